@@ -1,0 +1,138 @@
+"""The emulated links of one hub.
+
+Every link has the home BS or the channel emulator at one end. That hub applies the link's faults in both
+directions and records what became of each message, so RRUs and users need to know of neither.
+"""
+
+import time
+
+from tssa_core import checks, nodes, wire
+from tssa_core.message_faults import Copy, MessageFaults, is_late
+from tssa_core.records import attach, stage_start_ns
+from tssa_core.scenario import Scenario
+from tssa_core.wire import CellConfig, Fate, Packet, Record, Silence
+
+
+class Links:
+    def __init__(self, hub: str, scenario: Scenario, config: CellConfig) -> None:
+        self._hub = hub
+        self._scenario = scenario
+        self._config = config
+        self._stages = wire.stage_names(config)
+        self._faults = MessageFaults(scenario)
+        self._records: list[Record] = []
+
+    def send(self, node: str, packet: Packet) -> Packet:
+        """What reaches an RRU or a user when the hub sends it `packet`. The node checks the content."""
+        arrived = self._carry(self._hub, node, packet)
+        return wire.follow(packet, silence=Silence()) if arrived is None else arrived
+
+    def receive(self, node: str, header: Packet, packet: Packet) -> Packet | None:
+        """What the hub may act on when `node` sends it `packet` in the stage of `header`, if anything."""
+        if packet.HasField("silence"):
+            if packet.silence.rejected:
+                # The refused message came from the other hub; merge_records finds its record.
+                other = nodes.CHANNEL if self._hub == nodes.HOME else nodes.HOME
+                self._record(other, node, header, Copy(header), Fate.FATE_REJECTED, packet.silence.rejected)
+                self._records[-1].type = "silence"
+            return None
+        if reason := checks.defect(packet, self._config, self._hub, nodes.role_of(node)):
+            self.reject(node, header, packet, reason)
+            return None
+        return self._carry(node, self._hub, packet)
+
+    def reject(self, node: str, header: Packet, packet: Packet, reason: str) -> None:
+        """Counts a packet that is wrong as `node` sent it."""
+        self._record(node, self._hub, header, Copy(packet), Fate.FATE_REJECTED, reason)
+
+    def note(self, sender: str, receiver: str, packet: Packet) -> None:
+        """Records a message of the control link."""
+        self._record(sender, receiver, packet, Copy(packet), Fate.FATE_DELIVERED, "")
+
+    def drain(self) -> list[Record]:
+        """The records since the last call. With tracing off, only those of messages that met trouble."""
+        records, self._records = self._records, []
+        return records
+
+    def _carry(self, sender: str, receiver: str, packet: Packet) -> Packet | None:
+        leaf = receiver if sender == self._hub else sender
+        accepted = None
+        for copy in self._faults.transmit(packet, leaf, self._stages[packet.stage]):
+            fate, reason = self._fate(copy, packet, receiver, repeated=accepted is not None)
+            self._record(sender, receiver, packet, copy, fate, reason)
+            if fate == Fate.FATE_DELIVERED:
+                accepted = copy.packet
+        return accepted
+
+    def _fate(self, copy: Copy, sent: Packet, receiver: str, repeated: bool) -> tuple[Fate.ValueType, str]:
+        if copy.dropped_by:
+            return Fate.FATE_DROPPED, copy.dropped_by
+        if is_late(copy.packet.delay_s, self._scenario):
+            return Fate.FATE_LATE, f"{copy.packet.delay_s * 1000:.3f} ms into the stage"
+        if copy.packet.frame != sent.frame:
+            return Fate.FATE_REJECTED, f"numbered for frame {copy.packet.frame}"
+        if repeated:
+            return Fate.FATE_REJECTED, "a repeat"
+        touched = receiver == self._hub and copy.packet is not sent
+        if touched and (reason := checks.defect(copy.packet, self._config, receiver)):
+            return Fate.FATE_REJECTED, reason
+        return Fate.FATE_DELIVERED, ""
+
+    def _record(
+        self, sender: str, receiver: str, header: Packet, copy: Copy, fate: Fate.ValueType, reason: str
+    ) -> None:
+        trace = self._scenario.trace
+        if trace == "off" and fate == Fate.FATE_DELIVERED and not (copy.faults or copy.retransmission):
+            return
+        packet = copy.packet
+        message = wire.type_of(packet)
+        start_ns = stage_start_ns(self._scenario, self._config, header.frame, header.stage)
+        hub, node = (sender, receiver) if sender in nodes.HUBS else (receiver, sender)
+        record = Record(
+            sender=sender,
+            receiver=receiver,
+            link=nodes.link_of(hub, node),
+            frame=header.frame,
+            stage=self._stages[header.stage],
+            type=message,
+            emulated_time_ns=start_ns + (round(packet.delay_s * 1e9) if 0 <= packet.delay_s <= 1e6 else 0),
+            wall_time_ns=time.time_ns(),
+            fate=fate,
+            reason=reason[:200],
+            faults=copy.faults,
+            retransmission=copy.retransmission,
+        )
+        if trace != "off" and message != "nothing":
+            attach(record, packet, bulk=trace == "full")
+        self._records.append(record)
+
+
+class Inbox:
+    """Gathers one packet from each awaited node for one stage, in whatever order they come."""
+
+    def __init__(self, links: Links, header: Packet, awaited: list[str]) -> None:
+        self.header = header
+        self.awaited = set(awaited)
+        self.packets: dict[str, Packet] = {}
+        self._links = links
+
+    def offer(self, node: str, packet: Packet) -> bool:
+        """Takes a packet, and says whether it was awaited."""
+        header = self.header
+        if packet.epoch != header.epoch:
+            return False
+        if (packet.frame, packet.stage) != (header.frame, header.stage):
+            reason = f"stray: numbered for frame {packet.frame}, stage {packet.stage}"
+        elif node not in self.awaited:
+            reason = "a repeat" if node in self.packets else "stray: not awaited"
+        else:
+            self.awaited.remove(node)
+            self.packets[node] = packet
+            return True
+        self._links.reject(node, header, packet, reason)
+        return False
+
+    def accepted(self) -> dict[str, Packet]:
+        """The protocol messages that survive their link and the checks."""
+        received = {node: self._links.receive(node, self.header, each) for node, each in self.packets.items()}
+        return {node: packet for node, packet in received.items() if packet is not None}

@@ -1,0 +1,79 @@
+"""The gRPC shell of an RRU or a user: whatever comes in on one link is answered on the other."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeAlias
+
+import grpc
+
+from tssa_core import nodes, wire
+from tssa_core.logs import log
+from tssa_core.net.member import Member
+from tssa_core.net.stream import HANDSHAKE_S, Context, Stream, first_of, hello
+from tssa_core.net.transport import Endpoint, dial, listening
+from tssa_core.v1.services_pb2 import AnswerRequest
+from tssa_core.v1.services_pb2_grpc import ChannelServiceStub
+from tssa_core.wire import CellConfig, Packet, Ready, Welcome
+
+# A node's pure logic: from the cell's settings, its own index and one packet to the answer.
+Logic: TypeAlias = Callable[[CellConfig, int, Packet], Packet]
+
+
+class Leaf(Member):
+    def __init__(self, logic: Logic, endpoint: Endpoint, wait_s: float) -> None:
+        super().__init__(endpoint, wait_s)
+        self._logic = logic
+        self._index = nodes.index_of(endpoint.node)
+        self._config = CellConfig()
+        self._air: Stream | None = None
+
+    async def serve(self, name: str, register: Callable[[grpc.aio.Server], None], home: str | None) -> None:
+        async with listening(self.endpoint, name, register):
+            await (self.attend(home, hello(self.endpoint.node)) if home else asyncio.Event().wait())
+
+    async def take_part(self, home: Stream, welcome: Welcome) -> None:
+        self._config = welcome.config
+        attached = asyncio.Event()
+
+        def from_air(packet: Packet) -> None:
+            if packet.HasField("ready"):
+                attached.set()
+                home.send(Packet(ready=Ready()))
+                log.info("joined")
+            else:
+                home.send(self._answer(packet))
+
+        async def attach_in_time(air: Stream) -> None:
+            await first_of(attached.wait(), asyncio.sleep(HANDSHAKE_S))
+            if attached.is_set():
+                await air.closed.wait()
+
+        async with dial(welcome.channel_address, nodes.CHANNEL, self.tls) as channel:
+            self._air = air = Stream(ChannelServiceStub(channel).Air(), nodes.CHANNEL)
+            air.send(hello(self.endpoint.node, ticket=welcome.ticket))
+            await first_of(air.run(from_air), attach_in_time(air))
+        # At the end of a run the channel emulator may leave just before this node's Stop arrives.
+        await asyncio.sleep(0.1 if attached.is_set() else 0.5)
+        log.warning("no link to the channel emulator", address=welcome.channel_address, cause=air.failure)
+
+    def from_home(self, packet: Packet) -> None:
+        if self._air is not None:
+            self._air.send(self._answer(packet))
+
+    def _answer(self, packet: Packet) -> Packet:
+        answer = self._logic(self._config, self._index, packet)
+        log.debug("answered", frame=packet.frame, got=wire.type_of(packet), sent=wire.type_of(answer))
+        if answer.silence.rejected:
+            log.warning("rejected a message", frame=packet.frame, reason=answer.silence.rejected)
+        return answer
+
+    async def Answer(self, request: AnswerRequest, context: Context) -> Packet:
+        config = request.config
+        steps = [stage.steps for stage in config.stages]
+        sizes = (config.antennas * max(steps, default=1), config.rrus * config.pilot_length)
+        seated = self.endpoint.node in nodes.leaves(min(config.rrus, 4096), min(config.users, 4096))
+        if not seated or config.rrus > config.pilot_length:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "config has no seat or no pilot for this node")
+        if config.antennas < 2 or 0 in (*steps, *sizes) or max(sizes) > 2**23:
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "config has a size that is out of range")
+        return self._logic(config, self._index, request.packet)

@@ -1,0 +1,89 @@
+"""A node that holds a seat at the home BS: it joins, answers probes, and joins again when a link breaks."""
+
+import abc
+import asyncio
+from typing import Any
+
+from tssa_core import logs, nodes, wire
+from tssa_core.errors import RunError
+from tssa_core.logs import log
+from tssa_core.net.stream import Stream, first_of
+from tssa_core.net.transport import Endpoint, dial
+from tssa_core.v1.services_pb2_grpc import HomeBsServiceStub
+from tssa_core.wire import Alive, Packet, Stop, Welcome
+
+_TICK_S = 0.5
+_RPCS = {nodes.RRU: "Fronthaul", nodes.USER: "Feedback", nodes.CHANNEL: "Control"}
+
+
+class Member(abc.ABC):
+    def __init__(self, endpoint: Endpoint, wait_s: float) -> None:
+        self.endpoint = endpoint
+        self.tls = endpoint.tls
+        self._wait_s = wait_s
+        self._silent_s = 0.0
+        self._failure = "no answer"
+        self._stop: Stop | None = None
+
+    @abc.abstractmethod
+    async def take_part(self, home: Stream, welcome: Welcome) -> None:
+        """Plays until a link breaks. Sends Ready once the node can play."""
+
+    @abc.abstractmethod
+    def from_home(self, packet: Packet) -> None:
+        """Takes a protocol or control packet from the home BS."""
+
+    def alive(self) -> Packet:
+        return Packet(alive=Alive())
+
+    async def attend(self, address: str, greeting: Packet) -> None:
+        """Takes part in the cell until the home BS ends the run."""
+        await first_of(self._keep_joining(address, greeting), self._watch_home(address))
+        if self._stop is not None and self._stop.error:
+            raise RunError(f"{nodes.HOME} stopped this node: {self._stop.error}")
+
+    async def _keep_joining(self, address: str, greeting: Packet) -> None:
+        pause_s, logged = 0.05, ""
+        while self._stop is None:
+            async with dial(address, nodes.HOME, self.tls) as channel:
+                call = getattr(HomeBsServiceStub(channel), _RPCS[nodes.role_of(self.endpoint.node)])()
+                home = Stream(call, nodes.HOME)
+                home.send(greeting)
+                welcomed = await self._session(home)
+            if self._stop is None:
+                self._failure = home.failure
+                if welcomed or home.failure != logged:
+                    log.info("waiting for home-bs", address=address, cause=(logged := home.failure))
+                pause_s = 0.05 if welcomed else min(0.5, pause_s * 1.5)
+                await asyncio.sleep(pause_s)
+
+    async def _session(self, home: Stream) -> bool:
+        """One stay in the cell. Says whether it got as far as a Welcome."""
+        welcome: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+
+        def on_packet(packet: Packet) -> None:
+            self._silent_s = 0.0
+            match wire.type_of(packet):
+                case "probe":
+                    home.send(self.alive())
+                case "stop":
+                    self._stop = packet.stop
+                    home.close()
+                case "welcome" if not welcome.done():
+                    welcome.set_result(packet.welcome)
+                case _:
+                    logs.at_frame(packet.frame)
+                    self.from_home(packet)
+
+        async def play() -> None:
+            await self.take_part(home, await welcome)
+
+        await first_of(home.run(on_packet), play())
+        return welcome.done() and not welcome.cancelled()
+
+    async def _watch_home(self, address: str) -> None:
+        # Ticks, not the clock: time that this process spent frozen is not the peer's silence.
+        while self._silent_s < self._wait_s:
+            await asyncio.sleep(_TICK_S)
+            self._silent_s += _TICK_S
+        raise RunError(f"nothing heard from {nodes.HOME} at {address} for {self._wait_s:g} s ({self._failure})")

@@ -1,0 +1,68 @@
+"""The names of a cell's nodes, and the links between them."""
+
+import re
+
+HOME = "home-bs"
+CHANNEL = "channel"
+RRU = "rru"
+USER = "user"
+HUBS = (HOME, CHANNEL)
+ROLES = (HOME, CHANNEL, RRU, USER)
+NODE_PATTERN = re.compile(r"home-bs|channel|(rru|user)-(0|[1-9][0-9]{0,5})")
+
+
+def rru_name(index: int) -> str:
+    return f"{RRU}-{index}"
+
+
+def user_name(index: int) -> str:
+    return f"{USER}-{index}"
+
+
+def role_of(node: str) -> str:
+    return node if node in HUBS else node.partition("-")[0]
+
+
+def index_of(node: str) -> int:
+    """The number in the name of an RRU or a user."""
+    return int(node.partition("-")[2])
+
+
+def leaves(rrus: int, users: int) -> list[str]:
+    """All RRUs, then all users."""
+    return [*map(rru_name, range(rrus)), *map(user_name, range(users))]
+
+
+def node_order(node: str) -> tuple[str, int, str]:
+    """A sort key that puts user-2 before user-10."""
+    return role_of(node), len(node), node
+
+
+def link_of(hub: str, node: str) -> str:
+    """The link between a hub (the home BS or the channel emulator) and another node."""
+    if node in HUBS:
+        return "control"
+    if hub == CHANNEL:
+        return "air"
+    return "fronthaul" if role_of(node) == RRU else "feedback"
+
+
+# The protocol's messages: type → (sender's role, receiver's role, whether it belongs to the uplink stage).
+MESSAGES = {
+    "scan_command": (HOME, RRU, False),
+    "sweep": (RRU, CHANNEL, False),
+    "downlink_samples": (CHANNEL, USER, False),
+    "beam_report": (USER, HOME, False),
+    "beam_command": (HOME, RRU, True),
+    "serving_beam": (RRU, CHANNEL, True),
+    "uplink_grant": (HOME, USER, True),
+    "uplink_pilot": (USER, CHANNEL, True),
+    "uplink_samples": (CHANNEL, RRU, True),
+    "uplink_report": (RRU, HOME, True),
+}
+
+
+def ends_of(message: str) -> tuple[str, str]:
+    """The hub, and the role at the other end, of a protocol message."""
+    sender, receiver, _ = MESSAGES[message]
+    return (sender, receiver) if sender in HUBS else (receiver, sender)

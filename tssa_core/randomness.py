@@ -1,0 +1,79 @@
+"""Random numbers keyed by seed, purpose and frame.
+
+Each purpose has its own PCG64 stream, in which every frame owns a fixed run of words. A frame therefore
+draws the same numbers alone or in a batch, in any process and in any order.
+"""
+
+import hashlib
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssa_core.arrays import Complexes, Floats, Ints, phasor
+
+
+class _Scratch(threading.local):
+    """A generator whose state is overwritten before every use; building one costs more than most draws."""
+
+    def __init__(self) -> None:
+        self.bits = np.random.PCG64DXSM(0)
+        self.generator = np.random.Generator(self.bits)
+
+
+_scratch = _Scratch()
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of a batch of frames. Every result has the frames as its first axis."""
+
+    seed: int
+    frames: Ints
+
+    def uniform(self, purpose: str, *shape: int) -> Floats:
+        """[B, *shape] from U[0, 1)."""
+        words = self._words(purpose, math.prod(shape))
+        return ((words >> np.uint64(11)) * 2.0**-53).reshape(-1, *shape)
+
+    def complex_normal(self, purpose: str, *shape: int, variance: float = 1.0) -> Complexes:
+        """[B, *shape] from CN(0, variance), by Box–Muller: unlike a ziggurat, it uses one word a number."""
+        halves = self._words(purpose, math.prod(shape)).view(np.uint32)
+        radius = halves[:, 0::2].astype(np.float32)
+        radius += 0.5
+        radius *= 2.0**-32
+        np.log(radius, out=radius)
+        radius *= -variance
+        np.sqrt(radius, out=radius)
+        angle = halves[:, 1::2].view(np.int32).astype(np.float32)
+        angle *= math.pi * 2.0**-31
+        return phasor(angle, radius).reshape(len(self.frames), *shape)
+
+    def _words(self, purpose: str, count: int) -> NDArray[np.uint64]:
+        """[B, count] raw 64-bit words."""
+        key = hashlib.blake2b(f"{self.seed}/{purpose}".encode(), digest_size=32).digest()
+        frames = self.frames
+        if len(frames) == 1 or (np.diff(frames) == 1).all():
+            return _run_of_words(key, int(frames[0]), len(frames), count)
+        distinct, position = np.unique(frames, return_inverse=True)
+        runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+        return np.concatenate([_run_of_words(key, int(run[0]), len(run), count) for run in runs])[position]
+
+
+def _run_of_words(key: bytes, first_frame: int, frames: int, count: int) -> NDArray[np.uint64]:
+    _scratch.bits.state = {
+        "bit_generator": "PCG64DXSM",
+        "state": {"state": int.from_bytes(key[:16]), "inc": int.from_bytes(key[16:]) | 1},
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    _scratch.bits.advance(first_frame * count % 2**128)
+    # The full range returns the words as they are, at twice the speed of random_raw.
+    return _scratch.generator.integers(0, 2**64, (frames, count), dtype=np.uint64)
+
+
+def frame_draws(seed: int, frame: int) -> Draws:
+    """A batch of one frame."""
+    return Draws(seed, np.array([frame]))

@@ -1,0 +1,61 @@
+"""Reads a text file however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from tssa_core.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_mib: int) -> bytes:
+    """The file's content. One larger than the limit is refused before it is read."""
+    limit = limit_mib * 2**20
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe has no size, so the read is bounded too.
+            data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit_mib} MiB")
+    return data
+
+
+def read_text(path: Path, limit_mib: int) -> tuple[str, bool]:
+    """The file's text with "\\n" line ends, and whether its encoding had to be guessed as Windows-1252."""
+    data = read_bytes(path, limit_mib)
+    guessed = False
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: not a text file, or a cut one") from None
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: not a text file (save a spreadsheet as CSV)")
+    return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a NUL in every other byte.
+    head = data[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    return "utf-8"
+
+
+def printable(text: str) -> str:
+    """Text for a terminal, with control characters spelt out so that they stay text."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
