@@ -1,0 +1,124 @@
+"""The channel emulator's logic: it gathers a stage's transmissions, and hands each receiver its samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from channel_emulator import scoring
+from channel_emulator.path_table import PathTable
+from channel_emulator.radio import Radio
+from channel_emulator.truth import describe_truth, radio_faults_at_work
+from tssa_core import nodes, wire
+from tssa_core.arrays import Complexes
+from tssa_core.links import Inbox, Links
+from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.randomness import frame_draws
+from tssa_core.scenario import Scenario
+from tssa_core.wire import Alive, DownlinkSamples, Packet, Ready, Score, Silence, UplinkSamples, Welcome
+
+Outgoing = Iterator[tuple[str, Packet]]
+
+
+class Emulator:
+    def __init__(self, welcome: Welcome) -> None:
+        self.scenario = Scenario.model_validate_json(welcome.scenario_json)
+        self._config = welcome.config
+        self._table = PathTable.from_bytes(welcome.path_table) if welcome.path_table else None
+        self._links = Links(CHANNEL, self.scenario, self._config)
+        self._rrus: list[str] = []
+        self._users: list[str] = []
+        self._begin_frame(epoch=0, frame=0)
+
+    def alive(self) -> Packet:
+        """The answer to a probe: the stage that the emulator is in, and whom it waits for."""
+        return wire.follow(self._inbox.header, alive=Alive(awaited=sorted(self._inbox.awaited)))
+
+    def handle(self, sender: str, packet: Packet) -> Outgoing:
+        """The packets to send, with their receivers. They come one by one, so users can start at once."""
+        if sender != HOME:
+            if self._inbox.offer(sender, packet) and not self._inbox.awaited:
+                header, accepted = self._inbox.header, self._inbox.accepted()
+                # A stage is on the air once its last transmitter is.
+                sent = wire.follow(header)
+                sent.delay_s = max((each.delay_s for each in accepted.values()), default=0.0)
+                self._await_stage(header.epoch, header.frame, header.stage + 1)
+                scanning = header.stage < len(self._config.stages)
+                yield from (self._downlink if scanning else self._uplink)(sent, accepted)
+        elif packet.HasField("roster"):
+            self._rrus = [node for node in packet.roster.nodes if nodes.role_of(node) == nodes.RRU]
+            self._users = [node for node in packet.roster.nodes if nodes.role_of(node) == nodes.USER]
+            self._links.drain()
+            self._begin_frame(packet.epoch, packet.frame)
+            yield HOME, wire.follow(packet, ready=Ready())
+        elif packet.HasField("score_request"):
+            yield HOME, wire.follow(packet, score=self._score(packet), records=self._links.drain())
+            self._begin_frame(packet.epoch, packet.frame + 1)
+
+    def _begin_frame(self, epoch: int, frame: int) -> None:
+        scenario = self.scenario
+        self._radio = Radio(scenario, self._table, frame_draws(scenario.seed, frame), self._config.central)
+        self._scans: list[Complexes] = []
+        self._effective: Complexes = np.zeros((1, scenario.rrus, scenario.users), np.complex64)
+        self._await_stage(epoch, frame, 0)
+
+    def _await_stage(self, epoch: int, frame: int, stage: int) -> None:
+        uplink = len(self._config.stages)
+        senders = self._rrus if stage < uplink else self._rrus + self._users if stage == uplink else []
+        self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
+
+    def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
+        config = self._config
+        steps = config.stages[header.stage].steps
+        weights = np.zeros((1, config.rrus, steps, config.antennas), np.complex64)
+        pilots = np.zeros((1, config.rrus, config.pilot_length), np.complex64)
+        power_mw = np.zeros((1, config.rrus))
+        for node, packet in accepted.items():
+            rru, sweep = nodes.index_of(node), packet.sweep
+            weights[0, rru] = wire.unpack(sweep.weights, steps, -1)
+            pilots[0, rru], power_mw[0, rru] = wire.unpack(sweep.pilot), sweep.power_mw
+        amplitude = self._radio.scan(header.stage, weights, power_mw)
+        self._scans.append(amplitude)
+        for node in self._users:
+            samples = self._radio.samples(header.stage, node, amplitude[:, :, nodes.index_of(node)], pilots)
+            packet = wire.follow(header, downlink_samples=DownlinkSamples(samples=wire.pack(samples)))
+            yield node, self._links.send(node, packet)
+
+    def _uplink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
+        config = self._config
+        weights = np.zeros((1, config.rrus, config.antennas), np.complex64)
+        pilots = np.zeros((1, config.users, config.pilot_length), np.complex64)
+        strength = np.zeros(config.users, np.float32)
+        for node, packet in accepted.items():
+            index = nodes.index_of(node)
+            if packet.HasField("serving_beam"):
+                weights[0, index] = wire.unpack(packet.serving_beam.weights)
+            else:
+                pilots[0, index] = wire.unpack(packet.uplink_pilot.pilot)
+                strength[index] = packet.uplink_pilot.power_mw**0.5
+        self._effective = self._radio.effective_channel(weights)
+        amplitude = self._effective * strength
+        for node in self._rrus:
+            if node not in accepted:
+                yield node, wire.follow(header, silence=Silence())
+                continue
+            samples = self._radio.samples(header.stage, node, amplitude[:, nodes.index_of(node), :, None], pilots)
+            packet = wire.follow(header, uplink_samples=UplinkSamples(samples=wire.pack(samples)))
+            yield node, self._links.send(node, packet)
+
+    def _score(self, packet: Packet) -> Score:
+        scenario, radio, request = self.scenario, self._radio, packet.score_request
+        served = np.array([request.served_user[:]])
+        precoder = np.frombuffer(request.precoder, "<c16").reshape(1, scenario.rrus, scenario.rrus)
+        power_mw = np.array([request.stream_power_mw])
+        rate = scoring.rates(self._effective, served, precoder, power_mw, scenario.noise_mw)
+        loss_db = scoring.beam_loss_db(radio.channel_rows, self._effective, served, scenario.reference_beams)
+        score = Score(rate=rate[0].tolist(), beam_loss_db=loss_db[0].tolist(), radio_faults=radio_faults_at_work(radio))
+        if request.picks and self._scans:
+            picks = np.array(request.picks[:]).reshape(self._effective.shape)
+            near, strict = scoring.misalignment(self._scans[-1], picks, scenario.tie_db)
+            score.misaligned, score.misaligned_strict = bool(near[0]), bool(strict[0])
+        elif request.picks:
+            score.misaligned = score.misaligned_strict = True
+        if scenario.trace != "off":
+            score.truth.CopyFrom(describe_truth(radio, self._scans))
+        return score

@@ -1,0 +1,28 @@
+"""Propagation paths, and the channel vectors that they add up to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tssa_core import uca
+from tssa_core.arrays import Bools, Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The paths of a batch of frames, [B, N, K, L]. A link with fewer than L is padded with zero gains."""
+
+    gain: Complexes
+    azimuth_rad: Floats  # of departure, in the array's own frame
+    zenith_rad: Floats | None  # None where all paths are horizontal
+    los: Bools
+    rru_xy_m: Floats | None  # [B, N, 2]
+    user_xy_m: Floats | None  # [B, K, 2]
+    rotation_rad: Floats | None = None  # [N]
+
+
+def channel_vectors(paths: Paths, antennas: int, blocked: Bools | None = None) -> Complexes:
+    """h = Σ_paths gain · a(azimuth, zenith), [B, N, K, M], without the LOS of the `blocked` links [B, N, K]."""
+    gain = paths.gain if blocked is None else paths.gain * ~(paths.los & blocked[..., None])
+    vectors: Complexes = np.matmul(gain[..., None, :], uca.steering(antennas, paths.azimuth_rad, paths.zenith_rad))
+    return vectors[..., 0, :]

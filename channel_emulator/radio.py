@@ -1,0 +1,53 @@
+"""The air of a batch of frames: what each receiver hears of what the arrays and the users send."""
+
+import numpy as np
+
+from channel_emulator import radio_faults, statistical
+from channel_emulator.path_table import PathTable
+from channel_emulator.paths import channel_vectors
+from tssa_core.arrays import Bools, Complexes, Floats
+from tssa_core.randomness import Draws
+from tssa_core.scenario import Scenario
+
+
+class Radio:
+    def __init__(self, scenario: Scenario, table: PathTable | None, draws: Draws, central: bool) -> None:
+        self.scenario = scenario
+        self.draws = draws
+        if table is None:
+            self.paths = statistical.draw_paths(scenario, draws, central)
+        else:
+            self.paths = table.draw_paths(scenario.users, draws)
+        self.blockages = radio_faults.blockages(scenario, draws)
+        # hᴴ as rows, [B, N, K, M]: in the first scan, and from then on.
+        self._first = self._rows([struck for _, fault, struck in self.blockages if not fault.between_stages])
+        self.channel_rows = self._first
+        if any(fault.between_stages for _, fault, _ in self.blockages):
+            self.channel_rows = self._rows([struck for _, _, struck in self.blockages])
+
+    def _rows(self, struck: list[Bools]) -> Complexes:
+        blocked = np.any(struck, axis=0) if struck else None
+        return channel_vectors(self.paths, self.scenario.antennas, blocked).conj()
+
+    def scan(self, stage: int, weights: Complexes, power_mw: Floats) -> Complexes:
+        """√p_n hᴴ w_{n,c}. Weights [B, N, C, M] and powers [B, N] give [B, N, K, C]."""
+        radiated = radio_faults.impair(self.scenario, self.draws, weights, stage)
+        amplitude: Complexes = (self.channel_rows if stage else self._first) @ radiated.swapaxes(-1, -2)
+        amplitude.view(np.float32)[...] *= np.sqrt(power_mw).astype(np.float32)[..., None, None]
+        return amplitude
+
+    def effective_channel(self, weights: Complexes) -> Complexes:
+        """hᴴ w_n on the serving beams. Weights [B, N, M] give [B, N, K]: the transpose of G."""
+        radiated = radio_faults.impair(self.scenario, self.draws, weights[:, :, None], None)
+        effective: Complexes = (self.channel_rows @ radiated.swapaxes(-1, -2))[..., 0]
+        return effective
+
+    def samples(self, stage: int, receiver: str, amplitude: Complexes, pilots: Complexes) -> Complexes:
+        """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
+
+        The amplitudes [B, S, C] and pilots [B, S, T] of S senders give [B, C, T].
+        """
+        shape = amplitude.shape[-1], pilots.shape[-1]
+        samples = self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
+        samples += amplitude.swapaxes(-1, -2) @ pilots.conj()
+        return samples

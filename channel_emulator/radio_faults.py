@@ -1,0 +1,48 @@
+"""Faults of the radio itself: blocked lines of sight and imperfect arrays."""
+
+import numpy as np
+
+from tssa_core import nodes
+from tssa_core.arrays import Bools, Complexes, phasor
+from tssa_core.faults import ArrayFault, Blockage, CarrierPhase, DeadElements, PhaseBits, RangedFault
+from tssa_core.randomness import Draws
+from tssa_core.scenario import Scenario
+
+
+def blockages(scenario: Scenario, draws: Draws) -> list[tuple[str, Blockage, Bools]]:
+    """Each blockage fault with its label and the links [B, N, K] that it strikes."""
+    found = []
+    for label, fault in scenario.faults_of(Blockage):
+        struck = draws.uniform(label, scenario.rrus, scenario.users) < fault.probability
+        struck &= _covered(fault, draws, nodes.RRU, scenario.rrus)[:, :, None]
+        struck &= _covered(fault, draws, nodes.USER, scenario.users)[:, None, :]
+        found.append((label, fault, struck))
+    return found
+
+
+def impair(scenario: Scenario, draws: Draws, weights: Complexes, scan: int | None) -> Complexes:
+    """What the arrays radiate when they are set to `weights` [B, N, C, M], in a scan or on the serving beam."""
+    faults = scenario.faults_of(ArrayFault)
+    # The oscillator turns a beam's phase after the phase shifters have rounded it.
+    for label, fault in sorted(faults, key=lambda entry: isinstance(entry[1], CarrierPhase)):
+        if isinstance(fault, DeadElements):
+            changed = weights.copy()
+            changed[..., fault.elements] = 0
+        elif isinstance(fault, PhaseBits):
+            step_rad = 2 * np.pi / 2**fault.bits
+            changed = phasor(np.round(np.angle(weights) / step_rad) * step_rad, np.abs(weights))
+        elif scan is not None:
+            turn = draws.uniform(f"{label}/{scan}", scenario.rrus, weights.shape[2], 1)
+            changed = weights * phasor(2 * np.pi * turn)
+        else:
+            continue
+        weights = np.where(_covered(fault, draws, nodes.RRU, scenario.rrus)[..., None, None], changed, weights)
+    return weights
+
+
+def _covered(fault: RangedFault, draws: Draws, role: str, count: int) -> Bools:
+    """[B, count]: the nodes of one role that the fault does not exclude."""
+    covered = np.ones(count, bool)
+    if fault.node and nodes.role_of(fault.node) == role:
+        covered = np.arange(count) == nodes.index_of(fault.node)
+    return fault.active(draws.frames)[:, None] & covered

@@ -1,0 +1,84 @@
+"""Builds a PathTable from a flat list of paths, whatever format they came in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from channel_emulator.path_table import PathTable
+from tssa_core.arrays import Bools, Floats, Ints, phasor
+from tssa_core.errors import InputError
+from tssa_core.scenario import MAX_RRUS
+
+MAX_FILE_MIB = 1024
+MAX_PATHS = 10_000_000
+MAX_LINKS = 50_000_000
+MAX_PATHS_PER_LINK = 4096
+MAX_GAIN_DB = 0.0
+# Weaker paths underflow the emulator's float32 powers, and lie far under any noise.
+MIN_GAIN_DB = -300.0
+
+
+@dataclass(frozen=True)
+class RawPaths:
+    """An entry for each path. Nodes carry the numbers that the source gives them."""
+
+    rru: Ints
+    site: Ints
+    gain_db: Floats
+    phase_rad: Floats
+    azimuth_rad: Floats
+    zenith_rad: Floats
+    los: Bools | None
+    step: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Distinct node numbers [count], and their positions [steps or 1, count, 3] if the source has them."""
+
+    ids: Ints
+    xyz_m: Floats | None = None
+
+    def position_of(self, ids: Ints) -> Ints:
+        order = np.argsort(self.ids)
+        return order[np.searchsorted(self.ids, ids, sorter=order)]
+
+    def positions_m(self) -> Floats:
+        return np.full((1, len(self.ids), 3), np.nan) if self.xyz_m is None else self.xyz_m
+
+
+def check_size(source: Path, rrus: int, sites: int, steps: int, paths: int) -> None:
+    if rrus > MAX_RRUS:
+        raise InputError(f"{source}: {rrus} RRUs, and the limit is {MAX_RRUS}")
+    if rrus * sites * steps > MAX_LINKS:
+        raise InputError(f"{source}: {rrus} RRUs × {sites} users × {steps} steps, and the limit is {MAX_LINKS:,}")
+    if paths > MAX_PATHS:
+        raise InputError(f"{source}: more than the limit of {MAX_PATHS:,} paths")
+
+
+def assemble(source: Path, raw: RawPaths, rrus: Nodes, sites: Nodes, steps: int = 1) -> PathTable:
+    check_size(source, len(rrus.ids), len(sites.ids), steps, len(raw.gain_db))
+    kept = np.flatnonzero(raw.gain_db >= MIN_GAIN_DB)
+    if not len(kept):
+        raise InputError(f"{source}: no path with a gain above {MIN_GAIN_DB:g} dB")
+    step = 0 if raw.step is None else raw.step[kept]
+    link = (step * len(sites.ids) + sites.position_of(raw.site[kept])) * len(rrus.ids)
+    link += rrus.position_of(raw.rru[kept])
+    counts = np.bincount(link, minlength=steps * len(sites.ids) * len(rrus.ids))
+    if counts.max() > MAX_PATHS_PER_LINK:
+        raise InputError(f"{source}: a link has {counts.max()} paths, and the limit is {MAX_PATHS_PER_LINK}")
+    # Strongest first, so that the order of a file's rows cannot change a sum's rounding.
+    rows = kept[np.lexsort((-raw.gain_db[kept], link))]
+    return PathTable(
+        rru_ids=rrus.ids,
+        site_ids=sites.ids,
+        offsets=np.concatenate([[0], np.cumsum(counts)]).astype(np.int32),
+        gain=phasor(raw.phase_rad[rows] % (2 * np.pi), 10 ** (raw.gain_db[rows] / 20)),
+        azimuth_rad=raw.azimuth_rad[rows].astype(np.float32),
+        zenith_rad=raw.zenith_rad[rows].astype(np.float32),
+        los=np.zeros(len(rows), bool) if raw.los is None else raw.los[rows],
+        rru_xyz_m=rrus.positions_m(),
+        site_xyz_m=sites.positions_m(),
+        marks_los=np.array(raw.los is not None),
+    )

@@ -1,0 +1,68 @@
+"""How good a frame's decisions were, judged against the true channel."""
+
+import numpy as np
+
+from tssa_core import uca
+from tssa_core.arrays import Bools, Complexes, Floats, Ints, from_db, pick, power, to_db
+
+
+def best_beams(channel_rows: Complexes, beams: int) -> tuple[Floats, Floats]:
+    """The azimuth and |hᴴ w|² of the best of `beams` evenly spaced beams. Rows hᴴ [..., M] give [...]."""
+    antennas = channel_rows.shape[-1]
+    rows = channel_rows.reshape(-1, antennas)
+    index, magnitude = np.empty(len(rows), np.int64), np.empty(len(rows))
+    # In blocks that stay in the cache.
+    block = max(1, 2**16 // beams)
+    for start in range(0, len(rows), block):
+        response = np.abs(rows[start : start + block] @ uca.even_beams(antennas, beams))
+        index[start : start + block] = best = response.argmax(axis=-1)
+        magnitude[start : start + block] = pick(response, best)
+    shape = channel_rows.shape[:-1]
+    return (2 * np.pi * index / beams).reshape(shape), (magnitude**2).reshape(shape)
+
+
+def rates(
+    effective: Complexes, served_user: Ints, precoder: Complexes, stream_power_mw: Floats, noise_mw: float
+) -> Floats:
+    """log2(1 + SINR) of each user through the true channel, and 0 for those not served.
+
+    The effective channel [B, N, K], each RRU's user or −1 [B, N], the precoder [B, N, N] with a column for
+    each RRU's user, and the power [B] give [B, K].
+    """
+    rrus = served_user.shape[-1]
+    rows = effective.swapaxes(1, 2)[np.arange(len(effective))[:, None], served_user]
+    received = power(rows @ precoder) * stream_power_mw[:, None, None]
+    signal = received.diagonal(axis1=1, axis2=2)
+    interference = (received * (1 - np.eye(rrus))).sum(axis=-1)
+    return _by_user(np.log2(1 + signal / (interference + noise_mw)), served_user, effective.shape[-1], 0.0)
+
+
+def beam_loss_db(channel_rows: Complexes, effective: Complexes, served_user: Ints, beams: int) -> Floats:
+    """[B, K]: how far each serving beam is under the link's best, and ∞ without a serving link that has a path."""
+    frames, rrus, users = effective.shape
+    link = np.arange(frames)[:, None], np.arange(rrus), served_user
+    _, best = best_beams(channel_rows[link], beams)
+    with np.errstate(invalid="ignore"):
+        loss_db = to_db(best) - to_db(power(effective[link].astype(np.complex128)))
+    return _by_user(np.where(best > 0, loss_db, np.inf), served_user, users, np.inf)
+
+
+def misalignment(amplitude: Complexes, picks: Ints, tie_db: float) -> tuple[Bools, Bools]:
+    """Whether some user is misaligned with every RRU: with near-ties counting as aligned, and strictly.
+
+    A scan's noiseless amplitudes [B, N, K, C] and the users' picks or −1 [B, N, K] give two of [B].
+    """
+    magnitude = np.abs(amplitude)
+    best_index = magnitude.argmax(axis=-1)
+    best = pick(magnitude, best_index)
+    heard = (best > 0) & (picks >= 0)
+    near = heard & (pick(magnitude, np.maximum(picks, 0)) >= best * from_db(-tie_db / 2))
+    exact = heard & (picks == best_index)
+    return ~near.any(axis=1).all(axis=-1), ~exact.any(axis=1).all(axis=-1)
+
+
+def _by_user(values: Floats, served_user: Ints, users: int, unserved: float) -> Floats:
+    # Index −1 lands in a spare column.
+    spread = np.full((len(values), users + 1), unserved)
+    spread[np.arange(len(values))[:, None], served_user] = values
+    return spread[:, :users]

@@ -1,0 +1,43 @@
+"""The ground truth of one frame, for results and traces."""
+
+import numpy as np
+
+from channel_emulator.radio import Radio
+from channel_emulator.scoring import best_beams
+from tssa_core.arrays import Complexes, Floats
+from tssa_core.faults import ArrayFault
+from tssa_core.wire import Truth
+
+
+def radio_faults_at_work(radio: Radio) -> list[str]:
+    """The labels of the radio faults that act in the frame. A blockage needs a line of sight to block."""
+    los = radio.paths.los.any(axis=-1)
+    frames = radio.draws.frames
+    return [
+        *(label for label, _, struck in radio.blockages if (struck & los).any()),
+        *(label for label, fault in radio.scenario.faults_of(ArrayFault) if fault.active(frames)[0]),
+    ]
+
+
+def describe_truth(radio: Radio, scans: list[Complexes]) -> Truth:
+    paths = radio.paths
+    los = paths.los.any(axis=-1)
+    blocked = np.zeros_like(los)
+    for _, _, struck in radio.blockages:
+        blocked |= struck & los
+    azimuth_rad, gain = best_beams(radio.channel_rows, radio.scenario.reference_beams)
+    noiseless = [np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1) for scan in scans]
+    return Truth(
+        rru_xy_m=_flat(paths.rru_xy_m),
+        user_xy_m=_flat(paths.user_xy_m),
+        rotation_rad=_flat(paths.rotation_rad) or [0.0] * radio.scenario.rrus,
+        los=(los & ~blocked).ravel().tolist(),
+        blocked=blocked.ravel().tolist(),
+        best_azimuth_rad=_flat(azimuth_rad),
+        best_gain=_flat(gain),
+        noiseless_index=np.ravel(noiseless).tolist(),
+    )
+
+
+def _flat(values: Floats | None) -> list[float]:
+    return [] if values is None else values.ravel().tolist()

@@ -1,0 +1,82 @@
+"""How a frame ended: its line in the results, and its records for the trace."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from home_bs.scheme import Choice
+from tssa_core import nodes
+from tssa_core.faults import ProcessFault
+from tssa_core.figures import user_figures
+from tssa_core.scenario import Scenario
+from tssa_core.wire import Fate, Record, Score, ScoreRequest
+
+_FATES = {Fate.FATE_DROPPED: "dropped", Fate.FATE_LATE: "late", Fate.FATE_REJECTED: "rejected"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: dict[str, Any]
+    records: list[Record]
+
+
+def conclude(
+    scenario: Scenario,
+    frame: int,
+    choice: Choice,
+    request: ScoreRequest,
+    score: Score,
+    records: list[Record],
+) -> Outcome:
+    absent = request.absent[:]
+    troubled = [record for record in records if record.fate != Fate.FATE_DELIVERED]
+    causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
+    rru_of = {user: rru for rru, user in enumerate(request.served_user) if user >= 0}
+    if not rru_of and not causes:
+        causes = ["the scheme paired nobody"]
+
+    injected = Counter(label for record in records for label in record.faults)
+    injected.update(score.radio_faults)
+    injected.update(label for label, fault in scenario.faults_of(ProcessFault) if fault.frame == frame)
+    rate, loss_db = score.rate[:], score.beam_loss_db[:]
+    figures = user_figures(np.array(rate), np.array(loss_db), scenario)
+    azimuth_deg = np.degrees(choice.azimuth_rad[0]).tolist()
+    users = range(scenario.users)
+    result = {
+        "frame": frame,
+        "status": "failed" if not rru_of else "degraded" if causes else "ok",
+        "causes": causes,
+        **{name: float(value) for name, value in figures.items()},
+        "misalignment": int(score.misaligned) if score.HasField("misaligned") else None,
+        "misalignment_strict": int(score.misaligned_strict) if score.HasField("misaligned_strict") else None,
+        "rate": rate,
+        "rru": [rru_of.get(user) for user in users],
+        "azimuth_deg": [azimuth_deg[rru_of[user]] if user in rru_of else None for user in users],
+        "beam_loss_db": [loss if math.isfinite(loss) else None for loss in loss_db],
+        "absent": absent,
+        "injected": dict(sorted(injected.items())),
+        "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
+    }
+    return Outcome(result, records)
+
+
+def _losses(troubled: list[Record], records: list[Record]) -> list[str]:
+    """A line for each message of which no copy was delivered."""
+    if not troubled:
+        return []
+
+    def slot(record: Record) -> tuple[str, str, str, str]:
+        return record.sender, record.receiver, record.stage, record.type
+
+    delivered = {slot(record) for record in records if record.fate == Fate.FATE_DELIVERED}
+    lost: dict[tuple[str, ...], str] = {}
+    for record in troubled:
+        # With tracing off, a sound message leaves no record, but a repeat or a stray shows that there was one.
+        if slot(record) in delivered or record.reason == "a repeat" or record.reason.startswith("stray"):
+            continue
+        party = f"to {record.receiver}" if record.sender in nodes.HUBS else f"from {record.sender}"
+        lost[slot(record)] = f"{record.stage}: {record.type} {party} {_FATES[record.fate]} ({record.reason})"
+    return list(lost.values())

@@ -1,0 +1,62 @@
+"""Pairs RRUs with users by solving an assignment problem with OR-Tools."""
+
+import numpy as np
+from ortools.graph.python.linear_sum_assignment import SimpleLinearSumAssignment
+
+from tssa_core.arrays import Floats, Ints
+
+# The solver takes integers: a frame's finite scores are spread over this many steps.
+_STEPS = 2**26
+
+
+def pair(score: Floats) -> Ints:
+    """The one-to-one pairing with the largest total score. Scores [B, N, K] give each RRU's user or −1, [B, N].
+
+    An RRU or a user whose scores are all NaN takes no part, and as many pairs as possible are made of the
+    rest. Infinite scores come before the sum: first the fewest links of −∞ or NaN, then the most of +∞.
+    """
+    score = np.asarray(score, np.float64)
+    cost, known = _costs(score), ~np.isnan(score)
+    has_rru, has_user = np.asarray(known.any(axis=2)), np.asarray(known.any(axis=1))
+    paired = np.full(score.shape[:2], -1)
+    whole = has_rru.all(axis=1) & has_user.all(axis=1)
+    if whole.any():
+        paired[whole] = _solve(cost[whole])
+    for frame in np.flatnonzero(~whole & has_rru.any(axis=1)):
+        rrus, users = np.flatnonzero(has_rru[frame]), np.flatnonzero(has_user[frame])
+        found = _solve(cost[frame][np.ix_(rrus, users)][None])[0]
+        paired[frame, rrus] = np.where(found >= 0, users[found], -1)
+    return paired
+
+
+def _costs(score: Floats) -> Ints:
+    finite = np.isfinite(score)
+    # Halved, so that the span of two huge scores stays finite.
+    half = score / 2
+    high = np.where(finite, half, -np.inf).max(axis=(1, 2), keepdims=True)
+    low = np.where(finite, half, np.inf).min(axis=(1, 2), keepdims=True)
+    with np.errstate(invalid="ignore"):
+        cost = np.rint((high - half) / np.where(high > low, high - low, 1) * _STEPS)
+    if not finite.all():
+        # Each tier outweighs all that the tier below it can add up to.
+        tier = min(score.shape[1:]) + 1
+        cost = np.where(finite, cost, np.where(score == np.inf, -tier, tier * (tier + 1)) * float(_STEPS))
+    return np.asarray(cost, np.int64)
+
+
+def _solve(cost: Ints) -> Ints:
+    """Each frame is solved alone, so that its ties fall the same way in any batch."""
+    frames, rrus, users = cost.shape
+    size = max(rrus, users)
+    square = np.zeros((frames, size, size), np.int64)
+    square[:, :rrus, :users] = cost
+    left, right = np.divmod(np.arange(size * size, dtype=np.int32), size)
+    mates: list[int] = []
+    for costs in square.reshape(frames, -1):
+        solver = SimpleLinearSumAssignment()
+        solver.add_arcs_with_cost(left, right, costs)
+        if (status := solver.solve()) != solver.OPTIMAL:
+            raise ArithmeticError(f"the assignment solver returned {status}")
+        mates += map(solver.right_mate, range(rrus))
+    paired = np.array(mates).reshape(frames, rrus)
+    return np.where(paired < users, paired, -1)

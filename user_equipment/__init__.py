@@ -1,0 +1,1 @@
+"""A single-antenna user: it correlates what it hears, and reports the best beam of each RRU."""
