@@ -1,0 +1,59 @@
+"""Runs a cell from Python. It uses no event loop, so it works inside Jupyter too."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from home_bs.aligner import cell_config
+from tssa.cell import Cell, prepare
+from tssa.embedded import EmbeddedCell
+from tssa.launcher import launch
+from tssa.progress import progress_bar
+from tssa.results import Run, load
+from tssa.settings import read_settings
+from tssa.store import RunStore, start_run
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    scenario: PathLike | None = None,
+    *,
+    embedded: bool = False,
+    out: PathLike | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Run:
+    """Plays a cell, as `tssa run` does, and returns the stored run.
+
+    `scenario` is a TOML file, and keyword arguments such as `frames=200` override its settings. Raises
+    InputError before anything starts, and RunError if the run cannot finish.
+    """
+    cell = prepare(read_settings(None if scenario is None else Path(scenario), settings))
+    folder = open_run(cell, embedded, None if out is None else Path(out))
+    play(cell, folder, embedded, progress)
+    return load(folder)
+
+
+def open_run(cell: Cell, embedded: bool, out: Path | None) -> Path:
+    cell.check_memory(1 if embedded else 3 + cell.scenario.rrus + cell.scenario.users)
+    return start_run(cell.scenario, out)
+
+
+def play(cell: Cell, folder: Path, embedded: bool, progress: bool) -> None:
+    with progress_bar(cell.scenario.frames, progress) as bar:
+
+        def on_frame(done: int) -> None:
+            if not bar.n and not bar.disable:
+                # Start-up is no part of the pace.
+                bar.unpause()
+            bar.update(done - bar.n)
+
+        if not embedded:
+            launch(cell.scenario, folder, on_frame)
+            return
+        frames = EmbeddedCell(cell).frames()
+        with RunStore(folder, cell.scenario, cell_config(cell.scenario, cell.scheme), on_frame) as store:
+            store.start_clock()
+            for outcome in frames:
+                store.add(outcome)

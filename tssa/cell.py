@@ -1,0 +1,112 @@
+"""A cell that is ready to play: its scenario, its scheme and its channel data, checked against each other."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from channel_emulator.path_table import PathTable
+from channel_emulator.readers import read_channels
+from home_bs.aligner import cell_config
+from home_bs.frame import HomeBs
+from home_bs.registry import find_scheme
+from home_bs.scheme import Scheme
+from tssa.settings import RawSettings, validate
+from tssa_core import wire
+from tssa_core.errors import InputError
+from tssa_core.faults import Blockage, MessageFault, ProcessFault, RangedFault
+from tssa_core.scenario import Scenario
+
+_PROCESS_BYTES = 45 * 2**20
+# Eight bytes a value, in about four copies on its way through the emulator and the links.
+_BYTES_PER_VALUE = 32
+_MAX_MESSAGE_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Cell:
+    scenario: Scenario
+    scheme: Scheme
+    table: PathTable | None
+
+    def home_bs(self) -> HomeBs:
+        return HomeBs(self.scenario, self.scheme, self.table.to_bytes() if self.table else b"")
+
+    @property
+    def frame_values(self) -> int:
+        """Scenario.frame_values, with the paths of the table's busiest link."""
+        scenario = self.scenario
+        paths = int(self.table.path_counts.max()) if self.table else 0
+        return scenario.frame_values + scenario.rrus * scenario.users * paths * scenario.antennas
+
+    def check_memory(self, processes: int) -> None:
+        scenario = self.scenario
+        sizes = (
+            f"rrus = {scenario.rrus}, users = {scenario.users}, antennas = {scenario.antennas}, "
+            f"beam_steps = {scenario.beam_steps} and pilot_length = {scenario.pilot_length}"
+        )
+        if scenario.beam_steps * scenario.pilot_length * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
+            raise InputError(f"{sizes} make a sweep larger than the limit of 1 GiB")
+        copies = 2 if scenario.trace == "full" else 1
+        if scenario.trace == "full" and scenario.frame_values * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
+            raise InputError(f"{sizes} make a frame larger than the 1 GiB that trace = 'full' can hold")
+        needed = processes * _PROCESS_BYTES + self.frame_values * _BYTES_PER_VALUE * copies
+        if needed > (memory := machine_memory()):
+            hint = " or use --embedded" if processes * _PROCESS_BYTES > needed / 4 else ""
+            raise InputError(
+                f"{sizes} need about {needed / 2**30:.1f} GiB of memory, and this machine has "
+                f"{memory / 2**30:.1f} GiB: lower one of them{hint}"
+            )
+
+
+def machine_memory() -> int:
+    memory: int = psutil.virtual_memory().total
+    # A container sees the host's memory, but may use less.
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
+    return memory
+
+
+def prepare(settings: RawSettings, read: Callable[..., PathTable] = read_channels) -> Cell:
+    table = None
+    if isinstance(source := settings.get("channels"), str):
+        table = read(Path(source))
+        settings = {"rrus": table.rrus, **settings}
+    scenario = validate(settings)
+    scheme = find_scheme(scenario.scheme)
+    if table:
+        _check_table(scenario, scheme, table)
+    _check_faults(scenario, [stage.name for stage in cell_config(scenario, scheme).stages])
+    return Cell(scenario, scheme, table)
+
+
+def _check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
+    source = scenario.channels
+    if scenario.rrus != table.rrus:
+        raise InputError(f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out")
+    if scenario.users > len(table.reachable):
+        raise InputError(
+            f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
+        )
+    if scheme.central:
+        raise InputError(f"scheme '{scenario.scheme}' moves the arrays to the centre, but {source} fixes their places")
+    if scenario.faults_of(Blockage) and not table.marks_los:
+        raise InputError(f"a blockage fault needs to know the lines of sight, and {source} has no los column")
+
+
+def _check_faults(scenario: Scenario, scans: list[str]) -> None:
+    """A fault that can never strike would pass for a cell that survived it."""
+    for position, fault in enumerate(scenario.faults):
+        if isinstance(fault, MessageFault) and not fault.covered_messages(scans):
+            raise InputError(
+                f"faults.{position}: no message fits its link, node, message and stage together "
+                f"(the stages of '{scenario.scheme}' are {', '.join(scans)} and uplink)"
+            )
+        assert isinstance(fault, ProcessFault | RangedFault)
+        first = fault.frame if isinstance(fault, ProcessFault) else fault.from_frame
+        if first >= scenario.frames:
+            warnings.warn(f"faults.{position} begins at frame {first}, after the run's last frame", stacklevel=2)

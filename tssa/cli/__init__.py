@@ -1,0 +1,43 @@
+"""The command line. Each command imports what it needs only when it runs."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tssa.cli.parser import build_parser
+from tssa_core.errors import TssaError
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    # Before NumPy loads: the matrices are small, and a thread pool in every process would fight over the cores.
+    for library in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[library] = "1"
+    warnings.formatwarning = lambda message, *_, **__: f"tssa: warning: {message}\n"
+    if options.command != "serve":
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    module, _, function = options.handler.partition(".")
+    try:
+        status: int | None = getattr(importlib.import_module(f"tssa.cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except TssaError as error:
+        print(f"tssa: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("tssa: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has seen enough. Python would otherwise complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(f"tssa: {error.filename or 'system error'}: {error.strerror or error}", file=sys.stderr)
+        return 1
+    return status or 0

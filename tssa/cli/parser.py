@@ -1,0 +1,143 @@
+"""Every command and flag."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+from typing import TypeAlias
+
+from tssa_core import __version__
+
+_Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tssa",
+        description="Emulate a millimetre-wave cell with distributed antennas. Start with: tssa run",
+        epilog="Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tssa {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_run(commands)
+    _add_serve(commands)
+    return parser
+
+
+def _command(commands: _Commands, name: str, handler: str | None, summary: str) -> argparse.ArgumentParser:
+    description = f"{summary[0].upper()}{summary[1:]}."
+    parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO.toml", help="default: the paper's cell")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="KEY=VALUE",
+        help="change one setting, such as scheme=oses, rrus=4 or channels=paths.csv; may be repeated",
+    )
+    parser.add_argument("--frames", metavar="N", help="how many frames to play")
+    parser.add_argument("--seed", metavar="S", help="the same seed gives the same results")
+
+
+def _add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where results go (default: a new folder in results/)")
+
+
+def _add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
+
+
+def _add_folder(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
+
+
+def _add_run(commands: _Commands) -> None:
+    run = _command(commands, "run", "runs.run", "play a whole cell, with a process for each node")
+    _add_scenario(run)
+    run.add_argument("--embedded", action="store_true", help="play it in this one process; the results are the same")
+    _add_out(run)
+    summary = _command(commands, "summary", "runs.summary", "print the summary of a stored run")
+    _add_folder(summary)
+    for parser in (run, summary):
+        parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
+        _add_json(parser)
+
+
+def _add_serve(commands: _Commands) -> None:
+    serve = _command(commands, "serve", None, "start one node")
+    roles = serve.add_subparsers(dest="role", required=True, metavar="ROLE")
+    home = _command(roles, "home-bs", "serve.serve", "the home base station, which holds the scenario and the results")
+    _add_scenario(home)
+    _add_out(home)
+    home.add_argument("--resume", action="store_true", help="take up an unfinished run of the same scenario")
+    channel = _command(roles, "channel", "serve.serve", "the channel emulator")
+    channel.add_argument(
+        "--advertise",
+        type=_address,
+        metavar="HOST:PORT",
+        help="where RRUs and users reach it (default: --listen)",
+    )
+    leaves = [
+        _command(roles, "rru", "serve.serve", "a remote radio unit"),
+        _command(roles, "user", "serve.serve", "a user"),
+    ]
+    for parser in leaves:
+        parser.add_argument("--index", type=_count, default=0, metavar="N", help="its seat, from 0 (default: 0)")
+    for parser in (channel, *leaves):
+        alone = "" if parser is channel else "; without it the node only answers calls"
+        parser.add_argument(
+            "--home",
+            type=_address,
+            metavar="HOST:PORT",
+            required=not alone,
+            help=f"the home BS's address{alone}",
+        )
+        parser.add_argument(
+            "--wait",
+            type=_seconds,
+            default=120.0,
+            metavar="S",
+            help="give up on a silent home BS (default: 120 s)",
+        )
+    for parser in (home, channel, *leaves):
+        default = "127.0.0.1:50051" if parser is home else "127.0.0.1:0"
+        parser.add_argument("--listen", type=_address, default=default, metavar="HOST:PORT", help=f"default: {default}")
+        parser.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with ca.crt, NODE.crt and NODE.key")
+        parser.add_argument("--log-level", choices=("debug", "info", "warning"), default="info", type=str.lower)
+        parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key.strip(), value
+
+
+def _address(text: str) -> str:
+    found = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", text)
+    if not found or int(found[1]) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:50051")
+    return text
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,10}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 2 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, from 2 up")

@@ -1,0 +1,77 @@
+"""tssa serve: one node. Each role imports only its own service."""
+
+import asyncio
+import contextlib
+import ipaddress
+import os
+import signal
+from argparse import Namespace
+from collections.abc import Coroutine
+from typing import Any
+
+from tssa.supervised import Lifeline
+from tssa_core import nodes
+from tssa_core.errors import InputError
+
+
+def serve(options: Namespace) -> None:
+    # Until the event loop takes over there is nothing to save.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    lifeline = Lifeline() if options.supervised else None
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+
+    import uvloop
+
+    from tssa_core import logs
+    from tssa_core.net.transport import Endpoint
+
+    node = options.role if options.role in nodes.HUBS else f"{options.role}-{options.index}"
+    logs.configure(node, options.log_level)
+    endpoint = Endpoint(node, options.listen, options.tls)
+    work: Coroutine[Any, Any, None]
+    if options.role == nodes.HOME:
+        from tssa.cli.serve_home import serve_home
+
+        work = serve_home(options, endpoint, lifeline)
+    elif options.role == nodes.CHANNEL:
+        from channel_emulator import service as channel_service
+
+        if not options.advertise and _is_wildcard(options.listen):
+            raise InputError(f"nodes cannot dial {options.listen}: say where they reach this one with --advertise")
+        work = channel_service.serve(endpoint, options.home, options.wait, options.advertise)
+    elif options.role == nodes.RRU:
+        from rru import service as rru_service
+
+        work = rru_service.serve(endpoint, options.home, options.wait)
+    else:
+        from user_equipment import service as user_service
+
+        work = user_service.serve(endpoint, options.home, options.wait)
+    uvloop.run(_until_signalled(work))
+    logs.log.info("stopped")
+
+
+async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+
+    def stop() -> None:
+        if not task.cancelling():
+            task.cancel()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    try:
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+    finally:
+        # The node is already on its way out.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().remove_signal_handler(number)
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _is_wildcard(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address.rpartition(":")[0].strip("[]")).is_unspecified
+    except ValueError:
+        return False

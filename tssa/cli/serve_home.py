@@ -1,0 +1,61 @@
+"""tssa serve home-bs: the home BS with the run's folder, and with the launcher if there is one."""
+
+import asyncio
+import time
+from argparse import Namespace
+
+from home_bs import service
+from tssa import results
+from tssa.cell import prepare
+from tssa.cli.common import settings_of
+from tssa.store import RunStore, resume_or_start, start_run
+from tssa.summary_text import summary_text
+from tssa.supervised import Lifeline
+from tssa_core.logs import log
+from tssa_core.net.transport import Endpoint
+
+_PROGRESS_S = 5.0
+
+
+async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline | None) -> None:
+    cell = prepare(settings_of(options))
+    cell.check_memory(processes=1)
+    scenario, home = cell.scenario, cell.home_bs()
+    stores: list[RunStore] = []
+    logged_at = time.monotonic()
+
+    def on_frame(done: int) -> None:
+        nonlocal logged_at
+        if lifeline:
+            lifeline.tell("done", done)
+        if time.monotonic() - logged_at >= _PROGRESS_S:
+            logged_at = time.monotonic()
+            log.info("playing", done=done, frames=scenario.frames)
+
+    def open_store() -> RunStore:
+        folder = (resume_or_start if options.resume else start_run)(scenario, options.out)
+        stores.append(RunStore(folder, scenario, home.config, on_frame))
+        log.info("writing results", folder=str(folder), first_frame=stores[0].frames_done)
+        return stores[0]
+
+    async def hold(frame: int) -> None:
+        assert lifeline
+        stores[0].flush()
+        lifeline.tell("hold", frame)
+        # The wait is bounded by the launcher's life: this process ends with it.
+        while lifeline.replies.empty():
+            await asyncio.sleep(0.01)
+        lifeline.replies.get()
+
+    async def heartbeat() -> None:
+        while lifeline:
+            lifeline.tell("alive", 0)
+            await asyncio.sleep(0.5)
+
+    beating = asyncio.create_task(heartbeat())
+    try:
+        await service.serve(endpoint, home, open_store, hold if lifeline else None)
+    finally:
+        beating.cancel()
+        if stores and not lifeline:
+            print(summary_text(scenario, results.load(stores[0].folder).summary), flush=True)

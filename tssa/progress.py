@@ -1,0 +1,20 @@
+"""A progress bar on standard error."""
+
+import sys
+from typing import NoReturn
+
+from tqdm import tqdm
+
+
+def progress_bar(frames: int, show: bool, done: int = 0) -> "tqdm[NoReturn]":
+    # In a log file every refresh stays, so there it comes rarely.
+    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    return tqdm(
+        total=frames,
+        initial=done,
+        unit=" frames",
+        file=sys.stderr,
+        disable=not show,
+        leave=not interactive,
+        mininterval=0.2 if interactive else 5,
+    )

@@ -1,0 +1,144 @@
+"""A run's folder: what it holds, and how it is read back."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tssa.settings import read_settings, validate
+from tssa_core import __version__
+from tssa_core.errors import InputError
+from tssa_core.figures import FIGURES, Tally
+from tssa_core.scenario import Scenario
+
+RESULTS_FORMAT = 1
+SCENARIO_FILE = "scenario.toml"
+FRAMES_FILE = "frames.jsonl"
+SUMMARY_FILE = "summary.json"
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stored run. `summary` is the object that `tssa run --json` prints."""
+
+    folder: Path
+    summary: Json
+
+    def frames(self) -> Iterator[Json]:
+        """Each frame's results, in order."""
+        return read_frames(self.folder)
+
+
+class Totals:
+    """What a summary needs to know of the frames so far."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.last_absent: list[str] = []
+        self._figures = {name: Tally() for name in FIGURES}
+        self._status: Counter[str] = Counter()
+        self._counts: dict[str, Counter[str]] = {
+            "injected": Counter(),
+            "messages": Counter(),
+            "absent": Counter(),
+        }
+
+    @classmethod
+    def of(cls, folder: Path) -> "Totals":
+        totals = cls()
+        for result in read_frames(folder):
+            totals.add(result)
+        return totals
+
+    def add(self, result: Json) -> None:
+        self.frames += 1
+        self.last_absent = result["absent"]
+        self._status[result["status"]] += 1
+        for name, counts in self._counts.items():
+            counts.update(result[name])
+        for name, tally in self._figures.items():
+            if result[name] is not None:
+                tally.add(result[name])
+
+    def summary(
+        self, scenario: Scenario, state: str, error: str | None = None, frames_per_s: float | None = None
+    ) -> Json:
+        return {
+            "format": RESULTS_FORMAT,
+            "version": __version__,
+            "state": state,
+            "error": error,
+            "name": scenario.name,
+            "scheme": scenario.scheme,
+            "seed": scenario.seed,
+            "frames": self.frames,
+            "frames_degraded": self._status["degraded"],
+            "frames_failed": self._status["failed"],
+            "frames_per_s": frames_per_s,
+            **{name: tally.mean for name, tally in self._figures.items()},
+            **{f"{name}_ci95": tally.interval(name) for name, tally in self._figures.items()},
+            **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
+        }
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
+    path = Path(folder).absolute()
+    scenario = stored_scenario(path)
+    summary = read_summary(path)
+    if summary is None or summary["state"] == "running":
+        summary = Totals.of(path).summary(scenario, "unfinished")
+    return Run(path, {**summary, "folder": str(path)})
+
+
+def stored_scenario(folder: Path) -> Scenario:
+    if not (folder / SCENARIO_FILE).is_file():
+        runs = sorted(folder.glob(f"*/{SCENARIO_FILE}")) if folder.is_dir() else []
+        hint = f"; did you mean {runs[-1].parent}?" if runs else ""
+        raise InputError(f"{folder} is not a run's folder: it has no {SCENARIO_FILE}{hint}")
+    return validate(read_settings(folder / SCENARIO_FILE, {}))
+
+
+def read_summary(folder: Path) -> Json | None:
+    path = folder / SUMMARY_FILE
+    return _parse(path.read_bytes(), str(path)) if path.is_file() else None
+
+
+def read_frames(folder: Path) -> Iterator[Json]:
+    path = folder / FRAMES_FILE
+    if not path.is_file():
+        return
+    with path.open("rb") as lines:
+        for number, line in enumerate(lines, 1):
+            # A last line without its end was cut short.
+            if line.endswith(b"\n") and line.strip():
+                yield _parse(line, f"{path}, line {number}")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replaces a file in one step, so that no reader and no crash sees half of it."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_summary(folder: Path, summary: Json) -> None:
+    write_whole(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
+
+
+def _parse(data: bytes, where: str) -> Json:
+    try:
+        document: Json = json.loads(data)
+        version = int(document["format"])
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{where}: damaged, or not written by tssa") from None
+    if version > RESULTS_FORMAT:
+        raise InputError(f"{where} has format {version}, and this tssa reads {RESULTS_FORMAT}: upgrade it")
+    return document

@@ -1,0 +1,35 @@
+"""A node's side of the launcher's pipes."""
+
+import contextlib
+import ctypes
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+
+_PR_SET_PDEATHSIG = 1
+_GRACE_S = 3.0
+
+
+class Lifeline:
+    """Ends this process when the launcher is gone, however it went."""
+
+    def __init__(self) -> None:
+        self.replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        if sys.platform == "linux":
+            # A frozen process must wake up to notice.
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGCONT)
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def tell(self, word: str, number: int) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            os.write(1, f"{word} {number}\n".encode())
+
+    def _watch(self) -> None:
+        while reply := os.read(0, 3):
+            self.replies.put(reply)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_GRACE_S)
+        os._exit(1)

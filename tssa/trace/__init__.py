@@ -1,0 +1,1 @@
+"""Protocol traces: recording, reading, showing, checking and replaying them."""

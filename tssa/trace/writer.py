@@ -1,0 +1,96 @@
+"""Records a run's messages as MCAP, with the protobuf schemas embedded."""
+
+import contextlib
+import itertools
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from google.protobuf import json_format
+from mcap.writer import Writer
+from mcap_protobuf.schema import build_file_descriptor_set
+
+from tssa_core import __version__
+from tssa_core.records import stage_start_ns
+from tssa_core.scenario import Scenario
+from tssa_core.wire import CellConfig, Record, stage_names
+
+TRACE_FORMAT = 1
+METADATA_NAME = "tssa"
+LINKS = ("fronthaul", "feedback", "air", "control")
+# A chunk is what a kill can lose, and what a reader must unpack to find one frame.
+_CHUNK_S = 1.0
+_CHUNK_BYTES = 2**19
+
+
+def part_paths(folder: Path) -> Iterator[Path]:
+    """A home BS that restarts begins a new file."""
+    yield folder / "trace.mcap"
+    for part in itertools.count(2):
+        yield folder / f"trace-{part}.mcap"
+
+
+class TraceWriter:
+    """Chunks hold whole frames. If the disk fills up, the trace ends there and the run goes on."""
+
+    def __init__(self, folder: Path, scenario: Scenario, config: CellConfig) -> None:
+        self._scenario = scenario
+        self._config = config
+        self._stages = stage_names(config)
+        self._path = next(path for path in part_paths(folder) if not path.exists())
+        self._file = self._path.open("xb")
+        self._writer = Writer(self._file, chunk_size=2**62)
+        self._pending_bytes = 0
+        self._flushed_at = time.monotonic()
+        with self._writing():
+            self._writer.start(library=f"tssa {__version__}")
+            about = {
+                "format": str(TRACE_FORMAT),
+                "scenario": scenario.model_dump_json(),
+                "config": json_format.MessageToJson(config, indent=None),
+            }
+            self._writer.add_metadata(METADATA_NAME, about)
+            descriptors = build_file_descriptor_set(Record).SerializeToString()
+            schema = self._writer.register_schema(Record.DESCRIPTOR.full_name, "protobuf", descriptors)
+            self._topics = {link: self._writer.register_channel(f"/{link}", "protobuf", schema) for link in LINKS}
+            self._writer.flush()
+
+    def add(self, records: list[Record]) -> None:
+        """One frame's records."""
+        if self._file.closed:
+            return
+        frame = records[0].frame
+        # A late message is filed at the end of its stage, so that log times never leave their frame or fall.
+        ends = {
+            name: stage_start_ns(self._scenario, self._config, frame, stage + 1) - 1
+            for stage, name in enumerate(self._stages)
+        }
+        for record in records:
+            data = record.SerializeToString()
+            log_time = min(record.emulated_time_ns, ends[record.stage])
+            self._writer.add_message(self._topics[record.link], log_time, data, record.emulated_time_ns)
+            self._pending_bytes += len(data)
+        if self._pending_bytes >= _CHUNK_BYTES or time.monotonic() - self._flushed_at >= _CHUNK_S:
+            self.flush()
+
+    def flush(self) -> None:
+        self._pending_bytes, self._flushed_at = 0, time.monotonic()
+        if not self._file.closed:
+            with self._writing():
+                self._writer.flush()
+
+    def close(self) -> None:
+        if not self._file.closed:
+            with self._writing():
+                self._writer.finish()
+                self._file.close()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.close()
+            warnings.warn(f"the trace ends here: cannot write {self._path}: {error.strerror}", stacklevel=1)
