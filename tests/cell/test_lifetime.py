@@ -1,0 +1,68 @@
+"""No child outlives its launcher, and the frames already done are kept."""
+
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+import tssa
+from tests.support import SMALL, frames_in, play, running, sets, stored_frames, wait_for
+
+CELL = {**SMALL, "rrus": 1}
+
+
+def start(processes, *flags):
+    launcher = processes.tssa("run", "--frames", 10**6, "--out", "run", *sets(**CELL), *flags)
+    wait_for(lambda: frames_in("run") >= 5, "five frames")
+    return launcher, launcher.nodes()
+
+
+def assert_frames_kept(state):
+    run = tssa.load("run")
+    assert (run.summary["state"], run.summary["frames"]) == (state, frames_in("run"))
+    assert stored_frames(run)[:5] == play(frames=5, **CELL)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_and_sigterm(processes, embedded, number):
+    launcher, nodes = start(processes, *["--embedded"] * embedded)
+    assert len(nodes) == (0 if embedded else 4)
+    os.killpg(launcher.process.pid, number)
+    assert launcher.wait() == 130
+    assert not any(map(running, nodes.values()))
+    assert "Traceback" not in launcher.err and "(interrupted)" in launcher.out
+    assert_frames_kept("interrupted")
+
+
+def test_sigkill_of_the_launcher_even_with_a_frozen_child(processes):
+    launcher, nodes = start(processes)
+    nodes["user-0"].suspend()
+    launcher.process.kill()
+    wait_for(lambda: not any(map(running, nodes.values())), "the children to exit", 30)
+    assert_frames_kept("interrupted")
+
+
+def test_an_error_in_a_node(processes):
+    launcher, nodes = start(processes)
+    # The launcher restarts the home BS, which then cannot read its scenario.
+    scenario = Path("run/scenario.toml")
+    text = scenario.read_text()
+    scenario.write_text(text.replace("antennas = 8", "antennas = 0"))
+    nodes["home-bs"].kill()
+    assert launcher.wait() != 0
+    assert not any(map(running, nodes.values()))
+    scenario.write_text(text)
+    assert "home-bs failed: antennas = 0" in tssa.load("run").summary["error"]
+    assert_frames_kept("failed")
+
+
+def test_a_cut_last_line_is_left_out_and_a_newer_format_is_refused():
+    run = tssa.run(embedded=True, frames=3, **CELL)
+    path = run.folder / "frames.jsonl"
+    (run.folder / "summary.json").unlink()
+    path.write_bytes(path.read_bytes()[:-20])
+    assert [tssa.load(run.folder).summary[key] for key in ("frames", "state")] == [2, "unfinished"]
+    path.write_text('{"format":2}\n')
+    with pytest.raises(tssa.InputError, match="format 2"):
+        tssa.load(run.folder)

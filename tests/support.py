@@ -1,0 +1,187 @@
+"""Helpers that several test files use."""
+
+import contextlib
+import csv
+import io
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from tssa.cell import prepare
+from tssa.cli import main
+from tssa.embedded import EmbeddedCell
+from tssa.settings import read_settings
+
+ROOT = Path(__file__).parents[1]
+MUNICH = ROOT / "examples/munich/paths.csv"
+# A cell that starts and plays quickly.
+SMALL = {"rrus": 2, "antennas": 8, "pilot_length": 16}
+
+
+def shared(relative):
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"needs shared/{relative}")
+    return path
+
+
+def reference(table):
+    """{(scheme, pilot_length): {figure: (value, standard error)}} from an independent implementation."""
+    found = {}
+    with (ROOT / "tests/reference" / f"{table}.csv").open() as file:
+        for row in csv.DictReader(file):
+            figures = found.setdefault((row["scheme"], int(row["pilot_length"])), {})
+            figures[row["figure"]] = float(row["value"]), float(row["standard_error"])
+    return found
+
+
+def textbook_steering(antennas, azimuth, zenith=np.pi / 2):
+    """The array's response, written from its geometry and in double precision, for a wavelength of 1."""
+    element = 2 * np.pi * np.arange(antennas) / antennas
+    radius = 1 / (4 * np.sin(np.pi / antennas))
+    return np.exp(2j * np.pi * radius * np.sin(zenith) * np.cos(np.asarray(azimuth)[..., None] - element))
+
+
+def textbook_pilot(index, length):
+    return np.exp(2j * np.pi * index * np.arange(length) / length)
+
+
+def cell_of(**settings):
+    return prepare(read_settings(None, settings))
+
+
+def play(**settings):
+    """Each frame's results from an embedded cell, with nothing stored."""
+    return [outcome.result for outcome in EmbeddedCell(cell_of(**{"trace": "off", **settings})).frames()]
+
+
+def stored_frames(run):
+    return [{key: value for key, value in frame.items() if key != "format"} for frame in run.frames()]
+
+
+def sets(**settings):
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """Runs the command line in this process. A traceback would surface as the test's own error."""
+    out, err = io.StringIO(), io.StringIO()
+    handler = signal.getsignal(signal.SIGTERM)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main([str(each) for each in arguments])
+        except SystemExit as end:
+            status = end.code
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+    return Finished(status, out.getvalue(), err.getvalue())
+
+
+def wait_for(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.03)
+    return value
+
+
+def frames_in(folder):
+    path = Path(folder) / "frames.jsonl"
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Command:
+    """A command as a real process."""
+
+    def __init__(self, command, stem):
+        self._out, self._err = Path(f"{stem}.out"), Path(f"{stem}.err")
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(command, stdout=out, stderr=err, start_new_session=True)
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def err(self):
+        return self._err.read_text()
+
+    @property
+    def logs(self):
+        return [json.loads(line) for line in self.err.splitlines() if line.startswith("{") and line.endswith("}")]
+
+    def logged(self, event):
+        def find():
+            alive = self.process.poll() is None
+            found = next((line for line in self.logs if line["event"] == event), None)
+            assert found or alive, self.err
+            return found
+
+        return wait_for(find, event)
+
+    @property
+    def address(self):
+        return self.logged("listening")["address"]
+
+    def wait(self):
+        return self.process.wait(200)
+
+    def nodes(self):
+        """The launcher's children, by seat."""
+        found = {}
+        for child in psutil.Process(self.process.pid).children():
+            with contextlib.suppress(psutil.Error, ValueError):
+                words = child.cmdline()
+                role = words[words.index("serve") + 1]
+                found[f"{role}-{words[words.index('--index') + 1]}" if "--index" in words else role] = child
+        return found
+
+
+class Processes:
+    """Starts processes, and ends those that are left."""
+
+    def __init__(self, folder):
+        self._folder = folder
+        self._started = []
+
+    def python(self, *arguments):
+        command = [sys.executable, *map(str, arguments)]
+        self._started.append(Command(command, self._folder / f"process-{len(self._started)}"))
+        return self._started[-1]
+
+    def tssa(self, *arguments):
+        return self.python("-m", "tssa", *arguments)
+
+    def end_all(self):
+        for command in self._started:
+            command.process.kill()
+            command.process.wait()

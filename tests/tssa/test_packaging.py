@@ -1,0 +1,51 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, SMALL, play, sets
+
+
+def run(*command, **options):
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_tssa_runs_outside_the_checkout(source):
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results", "tests", "docs")
+    copy = Path(shutil.copytree(ROOT, "copy", ignore=ignored)).absolute()
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", copy)
+        (target,) = Path("dist").absolute().glob("*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for step in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
+            run("git", *step, cwd=copy)
+        target = f"git+{copy.as_uri()}"
+    venv.create("env", symlinks=True)
+    run(sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--no-deps", target)
+    shutil.rmtree(copy)
+    # Borrows the libraries, but not the editable tssa: a path that a .pth file adds runs no .pth files itself.
+    next(Path("env/lib").glob("*/site-packages")).joinpath("libraries.pth").write_text(sysconfig.get_path("purelib"))
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    where = run("env/bin/python", "-c", "import tssa; print(tssa.__file__)", env=environment)
+    assert Path(where.strip()).is_relative_to(Path("env").absolute())
+
+    cell = {**SMALL, "rrus": 1, "frames": 1}
+    summary = json.loads(run("env/bin/tssa", "run", "--json", *sets(**cell), env=environment))
+    assert summary["mean_rate"] == play(**cell)[0]["mean_rate"]
+
+
+def test_help_imports_no_heavy_library():
+    script = "import sys, tssa.cli\ntry: tssa.cli.main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", script).split())
+    assert "argparse" in loaded
+    assert not loaded & {"numpy", "grpc", "scipy", "pydantic", "ortools", "google.protobuf", "matplotlib", "structlog"}
