@@ -8,7 +8,10 @@ import numpy as np
 
 from channel_emulator.paths import Paths
 from tssa_core.arrays import Bools, Complexes, Floats, Ints
+from tssa_core.errors import InputError
 from tssa_core.randomness import Draws
+
+TABLE_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,15 @@ class PathTable:
 
     def to_bytes(self) -> bytes:
         archive = io.BytesIO()
-        np.savez(archive, **{field.name: getattr(self, field.name) for field in fields(self)})
+        np.savez(archive, format=TABLE_FORMAT, **{field.name: getattr(self, field.name) for field in fields(self)})
         return archive.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "PathTable":
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return cls(**archive)
+            if archive["format"] > TABLE_FORMAT:
+                raise InputError(f"the channel data has format {archive['format']}: upgrade tssa to read it")
+            return cls(**{field.name: archive[field.name] for field in fields(cls)})
 
 
 def _distinct(count: int, among: int, draws: Draws) -> Ints:

@@ -1,6 +1,7 @@
 """The channel emulator as a gRPC service."""
 
 import asyncio
+import socket
 from functools import partial
 
 import grpc
@@ -66,4 +67,7 @@ async def serve(endpoint: Endpoint, home_address: str, wait_s: float, advertise:
     service = ChannelService(endpoint, wait_s)
     register = partial(add_ChannelServiceServicer_to_server, service)
     async with listening(endpoint, "ChannelService", register) as address:
+        host, _, port = address.rpartition(":")
+        if host in ("0.0.0.0", "[::]"):
+            address = f"{socket.gethostname()}:{port}"
         await service.attend(home_address, hello(CHANNEL, address=advertise or address))

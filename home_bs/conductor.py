@@ -110,8 +110,12 @@ class Conductor:
         seats, leaves = self._seats, self._scenario.leaves
         for role in (nodes.RRU, nodes.USER):
             due = [node for node in leaves if nodes.role_of(node) == role and node not in away]
-            if due and not await self._until(lambda due=due: any(map(seats.ready, due)), due):  # type: ignore[misc]
-                raise RunError(self._gave_up(due))
+            if due and not any(map(seats.ready, due)):
+                if not await self._until(any, due, self._scenario.join_deadline_s):
+                    raise RunError(self._gave_up(due))
+                # What took them all away at once is likely to bring them all back.
+                await self._until(all, due, self._scenario.deadline_s)
+                lost.difference_update(due)
         roster = [node for node in leaves if seats.ready(node) and node not in lost]
         modelled = [node for node in roster if node not in away]
         # Under a supervisor the nodes are really gone, and the home BS is left to find that out.
@@ -174,16 +178,17 @@ class Conductor:
         """Waits for the channel emulator and these nodes. Unless `required`, only the emulator must come."""
         seats = self._seats
         wanted = [CHANNEL, *sorted(leaves, key=nodes.node_order)]
-        complete = await self._until(lambda: all(map(seats.ready, wanted)), wanted)
+        complete = await self._until(all, wanted, self._scenario.join_deadline_s)
         if not complete and (required or not seats.ready(CHANNEL)):
             raise RunError(self._gave_up(wanted))
         self._channel = seats.held[CHANNEL]
 
-    async def _until(self, done: Callable[[], bool], wanted: list[str]) -> bool:
+    async def _until(self, enough: Callable[[Iterable[bool]], bool], wanted: list[str], limit_s: float) -> bool:
+        """Waits until any or all of these nodes are ready, and says whether that came in time."""
         seats, start = self._seats, self._seats.ticks
         logged = start
-        while not done():
-            if (seats.ticks - start) * seats.tick_s >= self._scenario.join_deadline_s:
+        while not enough(map(seats.ready, wanted)):
+            if (seats.ticks - start) * seats.tick_s >= limit_s:
                 return False
             if (seats.ticks - logged) * seats.tick_s >= 3:
                 logged = seats.ticks

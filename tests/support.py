@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import shutil
 import signal
 import socket
 import subprocess
@@ -16,6 +17,7 @@ import numpy as np
 import psutil
 import pytest
 
+import tssa
 from tssa.cell import prepare
 from tssa.cli import main
 from tssa.embedded import EmbeddedCell
@@ -32,6 +34,11 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"needs shared/{relative}")
     return path
+
+
+def copy_checkout(target):
+    ignored = ("__pycache__", "*.egg-info", ".git", ".venv", ".*_cache", "build", "results", "certs", "tests", "docs")
+    return Path(shutil.copytree(ROOT, target, ignore=shutil.ignore_patterns(*ignored)))
 
 
 def reference(table):
@@ -104,6 +111,28 @@ def wait_for(condition, what, seconds=120):
 def frames_in(folder):
     path = Path(folder) / "frames.jsonl"
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def newest_frame(folder):
+    path = Path(folder) / "frames.jsonl"
+    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    return json.loads(lines[-1]) if lines else {"frame": -1, "status": "", "absent": []}
+
+
+def wait_until_whole(folder):
+    """Waits for a frame, begun after this call, in which every node took part."""
+    since = frames_in(folder) + 1
+    wait_for(lambda: (frame := newest_frame(folder))["frame"] > since and frame["status"] == "ok", "a whole frame")
+
+
+def assert_like_the_model(folder, **cell):
+    """No frame is lost or repeated, and each equals the embedded cell's with the same nodes absent."""
+    frames = stored_frames(tssa.load(folder))
+    assert [frame["frame"] for frame in frames] == list(range(len(frames)))
+    model = EmbeddedCell(cell_of(trace="off", **cell))
+    for frame in frames:
+        assert frame == model.play(frame["frame"], set(frame["absent"])).result
+    return frames
 
 
 def free_address():

@@ -37,7 +37,7 @@ def run(
 
 def open_run(cell: Cell, embedded: bool, out: Path | None) -> Path:
     cell.check_memory(1 if embedded else 3 + cell.scenario.rrus + cell.scenario.users)
-    return start_run(cell.scenario, out)
+    return start_run(cell, out)
 
 
 def play(cell: Cell, folder: Path, embedded: bool, progress: bool) -> None:

@@ -1,9 +1,10 @@
 """A cell that is ready to play: its scenario, its scheme and its channel data, checked against each other."""
 
 import contextlib
+import hashlib
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import psutil
@@ -34,6 +35,14 @@ class Cell:
 
     def home_bs(self) -> HomeBs:
         return HomeBs(self.scenario, self.scheme, self.table.to_bytes() if self.table else b"")
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of what the scenario only names: the channel data."""
+        digest = hashlib.sha256()
+        for array in astuple(self.table) if self.table else ():
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
     @property
     def frame_values(self) -> int:

@@ -1,24 +1,20 @@
 """What a run's faults cost, against the same seed without them."""
 
-from tssa.cell import prepare
 from tssa.embedded import EmbeddedCell
 from tssa.progress import progress_bar
-from tssa.results import Json, Run, stored_scenario
+from tssa.results import Json, Run
+from tssa.store import stored_cell
 from tssa_core.figures import FIGURES, Tally
 
 
 def fault_cost(run: Run, progress: bool) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
     frames = run.summary["frames"]
-    settings = stored_scenario(run.folder).model_dump() | {
-        "faults": [],
-        "trace": "off",
-        "frames": max(1, frames),
-    }
+    cell = stored_cell(run.folder, faults=[], trace="off", frames=max(1, frames))
     clean = {name: Tally() for name in FIGURES}
     change = {name: Tally() for name in FIGURES}
     with progress_bar(frames, progress) as bar:
-        for faulty, outcome in zip(run.frames(), EmbeddedCell(prepare(settings)).frames(), strict=False):
+        for faulty, outcome in zip(run.frames(), EmbeddedCell(cell).frames(), strict=False):
             for name in FIGURES:
                 if (value := outcome.result[name]) is not None:
                     clean[name].add(value)

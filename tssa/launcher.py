@@ -30,15 +30,7 @@ def launch(scenario: Scenario, folder: Path, on_frame: Callable[[int], None]) ->
     try:
         with _free_port() as port:
             address = f"127.0.0.1:{port}"
-            home = [
-                HOME,
-                str(folder / results.SCENARIO_FILE),
-                "--listen",
-                address,
-                "--out",
-                str(folder),
-                "--resume",
-            ]
+            home = [HOME, "--listen", address, "--out", str(folder), "--resume"]
             children[HOME] = Child(HOME, home, folder)
             joining = ["--home", address, "--wait", str(2 * scenario.join_deadline_s + scenario.deadline_s)]
             children[CHANNEL] = Child(CHANNEL, [CHANNEL, *joining], folder)

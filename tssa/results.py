@@ -17,6 +17,7 @@ from tssa_core.scenario import Scenario
 RESULTS_FORMAT = 1
 SCENARIO_FILE = "scenario.toml"
 FRAMES_FILE = "frames.jsonl"
+CHANNELS_FILE = "channels.npz"
 SUMMARY_FILE = "summary.json"
 Json = dict[str, Any]
 

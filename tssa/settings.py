@@ -89,7 +89,8 @@ def _toml_hint(text: str, message: str) -> str:
     found = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
     hints = (
-        (r"[“”‘’„]", "use straight quotes"),
+        (r"[“”‘’„]", "use straight quotes, and save the file as UTF-8"),
+        (r"[\xa0\u202f\u200b]", "replace the non-breaking or invisible space with a plain one"),
         (r"\\", "put a path with backslashes in single quotes"),
         (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point and no thousands separator"),
         (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),

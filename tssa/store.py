@@ -6,17 +6,22 @@ import itertools
 import json
 import re
 import time
+import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
+from channel_emulator.path_table import PathTable
 from home_bs.outcome import Outcome
 from tssa import results
+from tssa.cell import Cell, prepare
 from tssa.settings import to_toml
 from tssa.trace.writer import TraceWriter
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.scenario import Scenario
+from tssa_core.text import read_bytes
 from tssa_core.wire import CellConfig
 
 RESULTS_ROOT = Path("results")
@@ -41,32 +46,55 @@ def new_folder(out: Path | None, label: str) -> Path:
     return folder.absolute()
 
 
-def start_run(scenario: Scenario, out: Path | None) -> Path:
-    """A new folder that holds the resolved scenario."""
+def start_run(cell: Cell, out: Path | None) -> Path:
+    """A new folder that holds the resolved scenario and the channel data."""
+    scenario = cell.scenario
     folder = new_folder(out, scenario.scheme.rpartition(":")[2])
     try:
         # Exclusive, in case two runs were given the same empty folder at once.
         with (folder / results.SCENARIO_FILE).open("x", encoding="utf-8") as file:
             file.write(to_toml(scenario))
+        if cell.table:
+            (folder / results.CHANNELS_FILE).write_bytes(cell.table.to_bytes())
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     return folder
 
 
-def resume_or_start(scenario: Scenario, out: Path | None) -> Path:
-    """`out` if it holds this scenario's run, else the newest run in results/ if it is unfinished, else a new one."""
+def resume_or_start(cell: Cell, out: Path | None) -> Path:
+    """`out` if it holds this cell's run, else the newest run in results/ if it is unfinished, else a new one."""
     if out is not None and (out / results.SCENARIO_FILE).is_file():
-        if results.stored_scenario(out) != scenario:
+        if not _holds(out, cell):
             raise InputError(f"{out} holds a run of another scenario, so it cannot be resumed")
         return out.absolute()
     runs = sorted(RESULTS_ROOT.glob(f"*/{results.SCENARIO_FILE}"), key=lambda path: path.stat().st_mtime_ns)
     if out is None and runs:
         newest = runs[-1].parent
         with contextlib.suppress(InputError):
-            summary = results.read_summary(newest) or {}
-            if summary.get("state") in (None, "running", "interrupted") and results.stored_scenario(newest) == scenario:
+            state = (results.read_summary(newest) or {}).get("state")
+            if state in ("running", "interrupted") and _holds(newest, cell):
                 return newest.absolute()
-    return start_run(scenario, out)
+    return start_run(cell, out)
+
+
+def _holds(folder: Path, cell: Cell) -> bool:
+    stored = stored_cell(folder)
+    return stored.scenario == cell.scenario and stored.fingerprint == cell.fingerprint
+
+
+def stored_cell(folder: Path, **overrides: Any) -> Cell:
+    """The cell of a stored run, on the run's own copy of the channel data."""
+    settings = results.stored_scenario(folder).model_dump(exclude_none=True)
+    return prepare(settings | overrides, read=partial(stored_table, folder))
+
+
+def stored_table(folder: Path, *_: object) -> PathTable:
+    path = folder / results.CHANNELS_FILE
+    data = read_bytes(path, limit_mib=2048)
+    try:
+        return PathTable.from_bytes(data)
+    except (ValueError, LookupError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: {error if isinstance(error, InputError) else 'damaged'}") from None
 
 
 class RunStore:

@@ -1,6 +1,7 @@
 """A run's summary, for people."""
 
 import math
+from pathlib import Path
 
 from tssa.results import Json
 from tssa_core.figures import FIGURES
@@ -64,5 +65,11 @@ def summary_text(scenario: Scenario, summary: Json) -> str:
             change = f"{figure_text(each['change']):>8}   {interval_text(each['change_ci95'])}"
             lines.append(f"{name:<21}{figure_text(each['without_faults']):>8}   {change}")
         lines.append("")
-    lines.append(f"Results:  {printable(summary['folder'])}")
+    lines.append(f"Results:  {short_path(Path(summary['folder']))}")
     return "\n".join(lines)
+
+
+def short_path(path: Path) -> str:
+    """Relative where it can be, which is also how the host sees a container's results."""
+    here = Path.cwd()
+    return printable(str(path.relative_to(here) if path.is_relative_to(here) else path))

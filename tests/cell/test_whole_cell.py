@@ -71,7 +71,7 @@ def test_two_cells_run_at_once_even_inside_an_event_loop(embedded, monkeypatch):
 
 def test_an_earlier_run_is_never_overwritten():
     first = cli("run", "--embedded", "--frames", 2, "--out", "mine", *sets(**SMALL))
-    assert "95% interval" in first.out and str(Path("mine").absolute()) in first.out
+    assert "95% interval" in first.out and "Results:  mine" in first.out
     before = {path: path.read_bytes() for path in Path("mine").iterdir()}
     second = cli("run", "--embedded", "--out", "mine")
     assert second.status == 2 and "not empty" in second.err

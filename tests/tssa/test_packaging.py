@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, SMALL, play, sets
+from tests.support import SMALL, copy_checkout, play, sets
 
 
 def run(*command, **options):
@@ -20,8 +20,7 @@ def run(*command, **options):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_tssa_runs_outside_the_checkout(source):
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results", "tests", "docs")
-    copy = Path(shutil.copytree(ROOT, "copy", ignore=ignored)).absolute()
+    copy = copy_checkout(Path("copy").absolute())
     if source == "wheel":
         run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", copy)
         (target,) = Path("dist").absolute().glob("*.whl")

@@ -22,6 +22,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands)
     _add_serve(commands)
+    _add_compose(commands)
     return parser
 
 
@@ -82,7 +83,7 @@ def _add_serve(commands: _Commands) -> None:
         "--advertise",
         type=_address,
         metavar="HOST:PORT",
-        help="where RRUs and users reach it (default: --listen)",
+        help="where RRUs and users reach it (default: --listen, with this host's name in place of 0.0.0.0)",
     )
     leaves = [
         _command(roles, "rru", "serve.serve", "a remote radio unit"),
@@ -112,6 +113,12 @@ def _add_serve(commands: _Commands) -> None:
         parser.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with ca.crt, NODE.crt and NODE.key")
         parser.add_argument("--log-level", choices=("debug", "info", "warning"), default="info", type=str.lower)
         parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
+
+
+def _add_compose(commands: _Commands) -> None:
+    compose = _command(commands, "compose", "compose.compose", "print a Compose file with a container for each node")
+    _add_scenario(compose)
+    compose.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with the certificates in this folder")
 
 
 def _assignment(text: str) -> tuple[str, str]:

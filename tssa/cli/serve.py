@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ipaddress
 import os
 import signal
 from argparse import Namespace
@@ -11,7 +10,6 @@ from typing import Any
 
 from tssa.supervised import Lifeline
 from tssa_core import nodes
-from tssa_core.errors import InputError
 
 
 def serve(options: Namespace) -> None:
@@ -36,8 +34,6 @@ def serve(options: Namespace) -> None:
     elif options.role == nodes.CHANNEL:
         from channel_emulator import service as channel_service
 
-        if not options.advertise and _is_wildcard(options.listen):
-            raise InputError(f"nodes cannot dial {options.listen}: say where they reach this one with --advertise")
         work = channel_service.serve(endpoint, options.home, options.wait, options.advertise)
     elif options.role == nodes.RRU:
         from rru import service as rru_service
@@ -68,10 +64,3 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().remove_signal_handler(number)
             signal.signal(number, signal.SIG_IGN)
-
-
-def _is_wildcard(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address.rpartition(":")[0].strip("[]")).is_unspecified
-    except ValueError:
-        return False

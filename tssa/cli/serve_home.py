@@ -8,7 +8,7 @@ from home_bs import service
 from tssa import results
 from tssa.cell import prepare
 from tssa.cli.common import settings_of
-from tssa.store import RunStore, resume_or_start, start_run
+from tssa.store import RunStore, resume_or_start, start_run, stored_cell
 from tssa.summary_text import summary_text
 from tssa.supervised import Lifeline
 from tssa_core.logs import log
@@ -18,7 +18,8 @@ _PROGRESS_S = 5.0
 
 
 async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline | None) -> None:
-    cell = prepare(settings_of(options))
+    # The launcher has made the run's folder, and read the channel data into it.
+    cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
     cell.check_memory(processes=1)
     scenario, home = cell.scenario, cell.home_bs()
     stores: list[RunStore] = []
@@ -33,7 +34,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
             log.info("playing", done=done, frames=scenario.frames)
 
     def open_store() -> RunStore:
-        folder = (resume_or_start if options.resume else start_run)(scenario, options.out)
+        folder = (resume_or_start if options.resume else start_run)(cell, options.out)
         stores.append(RunStore(folder, scenario, home.config, on_frame))
         log.info("writing results", folder=str(folder), first_frame=stores[0].frames_done)
         return stores[0]

@@ -1,0 +1,26 @@
+# One image for every node. The base needs Python 3.11 or later, with venv.
+ARG BASE_IMAGE=python:3.11-slim
+
+FROM ${BASE_IMAGE} AS build
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+WORKDIR /source
+# The libraries get a layer of their own, so that a change to the source rebuilds in seconds.
+# Nodes draw nothing, so the plotting libraries stay out.
+COPY pyproject.toml constraints.txt ./
+RUN python3 -m venv /opt/libraries \
+ && python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+    | grep -vE '^(matplotlib|plotly)' >requirements.txt \
+ && /opt/libraries/bin/pip install --quiet --constraint constraints.txt --requirement requirements.txt \
+ && find /opt/libraries -type d -name tests -prune -exec rm -r {} +
+COPY . .
+RUN /opt/libraries/bin/pip install --quiet --no-deps --target /opt/tssa .
+
+FROM ${BASE_IMAGE}
+COPY --from=build /opt/libraries /opt/libraries
+COPY --from=build /opt/tssa /opt/tssa
+COPY container /opt/container
+ENV PATH=/opt/tssa/bin:/opt/libraries/bin:$PATH PYTHONPATH=/opt/tssa PYTHONUNBUFFERED=1
+WORKDIR /work
+USER 10001:10001
+ENTRYPOINT ["tssa"]
+CMD ["--help"]

@@ -1,0 +1,93 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import tssa
+from tests.containers.conftest import docker
+from tests.support import MUNICH, ROOT, SMALL, play, stored_frames, wait_for
+
+pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
+
+
+def exit_codes(project):
+    return {
+        node: each["State"]["ExitCode"] for node, each in project.containers().items() if not each["State"]["Running"]
+    }
+
+
+def test_the_committed_file_plays_the_papers_cell_on_munich_and_down_leaves_nothing(project):
+    output = project.compose("up", frames=5, seed=4, channels="examples/munich/paths.csv")
+    assert list(exit_codes(project).values()) == [0] * 18, output
+    (run,) = project.runs()
+    assert stored_frames(tssa.load(run)) == play(frames=5, seed=4, channels=MUNICH)
+    assert "mean_rate" in output and f"results/{run.name}" in output
+    assert not any(each["HostConfig"]["PortBindings"] for each in project.containers().values())
+    assert (run / "frames.jsonl").stat().st_uid != 0
+
+    # Root drops to nobody inside the folder, because pytest's own folders are closed to other users.
+    drop = "os.setuid(65534)" if os.getuid() == 0 else ""
+    script = f"import os, shutil\n{drop}\nopen('{run.name}/frames.jsonl').read()\nshutil.rmtree('{run.name}')"
+    subprocess.run([sys.executable, "-c", script], cwd=run.parent, check=True)
+    project.compose("down")
+    assert project.containers() == {}
+    assert docker("network", "ls", "-q", "--filter", f"name={project.name}").stdout == ""
+
+
+def test_a_generated_cell_keeps_each_run_and_takes_another_scenario(project):
+    cell = {"rrus": 3, "frames": 6, "name": "${HOME} $x 'y'"}
+    project.generate(**cell)
+    Path("results").mkdir()
+    owner = os.getuid() or 4321
+    os.chown("results", owner, -1)
+    project.compose("up")
+    (first,) = project.runs()
+    assert (tssa.load(first).summary["name"], first.stat().st_uid) == (cell["name"], owner)
+
+    Path("other.toml").write_text('rrus = 3\nscheme = "oses"\nframes = 4\n')
+    project.compose("up", scenario="other.toml")
+    assert [stored_frames(tssa.load(run)) for run in project.runs()] == [
+        play(**cell),
+        play(rrus=3, scheme="oses", frames=4),
+    ]
+
+
+def test_reverse_order_with_tls_health_and_closed_networks(project):
+    cell = {**SMALL, "rrus": 1, "frames": 6}
+    subprocess.run([ROOT / "examples/tls/make-certificates", "certs", "1"], check=True)
+    project.generate("--tls", "certs", **cell)
+    project.compose("up", "--no-start")
+    ids = {node: each["Id"] for node, each in project.containers().items()}
+    for node in ("user-0", "rru-0", "channel"):
+        project.compose("start", node)
+        time.sleep(1)
+
+    def healthy():
+        return all(
+            project.containers()[node]["State"]["Health"]["Status"] == "healthy" for node in ids.keys() - {"home-bs"}
+        )
+
+    wait_for(healthy, "the health checks")
+    addresses = [each["IPAddress"] for each in project.containers()["rru-0"]["NetworkSettings"]["Networks"].values()]
+
+    def reached_from(node):
+        probe = "import socket, sys; socket.create_connection((sys.argv[1], 50051), 2)"
+        return [docker("exec", ids[node], "python3", "-c", probe, to, check=False).returncode == 0 for to in addresses]
+
+    assert sorted(reached_from("channel")) == [False, True]
+    assert reached_from("user-0") == [False, False]
+    assert docker("exec", ids["user-0"], "id", "-u").stdout == "10001\n"
+
+    project.compose("start", "home-bs")
+    assert docker("wait", *ids.values()).stdout.split() == ["0"] * 4
+    assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
+
+
+def test_a_node_that_never_comes_is_named(project):
+    project.generate(rrus=1, join_timeout_s=12)
+    output = project.compose("up", "home-bs", "channel", "user-0")
+    assert "gave up waiting for rru-0 after 12 s" in output
+    assert exit_codes(project)["home-bs"] == 1

@@ -1,0 +1,17 @@
+"""tssa compose."""
+
+from argparse import Namespace
+
+from tssa.cell import prepare
+from tssa.cli.common import settings_of
+from tssa.compose import compose_file
+from tssa_core import nodes
+from tssa_core.net.tls import Tls
+
+
+def compose(options: Namespace) -> None:
+    settings = settings_of(options)
+    scenario = prepare(settings).scenario
+    for node in (*nodes.HUBS, *scenario.leaves) if options.tls else ():
+        Tls.load(options.tls, node)
+    print(compose_file(settings, scenario, options.tls), end="")
