@@ -1,0 +1,211 @@
+"""The answer to each loss, on the embedded cell."""
+
+import json
+import math
+import os
+import random
+
+import numpy as np
+import pytest
+
+import tssa
+from tests.support import ROOT, cell_of, cli, play, sets
+from tssa.cell import prepare
+from tssa.embedded import EmbeddedCell
+from tssa.settings import read_settings
+from tssa.trace.check import first_breach
+from tssa.trace.story import story
+from tssa.trace.view import FrameView
+from tssa_core import nodes
+from tssa_core.faults import FAULT_KINDS
+from tssa_core.wire import Fate
+
+CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 8}
+
+
+def outcomes(*faults, **settings):
+    return list(EmbeddedCell(cell_of(faults=faults, **{**CELL, **settings})).frames())
+
+
+def sent(outcome, stage, message):
+    """{the RRU or user at one end: the message}."""
+    found = [record for record in outcome.records if (record.stage, record.type) == (stage, message)]
+    return {r.receiver if r.sender in nodes.HUBS else r.sender: getattr(r.packet, message) for r in found}
+
+
+def decisions(frames):
+    return [(frame["rate"], frame["rru"], frame["azimuth_deg"]) for frame in frames]
+
+
+def test_with_no_coarse_report_a_user_sits_the_frame_out():
+    for outcome in outcomes({"kind": "drop", "node": "user-1", "message": "beam_report", "stage": "coarse"}):
+        result = outcome.result
+        assert [rru is None for rru in result["rru"]] == [False, True, False]
+        assert result["mean_rate"] == pytest.approx((result["rate"][0] + result["rate"][2]) / 3)
+        assert (result["status"], result["causes"]) == (
+            "degraded",
+            ["coarse: beam_report from user-1 dropped (drop#0)"],
+        )
+        assert sum(scan.power_mw for scan in sent(outcome, "refined", "scan_command").values()) == pytest.approx(1000)
+
+
+def test_with_no_refined_report_a_user_is_served_on_its_coarse_beam():
+    for outcome in outcomes({"kind": "drop", "message": "beam_report", "stage": "refined"}):
+        for user, report in enumerate(sent(outcome, "coarse", "beam_report").values()):
+            rru = outcome.result["rru"][user]
+            assert outcome.result["azimuth_deg"][user] == pytest.approx(90 * report.beam_index[rru])
+
+
+def test_with_an_rru_gone_the_others_share_the_power():
+    played = outcomes({"kind": "kill", "node": "rru-1", "frame": 2, "restart_after_frames": 3})
+    assert [outcome.result["absent"] for outcome in played] == [[]] * 2 + [["rru-1"]] * 3 + [[]] * 3
+    assert {node: scan.power_mw for node, scan in sent(played[2], "coarse", "scan_command").items()} == {
+        "rru-0": 500,
+        "rru-2": 500,
+    }
+    assert set(played[2].result["rru"]) == {0, 2, None}
+    assert [outcome.result for outcome in played[5:]] == play(**CELL)[5:]
+
+
+@pytest.mark.parametrize("message", ["beam_command", "serving_beam", "uplink_samples", "uplink_report"])
+def test_an_rru_whose_uplink_is_lost_serves_nobody(message):
+    for outcome in outcomes({"kind": "drop", "node": "rru-0", "message": message}):
+        assert set(outcome.result["rru"]) == {1, 2, None}
+        assert outcome.records[-2].packet.score_request.stream_power_mw == 500
+
+
+@pytest.mark.parametrize("message", nodes.MESSAGES)
+def test_late_and_corrupt_messages_count_and_decide_no_more_than_lost_ones(message):
+    limit = {"message": message, "node": f"{nodes.ends_of(message)[1]}-0"}
+    lost = play(**CELL, faults=[{"kind": "drop", **limit}])
+    assert decisions(lost) != decisions(play(**CELL))
+    for fault, fate in (({"kind": "corrupt"}, "rejected"), ({"kind": "delay", "delay_ms": 5.001}, "late")):
+        frames = play(**CELL, faults=[{**fault, **limit}])
+        assert decisions(frames) == decisions(lost)
+        assert [frame["messages"] for frame in frames] == [{fate: frame["messages"]["dropped"]} for frame in lost]
+
+
+def test_corruption_comes_in_every_documented_form():
+    records = [record for each in outcomes({"kind": "corrupt", "message": "beam_report"}) for record in each.records]
+    reasons = " ".join(record.reason for record in records if record.fate == Fate.FATE_REJECTED)
+    assert all(form in reasons for form in ("is nan", "entries, not 3", "beam_index is", "numbered for frame"))
+
+
+@pytest.mark.parametrize("fault", [{"kind": "duplicate"}, {"kind": "reorder"}, {"kind": "delay", "delay_ms": 1.25}])
+def test_repeats_reordering_and_timely_delays_change_nothing(fault):
+    played = outcomes(fault)
+    frames = [outcome.result for outcome in played]
+    assert decisions(frames) == decisions(play(**CELL))
+    assert {frame["status"] for frame in frames} == {"ok"}
+    assert frames[0]["messages"] == ({"rejected": 42} if fault["kind"] == "duplicate" else {})
+    orders = {tuple(sent(outcome, "coarse", "beam_report")) for outcome in played}
+    assert (len(orders) > 1) == (fault["kind"] == "reorder")
+
+
+def test_a_frame_that_serves_nobody_fails_and_stays_in_the_figures():
+    faults = [{"kind": "drop", "link": "feedback", "from_frame": 4}]
+    run = tssa.run(embedded=True, faults=faults, **CELL)
+    clean = [frame["mean_rate"] for frame in play(**CELL)]
+    assert (run.summary["frames"], run.summary["frames_failed"]) == (8, 4)
+    assert run.summary["mean_rate"] == pytest.approx(sum(clean[:4]) / 8)
+
+    cost = json.loads(cli("summary", run.folder, "--cost", "--json").out)["fault_cost"]["mean_rate"]
+    assert (cost["without_faults"], cost["change"]) == pytest.approx((np.mean(clean), -sum(clean[4:]) / 8))
+    text = cli("summary", run.folder, "--cost").out
+    assert "drop#0 × 24" in text and "4 ok, 0 degraded, 4 failed" in text and "without faults" in text
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ('{kind="dorp"}', "did you mean 'drop'"),
+        ('{link="air"}', "needs a kind"),
+        ('{kind="drop", probabilty=1}', "did you mean 'probability'"),
+        ('{kind="drop", probability=20}', "faults.0.probability = 20"),
+        ('{kind="drop", message="report"}', "did you mean"),
+        ('{kind="drop", link="feedback", node="rru-1"}', "no message fits"),
+        ('{kind="drop", stage="fine"}', "coarse, refined and uplink"),
+        ('{kind="drop", from_frame=5, to_frame=2}', "before from_frame"),
+        ('{kind="kill", node="rru-8", frame=1}', "no rru-8"),
+        ('{kind="kill", node="rru2", frame=1}', "named like"),
+        ('{kind="kill", node="rru-2"}', "faults.0.frame: this setting is required"),
+        ('{kind="dead_elements", elements=[32]}', "0 to 31"),
+        ('{kind="phase_bits", bits=2, node="user-0"}', "needs an RRU"),
+    ],
+)
+def test_a_fault_that_cannot_work_is_refused(fault, message):
+    result = cli("run", *sets(faults=f"[{fault}]"))
+    assert result.status == 2 and message in result.err
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples/faults").glob("*.toml")), ids=lambda path: path.stem)
+def test_every_fault_of_an_example_strikes(path):
+    cell = prepare(read_settings(path, {"frames": 55, "pilot_length": 8, "trace": "off"}))
+    struck = {label for outcome in EmbeddedCell(cell).frames() for label in outcome.result["injected"]}
+    assert len(struck) == len(cell.scenario.faults)
+
+
+def random_settings(seed):
+    """A small cell with up to eight faults of any kind."""
+    rng = random.Random(seed)
+    rrus, users, frames = rng.randint(1, 4), rng.randint(1, 4), 6
+    scheme = rng.choice(["tssa", "tssa", "oses", "oses-central", "oses-scheduled"])
+    faults = []
+    for kind in rng.choices(list(FAULT_KINDS), k=rng.randint(1, 8)):
+        fault = {"kind": kind}
+        if kind in ("kill", "restart", "freeze"):
+            fault |= {"node": rng.choice([*nodes.HUBS, *nodes.leaves(rrus, users)]), "frame": rng.randrange(frames)}
+            if kind != "restart" and (fault["node"] in nodes.HUBS or rng.random() < 0.8):
+                fault["restart_after_frames" if kind == "kill" else "thaw_after_frames"] = rng.randint(0, 4)
+        else:
+            fault |= {"from_frame": rng.randrange(3), "to_frame": rng.randrange(3, 9)}
+        if kind in ("drop", "delay", "duplicate", "reorder", "corrupt"):
+            fault |= rng.choice([{}, {"message": rng.choice(list(nodes.MESSAGES))}, {"link": "feedback"}])
+            fault |= {"probability": rng.choice([0.1, 0.5, 1])}
+            fault |= {} if len(fault) > 4 else rng.choice([{}, {"node": rng.choice(nodes.leaves(rrus, users))}])
+        fault |= {
+            "drop": {"burst_frames": rng.choice([None, 3])},
+            "delay": {"delay_ms": rng.uniform(0, 4), "jitter_ms": rng.uniform(0, 4)},
+            "blockage": {"probability": rng.random(), "between_stages": rng.random() < 0.5},
+            "dead_elements": {"elements": rng.sample(range(5), rng.randint(1, 5))},
+            "phase_bits": {"bits": rng.randint(1, 3)},
+        }.get(kind, {})
+        faults.append(fault)
+    return {
+        "rrus": rrus,
+        "users": users,
+        "antennas": 5,
+        "pilot_length": 6,
+        "frames": frames,
+        "seed": seed,
+        "scheme": scheme,
+        "precoder": rng.choice(["zf", "rzf"]),
+        "feedback_retransmissions": rng.randint(0, 2),
+        "faults": faults,
+    }
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TSSA_FAULT_SCHEDULES", 60))))
+def test_a_random_fault_schedule_breaks_no_rule(seed):
+    settings = random_settings(seed)
+    cell = cell_of(**settings)
+    played = list(EmbeddedCell(cell).frames())
+    assert [outcome.result["frame"] for outcome in played] == list(range(6))
+    assert [outcome.result for outcome in played] == play(**settings)
+    for outcome in played:
+        view = FrameView(cell.scenario, cell.home_bs().config, outcome.records)
+        assert first_breach(view) is None
+        assert all(list(story(view, user)) for user in range(cell.scenario.users))
+        result, request = outcome.result, outcome.records[-2].packet.score_request
+        served = [rru for rru in result["rru"] if rru is not None]
+        assert len(served) == len(set(served))
+        assert all(math.isfinite(rate) and rate >= 0 for rate in result["rate"])
+        assert result["status"] == ("failed" if not served else "degraded" if result["causes"] else "ok")
+        assert result["causes"] or result["status"] == "ok"
+        assert not {f"rru-{rru}" for rru in served} & set(result["absent"])
+        assert request.stream_power_mw * len(served) <= 1000 * (1 + 1e-9)
+        for stage in ("coarse", "refined", "scan", "uplink"):
+            for message in ("scan_command", "sweep", "uplink_grant", "uplink_pilot"):
+                # A corrupted power is NaN, and was refused.
+                assert np.nansum([each.power_mw for each in sent(outcome, stage, message).values()]) <= 1000 + 1e-6

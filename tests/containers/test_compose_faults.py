@@ -1,0 +1,57 @@
+import time
+
+import pytest
+
+from tests.containers.conftest import docker
+from tests.support import SMALL, assert_like_the_model, frames_in, newest_frame, wait_for, wait_until_whole
+
+pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
+
+
+def test_the_cell_survives_kill_restart_pause_and_disconnect(project):
+    # Long pilots slow the frames down, so that few have to be checked.
+    cell = {**SMALL, "pilot_length": 32_768}
+    project.generate(frames=10**6, peer_deadline_s=2, trace="off", **cell)
+    project.compose("up", "-d")
+    (run,) = wait_for(project.runs, "the run's folder")
+
+    def missed(node):
+        if node == "channel":
+            time.sleep(3)
+            stalled = frames_in(run)
+            time.sleep(0.5)
+            assert frames_in(run) == stalled
+        else:
+            wait_for(lambda: node in newest_frame(run)["absent"], f"a frame without {node}")
+
+    for position, node in enumerate(("rru-1", "user-0", "channel")):
+        wait_until_whole(run)
+        container = project.containers()[node]["Id"]
+        for down, up in (("kill", "start"), ("pause", "unpause")):
+            docker(down, container)
+            missed(node)
+            docker(up, container)
+            wait_until_whole(run)
+        docker("restart", container)
+        wait_until_whole(run)
+
+        before = project.containers()[node]["NetworkSettings"]["Networks"]
+        for network in before:
+            docker("network", "disconnect", network, container)
+        missed(node)
+        # Another container takes the old addresses, so that the node returns under new ones.
+        squatter = project.containers()[("user-1", "rru-0", "home-bs")[position]]
+        for network in before:
+            if network not in squatter["NetworkSettings"]["Networks"]:
+                docker("network", "connect", network, squatter["Id"])
+            docker("network", "connect", network, container)
+        after = project.containers()[node]["NetworkSettings"]["Networks"]
+        assert any(after[network]["IPAddress"] != before[network]["IPAddress"] for network in before)
+
+    wait_until_whole(run)
+    docker("restart", project.containers()["home-bs"]["Id"])
+    wait_until_whole(run)
+    project.compose("stop", "home-bs")
+    assert project.runs() == [run]
+    frames = assert_like_the_model(run, **cell)
+    assert {node for frame in frames for node in frame["absent"]} >= {"rru-1", "user-0"}
