@@ -1,13 +1,15 @@
 """Runs a cell from Python. It uses no event loop, so it works inside Jupyter too."""
 
+import contextlib
 import os
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from home_bs.aligner import cell_config
 from tssa.cell import Cell, prepare
 from tssa.embedded import EmbeddedCell
-from tssa.launcher import launch
+from tssa.launcher import launch, reserved_address
 from tssa.progress import progress_bar
 from tssa.results import Run, load
 from tssa.settings import read_settings
@@ -30,17 +32,21 @@ def run(
     InputError before anything starts, and RunError if the run cannot finish.
     """
     cell = prepare(read_settings(None if scenario is None else Path(scenario), settings))
-    folder = open_run(cell, embedded, None if out is None else Path(out))
-    play(cell, folder, embedded, progress)
+    with prepared_run(cell, embedded, None if out is None else Path(out)) as (folder, address):
+        play(cell, folder, address, progress)
     return load(folder)
 
 
-def open_run(cell: Cell, embedded: bool, out: Path | None) -> Path:
+@contextlib.contextmanager
+def prepared_run(cell: Cell, embedded: bool, out: Path | None, port: int = 0) -> Iterator[tuple[Path, str | None]]:
+    """The run's new folder, and the address reserved for its home BS unless it is embedded."""
     cell.check_memory(1 if embedded else 3 + cell.scenario.rrus + cell.scenario.users)
-    return start_run(cell, out)
+    with contextlib.nullcontext() if embedded else reserved_address(port) as address:
+        yield start_run(cell, out), address
 
 
-def play(cell: Cell, folder: Path, embedded: bool, progress: bool) -> None:
+def play(cell: Cell, folder: Path, address: str | None, progress: bool, open_seats: Collection[str] = ()) -> None:
+    """Plays the cell as processes around `address`, or embedded if there is none."""
     with progress_bar(cell.scenario.frames, progress) as bar:
 
         def on_frame(done: int) -> None:
@@ -49,8 +55,8 @@ def play(cell: Cell, folder: Path, embedded: bool, progress: bool) -> None:
                 bar.unpause()
             bar.update(done - bar.n)
 
-        if not embedded:
-            launch(cell.scenario, folder, on_frame)
+        if address:
+            launch(cell.scenario, folder, address, open_seats, on_frame)
             return
         frames = EmbeddedCell(cell).frames()
         with RunStore(folder, cell.scenario, cell_config(cell.scenario, cell.scheme), on_frame) as store:

@@ -8,13 +8,13 @@ import socket
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from tssa import results
 from tssa.children import Child, stop_all
 from tssa_core import nodes
-from tssa_core.errors import RunError
+from tssa_core.errors import InputError, RunError
 from tssa_core.faults import ProcessFault
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.scenario import Scenario
@@ -24,20 +24,19 @@ _RESTARTS = 3
 _POLL_S = 0.05
 
 
-def launch(scenario: Scenario, folder: Path, on_frame: Callable[[int], None]) -> None:
+def launch(
+    scenario: Scenario, folder: Path, address: str, open_seats: Collection[str], on_frame: Callable[[int], None]
+) -> None:
     children: dict[str, Child] = {}
     state, cause = "interrupted", None
     try:
-        with _free_port() as port:
-            address = f"127.0.0.1:{port}"
-            home = [HOME, "--listen", address, "--out", str(folder), "--resume"]
-            children[HOME] = Child(HOME, home, folder)
-            joining = ["--home", address, "--wait", str(2 * scenario.join_deadline_s + scenario.deadline_s)]
-            children[CHANNEL] = Child(CHANNEL, [CHANNEL, *joining], folder)
-            for node in scenario.leaves:
-                identity = [nodes.role_of(node), "--index", str(nodes.index_of(node))]
-                children[node] = Child(node, [*identity, *joining], folder)
-            _Supervisor(scenario, folder, children, on_frame).watch()
+        children[HOME] = Child(HOME, [HOME, "--listen", address, "--out", str(folder), "--resume"], folder)
+        joining = ["--home", address, "--wait", str(2 * scenario.join_deadline_s + scenario.deadline_s)]
+        for node in (CHANNEL, *scenario.leaves):
+            if node not in open_seats:
+                index = [] if node == CHANNEL else ["--index", str(nodes.index_of(node))]
+                children[node] = Child(node, [nodes.role_of(node), *index, *joining], folder)
+        _Supervisor(scenario, folder, children, on_frame).watch()
     except RunError as error:
         state, cause = "failed", str(error)
         raise
@@ -55,15 +54,18 @@ def _state(folder: Path) -> str | None:
 
 
 @contextlib.contextmanager
-def _free_port() -> Iterator[int]:
-    """A loopback port for the home BS. Linux lets it stay reserved, also while the home BS restarts."""
+def reserved_address(port: int) -> Iterator[str]:
+    """A loopback address, on a free port if 0. Linux keeps it reserved, also while the home BS restarts."""
     with socket.socket() as holder:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
+        try:
+            holder.bind(("127.0.0.1", port))
+        except (OSError, OverflowError):
+            raise InputError(f"port {port} is in use, or not open to this user") from None
         port = holder.getsockname()[1]
         if sys.platform != "linux":
             holder.close()
-        yield port
+        yield f"127.0.0.1:{port}"
 
 
 class _Supervisor:
@@ -151,7 +153,7 @@ class _Supervisor:
         scenario = self._scenario
         faults = [fault for _, fault in scenario.faults_of(ProcessFault)]
         away = scenario.away(frame)
-        for node in sorted({fault.node for fault in faults} & self._children.keys()):
+        for node in sorted({fault.node for fault in faults}):
             child = self._children[node]
             own = [fault for fault in faults if fault.node == node]
             striking = {fault.kind for fault in own if fault.frame == frame}

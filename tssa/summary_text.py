@@ -45,11 +45,23 @@ def summary_text(scenario: Scenario, summary: Json) -> str:
             meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"
         interval = interval_text(summary[f"{name}_ci95"])
         lines.append(f"{name:<21}{figure_text(summary[name]):>8}   {interval:<18}  {meaning}")
+    lines += ["", *tally_lines(scenario, summary)]
+    if cost := summary.get("fault_cost"):
+        lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]
+        for name, each in cost.items():
+            change = f"{figure_text(each['change']):>8}   {interval_text(each['change_ci95'])}"
+            lines.append(f"{name:<21}{figure_text(each['without_faults']):>8}   {change}")
+        lines.append("")
+    lines.append(f"Results:  {short_path(Path(summary['folder']))}")
+    return "\n".join(lines)
+
+
+def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
+    """How the frames ended, and what the faults did."""
     frames, degraded, failed = summary["frames"], summary["frames_degraded"], summary["frames_failed"]
     done = f"{frames}" if summary["state"] == "done" else f"{frames} of {scenario.frames} ({summary['state']})"
     pace = f"; {summary['frames_per_s']:.1f} frames/s" if summary["frames_per_s"] else ""
-    lines += [
-        "",
+    lines = [
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
     if scenario.faults:
@@ -59,14 +71,7 @@ def summary_text(scenario: Scenario, summary: Json) -> str:
         lines.append("Messages: " + ", ".join(f"{count} {fate}" for fate, count in summary["messages"].items()))
     if summary["absent"]:
         lines.append("Absent:   " + ", ".join(f"{node} in {n} frames" for node, n in summary["absent"].items()))
-    if cost := summary.get("fault_cost"):
-        lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]
-        for name, each in cost.items():
-            change = f"{figure_text(each['change']):>8}   {interval_text(each['change_ci95'])}"
-            lines.append(f"{name:<21}{figure_text(each['without_faults']):>8}   {change}")
-        lines.append("")
-    lines.append(f"Results:  {short_path(Path(summary['folder']))}")
-    return "\n".join(lines)
+    return lines
 
 
 def short_path(path: Path) -> str:

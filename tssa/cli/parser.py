@@ -1,7 +1,7 @@
 """Every command and flag."""
 
 import argparse
-import math
+import contextlib
 import re
 from pathlib import Path
 from typing import TypeAlias
@@ -23,6 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run(commands)
     _add_serve(commands)
     _add_compose(commands)
+    _add_trace(commands)
     return parser
 
 
@@ -64,6 +65,15 @@ def _add_run(commands: _Commands) -> None:
     _add_scenario(run)
     run.add_argument("--embedded", action="store_true", help="play it in this one process; the results are the same")
     _add_out(run)
+    run.add_argument(
+        "--open-seat",
+        action="append",
+        default=[],
+        type=str.lower,
+        metavar="NODE",
+        help="start no process for this node, such as user-3, and wait for your own",
+    )
+    run.add_argument("--port", type=_count, default=0, help="the home BS's loopback port (default: a free one)")
     summary = _command(commands, "summary", "runs.summary", "print the summary of a stored run")
     _add_folder(summary)
     for parser in (run, summary):
@@ -121,6 +131,55 @@ def _add_compose(commands: _Commands) -> None:
     compose.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with the certificates in this folder")
 
 
+def _add_trace(commands: _Commands) -> None:
+    trace = _command(commands, "trace", None, "read, check or replay the messages of a run")
+    tools = trace.add_subparsers(dest="tool", required=True, metavar="TOOL")
+    show = _command(tools, "show", "traces.show", "print a message ladder, or one user's story")
+    check = _command(tools, "check", "traces.check", "verify the messages against the protocol")
+    replay = _command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
+    for parser in (show, check, replay):
+        _add_folder(parser)
+        parser.add_argument("--frame", type=_frames, metavar="N[-M]", help="one frame, or a range with both ends")
+    show.add_argument("--user", type=_user, metavar="K", help="tell what this user heard, reported and got")
+    either = {"action": "append", "default": [], "type": str.lower}
+    for flag, details in {
+        "--node": {"help": "to or from this node, such as rru-2, or any rru or user"},
+        "--link": {"choices": ("fronthaul", "feedback", "air", "control")},
+        "--type": {"help": "a message type, such as beam_report"},
+        "--fate": {"choices": ("delivered", "dropped", "late", "rejected")},
+    }.items():
+        show.add_argument(flag, **either, **details)  # type: ignore[arg-type]
+    show.add_argument("--json", action="store_true", help="print JSON Lines, one for each message")
+    replay.add_argument("--node", required=True, type=str.lower, help="such as user-3, rru-0, home-bs or channel")
+    replay.add_argument(
+        "--address", type=_address, metavar="HOST:PORT", help="call Answer on this RRU or user, not the installed code"
+    )
+    replay.add_argument(
+        "--tolerance", type=_tolerance, default=1e-3, metavar="X", help="relative error to allow (default: 0.001)"
+    )
+    report = _command(commands, "report", "report.report", "write DIR/report.html, a page that needs no network")
+    _add_folder(report)
+    report.add_argument(
+        "--frame", type=_frames, action="append", default=[], metavar="N[-M]", help="embed these frames too"
+    )
+
+
+def _frames(text: str) -> range:
+    first, dash, last = text.partition("-")
+    frames = range(_count(first), _count(last if dash else first) + 1)
+    if not frames:
+        raise argparse.ArgumentTypeError(f"{text!r} ends before it begins")
+    return frames
+
+
+def _user(text: str) -> int:
+    return _count(text.lower().removeprefix("user-"))
+
+
+def _tolerance(text: str) -> float:
+    return _number(text, 0, 1)
+
+
 def _assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
@@ -142,9 +201,11 @@ def _count(text: str) -> int:
 
 
 def _seconds(text: str) -> float:
-    try:
-        if 2 <= float(text) < math.inf:
+    return _number(text, 2, 1e6)
+
+
+def _number(text: str, low: float, high: float) -> float:
+    with contextlib.suppress(ValueError):
+        if low <= float(text) <= high:
             return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, from 2 up")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")

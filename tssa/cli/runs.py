@@ -10,21 +10,41 @@ from tssa.cell import prepare
 from tssa.cli.common import settings_of
 from tssa.fault_cost import fault_cost
 from tssa.summary_text import summary_text
-from tssa_core.errors import RunError
+from tssa_core import nodes
+from tssa_core.errors import InputError, RunError
+from tssa_core.faults import ProcessFault
+from tssa_core.scenario import Scenario
 
 
 def run(options: Namespace) -> None:
     cell = prepare(settings_of(options))
-    folder = api.open_run(cell, options.embedded, options.out)
-    if not options.embedded:
-        print(f"Starting {2 + cell.scenario.rrus + cell.scenario.users} processes", file=sys.stderr)
-    try:
-        api.play(cell, folder, options.embedded, progress=True)
-    except (RunError, KeyboardInterrupt):
-        # The frames that were done still count.
-        print_summary(folder, options.json, cost=False)
-        raise
+    seats = set(options.open_seat)
+    if options.embedded and (seats or options.port):
+        raise InputError("--open-seat and --port need processes, so they cannot go with --embedded")
+    _check_open_seats(cell.scenario, seats)
+    with api.prepared_run(cell, options.embedded, options.out, options.port) as (folder, address):
+        if address:
+            print(f"Starting {2 + len(cell.scenario.leaves) - len(seats)} processes", file=sys.stderr)
+        if seats:
+            print(f"Waiting for {', '.join(sorted(seats))} to join the home BS at {address}", file=sys.stderr)
+        try:
+            api.play(cell, folder, address, progress=True, open_seats=seats)
+        except (RunError, KeyboardInterrupt):
+            # The frames that were done still count.
+            print_summary(folder, options.json, cost=False)
+            raise
     print_summary(folder, options.json, options.cost)
+
+
+def _check_open_seats(scenario: Scenario, seats: set[str]) -> None:
+    if unknown := seats.difference(scenario.leaves, [nodes.CHANNEL]):
+        raise InputError(
+            f"--open-seat {min(unknown)}: choose from channel, rru-0 to rru-{scenario.rrus - 1} "
+            f"and user-0 to user-{scenario.users - 1}"
+        )
+    for label, fault in scenario.faults_of(ProcessFault):
+        if fault.node in seats:
+            raise InputError(f"the fault {label} cannot strike {fault.node}: tssa does not own an open seat's process")
 
 
 def summary(options: Namespace) -> None:

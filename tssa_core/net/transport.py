@@ -25,7 +25,7 @@ _SERVER_OPTIONS = [
     ("grpc.http2.min_ping_interval_without_data_ms", 1000),
     ("grpc.http2.max_ping_strikes", 0),
 ]
-_CLIENT_OPTIONS = [
+CLIENT_OPTIONS = [
     *_OPTIONS,
     ("grpc.enable_http_proxy", 0),
     # A connection of its own, so that a new attempt inherits no back-off and no stale address.
@@ -58,8 +58,8 @@ class Endpoint:
 def dial(address: str, peer: str, tls: Tls | None) -> grpc.aio.Channel:
     """A channel to the node `peer`. Under TLS its certificate must name that seat, whatever its address."""
     if tls is None:
-        return grpc.aio.insecure_channel(address, _CLIENT_OPTIONS)
-    options = [*_CLIENT_OPTIONS, ("grpc.ssl_target_name_override", peer)]
+        return grpc.aio.insecure_channel(address, CLIENT_OPTIONS)
+    options = [*CLIENT_OPTIONS, ("grpc.ssl_target_name_override", peer)]
     return grpc.aio.secure_channel(address, tls.channel_credentials(), options)
 
 

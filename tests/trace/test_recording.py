@@ -1,0 +1,152 @@
+import json
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+import tssa
+from tests.support import cli, frames_in, sets, wait_for
+from tests.trace.conftest import CELL, FAULTS, record
+from tssa.trace import reader, writer
+
+STOCK_READER = """
+import collections, json, sys
+from mcap.reader import make_reader
+from mcap_protobuf.decoder import DecoderFactory
+reader = make_reader(open(sys.argv[1], "rb"), validate_crcs=True, decoder_factories=[DecoderFactory()])
+messages = [(channel.topic, record) for _, channel, _, record in reader.iter_decoded_messages()]
+assert not [name for name in sys.modules if name.startswith("tssa")]
+rates = [list(record.packet.score.rate) for _, record in messages if record.type == "score"]
+print(json.dumps([collections.Counter(topic for topic, _ in messages), rates]))
+"""
+
+
+def shown(folder, *flags):
+    result = cli("trace", "show", folder, "--json", *flags)
+    assert result.status == 0, result.err
+    return [json.loads(line) for line in result.out.splitlines()]
+
+
+def test_the_stock_reader_decodes_every_message(clean):
+    topics, rates = json.loads(subprocess.check_output([sys.executable, "-c", STOCK_READER, clean / "trace.mcap"]))
+    assert topics == {"/fronthaul": 12 * 12, "/air": 12 * 21, "/feedback": 12 * 9, "/control": 12 * 2}
+    assert rates == [frame["rate"] for frame in tssa.load(clean).frames()]
+
+
+def test_processes_record_what_the_embedded_cell_does(faulty):
+    tssa.run(out="live", faults=FAULTS, feedback_retransmissions=1, **CELL)
+    live, embedded = shown("live"), shown(faulty)
+    assert all(each["wall_time_ns"] > 1e18 for each in live)
+    assert [{**each, "wall_time_ns": 0} for each in live] == [{**each, "wall_time_ns": 0} for each in embedded]
+
+
+def test_each_fate_is_recorded_with_its_cause(faulty):
+    records = shown(faulty)
+    fates = Counter(each["fate"] for each in records if each["fate"] != "delivered")
+    assert fates == tssa.load(faulty).summary["messages"] and len(fates) == 3
+    assert {each["reason"] for each in records if each["fate"] == "dropped"} == {"drop#0"}
+    assert all(each["reason"] and each["faults"] for each in records if each["fate"] == "rejected")
+    assert all(each["emulated_time_ns"] // 20_000_000 == each["frame"] for each in records)
+
+
+def test_bulk_arrays_are_left_out_unless_asked_for(clean):
+    record("full", trace="full")
+    record("off", trace="off")
+    light, full = (shown(folder, "--frame", 0, "--type", "downlink_samples")[0] for folder in (clean, "full"))
+    assert light["size_bytes"] == full["size_bytes"] == 4 * 16 * 8 + 3
+    assert [len(each["packet"]["downlink_samples"]["samples"]) for each in (light, full)] == [0, 684]
+    assert "trace = 'off'" in cli("trace", "show", "off").err
+
+
+def test_filters_combine(faulty):
+    everything = shown(faulty)
+    found = shown(faulty, "--frame", "2-9", "--node", "USER-1", "--node", "rru", "--link", "air", "--type", "Sweep")
+    assert found == [each for each in everything if 2 <= each["frame"] <= 9 and each["type"] == "sweep"] != []
+    assert shown(faulty, "--fate", "late") == [each for each in everything if each["fate"] == "late"] != []
+    ladder = cli("trace", "show", faulty, "--fate", "dropped", "--link", "feedback", "--type", "beam_report").out
+    assert "x--------------------------o" in ladder and "DROPPED: drop#0" in ladder
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--frame", 99], "no frame 99: it ends with frame 11"),
+        (["--node", "user-3"], "user-0 to user-2"),
+        (["--user", 3], "user-0 to user-2"),
+        (["--type", "beam_reprot"], "did you mean 'beam_report'"),
+    ],
+)
+def test_a_filter_that_cannot_fit_says_why(clean, flags, message):
+    result = cli("trace", "show", clean, *flags)
+    assert result.status == 2 and message in result.err
+
+
+def test_a_story_explains_a_beam_in_a_hole_of_the_coarse_scan(tmp_path):
+    (tmp_path / "one.csv").write_text("rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,los\n0,0,-90,0,28.5,90,1\n")
+    tssa.run(embedded=True, out="run", frames=1, channels="one.csv", range_mean=0, range_spread=0.01)
+    text = cli("trace", "show", "run", "--user", 0).out
+    assert "-74.9 dB  LOS" in text and "points at 22.5°, and the best at 28.5°" in text
+    assert "In stage refined, no beam came within 6.0° of the best" in text
+
+
+def test_show_behaves_in_a_pipe(clean):
+    command = f"{sys.executable} -m tssa trace show {clean} --json | head -n 1"
+    done = subprocess.run(["bash", "-o", "pipefail", "-c", command], capture_output=True, text=True)
+    assert (done.returncode, done.stderr, json.loads(done.stdout)["frame"]) == (0, "", 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*cut short")
+def test_a_trace_cut_anywhere_opens_up_to_the_cut(monkeypatch):
+    monkeypatch.setattr(writer, "_CHUNK_BYTES", 1)
+    path = record().folder / "trace.mcap"
+    whole, counts = path.read_bytes(), []
+    for size in range(0, len(whole), 997):
+        path.write_bytes(whole[:size])
+        try:
+            frames = [(view.number, len(view.records)) for view in reader.Trace(path.parent).frames()]
+        except tssa.InputError:
+            frames = []
+        assert frames == [(number, 44) for number in range(len(frames))]
+        counts.append(len(frames))
+    assert counts == sorted(counts) and set(counts) == set(range(13))
+
+
+def test_one_frame_unpacks_one_chunk(monkeypatch):
+    monkeypatch.setattr(writer, "_CHUNK_BYTES", 1)
+    record()
+    unpacked, original = [], reader.breakup_chunk
+    monkeypatch.setattr(reader, "breakup_chunk", lambda *a, **k: unpacked.append(1) or original(*a, **k))
+    assert {each["frame"] for each in shown("run", "--frame", 7)} == {7}
+    assert len(unpacked) == 1
+
+
+def test_a_killed_run_says_that_its_trace_was_cut(processes):
+    running = processes.tssa("run", "--embedded", "--out", "run", *sets(**{**CELL, "frames": 10**6}))
+    wait_for(lambda: frames_in("run") > 150, "a few chunks")
+    running.process.kill()
+    running.wait()
+    check = processes.tssa("trace", "check", "run")
+    assert check.wait() == 0 and "keep every rule" in check.out and "was cut short after frame" in check.err
+
+
+def test_a_full_disk_ends_the_trace_and_not_the_run(processes):
+    script = (
+        "import resource, signal, sys, tssa.cli, tssa.trace.writer\n"
+        "tssa.trace.writer._CHUNK_BYTES = 1\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))\n"
+        "sys.exit(tssa.cli.main(sys.argv[1:]))"
+    )
+    limited = processes.python("-c", script, "run", "--embedded", "--out", "run", *sets(**{**CELL, "frames": 40}))
+    assert limited.wait() == 0 and "the trace ends here" in limited.err
+    with pytest.warns(UserWarning, match="cut short after frame"):
+        assert 0 < len({each["frame"] for each in shown("run")}) < frames_in("run") == 40
+
+
+def test_damage_and_a_newer_format_are_named(clean):
+    path = clean / "trace.mcap"
+    whole = path.read_bytes()
+    path.write_bytes(whole[:9000] + bytes(50) + whole[9050:])
+    assert "damaged" in cli("trace", "show", clean).err
+    path.write_bytes(whole.replace(b"format\1\0\0\0" + b"1", b"format\1\0\0\0" + b"2"))
+    assert "format 2" in cli("trace", "show", clean).err

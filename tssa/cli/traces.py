@@ -1,0 +1,121 @@
+"""tssa trace show, check and replay."""
+
+import contextlib
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+
+from tssa.trace import describe
+from tssa.trace.ladder import ladder
+from tssa.trace.reader import EVERY_FRAME, Trace
+from tssa.trace.story import story
+from tssa.trace.view import FATES
+from tssa_core import nodes
+from tssa_core.errors import InputError, RunError, did_you_mean
+from tssa_core.wire import Packet, Record
+
+_CALL_S = 30
+
+
+def show(options: Namespace) -> None:
+    trace = Trace(options.folder)
+    frames = trace.frames(options.frame or EVERY_FRAME)
+    if options.user is not None:
+        if options.json or options.node or options.link or options.type or options.fate:
+            raise InputError("--user tells a story, and takes no other filter than --frame; for messages use --node")
+        _seat(trace, nodes.user_name(options.user))
+        for view in frames:
+            print(*story(view, options.user), sep="\n")
+        return
+    wanted, shown = _filter(trace, options), False
+    for view in frames:
+        if records := list(filter(wanted, view.records)):
+            lines = (json.dumps(describe.as_json(each)) for each in records) if options.json else ladder(view, records)
+            print(*lines, sep="\n")
+            shown = True
+    if not shown:
+        print("tssa: no message fits", file=sys.stderr)
+
+
+def check(options: Namespace) -> int:
+    from tssa.trace.check import check
+    from tssa.trace.decision_rules import SCHEME_RULES
+
+    trace = Trace(options.folder)
+    verdict = check(trace, options.frame or EVERY_FRAME)
+    if breach := verdict.breach:
+        print(f"{describe.name_of(breach.record)}\n  breaks the rule '{breach.rule}': {breach.detail}")
+        return 1
+    print(f"{verdict.messages} messages in {verdict.frames} frames keep every rule.")
+    if trace.scenario.scheme not in SCHEME_RULES:
+        print("The scheme is not one of tssa's, so its choices were held only to the budget and a one-to-one pairing.")
+    return 0
+
+
+def replay(options: Namespace) -> int:
+    from tssa.trace.replay import Replay
+
+    trace = Trace(options.folder)
+    node = _seat(trace, options.node)
+    if options.address and node in nodes.HUBS:
+        raise InputError("--address needs an RRU or a user; the other two are replayed from the installed code")
+    with _remote(trace, node, options.address) if options.address else contextlib.nullcontext() as answer:
+        replayed = Replay(trace, node, answer).run(options.frame or EVERY_FRAME, options.tolerance)
+    if replayed.difference:
+        print(f"{node} differs from the trace at\n  {replayed.difference}")
+        return 1
+    if not replayed.outputs:
+        raise InputError(f"{node} sent nothing in those frames, so there is nothing to compare")
+    print(f"{node} repeats all {replayed.outputs} of its messages in {replayed.frames} frames.")
+    return 0
+
+
+@contextlib.contextmanager
+def _remote(trace: Trace, node: str, address: str) -> Iterator[Callable[[Packet], Packet]]:
+    import grpc
+
+    from tssa_core.net.transport import CLIENT_OPTIONS
+    from tssa_core.v1.services_pb2 import AnswerRequest
+
+    service = "RruService" if nodes.role_of(node) == nodes.RRU else "UserService"
+    with grpc.insecure_channel(address, CLIENT_OPTIONS) as channel:
+        call = channel.unary_unary(
+            f"/tssa_core.v1.{service}/Answer", AnswerRequest.SerializeToString, Packet.FromString
+        )
+        try:
+            yield lambda packet: call(AnswerRequest(config=trace.config, packet=packet), _CALL_S, wait_for_ready=True)
+        except grpc.RpcError as error:
+            raise RunError(f"{service}.Answer at {address} failed: {error.code().name}, {error.details()}") from None
+
+
+def _seat(trace: Trace, name: str) -> str:
+    scenario = trace.scenario
+    if name not in (*nodes.HUBS, *scenario.leaves):
+        raise InputError(
+            f"no node '{name}': there are home-bs, channel, rru-0 to rru-{scenario.rrus - 1} "
+            f"and user-0 to user-{scenario.users - 1}"
+        )
+    return name
+
+
+def _filter(trace: Trace, options: Namespace) -> Callable[[Record], bool]:
+    """A message must fit each flag that is given, and one value of each."""
+    seats = {name if name in nodes.ROLES else _seat(trace, name) for name in options.node}
+    known = [*nodes.MESSAGES, "score_request", "score"]
+    spellings = {name.replace("_", ""): name for name in known}
+    for name in options.type:
+        if name.replace("_", "") not in spellings:
+            raise InputError(f"--type {name}: {did_you_mean(name, known)}")
+    types = {spellings[name.replace("_", "")] for name in options.type}
+
+    def wanted(record: Record) -> bool:
+        ends = {record.sender, record.receiver}
+        return (
+            (not seats or not seats.isdisjoint({*ends, *map(nodes.role_of, ends)}))
+            and (not types or record.type in types)
+            and (not options.link or record.link in options.link)
+            and (not options.fate or FATES.get(record.fate) in options.fate)
+        )
+
+    return wanted

@@ -1,0 +1,39 @@
+"""Verifies a trace against the protocol, from its messages alone."""
+
+from dataclasses import dataclass
+
+from tssa.trace.decision_rules import decision_breaches
+from tssa.trace.order_rules import Breach, order_breaches
+from tssa.trace.reader import Trace
+from tssa.trace.view import FrameView
+
+
+@dataclass
+class Verdict:
+    frames: int = 0
+    messages: int = 0
+    breach: Breach | None = None
+
+
+def check(trace: Trace, wanted: range) -> Verdict:
+    """Stops at the first message that breaks a rule."""
+    verdict, previous = Verdict(), -1
+    for view in trace.frames(wanted):
+        verdict.breach = first_breach(view)
+        if view.number <= previous:
+            verdict.breach = Breach("order", view.records[0], f"it comes after frame {previous}")
+        elif previous >= 0 and view.number > previous + 1 and not trace.cut_after(previous):
+            verdict.breach = Breach("order", view.records[0], f"frame {previous + 1} is missing before it")
+        if verdict.breach:
+            break
+        verdict.frames += 1
+        verdict.messages += len(view.records)
+        previous = view.number
+    return verdict
+
+
+def first_breach(view: FrameView) -> Breach | None:
+    # Decisions can only be read from messages that are in order and well-formed.
+    breaches = list(order_breaches(view)) or list(decision_breaches(view))
+    position = {id(record): index for index, record in enumerate(view.records)}
+    return min(breaches, key=lambda breach: position[id(breach.record)], default=None)

@@ -1,0 +1,73 @@
+"""Compares a node's output with its record, allowing for rounding."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import Message
+
+from tssa.trace.view import body_of
+from tssa_core import wire
+from tssa_core.records import BULK_FIELDS, fingerprint
+from tssa_core.wire import Packet, Record
+
+_ARRAY_TYPES = {"precoder": "<c16"}
+# The picks in reports that were lost, which a replay does not send.
+_SKIPPED = ("picks",)
+
+
+def difference(record: Record, packet: Packet, tolerance: float) -> str | None:
+    """How `packet` differs from the recorded message, or None if it does not."""
+    if (message := wire.type_of(packet)) != record.type:
+        reason = f" ({packet.silence.rejected})" if packet.silence.rejected else ""
+        return f"the node sent {message}{reason} instead"
+    if (packet.frame, packet.stage) != (record.packet.frame, record.packet.stage):
+        return f"it is numbered for frame {packet.frame}, stage {packet.stage}"
+    recorded, replayed = body_of(record), getattr(packet, message)
+    bulk = BULK_FIELDS.get(message, ())
+    for position, name in enumerate(bulk):
+        expected = np.array(record.fingerprint[3 * position : 3 * position + 3])
+        error = np.abs(np.array(fingerprint(getattr(replayed, name))) - expected).max()
+        if not error <= tolerance * expected[0]:
+            return f"{name} differs by about {error / (expected[0] or 1):.2g} of its norm"
+    if message == "beam_report":
+        replayed = _with_ties_as_recorded(record, replayed, tolerance)
+    return next(_differences(recorded, replayed, tolerance, (*bulk, *_SKIPPED)), None)
+
+
+def _with_ties_as_recorded(record: Record, report: Any, tolerance: float) -> Any:
+    """Rounding may tip a peak to a step that the recorded PAS shows to be as strong."""
+    recorded = record.packet.beam_report.beam_index
+    if not record.packet.pas or len(report.beam_index) != len(recorded):
+        return report
+    pas = np.frombuffer(record.packet.pas, "<f4").reshape(len(recorded), -1)
+    settled = type(report).FromString(report.SerializeToString())
+    for rru, step in enumerate(report.beam_index):
+        if step < pas.shape[1] and math.isclose(pas[rru, step], pas[rru, recorded[rru]], rel_tol=tolerance / 100):
+            settled.beam_index[rru] = recorded[rru]
+    return settled
+
+
+def _differences(recorded: Message, replayed: Message, tolerance: float, skipped: tuple[str, ...]) -> Iterator[str]:
+    for field in recorded.DESCRIPTOR.fields:
+        name = field.name
+        old, new = getattr(recorded, name), getattr(replayed, name)
+        if name in skipped or old == new:
+            continue
+        if isinstance(old, Message):
+            yield from (f"{name}.{each}" for each in _differences(old, new, tolerance, ()))
+        elif (field.is_repeated or isinstance(old, bytes)) and len(old) != len(new):
+            yield f"{name} has the length {len(new)}, and the trace has {len(old)}"
+        elif isinstance(old, bytes):
+            before, after = (np.frombuffer(data, _ARRAY_TYPES.get(name, wire.IQ)) for data in (old, new))
+            if not (error := np.linalg.norm(after - before)) <= tolerance * (norm := np.linalg.norm(before)):
+                yield f"{name} differs by {error / (norm or 1):.2g} of its norm"
+        else:
+            pairs = zip(old, new, strict=True) if field.is_repeated else [(old, new)]
+            floor = tolerance if name.endswith(("_db", "rate")) else 0.0
+            for index, (was, now) in enumerate(pairs):
+                if not (
+                    math.isclose(was, now, rel_tol=tolerance, abs_tol=floor) if isinstance(was, float) else was == now
+                ):
+                    yield f"{name}{f'[{index}]' if field.is_repeated else ''} is {now}, and the trace has {was}"

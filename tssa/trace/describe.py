@@ -1,0 +1,81 @@
+"""A recorded message in a few words, and as JSON."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from google.protobuf import json_format
+
+from tssa.trace.view import FATES, body_of, is_delivered
+from tssa_core.text import printable
+from tssa_core.wire import Record
+
+
+def degrees(angle_rad: float) -> str:
+    return f"{round(math.degrees(angle_rad), 1) % 360:.1f}°"
+
+
+def dbm(power_mw: float) -> float:
+    return 10 * math.log10(power_mw) if power_mw > 0 else -math.inf if power_mw == 0 else math.nan
+
+
+def sector(centre_rad: float, half_range_rad: float) -> str:
+    whole = half_range_rad >= math.pi
+    return "all round" if whole else f"{degrees(centre_rad)} ± {math.degrees(half_range_rad):.4g}°"
+
+
+def name_of(record: Record) -> str:
+    return printable(f"frame {record.frame}, {record.stage}: {record.type} from {record.sender} to {record.receiver}")
+
+
+def content(record: Record) -> str:
+    if not record.HasField("packet"):
+        return ""
+    body = body_of(record)
+    match record.type:
+        case "scan_command":
+            return f"{sector(body.centre_rad, body.half_range_rad)} at {dbm(body.power_mw):.1f} dBm"
+        case "sweep" | "uplink_pilot":
+            return f"{record.size_bytes} bytes at {dbm(body.power_mw):.1f} dBm"
+        case "beam_report":
+            pbr = f", PBR {_some(body.pbr, '.2f')}" if body.pbr else ""
+            peak = f", dBm {_some(map(dbm, body.peak_mw), '.0f')}" if body.peak_mw else ""
+            return f"steps {_some(body.beam_index, 'd')}{pbr}{peak}"
+        case "beam_command":
+            return degrees(body.azimuth_rad)
+        case "uplink_grant":
+            return f"served by rru-{body.rru}, pilot at {dbm(body.power_mw):.1f} dBm"
+        case "score_request":
+            return f"users {_some(body.served_user, 'd')}"
+        case "score":
+            return f"rates {_some(body.rate, '.2f')}"
+    return f"{record.size_bytes} bytes"
+
+
+def trouble(record: Record) -> str:
+    """What went wrong with a message, or what it survived; empty if nothing."""
+    notes = [] if is_delivered(record) else [f"{FATES.get(record.fate, '?').upper()}: {record.reason}"]
+    notes += [label for label in record.faults if label != record.reason]
+    notes += [f"retransmission {record.retransmission}"] if record.retransmission else []
+    return printable(", ".join(notes))
+
+
+def as_json(record: Record) -> dict[str, Any]:
+    """The record's fields, with whole numbers as numbers. `packet` is in protobuf's JSON mapping."""
+    plain = ("frame", "stage", "type", "sender", "receiver", "link", "emulated_time_ns", "wall_time_ns", "size_bytes")
+    packet = json_format.MessageToDict(
+        record.packet, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
+    )
+    return {
+        **{name: getattr(record, name) for name in plain},
+        "fate": FATES.get(record.fate),
+        "reason": record.reason,
+        "faults": record.faults[:],
+        "retransmission": record.retransmission,
+        "packet": packet,
+    }
+
+
+def _some(values: Iterable[float], style: str) -> str:
+    items = [format(value, style) for value in values]
+    return " ".join(items[:8]) + (" ..." if len(items) > 8 else "")

@@ -1,0 +1,84 @@
+"""The rules on which message may follow which."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tssa.trace.view import FrameView, is_delivered, leaf_of
+from tssa_core import checks, nodes
+from tssa_core.message_faults import is_late
+from tssa_core.records import BULK_FIELDS, stage_start_ns
+from tssa_core.wire import Fate, Record
+
+# The message that each one answers, at the same RRU or user.
+ANSWERS = {
+    "sweep": "scan_command",
+    "beam_report": "downlink_samples",
+    "serving_beam": "beam_command",
+    "uplink_pilot": "uplink_grant",
+    "uplink_samples": "serving_beam",
+    "uplink_report": "uplink_samples",
+    "score": "score_request",
+}
+_CONTROL = {"score_request": (nodes.HOME, nodes.CHANNEL), "score": (nodes.CHANNEL, nodes.HOME)}
+
+
+@dataclass(frozen=True)
+class Breach:
+    rule: str
+    record: Record
+    detail: str
+
+
+def order_breaches(view: FrameView) -> Iterator[Breach]:
+    known = {*nodes.HUBS, *view.roster}
+    delivered: dict[tuple[str, str, str], Record] = {}
+    on_air: set[str] = set()
+    latest = 0
+    for record in view.records:
+        if record.stage not in view.stages or view.stages.index(record.stage) < latest:
+            yield Breach("order", record, f"it comes after stage {view.stages[latest]} began")
+            continue
+        latest = view.stages.index(record.stage)
+        # What was rejected may be anything.
+        if record.fate == Fate.FATE_REJECTED:
+            continue
+        route = _CONTROL.get(record.type) or nodes.MESSAGES.get(record.type, ())[:2]
+        if route != (nodes.role_of(record.sender), nodes.role_of(record.receiver)):
+            yield Breach("route", record, "that message does not pass between those nodes")
+            continue
+        if not known.issuperset((record.sender, record.receiver)):
+            yield Breach("route", record, "that node has no seat in this frame")
+        leaf = leaf_of(record)
+        if cause := ANSWERS.get(record.type):
+            earlier = delivered.get((record.stage, cause, leaf))
+            if earlier is None or earlier.emulated_time_ns > record.emulated_time_ns:
+                yield Breach("order", record, f"no {cause} was delivered before it")
+        if record.sender == nodes.CHANNEL:
+            on_air.add(record.stage)
+        if is_delivered(record):
+            if record.receiver == nodes.CHANNEL and record.stage in on_air:
+                yield Breach("order", record, "the channel emulator had already sent this stage's samples")
+            if (record.stage, record.type, leaf) in delivered:
+                yield Breach("order", record, "a repeat was delivered")
+            delivered[record.stage, record.type, leaf] = record
+            yield from _acceptance(view, record, latest)
+
+    for answer, cause in ANSWERS.items():
+        for (stage, message, leaf), record in delivered.items():
+            if message == cause and leaf not in view.copies(stage, answer):
+                yield Breach("order", record, f"no {answer} follows it")
+    if ("score", "score_request", nodes.CHANNEL) not in delivered:
+        yield Breach("order", view.records[-1], "the frame ends without a score_request")
+
+
+def _acceptance(view: FrameView, record: Record, stage: int) -> Iterator[Breach]:
+    """A message that was acted on must have been on time, of this frame, and well-formed."""
+    delay_s = (record.emulated_time_ns - stage_start_ns(view.scenario, view.config, view.number, stage)) / 1e9
+    if delay_s < 0 or is_late(delay_s, view.scenario):
+        yield Breach("deadline", record, f"it was delivered {delay_s * 1000:.3f} ms into its stage")
+    if (record.packet.frame, record.packet.stage) != (view.number, stage):
+        yield Breach("order", record, f"it is numbered for frame {record.packet.frame}, stage {record.packet.stage}")
+    whole = record.type not in BULK_FIELDS or view.scenario.trace == "full"
+    receiver = nodes.role_of(record.receiver)
+    if whole and record.type in nodes.MESSAGES and (reason := checks.defect(record.packet, view.config, receiver)):
+        yield Breach("form", record, reason)

@@ -1,0 +1,138 @@
+"""Reads a trace frame by frame, up to the cut if it has one."""
+
+import io
+import itertools
+import struct
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from google.protobuf import json_format
+from google.protobuf.message import DecodeError
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+from mcap.records import Chunk, Message, Metadata
+from mcap.stream_reader import breakup_chunk
+
+from tssa import results
+from tssa.trace.view import FrameView
+from tssa.trace.writer import METADATA_NAME, TRACE_FORMAT, part_paths
+from tssa_core.errors import InputError
+from tssa_core.records import stage_start_ns
+from tssa_core.scenario import Scenario
+from tssa_core.wire import CellConfig, Record
+
+_MAGIC = b"\x89MCAP0\r\n"
+_HEAD = struct.Struct("<BQ")
+_CHUNK_TIMES = struct.Struct("<QQ")
+EVERY_FRAME = range(2**62)
+
+
+class Trace:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._parts = list(itertools.takewhile(Path.exists, part_paths(folder)))
+        if not self._parts:
+            off = results.stored_scenario(folder).trace == "off"
+            raise InputError(f"{folder} has no trace" + (": it was run with trace = 'off'" if off else ""))
+        about = next(filter(None, map(_metadata, self._parts)), None)
+        if about is None:
+            raise InputError(f"{self._parts[0]} is not a tssa trace, or was cut short before its first frame")
+        try:
+            if (version := int(about["format"])) <= TRACE_FORMAT:
+                self.scenario = Scenario.model_validate_json(about["scenario"])
+                self.config = json_format.Parse(about["config"], CellConfig(), ignore_unknown_fields=True)
+        except (LookupError, ValueError, json_format.ParseError):
+            raise InputError(f"{self._parts[0]}: its metadata is damaged") from None
+        if version > TRACE_FORMAT:
+            raise InputError(f"{self._parts[0]} has format {version}, and this tssa reads {TRACE_FORMAT}: upgrade it")
+        self._frame_ns = stage_start_ns(self.scenario, self.config, 1, 0)
+        self._cut = {part: self._last_frame(part) for part in self._parts if not _is_whole(part)}
+        for part, last in self._cut.items():
+            where = "before its first frame" if last is None else f"after frame {last}"
+            warnings.warn(f"{part} was cut short {where}, or is still being written", stacklevel=2)
+
+    def frames(self, wanted: range = EVERY_FRAME) -> Iterator[FrameView]:
+        """The wanted frames that the trace holds. It is an error if there is none."""
+        found = False
+        for part in self._parts:
+            for number, group in itertools.groupby(self._records(part, wanted), lambda record: record.frame):
+                records = list(group)
+                # Only a cut can excuse a frame without its end.
+                if records[-1].type == "score" or number != self._cut.get(part):
+                    found = True
+                    yield FrameView(self.scenario, self.config, records)
+        if not found:
+            lasts = [last for part in self._parts if (last := self._last_frame(part)) is not None]
+            held = f"it ends with frame {max(lasts)}" if lasts else "it is empty"
+            raise InputError(f"the trace has no frame {wanted.start}: {held}")
+
+    def cut_after(self, frame: int) -> bool:
+        """Whether a cut may have taken the frames that follow this one."""
+        return any(last in (frame, None) for last in self._cut.values())
+
+    def _records(self, part: Path, wanted: range) -> Iterator[Record]:
+        start_ns, stop_ns = wanted.start * self._frame_ns, wanted.stop * self._frame_ns
+        for opcode, length, file in _walk(part):
+            if opcode == Opcode.CHUNK:
+                first_ns, last_ns = _CHUNK_TIMES.unpack(file.read(_CHUNK_TIMES.size))
+                if last_ns < start_ns or first_ns >= stop_ns:
+                    continue
+                file.seek(-_CHUNK_TIMES.size, io.SEEK_CUR)
+            elif opcode != Opcode.MESSAGE:
+                continue
+            for message in _messages(part, opcode, file.read(length)):
+                if start_ns <= message.log_time < stop_ns:
+                    try:
+                        yield Record.FromString(message.data)
+                    except DecodeError:
+                        raise InputError(f"{part}: a message is not a tssa Record") from None
+
+    def _last_frame(self, part: Path) -> int | None:
+        ends = (_CHUNK_TIMES.unpack(file.read(16))[1] for opcode, _, file in _walk(part) if opcode == Opcode.CHUNK)
+        last_ns = max(ends, default=None)
+        return None if last_ns is None else last_ns // self._frame_ns
+
+
+def _walk(path: Path) -> Iterator[tuple[int, int, io.FileIO]]:
+    """Each whole record's opcode and length, with the file at its content.
+
+    MCAP's own index is written last, so a cut file has none. Hopping from header to header needs no index.
+    """
+    size = path.stat().st_size
+    with io.FileIO(path) as file:
+        position = len(_MAGIC) if file.read(len(_MAGIC)) == _MAGIC else size
+        while position + _HEAD.size <= size:
+            file.seek(position)
+            opcode, length = _HEAD.unpack(file.read(_HEAD.size))
+            position += _HEAD.size + length
+            if position > size or opcode in (0, Opcode.DATA_END):
+                return
+            yield opcode, length, file
+
+
+def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
+    stream = ReadDataStream(io.BytesIO(content))
+    try:
+        if opcode == Opcode.MESSAGE:
+            return [Message.read(stream, len(content))]
+        return [each for each in breakup_chunk(Chunk.read(stream), validate_crc=True) if isinstance(each, Message)]
+    except Exception as error:
+        # Each decompressor has error types of its own.
+        raise InputError(f"{path}: a chunk is damaged ({type(error).__name__})") from None
+
+
+def _metadata(path: Path) -> dict[str, str] | None:
+    for opcode, length, file in _walk(path):
+        if opcode == Opcode.METADATA:
+            record = Metadata.read(ReadDataStream(io.BytesIO(file.read(length))))
+            if record.name == METADATA_NAME:
+                return dict(record.metadata)
+    return None
+
+
+def _is_whole(path: Path) -> bool:
+    with path.open("rb") as file:
+        size = file.seek(0, io.SEEK_END)
+        file.seek(max(0, size - len(_MAGIC)))
+        return size > len(_MAGIC) and file.read() == _MAGIC

@@ -1,0 +1,148 @@
+"""Feeds a node the messages that reached it, and finds the first answer that differs from the trace."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from channel_emulator.emulator import Emulator
+from home_bs.frame import HomeBs
+from tssa.embedded import leaf_logic
+from tssa.store import stored_cell
+from tssa.trace import describe
+from tssa.trace.compare import difference
+from tssa.trace.order_rules import ANSWERS
+from tssa.trace.reader import Trace
+from tssa.trace.view import FrameView, is_delivered
+from tssa_core import nodes, wire
+from tssa_core.errors import InputError
+from tssa_core.faults import MessageFault
+from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.records import BULK_FIELDS
+from tssa_core.wire import Packet, Record, Roster, Silence
+
+# A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.
+Slot = tuple[str, str, str]
+Outputs = Iterator[tuple[Slot, Packet]]
+Answer = Callable[[Packet], Packet]
+_ANSWER_TO = {cause: answer for answer, cause in ANSWERS.items()}
+_TYPES = {route: message for message, route in nodes.MESSAGES.items()}
+_REBUILD_TOLERANCE = 1e-4
+
+
+@dataclass
+class Replayed:
+    frames: int = 0
+    outputs: int = 0
+    difference: str | None = None
+
+
+class Replay:
+    def __init__(self, trace: Trace, node: str, answer: Answer | None) -> None:
+        """`answer` stands in for an RRU or a user; without it, this package's own logic plays."""
+        self._trace = trace
+        self._node = node
+        self._answer = answer or (lambda packet: self._own_answer(node, packet))
+        self._rebuilt: dict[Slot, Packet] = {}
+
+    def run(self, wanted: range, tolerance: float) -> Replayed:
+        replayed = Replayed()
+        for view in self._trace.frames(wanted):
+            self._rebuilt = {}
+            for (stage, message, leaf), packet in self._play(view):
+                if record := view.sent(stage, message).get(leaf):
+                    replayed.outputs += 1
+                    if found := difference(record, packet, tolerance):
+                        replayed.difference = f"{describe.name_of(record)}: {found}"
+                elif leaf not in view.copies(stage, message) and not packet.HasField("silence"):
+                    replayed.difference = f"frame {view.number}, {stage}: the trace has no {message} for {leaf}"
+                if replayed.difference:
+                    return replayed
+            replayed.frames += 1
+        return replayed
+
+    def _play(self, view: FrameView) -> Outputs:
+        if self._node == HOME:
+            yield from self._play_home(view)
+        elif self._node == CHANNEL:
+            yield from self._play_channel(view, self._input)
+        else:
+            for record in view.records:
+                if record.receiver == self._node and is_delivered(record):
+                    yield (record.stage, _ANSWER_TO[record.type], self._node), self._answer(self._input(view, record))
+
+    def _play_home(self, view: FrameView) -> Outputs:
+        for exchange in self._home.play(view.number, view.roster):
+            header = exchange.inbox.header
+            for node, packet in exchange.outgoing.items():
+                if not packet.HasField("roster"):
+                    yield _slot(view, header.stage, HOME, node), packet
+            for node in list(exchange.inbox.awaited):
+                exchange.inbox.offer(node, _arrival(view, header, node, HOME, self._input))
+
+    def _play_channel(self, view: FrameView, content: Callable[[FrameView, Record], Packet]) -> Outputs:
+        emulator, roster, scans = self._emulator, view.roster, len(view.scans)
+        list(emulator.handle(HOME, Packet(frame=view.number, roster=Roster(nodes=roster))))
+        rrus = [node for node in roster if nodes.role_of(node) == nodes.RRU]
+        played = 0 < len(rrus) < len(roster)
+        for stage, senders in enumerate([*[rrus * played] * scans, roster * played, [HOME]]):
+            header = Packet(frame=view.number, stage=stage)
+            for sender in senders:
+                for node, packet in emulator.handle(sender, _arrival(view, header, sender, CHANNEL, content)):
+                    yield _slot(view, stage, CHANNEL, node), packet
+
+    def _input(self, view: FrameView, record: Record) -> Packet:
+        """The message as it arrived. Arrays that the trace left out are made again, and checked against it."""
+        if record.type not in BULK_FIELDS or view.scenario.trace == "full":
+            return record.packet
+        if record.receiver == CHANNEL:
+            packet = self._transmission(view, record)
+        else:
+            self._rebuilt = self._rebuilt or dict(self._play_channel(view, self._transmission))
+            packet = self._rebuilt[record.stage, record.type, record.receiver]
+        if difference(record, packet, _REBUILD_TOLERANCE):
+            raise InputError(
+                f"{describe.name_of(record)}: the trace leaves out its arrays, and this tssa's other nodes do not "
+                "make the same ones. Record with --set trace=full"
+            )
+        return packet
+
+    def _transmission(self, view: FrameView, record: Record) -> Packet:
+        """What this package's RRU or user sends on the air for the recorded command."""
+        if record.type not in BULK_FIELDS:
+            return record.packet
+        command = view.delivered(record.stage, ANSWERS[record.type])[record.sender]
+        return self._own_answer(record.sender, command.packet)
+
+    def _own_answer(self, node: str, packet: Packet) -> Packet:
+        return leaf_logic(node)(self._trace.config, nodes.index_of(node), packet)
+
+    @cached_property
+    def _home(self) -> HomeBs:
+        # The trace already shows what the links did. The faults keep their places, which key their draws.
+        faults = [
+            fault.model_dump() | ({"probability": 0} if isinstance(fault, MessageFault) else {})
+            for fault in self._trace.scenario.faults
+        ]
+        return stored_cell(self._trace.folder, faults=faults).home_bs()
+
+    @cached_property
+    def _emulator(self) -> Emulator:
+        return Emulator(self._home.welcome_channel())
+
+
+def _slot(view: FrameView, stage: int, sender: str, receiver: str) -> Slot:
+    leaf = receiver if sender in nodes.HUBS else sender
+    if leaf in nodes.HUBS:
+        return view.stages[stage], "score_request" if sender == HOME else "score", CHANNEL
+    return view.stages[stage], _TYPES[nodes.role_of(sender), nodes.role_of(receiver), stage == len(view.scans)], leaf
+
+
+def _arrival(
+    view: FrameView, header: Packet, sender: str, receiver: str, content: Callable[[FrameView, Record], Packet]
+) -> Packet:
+    """What reached a hub from `sender` in the stage of `header`: the delivered message, or Silence."""
+    stage, message, leaf = _slot(view, header.stage, sender, receiver)
+    record = view.delivered(stage, message).get(leaf)
+    if record is None:
+        return wire.follow(header, silence=Silence())
+    return wire.follow(header, **{message: getattr(content(view, record), message)})

@@ -1,0 +1,113 @@
+"""What happened to one user in one frame, beside the truth."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tssa.trace import describe
+from tssa.trace.describe import dbm, degrees
+from tssa.trace.view import FrameView, is_delivered, leaf_of
+from tssa_core import nodes
+from tssa_core.text import printable
+
+
+def story(view: FrameView, user: int) -> Iterator[str]:
+    name = nodes.user_name(user)
+    rru = next((rru for rru, paired in view.pairing().items() if paired == user), None)
+    yield f"{name} in frame {view.number}"
+    if name in view.request.absent:
+        yield from ("  It was absent.", "")
+        return
+    yield from _truth(view, user, rru)
+    for stage in view.scans if view.score.truth.noiseless_index else ():
+        yield from _scan(view, stage, user, rru)
+    involved = {name, *([] if rru is None else [nodes.rru_name(rru)])}
+    troubled = [record for record in view.records if leaf_of(record) in involved and not is_delivered(record)]
+    if troubled or view.score.radio_faults:
+        yield from ("", "Faults")
+        yield from (f"  {r.stage}: {r.type} of {leaf_of(r)}, {describe.trouble(r)}" for r in troubled)
+        yield from (printable(f"  {label} acted in this frame") for label in view.score.radio_faults)
+    yield from ("", "Outcome")
+    yield from (f"  {line}" for line in _outcome(view, user, rru))
+    yield ""
+
+
+def _label(index: int, serving: int | None) -> str:
+    return f"{'*' if index == serving else ' '} {nodes.rru_name(index):<8}"
+
+
+def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
+    gain, azimuth, los, blocked = (view.truth(f)[:, user] for f in ("best_gain", "best_azimuth_rad", "los", "blocked"))
+    yield from ("", "The true links (* marks its RRU)", f"  {'':<8}{'best beam':>10}{'gain':>11}  path")
+    for rru in range(view.config.rrus):
+        path = "LOS blocked" if blocked[rru] else "LOS" if los[rru] else "NLOS"
+        link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
+        yield f"{_label(rru, serving)}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
+
+
+def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterator[str]:
+    name, scenario = nodes.user_name(user), view.scenario
+    record, pas = view.sent(stage, "beam_report").get(name), view.pas_mw(stage, user)
+    floor_dbm = scenario.noise_dbm - 10 * math.log10(scenario.pilot_length)
+    lost = "" if name in view.delivered(stage, "beam_report") else "; no report reached the home BS"
+    yield from ("", f"Stage {stage} (noise after correlation: {floor_dbm:.1f} dBm){lost}")
+    yield f"  {'':<8}{'sector':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'reported':>10}{'PBR':>8}"
+    noiseless = view.truth("noiseless_index")[view.scans.index(stage), :, user]
+    for node, command in sorted(view.sent(stage, "scan_command").items(), key=lambda item: nodes.node_order(item[0])):
+        rru, scan = nodes.index_of(node), command.packet.scan_command
+        line = f"{_label(rru, serving)}{describe.sector(scan.centre_rad, scan.half_range_rad):>22}"
+        line += f"{dbm(scan.power_mw):6.1f} dBm" + (f"{'-':>12}" if pas is None else f"{dbm(pas[rru].max()):8.1f} dBm")
+        if record is not None and (azimuths := view.step_azimuths(stage, rru)) is not None:
+            report = record.packet.beam_report
+            step = report.beam_index[rru]
+            line += f"{step:>6}{noiseless[rru] if noiseless[rru] >= 0 else '-':>11}{degrees(azimuths[step]):>10}"
+            line += f"{report.pbr[rru]:8.2f}" if report.pbr else f"{'-':>8}"
+        yield line
+
+
+def _outcome(view: FrameView, user: int, rru: int | None) -> Iterator[str]:
+    name = nodes.user_name(user)
+    if rru is None:
+        heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")
+        granted = name in view.copies("uplink", "uplink_grant")
+        why = "Its grant was damaged" if granted else "No RRU was left for it" if heard else "It had no first report"
+        yield f"{why}. Rate: {view.score.rate[user]:.2f} bit/s/Hz."
+        return
+    gain, best_rad = view.truth("best_gain")[:, user], view.truth("best_azimuth_rad")[rru, user]
+    strongest = int(gain.argmax())
+    if gain[rru] < gain[strongest]:
+        gap = f"{dbm(gain[strongest]) - dbm(gain[rru]):.1f} dB weaker than" if gain[rru] else "without a path, unlike"
+        taker = view.pairing().get(strongest)
+        fate = "stayed idle" if taker is None else f"went to user-{taker}"
+        yield f"It got rru-{rru}, a link {gap} rru-{strongest}, which {fate}."
+    else:
+        yield f"It got rru-{rru}, its strongest link."
+    if user not in view.request.served_user:
+        yield "That RRU's uplink did not reach the home BS, so it was not served."
+    elif gain[rru] and (command := view.sent("uplink", "beam_command").get(nodes.rru_name(rru))):
+        loss_db = view.score.beam_loss_db[user]
+        beam = degrees(command.packet.beam_command.azimuth_rad)
+        yield f"Its beam points at {beam}, and the best at {degrees(best_rad)}: a loss of {max(0, loss_db):.1f} dB."
+        if loss_db > view.scenario.outage_db:
+            yield from _why_the_beam_is_bad(view, user, rru, best_rad)
+    yield f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
+
+
+def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) -> Iterator[str]:
+    if view.truth("blocked")[rru, user]:
+        yield "A fault blocked its line of sight."
+    for position, stage in enumerate(view.scans):
+        azimuths, step = view.step_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
+        noiseless = view.truth("noiseless_index")[position, rru, user]
+        if azimuths is None or noiseless < 0:
+            yield f"No signal of that RRU reached it in stage {stage}."
+        elif math.isnan(step):
+            yield f"Its report of stage {stage} was lost."
+        else:
+            off_deg = np.degrees(np.abs(np.angle(np.exp(1j * (azimuths - best_rad)))))
+            # The array's beam falls by 3 dB at about 128°/M from its axis.
+            if off_deg.min() > 128 / view.config.antennas:
+                yield f"In stage {stage}, no beam came within {off_deg.min():.1f}° of the best."
+            if step != noiseless and abs(off_deg[int(step)] - off_deg[noiseless]) > 0.5:
+                yield f"In stage {stage}, noise made it pick step {int(step)} instead of {noiseless}."
