@@ -1,5 +1,6 @@
 """Ray-traced channels: a table of paths between RRUs and user sites, over one or more time steps."""
 
+import hashlib
 import io
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -50,6 +51,16 @@ class PathTable:
     def reachable(self) -> Ints:
         """The sites that have at least one path."""
         return np.flatnonzero(self.path_counts.any(axis=(0, 2)))
+
+    @cached_property
+    def most_paths(self) -> int:
+        return int(self.path_counts.max())
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Of the paths alone: positions change no result."""
+        arrays = (self.offsets, self.gain, self.azimuth_rad, self.zenith_rad, self.los)
+        return hashlib.sha256(b"".join(hashlib.sha256(array.tobytes()).digest() for array in arrays)).digest()
 
     @cached_property
     def has_positions(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tssa_core import uca
-from tssa_core.arrays import Bools, Complexes, Floats
+from tssa_core.arrays import Bools, Complexes, Floats, blocks
 
 
 @dataclass(frozen=True)
@@ -24,5 +24,12 @@ class Paths:
 def channel_vectors(paths: Paths, antennas: int, blocked: Bools | None = None) -> Complexes:
     """h = Σ_paths gain · a(azimuth, zenith), [B, N, K, M], without the LOS of the `blocked` links [B, N, K]."""
     gain = paths.gain if blocked is None else paths.gain * ~(paths.los & blocked[..., None])
-    vectors: Complexes = np.matmul(gain[..., None, :], uca.steering(antennas, paths.azimuth_rad, paths.zenith_rad))
-    return vectors[..., 0, :]
+    count = gain.shape[-1]
+    gain, azimuth = gain.reshape(-1, count).T.copy(), paths.azimuth_rad.reshape(-1, count).T
+    zenith = None if paths.zenith_rad is None else paths.zenith_rad.reshape(-1, count).T
+    vectors = np.empty((gain.shape[1], antennas), np.complex64)
+    for links in blocks(len(vectors), count * antennas):
+        response = uca.steering(antennas, azimuth[:, links], None if zenith is None else zenith[:, links])
+        response *= gain[:, links, None]
+        vectors[links] = response.sum(axis=0)
+    return vectors.reshape(*paths.gain.shape[:-1], antennas)

@@ -32,7 +32,13 @@ class Radio:
     def scan(self, stage: int, weights: Complexes, power_mw: Floats) -> Complexes:
         """√p_n hᴴ w_{n,c}. Weights [B, N, C, M] and powers [B, N] give [B, N, K, C]."""
         radiated = radio_faults.impair(self.scenario, self.draws, weights, stage)
-        amplitude: Complexes = (self.channel_rows if stage else self._first) @ radiated.swapaxes(-1, -2)
+        rows = self.channel_rows if stage else self._first
+        amplitude: Complexes
+        if radiated.shape[:2] == (1, 1):
+            # One product is several times faster than one for each frame and RRU.
+            amplitude = (rows.reshape(-1, rows.shape[-1]) @ radiated[0, 0].T).reshape(*rows.shape[:-1], -1)
+        else:
+            amplitude = rows @ radiated.swapaxes(-1, -2)
         amplitude.view(np.float32)[...] *= np.sqrt(power_mw).astype(np.float32)[..., None, None]
         return amplitude
 
@@ -41,6 +47,13 @@ class Radio:
         radiated = radio_faults.impair(self.scenario, self.draws, weights[:, :, None], None)
         effective: Complexes = (self.channel_rows @ radiated.swapaxes(-1, -2))[..., 0]
         return effective
+
+    def correlations(self, stage: int, amplitude: Complexes) -> Complexes:
+        """What correlating `samples` would give, [B, ...]: orthogonal pilots leave independent noise of σ²/T."""
+        variance = self.scenario.noise_mw / self.scenario.pilot_length
+        noisy = self.draws.complex_normal(f"correlator noise/{stage}", *amplitude.shape[1:], variance=variance)
+        noisy += amplitude
+        return noisy
 
     def samples(self, stage: int, receiver: str, amplitude: Complexes, pilots: Complexes) -> Complexes:
         """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.

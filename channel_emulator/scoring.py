@@ -3,7 +3,7 @@
 import numpy as np
 
 from tssa_core import uca
-from tssa_core.arrays import Bools, Complexes, Floats, Ints, from_db, pick, power, to_db
+from tssa_core.arrays import Bools, Complexes, Floats, Ints, blocks, from_db, pick, power, to_db
 
 
 def best_beams(channel_rows: Complexes, beams: int) -> tuple[Floats, Floats]:
@@ -11,12 +11,10 @@ def best_beams(channel_rows: Complexes, beams: int) -> tuple[Floats, Floats]:
     antennas = channel_rows.shape[-1]
     rows = channel_rows.reshape(-1, antennas)
     index, magnitude = np.empty(len(rows), np.int64), np.empty(len(rows))
-    # In blocks that stay in the cache.
-    block = max(1, 2**16 // beams)
-    for start in range(0, len(rows), block):
-        response = np.abs(rows[start : start + block] @ uca.even_beams(antennas, beams))
-        index[start : start + block] = best = response.argmax(axis=-1)
-        magnitude[start : start + block] = pick(response, best)
+    for block in blocks(len(rows), beams):
+        response = np.abs(rows[block] @ uca.even_beams(antennas, beams))
+        index[block] = best = response.argmax(axis=-1)
+        magnitude[block] = pick(response, best)
     shape = channel_rows.shape[:-1]
     return (2 * np.pi * index / beams).reshape(shape), (magnitude**2).reshape(shape)
 

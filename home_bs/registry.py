@@ -13,6 +13,8 @@ BUILT_IN: dict[str, type[Scheme]] = {
 
 
 def find_scheme(name: str) -> Scheme:
+    if name == "genie":
+        raise InputError("scheme = 'genie' knows the true channel, so it is no protocol: use it in tssa study")
     if name not in BUILT_IN:
         raise InputError(f"scheme = {name!r}: {did_you_mean(name, BUILT_IN)}")
     return BUILT_IN[name]()

@@ -9,11 +9,18 @@ from tssa_core.errors import InputError, RunError
 if TYPE_CHECKING:
     from tssa.api import run
     from tssa.results import Run, load
+    from tssa.studies.study import Study, study
 
-__all__ = ["InputError", "Run", "RunError", "__version__", "load", "run"]
+__all__ = ["InputError", "Run", "RunError", "Study", "__version__", "load", "run", "study"]
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
-_MODULES = {"run": "tssa.api", "Run": "tssa.results", "load": "tssa.results"}
+_MODULES = {
+    "run": "tssa.api",
+    "Run": "tssa.results",
+    "load": "tssa.results",
+    "study": "tssa.studies.study",
+    "Study": "tssa.studies.study",
+}
 
 
 def __getattr__(name: str) -> Any:

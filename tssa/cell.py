@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import warnings
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -40,16 +40,12 @@ class Cell:
     def fingerprint(self) -> str:
         """A digest of what the scenario only names: the channel data."""
         digest = hashlib.sha256()
-        for array in astuple(self.table) if self.table else ():
-            digest.update(array.tobytes())
+        digest.update(self.table.digest if self.table else b"")
         return digest.hexdigest()
 
     @property
-    def frame_values(self) -> int:
-        """Scenario.frame_values, with the paths of the table's busiest link."""
-        scenario = self.scenario
-        paths = int(self.table.path_counts.max()) if self.table else 0
-        return scenario.frame_values + scenario.rrus * scenario.users * paths * scenario.antennas
+    def paths_per_link(self) -> int:
+        return self.table.most_paths if self.table else self.scenario.nlos_paths + 1
 
     def check_memory(self, processes: int) -> None:
         scenario = self.scenario
@@ -62,7 +58,8 @@ class Cell:
         copies = 2 if scenario.trace == "full" else 1
         if scenario.trace == "full" and scenario.frame_values * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
             raise InputError(f"{sizes} make a frame larger than the 1 GiB that trace = 'full' can hold")
-        needed = processes * _PROCESS_BYTES + self.frame_values * _BYTES_PER_VALUE * copies
+        values = scenario.frame_values + scenario.rrus * scenario.users * self.paths_per_link * scenario.antennas
+        needed = processes * _PROCESS_BYTES + values * _BYTES_PER_VALUE * copies
         if needed > (memory := machine_memory()):
             hint = " or use --embedded" if processes * _PROCESS_BYTES > needed / 4 else ""
             raise InputError(
@@ -80,13 +77,15 @@ def machine_memory() -> int:
     return memory
 
 
-def prepare(settings: RawSettings, read: Callable[..., PathTable] = read_channels) -> Cell:
+def prepare(
+    settings: RawSettings, read: Callable[..., PathTable] = read_channels, find: Callable[[str], Scheme] = find_scheme
+) -> Cell:
     table = None
     if isinstance(source := settings.get("channels"), str):
         table = read(Path(source))
         settings = {"rrus": table.rrus, **settings}
     scenario = validate(settings)
-    scheme = find_scheme(scenario.scheme)
+    scheme = find(scenario.scheme)
     if table:
         _check_table(scenario, scheme, table)
     _check_faults(scenario, [stage.name for stage in cell_config(scenario, scheme).stages])

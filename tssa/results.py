@@ -106,7 +106,7 @@ def stored_scenario(folder: Path) -> Scenario:
 
 def read_summary(folder: Path) -> Json | None:
     path = folder / SUMMARY_FILE
-    return _parse(path.read_bytes(), str(path)) if path.is_file() else None
+    return parse_stored(path.read_bytes(), str(path)) if path.is_file() else None
 
 
 def read_frames(folder: Path) -> Iterator[Json]:
@@ -117,7 +117,7 @@ def read_frames(folder: Path) -> Iterator[Json]:
         for number, line in enumerate(lines, 1):
             # A last line without its end was cut short.
             if line.endswith(b"\n") and line.strip():
-                yield _parse(line, f"{path}, line {number}")
+                yield parse_stored(line, f"{path}, line {number}")
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -134,12 +134,12 @@ def write_summary(folder: Path, summary: Json) -> None:
     write_whole(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
 
 
-def _parse(data: bytes, where: str) -> Json:
+def parse_stored(data: bytes, where: str, newest_format: int = RESULTS_FORMAT) -> Json:
     try:
         document: Json = json.loads(data)
         version = int(document["format"])
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{where}: damaged, or not written by tssa") from None
-    if version > RESULTS_FORMAT:
-        raise InputError(f"{where} has format {version}, and this tssa reads {RESULTS_FORMAT}: upgrade it")
+    if version > newest_format:
+        raise InputError(f"{where} has format {version}, and this tssa reads {newest_format}: upgrade it")
     return document

@@ -32,7 +32,7 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSetting
 def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings:
     """A copy with some settings replaced. A key such as "faults.0.probability" reaches into a list."""
     settings = copy.deepcopy(settings)
-    for key, value in _anchored(_tidy(dict(overrides)), Path.cwd()).items():
+    for key, value in _anchored(tidy(dict(overrides)), Path.cwd()).items():
         *parents, last = key.split(".")
         target: Any = settings
         try:
@@ -75,7 +75,7 @@ def to_toml(scenario: Scenario) -> str:
 def _read_file(path: Path) -> RawSettings:
     text, guessed = read_text(path, limit_mib=1)
     try:
-        settings: RawSettings = _tidy(tomllib.loads(text))
+        settings: RawSettings = tidy(tomllib.loads(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
@@ -101,14 +101,14 @@ def _toml_hint(text: str, message: str) -> str:
     return f"\n  {line[:100]}{hint}" if line else ""
 
 
-def _tidy(value: Any) -> Any:
+def tidy(value: Any) -> Any:
     """Keys in lower case with underscores, and NumPy values and paths as plain ones."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, list | tuple):
-        return [_tidy(item) for item in value]
+    if isinstance(value, list | tuple | range):
+        return [tidy(item) for item in value]
     if not isinstance(value, Mapping):
         return value
     tidied = {}
@@ -116,7 +116,7 @@ def _tidy(value: Any) -> Any:
         name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = _tidy(item)
+        tidied[name] = tidy(item)
     return tidied
 
 

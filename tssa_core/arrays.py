@@ -1,5 +1,6 @@
 """Array types, and the few numerical helpers that every service uses."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,10 +12,10 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
-def phasor(phase_rad: Floats, magnitude: Floats | None = None) -> Complexes:
+def phasor(phase_rad: Floats, magnitude: Floats | None = None, out: Complexes | None = None) -> Complexes:
     """magnitude · exp(j phase) as complex64. Two real SIMD calls are many times faster than np.exp."""
     phase = phase_rad.astype(np.float32, copy=False)
-    out = np.empty(phase.shape, np.complex64)
+    out = np.empty(phase.shape, np.complex64) if out is None else out
     for function, part in ((np.cos, out.real), (np.sin, out.imag)):
         if magnitude is None:
             function(phase, out=part)
@@ -34,6 +35,20 @@ def pick(values: NDArray[Any], index: Ints) -> NDArray[Any]:
     """values[..., index] for each position of `index`: [..., C] and [...] give [...]."""
     rows = np.arange(index.size).reshape(index.shape)
     return np.asarray(values.take(rows * values.shape[-1] + index))
+
+
+def blocks(rows: int, values_per_row: int) -> Iterator[slice]:
+    """Slices of rows whose temporary arrays stay in the processor's cache."""
+    size = max(1, 2**16 // values_per_row)
+    return (slice(start, start + size) for start in range(0, rows, size))
+
+
+def keep_freed_memory() -> None:
+    """Spares large temporary arrays their page faults.
+
+    Once glibc has freed a block this large, it keeps freed memory instead of returning it to the kernel.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def from_db(level_db: float) -> float:

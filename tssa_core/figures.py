@@ -1,7 +1,8 @@
 """The figures of merit: their value in one frame, and their mean and 95% interval over many."""
 
 import math
-from dataclasses import dataclass
+import operator
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,7 +11,7 @@ from tssa_core.arrays import Floats
 from tssa_core.scenario import Scenario
 
 FIGURES = ("mean_rate", "coverage", "beam_outage", "misalignment", "misalignment_strict")
-_EVENTS = ("misalignment", "misalignment_strict")
+EVENTS = ("misalignment", "misalignment_strict")
 _Z95 = 1.959963984540054
 
 
@@ -36,6 +37,9 @@ class Tally:
         self.count += values.size
         self.total += float(values.sum())
         self.squares += float((values * values).sum())
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*map(operator.add, astuple(self), astuple(other)))
 
     @property
     def mean(self) -> float | None:
@@ -65,6 +69,6 @@ class Tally:
         return [middle - half if share > 0 else 0.0, middle + half if share < 1 else 1.0]
 
     def interval(self, figure: str) -> list[float] | None:
-        if figure in _EVENTS:
+        if figure in EVENTS:
             return self.wilson()
         return self.student(0.0, math.inf if figure == "mean_rate" else 1.0)

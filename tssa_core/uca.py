@@ -13,25 +13,32 @@ from tssa_core.arrays import Complexes, Floats, phasor
 
 @lru_cache(maxsize=8)
 def _element_positions(antennas: int) -> Floats:
-    """[2, M]: x and y of each element in radians of carrier phase, on a circle of radius λ / (4 sin(π/M))."""
+    """[M, 2]: x and y of each element in radians of carrier phase, on a circle of radius λ / (4 sin(π/M))."""
     azimuth = 2 * np.pi * np.arange(antennas) / antennas
     radius = np.pi / (2 * np.sin(np.pi / antennas))
-    positions: Floats = (radius * np.stack([np.cos(azimuth), np.sin(azimuth)])).astype(np.float32)
+    positions: Floats = (radius * np.stack([np.cos(azimuth), np.sin(azimuth)], axis=1)).astype(np.float32)
     return positions
 
 
 def steering(antennas: int, azimuth_rad: Floats, zenith_rad: Floats | None = None) -> Complexes:
     """a_m(θ, z) = exp(j (2πr/λ) sin z cos(θ − 2πm/M)). Angles [...] give [..., M]; no zenith means π/2."""
-    direction = phasor(np.reshape(azimuth_rad, -1)).view(np.float32).reshape(-1, 2)
+    azimuth = np.ravel(azimuth_rad).astype(np.float32, copy=False)
+    direction = np.array([np.cos(azimuth), np.sin(azimuth)])
     if zenith_rad is not None:
-        direction *= np.sin(zenith_rad).reshape(-1, 1)
-    return phasor(direction @ _element_positions(antennas)).reshape(*np.shape(azimuth_rad), antennas)
+        direction *= np.sin(np.ravel(zenith_rad))
+    # An element at a time in memory, which gives NumPy long loops.
+    response = np.empty((antennas, len(azimuth)), np.complex64)
+    # Opposite elements have opposite phases, which saves half of the sines.
+    distinct = antennas if antennas % 2 else antennas // 2
+    phasor(_element_positions(antennas)[:distinct] @ direction, out=response[:distinct])
+    np.conjugate(response[: antennas - distinct], out=response[distinct:])
+    return response.T.reshape(*np.shape(azimuth_rad), antennas)
 
 
 def beam(antennas: int, azimuth_rad: Floats) -> Complexes:
     """w(θ) = a(θ, π/2) / √M. Azimuths [...] give [..., M]."""
     weights = steering(antennas, azimuth_rad)
-    weights.view(np.float32)[...] *= 1 / math.sqrt(antennas)
+    weights *= 1 / math.sqrt(antennas)
     return weights
 
 

@@ -21,6 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"tssa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands)
+    _add_study(commands)
     _add_serve(commands)
     _add_compose(commands)
     _add_trace(commands)
@@ -79,6 +80,24 @@ def _add_run(commands: _Commands) -> None:
     for parser in (run, summary):
         parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
         _add_json(parser)
+
+
+def _add_study(commands: _Commands) -> None:
+    study = _command(
+        commands, "study", "study.study", "compare schemes and settings over many frames, with no messages"
+    )
+    _add_scenario(study)
+    study.add_argument("--scheme", action="append", default=[], metavar="A,B", help="the schemes; genie is one too")
+    study.add_argument(
+        "--sweep", action="append", default=[], type=_assignment, metavar="KEY=V1,V2", help="may be repeated"
+    )
+    study.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
+    study.add_argument("--iq", action="store_true", help="draw every IQ sample, as a live cell does (slow)")
+    where = study.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="how many processes (default: one for each core)")
+    where.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, such as tcp://host:8786")
+    _add_out(study)
+    _add_json(study)
 
 
 def _add_serve(commands: _Commands) -> None:

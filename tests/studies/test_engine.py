@@ -1,0 +1,80 @@
+import csv
+import math
+import os
+
+import numpy as np
+import pytest
+
+import tssa
+from home_bs.registry import BUILT_IN
+from tests.support import MUNICH, cell_of, play, reference
+from tssa.studies.chunks import chunks_of, play_chunk
+from tssa.studies.engine import Engine
+from tssa.studies.plan import plan
+from tssa_core.figures import EVENTS
+
+TABLES = {"paper_cell": {}, "paper_cell_rzf": {"precoder": "rzf"}, "munich": {"channels": MUNICH}}
+# With TSSA_FULL_REFERENCE=1, every row at the reference's own 20,000 frames.
+FULL = bool(os.environ.get("TSSA_FULL_REFERENCE"))
+ROWS = [(table, *row) for table in TABLES for row in reference(table) if FULL or row[1] in (16, 1024)]
+FAULTS = [
+    {"kind": "drop", "link": "feedback", "probability": 0.4},
+    {"kind": "drop", "node": "user-1", "message": "beam_report", "probability": 0.3, "burst_frames": 3},
+    {"kind": "blockage", "probability": 0.5, "between_stages": True},
+    {"kind": "dead_elements", "node": "rru-0", "elements": [1]},
+    {"kind": "phase_bits", "bits": 3},
+    {"kind": "carrier_phase", "from_frame": 10},
+]
+
+
+def tallies(iq=False, **settings):
+    (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
+    total, *rest = (play_chunk(chunk, point.cell.table) for chunk in chunks_of(point.cell, 0, iq))
+    for sums in rest:
+        total = total.plus(sums)
+    return total.tallies
+
+
+@pytest.mark.parametrize(("table", "scheme", "pilot_length"), ROWS)
+def test_the_reference_is_met_within_four_combined_standard_errors(table, scheme, pilot_length, record_property):
+    frames = 20_000 if FULL else 1500
+    found = tallies(scheme=scheme, pilot_length=pilot_length, frames=frames, **TABLES[table])
+    for figure, (value, error) in reference(table)[scheme, pilot_length].items():
+        # A short run may see none of a rare event, and then cannot estimate its own error.
+        own = math.sqrt(value * (1 - value) / frames) if figure in EVENTS else found[figure].standard_error
+        record_property(figure, (found[figure].mean - value) / (math.hypot(error, own) or 1))
+        assert abs(found[figure].mean - value) <= 4 * math.hypot(error, own), figure
+
+
+@pytest.mark.parametrize("faults", [[], FAULTS], ids=["clean", "faulty"])
+@pytest.mark.parametrize("scheme", BUILT_IN)
+def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
+    settings = {"rrus": 3, "users": 4, "antennas": 8, "pilot_length": 12, "frames": 25, "scheme": scheme}
+    settings |= {"faults": faults, "feedback_retransmissions": 1}
+    batch, frames = Engine(cell_of(**settings), iq=True).play(np.arange(25)), play(**settings)
+    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in frames]), abs=2e-3)
+    for name, values in batch.figures.items():
+        assert values == pytest.approx([frame[name] for frame in frames], abs=2e-3), name
+
+
+def test_drawing_correlator_outputs_agrees_with_drawing_samples():
+    settings = {"rrus": 4, "antennas": 16, "pilot_length": 8, "frames": 8000}
+    direct, sampled = tallies(**settings), tallies(iq=True, seed=1, **settings)
+    for name, tally in direct.items():
+        error = math.hypot(tally.standard_error, sampled[name].standard_error)
+        assert abs(tally.mean - sampled[name].mean) <= 4 * error, name
+
+
+def test_schemes_see_the_same_channels():
+    # With one link there is nothing to pair, so two schemes differ only if their channels or noise do.
+    rows = tssa.study(schemes=["oses", "oses-scheduled"], rrus=1, frames=200, workers=1).rows
+    assert rows[0] | {"scheme": ""} == rows[1] | {"scheme": ""}
+
+
+def test_the_rate_distribution_is_that_of_the_frames():
+    settings = {"rrus": 2, "antennas": 8, "pilot_length": 4, "frames": 60}
+    rates = np.ravel([frame["rate"] for frame in play(**settings)])
+    with (tssa.study(iq=True, workers=1, **settings).folder / "rate_cdf.csv").open() as file:
+        for row in csv.DictReader(file):
+            assert float(row["cdf"]) == pytest.approx(np.mean(rates <= float(row["rate"])), abs=0.01)
+    assert float(row["cdf"]) == 1

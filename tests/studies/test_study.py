@@ -1,0 +1,157 @@
+import csv
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+
+import tssa
+from tests.support import MUNICH, cli, free_address, running, sets, wait_for
+from tssa.studies import study as conductor
+
+STUDY = ["--scheme", "tssa,genie", "--sweep", "pilot_length=16,64", "--frames", 2500, *sets(channels=MUNICH), "--json"]
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    """The study's folder from one worker."""
+    folder = tmp_path_factory.mktemp("alone")
+    assert cli("study", *STUDY, "--workers", 1, "--out", folder).status == 0
+    return folder
+
+
+def frames_saved(folder="study"):
+    path = Path(folder, "study.json")
+    return sum(point["sums"]["frames"] for point in json.loads(path.read_text())["points"]) if path.exists() else 0
+
+
+def assert_same_tables(folder, alone):
+    for name in ("results.csv", "rate_cdf.csv"):
+        assert Path(folder, name).read_bytes() == (alone / name).read_bytes()
+
+
+@pytest.mark.xdist_group("workers")
+def test_two_workers_give_the_same_tables_though_one_is_killed_and_the_study_interrupted(processes, alone):
+    first = processes.tssa("study", *STUDY, "--workers", 2)
+    folder = wait_for(lambda: next(Path("results").glob("*"), None), "the folder")
+    wait_for(lambda: frames_saved(folder), "a checkpoint")
+    workers = [child for child in psutil.Process(first.process.pid).children() if "popen_loky" in str(child.cmdline())]
+    assert len(workers) == 2
+    os.killpg(first.process.pid, signal.SIGINT)
+    assert first.wait() == 130 and "Traceback" not in first.err
+    assert 0 < frames_saved(folder) < 10_000 and not any(map(running, workers))
+
+    second = processes.tssa("study", *STUDY, "--workers", 2)
+    launcher = psutil.Process(second.process.pid)
+    wait_for(
+        lambda: next((c for c in launcher.children() if "popen_loky" in str(c.cmdline())), None), "a worker"
+    ).kill()
+    assert second.wait() == 0, second.err
+    assert list(Path("results").iterdir()) == [folder]
+    assert_same_tables(folder, alone)
+
+
+@pytest.mark.xdist_group("workers")
+def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(processes, alone):
+    address = free_address()
+    host, port = address.split(":")
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes.python("-m", "distributed.cli.dask_scheduler", "--host", host, "--port", port, *quiet)
+    flags = [address, "--host", host, "--nthreads", 1, "--no-nanny", *quiet]
+    workers = [processes.python("-m", "distributed.cli.dask_worker", *flags) for _ in range(2)]
+    wait_for(lambda: all("Registered to" in worker.err for worker in workers), "the workers")
+    # The workers cannot read this copy once it is gone, so the channel data must travel.
+    shutil.copytree(MUNICH.parent, "data")
+    study = processes.tssa("study", *STUDY, *sets(channels="data/paths.csv"), "--cluster", address, "--out", "study")
+    wait_for(Path("study/study.json").exists, "the study to begin")
+    shutil.rmtree("data")
+    wait_for(frames_saved, "a checkpoint")
+    workers[0].process.kill()
+    assert frames_saved() < 10_000
+    assert study.wait() == 0, study.err
+    assert_same_tables("study", alone)
+
+
+def test_workers_leave_with_a_killed_study(processes):
+    study = processes.tssa("study", "--frames", 10**8, "--workers", 2, "--out", "study")
+    wait_for(frames_saved, "a checkpoint")
+    assert "another study is running" in cli("study", "--frames", 10**8, "--out", "study").err
+    children = psutil.Process(study.process.pid).children()
+    study.process.kill()
+    wait_for(lambda: not any(map(running, children)), "the workers to exit", 30)
+    assert len(children) >= 2
+
+
+def test_a_changed_study_never_resumes_into_old_results(monkeypatch):
+    shutil.copy(MUNICH, "paths.csv")
+    settings = {"channels": "paths.csv", "frames": 2000, "workers": 1}
+    original = conductor.play_here
+
+    def interrupted(tasks, tables):
+        yield next(original(tasks, tables))
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(conductor, "play_here", interrupted)
+        tssa.study(**settings)
+    (folder,) = Path("results").absolute().iterdir()
+    before = (folder / "study.json").read_bytes()
+    with pytest.raises(tssa.InputError, match="seed differs"):
+        tssa.study(out=folder, seed=1, **settings)
+    Path("paths.csv").write_text(MUNICH.read_text().replace("-90.317", "-91.317"))
+    with pytest.raises(tssa.InputError, match="channel data"):
+        tssa.study(out=folder, **settings)
+    assert tssa.study(**settings).folder != folder
+    assert (folder / "study.json").read_bytes() == before
+
+
+def test_every_output_holds_the_same_table():
+    Path("lossy.toml").write_text('rrus = 2\nseed = 5\n[[faults]]\nkind = "drop"\nlink = "feedback"\n')
+    sweep = {"faults.0.probability": [0, 0.5], "name": ["=1+1 $x$ _"]}
+    flags = ["--sweep", "faults.0.probability=0,0.5", "--sweep", "name==1+1 $x$ _", "--scheme", "TSSA,genie"]
+    study = tssa.study("lossy.toml", schemes=["tssa", "genie"], sweep=sweep, frames=300, workers=1, out="study")
+    rows = study.rows
+    assert [(row["scheme"], row["faults.0.probability"]) for row in rows] == [
+        (s, p) for s in ("tssa", "genie") for p in (0, 0.5)
+    ]
+    assert rows[1]["mean_rate"] < rows[0]["mean_rate_ci95"][0] and rows[2]["misalignment"] is None
+    assert json.loads(cli("study", "lossy.toml", *flags, "--frames", 300, "--out", "study", "--json").out) == rows
+    assert f"{rows[0]['mean_rate']:.3f} [" in cli("study", "lossy.toml", *flags, "--frames", 300, "--out", "study").out
+
+    with Path("study/results.csv").open() as file:
+        first = next(csv.DictReader(file))
+    assert [float(first[key]) for key in ("value", "low", "high")] == [rows[0]["mean_rate"], *rows[0]["mean_rate_ci95"]]
+    assert (first["name"], first["seed"], first["version"]) == ("'=1+1 $x$ _", "5", tssa.__version__)
+    for stem in ("misalignment", "mean_rate", "rate_cdf"):
+        assert Path(f"study/{stem}.png").read_bytes().startswith(b"\x89PNG")
+        assert b"seed 5" in Path(f"study/{stem}.pdf").read_bytes()
+
+
+def test_the_papers_study_is_one_flag():
+    rows = json.loads(cli("study", "--paper", "--frames", 20, "--workers", 1, "--json").out)
+    assert len(rows) == 21 and (rows[-1]["scheme"], rows[-1]["pilot_length"]) == ("oses-central", 1024)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--sweep", "pilot_lenght=16"], "did you mean 'pilot_length'"),
+        (["--sweep", "pilot_length=64,4"], "shorter than rrus"),
+        (["--sweep", "pilot_length="], "one value or more"),
+        (["--sweep", "rrus=2,2"], "has 2 twice"),
+        (["--sweep", f"seed={','.join(map(str, range(1001)))}"], "limit is 1000"),
+        (["--scheme", "tssa,oss"], "did you mean 'oses'"),
+        (["--workers", 0], "room for 1 to"),
+        (sets(faults='[{kind="delay", delay_ms=1}]'), "cannot model a delay fault"),
+        (sets(faults='[{kind="drop"}]'), "cannot model a drop outside the feedback link"),
+        (sets(faults='[{kind="kill", node="rru-0", frame=1}]'), "cannot model a kill fault"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_bad_input_is_refused_before_any_work(flags, message):
+    result = cli("study", *flags)
+    assert result.status == 2 and message in result.err
+    assert not Path("results").exists()

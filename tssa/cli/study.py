@@ -1,0 +1,44 @@
+"""tssa study."""
+
+import json
+import sys
+from argparse import Namespace
+from typing import Any
+
+from tssa.cli.common import settings_of
+from tssa.settings import parse_value
+from tssa.studies.plan import plan
+from tssa.studies.study import conduct
+from tssa.studies.tables import table_text
+from tssa.summary_text import short_path
+from tssa_core.errors import InputError
+
+_PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
+_PAPER_SWEEP = {"pilot_length": [16, 32, 64, 128, 256, 512, 1024]}
+_PAPER_FRAMES = 20_000
+
+
+def study(options: Namespace) -> None:
+    settings = settings_of(options)
+    schemes = [name.strip() for names in options.scheme for name in names.split(",") if name.strip()] or None
+    sweeps = {key: _values(key, text) for key, text in options.sweep}
+    if len(sweeps) < len(options.sweep):
+        raise InputError("a key is swept twice: give all its values in one --sweep")
+    if options.paper:
+        settings = {"frames": _PAPER_FRAMES, **settings}
+        schemes, sweeps = schemes or _PAPER_SCHEMES, _PAPER_SWEEP | sweeps
+    points = plan(settings, schemes, sweeps)
+    try:
+        finished = conduct(points, options.workers, options.cluster, options.iq, options.out, progress=True)
+    except KeyboardInterrupt:
+        print("The frames so far are saved. The same command takes the study up again.", file=sys.stderr)
+        raise
+    print(json.dumps(finished.rows, indent=2) if options.json else table_text(finished.rows))
+    note = f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}"
+    print(note if options.json else f"\n{note}", file=sys.stderr if options.json else sys.stdout)
+
+
+def _values(key: str, text: str) -> list[Any]:
+    # As one TOML list first, so that a value may hold commas of its own.
+    whole = parse_value("", f"[{text}]")
+    return whole if isinstance(whole, list) else [parse_value(key, each) for each in text.split(",") if each.strip()]

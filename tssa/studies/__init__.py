@@ -1,0 +1,1 @@
+"""Studies: the services' own functions on batches of frames, with no messages."""

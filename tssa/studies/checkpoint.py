@@ -1,0 +1,90 @@
+"""A study's folder and its checkpoint: what is being studied, and the sums so far."""
+
+import contextlib
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from tssa import results
+from tssa.settings import validate
+from tssa.store import RESULTS_ROOT, new_folder
+from tssa.studies.plan import Point
+from tssa.studies.sums import Sums
+from tssa_core import __version__
+from tssa_core.errors import InputError
+
+STUDY_FORMAT = 1
+STUDY_FILE = "study.json"
+
+
+class Checkpoint:
+    def __init__(self, points: list[Point], iq: bool, out: Path | None) -> None:
+        """Takes up this very study in `out`, or an unfinished one in results/; or else starts a new folder."""
+        self._points = points
+        self._iq = iq
+        self._fingerprints = [point.cell.fingerprint for point in points]
+        self.sums = [Sums() for _ in points]
+        if out is not None and (out / STUDY_FILE).is_file():
+            if difference := self._adopt(out):
+                raise InputError(f"{out} holds another study ({difference}): name another folder with --out")
+            return
+        for path in sorted(RESULTS_ROOT.glob(f"*/{STUDY_FILE}"), reverse=True) if out is None else ():
+            with contextlib.suppress(InputError), _locked(path.parent):
+                if _read(path.parent)["state"] != "done" and not self._adopt(path.parent):
+                    return
+        self.folder = new_folder(out, "study")
+
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        return _locked(self.folder)
+
+    def save(self, state: str) -> None:
+        points = [
+            {
+                "labels": point.labels,
+                "scenario": point.cell.scenario.model_dump(exclude_none=True),
+                "fingerprint": fingerprint,
+                "sums": sums.to_json(),
+            }
+            for point, fingerprint, sums in zip(self._points, self._fingerprints, self.sums, strict=True)
+        ]
+        document = {"format": STUDY_FORMAT, "version": __version__, "state": state, "iq": self._iq, "points": points}
+        results.write_whole(self.folder / STUDY_FILE, json.dumps(document) + "\n")
+
+    def _adopt(self, folder: Path) -> str | None:
+        """Takes over a stored study's sums, or says how it differs from this one."""
+        stored = _read(folder)
+        try:
+            if len(stored["points"]) != len(self._points) or stored["iq"] != self._iq:
+                return "its schemes, sweeps or --iq differ"
+            for old, point, fingerprint in zip(stored["points"], self._points, self._fingerprints, strict=True):
+                # Through the model, so that a setting added by a later release reads as its default.
+                before, now = dict(validate(old["scenario"])), dict(point.cell.scenario)
+                if changed := [key for key in now if before[key] != now[key]]:
+                    return f"{changed[0]} differs"
+                if old["fingerprint"] != fingerprint:
+                    return "the channel data or the scheme's file has changed"
+            self.sums = [Sums.from_json(old["sums"]) for old in stored["points"]]
+        except (LookupError, TypeError):
+            raise InputError(f"{folder / STUDY_FILE}: damaged") from None
+        self.folder = folder.absolute()
+        return None
+
+
+def _read(folder: Path) -> results.Json:
+    path = folder / STUDY_FILE
+    return {"state": None} | results.parse_stored(path.read_bytes(), str(path), STUDY_FORMAT)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another study is running in {folder}") from None
+        yield
+    finally:
+        os.close(descriptor)

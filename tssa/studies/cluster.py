@@ -1,0 +1,78 @@
+"""Plays chunks on a Dask cluster, and hands their sums back in order."""
+
+import contextlib
+import functools
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from channel_emulator.path_table import PathTable
+from tssa.studies.chunks import Chunk, play_chunk
+from tssa.studies.sums import Sums
+from tssa.studies.workers import Tables, Task
+from tssa_core.errors import InputError, RunError, TssaError
+
+_CONNECT_S = 10
+_NO_WORKER_S = 60
+_POLL_S = 2
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a cluster needs Dask: install tssa with its extra, as in pip install '.[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def play_on_cluster(tasks: Iterable[Task], tables: Tables, client: Any) -> Generator[Sums, None, None]:
+    try:
+        # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
+        shipped = [table and client.submit(PathTable.from_bytes, table.to_bytes(), pure=False) for table in tables]
+        waiting = iter(tasks)
+        futures: deque[Any] = deque()
+        while True:
+            # Tasks far ahead of the oldest keep every worker busy, in bounded memory.
+            window = 16 + 8 * sum(client.nthreads().values())
+            for chunk, table in islice(waiting, max(0, window - len(futures))):
+                futures.append(client.submit(_play, chunk, shipped[table], pure=False))
+            if not futures:
+                return
+            for _ in range(max(1, len(futures) // 4)):
+                yield _result(client, futures.popleft())
+    except TssaError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise RunError(f"the cluster failed; do its nodes all have this tssa? {error!r}") from error
+
+
+def _result(client: Any, future: Any) -> Sums:
+    alone_s = 0
+    while alone_s < _NO_WORKER_S:
+        try:
+            sums: Sums = future.result(timeout=_POLL_S)
+        except TimeoutError:
+            alone_s = 0 if client.nthreads() else alone_s + _POLL_S
+        else:
+            return sums
+    raise RunError(f"the cluster at {client.scheduler.address} has had no worker for {_NO_WORKER_S} s")
+
+
+@functools.cache
+def _use_one_blas_thread() -> None:
+    threadpool_limits(1, "blas")
+
+
+def _play(chunk: Chunk, table: PathTable | None) -> Sums:
+    _use_one_blas_thread()
+    return play_chunk(chunk, table)

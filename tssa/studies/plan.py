@@ -1,0 +1,71 @@
+"""The points of a study: every scheme under every combination of the swept values."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from channel_emulator.readers import read_channels
+from home_bs.aligner import cell_config
+from home_bs.registry import find_scheme
+from home_bs.scheme import Scheme
+from tssa.cell import Cell, prepare
+from tssa.settings import RawSettings, override, tidy
+from tssa.studies.engine import Genie
+from tssa_core.errors import InputError
+from tssa_core.faults import Drop, MessageFault, ProcessFault
+
+DEFAULT_FRAMES = 10_000
+MAX_POINTS = 1000
+_FEEDBACK_MESSAGES = {"beam_report", "uplink_grant"}
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: dict[str, Any]  # the scheme and the swept values, as the user gave them
+    cell: Cell
+
+
+def study_scheme(name: str) -> Scheme:
+    return Genie() if name == "genie" else find_scheme(name)
+
+
+def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[str, Sequence[Any]]) -> list[Point]:
+    swept = tidy(sweeps)
+    if schemes is not None and "scheme" in swept:
+        raise InputError("the schemes are given twice: as schemes and as a sweep")
+    axes = {"scheme": list(schemes) if schemes is not None else [settings.get("scheme", "tssa")], **swept}
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"the sweep of {key} needs a list of one value or more")
+        if len(values) <= MAX_POINTS and (twice := [v for i, v in enumerate(values) if v in values[:i]]):
+            raise InputError(f"the sweep of {key} has {twice[0]} twice")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
+
+    read = functools.cache(read_channels)
+    points = []
+    for values in itertools.product(*axes.values()):
+        labels = dict(zip(axes, values, strict=True))
+        # Unless the schemes were named here, the scenario's is already resolved against its own folder.
+        changes = labels if schemes is not None or "scheme" in swept else {key: labels[key] for key in swept}
+        cell = prepare(override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, read, study_scheme)
+        _check_faults(cell)
+        cell.check_memory(processes=1)
+        points.append(Point(labels | {"scheme": cell.scenario.scheme}, cell))
+    return points
+
+
+def _check_faults(cell: Cell) -> None:
+    scans = [stage.name for stage in cell_config(cell.scenario, cell.scheme).stages]
+    for position, fault in enumerate(cell.scenario.faults):
+        if isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(scans)):
+            continue
+        if isinstance(fault, MessageFault | ProcessFault):
+            what = "a drop outside the feedback link" if isinstance(fault, Drop) else f"a {fault.kind} fault"
+            raise InputError(
+                f"faults.{position}: a study passes no messages and has no processes, so it cannot model {what}. "
+                "It takes radio faults, and drops with link = 'feedback'; use tssa run for the rest"
+            )

@@ -1,0 +1,162 @@
+"""A study's figures as PNG and PDF, one column wide."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tssa.studies.plan import Point
+from tssa.studies.sums import Sums
+from tssa.studies.tables import label_text, rate_cdf
+from tssa_core import __version__
+from tssa_core.figures import EVENTS
+from tssa_core.text import printable
+
+_Y_LABELS = {
+    "mean_rate": "Mean user rate (bit/s/Hz)",
+    "coverage": "Coverage",
+    "beam_outage": "Beam outage",
+    "misalignment": "System misalignment probability",
+    "misalignment_strict": "System misalignment probability (strict)",
+}
+_X_LABELS = {
+    "pilot_length": "Pilot length (symbols)",
+    "power_dbm": "Total power (dBm)",
+    "noise_dbm": "Noise power (dBm)",
+    "cell_radius_m": "Cell radius (m)",
+}
+# Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_STYLE: Any = {"font.size": 8, "font.family": "serif", "pdf.fonttype": 42, "lines.linewidth": 1.2, "text.usetex": False}
+_MAX_LEGEND = 24
+Result = tuple[Point, Sums]
+
+
+def write_plots(folder: Path, results: list[Result]) -> None:
+    """Each figure against the first swept key, and the rates' CDF at that key's last value."""
+    swept = [key for key in results[0][0].labels if key != "scheme"]
+    x_key = swept[0] if swept else "scheme"
+    last = [each for each in results if not swept or each[0].labels[x_key] == results[-1][0].labels[x_key]]
+    with matplotlib.rc_context(_STYLE):
+        for name in _Y_LABELS:
+            if shown := [each for each in results if each[1].tallies[name].mean is not None]:
+                _draw_figure(axes := _new_axes(), name, x_key, shown)
+                _save(axes, folder / name, shown, "Bars are 95% intervals.")
+        _draw_cdf(axes := _new_axes(), x_key if swept else "", last)
+        _save(axes, folder / "rate_cdf", last, "")
+
+
+def _new_axes() -> Axes:
+    axes = Figure(figsize=(3.8, 3.3), layout="constrained").subplots()
+    axes.grid(linewidth=0.4, alpha=0.5)
+    return axes
+
+
+def _styles() -> Iterator[dict[str, Any]]:
+    for colour, dashes in zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
+        yield {"color": colour, "linestyle": dashes}
+
+
+def _plain(text: str) -> str:
+    """Matplotlib reads dollar signs as maths, and hides a label that starts with an underscore."""
+    return printable(text).replace("$", r"\$").lstrip("_")
+
+
+def _value_text(key: str, value: Any) -> str:
+    text = label_text(value)
+    return Path(text).name if key == "scheme" else "/".join(Path(text).parts[-2:]) if key == "channels" else text
+
+
+def _series(point: Point, x_key: str) -> str:
+    texts = {key: _value_text(key, value) for key, value in point.labels.items() if key != x_key}
+    return _plain(", ".join(text if key == "scheme" else f"{key} = {text}" for key, text in texts.items()))
+
+
+def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> None:
+    values = list({label_text(point.labels[x_key]): point.labels[x_key] for point, _ in results}.values())
+    numeric = all(isinstance(value, int | float) for value in values)
+    places = values if numeric else list(range(len(values)))
+    curves: dict[str, list[tuple[float, float, float, float]]] = {}
+    for point, sums in results:
+        tally = sums.tallies[name]
+        mean = tally.mean or 0.0
+        low, high = tally.interval(name) or (mean, mean)
+        curves.setdefault(_series(point, x_key), []).append(
+            (places[values.index(point.labels[x_key])], mean, low, high)
+        )
+
+    for (label, curve), style, marker in zip(curves.items(), _styles(), itertools.cycle("os^Dv<>P")):
+        x, mean, low, high = np.array(sorted(curve)).T
+        # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.
+        seen = mean > 0 if name in EVENTS else np.ones(len(x), bool)
+        style = {**style, "marker": marker, "markersize": 3.5, "markerfacecolor": "white", "elinewidth": 0.7}
+        style |= {} if numeric else {"linestyle": "none"}
+        errors = np.maximum(0, [mean - low, high - mean])
+        axes.errorbar(x, np.where(seen, mean, np.nan), errors * seen, capsize=1.5, label=label or None, **style)
+        if not seen.all():
+            axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
+    if name in EVENTS:
+        axes.set_yscale("log")
+    if numeric and min(values) > 0 and max(values) >= 16 * min(values):
+        axes.set_xscale("log", base=2)
+    if not numeric or len(values) <= 10:
+        labels = [f"{value:g}" if numeric else _plain(_value_text(x_key, value)) for value in values]
+        axes.set_xticks(places, labels, rotation=0 if numeric else 20, ha="center" if numeric else "right")
+    if not numeric:
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    axes.set(xlabel=_X_LABELS.get(x_key, _plain(x_key)), ylabel=_Y_LABELS[name])
+
+
+def _draw_cdf(axes: Axes, x_key: str, results: list[Result]) -> None:
+    right = 1.0
+    for (point, sums), style in zip(results, _styles(), strict=False):
+        rate, share = rate_cdf(sums)
+        axes.plot(rate, share, label=_series(point, x_key), **style)
+        right = max(right, rate[np.searchsorted(share, 0.995)])
+    axes.set(xlim=(-0.02 * right, right), ylim=(0, 1), xlabel="User rate (bit/s/Hz)", ylabel="CDF")
+
+
+def _save(axes: Axes, stem: Path, results: list[Result], note: str) -> None:
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    labels = axes.get_legend_handles_labels()[1]
+    if 0 < len(labels) <= _MAX_LEGEND:
+        columns = max(1, min(3, 48 // (max(map(len, labels)) + 2)))
+        figure.legend(loc="outside upper center", ncols=columns, frameon=False, fontsize=7, columnspacing=1.2)
+    caption = [*textwrap.wrap(_provenance(results), 85), f"{note} tssa {__version__}".strip()]
+    figure.supxlabel("\n".join(map(_plain, caption)), fontsize=5.5, color="#555555")
+    figure.savefig(f"{stem}.png", dpi=300)
+    # Without a date, the same study gives the same file.
+    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None, "Subject": " ".join(caption)})
+
+
+def _provenance(results: list[Result]) -> str:
+    """The settings that all of a plot's points share."""
+    scenarios = [point.cell.scenario for point, _ in results]
+    words = {
+        "name": "{}",
+        "channels": "{}",
+        "rrus": "{} RRUs",
+        "users": "{} users",
+        "antennas": "{} antennas",
+        "pilot_length": "{} pilot symbols",
+        "precoder": "{}",
+        "frames": "{} frames",
+        "seed": "seed {}",
+    }
+    swept = [key for key in results[0][0].labels if key not in (*words, "scheme")]
+    columns = {key: [getattr(scenario, key) for scenario in scenarios] for key in words}
+    columns |= {key: [point.labels[key] for point, _ in results] for key in swept}
+    shared = [
+        words.get(key, f"{key} = {{}}").format(_value_text(key, column[0]))
+        for key, column in columns.items()
+        if column[0] not in ("", None) and all(value == column[0] for value in column)
+    ]
+    return ", ".join(shared)

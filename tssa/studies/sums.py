@@ -1,0 +1,48 @@
+"""What a study keeps of its frames: sums of fixed size, however many frames there are."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tssa.results import Json
+from tssa.studies.engine import Batch
+from tssa_core.arrays import Ints
+from tssa_core.figures import FIGURES, Tally
+
+# The resolution of the rates' distribution, in bit/s/Hz.
+RATE_STEP = 0.02
+
+
+@dataclass
+class Sums:
+    frames: int = 0
+    tallies: dict[str, Tally] = field(default_factory=lambda: {name: Tally() for name in FIGURES})
+    # Entry i counts the users with a rate above (i − 1) RATE_STEP and at most i RATE_STEP.
+    rate_counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def add(self, batch: Batch) -> None:
+        self.frames += len(batch.rate)
+        for name, values in batch.figures.items():
+            self.tallies[name].add(values)
+        self._count(np.bincount(np.ceil(batch.rate.ravel() / RATE_STEP).astype(np.int64)))
+
+    def plus(self, other: "Sums") -> "Sums":
+        tallies = {name: tally.plus(other.tallies[name]) for name, tally in self.tallies.items()}
+        both = Sums(self.frames + other.frames, tallies, self.rate_counts)
+        both._count(other.rate_counts)
+        return both
+
+    def _count(self, counts: Ints) -> None:
+        self.rate_counts = np.pad(self.rate_counts, (0, max(0, len(counts) - len(self.rate_counts))))
+        self.rate_counts[: len(counts)] += counts
+
+    def to_json(self) -> Json:
+        tallies = {name: asdict(tally) for name, tally in self.tallies.items()}
+        return {"frames": self.frames, "tallies": tallies, "rate_counts": self.rate_counts.tolist()}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Sums":
+        sums = cls(stored["frames"], rate_counts=np.array(stored["rate_counts"], np.int64))
+        sums.tallies.update({name: Tally(**tally) for name, tally in stored["tallies"].items()})
+        return sums
