@@ -43,9 +43,17 @@ class PathTable:
         return (len(self.offsets) - 1) // (self.rrus * self.sites)
 
     @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.steps, self.sites, self.rrus
+
+    @property
     def path_counts(self) -> Ints:
-        """[steps, U, N]."""
-        return np.diff(self.offsets).reshape(self.steps, self.sites, self.rrus)
+        return np.diff(self.offsets).reshape(self.shape)
+
+    @cached_property
+    def los_links(self) -> Ints:
+        """For each line of sight, its link's position in an array of `shape`, flattened."""
+        return np.searchsorted(self.offsets, np.flatnonzero(self.los), "right") - 1
 
     @cached_property
     def reachable(self) -> Ints:
@@ -66,9 +74,9 @@ class PathTable:
     def has_positions(self) -> bool:
         return bool(np.isfinite(self.rru_xyz_m).all() and np.isfinite(self.site_xyz_m).all())
 
-    def draw_paths(self, users: int, draws: Draws) -> Paths:
+    def draw_paths(self, users: int, draws: Draws, dwell_frames: int = 1) -> Paths:
         """The paths of `users` distinct reachable sites. Frame f plays time step f, wrapping around."""
-        site = self.reachable[_distinct(users, len(self.reachable), draws)]
+        site = self.reachable[_distinct(users, len(self.reachable), draws.of_stays(dwell_frames))]
         step = draws.frames % self.steps
         link = ((step[:, None] * self.sites + site) * self.rrus)[:, None, :] + np.arange(self.rrus)[:, None]
         first = self.offsets[link][..., None]

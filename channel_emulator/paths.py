@@ -13,12 +13,11 @@ class Paths:
     """The paths of a batch of frames, [B, N, K, L]. A link with fewer than L is padded with zero gains."""
 
     gain: Complexes
-    azimuth_rad: Floats  # of departure, in the array's own frame
+    azimuth_rad: Floats  # of departure
     zenith_rad: Floats | None  # None where all paths are horizontal
     los: Bools
     rru_xy_m: Floats | None  # [B, N, 2]
     user_xy_m: Floats | None  # [B, K, 2]
-    rotation_rad: Floats | None = None  # [N]
 
 
 def channel_vectors(paths: Paths, antennas: int, blocked: Bools | None = None) -> Complexes:

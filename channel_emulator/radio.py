@@ -1,5 +1,7 @@
 """The air of a batch of frames: what each receiver hears of what the arrays and the users send."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from channel_emulator import radio_faults, statistical
@@ -17,7 +19,11 @@ class Radio:
         if table is None:
             self.paths = statistical.draw_paths(scenario, draws, central)
         else:
-            self.paths = table.draw_paths(scenario.users, draws)
+            self.paths = table.draw_paths(scenario.users, draws, scenario.dwell_frames)
+        # From here on, azimuths count from each array's own x axis.
+        self.rotation_rad = np.radians(scenario.rru_rotations_deg or [0.0] * scenario.rrus)
+        if self.rotation_rad.any():
+            self.paths = replace(self.paths, azimuth_rad=self.paths.azimuth_rad - self.rotation_rad[:, None, None])
         self.blockages = radio_faults.blockages(scenario, draws)
         # hᴴ as rows, [B, N, K, M]: in the first scan, and from then on.
         self._first = self._rows([struck for _, fault, struck in self.blockages if not fault.between_stages])

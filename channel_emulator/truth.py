@@ -30,7 +30,7 @@ def describe_truth(radio: Radio, scans: list[Complexes]) -> Truth:
     return Truth(
         rru_xy_m=_flat(paths.rru_xy_m),
         user_xy_m=_flat(paths.user_xy_m),
-        rotation_rad=_flat(paths.rotation_rad) or [0.0] * radio.scenario.rrus,
+        rotation_rad=_flat(radio.rotation_rad),
         los=(los & ~blocked).ravel().tolist(),
         blocked=blocked.ravel().tolist(),
         best_azimuth_rad=_flat(azimuth_rad),

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from home_bs.scheme import Choice, Frames, Reports, Scan, Scheme
+from home_bs.scheme import Choice, Frames, Reports, Scan, Scheme, Stage
 from tssa_core import uca
 from tssa_core.arrays import Bools, Floats
+from tssa_core.bits import index_count
 from tssa_core.errors import InputError, RunError
 from tssa_core.measurement import Measurement
 from tssa_core.scenario import Scenario
@@ -19,6 +20,7 @@ from tssa_core.wire import CellConfig, Report, StageConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
 _MAX_STAGES = 16
+_FIT_BITS = 8
 
 
 class _Broken(Exception):
@@ -56,10 +58,22 @@ def cell_config(scenario: Scenario, scheme: Scheme) -> CellConfig:
             antennas=scenario.antennas,
             pilot_length=scenario.pilot_length,
             power_mw=scenario.power_mw,
-            stages=[StageConfig(name=s.name, steps=s.steps, report=_REPORTS[s.report]) for s in stages],
+            stages=[_stage_config(scenario, stage) for stage in stages],
+            noise_mw=scenario.noise_mw,
             trace_pas=scenario.trace != "off",
             central=scheme.central,
         )
+
+
+def _stage_config(scenario: Scenario, stage: Stage) -> StageConfig:
+    config = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
+    if stage.report == "fit":
+        # Eight azimuths or more to a beam's width. With at most 12 bits for those, a link takes at most 28.
+        config.fit_azimuths = min(4096, 2 ** (8 * scenario.antennas - 1).bit_length())
+        config.quality_bits = scenario.pbr_bits or _FIT_BITS
+    elif stage.report != "index":
+        config.quality_bits = scenario.pbr_bits or 0
+    return config
 
 
 class Aligner:
@@ -92,13 +106,16 @@ class Aligner:
             half_range = np.where(power_mw > 0, self._per_rru("half_range_rad", scan.half_range_rad), 0.0)
             if not ((half_range >= 0) & (half_range <= np.pi * (1 + 1e-6))).all():
                 raise _Broken("gives a half_range_rad outside 0 to π")
+            whole = (centre == np.pi) & (half_range == np.pi)
+            if self._config.stages[self._stage].fit_azimuths and not whole[power_mw > 0].all():
+                raise _Broken("asks for a fit, which needs the default sector: users know no other")
         self._sectors = Sectors(power_mw, centre, half_range)
         return self._sectors
 
     def hear(self, measurement: Measurement) -> None:
         """Takes the users' measurements [B, N, K], with index −1 where no report came."""
         sectors = self._sectors
-        steps = self._config.stages[self._stage].steps
+        steps = index_count(self._config.stages[self._stage])
         azimuths = uca.sector_azimuths(sectors.centre_rad, sectors.half_range_rad, steps)
         azimuth_rad = np.take_along_axis(azimuths, measurement.index, axis=-1)
         known = (measurement.index >= 0) & (sectors.power_mw > 0)[..., None]
@@ -118,7 +135,11 @@ class Aligner:
                 raise _Broken("must return a Choice")
             user = np.asarray(choice.user)
             self._check_pairing(user)
-            return Choice(user.astype(np.int64), self._azimuths("azimuth_rad", choice.azimuth_rad, user >= 0))
+            azimuth_rad = self._azimuths("azimuth_rad", choice.azimuth_rad, user >= 0)
+            memory = self._frames.memory if choice.memory is None else np.asarray(choice.memory, np.float64)
+            if memory.shape != self._heard.shape or not np.isfinite(memory).all():
+                raise _Broken(f"gives a memory that is not finite numbers of shape {self._heard.shape}")
+            return Choice(user.astype(np.int64), azimuth_rad, memory)
 
     def _check_pairing(self, user: np.ndarray) -> None:
         present = self._frames.present

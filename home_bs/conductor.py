@@ -7,7 +7,7 @@ in the middle of a frame, the frame is simply played again without it.
 import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 from home_bs.frame import Exchange, HomeBs
 from home_bs.outcome import Outcome
@@ -26,7 +26,7 @@ _STRIKES = 3
 class Store(Protocol):
     """Where the frames go, and where a resumed run left off."""
 
-    last_absent: list[str]
+    last_result: dict[str, Any]
 
     @property
     def frames_done(self) -> int: ...
@@ -57,7 +57,8 @@ class Conductor:
     async def run(self) -> None:
         scenario, store = self._scenario, self._store
         first = store.frames_done
-        skipped = {*store.last_absent, *scenario.away(first)}
+        self._home.memory = store.last_result.get("memory", [])
+        skipped = {*store.last_result.get("absent", ()), *scenario.away(first)}
         roster = [node for node in scenario.leaves if node not in skipped]
         await self._gather(roster, required=first == 0)
         store.start_clock()

@@ -1,5 +1,6 @@
 """The home BS's logic: one frame as a sequence of exchanges, with no I/O of its own."""
 
+from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 
 from home_bs import precoding
 from home_bs.aligner import Aligner, cell_config
-from home_bs.outcome import Outcome, conclude
+from home_bs.outcome import Outcome, frame_result, payload_bits
 from home_bs.scheme import Choice, Frames, Scheme
 from tssa_core import checks, nodes, wire
 from tssa_core.arrays import Ints
@@ -52,6 +53,8 @@ class HomeBs:
         self._path_table = path_table
         self._links = Links(HOME, scenario, self.config)
         self._epoch = 0
+        # What the scheme remembers of each user from the last finished frame; empty means all zero.
+        self.memory: list[float] = []
         # The frame and the roster that the channel emulator expects next.
         self._expected: tuple[int, list[str]] | None = None
 
@@ -65,6 +68,8 @@ class HomeBs:
         """One frame with these RRUs and users. It may be abandoned at any point, and played again."""
         self._links.drain()
         self._frame = frame
+        self._sent: Counter[tuple[str, int]] = Counter()
+        memory = self.memory if frame % self.scenario.dwell_frames else []
         self._rrus = [node for node in roster if nodes.role_of(node) == nodes.RRU]
         self._users = [node for node in roster if nodes.role_of(node) == nodes.USER]
         expected, self._expected = self._expected, None
@@ -77,9 +82,11 @@ class HomeBs:
         choice = Choice(np.full((1, rrus), -1), np.zeros((1, rrus)))
         request = ScoreRequest(served_user=[-1] * rrus, precoder=np.zeros((rrus, rrus), "<c16").tobytes())
         if self._rrus and self._users:
-            choice, picks = yield from self._align()
+            choice, picks = yield from self._align(memory)
             request = yield from self._serve(choice)
-        request.picks.extend(picks.ravel().tolist())
+        if not self.config.stages[-1].fit_azimuths:
+            request.picks.extend(picks.ravel().tolist())
+        request.memory.extend(memory)
         request.absent.extend(sorted(set(self.scenario.leaves).difference(roster), key=nodes.node_order))
 
         question = wire.follow(self._header(len(self.config.stages) + 1), score_request=request)
@@ -90,14 +97,23 @@ class HomeBs:
         self._links.note(CHANNEL, HOME, reply)
         records = merge_records([*self._links.drain(), *reply.records], self.config)
         self._expected = (frame + 1, roster)
-        return conclude(self.scenario, frame, choice, request, reply.score, records)
+        if choice.memory is not None:
+            memory = choice.memory[0].tolist()
+        self.memory = memory if any(memory) and (frame + 1) % self.scenario.dwell_frames else []
+        result = frame_result(self.scenario, frame, choice, request, reply.score, records)
+        return Outcome(result | payload_bits(self.config, self._sent, records) | {"memory": self.memory}, records)
 
-    def _align(self) -> Steps[tuple[Choice, Ints]]:
+    def _align(self, memory: list[float]) -> Steps[tuple[Choice, Ints]]:
         """Plays the scans. Returns the choice, and the last picks as the users made them, lost or not."""
         config = self.config
         present = np.zeros((1, config.rrus), bool)
         present[0, [nodes.index_of(node) for node in self._rrus]] = True
-        frames = Frames(self.scenario, present, frame_draws(self.scenario.seed, self._frame))
+        frames = Frames(
+            self.scenario,
+            present,
+            np.array([memory or [0.0] * config.users]),
+            frame_draws(self.scenario.seed, self._frame),
+        )
         aligner = Aligner(self._scheme, config, frames)
         for stage, plan in enumerate(config.stages):
             header, sectors = self._header(stage), aligner.scan()
@@ -158,6 +174,7 @@ class HomeBs:
         }
         inbox = Inbox(self._links, header, awaited)
         yield Exchange(outgoing, inbox)
+        self._sent.update((wire.type_of(each), header.stage) for each in (*messages.values(), *inbox.packets.values()))
         return inbox
 
     def _ask_channel(self, packet: Packet) -> Steps[Packet]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from home_bs.scheme import Choice
 from tssa_core import nodes
+from tssa_core.bits import fronthaul_bits, report_bits
 from tssa_core.faults import ProcessFault
 from tssa_core.figures import user_figures
 from tssa_core.scenario import Scenario
-from tssa_core.wire import Fate, Record, Score, ScoreRequest
+from tssa_core.wire import CellConfig, Fate, Record, Score, ScoreRequest
 
 _FATES = {Fate.FATE_DROPPED: "dropped", Fate.FATE_LATE: "late", Fate.FATE_REJECTED: "rejected"}
 
@@ -23,14 +24,14 @@ class Outcome:
     records: list[Record]
 
 
-def conclude(
+def frame_result(
     scenario: Scenario,
     frame: int,
     choice: Choice,
     request: ScoreRequest,
     score: Score,
     records: list[Record],
-) -> Outcome:
+) -> dict[str, Any]:
     absent = request.absent[:]
     troubled = [record for record in records if record.fate != Fate.FATE_DELIVERED]
     causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
@@ -45,7 +46,7 @@ def conclude(
     figures = user_figures(np.array(rate), np.array(loss_db), scenario)
     azimuth_deg = np.degrees(choice.azimuth_rad[0]).tolist()
     users = range(scenario.users)
-    result = {
+    return {
         "frame": frame,
         "status": "failed" if not rru_of else "degraded" if causes else "ok",
         "causes": causes,
@@ -60,7 +61,19 @@ def conclude(
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
     }
-    return Outcome(result, records)
+
+
+def payload_bits(config: CellConfig, sent: Counter[tuple[str, int]], records: list[Record]) -> dict[str, int]:
+    """The bits of the messages that were sent, counted by type and stage, and of the reports' retransmissions."""
+    again = {(r.stage, r.sender, r.retransmission) for r in records if r.retransmission and r.type == "beam_report"}
+    feedback = sum(
+        report_bits(config, stage) * (sent["beam_report", position] + sum(each[0] == stage.name for each in again))
+        for position, stage in enumerate(config.stages)
+    )
+    uplink = len(config.stages)
+    scans = sum(sent["scan_command", position] for position in range(uplink))
+    fronthaul = fronthaul_bits(config, scans, sent["beam_command", uplink], sent["uplink_report", uplink])
+    return {"feedback_bits": feedback, "fronthaul_bits": int(fronthaul)}
 
 
 def _losses(troubled: list[Record], records: list[Record]) -> list[str]:

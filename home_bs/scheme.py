@@ -22,7 +22,7 @@ class Stage:
 
     name: str
     steps: int
-    report: Literal["index", "pbr", "peak"] = "index"
+    report: Literal["index", "pbr", "peak", "fit"] = "index"
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Choice:
 
     user: Ints
     azimuth_rad: Floats
+    memory: Floats | None = None  # [B, K]: the next frame's Frames.memory; None keeps it as it is
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Frames:
 
     settings: Scenario
     present: Bools  # [B, N]: the RRUs that are there
+    memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 once the users have moved
     _draws: Draws
 
     def equal_power_mw(self) -> Floats:

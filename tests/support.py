@@ -18,10 +18,12 @@ import psutil
 import pytest
 
 import tssa
+from channel_emulator.paths import channel_vectors
 from tssa.cell import prepare
 from tssa.cli import main
 from tssa.embedded import EmbeddedCell
 from tssa.settings import read_settings
+from tssa_core.randomness import Draws
 
 ROOT = Path(__file__).parents[1]
 MUNICH = ROOT / "examples/munich/paths.csv"
@@ -60,6 +62,12 @@ def textbook_steering(antennas, azimuth, zenith=np.pi / 2):
 
 def textbook_pilot(index, length):
     return np.exp(2j * np.pi * index * np.arange(length) / length)
+
+
+def assert_valid_table(table):
+    assert table.offsets[-1] == len(table.gain) > 0 and (np.diff(table.offsets) >= 0).all()
+    vectors = channel_vectors(table.draw_paths(len(table.reachable), Draws(0, np.arange(table.steps))), 4)
+    assert np.isfinite(vectors).all() and abs(table.gain).max() <= 1.0001
 
 
 def cell_of(**settings):

@@ -7,19 +7,28 @@ from tssa_core import __version__
 from tssa_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from home_bs.scheduler import pair
+    from home_bs.scheme import Alignment, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
     from tssa.api import run
     from tssa.results import Run, load
+    from tssa.sionna import from_sionna
     from tssa.studies.study import Study, study
 
-__all__ = ["InputError", "Run", "RunError", "Study", "__version__", "load", "run", "study"]
+__all__ = [
+    "Alignment", "Choice", "Frames", "InputError", "Reports", "Run", "RunError", "Scan", "Scheme", "Stage", "Study",
+    "__version__", "from_sionna", "load", "of_user", "pair", "run", "study",
+]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
 _MODULES = {
+    **dict.fromkeys(
+        ("Alignment", "Choice", "Frames", "Reports", "Scan", "Scheme", "Stage", "of_user"), "home_bs.scheme"
+    ),
+    **dict.fromkeys(("Run", "load"), "tssa.results"),
+    **dict.fromkeys(("Study", "study"), "tssa.studies.study"),
+    "from_sionna": "tssa.sionna",
+    "pair": "home_bs.scheduler",
     "run": "tssa.api",
-    "Run": "tssa.results",
-    "load": "tssa.results",
-    "study": "tssa.studies.study",
-    "Study": "tssa.studies.study",
 }
 
 

@@ -11,11 +11,12 @@ import psutil
 
 from channel_emulator.path_table import PathTable
 from channel_emulator.readers import read_channels
+from channel_emulator.survey import doubts
 from home_bs.aligner import cell_config
 from home_bs.frame import HomeBs
-from home_bs.registry import find_scheme
+from home_bs.registry import find_scheme, module_file, read_source
 from home_bs.scheme import Scheme
-from tssa.settings import RawSettings, validate
+from tssa.settings import RawSettings, rru_nodes_of, validate
 from tssa_core import wire
 from tssa_core.errors import InputError
 from tssa_core.faults import Blockage, MessageFault, ProcessFault, RangedFault
@@ -32,14 +33,17 @@ class Cell:
     scenario: Scenario
     scheme: Scheme
     table: PathTable | None
+    scheme_source: str = ""
 
     def home_bs(self) -> HomeBs:
         return HomeBs(self.scenario, self.scheme, self.table.to_bytes() if self.table else b"")
 
     @property
     def fingerprint(self) -> str:
-        """A digest of what the scenario only names: the channel data."""
-        digest = hashlib.sha256()
+        """A digest of what the scenario only names: the channel data, and the code of a user's scheme."""
+        digest = hashlib.sha256(self.scheme_source.encode())
+        if ":" in self.scenario.scheme and not self.scheme_source and (file := module_file(self.scheme)):
+            digest.update(file.read_bytes())
         digest.update(self.table.digest if self.table else b"")
         return digest.hexdigest()
 
@@ -59,6 +63,12 @@ class Cell:
         if scenario.trace == "full" and scenario.frame_values * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
             raise InputError(f"{sizes} make a frame larger than the 1 GiB that trace = 'full' can hold")
         values = scenario.frame_values + scenario.rrus * scenario.users * self.paths_per_link * scenario.antennas
+        # Each user's process holds the templates of a fit.
+        templates = sum(
+            (stage.steps + scenario.antennas) * stage.fit_azimuths
+            for stage in cell_config(scenario, self.scheme).stages
+        )
+        values += templates * min(processes, scenario.users)
         needed = processes * _PROCESS_BYTES + values * _BYTES_PER_VALUE * copies
         if needed > (memory := machine_memory()):
             hint = " or use --embedded" if processes * _PROCESS_BYTES > needed / 4 else ""
@@ -78,24 +88,35 @@ def machine_memory() -> int:
 
 
 def prepare(
-    settings: RawSettings, read: Callable[..., PathTable] = read_channels, find: Callable[[str], Scheme] = find_scheme
+    settings: RawSettings,
+    read: Callable[[Path, tuple[int, ...] | None], PathTable] = read_channels,
+    source: Callable[[str], str] = read_source,
+    find: Callable[[str, str], Scheme] = find_scheme,
 ) -> Cell:
+    """The callables fetch the channel data, the text of a scheme's file, and the scheme."""
     table = None
-    if isinstance(source := settings.get("channels"), str):
-        table = read(Path(source))
-        settings = {"rrus": table.rrus, **settings}
+    if isinstance(channels := settings.get("channels"), str):
+        table = read(Path(channels), rru_nodes_of(settings))
+        # Users that move through time steps stay the same users.
+        users, dwell_frames = min(table.rrus, len(table.reachable)), min(table.steps, 10**6)
+        settings = {"rrus": table.rrus, "users": users, "dwell_frames": dwell_frames, **settings}
     scenario = validate(settings)
-    scheme = find(scenario.scheme)
+    text = source(scenario.scheme)
+    scheme = find(scenario.scheme, text)
     if table:
         _check_table(scenario, scheme, table)
     _check_faults(scenario, [stage.name for stage in cell_config(scenario, scheme).stages])
-    return Cell(scenario, scheme, table)
+    return Cell(scenario, scheme, table, text)
 
 
 def _check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
     source = scenario.channels
+    for doubt in doubts(table):
+        warnings.warn(f"{source}: {doubt}", stacklevel=2)
     if scenario.rrus != table.rrus:
-        raise InputError(f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out")
+        raise InputError(
+            f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out, or choose some with rru_nodes"
+        )
     if scenario.users > len(table.reachable):
         raise InputError(
             f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"

@@ -1,5 +1,6 @@
 """A Compose file for a cell: a container for each node, and a network for each link."""
 
+import sys
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import tomli_w
 import yaml
 
+from home_bs.registry import scheme_file
 from tssa.settings import RawSettings
 from tssa_core import __version__, nodes
 from tssa_core.nodes import CHANNEL, HOME, RRU, USER
@@ -82,6 +84,16 @@ def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Serv
         source = Path(scenario.channels)
         volumes.append(_mount(source if source.is_dir() else source.parent, "/channels"))
         given["channels"] = "/channels" if source.is_dir() else f"/channels/{source.name}"
+    search_path = {}
+    where, _, class_name = scenario.scheme.rpartition(":")
+    if file := scheme_file(scenario.scheme):
+        volumes.append(_mount(file, "/schemes/scheme.py"))
+        given["scheme"] = f"/schemes/scheme.py:{class_name}"
+    elif where:
+        package = sys.modules[where.partition(".")[0]]
+        root = Path(next(iter(package.__path__)) if hasattr(package, "__path__") else str(package.__file__))
+        volumes.append(_mount(root, _literal(f"/schemes/{root.name}")))
+        search_path = {"PYTHONPATH": "/opt/tssa:/schemes"}
     return {
         # Only this service builds, so that the image is built once.
         "build": {"context": ".", "args": {"BASE_IMAGE": "${TSSA_BASE_IMAGE:-python:3.11-slim}"}},
@@ -90,6 +102,7 @@ def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Serv
         "cap_add": ["SETUID", "SETGID"],
         "environment": {
             **{f"TSSA_{name}": f"${{TSSA_{name}:-}}" for name in ("FRAMES", "SEED", "SCENARIO", "CHANNELS")},
+            **search_path,
             "DEFAULT_SCENARIO": _literal(tomli_w.dumps(given)),
         },
         "volumes": volumes,

@@ -4,15 +4,14 @@ from tssa.embedded import EmbeddedCell
 from tssa.progress import progress_bar
 from tssa.results import Json, Run
 from tssa.store import stored_cell
-from tssa_core.figures import FIGURES, Tally
+from tssa_core.figures import FIGURES, FrameTally
 
 
 def fault_cost(run: Run, progress: bool) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
     frames = run.summary["frames"]
     cell = stored_cell(run.folder, faults=[], trace="off", frames=max(1, frames))
-    clean = {name: Tally() for name in FIGURES}
-    change = {name: Tally() for name in FIGURES}
+    clean, change = ({name: FrameTally(cell.scenario.dwell_frames) for name in FIGURES} for _ in range(2))
     with progress_bar(frames, progress) as bar:
         for faulty, outcome in zip(run.frames(), EmbeddedCell(cell).frames(), strict=False):
             for name in FIGURES:
@@ -22,9 +21,9 @@ def fault_cost(run: Run, progress: bool) -> Json:
             bar.update()
     return {
         name: {
-            "without_faults": clean[name].mean,
-            "change": change[name].mean,
-            "change_ci95": change[name].student(),
+            "without_faults": clean[name].tally.mean,
+            "change": change[name].tally.mean,
+            "change_ci95": change[name].tally.student(),
         }
         for name in FIGURES
     }

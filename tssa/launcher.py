@@ -45,7 +45,7 @@ def launch(
         # A home BS that was killed, or stopped from here, has not written down why the run ended.
         with contextlib.suppress(OSError):
             if _state(folder) in (None, "running") or (cause and _state(folder) == "interrupted"):
-                results.write_summary(folder, results.Totals.of(folder).summary(scenario, state, cause))
+                results.write_summary(folder, results.Totals.of(folder, scenario).summary(state, cause))
 
 
 def _state(folder: Path) -> str | None:

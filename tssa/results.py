@@ -11,13 +11,14 @@ from typing import Any
 from tssa.settings import read_settings, validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
-from tssa_core.figures import FIGURES, Tally
+from tssa_core.figures import FIGURES, FrameTally
 from tssa_core.scenario import Scenario
 
 RESULTS_FORMAT = 1
 SCENARIO_FILE = "scenario.toml"
 FRAMES_FILE = "frames.jsonl"
 CHANNELS_FILE = "channels.npz"
+SCHEME_FILE = "scheme.py"
 SUMMARY_FILE = "summary.json"
 Json = dict[str, Any]
 
@@ -37,10 +38,11 @@ class Run:
 class Totals:
     """What a summary needs to know of the frames so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.frames = 0
-        self.last_absent: list[str] = []
-        self._figures = {name: Tally() for name in FIGURES}
+        self.last_result: Json = {}
+        self._scenario = scenario
+        self._figures = {name: FrameTally(scenario.dwell_frames) for name in FIGURES}
         self._status: Counter[str] = Counter()
         self._counts: dict[str, Counter[str]] = {
             "injected": Counter(),
@@ -49,15 +51,15 @@ class Totals:
         }
 
     @classmethod
-    def of(cls, folder: Path) -> "Totals":
-        totals = cls()
+    def of(cls, folder: Path, scenario: Scenario) -> "Totals":
+        totals = cls(scenario)
         for result in read_frames(folder):
             totals.add(result)
         return totals
 
     def add(self, result: Json) -> None:
         self.frames += 1
-        self.last_absent = result["absent"]
+        self.last_result = result
         self._status[result["status"]] += 1
         for name, counts in self._counts.items():
             counts.update(result[name])
@@ -65,9 +67,8 @@ class Totals:
             if result[name] is not None:
                 tally.add(result[name])
 
-    def summary(
-        self, scenario: Scenario, state: str, error: str | None = None, frames_per_s: float | None = None
-    ) -> Json:
+    def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
+        scenario, tallies = self._scenario, {name: figure.tally for name, figure in self._figures.items()}
         return {
             "format": RESULTS_FORMAT,
             "version": __version__,
@@ -80,8 +81,8 @@ class Totals:
             "frames_degraded": self._status["degraded"],
             "frames_failed": self._status["failed"],
             "frames_per_s": frames_per_s,
-            **{name: tally.mean for name, tally in self._figures.items()},
-            **{f"{name}_ci95": tally.interval(name) for name, tally in self._figures.items()},
+            **{name: tally.mean for name, tally in tallies.items()},
+            **{f"{name}_ci95": tally.interval(name) for name, tally in tallies.items()},
             **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
         }
 
@@ -92,7 +93,7 @@ def load(folder: str | os.PathLike[str]) -> Run:
     scenario = stored_scenario(path)
     summary = read_summary(path)
     if summary is None or summary["state"] == "running":
-        summary = Totals.of(path).summary(scenario, "unfinished")
+        summary = Totals.of(path, scenario).summary("unfinished")
     return Run(path, {**summary, "folder": str(path)})
 
 

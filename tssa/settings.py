@@ -67,6 +67,12 @@ def validate(settings: RawSettings) -> Scenario:
         raise InputError("\n".join(problems[:10])) from None
 
 
+def rru_nodes_of(settings: RawSettings) -> tuple[int, ...] | None:
+    """This one setting, which is needed to read the channel data before the rest can be resolved."""
+    chosen = validate({"channels": "-", "rru_nodes": settings.get("rru_nodes")}).rru_nodes
+    return tuple(chosen) if chosen else None
+
+
 def to_toml(scenario: Scenario) -> str:
     """Every setting, defaults included, so that a later default cannot change a stored run."""
     return tomli_w.dumps(scenario.model_dump(exclude_none=True))
@@ -121,12 +127,22 @@ def tidy(value: Any) -> Any:
 
 
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
-    """Makes the paths absolute, and the scheme's name lower case."""
+    """Makes the paths absolute, and a built-in scheme's name lower case."""
     if isinstance(channels := settings.get("channels"), str):
         settings["channels"] = _absolute(channels, folder) if channels.strip() else None
     if isinstance(scheme := settings.get("scheme"), str):
-        settings["scheme"] = scheme.strip().lower().replace("_", "-")
+        settings["scheme"] = _scheme_name(scheme.strip(), folder)
     return settings
+
+
+def _scheme_name(name: str, folder: Path) -> str:
+    where, _, class_name = name.rpartition(":")
+    if not where:
+        return name if name.endswith(".py") else name.lower().replace("_", "-")
+    # A module that lies right here is not on the command's import path, so it counts as a file.
+    if not where.endswith(".py") and os.path.isfile(folder / f"{where}.py"):
+        where += ".py"
+    return f"{_absolute(where, folder)}:{class_name}" if where.endswith(".py") else name
 
 
 def _absolute(path: str, folder: Path) -> str:

@@ -15,13 +15,14 @@ from typing import Any, Self
 
 from channel_emulator.path_table import PathTable
 from home_bs.outcome import Outcome
+from home_bs.registry import scheme_file
 from tssa import results
 from tssa.cell import Cell, prepare
 from tssa.settings import to_toml
 from tssa.trace.writer import TraceWriter
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.scenario import Scenario
-from tssa_core.text import read_bytes
+from tssa_core.text import read_bytes, read_text
 from tssa_core.wire import CellConfig
 
 RESULTS_ROOT = Path("results")
@@ -47,13 +48,15 @@ def new_folder(out: Path | None, label: str) -> Path:
 
 
 def start_run(cell: Cell, out: Path | None) -> Path:
-    """A new folder that holds the resolved scenario and the channel data."""
+    """A new folder that holds the resolved scenario, the channel data and the scheme's own file."""
     scenario = cell.scenario
     folder = new_folder(out, scenario.scheme.rpartition(":")[2])
     try:
         # Exclusive, in case two runs were given the same empty folder at once.
         with (folder / results.SCENARIO_FILE).open("x", encoding="utf-8") as file:
             file.write(to_toml(scenario))
+        if cell.scheme_source:
+            (folder / results.SCHEME_FILE).write_text(cell.scheme_source, encoding="utf-8")
         if cell.table:
             (folder / results.CHANNELS_FILE).write_bytes(cell.table.to_bytes())
     except OSError as error:
@@ -78,14 +81,17 @@ def resume_or_start(cell: Cell, out: Path | None) -> Path:
 
 
 def _holds(folder: Path, cell: Cell) -> bool:
-    stored = stored_cell(folder)
-    return stored.scenario == cell.scenario and stored.fingerprint == cell.fingerprint
+    return results.stored_scenario(folder) == cell.scenario and stored_cell(folder).fingerprint == cell.fingerprint
 
 
 def stored_cell(folder: Path, **overrides: Any) -> Cell:
-    """The cell of a stored run, on the run's own copy of the channel data."""
+    """The cell of a stored run, on the run's own copies of the channel data and of the scheme's file."""
     settings = results.stored_scenario(folder).model_dump(exclude_none=True)
-    return prepare(settings | overrides, read=partial(stored_table, folder))
+    return prepare(settings | overrides, read=partial(stored_table, folder), source=partial(stored_source, folder))
+
+
+def stored_source(folder: Path, name: str) -> str:
+    return read_text(folder / results.SCHEME_FILE, limit_mib=2)[0] if scheme_file(name) else ""
 
 
 def stored_table(folder: Path, *_: object) -> PathTable:
@@ -111,8 +117,8 @@ class RunStore:
             self._file.close()
             raise InputError(f"another run is writing to {folder}") from None
         self._drop_cut_line()
-        self._totals = results.Totals.of(folder)
-        self.last_absent = self._totals.last_absent
+        self._totals = results.Totals.of(folder, scenario)
+        self.last_result = self._totals.last_result
         self._resumed_at = self.frames_done
         self._started = self._latest = 0.0
         self._trace = TraceWriter(folder, scenario, config) if scenario.trace != "off" else None
@@ -156,7 +162,7 @@ class RunStore:
             # The error in hand says more than a failure to write it down.
             with contextlib.suppress(RunError):
                 # A signal may have come between a frame's line and its count.
-                self._totals = results.Totals.of(self.folder)
+                self._totals = results.Totals.of(self.folder, self._scenario)
                 if isinstance(error, Exception):
                     self._write_summary("failed", str(error) if isinstance(error, TssaError) else repr(error))
                 else:
@@ -172,6 +178,6 @@ class RunStore:
         elapsed_s = self._latest - self._started
         pace = (self.frames_done - self._resumed_at) / elapsed_s if elapsed_s > 0 else None
         try:
-            results.write_summary(self.folder, self._totals.summary(self._scenario, state, error, pace))
+            results.write_summary(self.folder, self._totals.summary(state, error, pace))
         except OSError as problem:
             raise RunError(f"cannot write {self.folder / results.SUMMARY_FILE}: {problem.strerror}") from None

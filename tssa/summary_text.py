@@ -14,12 +14,16 @@ MEANINGS = {
     "beam_outage": "of users over {outage_db:g} dB under their link's best beam",
     "misalignment": "of frames; within {tie_db:g} dB counts as aligned",
     "misalignment_strict": "of frames; only the noiseless index counts",
+    "feedback_bits": "a frame, from all users",
+    "fronthaul_bits": "a frame, both ways",
 }
 
 
 def figure_text(value: float | None) -> str:
     if value is None:
         return "-"
+    if abs(value) >= 100:
+        return f"{value:.0f}"
     # Two significant digits, however rare the event.
     return f"{value:.{max(3, 1 - math.floor(math.log10(abs(value)))) if abs(value) > 1e-9 else 3}f}"
 
@@ -29,7 +33,8 @@ def interval_text(interval: list[float] | None) -> str:
 
 
 def headline(scenario: Scenario) -> str:
-    source = scenario.channels or f"statistical channel, radius {scenario.cell_radius_m:g} m"
+    places = "fixed users" if scenario.user_positions_m else f"radius {scenario.cell_radius_m:g} m"
+    source = scenario.channels or f"statistical channel, {places}"
     return printable(
         f"{scenario.name + ': ' if scenario.name else ''}{scenario.scheme} with {scenario.precoder}, "
         f"{scenario.rrus} RRUs, {scenario.users} users, {scenario.antennas} antennas, "

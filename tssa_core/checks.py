@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tssa_core import wire
-from tssa_core.nodes import MESSAGES
+from tssa_core.bits import index_count
+from tssa_core.nodes import MESSAGES, RRU, index_of, role_of
 from tssa_core.wire import CellConfig, Packet, Report, Silence
 
 # Room for float32 rounding in a sender's arithmetic.
@@ -51,10 +52,12 @@ def _field_defects(packet: Packet, message: str, config: CellConfig) -> Iterator
             yield from _iq("correlations", body.correlations, 1, config.rrus, _MAX_ENERGY)
         case "beam_report":
             report = config.stages[packet.stage].report
-            yield from _list("beam_index", body.beam_index, config.rrus, 0, steps - 1)
+            yield from _list(
+                "beam_index", body.beam_index, config.rrus, 0, index_count(config.stages[packet.stage]) - 1
+            )
             if report == Report.REPORT_PBR:
                 yield from _list("pbr", body.pbr, config.rrus, 0, math.inf)
-            if report == Report.REPORT_PEAK:
+            if report in (Report.REPORT_PEAK, Report.REPORT_FIT):
                 yield from _list("peak_mw", body.peak_mw, config.rrus, 0, _MAX_ENERGY)
 
 
@@ -89,3 +92,22 @@ def refusal(packet: Packet, config: CellConfig, role: str) -> Packet | None:
         return wire.follow(packet, silence=Silence())
     reason = defect(packet, config, role)
     return wire.follow(packet, silence=Silence(rejected=reason)) if reason else None
+
+
+def config_defect(config: CellConfig, node: str) -> str | None:
+    """Why an RRU or a user cannot work under settings that a caller made up, or None."""
+    seats = config.rrus if role_of(node) == RRU else config.users
+    defects = [
+        *_number("the node's index", index_of(node), 0, seats - 1),
+        *_number("rrus", config.rrus, 1, 128),
+        *_number("antennas", config.antennas, 2, 1024),
+        *_number("pilot_length", config.pilot_length, config.rrus, 65_536),
+    ]
+    for stage in config.stages:
+        fits = stage.report == Report.REPORT_FIT
+        defects += _number("steps", stage.steps, 1, 4096)
+        defects += _number("quality_bits", stage.quality_bits, 0, 16)
+        defects += _number("fit_azimuths", stage.fit_azimuths, fits, 4096 * fits)
+        if fits or (stage.quality_bits and stage.report == Report.REPORT_PEAK):
+            defects += _number("noise_mw", config.noise_mw, 1e-20, 1e6)
+    return next(iter(defects), None)

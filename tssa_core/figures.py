@@ -7,11 +7,12 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from tssa_core.arrays import Floats
+from tssa_core.arrays import Floats, Ints
 from tssa_core.scenario import Scenario
 
-FIGURES = ("mean_rate", "coverage", "beam_outage", "misalignment", "misalignment_strict")
 EVENTS = ("misalignment", "misalignment_strict")
+COSTS = ("feedback_bits", "fronthaul_bits")
+FIGURES = ("mean_rate", "coverage", "beam_outage", *EVENTS, *COSTS)
 _Z95 = 1.959963984540054
 
 
@@ -26,44 +27,55 @@ def user_figures(rate: Floats, beam_loss_db: Floats, scenario: Scenario) -> dict
 
 @dataclass
 class Tally:
-    """Running sums of one figure over independent samples, so that memory does not grow with a run."""
+    """Running sums of one figure, so that memory does not grow with a run.
 
-    count: int = 0
+    The independent samples are stays: the runs of frames in which the users keep their places. A stay has a
+    total and a length, which is 1 unless dwell_frames says otherwise.
+    """
+
+    stays: int = 0
+    frames: int = 0
     total: float = 0.0
-    squares: float = 0.0
+    total_squares: float = 0.0
+    length_squares: float = 0.0
+    products: float = 0.0
 
-    def add(self, samples: Floats | float) -> None:
-        values = np.asarray(samples, np.float64)
-        self.count += values.size
-        self.total += float(values.sum())
-        self.squares += float((values * values).sum())
+    def add(self, totals: Floats | float, lengths: Ints | int = 1) -> None:
+        totals = np.asarray(totals, np.float64)
+        lengths = np.broadcast_to(lengths, totals.shape)
+        self.stays += totals.size
+        self.frames += int(lengths.sum())
+        self.total += float(totals.sum())
+        self.total_squares += float((totals * totals).sum())
+        self.length_squares += float((lengths * lengths).sum())
+        self.products += float((totals * lengths).sum())
 
     def plus(self, other: "Tally") -> "Tally":
         return Tally(*map(operator.add, astuple(self), astuple(other)))
 
     @property
     def mean(self) -> float | None:
-        return self.total / self.count if self.count else None
+        return self.total / self.frames if self.frames else None
 
     @property
     def standard_error(self) -> float | None:
-        if self.count < 2:
+        if self.mean is None or self.stays < 2:
             return None
-        variance = max(0.0, self.squares - self.total**2 / self.count) / (self.count - 1)
-        return math.sqrt(variance / self.count)
+        residual = self.total_squares - 2 * self.mean * self.products + self.mean**2 * self.length_squares
+        return math.sqrt(max(0.0, residual) * self.stays / (self.stays - 1)) / self.frames
 
     def student(self, low: float = -math.inf, high: float = math.inf) -> list[float] | None:
-        """Student's t interval, cut to the figure's range. One sample gives none."""
+        """Student's t interval, cut to the figure's range. One stay gives none."""
         if self.mean is None or self.standard_error is None:
             return None
-        half = float(stdtrit(self.count - 1, 0.975)) * self.standard_error
+        half = float(stdtrit(self.stays - 1, 0.975)) * self.standard_error
         return [max(low, self.mean - half), min(high, self.mean + half)]
 
     def wilson(self) -> list[float] | None:
         """Wilson's interval for a share of events, which still gives a bound when there were none."""
         if self.mean is None:
             return None
-        share, weight = self.mean, _Z95**2 / self.count
+        share, weight = self.mean, _Z95**2 / self.stays
         middle = (share + weight / 2) / (1 + weight)
         half = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
         return [middle - half if share > 0 else 0.0, middle + half if share < 1 else 1.0]
@@ -71,4 +83,33 @@ class Tally:
     def interval(self, figure: str) -> list[float] | None:
         if figure in EVENTS:
             return self.wilson()
-        return self.student(0.0, math.inf if figure == "mean_rate" else 1.0)
+        return self.student(0.0, 1.0 if figure in ("coverage", "beam_outage") else math.inf)
+
+
+class FrameTally:
+    """Tallies a figure that comes one frame at a time, from frame 0 on."""
+
+    def __init__(self, dwell_frames: int) -> None:
+        self._dwell_frames = dwell_frames
+        self._closed = Tally()
+        self._total, self._length = 0.0, 0
+
+    def add(self, value: float) -> None:
+        self._total += value
+        self._length += 1
+        if self._length == self._dwell_frames:
+            self._closed = self.tally
+            self._total, self._length = 0.0, 0
+
+    @property
+    def tally(self) -> Tally:
+        """The frames so far, the unfinished stay included."""
+        total, length, closed = self._total, self._length, self._closed
+        return Tally(
+            closed.stays + (length > 0),
+            closed.frames + length,
+            closed.total + total,
+            closed.total_squares + total * total,
+            closed.length_squares + length * length,
+            closed.products + total * length,
+        )

@@ -8,7 +8,7 @@ from tssa_core.arrays import Floats, Ints
 from tssa_core.wire import BeamReport, Report, StageConfig
 
 # The field of BeamReport that carries Measurement.quality.
-_QUALITY_FIELDS = {Report.REPORT_PBR: "pbr", Report.REPORT_PEAK: "peak_mw"}
+_QUALITY_FIELDS = {Report.REPORT_PBR: "pbr", Report.REPORT_PEAK: "peak_mw", Report.REPORT_FIT: "peak_mw"}
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Measurement:
 
 
 def to_report(measurement: Measurement, stage: StageConfig) -> BeamReport:
-    """One user's measurement [N] as a message."""
-    report = BeamReport(beam_index=measurement.index.tolist())
+    """One user's measurement [1, N, 1] as a message."""
+    report = BeamReport(beam_index=measurement.index.ravel().tolist())
     if field := _QUALITY_FIELDS.get(stage.report):
-        getattr(report, field).extend(measurement.quality.tolist())
+        getattr(report, field).extend(measurement.quality.ravel().tolist())
     return report
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tssa_core import nodes, wire
-from tssa_core.arrays import Bools
+from tssa_core.arrays import Bools, Ints
 from tssa_core.faults import Delay, Drop, MessageFault
 from tssa_core.randomness import Draws, frame_draws
 from tssa_core.scenario import Scenario
@@ -52,17 +52,15 @@ class MessageFaults:
                 break
         return copies
 
-    def lost(self, draws: Draws, message: str, leaf: str, stage: str) -> Bools:
-        """[B]: whether drops lose every transmission of a message, as `transmit` would find frame by frame."""
+    def losses(self, draws: Draws, message: str, leaf: str, stage: str) -> tuple[Bools, Ints]:
+        """Whether drops lose a message for good, and how often it is sent, as `transmit` would find. Both [B]."""
         drops = [entry for entry in self._matching(message, leaf, stage) if isinstance(entry[1], Drop)]
-        if not drops:
-            return np.zeros(len(draws.frames), bool)
-        tries = range(len(self._attempts(message, leaf, 0.0)))
-        strikes = [
-            [_strikes(label, fault, draws, leaf, f"{message}/{leaf}/{stage}/{attempt}") for label, fault in drops]
-            for attempt in tries
-        ]
-        return np.asarray(np.array(strikes).any(axis=1).all(axis=0))
+        lost, sent = np.ones(len(draws.frames), bool), np.zeros(len(draws.frames), np.int64)
+        for attempt in range(len(self._attempts(message, leaf, 0.0))):
+            sent += lost
+            key = f"{message}/{leaf}/{stage}/{attempt}"
+            lost &= np.any([_strikes(label, fault, draws, leaf, key) for label, fault in drops], axis=0)
+        return lost, sent
 
     def _matching(self, message: str, leaf: str, stage: str) -> list[tuple[str, MessageFault]]:
         return [(label, fault) for label, fault in self._faults if fault.matches(message, leaf, stage)]

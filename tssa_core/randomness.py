@@ -33,6 +33,10 @@ class Draws:
     seed: int
     frames: Ints
 
+    def of_stays(self, dwell_frames: int) -> "Draws":
+        """Numbers that hold for as long as the users keep their places."""
+        return Draws(self.seed, self.frames // dwell_frames)
+
     def uniform(self, purpose: str, *shape: int) -> Floats:
         """[B, *shape] from U[0, 1)."""
         words = self._words(purpose, math.prod(shape))

@@ -1,8 +1,8 @@
 """Every setting of a cell, with its limits. The defaults are the paper's cell."""
 
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tssa_core import nodes
 from tssa_core.arrays import from_db
@@ -13,6 +13,29 @@ from tssa_core.fields import MAX_FRAMES, Integer, Number, Settings, lower_case
 SCENARIO_FORMAT = 1
 MAX_RRUS = 128
 _F = TypeVar("_F")
+_Position = Annotated[list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min_length=2, max_length=2)]
+
+
+def _as_list(value: Any) -> Any:
+    """Lets a command line say 0 or 0,2 for a list."""
+    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int) else value
+
+
+def _distinct(values: list[int]) -> list[int]:
+    if len(set(values)) < len(values):
+        raise ValueError("names a node twice")
+    return values
+
+
+RruNodes = (
+    Annotated[
+        list[Annotated[Integer, Field(ge=0, lt=10**9)]],
+        Field(min_length=1, max_length=MAX_RRUS),
+        BeforeValidator(_as_list),
+        AfterValidator(_distinct),
+    ]
+    | None
+)
 
 
 class Scenario(Settings):
@@ -23,8 +46,13 @@ class Scenario(Settings):
     scheme: str = "tssa"
     precoder: Annotated[Literal["zf", "rzf"], BeforeValidator(lower_case)] = "zf"
 
-    rrus: Integer = Field(8, ge=1, le=MAX_RRUS)
-    users: Integer = Field(default_factory=lambda data: data["rrus"], ge=1, le=1024)
+    rru_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=MAX_RRUS)
+    user_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=1024)
+    rru_rotations_deg: list[Annotated[Number, Field(ge=-360, le=360)]] | None = None
+    rrus: Integer = Field(default_factory=lambda data: len(data["rru_positions_m"] or ()) or 8, ge=1, le=MAX_RRUS)
+    users: Integer = Field(
+        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"], ge=1, le=1024
+    )
     antennas: Integer = Field(32, ge=2, le=1024)
     beam_steps: Integer = Field(default_factory=lambda data: data["antennas"], ge=2, le=4096)
     pilot_length: Integer = Field(1024, ge=1, le=65_536)
@@ -33,6 +61,8 @@ class Scenario(Settings):
     bandwidth_mhz: Number = Field(100.0, gt=0, le=100_000)
 
     channels: str | None = None
+    rru_nodes: RruNodes = None
+    dwell_frames: Integer = Field(1, ge=1, le=10**6)
     cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
     ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
     los_range_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, gt=0, le=1e12)
@@ -45,6 +75,7 @@ class Scenario(Settings):
     nlos_shadowing_db: Number = Field(8.7, ge=0, le=15)
     nlos_paths: Integer = Field(3, ge=0, le=64)
 
+    pbr_bits: Integer | None = Field(None, ge=1, le=16)
     ftpa_decay: Number = Field(0.5, ge=0, le=1)
     range_mean: Number = Field(0.8, ge=0, le=1e6)
     range_spread: Number = Field(0.2, ge=1e-9, le=1e6)
@@ -69,6 +100,13 @@ class Scenario(Settings):
                 f"pilot_length = {self.pilot_length} is shorter than rrus = {self.rrus}: "
                 "orthogonal pilots need at least one symbol for each RRU"
             )
+        for key, count in (("rru_positions_m", "rrus"), ("rru_rotations_deg", "rrus"), ("user_positions_m", "users")):
+            if (entries := getattr(self, key)) is not None and len(entries) != getattr(self, count):
+                raise ValueError(f"{key} has {len(entries)} entries, but {count} = {getattr(self, count)}")
+        if self.channels and (self.rru_positions_m or self.user_positions_m):
+            raise ValueError("positions are for the statistical model; channel data has its own")
+        if self.rru_nodes and not self.channels:
+            raise ValueError("rru_nodes chooses among the nodes of channel data, and channels is not set")
         known = {None, *nodes.HUBS, *self.leaves}
         for position, fault in enumerate(self.faults):
             if fault.node not in known:

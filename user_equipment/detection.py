@@ -5,6 +5,7 @@ import numpy as np
 from tssa_core.arrays import Complexes, Floats, Ints, pick, power
 from tssa_core.measurement import Measurement
 from tssa_core.wire import CellConfig, Report
+from user_equipment.fitting import fit
 
 
 def peak_to_background(pas: Floats, peak_index: Ints) -> Floats:
@@ -22,15 +23,27 @@ def peak_to_background(pas: Floats, peak_index: Ints) -> Floats:
         return np.where(peak > 0, peak / background, 0.0)
 
 
+def quantise(values: Floats, low: float, high: float, bits: int) -> Floats:
+    """The middle of each value's step, among 2^bits steps that are equal in dB. With 0 bits, the values."""
+    if not bits:
+        return values
+    step = np.log(high / low) / 2**bits
+    level = np.minimum(np.log(np.clip(values, low, high) / low) // step, 2**bits - 1)
+    return np.asarray(low * np.exp((level + 0.5) * step))
+
+
 def measure(config: CellConfig, stage: int, correlations: Complexes) -> Measurement:
-    """The best step of each link, and the quality that the stage asks for. [..., C] gives [...]."""
-    pas = power(correlations)
-    index = pas.argmax(axis=-1)
-    match config.stages[stage].report:
-        case Report.REPORT_PBR:
-            quality = peak_to_background(pas, index)
-        case Report.REPORT_PEAK:
-            quality = pick(pas, index).astype(np.float64)
-        case _:
-            quality = np.ones(index.shape)
-    return Measurement(index, quality)
+    """The best beam of each link, and the quality that the stage asks for. [B, N, K, C] gives [B, N, K]."""
+    plan, noise_mw = config.stages[stage], config.noise_mw / config.pilot_length
+    if plan.report == Report.REPORT_FIT:
+        index, peak_mw = fit(correlations, config.antennas, plan.fit_azimuths, noise_mw)
+    else:
+        pas = power(correlations)
+        index = pas.argmax(axis=-1)
+        if plan.report == Report.REPORT_PBR:
+            pbr = peak_to_background(pas, index)
+            return Measurement(index, quantise(pbr, 1 / max(plan.steps - 1, 1), 10, plan.quality_bits))
+        if plan.report != Report.REPORT_PEAK:
+            return Measurement(index, np.ones(index.shape))
+        peak_mw = pick(pas, index).astype(np.float64)
+    return Measurement(index, quantise(peak_mw, noise_mw / 2, noise_mw * 1e8, plan.quality_bits))

@@ -18,6 +18,6 @@ def answer(config: CellConfig, index: int, packet: Packet) -> Packet:
         return wire.follow(packet, uplink_pilot=UplinkPilot(pilot=wire.pack(pilot), power_mw=grant.power_mw))
     samples = wire.unpack(packet.downlink_samples.samples, -1, config.pilot_length)
     correlations = correlate(samples, config.rrus).T
-    report = to_report(measure(config, packet.stage, correlations), config.stages[packet.stage])
+    report = to_report(measure(config, packet.stage, correlations[None, :, None]), config.stages[packet.stage])
     pas = power(correlations).astype("<f4").tobytes() if config.trace_pas else b""
     return wire.follow(packet, beam_report=report, pas=pas)

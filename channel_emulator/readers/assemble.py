@@ -1,5 +1,6 @@
 """Builds a PathTable from a flat list of paths, whatever format they came in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +49,21 @@ class Nodes:
         return np.full((1, len(self.ids), 3), np.nan) if self.xyz_m is None else self.xyz_m
 
 
+def choose(source: Path, rrus: Nodes, wanted: Sequence[int] | None) -> Nodes:
+    """The RRUs that the user named, in that order; all of them by default."""
+    if wanted is None:
+        return rrus
+    if unknown := set(wanted).difference(rrus.ids.tolist()):
+        raise InputError(f"rru_nodes: {source} has no RRU {min(unknown)}, only {rrus.ids.min()} to {rrus.ids.max()}")
+    ids = np.array(wanted)
+    return Nodes(ids, rrus.positions_m()[:, rrus.position_of(ids)])
+
+
+def with_carrier(phase_rad: Floats, delay_s: Floats, frequency_hz: float) -> Floats:
+    """Adds the carrier's turns over each path's delay, which decide how a link's paths add up."""
+    return np.asarray(phase_rad - 2 * np.pi * (frequency_hz * delay_s % 1))
+
+
 def check_size(source: Path, rrus: int, sites: int, steps: int, paths: int) -> None:
     if rrus > MAX_RRUS:
         raise InputError(f"{source}: {rrus} RRUs, and the limit is {MAX_RRUS}")
@@ -59,7 +75,11 @@ def check_size(source: Path, rrus: int, sites: int, steps: int, paths: int) -> N
 
 def assemble(source: Path, raw: RawPaths, rrus: Nodes, sites: Nodes, steps: int = 1) -> PathTable:
     check_size(source, len(rrus.ids), len(sites.ids), steps, len(raw.gain_db))
-    kept = np.flatnonzero(raw.gain_db >= MIN_GAIN_DB)
+    if raw.gain_db.max(initial=-np.inf) > MAX_GAIN_DB:
+        raise InputError(f"{source}: a path has a gain of {raw.gain_db.max():g} dB; a loss needs a minus sign")
+    if max(np.abs(raw.azimuth_rad).max(initial=0), np.abs(raw.zenith_rad).max(initial=0)) > 4 * np.pi:
+        raise InputError(f"{source}: an angle is beyond ±720°")
+    kept = np.flatnonzero((raw.gain_db >= MIN_GAIN_DB) & np.isin(raw.rru, rrus.ids))
     if not len(kept):
         raise InputError(f"{source}: no path with a gain above {MIN_GAIN_DB:g} dB")
     step = 0 if raw.step is None else raw.step[kept]

@@ -2,19 +2,21 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from channel_emulator.path_table import PathTable
 from channel_emulator.readers import sheet
-from channel_emulator.readers.assemble import MAX_FILE_MIB, MAX_GAIN_DB, MAX_PATHS, Nodes, RawPaths, assemble
+from channel_emulator.readers.assemble import MAX_FILE_MIB, MAX_GAIN_DB, MAX_PATHS, Nodes, RawPaths, assemble, choose
 from tssa_core.arrays import Ints
+from tssa_core.text import read_text
 
 _KINDS = {"rru": 0.0, "user": 1.0}
 
 
-def read_csv_table(path: Path) -> PathTable:
+def read_csv_table(path: Path, text: str, rru_nodes: Sequence[int] | None) -> PathTable:
     required = {
         "rru": sheet.node_number,
         "user": sheet.node_number,
@@ -23,7 +25,7 @@ def read_csv_table(path: Path) -> PathTable:
         "azimuth_deg": sheet.number(-360, 360, "an azimuth from -360 to 360 degrees"),
         "zenith_deg": sheet.number(-90, 180, "a zenith angle from 0 to 180 degrees"),
     }
-    columns = sheet.read_columns(path, required, {"los": sheet.flag}, MAX_FILE_MIB, MAX_PATHS)
+    columns = sheet.read_columns(path, text, required, {"los": sheet.flag}, MAX_PATHS)
     raw = RawPaths(
         rru=columns["rru"].astype(np.int64),
         site=columns["user"].astype(np.int64),
@@ -33,7 +35,8 @@ def read_csv_table(path: Path) -> PathTable:
         zenith_rad=np.radians(columns["zenith_deg"]),
         los=columns["los"] > 0 if "los" in columns else None,
     )
-    return assemble(path, raw, *_nodes(path.with_name("nodes.csv"), np.unique(raw.rru), np.unique(raw.site)))
+    rrus, sites = _nodes(path.with_name("nodes.csv"), np.unique(raw.rru), np.unique(raw.site))
+    return assemble(path, raw, choose(path, rrus, rru_nodes), sites)
 
 
 def _nodes(path: Path, rru_ids: Ints, site_ids: Ints) -> tuple[Nodes, Nodes]:
@@ -42,7 +45,7 @@ def _nodes(path: Path, rru_ids: Ints, site_ids: Ints) -> tuple[Nodes, Nodes]:
         return Nodes(rru_ids), Nodes(site_ids)
     metres = sheet.number(-1e8, 1e8, "a coordinate in metres")
     required = {"kind": _kind, "index": sheet.node_number, "x_m": metres, "y_m": metres}
-    columns = sheet.read_columns(path, required, {"z_m": metres}, MAX_FILE_MIB, MAX_PATHS)
+    columns = sheet.read_columns(path, read_text(path, MAX_FILE_MIB)[0], required, {"z_m": metres}, MAX_PATHS)
     xyz = np.stack([columns["x_m"], columns["y_m"], columns.get("z_m", 0 * columns["x_m"])], axis=-1)
     found = []
     for kind, ids in (("rru", rru_ids), ("user", site_ids)):

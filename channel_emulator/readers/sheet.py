@@ -12,7 +12,6 @@ import numpy as np
 
 from tssa_core.arrays import Floats
 from tssa_core.errors import InputError
-from tssa_core.text import read_text
 
 # From a cell's text to its value. A ValueError says what the cell should have been.
 Parser = Callable[[str], float]
@@ -26,10 +25,9 @@ _TRUTH = {
 
 
 def read_columns(
-    path: Path, required: dict[str, Parser], optional: dict[str, Parser], limit_mib: int, limit_rows: int
+    path: Path, text: str, required: dict[str, Parser], optional: dict[str, Parser], limit_rows: int
 ) -> dict[str, Floats]:
     """The values of each required column, and of each optional one that the file has."""
-    text, _ = read_text(path, limit_mib)
     header_line, delimiter, names = _find_header(path, text, list(required))
     parsers = {name: parser for name, parser in {**required, **optional}.items() if name in names}
     for name in parsers:

@@ -49,6 +49,8 @@ def answer(config: Any, packet: Any) -> Any:
         return Packet(**header, uplink_pilot={"pilot": pilot, "power_mw": grant.power_mw})
 
     stage = config.stages[packet.stage]
+    if stage.fit_azimuths or stage.quality_bits:
+        return Packet(**header, silence={"rejected": "this example neither fits nor quantises"})
     samples = np.frombuffer(packet.downlink_samples.samples, "<c8")
     if len(samples) != stage.steps * length or not np.isfinite(samples).all():
         return Packet(**header, silence={"rejected": "bad samples"})

@@ -149,7 +149,7 @@ def random_settings(seed):
     """A small cell with up to eight faults of any kind."""
     rng = random.Random(seed)
     rrus, users, frames = rng.randint(1, 4), rng.randint(1, 4), 6
-    scheme = rng.choice(["tssa", "tssa", "oses", "oses-central", "oses-scheduled"])
+    scheme = rng.choice(["tssa", "tssa", "tssa-plus", "oses", "oses-central", "oses-scheduled"])
     faults = []
     for kind in rng.choices(list(FAULT_KINDS), k=rng.randint(1, 8)):
         fault = {"kind": kind}
@@ -181,6 +181,8 @@ def random_settings(seed):
         "scheme": scheme,
         "precoder": rng.choice(["zf", "rzf"]),
         "feedback_retransmissions": rng.randint(0, 2),
+        "dwell_frames": rng.choice([1, 4]),
+        "pbr_bits": rng.choice([None, 2]),
         "faults": faults,
     }
 

@@ -25,6 +25,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*cut short")
 def test_scheduled_faults_give_the_same_frames_in_both_modes(embedded):
     faults = [
         {"kind": "kill", "node": "rru-1", "frame": 2, "restart_after_frames": 3},
@@ -38,13 +39,15 @@ def test_scheduled_faults_give_the_same_frames_in_both_modes(embedded):
         {"kind": "delay", "delay_ms": 0.5, "jitter_ms": 1},
     ]
     cell = {**SMALL, "frames": 20, "faults": faults, "feedback_retransmissions": 1, "peer_deadline_s": 2}
+    # A scheme with a memory, which the home BS must get back when it restarts.
+    cell |= {"scheme": "tssa-plus", "users": 3, "dwell_frames": 10}
     run = tssa.run(embedded=embedded, **cell)
     assert stored_frames(run) == play(**cell)
     assert run.summary["absent"] == {"rru-1": 3, "user-0": 6, "user-1": 3}
     assert "in 20 frames keep every rule" in cli("trace", "check", run.folder).out
     if not embedded:
         starts = {log.stem: log.read_text().count('"listening"') for log in (run.folder / "logs").iterdir()}
-        assert starts == {"home-bs": 2, "channel": 2, "rru-0": 1, "rru-1": 2, "user-0": 1, "user-1": 1}
+        assert starts == {"home-bs": 2, "channel": 2, "rru-0": 1, "rru-1": 2, "user-0": 1, "user-1": 1, "user-2": 1}
         # One deadline for the user and one for the channel emulator, however many frames they missed.
         assert (run.folder / "logs/home-bs.log").read_text().count("silent for 2 s") == 2
 

@@ -18,6 +18,7 @@ CELLS = {
     "oses with one RRU": {"scheme": "oses", "rrus": 1, "antennas": 5, "pilot_length": 1},
     "oses-central with more users": {**SMALL, "scheme": "oses-central", "users": 3, "precoder": "rzf"},
     "oses-scheduled with fewer users": {**SMALL, "scheme": "oses-scheduled", "users": 1},
+    "tssa-plus taking turns": {**SMALL, "scheme": "tssa-plus", "users": 3, "dwell_frames": 5},
     "sweeps over 4 MiB": {"rrus": 1, "antennas": 600, "beam_steps": 1800, "pilot_length": 600, "frames": 2},
 }
 

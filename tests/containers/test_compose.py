@@ -8,7 +8,7 @@ import pytest
 
 import tssa
 from tests.containers.conftest import docker
-from tests.support import MUNICH, ROOT, SMALL, play, stored_frames, wait_for
+from tests.support import MUNICH, ROOT, SMALL, cli, play, shared, stored_frames, wait_for
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
 
@@ -55,8 +55,8 @@ def test_a_generated_cell_keeps_each_run_and_takes_another_scenario(project):
     ]
 
 
-def test_reverse_order_with_tls_health_and_closed_networks(project):
-    cell = {**SMALL, "rrus": 1, "frames": 6}
+def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project):
+    cell = {**SMALL, "rrus": 1, "frames": 6, "scheme": "examples/own_scheme/zoom.py:Zoom"}
     subprocess.run([ROOT / "examples/tls/make-certificates", "certs", "1"], check=True)
     project.generate("--tls", "certs", **cell)
     project.compose("up", "--no-start")
@@ -84,6 +84,14 @@ def test_reverse_order_with_tls_health_and_closed_networks(project):
     project.compose("start", "home-bs")
     assert docker("wait", *ids.values()).stdout.split() == ["0"] * 4
     assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
+
+
+def test_qd_output_from_outside_the_checkout(project):
+    cell = {"channels": shared("channels/qd/L-Room"), "rru_nodes": 0, "frames": 5}
+    project.generate(**cell)
+    project.compose("up")
+    assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
+    assert cli("trace", "replay", project.runs()[0], "--node", "channel").status == 0
 
 
 def test_a_node_that_never_comes_is_named(project):

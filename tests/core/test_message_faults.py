@@ -22,14 +22,16 @@ def copies(faults, frame):
 @pytest.mark.parametrize(("retransmissions", "share"), [(0, 0.4), (2, 0.4**3), (16, 0.4**6)])
 def test_independent_loss_falls_with_each_retransmission_that_fits_the_deadline(retransmissions, share):
     faults = faults_of({"kind": "drop", "probability": 0.4}, feedback_retransmissions=retransmissions)
-    lost = faults.lost(DRAWS, "beam_report", "user-0", "coarse")
+    lost = faults.losses(DRAWS, "beam_report", "user-0", "coarse")[0]
     assert lost.mean() == pytest.approx(share, abs=4 * (share / len(lost)) ** 0.5)
     assert [all(copy.dropped_by for copy in copies(faults, frame)) for frame in range(200)] == lost[:200].tolist()
-    assert faults.lost(DRAWS, "scan_command", "rru-0", "coarse").mean() == pytest.approx(0.4, abs=0.01)
+    assert faults.losses(DRAWS, "scan_command", "rru-0", "coarse")[0].mean() == pytest.approx(0.4, abs=0.01)
 
 
 def test_bursts_keep_the_loss_rate_and_last_their_length():
-    lost = faults_of({"kind": "drop", "probability": 0.2, "burst_frames": 6}).lost(DRAWS, "sweep", "rru-0", "coarse")
+    lost = faults_of({"kind": "drop", "probability": 0.2, "burst_frames": 6}).losses(DRAWS, "sweep", "rru-0", "coarse")[
+        0
+    ]
     bursts = [len(list(run)) for down, run in itertools.groupby(lost) if down]
     assert lost.mean() == pytest.approx(0.2, abs=0.02)
     assert min(bursts[1:-1]) == 6

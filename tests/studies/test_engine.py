@@ -68,7 +68,7 @@ def test_drawing_correlator_outputs_agrees_with_drawing_samples():
 def test_schemes_see_the_same_channels():
     # With one link there is nothing to pair, so two schemes differ only if their channels or noise do.
     rows = tssa.study(schemes=["oses", "oses-scheduled"], rrus=1, frames=200, workers=1).rows
-    assert rows[0] | {"scheme": ""} == rows[1] | {"scheme": ""}
+    assert all(rows[0][name] == rows[1][name] for name in ("mean_rate", "beam_outage", "misalignment"))
 
 
 def test_the_rate_distribution_is_that_of_the_frames():

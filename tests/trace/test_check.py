@@ -2,7 +2,7 @@ import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
-from home_bs import schemes
+from home_bs import schemes, tssa_plus
 from home_bs.registry import BUILT_IN
 from tests.support import cli
 from tests.trace.conftest import FAULTS, record
@@ -113,14 +113,15 @@ def test_rewriting_alone_breaks_no_rule_and_a_missing_frame_does(clean):
 @pytest.mark.parametrize("faults", [[], FAULTS], ids=["clean", "faulty"])
 @pytest.mark.parametrize("scheme", BUILT_IN)
 def test_every_scheme_passes(scheme, faults):
-    record(scheme=scheme, faults=faults, users=4, feedback_retransmissions=1, trace="full")
+    record(scheme=scheme, faults=faults, users=4, dwell_frames=5, feedback_retransmissions=1, trace="full")
     result = cli("trace", "check", "run")
     assert result.status == 0 and result.out.endswith("in 12 frames keep every rule.\n"), result.out
 
 
-@pytest.mark.parametrize("scheme", ["tssa", "oses-scheduled"])
+@pytest.mark.parametrize("scheme", ["tssa", "tssa-plus", "oses-scheduled"])
 def test_a_scheduler_that_is_wrong_throughout_is_found(monkeypatch, scheme):
     right = schemes.pair
-    monkeypatch.setattr(schemes, "pair", lambda score: right(-score))
+    for module in (schemes, tssa_plus):
+        monkeypatch.setattr(module, "pair", lambda score: right(-score))
     record(scheme=scheme)
     assert "optimal pairing" in cli("trace", "check", "run").out

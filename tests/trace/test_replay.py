@@ -16,7 +16,7 @@ EXAMPLE = ROOT / "examples/own_user/user.py"
 
 @pytest.mark.parametrize("node", ["home-bs", "channel", "rru-2", "user-1"])
 def test_an_unchanged_node_repeats_itself(faulty, node):
-    record("full", faults=FAULTS, trace="full", scheme="oses")
+    record("full", faults=FAULTS, trace="full", scheme="tssa-plus", users=4, dwell_frames=5)
     for folder in (faulty, "full"):
         result = cli("trace", "replay", folder, "--node", node)
         assert result.status == 0 and "in 12 frames" in result.out, result.out + result.err

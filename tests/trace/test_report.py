@@ -63,7 +63,7 @@ def test_other_schemes_channels_and_empty_frames_draw_without_errors(browser, tm
     shutil.copy(MUNICH, tmp_path)
     nobody = [{"kind": "kill", "node": "user-0", "frame": 1}]
     for name, settings in {
-        "no-positions": {"channels": "paths.csv", "rrus": 8, "scheme": "oses-scheduled"},
+        "no-positions": {"channels": "paths.csv", "rrus": 8, "scheme": "tssa-plus"},
         "nobody": {"scheme": "oses-central", "users": 1, "faults": nobody},
     }.items():
         show(browser, record(name, frames=2, **settings).folder)

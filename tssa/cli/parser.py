@@ -25,6 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_serve(commands)
     _add_compose(commands)
     _add_trace(commands)
+    _add_channels(commands)
     return parser
 
 
@@ -181,6 +182,13 @@ def _add_trace(commands: _Commands) -> None:
     report.add_argument(
         "--frame", type=_frames, action="append", default=[], metavar="N[-M]", help="embed these frames too"
     )
+
+
+def _add_channels(commands: _Commands) -> None:
+    channels = _command(commands, "channels", "channels.channels", "describe channel data before a run")
+    channels.add_argument("path", type=Path, metavar="PATH", help="a path table, Q-D output or a DeepMIMO folder")
+    channels.add_argument("--rru-nodes", metavar="A,B", help="which of its nodes are RRUs")
+    _add_json(channels)
 
 
 def _frames(text: str) -> range:

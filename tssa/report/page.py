@@ -54,7 +54,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         "tallies": tally_lines(scenario, summary),
         "frame_count": summary["frames"],
         "floor_dbm": scenario.noise_dbm - 10 * math.log10(scenario.pilot_length),
-        "cell_radius_m": None if scenario.channels else scenario.cell_radius_m,
+        "cell_radius_m": None if scenario.channels or scenario.user_positions_m else scenario.cell_radius_m,
         "overview": frames.overview(run),
         "first": embedded[0]["frame"],
         "frames": sorted(embedded, key=lambda frame: frame["frame"]),

@@ -7,11 +7,11 @@ import numpy as np
 
 from channel_emulator.path_table import PathTable
 from tssa.cell import Cell
-from tssa.studies.engine import Engine
+from tssa.studies.engine import Batch, Engine
 from tssa.studies.plan import study_scheme
 from tssa.studies.sums import Sums
 from tssa_core import __version__
-from tssa_core.arrays import keep_freed_memory
+from tssa_core.arrays import Ints, keep_freed_memory
 from tssa_core.errors import RunError
 from tssa_core.scenario import Scenario
 
@@ -25,8 +25,9 @@ class Chunk:
     """All that a worker on another machine needs, but for the channel data."""
 
     scenario_json: str
+    scheme_source: str
     frames: range
-    batch: int
+    batch: int  # how many stays are played side by side
     iq: bool
     version: str = __version__
 
@@ -37,9 +38,12 @@ def chunks_of(cell: Cell, first_frame: int, iq: bool) -> Iterator[Chunk]:
     per_frame = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     per_frame += iq * (scenario.beam_steps + scenario.rrus) * scenario.pilot_length * 4
     batch = int(np.clip(_BATCH_VALUES // per_frame, 1, 256))
-    size, settings = batch * _BATCHES_IN_A_CHUNK, scenario.model_dump_json()
-    for start in range(first_frame, scenario.frames, size):
-        yield Chunk(settings, range(start, min(start + size, scenario.frames)), batch, iq)
+    # Whole stays, since a scheme may remember within one. Long ones go fewer to a chunk, which keeps chunks short.
+    dwell, settings = scenario.dwell_frames, scenario.model_dump_json()
+    stays = max(batch * _BATCHES_IN_A_CHUNK // dwell, min(batch, 32))
+    for start in range(first_frame, scenario.frames, stays * dwell):
+        frames = range(start, min(start + stays * dwell, scenario.frames))
+        yield Chunk(settings, cell.scheme_source, frames, batch, iq)
 
 
 def play_chunk(chunk: Chunk, table: PathTable | None) -> Sums:
@@ -47,7 +51,18 @@ def play_chunk(chunk: Chunk, table: PathTable | None) -> Sums:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
     keep_freed_memory()
     scenario = Scenario.model_validate_json(chunk.scenario_json)
-    engine, sums = Engine(Cell(scenario, study_scheme(scenario.scheme), table), chunk.iq), Sums()
-    for start in chunk.frames[:: chunk.batch]:
-        sums.add(engine.play(np.arange(start, min(start + chunk.batch, chunk.frames.stop))))
+    engine = Engine(Cell(scenario, study_scheme(scenario.scheme, chunk.scheme_source), table), chunk.iq)
+    sums, firsts = Sums(), np.array(chunk.frames[:: scenario.dwell_frames])
+    for start in range(0, len(firsts), chunk.batch):
+        sums.add(_turns(engine, firsts[start : start + chunk.batch], scenario.dwell_frames, chunk.frames.stop))
     return sums
+
+
+def _turns(engine: Engine, firsts: Ints, dwell_frames: int, stop: int) -> Iterator[Batch]:
+    """The first frame of each stay, then the second of each, and so on."""
+    memory = None
+    for turn in range(min(dwell_frames, stop - firsts[0])):
+        frames = firsts[firsts + turn < stop] + turn
+        batch = engine.play(frames, None if memory is None else memory[: len(frames)])
+        memory = batch.memory
+        yield batch

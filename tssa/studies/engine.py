@@ -14,6 +14,7 @@ from rru.radio_unit import sweep_weights
 from tssa.cell import Cell
 from tssa_core import nodes, uca
 from tssa_core.arrays import Bools, Complexes, Floats, Ints
+from tssa_core.bits import fronthaul_bits, report_bits
 from tssa_core.figures import user_figures
 from tssa_core.measurement import Measurement
 from tssa_core.message_faults import MessageFaults
@@ -36,6 +37,7 @@ class Genie(Scheme):
 class Batch:
     rate: Floats  # [B, K]
     figures: dict[str, Floats]  # each [B]; a figure that the scheme does not have is left out
+    memory: Floats | None  # [B, K]
 
 
 class Engine:
@@ -47,14 +49,16 @@ class Engine:
         self._faults = MessageFaults(cell.scenario)
         self._iq = iq
 
-    def play(self, frames: Ints) -> Batch:
+    def play(self, frames: Ints, memory: Floats | None = None) -> Batch:
+        """`memory` is that of the frames before these, if the users have stayed."""
         scenario = self._scenario
         radio = Radio(scenario, self._cell.table, Draws(scenario.seed, frames), self._config.central)
         figures: dict[str, Floats] = {}
-        choice = self._know(radio) if isinstance(self._cell.scheme, Genie) else self._align(radio, figures)
+        memory = np.zeros((len(frames), scenario.users)) if memory is None else memory
+        choice = self._know(radio) if isinstance(self._cell.scheme, Genie) else self._align(radio, memory, figures)
         effective, rate = self._serve(radio, choice)
         loss_db = scoring.beam_loss_db(radio.channel_rows, effective, choice.user, scenario.reference_beams)
-        return Batch(rate, user_figures(rate, loss_db, scenario) | figures)
+        return Batch(rate, user_figures(rate, loss_db, scenario) | figures, choice.memory)
 
     def _know(self, radio: Radio) -> Choice:
         azimuth_rad, gain = scoring.best_beams(radio.channel_rows, self._scenario.reference_beams)
@@ -62,19 +66,27 @@ class Engine:
             user = pair(np.log(gain))
         return Choice(user, np.nan_to_num(of_user(azimuth_rad, user)))
 
-    def _align(self, radio: Radio, figures: dict[str, Floats]) -> Choice:
+    def _align(self, radio: Radio, memory: Floats, figures: dict[str, Floats]) -> Choice:
         scenario, config, draws = self._scenario, self._config, radio.draws
         present = np.ones((len(draws.frames), scenario.rrus), bool)
-        aligner = Aligner(self._cell.scheme, config, Frames(scenario, present, draws))
+        aligner = Aligner(self._cell.scheme, config, Frames(scenario, present, memory, draws))
+        feedback, scans = np.zeros((2, len(present)), np.int64)
         for stage, plan in enumerate(config.stages):
             sectors = aligner.scan()
             amplitude = radio.scan(stage, self._weights(stage, sectors), sectors.power_mw)
             heard = measure(config, stage, self._downlink(radio, stage, amplitude))
-            lost = self._lost(draws, "beam_report", plan.name)
+            lost, sent = self._losses(draws, "beam_report", plan.name)
+            feedback += report_bits(config, plan) * sent.sum(axis=1)
+            scans += (sectors.power_mw > 0).sum(axis=1)
             aligner.hear(Measurement(np.where(lost[:, None], -1, heard.index), heard.quality))
-        near, strict = scoring.misalignment(amplitude, heard.index, scenario.tie_db)
-        figures.update(misalignment=near.astype(float), misalignment_strict=strict.astype(float))
-        return aligner.choose()
+        if not plan.fit_azimuths:
+            near, strict = scoring.misalignment(amplitude, heard.index, scenario.tie_db)
+            figures.update(misalignment=near.astype(float), misalignment_strict=strict.astype(float))
+        choice = aligner.choose()
+        beams = (choice.user >= 0).sum(axis=1)
+        fronthaul = np.asarray(fronthaul_bits(config, scans, beams, beams), float)
+        figures.update(feedback_bits=feedback.astype(float), fronthaul_bits=fronthaul)
+        return choice
 
     def _weights(self, stage: int, sectors: Sectors) -> Complexes:
         centre, half_range = sectors.centre_rad, sectors.half_range_rad
@@ -98,7 +110,9 @@ class Engine:
         paired = choice.user >= 0
         effective = radio.effective_channel(uca.beam(scenario.antennas, choice.azimuth_rad) * paired[..., None])
         pilot_mw = precoding.equal_share_mw(scenario.power_mw, paired)
-        sending = paired & ~np.take_along_axis(self._lost(radio.draws, "uplink_grant", "uplink"), choice.user, axis=1)
+        sending = paired & ~np.take_along_axis(
+            self._losses(radio.draws, "uplink_grant", "uplink")[0], choice.user, axis=1
+        )
         # [B, RRU, pilot]: pilot p comes from RRU p's user.
         amplitude = np.take_along_axis(effective, choice.user[:, None], axis=2)
         amplitude *= (sending * np.sqrt(pilot_mw)[:, None])[:, None]
@@ -111,7 +125,8 @@ class Engine:
         precoder, stream_mw = precoding.precode(scenario, correlations, pilot_mw, paired)
         return effective, scoring.rates(effective, choice.user, precoder, stream_mw, scenario.noise_mw)
 
-    def _lost(self, draws: Draws, message: str, stage: str) -> Bools:
-        """[B, K]: the users whose message never arrives."""
+    def _losses(self, draws: Draws, message: str, stage: str) -> tuple[Bools, Ints]:
+        """For each user, whether its message never arrives, and how often it is sent. Both [B, K]."""
         users = map(nodes.user_name, range(self._scenario.users))
-        return np.stack([self._faults.lost(draws, message, user, stage) for user in users], axis=1)
+        lost, sent = zip(*(self._faults.losses(draws, message, user, stage) for user in users), strict=True)
+        return np.stack(lost, axis=1), np.stack(sent, axis=1)

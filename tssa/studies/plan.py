@@ -28,8 +28,8 @@ class Point:
     cell: Cell
 
 
-def study_scheme(name: str) -> Scheme:
-    return Genie() if name == "genie" else find_scheme(name)
+def study_scheme(name: str, source: str) -> Scheme:
+    return Genie() if name == "genie" else find_scheme(name, source)
 
 
 def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[str, Sequence[Any]]) -> list[Point]:
@@ -51,7 +51,9 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
         labels = dict(zip(axes, values, strict=True))
         # Unless the schemes were named here, the scenario's is already resolved against its own folder.
         changes = labels if schemes is not None or "scheme" in swept else {key: labels[key] for key in swept}
-        cell = prepare(override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, read, study_scheme)
+        cell = prepare(
+            override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, read, find=study_scheme
+        )
         _check_faults(cell)
         cell.check_memory(processes=1)
         points.append(Point(labels | {"scheme": cell.scenario.scheme}, cell))

@@ -1,5 +1,6 @@
 """What a study keeps of its frames: sums of fixed size, however many frames there are."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from tssa.results import Json
 from tssa.studies.engine import Batch
-from tssa_core.arrays import Ints
+from tssa_core.arrays import Floats, Ints
 from tssa_core.figures import FIGURES, Tally
 
 # The resolution of the rates' distribution, in bit/s/Hz.
@@ -21,11 +22,20 @@ class Sums:
     # Entry i counts the users with a rate above (i − 1) RATE_STEP and at most i RATE_STEP.
     rate_counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
-    def add(self, batch: Batch) -> None:
-        self.frames += len(batch.rate)
-        for name, values in batch.figures.items():
-            self.tallies[name].add(values)
-        self._count(np.bincount(np.ceil(batch.rate.ravel() / RATE_STEP).astype(np.int64)))
+    def add(self, turns: Iterable[Batch]) -> None:
+        """Adds stays that were played side by side: a batch for each frame of a stay. The last stay may be short."""
+        totals: dict[str, Floats] = {}
+        for turn, batch in enumerate(turns):
+            size = len(batch.rate)
+            if turn == 0:
+                lengths = np.zeros(size, np.int64)
+            lengths[:size] += 1
+            for name, values in batch.figures.items():
+                totals.setdefault(name, np.zeros(len(lengths)))[:size] += values
+            self.frames += size
+            self._count(np.bincount(np.ceil(batch.rate.ravel() / RATE_STEP).astype(np.int64)))
+        for name, values in totals.items():
+            self.tallies[name].add(values, lengths)
 
     def plus(self, other: "Sums") -> "Sums":
         tallies = {name: tally.plus(other.tallies[name]) for name, tally in self.tallies.items()}

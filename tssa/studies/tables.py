@@ -16,7 +16,7 @@ from tssa.studies.sums import RATE_STEP, Sums
 from tssa.summary_text import figure_text
 from tssa_core import __version__
 from tssa_core.arrays import Floats
-from tssa_core.figures import FIGURES
+from tssa_core.figures import COSTS, FIGURES
 from tssa_core.text import printable
 
 
@@ -42,6 +42,8 @@ def table_text(rows: list[Json]) -> str:
     keys = [key for key in rows[0] if key.removesuffix("_ci95") not in FIGURES]
 
     def cell(row: Json, name: str) -> str:
+        if name in COSTS:
+            return "-" if row[name] is None else f"{row[name]:.0f}"
         interval = row[f"{name}_ci95"]
         return figure_text(row[name]) + (f" [{', '.join(map(figure_text, interval))}]" if interval else "")
 

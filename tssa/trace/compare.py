@@ -44,7 +44,9 @@ def _with_ties_as_recorded(record: Record, report: Any, tolerance: float) -> Any
     pas = np.frombuffer(record.packet.pas, "<f4").reshape(len(recorded), -1)
     settled = type(report).FromString(report.SerializeToString())
     for rru, step in enumerate(report.beam_index):
-        if step < pas.shape[1] and math.isclose(pas[rru, step], pas[rru, recorded[rru]], rel_tol=tolerance / 100):
+        if max(step, recorded[rru]) < pas.shape[1] and math.isclose(
+            pas[rru, step], pas[rru, recorded[rru]], rel_tol=tolerance / 100
+        ):
             settled.beam_index[rru] = recorded[rru]
     return settled
 

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from home_bs.scan_config import ftpa_power_mw, half_range_rad
+from home_bs.tssa_plus import weigh_links
 from tssa.trace.order_rules import Breach
 from tssa.trace.view import FrameView, body_of
 from tssa_core import nodes
-from tssa_core.arrays import Floats
+from tssa_core.arrays import Bools, Floats
 from tssa_core.nodes import index_of
 from tssa_core.wire import Record
 
@@ -72,14 +73,24 @@ def _whole_pairing(view: FrameView) -> dict[int, int] | None:
     return pairing if len(pairing) == len(view.copies("uplink", "uplink_grant")) else None
 
 
-def _optimal(view: FrameView, score: Floats) -> Breaches:
-    """The pairing must reach the total that SciPy's solver finds, which shares no code with the scheduler."""
+def _optimal(view: FrameView, score: Floats, idle: Bools | None = None) -> Breaches:
+    """The pairing must reach the total that SciPy's solver finds, which shares no code with the scheduler.
+
+    `idle` marks links that count towards the total, but get no grant.
+    """
     pairing = _whole_pairing(view)
     rrus = [index_of(node) for node in view.roster if nodes.role_of(node) == nodes.RRU]
     users = [index_of(node) for node in view.delivered(view.scans[0], "beam_report")]
     if pairing is None or not rrus or not users:
         return
     score = np.nan_to_num(score, nan=-(_HUGE**2), posinf=_HUGE, neginf=-(_HUGE**2))
+    if idle is not None:
+        for rru, user in pairing.items():
+            if idle[rru, user] and (grant := view.sent("uplink", "uplink_grant").get(nodes.user_name(user))):
+                yield Breach("optimal pairing", grant, "that link is lost in the noise, and should stay idle")
+        spare = np.array(sorted({*rrus} - {*pairing}), int), np.array(sorted({*users} - {*pairing.values()}), int)
+        rows, columns = linear_sum_assignment(np.where(idle, score, -_HUGE)[np.ix_(*spare)], maximize=True)
+        pairing |= {rru: user for rru, user in zip(spare[0][rows], spare[1][columns], strict=True) if idle[rru, user]}
     usable = score[np.ix_(rrus, users)]
     best = usable[linear_sum_assignment(usable, maximize=True)]
     total = math.fsum(score[link] for link in pairing.items())
@@ -112,7 +123,7 @@ def _first_scan(view: FrameView) -> Breaches:
 
 def _reported_azimuth(view: FrameView, stage: str, rru: int, user: int) -> float | None:
     """NaN if no report came, and None if a damaged command hides where the steps pointed."""
-    azimuths, step = view.step_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
+    azimuths, step = view.index_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
     return math.nan if math.isnan(step) else None if azimuths is None else float(azimuths[int(step)])
 
 
@@ -142,6 +153,17 @@ def _oses_scheduled(view: FrameView) -> Breaches:
     yield from _optimal(view, _log(view.reported("scan", "peak_mw")))
 
 
+def _tssa_plus(view: FrameView) -> Breaches:
+    had = np.array([view.request.memory[:] or [0.0] * view.config.users])
+    # Users report on an absent RRU too, but the home BS knows better.
+    present = np.array([[nodes.rru_name(rru) in view.roster] for rru in range(view.config.rrus)])
+    strength_mw = np.where(present, view.reported("scan", "peak_mw"), np.nan)
+    score, idle = weigh_links(strength_mw[None], had, view.scenario)
+    yield from _first_scan(view)
+    yield from _optimal(view, score[0], idle[0])
+    yield from _final_beams(view)
+
+
 def _tssa(view: FrameView) -> Breaches:
     scenario, pbr = view.scenario, view.reported("coarse", "pbr")
     yield from _first_scan(view)
@@ -164,6 +186,7 @@ def _tssa(view: FrameView) -> Breaches:
 
 SCHEME_RULES: dict[str, Callable[[FrameView], Breaches]] = {
     "tssa": _tssa,
+    "tssa-plus": _tssa_plus,
     "oses": _oses,
     "oses-central": _oses,
     "oses-scheduled": _oses_scheduled,

@@ -40,7 +40,7 @@ def content(record: Record) -> str:
         case "beam_report":
             pbr = f", PBR {_some(body.pbr, '.2f')}" if body.pbr else ""
             peak = f", dBm {_some(map(dbm, body.peak_mw), '.0f')}" if body.peak_mw else ""
-            return f"steps {_some(body.beam_index, 'd')}{pbr}{peak}"
+            return f"beams {_some(body.beam_index, 'd')}{pbr}{peak}"
         case "beam_command":
             return degrees(body.azimuth_rad)
         case "uplink_grant":

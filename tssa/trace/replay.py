@@ -6,8 +6,9 @@ from functools import cached_property
 
 from channel_emulator.emulator import Emulator
 from home_bs.frame import HomeBs
+from home_bs.registry import find_scheme, read_source, scheme_file
 from tssa.embedded import leaf_logic
-from tssa.store import stored_cell
+from tssa.store import stored_source, stored_table
 from tssa.trace import describe
 from tssa.trace.compare import difference
 from tssa.trace.order_rules import ANSWERS
@@ -18,7 +19,8 @@ from tssa_core.errors import InputError
 from tssa_core.faults import MessageFault
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.records import BULK_FIELDS
-from tssa_core.wire import Packet, Record, Roster, Silence
+from tssa_core.scenario import Scenario
+from tssa_core.wire import Packet, Record, Roster, Silence, Welcome
 
 # A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.
 Slot = tuple[str, str, str]
@@ -71,6 +73,7 @@ class Replay:
                     yield (record.stage, _ANSWER_TO[record.type], self._node), self._answer(self._input(view, record))
 
     def _play_home(self, view: FrameView) -> Outputs:
+        self._home.memory = view.request.memory[:]
         for exchange in self._home.play(view.number, view.roster):
             header = exchange.inbox.header
             for node, packet in exchange.outgoing.items():
@@ -117,17 +120,27 @@ class Replay:
         return leaf_logic(node)(self._trace.config, nodes.index_of(node), packet)
 
     @cached_property
-    def _home(self) -> HomeBs:
-        # The trace already shows what the links did. The faults keep their places, which key their draws.
+    def _scenario(self) -> Scenario:
+        """The scenario on perfect links, since the trace already shows what the links did."""
+        # The faults keep their places, which key their draws.
         faults = [
-            fault.model_dump() | ({"probability": 0} if isinstance(fault, MessageFault) else {})
+            fault.model_copy(update={"probability": 0.0}) if isinstance(fault, MessageFault) else fault
             for fault in self._trace.scenario.faults
         ]
-        return stored_cell(self._trace.folder, faults=faults).home_bs()
+        return self._trace.scenario.model_copy(update={"faults": faults})
+
+    @cached_property
+    def _home(self) -> HomeBs:
+        # The scheme's file as it is now, so that a change to it can be tested; or else the run's copy.
+        name, file = self._scenario.scheme, scheme_file(self._scenario.scheme)
+        source = read_source(name) if file and file.is_file() else stored_source(self._trace.folder, name)
+        return HomeBs(self._scenario, find_scheme(name, source), b"")
 
     @cached_property
     def _emulator(self) -> Emulator:
-        return Emulator(self._home.welcome_channel())
+        table = stored_table(self._trace.folder).to_bytes() if self._scenario.channels else b""
+        settings = self._scenario.model_dump_json()
+        return Emulator(Welcome(config=self._trace.config, scenario_json=settings, path_table=table))
 
 
 def _slot(view: FrameView, stage: int, sender: str, receiver: str) -> Slot:

@@ -58,10 +58,11 @@ def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterat
         rru, scan = nodes.index_of(node), command.packet.scan_command
         line = f"{_label(rru, serving)}{describe.sector(scan.centre_rad, scan.half_range_rad):>22}"
         line += f"{dbm(scan.power_mw):6.1f} dBm" + (f"{'-':>12}" if pas is None else f"{dbm(pas[rru].max()):8.1f} dBm")
-        if record is not None and (azimuths := view.step_azimuths(stage, rru)) is not None:
+        if record is not None and (azimuths := view.index_azimuths(stage, rru)) is not None:
             report = record.packet.beam_report
             step = report.beam_index[rru]
-            line += f"{step:>6}{noiseless[rru] if noiseless[rru] >= 0 else '-':>11}{degrees(azimuths[step]):>10}"
+            picked = "fit" if view.plan(stage).fit_azimuths else step
+            line += f"{picked:>6}{noiseless[rru] if noiseless[rru] >= 0 else '-':>11}{degrees(azimuths[step]):>10}"
             line += f"{report.pbr[rru]:8.2f}" if report.pbr else f"{'-':>8}"
         yield line
 
@@ -71,7 +72,7 @@ def _outcome(view: FrameView, user: int, rru: int | None) -> Iterator[str]:
     if rru is None:
         heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")
         granted = name in view.copies("uplink", "uplink_grant")
-        why = "Its grant was damaged" if granted else "No RRU was left for it" if heard else "It had no first report"
+        why = "Its grant was damaged" if granted else "The scheme gave it no RRU" if heard else "It had no first report"
         yield f"{why}. Rate: {view.score.rate[user]:.2f} bit/s/Hz."
         return
     gain, best_rad = view.truth("best_gain")[:, user], view.truth("best_azimuth_rad")[rru, user]
@@ -98,12 +99,17 @@ def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) 
     if view.truth("blocked")[rru, user]:
         yield "A fault blocked its line of sight."
     for position, stage in enumerate(view.scans):
-        azimuths, step = view.step_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
+        azimuths, step = view.index_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
         noiseless = view.truth("noiseless_index")[position, rru, user]
         if azimuths is None or noiseless < 0:
             yield f"No signal of that RRU reached it in stage {stage}."
         elif math.isnan(step):
             yield f"Its report of stage {stage} was lost."
+        elif view.plan(stage).fit_azimuths:
+            heard = view.pas_mw(stage, user)
+            if heard is not None:
+                over_db = dbm(heard[rru].max()) - dbm(view.scenario.noise_mw / view.scenario.pilot_length)
+                yield f"In stage {stage}, its fit went wrong, on a peak {over_db:.1f} dB over the noise."
         else:
             off_deg = np.degrees(np.abs(np.angle(np.exp(1j * (azimuths - best_rad)))))
             # The array's beam falls by 3 dB at about 128°/M from its axis.

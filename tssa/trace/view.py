@@ -7,8 +7,9 @@ import numpy as np
 
 from tssa_core import nodes, uca, wire
 from tssa_core.arrays import Floats
+from tssa_core.bits import index_count
 from tssa_core.scenario import Scenario
-from tssa_core.wire import CellConfig, Fate, Record, Score, ScoreRequest
+from tssa_core.wire import CellConfig, Fate, Record, Score, ScoreRequest, StageConfig
 
 FATES = {value: name.removeprefix("FATE_").lower() for name, value in Fate.items()}
 
@@ -74,17 +75,27 @@ class FrameView:
         links = values.reshape(-1, self.config.rrus, self.config.users)
         return links if field == "noiseless_index" else links[0]
 
+    def plan(self, stage: str) -> StageConfig:
+        return self.config.stages[self.stages.index(stage)]
+
     def step_azimuths(self, stage: str, rru: int) -> Floats | None:
         """Where each step of an RRU's scan was to point, if it had a command."""
+        return self._azimuths(stage, rru, self.plan(stage).steps)
+
+    def index_azimuths(self, stage: str, rru: int) -> Floats | None:
+        """What each value of a report's beam_index stands for: a step, or an azimuth of a fit."""
+        return self._azimuths(stage, rru, index_count(self.plan(stage)))
+
+    def _azimuths(self, stage: str, rru: int, count: int) -> Floats | None:
         record = self.sent(stage, "scan_command").get(nodes.rru_name(rru))
         if record is None:
             return None
-        scan, steps = record.packet.scan_command, self.config.stages[self.stages.index(stage)].steps
-        return uca.sector_azimuths(np.array(scan.centre_rad), np.array(scan.half_range_rad), steps)
+        scan = record.packet.scan_command
+        return uca.sector_azimuths(np.array(scan.centre_rad), np.array(scan.half_range_rad), count)
 
     def pas_mw(self, stage: str, user: int) -> Floats | None:
         """[N, C]: what a user heard in a scan, if it put that beside its report."""
-        shape = self.config.rrus, self.config.stages[self.stages.index(stage)].steps
+        shape = self.config.rrus, self.plan(stage).steps
         for record in self.copies(stage, "beam_report").get(nodes.user_name(user), ()):
             if len(record.packet.pas) == 4 * shape[0] * shape[1]:
                 return np.frombuffer(record.packet.pas, "<f4").reshape(shape)

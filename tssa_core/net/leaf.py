@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import grpc
 
-from tssa_core import nodes, wire
+from tssa_core import checks, nodes, wire
 from tssa_core.logs import log
 from tssa_core.net.member import Member
 from tssa_core.net.stream import HANDSHAKE_S, Context, Stream, first_of, hello
@@ -69,11 +69,6 @@ class Leaf(Member):
 
     async def Answer(self, request: AnswerRequest, context: Context) -> Packet:
         config = request.config
-        steps = [stage.steps for stage in config.stages]
-        sizes = (config.antennas * max(steps, default=1), config.rrus * config.pilot_length)
-        seated = self.endpoint.node in nodes.leaves(min(config.rrus, 4096), min(config.users, 4096))
-        if not seated or config.rrus > config.pilot_length:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "config has no seat or no pilot for this node")
-        if config.antennas < 2 or 0 in (*steps, *sizes) or max(sizes) > 2**23:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "config has a size that is out of range")
+        if problem := checks.config_defect(config, self.endpoint.node):
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"config: {problem}")
         return self._logic(config, self._index, request.packet)

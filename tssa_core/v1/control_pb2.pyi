@@ -55,6 +55,7 @@ class ScoreRequest(_message.Message):
     STREAM_POWER_MW_FIELD_NUMBER: _builtins.int
     PICKS_FIELD_NUMBER: _builtins.int
     ABSENT_FIELD_NUMBER: _builtins.int
+    MEMORY_FIELD_NUMBER: _builtins.int
     precoder: _builtins.bytes
     """[rrus, rrus] row-major, as little-endian float64 (real, imaginary) pairs. Column n carries the stream
     of RRU n's user, and has unit norm or is zero.
@@ -67,11 +68,17 @@ class ScoreRequest(_message.Message):
 
     @_builtins.property
     def picks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """[rrus, users] row-major: the beam index that each user picked in the last scan, or −1."""
+        """[rrus, users] row-major: the beam index that each user picked in the last scan, or −1. Empty if that
+        scan asked for REPORT_FIT.
+        """
 
     @_builtins.property
     def absent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The RRUs and users that took no part in the frame."""
+
+    @_builtins.property
+    def memory(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For the trace: what the scheme remembered of each user as the frame began. Empty means all zero."""
 
     def __init__(
         self,
@@ -81,10 +88,11 @@ class ScoreRequest(_message.Message):
         stream_power_mw: _builtins.float = ...,
         picks: _abc.Iterable[_builtins.int] | None = ...,
         absent: _abc.Iterable[_builtins.str] | None = ...,
+        memory: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "picks", b"picks", "precoder", b"precoder", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

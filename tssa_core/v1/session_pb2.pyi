@@ -46,6 +46,10 @@ class _ReportEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Report.ValueTy
     """beam_index and pbr."""
     REPORT_PEAK: _Report.ValueType  # 3
     """beam_index and peak_mw."""
+    REPORT_FIT: _Report.ValueType  # 4
+    """beam_index and peak_mw, as the user's estimate of the best of fit_azimuths beams and of its power. Every
+    RRU sweeps the beams 2πc/C, so the user can fit the array's response to its correlations.
+    """
 
 class Report(_Report, metaclass=_ReportEnumTypeWrapper):
     """The fields of BeamReport that a stage calls for."""
@@ -57,6 +61,10 @@ REPORT_PBR: Report.ValueType  # 2
 """beam_index and pbr."""
 REPORT_PEAK: Report.ValueType  # 3
 """beam_index and peak_mw."""
+REPORT_FIT: Report.ValueType  # 4
+"""beam_index and peak_mw, as the user's estimate of the best of fit_azimuths beams and of its power. Every
+RRU sweeps the beams 2πc/C, so the user can fit the array's response to its correlations.
+"""
 Global___Report: _TypeAlias = Report  # noqa: Y015
 
 @_typing.final
@@ -149,6 +157,7 @@ class CellConfig(_message.Message):
     STAGES_FIELD_NUMBER: _builtins.int
     TRACE_PAS_FIELD_NUMBER: _builtins.int
     CENTRAL_FIELD_NUMBER: _builtins.int
+    NOISE_MW_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -163,6 +172,8 @@ class CellConfig(_message.Message):
     """Whether users should fill Packet.pas for the trace."""
     central: _builtins.bool
     """Whether all arrays stand at the cell's centre, sharing one channel to each user."""
+    noise_mw: _builtins.float
+    """σ², the noise in one sample. A receiver knows its own."""
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list; the uplink is the stage after the last scan."""
@@ -178,10 +189,11 @@ class CellConfig(_message.Message):
         stages: _abc.Iterable[Global___StageConfig] | None = ...,
         trace_pas: _builtins.bool = ...,
         central: _builtins.bool = ...,
+        noise_mw: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "central", b"central", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "central", b"central", "noise_mw", b"noise_mw", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -196,22 +208,33 @@ class StageConfig(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
     REPORT_FIELD_NUMBER: _builtins.int
+    QUALITY_BITS_FIELD_NUMBER: _builtins.int
+    FIT_AZIMUTHS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for logs and traces, such as "coarse"."""
     steps: _builtins.int
     """Beam steps in the scan."""
     report: Global___Report.ValueType
     """What users report."""
+    quality_bits: _builtins.int
+    """The bits of BeamReport.pbr or .peak_mw; 0 for unquantised. The range is cut into 2^bits equal steps in dB,
+    and the report holds the middle of the value's step. A PBR's range is 1 / max(steps − 1, 1) to 10, and a
+    power's is 0.5 to 10^8 times σ²/T.
+    """
+    fit_azimuths: _builtins.int
+    """With REPORT_FIT, G: a report's beam_index g stands for the azimuth 2πg/G. Otherwise 0."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         steps: _builtins.int = ...,
         report: Global___Report.ValueType = ...,
+        quality_bits: _builtins.int = ...,
+        fit_azimuths: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "report", b"report", "steps", b"steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fit_azimuths", b"fit_azimuths", "name", b"name", "quality_bits", b"quality_bits", "report", b"report", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

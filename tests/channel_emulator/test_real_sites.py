@@ -1,0 +1,128 @@
+"""Real output of ray tracers. The tests on shared/ skip without it, and those on a producer's package without that."""
+
+import json
+import runpy
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tssa
+from channel_emulator.paths import channel_vectors
+from channel_emulator.readers import read_channels
+from channel_emulator.scoring import best_beams
+from tests.support import MUNICH, ROOT, cli, play, shared, stored_frames
+from tssa.trace.reader import Trace
+from tssa_core.randomness import Draws
+
+SITES = {
+    "munich": (None, None),
+    "L-Room": ("channels/qd/L-Room", [0]),
+    "StreetCanyon": ("channels/qd/StreetCanyon", [0]),
+    "OpenAreaHotspot": ("channels/qd/OpenAreaHotspot", [0, 3, 7]),
+    "deepmimo": ("channels/deepmimo/canyon_28", None),
+}
+
+
+def site(name):
+    path, rru_nodes = SITES[name]
+    return shared(path) if path else MUNICH, rru_nodes
+
+
+def assert_los_follows_the_positions(table):
+    paths = table.draw_paths(len(table.reachable), Draws(0, np.arange(table.steps)))
+    offset = table.site_xyz_m[:, None, table.reachable] - table.rru_xyz_m[:, :, None]
+    seen = paths.los.any(axis=-1)
+    assert seen.any() and paths.los.sum(axis=-1).max() == 1
+    east, north, up = offset[seen].T
+    heading = (east + 1j * north) / np.hypot(east, north)
+    assert np.exp(1j * paths.azimuth_rad[paths.los]) == pytest.approx(heading, abs=1e-3)
+    assert paths.zenith_rad[paths.los] == pytest.approx(np.arctan2(np.hypot(east, north), up), abs=1e-3)
+
+    rows = channel_vectors(replace(paths, gain=paths.gain * paths.los), 32)[seen].conj()
+    errors_deg = np.degrees(abs(np.angle(np.exp(1j * best_beams(rows, 720)[0]) / heading)))
+    # Beams are horizontal, so for a path that dives, the strongest splits to either side of its azimuth.
+    shallow = np.sin(paths.zenith_rad[paths.los]) > 0.93
+    assert shallow.any() and errors_deg[shallow].max() <= 0.26
+
+
+@pytest.mark.parametrize("name", SITES)
+def test_lines_of_sight_and_their_beams_point_at_the_user(name):
+    assert_los_follows_the_positions(read_channels(*site(name)))
+
+
+@pytest.mark.parametrize("name", [name for name in SITES if "munich" not in name])
+def test_a_site_plays_live_and_in_a_study(name):
+    path, rru_nodes = site(name)
+    settings = {"channels": path, "rru_nodes": rru_nodes, "frames": 12, "pilot_length": 64}
+    run = tssa.run(embedded=name != "StreetCanyon", **settings)
+    assert stored_frames(run) == play(**settings) and run.summary["mean_rate"] > 0
+    (row,) = tssa.study(iq=True, workers=1, **settings).rows
+    assert row["mean_rate"] == pytest.approx(run.summary["mean_rate"], rel=1e-3)
+
+
+def test_in_the_l_room_the_beam_follows_the_user_until_the_corner():
+    run = tssa.run(embedded=True, channels=site("L-Room")[0], rru_nodes=0, scheme="tssa-plus", frames=200)
+    steps = []
+    for view in Trace(run.folder).frames():
+        east, north = np.subtract(view.score.truth.user_xy_m, view.score.truth.rru_xy_m)
+        beam = view.sent("uplink", "beam_command")["rru-0"].packet.beam_command.azimuth_rad
+        error_deg = np.degrees(abs(np.angle(np.exp(1j * beam) / (east + 1j * north))))
+        steps.append((view.truth("los")[0, 0], error_deg, view.score.rate[0]))
+    los, error_deg, rate = np.array(steps).T
+    assert los.tolist() == [1] * 130 + [0] * 70
+    # In its first steps the user is almost under the array.
+    assert error_deg[30:130].max() < 1.5
+    assert np.median(error_deg[130:]) > 10 and rate[130:].mean() < rate[:130].mean() - 5
+
+
+def test_describing_munich_gives_its_published_figures():
+    facts = json.loads(cli("channels", MUNICH, "--json").out)
+    assert (facts["users"], facts["reachable_users"], round(facts["dead_link_share"], 2)) == (200, 195, 0.54)
+    picture = "".join(line for line in cli("channels", MUNICH.parent).out.splitlines() if line.startswith("|"))
+    assert set("01234567o.x") <= set(picture)
+
+
+def test_deepmimos_own_loader_gives_the_same_paths():
+    deepmimo = pytest.importorskip("deepmimo")
+    folder, _ = site("deepmimo")
+    table = read_channels(folder)
+    shutil.copytree(folder, f"deepmimo_scenarios/{folder.name}")
+    ours = table.draw_paths(len(table.reachable), Draws(0, np.arange(1)))
+    for rru, theirs in enumerate(deepmimo.load(folder.name).datasets):
+        gain = 10 ** (theirs.power / 20) * np.exp(
+            1j * np.radians(theirs.phase) - 2j * np.pi * 28e9 * theirs.delay.astype(float)
+        )
+        order = np.argsort(np.nan_to_num(-theirs.power[table.reachable], nan=np.inf), axis=1, kind="stable")
+        used = ours.gain[0, rru] != 0
+        assert used.sum() == np.isfinite(gain).sum()
+        for mine, other in (
+            (ours.gain, gain),
+            (ours.azimuth_rad, np.radians(theirs.aod_az)),
+            (ours.zenith_rad, np.radians(theirs.aod_el)),
+            (ours.los, theirs.inter == 0),
+        ):
+            expected = np.take_along_axis(other[table.reachable], order, axis=1)[:, : used.shape[1]]
+            np.testing.assert_allclose(mine[0, rru][used], expected[used], rtol=1e-5)
+    assert rru == 3
+
+
+def test_the_sionna_conversion_gives_sionnas_own_channel_for_a_circular_array():
+    rt = pytest.importorskip("sionna.rt")
+    mitsuba = pytest.importorskip("mitsuba")
+    example = runpy.run_path(str(ROOT / "examples/sionna/street_canyon.py"))
+    scene = example["street"]()
+    table = read_channels(tssa.from_sionna(example["trace"](scene), "site"))
+    assert_los_follows_the_positions(table)
+    ours = channel_vectors(table.draw_paths(len(table.reachable), Draws(0, np.arange(1))), 32)[0]
+
+    around = 2 * np.pi * np.arange(32) / 32
+    wavelengths = np.array([np.cos(around), np.sin(around), 0 * around]) / (4 * np.sin(np.pi / 32))
+    scene.tx_array = rt.AntennaArray(scene.rx_array.antenna_pattern, mitsuba.Point3f(wavelengths.astype(np.float32)))
+    paths = example["trace"](scene)
+    theirs = paths.cir(normalize_delays=False, out_type="numpy")[0][table.reachable, 0, ..., 0].sum(axis=-1)
+    error = np.linalg.norm(abs(ours) - abs(theirs.swapaxes(0, 1))) / np.linalg.norm(theirs)
+    assert error < 1e-4
+    with pytest.raises(tssa.InputError, match="32 transmit"):
+        tssa.from_sionna(paths, "other")

@@ -1,0 +1,77 @@
+"""tssa channels: describes channel data before a run."""
+
+import json
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from channel_emulator.path_table import PathTable
+from channel_emulator.readers import read_channels
+from channel_emulator.readers.qd import RolesMissing
+from channel_emulator.survey import survey
+from tssa.settings import rru_nodes_of
+from tssa_core.text import printable
+
+_MAP_COLUMNS, _MAP_ROWS = 72, 28
+
+
+def channels(options: Namespace) -> None:
+    try:
+        table = read_channels(options.path, rru_nodes_of({"rru_nodes": options.rru_nodes}))
+    except RolesMissing as missing:
+        warnings.warn(
+            f"Q-D nodes have no roles; node {missing.nodes[0]} is the RRU here (see --rru-nodes)", stacklevel=1
+        )
+        table = read_channels(options.path, missing.nodes[:1])
+    facts = survey(table)
+    for doubt in facts["warnings"]:
+        warnings.warn(f"{options.path}: {doubt}", stacklevel=1)
+    if options.json:
+        print(json.dumps(facts, indent=2))
+    else:
+        print(printable(str(options.path)), *_lines(facts), "", *_map(table), sep="\n")
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    rrus = facts["rru_nodes"]
+    yield f"  RRUs        {len(rrus)} (numbered {', '.join(map(str, rrus))} in the source)"
+    yield f"  users       {facts['users']}, of which {facts['reachable_users']} have a path"
+    yield f"  time steps  {facts['steps']}"
+    yield f"  paths       {facts['paths']}, and at most {facts['most_paths_on_a_link']} on a link"
+    yield f"  dead links  {facts['dead_link_share']:.1%}"
+    error = facts["largest_los_error_deg"]
+    agreement = "" if error is None else f", all within {error:.3f}° of the nodes' directions"
+    yield "  LOS links   " + ("not marked" if facts["los_share"] is None else f"{facts['los_share']:.1%}{agreement}")
+    for name, unit in (("gain_db", " dB"), ("azimuth_deg", "°"), ("zenith_deg", "°")):
+        low, median, high = facts[name]
+        yield f"  {name.partition('_')[0]:<12}{low:.1f}{unit} to {high:.1f}{unit}, median {median:.1f}{unit}"
+
+
+def _map(table: PathTable) -> Iterator[str]:
+    """The nodes from above, over all time steps."""
+    if not table.has_positions:
+        yield "No positions, so no map."
+        return
+    rrus, sites = table.rru_xyz_m[..., :2], table.site_xyz_m[..., :2]
+    everything = np.concatenate([rrus.reshape(-1, 2), sites.reshape(-1, 2)])
+    low, high = everything.min(axis=0), everything.max(axis=0)
+    # A character is about twice as high as it is wide.
+    cell_m = max((high - low)[0] / (_MAP_COLUMNS - 3), (high - low)[1] / (_MAP_ROWS - 1) / 2, 1e-6) * np.array([1, 2])
+    width, height = np.rint((high - low) / cell_m).astype(int)
+    grid = np.full((height + 1, width + 3), " ")
+
+    served = table.path_counts.any(axis=2)
+    with_los = np.zeros(table.path_counts.size, bool)
+    with_los[table.los_links] = True
+    places = np.rint((np.broadcast_to(sites, (*served.shape, 2)) - low) / cell_m).astype(int)
+    for mark, chosen in (("x", ~served), (".", served), ("o", with_los.reshape(table.shape).any(axis=2))):
+        grid[places[chosen][:, 1], places[chosen][:, 0]] = mark
+    for rru, (column, row) in enumerate(np.rint((rrus[0] - low) / cell_m).astype(int)):
+        grid[row, column : column + len(str(rru))] = list(str(rru))
+    border = f"+{'-' * (width + 3)}+"
+    yield from (border, *(f"|{''.join(row)}|" for row in grid[::-1]), border)
+    yield f"x from {low[0]:g} to {high[0]:g} m, y from {low[1]:g} to {high[1]:g} m (up)"
+    yield "0 1 ...  RRUs    o  user with a line of sight    .  other user    x  user without a path"

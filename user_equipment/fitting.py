@@ -1,0 +1,74 @@
+"""Finds a link's best azimuth by fitting the array's known response to all the steps of a full sweep.
+
+With r(θ) the steps' response to one path at θ, and y what the user measured, there are two fits:
+
+    coherent     the θ with the largest |r(θ)ᴴ y|² / ‖r(θ)‖², which is the likeliest single path
+    magnitudes   the θ whose |r(θ)|² correlates best with |y|², for a carrier whose phase jumps between steps
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tssa_core import uca
+from tssa_core.arrays import Bools, Complexes, Floats, Ints, blocks, pick, power
+
+
+@dataclass(frozen=True)
+class _Templates:
+    """One for each of G azimuths, of unit norm over the C steps."""
+
+    coherent: Complexes  # [C, G], conjugated
+    centred_power: Floats  # [C, G]
+    magnitude: Floats  # [G, C]
+
+
+@lru_cache(maxsize=4)
+def _templates(antennas: int, steps: int, azimuths: int) -> _Templates:
+    response = (uca.even_beams(antennas, azimuths).conj().T @ uca.even_beams(antennas, steps)).T
+    response /= np.maximum(np.linalg.norm(response, axis=0), 1e-12)
+    centred = power(response) - power(response).mean(axis=0)
+    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
+    return _Templates(np.ascontiguousarray(response.conj()), centred, np.abs(response).T.copy())
+
+
+def fit(correlations: Complexes, antennas: int, azimuths: int, noise_mw: float) -> tuple[Ints, Floats]:
+    """The best of `azimuths` evenly spaced beams on each link, and the power in mW that it promises.
+
+    Correlator outputs [B, N, K, C], each with the noise `noise_mw`, give two of [B, N, K].
+    """
+    *links, steps = correlations.shape
+    templates = _templates(antennas, steps, azimuths)
+    measured = correlations.reshape(-1, steps)
+    pas = power(measured)
+    by_phase, by_power = np.empty((2, len(measured)), np.int64)
+    explained = np.empty(len(measured))
+    for block in blocks(len(measured), azimuths):
+        match = np.abs(measured[block] @ templates.coherent)
+        by_phase[block] = match.argmax(axis=-1)
+        explained[block] = pick(match, by_phase[block]) ** 2
+        by_power[block] = (pas[block] @ templates.centred_power).argmax(axis=-1)
+
+    # What the coherent fit would have explained if every phase had been right.
+    possible = np.vecdot(templates.magnitude[by_power], np.sqrt(pas)).astype(np.float64) ** 2
+    coherence = (explained / np.maximum(possible, 1e-300)).reshape(links)
+    stable = _is_stable(coherence, pas.mean(axis=-1).reshape(links) / noise_mw, steps).ravel()
+    # Noise alone peaks at about ln M. Left in, that would make dead links look as good as weak ones.
+    strength = np.where(stable, explained, pas.max(axis=-1)) - math.log(antennas) * noise_mw
+    return np.where(stable, by_phase, by_power).reshape(links), np.maximum(strength, noise_mw / 2).reshape(links)
+
+
+def _is_stable(coherence: Floats, level: Floats, steps: int) -> Bools:
+    """Whether each link's phase held over the sweep, from its coherence and its power over the noise. [B, N, K].
+
+    One path gives a coherence of 1, and random phases one that falls with the number of steps. But several paths
+    lower it too, and a weak link cannot tell at all. So a user judges by all its links, and lets a strong one
+    dissent only when it is far under the bar.
+    """
+    bar = 0.25 + 1.25 / math.sqrt(steps)
+    snr = np.maximum(level.astype(np.float64) - 1, 0)
+    trust = (snr / (snr + 3)) ** 2 + 1e-9
+    average = (coherence * trust).sum(axis=1, keepdims=True) / trust.sum(axis=1, keepdims=True)
+    return np.asarray((average > bar) & ~((trust > 0.5) & (coherence < 0.8 * bar)))
