@@ -1,0 +1,28 @@
+import argparse
+import os
+
+# Before NumPy loads, here and in every child: the floors get one BLAS thread, as tssa's own processes do.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from benchmarks import live, offline
+
+_QUICK = (live.pace, live.latency, live.start, live.embedded, live.growth, offline.study)
+_LONG = (live.leaks, offline.workers, offline.traces, offline.tables)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (*_QUICK, *_LONG)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run it on an idle machine.")
+    default = [part.__name__ for part in _QUICK]
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"all, or any of {', '.join(parts)} (default: {', '.join(default)})"
+    )
+    names = parser.parse_args().parts or default
+    if unknown := set(names) - {*parts, "all"}:
+        parser.error(f"there is no part '{min(unknown)}'")
+    for name in parts if "all" in names else names:
+        print(f"{name}: {parts[name].__doc__}", flush=True)
+        parts[name]()
+
+
+main()
