@@ -5,9 +5,10 @@ The messages have the cell's sizes and routes, but are plain bytes: nothing is e
 
 import asyncio
 import contextlib
+import os
+import signal
 import subprocess
 import sys
-import time
 from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
@@ -23,11 +24,11 @@ STAGES = (
 )
 _OTHER = {"rru": "user", "user": "rru"}
 _OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.so_reuseport", 0)]
-_WARM_UP_FRAMES = 20
 
 
-def frames_per_s(frames: int) -> float:
-    """Starts the processes, and plays that many frames."""
+def _launch(lines: str) -> None:
+    """Plays until SIGTERM, and adds a line to the file for each frame."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with contextlib.ExitStack() as stack:
 
         def start(*arguments: str) -> Any:
@@ -36,11 +37,11 @@ def frames_per_s(frames: int) -> float:
             stack.callback(process.kill)
             return process.stdout
 
-        home, channel = start("home", str(frames)), start("channel")
+        home, channel = start("home", lines), start("channel")
         addresses = home.readline().strip(), channel.readline().strip()
         for role in [*_OTHER] * NODES:
             start(role, *addresses)
-        return float(home.readline())
+        home.read()
 
 
 @contextlib.asynccontextmanager
@@ -68,19 +69,17 @@ async def _send(streams: Sequence[Any], size: int) -> None:
 
 
 async def _receive(streams: Sequence[Any]) -> None:
-    await asyncio.wait_for(asyncio.gather(*(stream.read() for stream in streams)), 120)
+    await asyncio.gather(*(stream.read() for stream in streams))
 
 
-async def _home(frames: int) -> None:
+async def _home(lines: str) -> None:
+    file = os.open(lines, os.O_WRONLY | os.O_CREAT)
     async with _hub() as streams:
-        for frame in range(-_WARM_UP_FRAMES, frames):
-            if frame == 0:
-                started = time.perf_counter()
+        while True:
             for first, size, *_ in STAGES:
                 await _send(streams[first], size)
                 await _receive(streams[_OTHER[first]])
-        print(frames / (time.perf_counter() - started), flush=True)
-        await asyncio.sleep(10)
+            os.write(file, b"\n")
 
 
 async def _channel() -> None:
@@ -108,4 +107,7 @@ async def _leaf(role: str, *addresses: str) -> None:
 
 if __name__ == "__main__":
     name, *rest = sys.argv[1:]
-    uvloop.run(_home(int(rest[0])) if name == "home" else _channel() if name == "channel" else _leaf(name, *rest))
+    if name == "launch":
+        _launch(*rest)
+    else:
+        uvloop.run(_home(*rest) if name == "home" else _channel() if name == "channel" else _leaf(name, *rest))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.probes import cost, flags, frame_s, medians, normals_s, report, scratch, seconds
+from benchmarks.probes import cell, cost, medians, normals_s, race, report, scratch, seconds
 from tssa.cell import prepare
 from tssa.studies.chunks import chunks_of, play_chunk
 
@@ -16,7 +16,6 @@ def study() -> None:
     noise, frame = medians(
         partial(normals_s, 4096),
         lambda: seconds(lambda: [play_chunk(chunk, None) for chunk in chunks]) / 8192,
-        rounds=5,
     )
     report("frame / 4,096 normals", f"{frame * 1e6:.0f} / {noise * 1e6:.1f} µs", frame / noise, "target ≤ 6, goal 3")
 
@@ -38,7 +37,7 @@ def traces() -> None:
     with scratch() as folder:
         shows = []
         for frames in (10_000, 100):
-            cost("run", "--embedded", f"--frames={frames}", *flags(pilot_length=8), "--out", folder / str(frames))
+            cost("run", "--embedded", f"--frames={frames}", "--set=pilot_length=8", "--out", folder / str(frames))
             shows.append(partial(cost, "trace", "show", folder / str(frames), f"--frame={frames - 10}"))
         (long_s, long_mb), (short_s, short_mb) = np.median([[show() for show in shows] for _ in range(5)], axis=0)
     report("time", f"{long_s:.2f} / {short_s:.2f} s", long_s / short_s, "target ≤ 2")
@@ -57,9 +56,7 @@ def tables() -> None:
             report(
                 f"load {what}, 1,000,000 / 100,000", f"{more:.3g} / {fewer:.3g} {unit}", more / fewer, "10 is linear"
             )
-        slow, fast = medians(
-            *(partial(frame_s, "--embedded", "--frames=200", *flags(channels=f)) for f in (large, small))
-        )
+        slow, fast = race(*(partial(cell, embedded=True, channels=file) for file in (large, small)), turns=10)
     report("frame, 1,000,000 / 1,280", f"{slow * 1e3:.1f} / {fast * 1e3:.1f} ms", slow / fast, "target 1")
 
 

@@ -1,8 +1,7 @@
 """Ways to time and weigh the command line from outside."""
 
 import contextlib
-import json
-import os
+import signal
 import statistics
 import subprocess
 import sys
@@ -11,20 +10,21 @@ import time
 import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 import psutil
 
 TSSA = [sys.executable, "-m", "tssa"]
-ROUNDS = 3
+_WARM_UP_FRAMES = 10
+_TURN_S = 1.0
 
 
 def report(what: str, measured: str, ratio: float | None = None, target: str = "") -> None:
     print(f"  {what:<42}{measured:<46}{'' if ratio is None else f'{ratio:.2f}':>6}  {target}".rstrip(), flush=True)
 
 
-def medians(*trials: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
+def medians(*trials: Callable[[], float], rounds: int = 5) -> list[float]:
     """The trials take turns, so that a slow spell of the machine strikes them alike."""
     samples = [[trial() for trial in trials] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*samples, strict=True)]
@@ -48,10 +48,6 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def flags(**settings: object) -> list[str]:
-    return [f"--set={key}={value}" for key, value in settings.items()]
-
-
 def cost(*arguments: str | Path) -> tuple[float, float]:
     """The seconds and the peak resident MB of one command."""
     started = time.perf_counter()
@@ -68,41 +64,69 @@ def cost(*arguments: str | Path) -> tuple[float, float]:
     return time.perf_counter() - started, peak * 1024 / 1e6
 
 
-class LiveRun:
-    """`tssa run` in the background."""
+class Player:
+    """A command in the background that adds a line to a file for each frame. Leaving its context stops it."""
 
-    def __init__(self, folder: Path, *arguments: str) -> None:
-        self._frames = folder / "frames.jsonl"
-        self._counted = self._read = 0
-        command = [*TSSA, "run", "--json", "--out", os.fspath(folder), *arguments]
-        self._process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    def __init__(self, command: list[str], lines: Path) -> None:
+        self._lines = lines
+        self._frames = self._read = 0
+        self._process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.signal(signal.SIGCONT)
+        self._process.terminate()
+        self._process.wait()
+
+    def frames(self) -> int:
+        if self._process.poll() is not None:
+            raise RuntimeError(f"{self._process.args} ended with status {self._process.returncode}")
+        with contextlib.suppress(FileNotFoundError), self._lines.open("rb") as file:
+            file.seek(self._read)
+            if b'"degraded"' in (added := file.read()):
+                raise RuntimeError(f"{self._process.args} lost a node")
+            self._frames += added.count(b"\n")
+            self._read = file.tell()
+        return self._frames
 
     def reach(self, frames: int, poll_s: float = 0.1) -> None:
-        """Returns once this many frames are done."""
-        while self._counted < frames:
+        while self.frames() < frames:
             time.sleep(poll_s)
-            if self._process.poll():
-                raise RuntimeError(f"tssa run ended with status {self._process.returncode}")
-            with contextlib.suppress(FileNotFoundError), self._frames.open("rb") as file:
-                file.seek(self._read)
-                self._counted += file.read().count(b"\n")
-                self._read = file.tell()
+
+    def signal(self, number: signal.Signals) -> None:
+        for process in (self._process, *self._process.children()):
+            process.send_signal(number)
 
     def resident_mb(self) -> dict[tuple[str, int], float]:
-        """For each process, by its role and id."""
-        launcher = psutil.Process(self._process.pid)
-        roles = {child: child.cmdline()[child.cmdline().index("serve") + 1] for child in launcher.children()}
-        roles[launcher] = "launcher"
+        """For each process of `tssa run`, by its role and id."""
+        roles = {child: child.cmdline()[child.cmdline().index("serve") + 1] for child in self._process.children()}
+        roles[self._process] = "launcher"
         return {(role, process.pid): process.memory_info().rss / 1e6 for process, role in roles.items()}
 
-    def summary(self) -> Any:
-        summary = json.loads(self._process.communicate()[0])
-        if summary["state"] != "done" or summary["frames_degraded"]:
-            raise RuntimeError(f"the run was not clean: {summary}")
-        return summary
+
+def cell(folder: Path, embedded: bool = False, **settings: object) -> Player:
+    """`tssa run`, with no end."""
+    arguments = [f"--set={key}={value}" for key, value in settings.items()] + ["--embedded"] * embedded
+    return Player([*TSSA, "run", "--frames=1000000000", f"--out={folder}", *arguments], folder / "frames.jsonl")
 
 
-def frame_s(*arguments: str) -> float:
-    """The seconds that a frame of `tssa run` takes, start-up left out."""
-    with scratch() as folder:
-        return float(1 / LiveRun(folder, *arguments).summary()["frames_per_s"])
+def race(*entrants: Callable[[Path], Player], turns: int) -> list[float]:
+    """The seconds that a frame takes in each. All but one are frozen at a time, so slow spells strike them alike."""
+    with scratch() as folder, contextlib.ExitStack() as stack:
+        players = []
+        for position, entrant in enumerate(entrants):
+            players.append(player := stack.enter_context(entrant(folder / str(position))))
+            player.reach(_WARM_UP_FRAMES)
+            player.signal(signal.SIGSTOP)
+        firsts = [player.frames() for player in players]
+        spent = [0.0] * len(players)
+        for _ in range(turns):
+            for position, player in enumerate(players):
+                started = time.perf_counter()
+                player.signal(signal.SIGCONT)
+                time.sleep(_TURN_S)
+                player.signal(signal.SIGSTOP)
+                spent[position] += time.perf_counter() - started
+        return [took / (player.frames() - first) for took, player, first in zip(spent, players, firsts, strict=True)]
