@@ -115,10 +115,11 @@ def cell(folder: Path, embedded: bool = False, **settings: object) -> Player:
 def race(*entrants: Callable[[Path], Player], turns: int) -> list[float]:
     """The seconds that a frame takes in each. All but one are frozen at a time, so slow spells strike them alike."""
     with scratch() as folder, contextlib.ExitStack() as stack:
-        players = []
-        for position, entrant in enumerate(entrants):
-            players.append(player := stack.enter_context(entrant(folder / str(position))))
+        players = [stack.enter_context(entrant(folder / str(position))) for position, entrant in enumerate(entrants)]
+        # None is frozen before all play: a long freeze would time its connections out.
+        for player in players:
             player.reach(_WARM_UP_FRAMES)
+        for player in players:
             player.signal(signal.SIGSTOP)
         firsts = [player.frames() for player in players]
         spent = [0.0] * len(players)

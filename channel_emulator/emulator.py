@@ -14,7 +14,7 @@ from tssa_core.links import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.randomness import frame_draws
 from tssa_core.scenario import Scenario
-from tssa_core.wire import Alive, DownlinkSamples, Packet, Ready, Score, Silence, UplinkSamples, Welcome
+from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Welcome
 
 Outgoing = Iterator[tuple[str, Packet]]
 
@@ -76,11 +76,13 @@ class Emulator:
             rru, sweep = nodes.index_of(node), packet.sweep
             weights[0, rru] = wire.unpack(sweep.weights, steps, -1)
             pilots[0, rru], power_mw[0, rru] = wire.unpack(sweep.pilot), sweep.power_mw
+        np.conjugate(pilots, out=pilots)
         amplitude = self._radio.scan(header.stage, weights, power_mw)
         self._scans.append(amplitude)
         for node in self._users:
             samples = self._radio.samples(header.stage, node, amplitude[:, :, nodes.index_of(node)], pilots)
-            packet = wire.follow(header, downlink_samples=DownlinkSamples(samples=wire.pack(samples)))
+            packet = wire.follow(header)
+            packet.downlink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)
 
     def _uplink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
@@ -95,6 +97,7 @@ class Emulator:
             else:
                 pilots[0, index] = wire.unpack(packet.uplink_pilot.pilot)
                 strength[index] = packet.uplink_pilot.power_mw**0.5
+        np.conjugate(pilots, out=pilots)
         self._effective = self._radio.effective_channel(weights)
         amplitude = self._effective * strength
         for node in self._rrus:
@@ -102,7 +105,8 @@ class Emulator:
                 yield node, wire.follow(header, silence=Silence())
                 continue
             samples = self._radio.samples(header.stage, node, amplitude[:, nodes.index_of(node), :, None], pilots)
-            packet = wire.follow(header, uplink_samples=UplinkSamples(samples=wire.pack(samples)))
+            packet = wire.follow(header)
+            packet.uplink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)
 
     def _score(self, packet: Packet) -> Score:

@@ -61,12 +61,12 @@ class Radio:
         noisy += amplitude
         return noisy
 
-    def samples(self, stage: int, receiver: str, amplitude: Complexes, pilots: Complexes) -> Complexes:
+    def samples(self, stage: int, receiver: str, amplitude: Complexes, signals: Complexes) -> Complexes:
         """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
 
-        The amplitudes [B, S, C] and pilots [B, S, T] of S senders give [B, C, T].
+        The amplitudes [B, S, C] and conjugated pilots [B, S, T] of S senders give [B, C, T].
         """
-        shape = amplitude.shape[-1], pilots.shape[-1]
+        shape = amplitude.shape[-1], signals.shape[-1]
         samples = self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
-        samples += amplitude.swapaxes(-1, -2) @ pilots.conj()
+        samples += amplitude.swapaxes(-1, -2) @ signals
         return samples

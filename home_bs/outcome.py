@@ -13,7 +13,7 @@ from tssa_core.bits import fronthaul_bits, report_bits
 from tssa_core.faults import ProcessFault
 from tssa_core.figures import user_figures
 from tssa_core.scenario import Scenario
-from tssa_core.wire import CellConfig, Fate, Record, Score, ScoreRequest
+from tssa_core.wire import DELIVERED, CellConfig, Fate, Record, Score, ScoreRequest
 
 _FATES = {Fate.FATE_DROPPED: "dropped", Fate.FATE_LATE: "late", Fate.FATE_REJECTED: "rejected"}
 
@@ -33,13 +33,13 @@ def frame_result(
     records: list[Record],
 ) -> dict[str, Any]:
     absent = request.absent[:]
-    troubled = [record for record in records if record.fate != Fate.FATE_DELIVERED]
+    troubled = [record for record in records if record.fate != DELIVERED]
     causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
     rru_of = {user: rru for rru, user in enumerate(request.served_user) if user >= 0}
     if not rru_of and not causes:
         causes = ["the scheme paired nobody"]
 
-    injected = Counter(label for record in records for label in record.faults)
+    injected = Counter(label for record in records for label in record.faults) if scenario.faults else Counter()
     injected.update(score.radio_faults)
     injected.update(label for label, fault in scenario.faults_of(ProcessFault) if fault.frame == frame)
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
@@ -84,7 +84,7 @@ def _losses(troubled: list[Record], records: list[Record]) -> list[str]:
     def slot(record: Record) -> tuple[str, str, str, str]:
         return record.sender, record.receiver, record.stage, record.type
 
-    delivered = {slot(record) for record in records if record.fate == Fate.FATE_DELIVERED}
+    delivered = {slot(record) for record in records if record.fate == DELIVERED}
     lost: dict[tuple[str, ...], str] = {}
     for record in troubled:
         # With tracing off, a sound message leaves no record, but a repeat or a stray shows that there was one.

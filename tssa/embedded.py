@@ -10,6 +10,7 @@ from home_bs.outcome import Outcome
 from rru import radio_unit
 from tssa.cell import Cell
 from tssa_core import nodes
+from tssa_core.arrays import keep_freed_memory
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.wire import CellConfig, Packet
 from user_equipment import terminal
@@ -27,6 +28,7 @@ class EmbeddedCell:
     def frames(self) -> Iterator[Outcome]:
         """Plays the scenario, leaving out the nodes that its process faults take away."""
         scenario = self._home.scenario
+        keep_freed_memory()
         # As in the node processes: a pool's size can change a product's last bit.
         with threadpool_limits(1, "blas"):
             for frame in range(scenario.frames):

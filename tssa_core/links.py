@@ -5,12 +5,16 @@ directions and records what became of each message, so RRUs and users need to kn
 """
 
 import time
+from functools import lru_cache
 
 from tssa_core import checks, nodes, wire
+from tssa_core.faults import MessageFault
 from tssa_core.message_faults import Copy, MessageFaults, is_late
 from tssa_core.records import attach, stage_start_ns
 from tssa_core.scenario import Scenario
-from tssa_core.wire import CellConfig, Fate, Packet, Record, Silence
+from tssa_core.wire import DELIVERED, CellConfig, Fate, Packet, Record, Silence
+
+_REASON_LENGTH = 200
 
 
 class Links:
@@ -20,6 +24,10 @@ class Links:
         self._config = config
         self._stages = wire.stage_names(config)
         self._faults = MessageFaults(scenario)
+        self._faultless = not scenario.faults_of(MessageFault)
+        self._trace = scenario.trace
+        self._frame_ns = stage_start_ns(scenario, config, 1, 0)
+        self._stage_ns = stage_start_ns(scenario, config, 0, 1)
         self._records: list[Record] = []
 
     def send(self, node: str, packet: Packet) -> Packet:
@@ -33,8 +41,8 @@ class Links:
             if packet.silence.rejected:
                 # The refused message came from the other hub; merge_records finds its record.
                 other = nodes.CHANNEL if self._hub == nodes.HOME else nodes.HOME
-                self._record(other, node, header, Copy(header), Fate.FATE_REJECTED, packet.silence.rejected)
-                self._records[-1].type = "silence"
+                record = self._record(other, node, header, header, Fate.FATE_REJECTED)
+                record.type, record.reason = "silence", packet.silence.rejected[:_REASON_LENGTH]
             return None
         if reason := checks.defect(packet, self._config, self._hub, nodes.role_of(node)):
             self.reject(node, header, packet, reason)
@@ -43,11 +51,12 @@ class Links:
 
     def reject(self, node: str, header: Packet, packet: Packet, reason: str) -> None:
         """Counts a packet that is wrong as `node` sent it."""
-        self._record(node, self._hub, header, Copy(packet), Fate.FATE_REJECTED, reason)
+        self._record(node, self._hub, header, packet, Fate.FATE_REJECTED).reason = reason[:_REASON_LENGTH]
 
     def note(self, sender: str, receiver: str, packet: Packet) -> None:
         """Records a message of the control link."""
-        self._record(sender, receiver, packet, Copy(packet), Fate.FATE_DELIVERED, "")
+        if self._trace != "off":
+            self._record(sender, receiver, packet, packet, DELIVERED)
 
     def drain(self) -> list[Record]:
         """The records since the last call. With tracing off, only those of messages that met trouble."""
@@ -55,12 +64,19 @@ class Links:
         return records
 
     def _carry(self, sender: str, receiver: str, packet: Packet) -> Packet | None:
+        if self._faultless and not packet.delay_s:
+            if self._trace != "off":
+                self._record(sender, receiver, packet, packet, DELIVERED)
+            return packet
         leaf = receiver if sender == self._hub else sender
         accepted = None
         for copy in self._faults.transmit(packet, leaf, self._stages[packet.stage]):
             fate, reason = self._fate(copy, packet, receiver, repeated=accepted is not None)
-            self._record(sender, receiver, packet, copy, fate, reason)
-            if fate == Fate.FATE_DELIVERED:
+            if self._trace != "off" or fate != DELIVERED or copy.faults or copy.retransmission:
+                record = self._record(sender, receiver, packet, copy.packet, fate)
+                record.reason, record.retransmission = reason[:_REASON_LENGTH], copy.retransmission
+                record.faults.extend(copy.faults)
+            if fate == DELIVERED:
                 accepted = copy.packet
         return accepted
 
@@ -76,35 +92,27 @@ class Links:
         touched = receiver == self._hub and copy.packet is not sent
         if touched and (reason := checks.defect(copy.packet, self._config, receiver)):
             return Fate.FATE_REJECTED, reason
-        return Fate.FATE_DELIVERED, ""
+        return DELIVERED, ""
 
-    def _record(
-        self, sender: str, receiver: str, header: Packet, copy: Copy, fate: Fate.ValueType, reason: str
-    ) -> None:
-        trace = self._scenario.trace
-        if trace == "off" and fate == Fate.FATE_DELIVERED and not (copy.faults or copy.retransmission):
-            return
-        packet = copy.packet
-        message = wire.type_of(packet)
-        start_ns = stage_start_ns(self._scenario, self._config, header.frame, header.stage)
-        hub, node = (sender, receiver) if sender in nodes.HUBS else (receiver, sender)
-        record = Record(
-            sender=sender,
-            receiver=receiver,
-            link=nodes.link_of(hub, node),
-            frame=header.frame,
-            stage=self._stages[header.stage],
-            type=message,
-            emulated_time_ns=start_ns + (round(packet.delay_s * 1e9) if 0 <= packet.delay_s <= 1e6 else 0),
-            wall_time_ns=time.time_ns(),
-            fate=fate,
-            reason=reason[:200],
-            faults=copy.faults,
-            retransmission=copy.retransmission,
-        )
-        if trace != "off" and message != "nothing":
-            attach(record, packet, bulk=trace == "full")
+    def _record(self, sender: str, receiver: str, header: Packet, packet: Packet, fate: Fate.ValueType) -> Record:
+        frame, stage, message = header.frame, header.stage, wire.type_of(packet)
+        record = Record.FromString(_labels(sender, receiver, self._stages[stage], message, fate))
+        delay_s = packet.delay_s
+        delay_ns = round(delay_s * 1e9) if 0 < delay_s <= 1e6 else 0
+        record.frame = frame
+        record.emulated_time_ns = frame * self._frame_ns + stage * self._stage_ns + delay_ns
+        record.wall_time_ns = time.time_ns()
+        if self._trace != "off" and message != "nothing":
+            attach(record, packet, message, bulk=self._trace == "full")
         self._records.append(record)
+        return record
+
+
+@lru_cache(maxsize=2**14)
+def _labels(sender: str, receiver: str, stage: str, message: str, fate: Fate.ValueType) -> bytes:
+    """The part of a record that is the same in every frame. Parsing it is faster than setting its fields."""
+    link = nodes.link_of(*((sender, receiver) if sender in nodes.HUBS else (receiver, sender)))
+    return Record(sender=sender, receiver=receiver, link=link, stage=stage, type=message, fate=fate).SerializeToString()
 
 
 class Inbox:

@@ -1,6 +1,7 @@
 """The names of a cell's nodes, and the links between them."""
 
 import re
+from functools import lru_cache
 
 HOME = "home-bs"
 CHANNEL = "channel"
@@ -19,10 +20,12 @@ def user_name(index: int) -> str:
     return f"{USER}-{index}"
 
 
+@lru_cache(maxsize=2048)
 def role_of(node: str) -> str:
     return node if node in HUBS else node.partition("-")[0]
 
 
+@lru_cache(maxsize=2048)
 def index_of(node: str) -> int:
     """The number in the name of an RRU or a user."""
     return int(node.partition("-")[2])
@@ -33,6 +36,7 @@ def leaves(rrus: int, users: int) -> list[str]:
     return [*map(rru_name, range(rrus)), *map(user_name, range(users))]
 
 
+@lru_cache(maxsize=2048)
 def node_order(node: str) -> tuple[str, int, str]:
     """A sort key that puts user-2 before user-10."""
     return role_of(node), len(node), node

@@ -24,22 +24,22 @@ def stage_start_ns(scenario: Scenario, config: CellConfig, frame: int, stage: in
     return (frame * slots + stage) * round(scenario.stage_deadline_ms * 1e6)
 
 
-def attach(record: Record, packet: Packet, bulk: bool) -> None:
+def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:
     """Puts a message into its record, with fingerprints in place of its bulk arrays unless `bulk`."""
-    body = getattr(packet, record.type)
-    fields = BULK_FIELDS.get(record.type, ())
+    body = getattr(packet, message)
+    fields = BULK_FIELDS.get(message, ())
     kept = record.packet
     if bulk or not fields:
         kept.CopyFrom(packet)
         kept.ClearField("records")
         # Epochs count a run's restarts, and would make equal runs differ.
-        kept.ClearField("epoch")
+        kept.epoch = 0
     else:
         kept.frame, kept.stage, kept.delay_s = packet.frame, packet.stage, packet.delay_s
-        light = getattr(kept, record.type)
-        light.SetInParent()
         if "pilot" in fields:
-            light.power_mw = body.power_mw
+            getattr(kept, message).power_mw = body.power_mw
+        else:
+            getattr(kept, message).SetInParent()
     record.size_bytes = body.ByteSize()
     for name in fields:
         record.fingerprint.extend(fingerprint(getattr(body, name)))

@@ -31,6 +31,8 @@ __all__ = [
 
 PROTOCOL_VERSION = 1
 IQ = np.dtype("<c8")
+# Looking a name up in Fate takes a microsecond, and a frame would do it for every message.
+DELIVERED = Fate.FATE_DELIVERED
 
 
 def pack(values: Complexes) -> bytes:
@@ -48,7 +50,7 @@ def type_of(packet: Packet) -> str:
 
 
 def follow(header: Packet, **body: Any) -> Packet:
-    """A packet with the same header and another body."""
+    """A packet with the same header and another body. A large body is better filled in place: this copies it twice."""
     return Packet(epoch=header.epoch, frame=header.frame, stage=header.stage, delay_s=header.delay_s, **body)
 
 

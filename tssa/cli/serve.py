@@ -21,6 +21,7 @@ def serve(options: Namespace) -> None:
     import uvloop
 
     from tssa_core import logs
+    from tssa_core.arrays import keep_freed_memory
     from tssa_core.net.transport import Endpoint
 
     node = options.role if options.role in nodes.HUBS else f"{options.role}-{options.index}"
@@ -43,6 +44,7 @@ def serve(options: Namespace) -> None:
         from user_equipment import service as user_service
 
         work = user_service.serve(endpoint, options.home, options.wait)
+    keep_freed_memory()
     uvloop.run(_until_signalled(work))
     logs.log.info("stopped")
 

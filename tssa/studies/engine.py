@@ -93,14 +93,14 @@ class Engine:
         # One sweep serves a whole batch where all RRUs scan alike.
         if (centre == centre[0, 0]).all() and (half_range == half_range[0, 0]).all():
             centre, half_range = centre[:1, :1], half_range[:1, :1]
-        return sweep_weights(self._config.antennas, self._config.stages[stage], centre, half_range)
+        return sweep_weights(self._config.antennas, self._config.stages[stage].steps, centre, half_range)
 
     def _downlink(self, radio: Radio, stage: int, amplitude: Complexes) -> Complexes:
         """The users' correlator outputs, [B, N, K, C]."""
         if not self._iq:
             return radio.correlations(stage, amplitude)
         rrus, users = amplitude.shape[1:3]
-        sent = pilots(rrus, self._config.pilot_length)
+        sent = pilots(rrus, self._config.pilot_length).conj()
         samples = (radio.samples(stage, nodes.user_name(k), amplitude[:, :, k], sent) for k in range(users))
         return np.stack([correlate(each, rrus).swapaxes(1, 2) for each in samples], axis=2)
 
@@ -117,7 +117,7 @@ class Engine:
         amplitude = np.take_along_axis(effective, choice.user[:, None], axis=2)
         amplitude *= (sending * np.sqrt(pilot_mw)[:, None])[:, None]
         if self._iq:
-            sent = pilots(rrus, scenario.pilot_length)
+            sent = pilots(rrus, scenario.pilot_length).conj()
             samples = [radio.samples(stage, nodes.rru_name(n), amplitude[:, n, :, None], sent) for n in range(rrus)]
             correlations = correlate(np.concatenate(samples, axis=1), rrus)
         else:

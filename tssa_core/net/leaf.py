@@ -1,6 +1,7 @@
 """The gRPC shell of an RRU or a user: whatever comes in on one link is answered on the other."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -25,6 +26,7 @@ class Leaf(Member):
         self._logic = logic
         self._index = nodes.index_of(endpoint.node)
         self._config = CellConfig()
+        self._verbose = log.is_enabled_for(logging.DEBUG)
         self._air: Stream | None = None
 
     async def serve(self, name: str, register: Callable[[grpc.aio.Server], None], home: str | None) -> None:
@@ -62,8 +64,9 @@ class Leaf(Member):
 
     def _answer(self, packet: Packet) -> Packet:
         answer = self._logic(self._config, self._index, packet)
-        log.debug("answered", frame=packet.frame, got=wire.type_of(packet), sent=wire.type_of(answer))
-        if answer.silence.rejected:
+        if self._verbose:
+            log.debug("answered", frame=packet.frame, got=wire.type_of(packet), sent=wire.type_of(answer))
+        if answer.HasField("silence") and answer.silence.rejected:
             log.warning("rejected a message", frame=packet.frame, reason=answer.silence.rejected)
         return answer
 
