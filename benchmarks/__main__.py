@@ -3,6 +3,8 @@ import os
 
 # Before NumPy loads, here and in every child: the floors get one BLAS thread, as tssa's own processes do.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The floors' libraries come with their bytecode, as an installed tssa does.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 from benchmarks import live, offline
 

@@ -54,6 +54,14 @@ class Emulator:
             yield HOME, wire.follow(packet, score=self._score(packet), records=self._links.drain())
             self._begin_frame(packet.epoch, packet.frame + 1)
 
+    def work_ahead(self) -> bool:
+        """Draws one receiver's noise for the stage that is being gathered. False when none is left."""
+        if not self._undrawn:
+            return False
+        stage, scans = self._inbox.header.stage, self._config.stages
+        self._radio.draw_ahead(stage, self._undrawn.pop(), scans[stage].steps if stage < len(scans) else 1)
+        return True
+
     def _begin_frame(self, epoch: int, frame: int) -> None:
         scenario = self.scenario
         self._radio = Radio(scenario, self._table, frame_draws(scenario.seed, frame), self._config.central)
@@ -65,6 +73,7 @@ class Emulator:
         uplink = len(self._config.stages)
         senders = self._rrus if stage < uplink else self._rrus + self._users if stage == uplink else []
         self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
+        self._undrawn = (self._users if stage < uplink else self._rrus if stage == uplink else [])[::-1]
 
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config

@@ -16,6 +16,7 @@ class Radio:
     def __init__(self, scenario: Scenario, table: PathTable | None, draws: Draws, central: bool) -> None:
         self.scenario = scenario
         self.draws = draws
+        self._noise: dict[tuple[int, str], Complexes] = {}
         if table is None:
             self.paths = statistical.draw_paths(scenario, draws, central)
         else:
@@ -61,12 +62,22 @@ class Radio:
         noisy += amplitude
         return noisy
 
+    def noise(self, stage: int, receiver: str, steps: int) -> Complexes:
+        """One receiver's noise in a stage, [B, C, T]."""
+        shape = steps, self.scenario.pilot_length
+        return self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
+
+    def draw_ahead(self, stage: int, receiver: str, steps: int) -> None:
+        """Draws the noise that `samples` will need."""
+        self._noise[stage, receiver] = self.noise(stage, receiver, steps)
+
     def samples(self, stage: int, receiver: str, amplitude: Complexes, signals: Complexes) -> Complexes:
         """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
 
         The amplitudes [B, S, C] and conjugated pilots [B, S, T] of S senders give [B, C, T].
         """
-        shape = amplitude.shape[-1], signals.shape[-1]
-        samples = self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
+        samples = self._noise.pop((stage, receiver), None)
+        if samples is None:
+            samples = self.noise(stage, receiver, amplitude.shape[-1])
         samples += amplitude.swapaxes(-1, -2) @ signals
         return samples

@@ -62,13 +62,24 @@ class Conductor:
         roster = [node for node in scenario.leaves if node not in skipped]
         await self._gather(roster, required=first == 0)
         store.start_clock()
-        for frame in range(first, scenario.frames):
-            logs.at_frame(frame)
-            if frame in self._fault_frames:
-                await self._process_faults(frame, roster)
-            outcome, roster = await self._play_until_done(frame, roster)
-            store.add(outcome)
-            log.debug("frame done", status=outcome.result["status"])
+        saving = asyncio.create_task(asyncio.sleep(0))
+        try:
+            for frame in range(first, scenario.frames):
+                logs.at_frame(frame)
+                if frame in self._fault_frames:
+                    await saving
+                    await self._process_faults(frame, roster)
+                outcome, roster = await self._play_until_done(frame, roster)
+                await saving
+                saving = asyncio.create_task(self._save(outcome))
+        finally:
+            await saving
+
+    async def _save(self, outcome: Outcome) -> None:
+        # The next frame's commands leave first, so that the RRUs work while this one is written.
+        await asyncio.sleep(0)
+        self._store.add(outcome)
+        log.debug("frame done", frame=outcome.result["frame"], status=outcome.result["status"])
 
     async def _process_faults(self, frame: int, roster: list[str]) -> None:
         away = self._scenario.away(frame)

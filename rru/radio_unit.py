@@ -1,7 +1,5 @@
 """An RRU's logic. It keeps no state, so one that restarts has nothing to recover."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from tssa_core import checks, nodes, uca, wire
@@ -23,7 +21,8 @@ def answer(config: CellConfig, index: int, packet: Packet) -> Packet:
     match wire.type_of(packet):
         case "scan_command":
             scan, sweep, steps = packet.scan_command, reply.sweep, config.stages[packet.stage].steps
-            sweep.weights = _packed_sweep(config.antennas, steps, scan.centre_rad, scan.half_range_rad)
+            sector = np.array(scan.centre_rad), np.array(scan.half_range_rad)
+            sweep.weights = wire.pack(sweep_weights(config.antennas, steps, *sector))
             sweep.pilot = wire.pack(pilots(config.rrus, config.pilot_length)[index])
             sweep.power_mw = scan.power_mw
         case "beam_command":
@@ -32,9 +31,3 @@ def answer(config: CellConfig, index: int, packet: Packet) -> Packet:
             correlations = correlate(wire.unpack(packet.uplink_samples.samples), config.rrus)
             reply.uplink_report.correlations = wire.pack(correlations)
     return reply
-
-
-# The full sweep comes again in every frame.
-@lru_cache(maxsize=4)
-def _packed_sweep(antennas: int, steps: int, centre_rad: float, half_range_rad: float) -> bytes:
-    return wire.pack(sweep_weights(antennas, steps, np.array(centre_rad), np.array(half_range_rad)))

@@ -5,7 +5,7 @@ import operator
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from tssa_core.arrays import Floats, Ints
 from tssa_core.scenario import Scenario
@@ -68,7 +68,7 @@ class Tally:
         """Student's t interval, cut to the figure's range. One stay gives none."""
         if self.mean is None or self.standard_error is None:
             return None
-        half = float(stdtrit(self.stays - 1, 0.975)) * self.standard_error
+        half = float(scipy.special.stdtrit(self.stays - 1, 0.975)) * self.standard_error
         return [max(low, self.mean - half), min(high, self.mean + half)]
 
     def wilson(self) -> list[float] | None:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from tssa.cli.parser import build_parser
+from tssa.cli.process import quick_imports
 from tssa_core.errors import TssaError
 
 _INTERRUPTED = 130
@@ -25,7 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module, _, function = options.handler.partition(".")
     try:
-        status: int | None = getattr(importlib.import_module(f"tssa.cli.{module}"), function)(options)
+        with quick_imports():
+            command = getattr(importlib.import_module(f"tssa.cli.{module}"), function)
+        status: int | None = command(options)
         sys.stdout.flush()
     except TssaError as error:
         print(f"tssa: {error}", file=sys.stderr)

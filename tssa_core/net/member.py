@@ -54,7 +54,7 @@ class Member(abc.ABC):
                 self._failure = home.failure
                 if welcomed or home.failure != logged:
                     log.info("waiting for home-bs", address=address, cause=(logged := home.failure))
-                pause_s = 0.05 if welcomed else min(0.5, pause_s * 1.5)
+                pause_s = 0.05 if welcomed else min(0.2, pause_s * 1.5)
                 await asyncio.sleep(pause_s)
 
     async def _session(self, home: Stream) -> bool:
