@@ -34,9 +34,9 @@ def interval_text(interval: list[float] | None) -> str:
 
 def headline(scenario: Scenario) -> str:
     places = "fixed users" if scenario.user_positions_m else f"radius {scenario.cell_radius_m:g} m"
-    source = scenario.channels or f"statistical channel, {places}"
+    source = short_path(Path(scenario.channels)) if scenario.channels else f"statistical channel, {places}"
     return printable(
-        f"{scenario.name + ': ' if scenario.name else ''}{scenario.scheme} with {scenario.precoder}, "
+        f"{scenario.name + ': ' if scenario.name else ''}{short_path(Path(scenario.scheme))} with {scenario.precoder}, "
         f"{scenario.rrus} RRUs, {scenario.users} users, {scenario.antennas} antennas, "
         f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({source})"
     )

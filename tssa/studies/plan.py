@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from channel_emulator.readers import read_channels
@@ -14,6 +15,7 @@ from home_bs.scheme import Scheme
 from tssa.cell import Cell, prepare
 from tssa.settings import RawSettings, override, tidy
 from tssa.studies.engine import Genie
+from tssa.summary_text import short_path
 from tssa_core.errors import InputError
 from tssa_core.faults import Drop, MessageFault, ProcessFault
 
@@ -24,7 +26,7 @@ _FEEDBACK_MESSAGES = {"beam_report", "uplink_grant"}
 
 @dataclass(frozen=True)
 class Point:
-    labels: dict[str, Any]  # the scheme and the swept values, as the user gave them
+    labels: dict[str, Any]  # the scheme and the swept values, as tables show them
     cell: Cell
 
 
@@ -56,7 +58,7 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
         )
         _check_faults(cell)
         cell.check_memory(processes=1)
-        points.append(Point(labels | {"scheme": cell.scenario.scheme}, cell))
+        points.append(Point(labels | {"scheme": short_path(Path(cell.scenario.scheme))}, cell))
     return points
 
 

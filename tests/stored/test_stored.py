@@ -1,0 +1,53 @@
+"""What released versions wrote must open whole. The folders beside this file are never written again."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import tssa
+from tests.support import cli
+
+VERSIONS = sorted(Path(__file__).parent.glob("format-*"))
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
+def stored(request):
+    return Path(shutil.copytree(request.param, "stored"))
+
+
+def test_a_run_opens_with_every_frame_and_figure(stored):
+    run = tssa.load(stored / "run")
+    written = json.loads((run.folder / "summary.json").read_text())
+    assert written.items() <= run.summary.items()
+    assert [frame["frame"] for frame in run.frames()] == list(range(written["frames"]))
+    # Without its summary, the figures have to come from the frames.
+    (run.folder / "summary.json").unlink()
+    assert tssa.load(run.folder).summary["mean_rate"] == pytest.approx(written["mean_rate"])
+
+
+@pytest.mark.parametrize(
+    ("command", "says"),
+    [
+        (["summary", "--cost"], "without faults"),
+        (["trace", "show", "--fate", "dropped"], "drop#0"),
+        (["trace", "check"], "4 frames"),
+        (["trace", "replay", "--node", "channel"], "in 4 frames"),
+        (["trace", "replay", "--node", "home-bs"], "in 4 frames"),
+        (["report"], "report.html"),
+    ],
+)
+def test_every_tool_reads_a_run(stored, command, says):
+    result = cli(*command, stored / "run")
+    assert result.status == 0 and says in result.out, result.out + result.err
+
+
+def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
+    (point,) = json.loads((stored / "study/study.json").read_text())["points"]
+    assert 0 < point["sums"]["frames"] < 2000
+    (row,) = tssa.study(stored / "study.toml", workers=1, out=stored / "study").rows
+    with (stored / "whole-study.csv").open() as file:
+        expected = {line["figure"]: float(line["value"]) for line in csv.DictReader(file)}
+    assert row["frames"] == 2000 and {name: row[name] for name in expected} == pytest.approx(expected, abs=2e-3)
