@@ -18,9 +18,9 @@ import uvloop
 NODES = 8
 # For each stage: who starts it, and the bytes from the home BS, to the channel, from the channel, to the home BS.
 STAGES = (
-    ("rru", 35, 12_310, 131_090, 610),
-    ("rru", 35, 12_310, 131_090, 540),
-    ("user", 20, 8_215, 8_205, 76),
+    ("rru", 30, 12_310, 131_080, 595),
+    ("rru", 30, 12_310, 131_080, 535),
+    ("user", 20, 8_210, 8_200, 70),
 )
 _OTHER = {"rru": "user", "user": "rru"}
 _OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.so_reuseport", 0)]

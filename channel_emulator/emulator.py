@@ -14,7 +14,7 @@ from tssa_core.links import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.randomness import frame_draws
 from tssa_core.scenario import Scenario
-from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Welcome
+from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
 
 Outgoing = Iterator[tuple[str, Packet]]
 
@@ -27,6 +27,7 @@ class Emulator:
         self._links = Links(CHANNEL, self.scenario, self._config)
         self._rrus: list[str] = []
         self._users: list[str] = []
+        self._truth: Truth | None = None
         self._begin_frame(epoch=0, frame=0)
 
     def alive(self) -> Packet:
@@ -37,7 +38,7 @@ class Emulator:
         """The packets to send, with their receivers. They come one by one, so users can start at once."""
         if sender != HOME:
             if self._inbox.offer(sender, packet) and not self._inbox.awaited:
-                header, accepted = self._inbox.header, self._inbox.accepted()
+                header, accepted = self._inbox.header, self._inbox.accepted
                 # A stage is on the air once its last transmitter is.
                 sent = wire.follow(header)
                 sent.delay_s = max((each.delay_s for each in accepted.values()), default=0.0)
@@ -55,17 +56,28 @@ class Emulator:
             self._begin_frame(packet.epoch, packet.frame + 1)
 
     def work_ahead(self) -> bool:
-        """Draws one receiver's noise for the stage that is being gathered. False when none is left."""
-        if not self._undrawn:
-            return False
-        stage, scans = self._inbox.header.stage, self._config.stages
-        self._radio.draw_ahead(stage, self._undrawn.pop(), scans[stage].steps if stage < len(scans) else 1)
-        return True
+        """Does a little of the coming work that needs no packet, and says whether there was any."""
+        return next(self._ahead, False)
+
+    def _steps_ahead(self, stage: int) -> Iterator[bool]:
+        scans = self._config.stages
+        if stage < len(scans):
+            for node in self._users:
+                self._radio.draw_ahead(stage, node, scans[stage].steps)
+                yield True
+        elif stage == len(scans):
+            for node in self._rrus:
+                self._radio.draw_ahead(stage, node, 1)
+                yield True
+            if self.scenario.trace != "off":
+                self._truth = describe_truth(self._radio, self._scans)
+                yield True
 
     def _begin_frame(self, epoch: int, frame: int) -> None:
         scenario = self.scenario
         self._radio = Radio(scenario, self._table, frame_draws(scenario.seed, frame), self._config.central)
         self._scans: list[Complexes] = []
+        self._truth = None
         self._effective: Complexes = np.zeros((1, scenario.rrus, scenario.users), np.complex64)
         self._await_stage(epoch, frame, 0)
 
@@ -73,7 +85,7 @@ class Emulator:
         uplink = len(self._config.stages)
         senders = self._rrus if stage < uplink else self._rrus + self._users if stage == uplink else []
         self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
-        self._undrawn = (self._users if stage < uplink else self._rrus if stage == uplink else [])[::-1]
+        self._ahead = self._steps_ahead(stage)
 
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config
@@ -133,5 +145,5 @@ class Emulator:
         elif request.picks:
             score.misaligned = score.misaligned_strict = True
         if scenario.trace != "off":
-            score.truth.CopyFrom(describe_truth(radio, self._scans))
+            score.truth.CopyFrom(self._truth or describe_truth(radio, self._scans))
         return score

@@ -62,14 +62,14 @@ class Radio:
         noisy += amplitude
         return noisy
 
-    def noise(self, stage: int, receiver: str, steps: int) -> Complexes:
+    def _draw_noise(self, stage: int, receiver: str, steps: int) -> Complexes:
         """One receiver's noise in a stage, [B, C, T]."""
         shape = steps, self.scenario.pilot_length
         return self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
 
     def draw_ahead(self, stage: int, receiver: str, steps: int) -> None:
         """Draws the noise that `samples` will need."""
-        self._noise[stage, receiver] = self.noise(stage, receiver, steps)
+        self._noise[stage, receiver] = self._draw_noise(stage, receiver, steps)
 
     def samples(self, stage: int, receiver: str, amplitude: Complexes, signals: Complexes) -> Complexes:
         """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
@@ -78,6 +78,6 @@ class Radio:
         """
         samples = self._noise.pop((stage, receiver), None)
         if samples is None:
-            samples = self.noise(stage, receiver, amplitude.shape[-1])
+            samples = self._draw_noise(stage, receiver, amplitude.shape[-1])
         samples += amplitude.swapaxes(-1, -2) @ signals
         return samples

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any, Protocol
 
-from home_bs.frame import Exchange, HomeBs
+from home_bs.frame import Ending, Exchange, HomeBs
 from home_bs.outcome import Outcome
 from home_bs.seats import Seat, Seats
 from tssa_core import logs, nodes, wire
@@ -69,16 +69,16 @@ class Conductor:
                 if frame in self._fault_frames:
                     await saving
                     await self._process_faults(frame, roster)
-                outcome, roster = await self._play_until_done(frame, roster)
+                ending, roster = await self._play_until_done(frame, roster)
                 await saving
-                saving = asyncio.create_task(self._save(outcome))
+                saving = asyncio.create_task(self._save(ending))
         finally:
             await saving
 
-    async def _save(self, outcome: Outcome) -> None:
+    async def _save(self, ending: Ending) -> None:
         # The next frame's commands leave first, so that the RRUs work while this one is written.
         await asyncio.sleep(0)
-        self._store.add(outcome)
+        self._store.add(outcome := ending())
         log.debug("frame done", frame=outcome.result["frame"], status=outcome.result["status"])
 
     async def _process_faults(self, frame: int, roster: list[str]) -> None:
@@ -96,7 +96,7 @@ class Conductor:
         returning = (self._scenario.away(frame - 1) | struck) - away
         await self._gather({*roster, *returning} - away - set(nodes.HUBS), required=False)
 
-    async def _play_until_done(self, frame: int, previous: list[str]) -> tuple[Outcome, list[str]]:
+    async def _play_until_done(self, frame: int, previous: list[str]) -> tuple[Ending, list[str]]:
         away = self._scenario.away(frame)
         lost: set[str] = set()
         for _ in range(_STRIKES + 1):
@@ -107,14 +107,14 @@ class Conductor:
                 roster = await self._roster(away, lost)
                 playing = {node: self._seats.held[node] for node in roster}
                 try:
-                    outcome = await self._play(frame, roster, playing)
+                    ending = await self._play(frame, roster, playing)
                 except _Interrupted:
                     lost.update(node for node in roster if self._seats.held.get(node) is not playing[node])
                     log.warning("playing the frame again")
                 else:
                     for node in self._stalls.keys() & playing:
                         del self._stalls[node]
-                    return outcome, roster
+                    return ending, roster
         raise RunError(f"{CHANNEL} was lost {_STRIKES + 1} times in frame {frame}")
 
     async def _roster(self, away: set[str], lost: set[str]) -> list[str]:
@@ -133,7 +133,7 @@ class Conductor:
         # Under a supervisor the nodes are really gone, and the home BS is left to find that out.
         return roster if self._supervisor and len({*map(nodes.role_of, modelled)}) == 2 else modelled
 
-    async def _play(self, frame: int, roster: list[str], playing: dict[str, Seat]) -> Outcome:
+    async def _play(self, frame: int, roster: list[str], playing: dict[str, Seat]) -> Ending:
         assert self._channel is not None
         playing = {**playing, CHANNEL: self._channel}
         steps = self._home.play(frame, roster)
@@ -141,8 +141,8 @@ class Conductor:
             while True:
                 await self._exchange(next(steps), playing)
         except StopIteration as end:
-            outcome: Outcome = end.value
-            return outcome
+            ending: Ending = end.value
+            return ending
 
     async def _exchange(self, exchange: Exchange, playing: dict[str, Seat]) -> None:
         seats, inbox = self._seats, exchange.inbox

@@ -1,7 +1,7 @@
 """The home BS's logic: one frame as a sequence of exchanges, with no I/O of its own."""
 
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -43,6 +43,8 @@ class Exchange:
 
 
 Steps = Generator[Exchange, None, _T]
+# Writes up a finished frame. The next one need not wait for that.
+Ending = Callable[[], Outcome]
 
 
 class HomeBs:
@@ -64,7 +66,7 @@ class HomeBs:
         settings = self.scenario.model_dump_json()
         return Welcome(config=self.config, scenario_json=settings, path_table=self._path_table)
 
-    def play(self, frame: int, roster: list[str]) -> Steps[Outcome]:
+    def play(self, frame: int, roster: list[str]) -> Steps[Ending]:
         """One frame with these RRUs and users. It may be abandoned at any point, and played again."""
         self._links.drain()
         self._frame = frame
@@ -95,13 +97,18 @@ class HomeBs:
             raise RunError(f"{CHANNEL} did not score all {users} users in frame {frame}")
         self._links.note(HOME, CHANNEL, question)
         self._links.note(CHANNEL, HOME, reply)
-        records = merge_records([*self._links.drain(), *reply.records], self.config)
         self._expected = (frame + 1, roster)
         if choice.memory is not None:
             memory = choice.memory[0].tolist()
-        self.memory = memory if any(memory) and (frame + 1) % self.scenario.dwell_frames else []
-        result = frame_result(self.scenario, frame, choice, request, reply.score, records)
-        return Outcome(result | payload_bits(self.config, self._sent, records) | {"memory": self.memory}, records)
+        self.memory = kept = memory if any(memory) and (frame + 1) % self.scenario.dwell_frames else []
+        own_records, sent = self._links.drain(), self._sent
+
+        def outcome() -> Outcome:
+            records = merge_records([*own_records, *reply.records], self.config)
+            result = frame_result(self.scenario, frame, choice, request, reply.score, records)
+            return Outcome(result | payload_bits(self.config, sent, records) | {"memory": kept}, records)
+
+        return outcome
 
     def _align(self, memory: list[float]) -> Steps[tuple[Choice, Ints]]:
         """Plays the scans. Returns the choice, and the last picks as the users made them, lost or not."""
@@ -128,7 +135,7 @@ class HomeBs:
                     )
                     outgoing[node] = wire.follow(header, scan_command=command)
             inbox = yield from self._exchange(header, outgoing, self._rrus, awaited=self._users)
-            reports = {nodes.index_of(node): each.beam_report for node, each in inbox.accepted().items()}
+            reports = {nodes.index_of(node): each.beam_report for node, each in inbox.accepted.items()}
             aligner.hear(from_reports(reports, plan, config.rrus, config.users))
 
         for node, packet in inbox.packets.items():
@@ -151,7 +158,7 @@ class HomeBs:
 
         correlations = np.zeros((1, scenario.rrus, scenario.rrus), np.complex64)
         active = np.zeros_like(paired)
-        for node, packet in inbox.accepted().items():
+        for node, packet in inbox.accepted.items():
             rru = nodes.index_of(node)
             correlations[0, rru], active[0, rru] = (
                 wire.unpack(packet.uplink_report.correlations),

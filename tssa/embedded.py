@@ -44,7 +44,7 @@ class EmbeddedCell:
                 for sender, packet in self._deliver(exchange.outgoing):
                     exchange.inbox.offer(sender, packet)
         except StopIteration as end:
-            outcome: Outcome = end.value
+            outcome: Outcome = end.value()
             return outcome
 
     def _deliver(self, outgoing: dict[str, Packet]) -> Iterator[tuple[str, Packet]]:

@@ -122,6 +122,8 @@ class Inbox:
         self.header = header
         self.awaited = set(awaited)
         self.packets: dict[str, Packet] = {}
+        # The protocol messages that survive their link and the checks.
+        self.accepted: dict[str, Packet] = {}
         self._links = links
 
     def offer(self, node: str, packet: Packet) -> bool:
@@ -136,11 +138,9 @@ class Inbox:
         else:
             self.awaited.remove(node)
             self.packets[node] = packet
+            # At once, while the others are still on their way.
+            if node not in nodes.HUBS and (received := self._links.receive(node, header, packet)) is not None:
+                self.accepted[node] = received
             return True
         self._links.reject(node, header, packet, reason)
         return False
-
-    def accepted(self) -> dict[str, Packet]:
-        """The protocol messages that survive their link and the checks."""
-        received = {node: self._links.receive(node, self.header, each) for node, each in self.packets.items()}
-        return {node: packet for node, packet in received.items() if packet is not None}

@@ -28,21 +28,25 @@ def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:
     """Puts a message into its record, with fingerprints in place of its bulk arrays unless `bulk`."""
     body = getattr(packet, message)
     fields = BULK_FIELDS.get(message, ())
+    arrays = [getattr(body, name) for name in fields]
     kept = record.packet
     if bulk or not fields:
         kept.CopyFrom(packet)
         kept.ClearField("records")
         # Epochs count a run's restarts, and would make equal runs differ.
         kept.epoch = 0
+        size = body.ByteSize()
     else:
         kept.frame, kept.stage, kept.delay_s = packet.frame, packet.stage, packet.delay_s
+        light = getattr(kept, message)
+        light.SetInParent()
         if "pilot" in fields:
-            getattr(kept, message).power_mw = body.power_mw
-        else:
-            getattr(kept, message).SetInParent()
-    record.size_bytes = body.ByteSize()
-    for name in fields:
-        record.fingerprint.extend(fingerprint(getattr(body, name)))
+            light.power_mw = body.power_mw
+        # ByteSize would encode the arrays to count them. Each takes a tag, its length at 7 bits a byte, and its data.
+        size = light.ByteSize() + sum(1 + (len(data).bit_length() + 6) // 7 + len(data) for data in arrays if data)
+    record.size_bytes = size
+    for data in arrays:
+        record.fingerprint.extend(fingerprint(data))
 
 
 def fingerprint(data: bytes) -> list[float]:

@@ -1,11 +1,10 @@
 """Every command and flag."""
 
 import argparse
-import contextlib
-import re
 from pathlib import Path
 from typing import TypeAlias
 
+from tssa.cli import values
 from tssa_core import __version__
 
 _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -42,7 +41,7 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
         "--set",
         action="append",
         default=[],
-        type=_assignment,
+        type=values.assignment,
         metavar="KEY=VALUE",
         help="change one setting, such as scheme=oses, rrus=4 or channels=paths.csv; may be repeated",
     )
@@ -75,7 +74,7 @@ def _add_run(commands: _Commands) -> None:
         metavar="NODE",
         help="start no process for this node, such as user-3, and wait for your own",
     )
-    run.add_argument("--port", type=_count, default=0, help="the home BS's loopback port (default: a free one)")
+    run.add_argument("--port", type=values.count, default=0, help="the home BS's loopback port (default: a free one)")
     summary = _command(commands, "summary", "runs.summary", "print the summary of a stored run")
     _add_folder(summary)
     for parser in (run, summary):
@@ -90,12 +89,14 @@ def _add_study(commands: _Commands) -> None:
     _add_scenario(study)
     study.add_argument("--scheme", action="append", default=[], metavar="A,B", help="the schemes; genie is one too")
     study.add_argument(
-        "--sweep", action="append", default=[], type=_assignment, metavar="KEY=V1,V2", help="may be repeated"
+        "--sweep", action="append", default=[], type=values.assignment, metavar="KEY=V1,V2", help="may be repeated"
     )
     study.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
     study.add_argument("--iq", action="store_true", help="draw every IQ sample, as a live cell does (slow)")
     where = study.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=_count, metavar="N", help="how many processes (default: one for each core)")
+    where.add_argument(
+        "--workers", type=values.count, metavar="N", help="how many processes (default: one for each core)"
+    )
     where.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, such as tcp://host:8786")
     _add_out(study)
     _add_json(study)
@@ -111,7 +112,7 @@ def _add_serve(commands: _Commands) -> None:
     channel = _command(roles, "channel", "serve.serve", "the channel emulator")
     channel.add_argument(
         "--advertise",
-        type=_address,
+        type=values.address,
         metavar="HOST:PORT",
         help="where RRUs and users reach it (default: --listen, with this host's name in place of 0.0.0.0)",
     )
@@ -120,26 +121,28 @@ def _add_serve(commands: _Commands) -> None:
         _command(roles, "user", "serve.serve", "a user"),
     ]
     for parser in leaves:
-        parser.add_argument("--index", type=_count, default=0, metavar="N", help="its seat, from 0 (default: 0)")
+        parser.add_argument("--index", type=values.count, default=0, metavar="N", help="its seat, from 0 (default: 0)")
     for parser in (channel, *leaves):
         alone = "" if parser is channel else "; without it the node only answers calls"
         parser.add_argument(
             "--home",
-            type=_address,
+            type=values.address,
             metavar="HOST:PORT",
             required=not alone,
             help=f"the home BS's address{alone}",
         )
         parser.add_argument(
             "--wait",
-            type=_seconds,
+            type=values.seconds,
             default=120.0,
             metavar="S",
             help="give up on a silent home BS (default: 120 s)",
         )
     for parser in (home, channel, *leaves):
         default = "127.0.0.1:50051" if parser is home else "127.0.0.1:0"
-        parser.add_argument("--listen", type=_address, default=default, metavar="HOST:PORT", help=f"default: {default}")
+        parser.add_argument(
+            "--listen", type=values.address, default=default, metavar="HOST:PORT", help=f"default: {default}"
+        )
         parser.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with ca.crt, NODE.crt and NODE.key")
         parser.add_argument("--log-level", choices=("debug", "info", "warning"), default="info", type=str.lower)
         parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
@@ -159,8 +162,8 @@ def _add_trace(commands: _Commands) -> None:
     replay = _command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
     for parser in (show, check, replay):
         _add_folder(parser)
-        parser.add_argument("--frame", type=_frames, metavar="N[-M]", help="one frame, or a range with both ends")
-    show.add_argument("--user", type=_user, metavar="K", help="tell what this user heard, reported and got")
+        parser.add_argument("--frame", type=values.frames, metavar="N[-M]", help="one frame, or a range with both ends")
+    show.add_argument("--user", type=values.user, metavar="K", help="tell what this user heard, reported and got")
     either = {"action": "append", "default": [], "type": str.lower}
     for flag, details in {
         "--node": {"help": "to or from this node, such as rru-2, or any rru or user"},
@@ -172,15 +175,18 @@ def _add_trace(commands: _Commands) -> None:
     show.add_argument("--json", action="store_true", help="print JSON Lines, one for each message")
     replay.add_argument("--node", required=True, type=str.lower, help="such as user-3, rru-0, home-bs or channel")
     replay.add_argument(
-        "--address", type=_address, metavar="HOST:PORT", help="call Answer on this RRU or user, not the installed code"
+        "--address",
+        type=values.address,
+        metavar="HOST:PORT",
+        help="call Answer on this RRU or user, not the installed code",
     )
     replay.add_argument(
-        "--tolerance", type=_tolerance, default=1e-3, metavar="X", help="relative error to allow (default: 0.001)"
+        "--tolerance", type=values.tolerance, default=1e-3, metavar="X", help="relative error to allow (default: 0.001)"
     )
     report = _command(commands, "report", "report.report", "write DIR/report.html, a page that needs no network")
     _add_folder(report)
     report.add_argument(
-        "--frame", type=_frames, action="append", default=[], metavar="N[-M]", help="embed these frames too"
+        "--frame", type=values.frames, action="append", default=[], metavar="N[-M]", help="embed these frames too"
     )
 
 
@@ -189,50 +195,3 @@ def _add_channels(commands: _Commands) -> None:
     channels.add_argument("path", type=Path, metavar="PATH", help="a path table, Q-D output or a DeepMIMO folder")
     channels.add_argument("--rru-nodes", metavar="A,B", help="which of its nodes are RRUs")
     _add_json(channels)
-
-
-def _frames(text: str) -> range:
-    first, dash, last = text.partition("-")
-    frames = range(_count(first), _count(last if dash else first) + 1)
-    if not frames:
-        raise argparse.ArgumentTypeError(f"{text!r} ends before it begins")
-    return frames
-
-
-def _user(text: str) -> int:
-    return _count(text.lower().removeprefix("user-"))
-
-
-def _tolerance(text: str) -> float:
-    return _number(text, 0, 1)
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
-    return key.strip(), value
-
-
-def _address(text: str) -> str:
-    found = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", text)
-    if not found or int(found[1]) > 65535:
-        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:50051")
-    return text
-
-
-def _count(text: str) -> int:
-    if not re.fullmatch("[0-9]{1,10}", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
-    return int(text)
-
-
-def _seconds(text: str) -> float:
-    return _number(text, 2, 1e6)
-
-
-def _number(text: str, low: float, high: float) -> float:
-    with contextlib.suppress(ValueError):
-        if low <= float(text) <= high:
-            return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")

@@ -1,0 +1,52 @@
+"""From the text of a flag to its value."""
+
+import argparse
+import contextlib
+import re
+
+
+def frames(text: str) -> range:
+    first, dash, last = text.partition("-")
+    chosen = range(count(first), count(last if dash else first) + 1)
+    if not chosen:
+        raise argparse.ArgumentTypeError(f"{text!r} ends before it begins")
+    return chosen
+
+
+def user(text: str) -> int:
+    return count(text.lower().removeprefix("user-"))
+
+
+def tolerance(text: str) -> float:
+    return _number(text, 0, 1)
+
+
+def assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key.strip(), value
+
+
+def address(text: str) -> str:
+    found = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", text)
+    if not found or int(found[1]) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:50051")
+    return text
+
+
+def count(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,10}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def seconds(text: str) -> float:
+    return _number(text, 2, 1e6)
+
+
+def _number(text: str, low: float, high: float) -> float:
+    with contextlib.suppress(ValueError):
+        if low <= float(text) <= high:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
