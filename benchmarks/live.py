@@ -27,17 +27,22 @@ def pace() -> None:
 
 
 def latency() -> None:
-    """A frame's latency, and each role's memory"""
+    """A frame's latency, and each role's memory and processor time"""
     with scratch() as folder:
         with cell(folder) as run:
+            run.reach(1)
+            first, early = run.frames(), run.usage()
             run.reach(1000)
-            resident = run.resident_mb()
+            frames, late = run.frames() - first, run.usage()
         ends_ms = [view.records[-1].wall_time_ns / 1e6 for view in Trace(folder).frames(range(1000))]
     median, tail = np.percentile(np.diff(ends_ms), [50, 99])
     report("99th percentile / median", f"{tail:.1f} / {median:.1f} ms", tail / median)
     for role in _ROLES:
-        most = max(mb for (name, _), mb in resident.items() if name == role)
-        report(f"resident: {role}", f"{most:.0f} MB", None, "target < 80 MB" if role in ("rru", "user") else "")
+        keys = [key for key in late if key[0] == role]
+        most = max(late[key].resident_mb for key in keys)
+        busy_ms = np.mean([late[key].processor_s - early[key].processor_s for key in keys]) / frames * 1e3
+        target = "target < 80 MB" if role in ("rru", "user") else ""
+        report(f"each {role}", f"{most:.0f} MB resident, busy for {busy_ms:.1f} ms a frame", None, target)
 
 
 def start() -> None:
@@ -80,9 +85,9 @@ def leaks() -> None:
     """Each role's memory at frame 20,000 against frame 2,000"""
     with scratch() as folder, cell(folder) as run:
         run.reach(2000)
-        early = run.resident_mb()
+        early = {key: each.resident_mb for key, each in run.usage().items()}
         run.reach(20_000)
-        late = run.resident_mb()
+        late = {key: each.resident_mb for key, each in run.usage().items()}
     for role in _ROLES:
         worst = max((key for key in early if key[0] == role), key=lambda key: late[key] / early[key])
         report(role, f"{late[worst]:.1f} / {early[worst]:.1f} MB", late[worst] / early[worst], "target ≤ 1.05")

@@ -10,7 +10,7 @@ import time
 import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import psutil
@@ -64,6 +64,11 @@ def cost(*arguments: str | Path) -> tuple[float, float]:
     return time.perf_counter() - started, peak * 1024 / 1e6
 
 
+class Usage(NamedTuple):
+    resident_mb: float
+    processor_s: float
+
+
 class Player:
     """A command in the background that adds a line to a file for each frame. Leaving its context stops it."""
 
@@ -99,11 +104,14 @@ class Player:
         for process in (self._process, *self._process.children()):
             process.send_signal(number)
 
-    def resident_mb(self) -> dict[tuple[str, int], float]:
+    def usage(self) -> dict[tuple[str, int], Usage]:
         """For each process of `tssa run`, by its role and id."""
         roles = {child: child.cmdline()[child.cmdline().index("serve") + 1] for child in self._process.children()}
         roles[self._process] = "launcher"
-        return {(role, process.pid): process.memory_info().rss / 1e6 for process, role in roles.items()}
+        return {
+            (role, process.pid): Usage(process.memory_info().rss / 1e6, sum(process.cpu_times()[:2]))
+            for process, role in roles.items()
+        }
 
 
 def cell(folder: Path, embedded: bool = False, **settings: object) -> Player:
