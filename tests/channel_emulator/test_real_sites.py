@@ -111,6 +111,8 @@ def test_deepmimos_own_loader_gives_the_same_paths():
 def test_the_sionna_conversion_gives_sionnas_own_channel_for_a_circular_array():
     rt = pytest.importorskip("sionna.rt")
     mitsuba = pytest.importorskip("mitsuba")
+    # On several threads, two of Sionna's own traces of one scene differ by 1e-4.
+    pytest.importorskip("drjit").set_thread_count(1)
     example = runpy.run_path(str(ROOT / "examples/sionna/street_canyon.py"))
     scene = example["street"]()
     table = read_channels(tssa.from_sionna(example["trace"](scene), "site"))

@@ -1,8 +1,9 @@
 import time
+from functools import partial
 
 import pytest
 
-from tests.containers.conftest import docker
+from tests.containers.conftest import docker, works
 from tests.support import SMALL, assert_like_the_model, frames_in, newest_frame, wait_for, wait_until_whole
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
@@ -28,7 +29,8 @@ def test_the_cell_survives_kill_restart_pause_and_disconnect(project):
         wait_until_whole(run)
         container = project.containers()[node]["Id"]
         for down, up in (("kill", "start"), ("pause", "unpause")):
-            docker(down, container)
+            # On a busy machine the engine may give up on freezing a container.
+            wait_for(partial(works, "docker", down, container), f"docker {down}")
             missed(node)
             docker(up, container)
             wait_until_whole(run)
