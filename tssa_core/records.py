@@ -68,7 +68,7 @@ def merge_records(records: list[Record], config: CellConfig) -> list[Record]:
     merged = [record for record in records if not _is_refusal(record)] if refusals else records
     for record in merged if refusals else ():
         key = (record.sender, record.receiver, record.stage)
-        if record.fate == Fate.FATE_DELIVERED and key in refusals:
+        if record.fate == wire.DELIVERED and key in refusals:
             record.fate, record.reason = Fate.FATE_REJECTED, refusals.pop(key).reason
     # With tracing off, a sound message that a node refused has no record of its own.
     merged += refusals.values()

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from tssa_core.arrays import Complexes
-from tssa_core.v1.air_pb2 import DownlinkSamples, ServingBeam, Sweep, UplinkPilot, UplinkSamples
+from tssa_core.v1.air_pb2 import Sweep
 from tssa_core.v1.control_pb2 import Roster, Score, ScoreRequest, Truth
 from tssa_core.v1.feedback_pb2 import BeamReport, UplinkGrant
-from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand, UplinkReport
+from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand
 from tssa_core.v1.packet_pb2 import Fate, Packet, Record, Silence
 from tssa_core.v1.session_pb2 import (
     Alive,
@@ -23,10 +23,9 @@ from tssa_core.v1.session_pb2 import (
 )
 
 __all__ = [
-    "Alive", "BeamCommand", "BeamReport", "CellConfig", "DownlinkSamples", "Fate", "Hello", "Packet", "Probe",
-    "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "ServingBeam", "Silence",
-    "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkPilot", "UplinkReport", "UplinkSamples",
-    "Welcome",
+    "Alive", "BeamCommand", "BeamReport", "CellConfig", "Fate", "Hello", "Packet", "Probe", "Ready", "Record",
+    "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence", "StageConfig", "Stop", "Sweep", "Truth",
+    "UplinkGrant", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1

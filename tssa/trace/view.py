@@ -25,7 +25,7 @@ def body_of(record: Record) -> Any:
 
 
 def is_delivered(record: Record) -> bool:
-    return record.fate == Fate.FATE_DELIVERED
+    return record.fate == wire.DELIVERED
 
 
 def is_intact(record: Record) -> bool:
