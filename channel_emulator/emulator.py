@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from channel_emulator import scoring
+from channel_emulator.noise import NoiseAhead
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.radio import Radio
+from channel_emulator.radio import Radio, superpose
 from channel_emulator.site import Site
 from channel_emulator.truth import describe_truth, radio_faults_at_work
 from tssa_core.errors import RunError
@@ -25,6 +26,7 @@ class Emulator:
         self._config = welcome.config
         self._table = PathTable.from_bytes(welcome.path_table) if welcome.path_table else None
         self._take(welcome.scenario_json)
+        self._noise = NoiseAhead(self.scenario)
         self._rrus: list[str] = []
         self._users: list[str] = []
         self._truth: Truth | None = None
@@ -51,6 +53,10 @@ class Emulator:
                 self._await_stage(header.epoch, header.frame, header.stage + 1)
                 scanning = header.stage < len(self._config.stages)
                 yield from (self._downlink if scanning else self._uplink)(sent, accepted)
+                # While the receivers and the home BS work.
+                self._links.write_up()
+                if not scanning and self.scenario.trace != "off":
+                    self._truth = describe_truth(self._radio, header.stage)
         elif reason := checks.control_defect(packet, self._config):
             raise RunError(f"{HOME} sent a malformed {wire.type_of(packet)}: {reason}")
         elif packet.HasField("roster"):
@@ -61,7 +67,9 @@ class Emulator:
             self._begin_frame(packet.epoch, packet.frame)
             yield HOME, wire.follow(packet, ready=Ready())
         elif packet.HasField("score_request"):
-            yield HOME, wire.follow(packet, score=self._score(packet), records=self._links.drain())
+            reply = self._links.drain()
+            reply.MergeFrom(wire.follow(packet, score=self._score(packet)))
+            yield HOME, reply
             self._begin_frame(packet.epoch, packet.frame + 1)
 
     def _pass_skipped_scans(self, packet: Packet) -> None:
@@ -70,24 +78,6 @@ class Emulator:
         later = now.stage < packet.stage <= len(self._config.stages)
         if later and not self._inbox.packets and (packet.epoch, packet.frame) == (now.epoch, now.frame):
             self._await_stage(now.epoch, now.frame, packet.stage)
-
-    def work_ahead(self) -> bool:
-        """Does a little of the coming work that needs no packet, and says whether there was any."""
-        return next(self._ahead, False)
-
-    def _steps_ahead(self, stage: int) -> Iterator[bool]:
-        scans = self._config.stages
-        if stage < len(scans):
-            for node in self._users:
-                self._radio.draw_ahead(stage, node, scans[stage].steps)
-                yield True
-        elif stage == len(scans):
-            for node in self._rrus:
-                self._radio.draw_ahead(stage, node, 1)
-                yield True
-            if self.scenario.trace != "off":
-                self._truth = describe_truth(self._radio, len(scans))
-                yield True
 
     def _begin_frame(self, epoch: int, frame: int) -> None:
         self._radio = Radio(self._site, frame_draws(self.scenario.seed, frame))
@@ -98,7 +88,6 @@ class Emulator:
         uplink = len(self._config.stages)
         senders = self._rrus if stage < uplink else self._rrus + self._users if stage == uplink else []
         self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
-        self._ahead = self._steps_ahead(stage)
 
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config
@@ -113,7 +102,8 @@ class Emulator:
         np.conjugate(pilots, out=pilots)
         amplitude = self._radio.scan(header.stage, weights, power_mw)
         for node in self._users:
-            samples = self._radio.samples(header.stage, node, amplitude[:, :, nodes.index_of(node)], pilots)
+            noise = self._noise.of(header.frame, header.stage, node, steps)
+            samples = superpose(amplitude[:, :, nodes.index_of(node)], pilots, noise)
             packet = wire.follow(header)
             packet.downlink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)
@@ -136,7 +126,8 @@ class Emulator:
             if node not in accepted:
                 yield node, wire.follow(header, silence=Silence())
                 continue
-            samples = self._radio.samples(header.stage, node, amplitude[:, nodes.index_of(node), :, None], pilots)
+            noise = self._noise.of(header.frame, header.stage, node, 1)
+            samples = superpose(amplitude[:, nodes.index_of(node), :, None], pilots, noise)
             packet = wire.follow(header)
             packet.uplink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)

@@ -14,7 +14,6 @@ class Radio:
         self.scenario = scenario = site.scenario
         self.site = site
         self.draws = draws
-        self._noise: dict[tuple[int, str], Complexes] = {}
         self.paths = site.paths(draws)
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
@@ -51,28 +50,18 @@ class Radio:
         return self.effective
 
     def correlations(self, stage: int, amplitude: Complexes) -> Complexes:
-        """What correlating `samples` would give, [B, ...]: orthogonal pilots leave independent noise of σ²/T."""
+        """What correlating the samples would give, [B, ...]: orthogonal pilots leave independent noise of σ²/T."""
         variance = self.scenario.noise_mw / self.scenario.pilot_length
         noisy = self.draws.complex_normal(f"correlator noise/{stage}", *amplitude.shape[1:], variance=variance)
         noisy += amplitude
         return noisy
 
-    def _draw_noise(self, stage: int, receiver: str, steps: int) -> Complexes:
-        """One receiver's noise in a stage, [B, C, T]."""
-        shape = steps, self.scenario.pilot_length
-        return self.draws.complex_normal(f"noise/{stage}/{receiver}", *shape, variance=self.scenario.noise_mw)
 
-    def draw_ahead(self, stage: int, receiver: str, steps: int) -> None:
-        """Draws the noise that `samples` will need."""
-        self._noise[stage, receiver] = self._draw_noise(stage, receiver, steps)
+def superpose(amplitude: Complexes, signals: Complexes, noise: Complexes) -> Complexes:
+    """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
 
-    def samples(self, stage: int, receiver: str, amplitude: Complexes, signals: Complexes) -> Complexes:
-        """y_c = Σ_s amplitude_{s,c} s_sᴴ + noise at one receiver.
-
-        The amplitudes [B, S, C] and conjugated pilots [B, S, T] of S senders give [B, C, T].
-        """
-        samples = self._noise.pop((stage, receiver), None)
-        if samples is None:
-            samples = self._draw_noise(stage, receiver, amplitude.shape[-1])
-        samples += amplitude.swapaxes(-1, -2) @ signals
-        return samples
+    The amplitudes [B, S, C] and conjugated pilots [B, S, T] of S senders give [B, C, T].
+    """
+    samples: Complexes = amplitude.swapaxes(-1, -2) @ signals
+    samples += noise
+    return samples

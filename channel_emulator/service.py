@@ -31,8 +31,6 @@ class ChannelService(Member, ChannelServiceServicer):
         log.info("joined")
         try:
             while True:
-                while self._arrivals.empty() and emulator.work_ahead():
-                    await asyncio.sleep(0)
                 for receiver, packet in emulator.handle(*await self._arrivals.get()):
                     if stream := self._streams.get(receiver):
                         stream.send(packet)

@@ -61,8 +61,9 @@ class Messenger(Carrier):
         if config.stages[-1].report not in PICKING or (inbox is None and self.rrus and self.users):
             return []
         picks = np.full((config.rrus, config.users), -1)
-        for node, packet in inbox.packets.items() if inbox else ():
-            if (inbox and node in inbox.accepted) or not checks.defect(packet, config, HOME, nodes.USER):
+        packets, accepted = (inbox.packets, inbox.accepted) if inbox else ({}, {})
+        for node, packet in packets.items():
+            if node in accepted or not checks.defect(packet, config, HOME, nodes.USER):
                 picks[:, nodes.index_of(node)] = packet.beam_report.beam_index[:]
         return [*picks.ravel().tolist()]
 

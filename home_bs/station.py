@@ -40,7 +40,6 @@ class HomeBs:
         self._codebooks = codebooks_of(config)
         self._scheme = scheme
         self._path_table = path_table
-        self._links = Links(HOME, scenario, self.config)
         self._epoch = 0
         self._news: str | None = None
         # What the last finished frame handed on.
@@ -57,14 +56,13 @@ class HomeBs:
     def change(self, scenario: Scenario) -> None:
         """Takes a scenario that differs in its faults or its length, from the next frame on."""
         if scenario.faults != self.scenario.faults:
-            self._links, self._expected = Links(HOME, scenario, self.config), None
-            self._news = revisions.scenario_json(scenario)
+            self._news, self._expected = revisions.scenario_json(scenario), None
         self.scenario = scenario
 
     async def play(self, frame: int, roster: list[str], exchange: Exchange) -> Ending:
         """One frame with these RRUs and users. It may be abandoned at any point, and played again."""
-        scenario, config, links = self.scenario, self.config, self._links
-        links.drain()
+        scenario, config = self.scenario, self.config
+        links = Links(HOME, scenario, config)
         expected, self._expected = self._expected, None
         self._epoch += expected != (frame, roster)
         post = Messenger(config, self._codebooks, links, exchange, Packet(epoch=self._epoch, frame=frame), roster)
@@ -90,23 +88,17 @@ class HomeBs:
         )
         question = wire.follow(post.header(len(config.stages) + 1), score_request=request)
         reply = await post.ask_channel(question)
-        stages = wire.stage_names(config)
-        reason = checks.control_defect(reply, config) if reply.HasField("score") else "it is no score"
-        if reason or not all(
-            each.stage in stages and each.link in nodes.LINKS and 0 < each.fate < 5 for each in reply.records
-        ):
-            raise RunError(
-                f"{CHANNEL} did not score all {users} users in frame {frame}: {reason or 'a record is damaged'}"
-            )
+        on_air = reply.records[:]
+        if reason := checks.score_defect(reply, on_air, config):
+            raise RunError(f"{CHANNEL} did not score all {users} users in frame {frame}: {reason}")
         links.note(HOME, CHANNEL, question)
-        links.note(CHANNEL, HOME, reply)
+        links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
         self._expected = (frame + 1, roster)
         after, handovers = before.after(memory, state, decision.served_user)
         self.stay = stay = after if (frame + 1) % scenario.dwell_frames else Stay.begin(1, users)
-        own_records = links.drain()
 
         def outcome() -> Outcome:
-            records = merge_records([*own_records, *reply.records], config)
+            records = merge_records([*links.drain().records, *on_air], config)
             post.spent.feedback_bits += repeated_bits(config, records)
             result = frame_result(scenario, frame, serving, request, reply.score, records, post.spent, handovers)
             return Outcome(

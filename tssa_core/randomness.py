@@ -44,14 +44,12 @@ class Draws:
     def complex_normal(self, purpose: str, *shape: int, variance: float = 1.0) -> Complexes:
         """[B, *shape] from CN(0, variance), by Box–Muller: unlike a ziggurat, it uses one word a number."""
         halves = self._words(purpose, math.prod(shape)).view(np.uint32)
-        radius = halves[:, 0::2].astype(np.float32)
-        radius += 0.5
+        radius = np.add(halves[:, 0::2], 0.5, dtype=np.float32)
         radius *= 2.0**-32
         np.log(radius, out=radius)
         radius *= -variance
         np.sqrt(radius, out=radius)
-        angle = halves[:, 1::2].view(np.int32).astype(np.float32)
-        angle *= math.pi * 2.0**-31
+        angle = np.multiply(halves[:, 1::2].view(np.int32), math.pi * 2.0**-31, dtype=np.float32)
         return phasor(angle, radius).reshape(len(self.frames), *shape)
 
     def bursts(self, purpose: str, share: float, length: int, *shape: int) -> Bools:

@@ -17,13 +17,12 @@ def peak_to_background(pas: Floats, peak_index: Ints) -> Floats:
     The PAS [..., C] and its peak's index [...] give [...].
     """
     steps = pas.shape[-1]
-    peak = pick(pas, peak_index).astype(np.float64)
-    # Subtracting the peak from the total would round a weak background away.
     others = pas.reshape(-1, steps).astype(np.float64)
-    others[np.arange(len(others)), peak_index.ravel()] = 0
-    background = (others @ np.ones(steps)).reshape(peak.shape)
+    at = np.arange(len(others)), peak_index.ravel()
+    # Subtracting the peak from the total would round a weak background away.
+    peak, others[at] = others[at], 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(peak > 0, peak / background, 0.0)
+        return np.fmax(peak / (others @ np.ones(steps)), 0.0).reshape(peak_index.shape)
 
 
 def quantise(values: Floats, low: float, high: float, bits: int) -> Floats:

@@ -197,7 +197,7 @@ def trace():
     for record in first.records:
         record.frame = record.packet.frame = 2
         record.emulated_time_ns += 40_000_000
-    Path("run/trace.journal").write_bytes(entry(first.records))
+    Path("run/trace.journal").write_bytes(entry(2, [record.SerializeToString() for record in first.records]))
     for name in ("frames.jsonl", "summary.json", "scenario.toml"):
         Path("run", name).unlink()
 

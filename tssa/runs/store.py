@@ -201,7 +201,7 @@ class RunStore:
             raise RunError(f"cannot write {self.folder / results.FRAMES_FILE}: {error.strerror}") from None
         self._totals.add(outcome.result)
         if self._trace:
-            self._trace.add(outcome.records)
+            self._trace.add()
         self._settled = True
         self._latest = time.perf_counter()
         self._on_frame(self.frames_done)

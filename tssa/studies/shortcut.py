@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from channel_emulator.radio import Radio
+from channel_emulator.noise import receiver_noise
+from channel_emulator.radio import Radio, superpose
 from home_bs.frame import Carrier
 from tssa_core.figures import Spent
 from tssa_core.links import nodes
@@ -62,7 +63,8 @@ class Shortcut(Carrier):
     def _hear(self, stage: int, receiver: str, amplitude: Complexes) -> Complexes:
         """One receiver's correlations with the live cell's own samples. [B, pilot, C] gives [B, C, pilot]."""
         sent = pilots(self._config.rrus, self._config.pilot_length).conj()
-        return correlate(self._radio.samples(stage, receiver, amplitude, sent), self._config.rrus)
+        noise = receiver_noise(self._radio.scenario, self._radio.draws, stage, receiver, amplitude.shape[-1])
+        return correlate(superpose(amplitude, sent, noise), self._config.rrus)
 
     def _losses(self, message: str, stage: str) -> tuple[Bools, Ints]:
         """For each user, whether its message never arrives, and how often it is sent. Both [B, K]."""

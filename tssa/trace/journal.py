@@ -6,6 +6,7 @@ A chunk for each frame would do the same, but make every trace larger, and slowe
 import contextlib
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from google.protobuf.message import DecodeError
@@ -18,9 +19,17 @@ _HEAD = struct.Struct("<BQQ")
 _FORMAT = 1
 
 
-def entry(records: list[Record]) -> bytes:
-    data = Packet(records=records).SerializeToString()
-    return _HEAD.pack(_FORMAT, records[0].frame, len(data)) + data
+def entry(frame: int, records: list[bytes]) -> bytes:
+    """Takes the records as they are encoded for the trace: a Packet would encode each twice more."""
+    data = b"".join([_field_head(len(record)) + record for record in records])
+    return _HEAD.pack(_FORMAT, frame, len(data)) + data
+
+
+@lru_cache(maxsize=1024)
+def _field_head(length: int) -> bytes:
+    """The tag of Packet.records, and a length at 7 bits a byte."""
+    *low, high = (length >> shift & 127 for shift in range(0, length.bit_length(), 7))
+    return b"\xca\x02" + bytes([*(digit | 128 for digit in low), high])
 
 
 def journal_frames(folder: Path, wanted: range) -> Iterator[list[Record]]:

@@ -47,6 +47,7 @@ class TraceWriter:
         self._path = next(path for path in part_paths(folder) if not path.exists())
         self._file = self._path.open("xb")
         self._pending: list[Message] = []
+        self._announced: list[Message] = []
         self._pending_bytes = 0
         self._flushed_at = time.monotonic()
         about = {
@@ -61,7 +62,7 @@ class TraceWriter:
             self._mcap = McapFile(self._file, f"tssa {__version__}", schema, [f"/{link}" for link in LINKS])
             self._mcap.add_metadata(METADATA_NAME, about)
         for records in recovered:
-            self._add(records)
+            self._pending += self._messages(records)
         self.flush()
 
     def change(self, scenario: Scenario) -> None:
@@ -73,27 +74,27 @@ class TraceWriter:
     def announce(self, records: list[Record]) -> None:
         """Call before a frame counts as done, and `add` after. Whenever a kill comes, the frame is then found once."""
         if not self._file.closed:
+            self._announced = self._messages(records)
             with self._writing():
-                self._journal.write(entry(records))
+                self._pending_bytes += self._journal.write(entry(records[0].frame, [m[3] for m in self._announced]))
 
-    def add(self, records: list[Record]) -> None:
-        self._add(records)
+    def add(self) -> None:
+        """Takes the frame that was last announced into the trace."""
+        self._pending += self._announced
         if self._pending_bytes >= _CHUNK_BYTES or time.monotonic() - self._flushed_at >= _CHUNK_S:
             self.flush()
 
-    def _add(self, records: list[Record]) -> None:
-        if self._file.closed:
-            return
+    def _messages(self, records: list[Record]) -> list[Message]:
         frame = records[0].frame
         # A late message is filed at the end of its stage, so that log times never leave their frame or fall.
         ends = {
             name: stage_start_ns(self._scenario, self._config, frame, stage + 1) - 1
             for stage, name in enumerate(self._stages)
         }
-        for record in records:
-            data, time_ns = record.SerializeToString(), record.emulated_time_ns
-            self._pending.append((_CHANNELS[record.link], min(time_ns, ends[record.stage]), time_ns, data))
-            self._pending_bytes += len(data)
+        return [
+            (_CHANNELS[each.link], min(at := each.emulated_time_ns, ends[each.stage]), at, each.SerializeToString())
+            for each in records
+        ]
 
     def flush(self) -> None:
         pending, self._pending, self._pending_bytes, self._flushed_at = self._pending, [], 0, time.monotonic()

@@ -8,13 +8,15 @@ from functools import lru_cache
 import numpy as np
 
 from tssa_core.links import wire
-from tssa_core.links.nodes import MESSAGES, RRU, index_of, leaves, role_of
+from tssa_core.links.nodes import LINKS, MESSAGES, RRU, index_of, leaves, role_of
 from tssa_core.links.wire import (
     ArrayConfig,
     BeamCommand,
     BeamReport,
     CellConfig,
+    Fate,
     Packet,
+    Record,
     Report,
     ScanCommand,
     Silence,
@@ -29,6 +31,7 @@ _SLACK = 1.001
 # Far above any real sample, and low enough that no power computed from it overflows float32.
 _MAX_ENERGY = 1e30
 _PART = np.dtype("<f4")
+_FATES = set(Fate.values()) - {Fate.FATE_UNSPECIFIED}
 
 
 def defect(packet: Packet, config: CellConfig, receiver: str, sender: str | None = None) -> str | None:
@@ -163,6 +166,15 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             "beam_loss_db", score.beam_loss_db[:], users, math.inf, -math.inf
         )
     return None
+
+
+def score_defect(reply: Packet, records: list[Record], config: CellConfig) -> str | None:
+    """The same for the answer to a ScoreRequest, and the records beside it."""
+    if not reply.HasField("score"):
+        return "it is no score"
+    stages = wire.stage_names(config)
+    sound = all(each.stage in stages and each.link in LINKS and each.fate in _FATES for each in records)
+    return control_defect(reply, config) or (None if sound else "a record is damaged")
 
 
 @lru_cache(maxsize=4)

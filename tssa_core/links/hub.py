@@ -28,7 +28,8 @@ class Links:
         self._trace = scenario.trace
         self._frame_ns = stage_start_ns(scenario, config, 1, 0)
         self._stage_ns = stage_start_ns(scenario, config, 0, 1)
-        self._records: list[Record] = []
+        # The records are made in the packet that will carry them, which saves copying each.
+        self._carrier = Packet()
         self._noted: list[tuple[str, str, Packet, int]] = []
 
     def send(self, node: str, packet: Packet) -> Packet:
@@ -59,17 +60,17 @@ class Links:
         if self._trace != "off":
             self._noted.append((sender, receiver, packet, time.time_ns()))
 
-    def drain(self) -> list[Record]:
-        """The records since the last call. With tracing off, only those of messages that met trouble."""
-        self._write_up()
-        records, self._records = self._records, []
-        return records
+    def drain(self) -> Packet:
+        """A packet with the records since the last call. With tracing off, only those of messages that met trouble."""
+        self.write_up()
+        full, self._carrier = self._carrier, Packet()
+        return full
 
-    def _write_up(self) -> None:
+    def write_up(self) -> None:
         """Many records in a row are quicker than each between other work, which has emptied the caches."""
         noted, self._noted = self._noted, []
         for sender, receiver, packet, wall_time_ns in noted:
-            self._record(sender, receiver, packet, packet, DELIVERED).wall_time_ns = wall_time_ns
+            self._record(sender, receiver, packet, packet, DELIVERED, wall_time_ns)
 
     def _carry(self, sender: str, receiver: str, packet: Packet) -> Packet | None:
         if self._faultless and not packet.delay_s:
@@ -101,19 +102,21 @@ class Links:
             return Fate.FATE_REJECTED, reason
         return DELIVERED, ""
 
-    def _record(self, sender: str, receiver: str, header: Packet, packet: Packet, fate: Fate.ValueType) -> Record:
+    def _record(
+        self, sender: str, receiver: str, header: Packet, packet: Packet, fate: Fate.ValueType, wall_time_ns: int = 0
+    ) -> Record:
         if self._noted:
-            self._write_up()
+            self.write_up()
         frame, stage, message = header.frame, header.stage, wire.type_of(packet)
-        record = Record.FromString(_labels(sender, receiver, self._stages[stage], message, fate))
+        record = self._carrier.records.add()
+        record.MergeFromString(_labels(sender, receiver, self._stages[stage], message, fate))
         delay_s = packet.delay_s
         delay_ns = round(delay_s * 1e9) if 0 < delay_s <= 1e6 else 0
         record.frame = frame
         record.emulated_time_ns = frame * self._frame_ns + stage * self._stage_ns + delay_ns
-        record.wall_time_ns = time.time_ns()
+        record.wall_time_ns = wall_time_ns or time.time_ns()
         if self._trace != "off" and message != "nothing":
             attach(record, packet, message, bulk=self._trace == "full")
-        self._records.append(record)
         return record
 
 

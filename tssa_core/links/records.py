@@ -64,7 +64,7 @@ def _chirp(length: int) -> Complexes:
 
 def merge_records(records: list[Record], config: CellConfig) -> list[Record]:
     """Both hubs' records of a frame in causal order, with the refusals of RRUs and users marked."""
-    refusals = {(r.sender, r.receiver, r.stage): r for r in records if _is_refusal(r)}
+    refusals = {(r.sender, r.receiver, r.stage): r for r in filter(_is_refusal, records)}
     merged = [record for record in records if not _is_refusal(record)] if refusals else records
     for record in merged if refusals else ():
         key = (record.sender, record.receiver, record.stage)
@@ -74,13 +74,14 @@ def merge_records(records: list[Record], config: CellConfig) -> list[Record]:
     merged += refusals.values()
     stages = {name: position for position, name in enumerate(wire.stage_names(config))}
 
-    def order(record: Record) -> tuple[int, int, int, tuple[str, int, str]]:
-        sender, receiver = record.sender, record.receiver
-        hop = 0 if sender == nodes.HOME else 1 if receiver == nodes.CHANNEL else 3 if receiver == nodes.HOME else 2
-        leaf = receiver if sender in nodes.HUBS else sender
-        return stages[record.stage], record.emulated_time_ns, hop, nodes.node_order(leaf)
+    return sorted(merged, key=lambda r: (stages[r.stage], r.emulated_time_ns, _place(r.sender, r.receiver)))
 
-    return sorted(merged, key=order)
+
+@lru_cache(maxsize=2**13)
+def _place(sender: str, receiver: str) -> tuple[int, tuple[str, int, str]]:
+    """Among the messages of one moment: by their hop on the way round, and then by their RRU or user."""
+    hop = 0 if sender == nodes.HOME else 1 if receiver == nodes.CHANNEL else 3 if receiver == nodes.HOME else 2
+    return hop, nodes.node_order(receiver if sender in nodes.HUBS else sender)
 
 
 def _is_refusal(record: Record) -> bool:

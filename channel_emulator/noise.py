@@ -1,0 +1,42 @@
+"""The noise in each receiver's samples. It depends on no message, so a live cell draws it ahead on another core."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from tssa_core.numeric import Complexes
+from tssa_core.randomness import Draws
+from tssa_core.settings.scenario import Scenario
+
+# Each NumPy call on the thread takes the interpreter's lock from the cell, so one call covers many frames.
+_BATCH_FRAMES = 24
+_BATCH_VALUES = 2**24
+
+
+def receiver_noise(scenario: Scenario, draws: Draws, stage: int, receiver: str, steps: int) -> Complexes:
+    """One receiver's noise in a stage, [B, C, T]."""
+    return draws.complex_normal(f"noise/{stage}/{receiver}", steps, scenario.pilot_length, variance=scenario.noise_mw)
+
+
+class NoiseAhead:
+    """Whoever asks for a frame's noise is likely to ask for the same in the next frames."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._size = max(1, min(_BATCH_FRAMES, scenario.frames // 8, _BATCH_VALUES // scenario.frame_values))
+        self._thread = ThreadPoolExecutor(1, "noise")
+        self._batches: dict[tuple[int, str], dict[int, Future[Complexes]]] = {}
+
+    def of(self, frame: int, stage: int, receiver: str, steps: int) -> Complexes:
+        """[1, C, T]. A frame may be played again, so the caller leaves it as it is."""
+        scenario = self._scenario
+
+        def draw(batch: int) -> Future[Complexes]:
+            draws = Draws(scenario.seed, np.arange(self._size) + batch * self._size)
+            return self._thread.submit(receiver_noise, scenario, draws, stage, receiver, steps)
+
+        now, row = divmod(frame, self._size)
+        held = self._batches.get((stage, receiver), {})
+        if now + 1 not in held or now not in held:
+            self._batches[stage, receiver] = held = {batch: held.get(batch) or draw(batch) for batch in (now, now + 1)}
+        return held[now].result()[row : row + 1]
