@@ -9,7 +9,7 @@ import scipy
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from tssa_core.numeric import Complexes, Floats, phasor
 from tssa_core.randomness import Draws
-from tssa_core.settings.groups import Propagation
+from tssa_core.settings.site import Propagation
 
 WAVES = 24
 # Over which LOS shadowing, NLOS shadowing, the LOS state, and then each scattered gain fall to a correlation of 1/e.

@@ -9,7 +9,7 @@ from channel_emulator.propagation.path_loss import loss
 from channel_emulator.propagation.paths import Paths
 from tssa_core.numeric import Floats, phasor
 from tssa_core.randomness import Draws
-from tssa_core.settings.groups import Propagation
+from tssa_core.settings.site import Propagation
 
 
 def draw_paths(model: Propagation, draws: Draws, central: bool) -> Paths:

@@ -18,7 +18,7 @@ def shape(array: Array, fineness: float = 5, most: int = 4096) -> tuple[int, int
 
 
 @lru_cache(maxsize=64)
-def probes(array: Array, steps: int, draw: int = 0) -> np.ndarray:
+def probes(array: Array, steps: int, draw: int) -> np.ndarray:
     """[C, M]: random phases, then nudged so that no direction is faint, and no two look alike."""
     turns = np.random.PCG64([array.antennas, draw]).random_raw((steps, array.antennas)) * 2.0**-64
     beams = np.exp(2j * np.pi * turns) / math.sqrt(array.antennas)
@@ -121,18 +121,18 @@ def _sharpness(share: np.ndarray | float) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def fit_of(array: Array, steps: int, draw: int = 0) -> Fit:
+def fit_of(array: Array, steps: int, draw: int) -> Fit:
     return Fit(array, probes(array, steps, draw))
 
 
 class Compressive(Scheme):
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        return [Stage("scan", beam_steps, "complex", probes(array, beam_steps))]
+        return [Stage("scan", beam_steps, "complex", probes(array, beam_steps, 0))]
 
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings
         reports = yield Scan(frames.equal_power_mw())
-        fit = fit_of(frames.array, settings.beam_steps)
+        fit = fit_of(frames.array, settings.beam_steps, 0)
         match, best, _ = fit.explain(reports, settings.noise_mw / settings.pilot_length)
         return fit.choice(frames, best, at(match, best) ** 2, np.where(reports.step >= 0, fit.reach[best], np.nan))
 

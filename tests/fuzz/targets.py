@@ -45,7 +45,7 @@ from tssa.watch.feed import Feed
 from tssa.watch.mailbox import parse_request
 from tssa.watch.server import with_values
 from tssa_core.errors import TssaError
-from tssa_core.links import checks
+from tssa_core.links.config_checks import config_defect
 from tssa_core.links.wire import CellConfig, Packet
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.table_file import read_array
@@ -272,7 +272,7 @@ def leaf_message():
 
     def read(file):
         request, node = _parsed(AnswerRequest, file), file.suffix[1:]
-        if not checks.config_defect(request.config, node):
+        if not config_defect(request.config, node):
             leaf_logic(request.config, node)(request.packet)
 
     return read

@@ -7,7 +7,7 @@ from pathlib import Path
 from tssa.cli.common import settings_of
 from tssa.patterns import describe, draw
 from tssa.runs.cell import with_array
-from tssa.runs.store import new_folder
+from tssa.runs.folder import new_folder
 from tssa.runs.summary_text import short_path
 from tssa_core.errors import InputError
 from tssa_core.links.wire import CellConfig

@@ -8,8 +8,7 @@ from tssa.report.assembly import fault_spans
 from tssa.runs import results
 from tssa.runs.results import Json
 from tssa.runs.settings import parse_value
-from tssa.watch.mailbox import Mailbox
-from tssa_core.errors import InputError
+from tssa.watch.mailbox import Mailbox, is_paused
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.text import printable
 
@@ -29,11 +28,10 @@ def control(options: Namespace) -> None:
 
 
 def _status(folder: Path, as_json: bool) -> None:
-    if not (steered := Mailbox(folder).state):
-        raise InputError(f"{folder} is not a run with --watch, or not yours")
+    steered = Mailbox(folder).require_state()
     frames, state = results.frames_stored(folder), results.state_of(folder) or "starting"
     if state == "running":
-        state = "paused" if steered["until"] is not None and frames >= steered["until"] else "playing"
+        state = "paused" if is_paused(steered, frames) else "playing"
     faults = fault_spans(results.stored_scenario(folder))
     if as_json:
         print(json.dumps({"state": state, "frames": frames, "pace": steered["pace"], "faults": faults}, indent=2))

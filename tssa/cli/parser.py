@@ -1,13 +1,22 @@
-"""Every command and flag."""
+"""Every command, and the flags that are its own."""
 
 import argparse
 from pathlib import Path
-from typing import TypeAlias
 
 from tssa.cli import values
+from tssa.cli.flags import (
+    Commands,
+    add_command,
+    add_folder,
+    add_json,
+    add_out,
+    add_processes,
+    add_scenario,
+    add_settings,
+    add_steering,
+    add_yes,
+)
 from tssa_core import __version__
-
-_Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -30,76 +39,17 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _command(commands: _Commands, name: str, handler: str | None, summary: str) -> argparse.ArgumentParser:
-    description = f"{summary[0].upper()}{summary[1:]}."
-    parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-    parser.set_defaults(handler=handler)
-    return parser
-
-
-def _add_settings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO.toml", help="default: the paper's cell")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=values.assignment,
-        metavar="KEY=VALUE",
-        help="change one setting, such as scheme=oses, rrus=4 or channels=paths.csv; may be repeated",
-    )
-
-
-def _add_scenario(parser: argparse.ArgumentParser) -> None:
-    _add_settings(parser)
-    parser.add_argument("--frames", metavar="N", help="how many frames to play")
-    parser.add_argument("--seed", metavar="S", help="the same seed gives the same results")
-
-
-def _add_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where results go (default: a new folder in results/)")
-
-
-def _add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
-
-
-def _add_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
-
-
-def _add_yes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--yes", action="store_true", help="run the code of the run's own scheme without asking")
-
-
-def _add_steering(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--watch",
-        nargs="?",
-        const=0,
-        type=values.port_or_scenario,
-        metavar="PORT",
-        help="show and steer the cell in a browser; without --frames it plays until it is stopped",
-    )
-    parser.add_argument("--pace", type=values.pace, metavar="X", help="play at most X times as fast as emulated time")
-
-
-def _add_processes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--processes", type=values.count, metavar="P", help="how many in all, from 4 (default: one for each node)"
-    )
-
-
-def _add_watch(commands: _Commands) -> None:
-    watch = _command(commands, "watch", "watch.watch", "play a stored run in a browser")
-    _add_folder(watch)
+def _add_watch(commands: Commands) -> None:
+    watch = add_command(commands, "watch", "watch.watch", "play a stored run in a browser")
+    add_folder(watch)
     watch.add_argument("--port", type=values.port, default=0, help="on loopback (default: a free one)")
     watch.add_argument("--watch-host", default="127.0.0.1", help=argparse.SUPPRESS)
     watch.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
-    control = _command(commands, "control", "control.control", "steer a run that was started with --watch")
-    _add_folder(control)
+    control = add_command(commands, "control", "control.control", "steer a run that was started with --watch")
+    add_folder(control)
     actions = control.add_subparsers(dest="action", required=True, metavar="ACTION")
     parsers = {
-        name: _command(actions, name, "control.control", summary)
+        name: add_command(actions, name, "control.control", summary)
         for name, summary in {
             "status": "print its state and its faults",
             "pause": "wait before the next frame",
@@ -111,7 +61,7 @@ def _add_watch(commands: _Commands) -> None:
             "clear": "end a fault",
         }.items()
     }
-    _add_json(parsers["status"])
+    add_json(parsers["status"])
     parsers["pace"].add_argument("pace", type=values.pace, metavar="X", help="times emulated time, or max")
     parsers["inject"].add_argument(
         "keys", nargs="+", type=values.assignment, metavar="KEY=VALUE", help="as in kind=kill node=rru-2"
@@ -121,13 +71,13 @@ def _add_watch(commands: _Commands) -> None:
     )
 
 
-def _add_run(commands: _Commands) -> None:
-    run = _command(commands, "run", "runs.run", "play a whole cell, with a process for each node")
-    _add_scenario(run)
+def _add_run(commands: Commands) -> None:
+    run = add_command(commands, "run", "runs.run", "play a whole cell, with a process for each node")
+    add_scenario(run)
     run.add_argument("--embedded", action="store_true", help="play it in this one process; the results are the same")
-    _add_out(run)
-    _add_steering(run)
-    _add_processes(run)
+    add_out(run)
+    add_steering(run)
+    add_processes(run)
     run.add_argument(
         "--open-seat",
         action="append",
@@ -137,19 +87,19 @@ def _add_run(commands: _Commands) -> None:
         help="start no process for this node, such as user-3, and wait for your own",
     )
     run.add_argument("--port", type=values.count, default=0, help="the home BS's loopback port (default: a free one)")
-    summary = _command(commands, "summary", "runs.summary", "print the summary of a stored run")
-    _add_folder(summary)
-    _add_yes(summary)
+    summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run")
+    add_folder(summary)
+    add_yes(summary)
     for parser in (run, summary):
         parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
-        _add_json(parser)
+        add_json(parser)
 
 
-def _add_study(commands: _Commands) -> None:
-    study = _command(
+def _add_study(commands: Commands) -> None:
+    study = add_command(
         commands, "study", "study.study", "compare schemes and settings over many frames, with no messages"
     )
-    _add_scenario(study)
+    add_scenario(study)
     study.add_argument("--scheme", action="append", default=[], metavar="A,B", help="the schemes; genie is one too")
     study.add_argument(
         "--sweep", action="append", default=[], type=values.assignment, metavar="KEY=V1,V2", help="may be repeated"
@@ -163,20 +113,22 @@ def _add_study(commands: _Commands) -> None:
         "--workers", type=values.count, metavar="N", help="how many processes (default: one for each core)"
     )
     where.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, such as tcp://host:8786")
-    _add_out(study)
-    _add_json(study)
+    add_out(study)
+    add_json(study)
 
 
-def _add_serve(commands: _Commands) -> None:
-    serve = _command(commands, "serve", None, "start one node")
+def _add_serve(commands: Commands) -> None:
+    serve = add_command(commands, "serve", None, "start one node")
     roles = serve.add_subparsers(dest="role", required=True, metavar="ROLE")
-    home = _command(roles, "home-bs", "serve.serve", "the home base station, which holds the scenario and the results")
-    _add_scenario(home)
-    _add_out(home)
-    _add_steering(home)
+    home = add_command(
+        roles, "home-bs", "serve.serve", "the home base station, which holds the scenario and the results"
+    )
+    add_scenario(home)
+    add_out(home)
+    add_steering(home)
     home.add_argument("--watch-host", default="127.0.0.1", help=argparse.SUPPRESS)
     home.add_argument("--resume", action="store_true", help="take up an unfinished run of the same scenario")
-    channel = _command(roles, "channel", "serve.serve", "the channel emulator")
+    channel = add_command(roles, "channel", "serve.serve", "the channel emulator")
     channel.add_argument(
         "--advertise",
         type=values.address,
@@ -184,8 +136,8 @@ def _add_serve(commands: _Commands) -> None:
         help="where RRUs and users reach it (default: --listen, with this host's name in place of 0.0.0.0)",
     )
     leaves = [
-        _command(roles, "rru", "serve.serve", "a remote radio unit"),
-        _command(roles, "user", "serve.serve", "a user"),
+        add_command(roles, "rru", "serve.serve", "a remote radio unit"),
+        add_command(roles, "user", "serve.serve", "a user"),
     ]
     for parser in leaves:
         parser.add_argument(
@@ -220,22 +172,22 @@ def _add_serve(commands: _Commands) -> None:
         parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
 
 
-def _add_compose(commands: _Commands) -> None:
-    compose = _command(commands, "compose", "compose.compose", "print a Compose file with a container for each node")
-    _add_scenario(compose)
-    _add_steering(compose)
-    _add_processes(compose)
+def _add_compose(commands: Commands) -> None:
+    compose = add_command(commands, "compose", "compose.compose", "print a Compose file with a container for each node")
+    add_scenario(compose)
+    add_steering(compose)
+    add_processes(compose)
     compose.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with the certificates in this folder")
 
 
-def _add_trace(commands: _Commands) -> None:
-    trace = _command(commands, "trace", None, "read, check or replay the messages of a run")
+def _add_trace(commands: Commands) -> None:
+    trace = add_command(commands, "trace", None, "read, check or replay the messages of a run")
     tools = trace.add_subparsers(dest="tool", required=True, metavar="TOOL")
-    show = _command(tools, "show", "traces.show", "print a message ladder, or one user's story")
-    check = _command(tools, "check", "traces.check", "verify the messages against the protocol")
-    replay = _command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
+    show = add_command(tools, "show", "traces.show", "print a message ladder, or one user's story")
+    check = add_command(tools, "check", "traces.check", "verify the messages against the protocol")
+    replay = add_command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
     for parser in (show, check, replay):
-        _add_folder(parser)
+        add_folder(parser)
         parser.add_argument("--frame", type=values.span, metavar="N[-M]", help="one frame, or a range with both ends")
     show.add_argument("--user", type=values.user, metavar="K", help="tell what this user heard, reported and got")
     either = {"action": "append", "default": [], "type": str.lower}
@@ -257,23 +209,23 @@ def _add_trace(commands: _Commands) -> None:
     replay.add_argument(
         "--tolerance", type=values.tolerance, default=1e-3, metavar="X", help="relative error to allow (default: 0.001)"
     )
-    _add_yes(replay)
-    report = _command(commands, "report", "report.report", "write DIR/report.html, a page that needs no network")
-    _add_folder(report)
+    add_yes(replay)
+    report = add_command(commands, "report", "report.report", "write DIR/report.html, a page that needs no network")
+    add_folder(report)
     report.add_argument(
         "--frame", type=values.span, action="append", default=[], metavar="N[-M]", help="embed these frames too"
     )
 
 
-def _add_channels(commands: _Commands) -> None:
-    channels = _command(commands, "channels", "channels.channels", "describe channel data before a run")
+def _add_channels(commands: Commands) -> None:
+    channels = add_command(commands, "channels", "channels.channels", "describe channel data before a run")
     channels.add_argument("path", type=Path, metavar="PATH", help="a path table, or a ray tracer's file or folder")
     channels.add_argument("--rru-nodes", metavar="A,B", help="which of its nodes are RRUs")
-    _add_json(channels)
+    add_json(channels)
 
 
-def _add_array(commands: _Commands) -> None:
-    array = _command(commands, "array", "array.array", "draw an array's beams, and print its gain and beam width")
-    _add_settings(array)
+def _add_array(commands: Commands) -> None:
+    array = add_command(commands, "array", "array.array", "draw an array's beams, and print its gain and beam width")
+    add_settings(array)
     array.add_argument("--out", type=Path, metavar="FILE", help="a .png, .pdf or .svg (default: under results/)")
-    _add_json(array)
+    add_json(array)

@@ -9,18 +9,15 @@ from pathlib import Path
 from tssa.cli.common import settings_of
 from tssa.cli.consent import agree_to_run
 from tssa.runs import results
-from tssa.runs.cell import prepare
+from tssa.runs.cell import check_open_seats, prepare
 from tssa.runs.fault_cost import fault_cost
+from tssa.runs.folder import end_scenario, stored_code
 from tssa.runs.launcher import reserved_address
 from tssa.runs.play import play, prepared_run, process_groups
-from tssa.runs.store import end_scenario, stored_code
 from tssa.runs.summary_text import summary_text
 from tssa.watch.companion import watched
 from tssa_core.errors import InputError, RunError
-from tssa_core.links import nodes
-from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES
-from tssa_core.settings.scenario import Scenario
 
 
 def run(options: Namespace) -> None:
@@ -28,7 +25,7 @@ def run(options: Namespace) -> None:
     seats = set(options.open_seat)
     if options.embedded and (seats or options.port):
         raise InputError("--open-seat and --port need processes, so they cannot go with --embedded")
-    _check_open_seats(cell.scenario, seats)
+    check_open_seats(cell.scenario, seats)
     groups = process_groups(cell.scenario, options.embedded, options.processes, seats)
     if options.watch:
         # Before a folder is made for nothing.
@@ -53,17 +50,6 @@ def run(options: Namespace) -> None:
             print_summary(folder, options.json, cost=False)
             raise
     print_summary(folder, options.json, options.cost)
-
-
-def _check_open_seats(scenario: Scenario, seats: set[str]) -> None:
-    if unknown := seats.difference(scenario.leaves, [nodes.CHANNEL]):
-        raise InputError(
-            f"--open-seat {min(unknown)}: choose from channel, rru-0 to rru-{scenario.rrus - 1} "
-            f"and user-0 to user-{scenario.users - 1}"
-        )
-    for label, fault in scenario.faults_of(ProcessFault):
-        if fault.node in seats:
-            raise InputError(f"the fault {label} cannot strike {fault.node}: tssa does not own an open seat's process")
 
 
 def summary(options: Namespace) -> None:

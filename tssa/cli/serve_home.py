@@ -12,8 +12,9 @@ from home_bs import service
 from tssa.cli.common import settings_of
 from tssa.runs import results
 from tssa.runs.cell import prepare
+from tssa.runs.folder import resume_or_start, start_run, stored_cell
 from tssa.runs.play import controls_of
-from tssa.runs.store import RunStore, resume_or_start, start_run, stored_cell
+from tssa.runs.store import RunStore
 from tssa.runs.summary_text import summary_text
 from tssa.runs.supervised import Lifeline
 from tssa.system import allow_open_files

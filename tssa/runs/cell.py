@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,10 +19,10 @@ from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
 from tssa.runs.settings import RawSettings, rru_nodes_of, validate
 from tssa_core.errors import InputError
-from tssa_core.links import wire
+from tssa_core.links import nodes, wire
 from tssa_core.links.wire import ArrayConfig, CellConfig
 from tssa_core.radio.arrays.table_file import read_array
-from tssa_core.settings.faults import Blockage, MessageFault
+from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
@@ -176,3 +176,14 @@ def check_faults(scenario: Scenario, config: CellConfig, table: PathTable | None
                 f"faults.{position}: no message fits its link, node, message and stage together "
                 f"(the stages of '{scenario.scheme}' are {', '.join(scans)} and uplink)"
             )
+
+
+def check_open_seats(scenario: Scenario, seats: Collection[str]) -> None:
+    if unknown := set(seats).difference(scenario.leaves, [nodes.CHANNEL]):
+        raise InputError(
+            f"--open-seat {min(unknown)}: choose from channel, rru-0 to rru-{scenario.rrus - 1} "
+            f"and user-0 to user-{scenario.users - 1}"
+        )
+    for label, fault in scenario.faults_of(ProcessFault):
+        if fault.node in seats:
+            raise InputError(f"the fault {label} cannot strike {fault.node}: tssa does not own an open seat's process")

@@ -2,8 +2,8 @@
 
 from tssa.progress import progress_bar
 from tssa.runs.embedded import EmbeddedCell
+from tssa.runs.folder import stored_cell
 from tssa.runs.results import Json, Run
-from tssa.runs.store import stored_cell
 from tssa_core.figures import FIGURES, FrameTally
 
 

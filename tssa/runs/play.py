@@ -10,10 +10,11 @@ from tssa.progress import progress_bar
 from tssa.runs import placement
 from tssa.runs.cell import Cell, prepare
 from tssa.runs.embedded import EmbeddedCell
+from tssa.runs.folder import start_run
 from tssa.runs.launcher import launch, reserved_address
 from tssa.runs.results import Run, load
 from tssa.runs.settings import read_settings
-from tssa.runs.store import RunStore, start_run
+from tssa.runs.store import RunStore
 from tssa.system import allow_open_files
 from tssa.watch.controls import Controls
 from tssa.watch.mailbox import Mailbox

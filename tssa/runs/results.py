@@ -176,10 +176,13 @@ def checked(shape: type[_Shape], document: object, where: str) -> _Shape:
     try:
         return shape.model_validate(document)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(
-            printable(f"{where}: damaged at {'.'.join(map(str, first['loc']))[:60]}: {first['msg']}")
-        ) from None
+        raise InputError(f"{printable(where)}: damaged at {first_problem(error, 'its top')}") from None
+
+
+def first_problem(error: ValidationError, whole: str) -> str:
+    """Its place, or `whole` if it has none, and what is wrong there."""
+    first = error.errors()[0]
+    return printable(f"{'.'.join(map(str, first['loc']))[:60] or whole}: {first['msg']}")
 
 
 def parse_stored(data: bytes, where: str, newest_format: int = RESULTS_FORMAT) -> Json:

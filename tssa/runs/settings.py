@@ -1,6 +1,5 @@
 """From a scenario file and overrides to a valid Scenario, or to an error that says what to change."""
 
-import contextlib
 import copy
 import os
 import re
@@ -13,18 +12,15 @@ from typing import Any
 import numpy as np
 import tomli_w
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
+from tssa.runs.hints import explain, nearest_key, other_encodings, toml_hint
 from tssa_core.errors import InputError, did_you_mean
-from tssa_core.settings.faults import FAULT_KINDS
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
-from tssa_core.text import read_bytes, read_text
+from tssa_core.text import read_text
 
 RawSettings = dict[str, Any]
 _TEXT_KEYS = ("name", "channels", "scheme", "array")
-# Their second bytes may be backslashes and other ASCII, which Windows-1252 does not pass over.
-_DOUBLE_BYTE = {"cp932": "Shift-JIS", "gbk": "GBK", "cp950": "Big5", "cp949": "EUC-KR"}
 SCENARIO_FILE, CHANNELS_FILE, SCHEME_FILE, ARRAY_FILE = "scenario.toml", "channels.npz", "scheme.py", "array.csv"
 
 
@@ -65,7 +61,7 @@ def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings
             target[int(last) if isinstance(target, list) else last] = value
         except (LookupError, TypeError, ValueError):
             known = parents[0] in Scenario.model_fields
-            hint = f"the scenario has no {'.'.join(parents)}" if known else _nearest_key(key)
+            hint = f"the scenario has no {'.'.join(parents)}" if known else nearest_key(key)
             raise InputError(f"cannot set {key}: {hint}") from None
     return settings
 
@@ -87,7 +83,7 @@ def validate(settings: RawSettings) -> Scenario:
         return Scenario.model_validate(settings)
     except ValidationError as error:
         # A default that depends on a bad setting fails too, and is no news.
-        problems = [_explain(each) for each in error.errors() if each["type"] != "default_factory_not_called"]
+        problems = [explain(each) for each in error.errors() if each["type"] != "default_factory_not_called"]
         raise InputError("\n".join(problems[:10])) from None
 
 
@@ -109,39 +105,13 @@ def _read_file(path: Path) -> RawSettings:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
-        if guessed and (encodings := _other_encodings(path)):
+        if guessed and (encodings := other_encodings(path)):
             raise InputError(f"{path} is not UTF-8, and looks like {encodings}: save it as UTF-8") from None
-        raise InputError(f"{path}: not valid TOML: {error}{_toml_hint(text, str(error))}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{toml_hint(text, str(error))}") from None
     if guessed and not repr(settings).isascii():
-        hint = f". If it is {encodings}, save it as UTF-8" if (encodings := _other_encodings(path)) else ""
+        hint = f". If it is {encodings}, save it as UTF-8" if (encodings := other_encodings(path)) else ""
         warnings.warn(f"{path} is not UTF-8; its accented letters were read as Windows-1252{hint}", stacklevel=2)
     return settings
-
-
-def _other_encodings(path: Path) -> str:
-    """The double-byte encodings in which the file is valid TOML."""
-    found = []
-    for codec, name in _DOUBLE_BYTE.items():
-        with contextlib.suppress(ValueError, RecursionError):
-            tomllib.loads(read_bytes(path, limit_mib=1).decode(codec))
-            found.append(name)
-    return " or ".join(found)
-
-
-def _toml_hint(text: str, message: str) -> str:
-    found = re.search(r"at line (\d+)", message)
-    line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
-    hints = (
-        (r"[“”‘’„]", "use straight quotes, and save the file as UTF-8"),
-        (r"[\xa0\u202f\u200b]", "replace the non-breaking or invisible space with a plain one"),
-        (r"\\", "put a path with backslashes in single quotes"),
-        (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point and no thousands separator"),
-        (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
-        (r"=\s*[A-Za-z./]", "put text in quotes"),
-        (r"^[^=\[]+$", "write key = value, and start a title or a comment with #"),
-    )
-    hint = next((f"\n  {hint}" for pattern, hint in hints if re.search(pattern, line)), "")
-    return f"\n  {line[:100]}{hint}" if line else ""
 
 
 def tidy(value: Any) -> Any:
@@ -199,38 +169,3 @@ def _absolute(path: str, folder: Path) -> str:
         if os.path.exists(absolute):
             break
     return absolute
-
-
-def _nearest_key(key: str) -> str:
-    hint = did_you_mean(key.rpartition(".")[2], Scenario.model_fields)
-    return hint if hint.startswith("did") else "docs/settings.md lists them all"
-
-
-def _explain(error: ErrorDetails) -> str:
-    location = error["loc"]
-    # Pydantic puts a fault's kind into the location.
-    kind = location[2] if len(location) > 2 and location[0] == "faults" else None
-    key = ".".join(str(part) for position, part in enumerate(location) if not (kind and position == 2))
-    value = error["input"]
-    match error["type"]:
-        case "extra_forbidden" if kind:
-            hint = did_you_mean(str(location[-1]), FAULT_KINDS[str(kind)].model_fields)
-            if hint.startswith("choose") and location[-1] in Scenario.model_fields:
-                hint = "a setting of the whole scenario must stand above the first [[faults]]"
-            return f"{key}: a {kind} fault has no such setting; {hint}"
-        case "extra_forbidden" if isinstance(value, dict) and key != "fault":
-            return f"[{key}]: scenarios have no sections; put its settings at the top of the file"
-        case "extra_forbidden":
-            return f"{key}: no such setting; {_nearest_key(key)}"
-        case "union_tag_invalid":
-            return f"{key}.kind = {value['kind']!r}: {did_you_mean(str(value['kind']), FAULT_KINDS)}"
-        case "union_tag_not_found":
-            return f"{key}: a fault needs a kind; {did_you_mean('', FAULT_KINDS)}"
-        case "list_type" if key == "faults":
-            return "faults: start each fault with [[faults]], in double brackets"
-        case "missing":
-            return f"{key}: this setting is required"
-    message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    if not key:
-        return message
-    return f"{key}: {message}" if isinstance(value, dict) else f"{key} = {repr(value)[:60]}: {message}"

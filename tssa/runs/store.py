@@ -2,34 +2,24 @@
 
 import contextlib
 import fcntl
-import itertools
 import json
-import re
-import shutil
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers.stored import read_stored
 from home_bs.outcome import Outcome
-from home_bs.schemes.registry import scheme_file
 from home_bs.stay import Stay
 from tssa.runs import results
-from tssa.runs.cell import Cell, prepare
+from tssa.runs.folder import (
+    AS_STARTED,
+)
 from tssa.runs.settings import (
-    ARRAY_FILE,
-    CHANNELS_FILE,
     SCENARIO_FILE,
-    SCHEME_FILE,
-    read_scenario_file,
     to_toml,
-    validate,
 )
 from tssa.runs.state_file import read_state, remove_state, write_state
 from tssa.trace.reader import frames_in_chunks
@@ -37,108 +27,7 @@ from tssa.trace.writer import TraceWriter
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.wire import CellConfig
-from tssa_core.radio.arrays.table_file import read_array
-from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
-from tssa_core.text import read_text
-
-RESULTS_ROOT = Path("results")
-_AS_STARTED = "scenario-at-start.toml"
-
-
-def new_folder(out: Path | None, label: str) -> Path:
-    """Makes a folder that holds nothing yet: `out`, or one under results/ that is named for the time."""
-    try:
-        if out is not None:
-            out.mkdir(parents=True, exist_ok=True)
-            if any(out.iterdir()):
-                raise InputError(f"{out} is not empty, and tssa never overwrites: name another folder with --out")
-            return out.absolute()
-        RESULTS_ROOT.mkdir(exist_ok=True)
-        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{re.sub(r'[^a-z0-9]+', '-', label.lower())[-40:]}"
-        for attempt in itertools.count(1):
-            with contextlib.suppress(FileExistsError):
-                (folder := RESULTS_ROOT / (name if attempt == 1 else f"{name}-{attempt}")).mkdir()
-                break
-    except OSError as error:
-        raise InputError(f"cannot make the folder {out or RESULTS_ROOT}: {error.strerror}") from None
-    return folder.absolute()
-
-
-def start_run(cell: Cell, out: Path | None) -> Path:
-    """A new folder that holds the resolved scenario, and copies of the files that it names."""
-    scenario = cell.scenario
-    folder = new_folder(out, scenario.scheme.rpartition(":")[2])
-    try:
-        # Exclusive, in case two runs were given the same empty folder at once.
-        with (folder / SCENARIO_FILE).open("x", encoding="utf-8") as file:
-            file.write(to_toml(scenario))
-        if cell.scheme_source:
-            (folder / SCHEME_FILE).write_text(cell.scheme_source, encoding="utf-8")
-        if scenario.array not in ARRAYS:
-            shutil.copyfile(scenario.array, folder / ARRAY_FILE)
-        if cell.table:
-            (folder / CHANNELS_FILE).write_bytes(cell.table.to_bytes())
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    return folder
-
-
-def resume_or_start(cell: Cell, out: Path | None) -> Path:
-    """`out` if it holds this cell's run, else the newest run in results/ if it is unfinished, else a new one."""
-    if out is not None and (out / SCENARIO_FILE).is_file():
-        if not _holds(out, cell):
-            raise InputError(f"{out} holds a run of another scenario, so it cannot be resumed")
-        return out.absolute()
-    runs = sorted(RESULTS_ROOT.glob(f"*/{SCENARIO_FILE}"), key=lambda path: path.stat().st_mtime_ns)
-    if out is None and runs:
-        newest = runs[-1].parent
-        with contextlib.suppress(InputError):
-            state = (results.read_summary(newest) or {}).get("state")
-            if state in ("running", "interrupted") and _holds(newest, cell):
-                return newest.absolute()
-    return start_run(cell, out)
-
-
-def _holds(folder: Path, cell: Cell) -> bool:
-    """Compares the folder's scheme as text: nobody has asked for it to be run."""
-    scenario, started = cell.scenario, folder / _AS_STARTED
-    return (
-        scenario in (results.stored_scenario(folder), started.exists() and validate(read_scenario_file(started)))
-        and stored_source(folder, scenario.scheme) == cell.scheme_source
-        and (scenario.array in ARRAYS or read_array(folder / ARRAY_FILE)[0] == cell.config.array)
-        and (cell.table is None or stored_table(folder).digest == cell.table.digest)
-    )
-
-
-def end_scenario(folder: Path) -> None:
-    """Gives a scenario without an end the length of its run, so that it repeats that run."""
-    scenario = results.stored_scenario(folder).model_copy(update={"frames": max(1, results.frames_stored(folder))})
-    results.write_whole(folder / SCENARIO_FILE, to_toml(scenario))
-
-
-def stored_cell(folder: Path, **overrides: Any) -> Cell:
-    """The cell of a stored run, on the run's own copies of the files that it names."""
-    settings = results.stored_scenario(folder).model_dump(exclude_none=True)
-    return prepare(
-        settings | overrides,
-        read=partial(stored_table, folder),
-        source=partial(stored_source, folder),
-        measured=lambda _: read_array(folder / ARRAY_FILE),
-    )
-
-
-def stored_code(folder: Path, name: str) -> str | None:
-    """The file or the module that playing a stored run's scheme would run; None for a built-in one."""
-    return str(folder / SCHEME_FILE) if scheme_file(name) else name.rpartition(":")[0] or None
-
-
-def stored_source(folder: Path, name: str) -> str:
-    return read_text(folder / SCHEME_FILE, limit_mib=2)[0] if scheme_file(name) else ""
-
-
-def stored_table(folder: Path, *_: object) -> PathTable:
-    return read_stored(folder / CHANNELS_FILE)
 
 
 class RunStore:
@@ -178,8 +67,8 @@ class RunStore:
 
     def change(self, scenario: Scenario) -> None:
         """Keeps a scenario whose faults or length were changed while it played."""
-        if not (self.folder / _AS_STARTED).exists():
-            results.write_whole(self.folder / _AS_STARTED, to_toml(self._scenario))
+        if not (self.folder / AS_STARTED).exists():
+            results.write_whole(self.folder / AS_STARTED, to_toml(self._scenario))
         results.write_whole(self.folder / SCENARIO_FILE, to_toml(scenario))
         if self._trace:
             self._trace.change(scenario)

@@ -10,8 +10,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from tssa.runs import results
+from tssa.runs.folder import RESULTS_ROOT, new_folder
 from tssa.runs.settings import validate
-from tssa.runs.store import RESULTS_ROOT, new_folder
 from tssa.studies.plan import Point
 from tssa.studies.sums import Sums
 from tssa_core import __version__

@@ -15,7 +15,7 @@ from home_bs.stay import Stay
 from tssa.runs.cell import Cell
 from tssa.studies.shortcut import Shortcut
 from tssa_core.figures import COSTS, EVENTS, frame_figures
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Floats, Ints, pick
 from tssa_core.radio.commands import Serving, codebooks_of
 from tssa_core.randomness import Draws
 
@@ -33,7 +33,7 @@ class Genie(Scheme):
         best, gain = scoring.best_beams(radio.channel_rows, grid := radio.site.reference)
         with np.errstate(divide="ignore"):
             user = pair(np.log(gain))
-        own = np.take_along_axis(best, user[..., None], axis=2)[..., 0]
+        own = pick(best, user)
         return Serving(user, grid.azimuth_rad[own], grid.zenith_rad[own])
 
 
@@ -59,18 +59,19 @@ class Engine:
         radio = Radio(self._site, Draws(scenario.seed, frames))
         air = Shortcut(radio, config, self._codebooks, self._iq)
         stay = stay.first(len(frames)) if stay else Stay.begin(len(frames), scenario.users)
-        genie = isinstance(scheme, Genie)
         if isinstance(scheme, Genie):
             serving, memory, state = scheme.know(radio), stay.memory, stay.state
+            unknown = set(COSTS)
         else:
             present = np.ones((len(frames), scenario.rrus), bool)
             known = Frames(scenario, present, stay.memory, radio.draws, self._site.array, stay.state)
             serving = at_once(align(air, aligner := Aligner(scheme, config, self._codebooks, known)))
             memory, state = aligner.memory, aligner.state
+            unknown = set()
         decision = at_once(serve(air, serving, scenario))
         scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, air.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
         figures = frame_figures(scenario, scores.rate, scores.beam_loss_db, air.spent, handovers)
         for name, events in zip(EVENTS, scores.misaligned or (), strict=False):
             figures[name] = np.where(air.picked, events, np.nan)
-        return Batch(scores.rate, {name: figures[name] for name in figures if not (genie and name in COSTS)}, stay)
+        return Batch(scores.rate, {name: figures[name] for name in figures if name not in unknown}, stay)

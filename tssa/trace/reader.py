@@ -22,7 +22,7 @@ from tssa.trace.journal import journal_frames
 from tssa.trace.mcap_file import MAGIC
 from tssa.trace.writer import METADATA_NAME, TRACE_FORMAT, part_paths
 from tssa_core.errors import InputError
-from tssa_core.links import checks
+from tssa_core.links.config_checks import config_defect
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FrameView
 from tssa_core.links.wire import CellConfig, Record
@@ -61,7 +61,7 @@ class Trace:
             or any(getattr(config, k) != getattr(scenario, k) for k in shared)
         ):
             raise InputError(f"{self._parts[0]}: its metadata contradicts itself")
-        if reason := checks.config_defect(config, scenario.leaves[0]):
+        if reason := config_defect(config, scenario.leaves[0]):
             raise InputError(f"{self._parts[0]}: its metadata is damaged: {reason}")
         self.array = array_of(self.config)
         self._frame_ns = stage_start_ns(self.scenario, self.config, 1, 0)

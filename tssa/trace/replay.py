@@ -12,7 +12,7 @@ from home_bs.frame import at_once
 from home_bs.schemes.registry import find_scheme, scheme_file
 from home_bs.station import HomeBs
 from tssa.runs.embedded import leaf_logic
-from tssa.runs.store import stored_code, stored_table
+from tssa.runs.folder import stored_code, stored_table
 from tssa.trace import describe
 from tssa.trace.compare import difference
 from tssa.trace.order_rules import ANSWERS

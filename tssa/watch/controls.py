@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
-from tssa.runs.cell import Cell, check_faults
-from tssa.runs.results import Json
+from tssa.runs.cell import Cell, check_faults, check_open_seats
+from tssa.runs.results import Json, first_problem
 from tssa.runs.settings import tidy, validate
-from tssa.watch.mailbox import Mailbox
+from tssa.watch.mailbox import Mailbox, is_paused
 from tssa_core.errors import InputError
-from tssa_core.settings.faults import Freeze, Kill, ProcessFault, RangedFault
+from tssa_core.settings.faults import FAULT_KINDS, Freeze, Kill, ProcessFault, RangedFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings
 from tssa_core.settings.scenario import Scenario
 
@@ -34,7 +34,6 @@ class Controls:
         self._cell = cell
         self._mailbox = mailbox
         self._store = store
-        # "until" is the frame before which the cell pauses.
         self._state: Json = {"pace": pace, "until": None, "open_seats": []} | (mailbox.state if mailbox else {})
         self._began = -float("inf")
 
@@ -44,7 +43,7 @@ class Controls:
             self._mailbox.answer_all(lambda request: self.obey(request, frame))
         if frame >= self.scenario.frames:
             return 0
-        if self._state["until"] is not None and frame >= self._state["until"]:
+        if is_paused(self._state, frame):
             return _PAUSE_S
         now, pace = time.monotonic(), self._state["pace"]
         due = self._began + (self.scenario.frame_ms / 1000 / pace if pace else 0)
@@ -59,8 +58,7 @@ class Controls:
         try:
             given = Command.model_validate(request)
         except ValidationError as error:
-            first = error.errors()[0]
-            raise InputError(f"{'.'.join(map(str, first['loc']))[:60] or 'the request'}: {first['msg']}") from None
+            raise InputError(first_problem(error, "the request")) from None
         state, faults = self._state, self.scenario.faults
         match given.command:
             case "pause" | "step":
@@ -72,41 +70,38 @@ class Controls:
                 state["pace"] = given.pace
                 said = f"The pace is {given.pace:g} times emulated time." if given.pace else "The pace is not limited."
             case "stop":
-                self._change({"frames": max(1, frame)})
+                self._take(self._changed(frames=max(1, frame)))
                 state["until"], said = None, f"Stopped after {max(1, frame)} frames."
             case "inject":
-                self._change({"faults": [*faults, self._new_fault(given.fault, frame)]})
+                self._take(self._with_fault(tidy(given.fault), frame))
                 fault = self.scenario.faults[-1]
                 said = f"{fault.kind}#{len(faults)} begins at frame {fault.span[0]}."
             case _:
                 if not 0 <= (position := given.position) < len(faults):
                     raise InputError(f"there is no fault {position}: the run has {len(faults)}, which count from 0")
-                self._change({"faults": [*faults[:position], _ended(faults[position], frame), *faults[position + 1 :]]})
+                ended = _ended(faults[position], frame)
+                self._take(self._changed(faults=[*faults[:position], ended, *faults[position + 1 :]]))
                 said = f"{faults[position].kind}#{position} is cleared from frame {frame} on."
         if self._mailbox:
             self._mailbox.keep(state)
         return {"said": said, "frames": frame}
 
-    def _new_fault(self, keys: Json, frame: int) -> Json:
-        keys = tidy(keys)
-        process = str(keys.get("kind")).strip().lower() in ("kill", "restart", "freeze")
-        keys = {"frame" if process else "from_frame": frame, **keys}
-        fault = self._checked({"faults": [*self.scenario.faults, keys]}).faults[-1]
-        if fault.span[0] < frame:
-            raise InputError(f"frame {fault.span[0]} has been played: the next is {frame}")
-        if process and fault.node in self._state["open_seats"]:
-            raise InputError(
-                f"a {fault.kind} fault cannot strike {fault.node}: tssa does not own an open seat's process"
-            )
-        return keys
+    def _with_fault(self, keys: Json, frame: int) -> Scenario:
+        kind = FAULT_KINDS.get(str(keys.get("kind")).strip().lower(), RangedFault)
+        begins = "frame" if issubclass(kind, ProcessFault) else "from_frame"
+        scenario = self._changed(faults=[*self.scenario.faults, {begins: frame, **keys}])
+        if (first := scenario.faults[-1].span[0]) < frame:
+            raise InputError(f"frame {first} has been played: the next is {frame}")
+        check_open_seats(scenario, self._state["open_seats"])
+        return scenario
 
-    def _checked(self, changes: Json) -> Scenario:
+    def _changed(self, **changes: object) -> Scenario:
         scenario = validate(self.scenario.model_dump(exclude_none=True) | changes)
         check_faults(scenario, self._cell.config, self._cell.table)
         return scenario
 
-    def _change(self, changes: Json) -> None:
-        self._store(scenario := self._checked(changes))
+    def _take(self, scenario: Scenario) -> None:
+        self._store(scenario)
         self.scenario = scenario
 
 

@@ -16,7 +16,7 @@ from tssa.runs.results import Json
 from tssa.runs.settings import SCENARIO_FILE
 from tssa.trace.journal import journal_frames
 from tssa.trace.reader import Trace
-from tssa.watch.mailbox import Mailbox
+from tssa.watch.mailbox import Mailbox, is_paused
 from tssa_core.errors import InputError
 from tssa_core.links.view import FrameView
 
@@ -68,8 +68,7 @@ class Feed:
         if live := bool(steered) and state == "running":
             period_s = self.scenario.frame_ms / 1000 / (steered["pace"] or 1e6)
             stalled = not self.frames or time.monotonic() - self._grew_at > _STALLED_S + period_s
-            paused = steered["until"] is not None and self.frames >= steered["until"]
-            state = "paused" if paused else "waiting" if stalled else "playing"
+            state = "paused" if is_paused(steered, self.frames) else "waiting" if stalled else "playing"
         faults = fault_spans(self.scenario)
         return {"state": state, "live": live, "frames": self.frames, "pace": steered.get("pace"), "faults": faults}
 

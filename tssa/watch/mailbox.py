@@ -40,6 +40,11 @@ class Mailbox:
         except (FileNotFoundError, NotADirectoryError, PermissionError):
             return {}
 
+    def require_state(self) -> Json:
+        if not (state := self.state):
+            raise InputError(f"{self.run} is not a run with --watch, or not yours")
+        return state
+
     def keep(self, state: Json) -> None:
         write_whole(self.folder / "state.json", json.dumps({**state, "format": _FORMAT}))
 
@@ -60,8 +65,7 @@ class Mailbox:
 
     def ask(self, command: Json) -> Json:
         """The cell's answer, once the frames that it speaks of are stored."""
-        if not self.state:
-            raise InputError(f"{self.run} is not a run with --watch, or not yours")
+        self.require_state()
         if len(text := json.dumps(command, default=str)) > MAX_REQUEST_BYTES:
             raise InputError(f"the request is larger than the limit of {MAX_REQUEST_BYTES:,} bytes")
         request = self.folder / f"{time.time_ns()}-{uuid.uuid4().hex}.request"
@@ -90,6 +94,11 @@ class Mailbox:
                 raise RunError(f"the run in {self.run} has ended")
             time.sleep(_POLL_S)
         raise RunError(f"home-bs gave no answer for {limit_s:g} s (join_timeout_s)")
+
+
+def is_paused(state: Json, frames_done: int) -> bool:
+    """A state's "until" is the frame before which the cell pauses."""
+    return state["until"] is not None and frames_done >= state["until"]
 
 
 def parse_request(data: bytes) -> object:

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import grpc
 
-from tssa_core.links import checks, nodes, wire
+from tssa_core.links import nodes, wire
+from tssa_core.links.config_checks import config_defect
 from tssa_core.links.wire import CellConfig, Packet, Ready, Welcome
 from tssa_core.logs import log
 from tssa_core.net.member import Member
@@ -79,6 +80,6 @@ class Leaf(Member):
 
     async def Answer(self, request: AnswerRequest, context: Context) -> Packet:
         config = request.config
-        if problem := checks.config_defect(config, self.endpoint.node):
+        if problem := config_defect(config, self.endpoint.node):
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"config: {problem}")
         return self.logic(config, self._index)(request.packet)

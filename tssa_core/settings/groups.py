@@ -1,14 +1,11 @@
 """The settings of a cell and their limits, in a group for each concern. The defaults are the paper's cell."""
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
@@ -18,39 +15,8 @@ from tssa_core.numeric import from_db
 from tssa_core.settings.faults import Fault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, lower_case
 
-MAX_RRUS = 128
 ARRAYS = ("uca", "ula", "upa")
-_USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5), "inh": (3.0, 1.0)}
-_AKDENIZ_KEYS = {"los_range_m"} | {
-    f"{link}_{key}" for link in ("los", "nlos") for key in ("intercept_db", "exponent", "shadowing_db")
-}
 _F = TypeVar("_F")
-_Position = Annotated[list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min_length=2, max_length=2)]
-
-
-def _as_list(value: Any) -> Any:
-    """Lets a command line say 0 or 0,2 for a list."""
-    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
-
-
-_Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidator(_as_list)]
-
-
-def _distinct(values: list[int]) -> list[int]:
-    if len(set(values)) < len(values):
-        raise ValueError("names a node twice")
-    return values
-
-
-RruNodes = (
-    Annotated[
-        list[Annotated[Integer, Field(ge=0, lt=10**9)]],
-        Field(min_length=1, max_length=MAX_RRUS),
-        BeforeValidator(_as_list),
-        AfterValidator(_distinct),
-    ]
-    | None
-)
 
 
 class RunSettings(Settings):
@@ -59,94 +25,6 @@ class RunSettings(Settings):
     frames: Integer = Field(100, ge=1, le=MAX_FRAMES)
     seed: Integer = Field(0, ge=0, le=2**63 - 1)
     trace: Annotated[Literal["off", "on", "full"], BeforeValidator(lower_case)] = "on"
-
-
-class Layout(Settings):
-    """Where the nodes are."""
-
-    rru_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=MAX_RRUS)
-    user_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=1024)
-    rru_rotations_deg: list[Annotated[Number, Field(ge=-360, le=360)]] | None = None
-    rru_downtilt_deg: _Tilts = Field([0.0])
-    rrus: Integer = Field(default_factory=lambda data: len(data["rru_positions_m"] or ()) or 8, ge=1, le=MAX_RRUS)
-    users: Integer = Field(
-        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"], ge=1, le=1024
-    )
-    channels: str | None = None
-    rru_nodes: RruNodes = None
-    speed_mps: Number = Field(0.0, ge=0, le=1000)
-    frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
-    dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=10**6)
-    cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
-    ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
-
-    @model_validator(mode="after")
-    def _placed(self) -> Self:
-        for key, count in (("rru_positions_m", "rrus"), ("rru_rotations_deg", "rrus"), ("user_positions_m", "users")):
-            if (entries := getattr(self, key)) is not None and len(entries) != getattr(self, count):
-                raise ValueError(f"{key} has {len(entries)} entries, but {count} = {getattr(self, count)}")
-        if len(self.rru_downtilt_deg) not in (1, self.rrus):
-            raise ValueError(f"rru_downtilt_deg needs one number, or one for each of {self.rrus} RRUs")
-        if self.channels and (self.rru_positions_m or self.user_positions_m):
-            raise ValueError("positions are for the statistical model; channel data has its own")
-        if self.speed_mps and self.channels:
-            raise ValueError("speed_mps is for the statistical model; in channel data, the time steps move the users")
-        if self.speed_mps and any(math.hypot(*xy) > self.cell_radius_m for xy in self.user_positions_m or ()):
-            raise ValueError(f"users who move must start within cell_radius_m = {self.cell_radius_m:g} of the origin")
-        if self.rru_nodes and not self.channels:
-            raise ValueError("rru_nodes chooses among the nodes of channel data, and channels is not set")
-        return self
-
-    @property
-    def leaves(self) -> list[str]:
-        return nodes.leaves(self.rrus, self.users)
-
-
-class Propagation(Layout):
-    """The statistical channel."""
-
-    path_loss: Annotated[Literal["akdeniz", "umi", "uma", "inh"], BeforeValidator(lower_case)] = "akdeniz"
-    rru_height_m: Number = Field(default_factory=lambda data: _USUAL_HEIGHTS_M[data["path_loss"]][0], ge=0, le=1e5)
-    user_height_m: Number = Field(default_factory=lambda data: _USUAL_HEIGHTS_M[data["path_loss"]][1], ge=0, le=1e5)
-    carrier_ghz: Number = Field(28.0, ge=0.5, le=1000)
-    los_range_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, gt=0, le=1e12)
-    min_distance_m: Number = Field(1.0, ge=0.1, le=100_000)
-    los_intercept_db: Number = Field(61.4, ge=20, le=200)
-    los_exponent: Number = Field(2.0, ge=0, le=6)
-    los_shadowing_db: Number = Field(5.8, ge=0, le=15)
-    nlos_intercept_db: Number = Field(72.0, ge=20, le=200)
-    nlos_exponent: Number = Field(2.92, ge=0, le=6)
-    nlos_shadowing_db: Number = Field(8.7, ge=0, le=15)
-    nlos_paths: Integer = Field(3, ge=0, le=64)
-
-    @model_validator(mode="after")
-    def _one_model(self) -> Self:
-        preset = self.path_loss
-        if self.channels and (preset != "akdeniz" or self.rru_height_m or self.user_height_m):
-            raise ValueError("path_loss and heights are for the statistical model; channel data has its own")
-        if preset == "akdeniz":
-            return self
-        if foreign := sorted(self.model_fields_set & _AKDENIZ_KEYS):
-            raise ValueError(f"{', '.join(foreign)}: only for path_loss = 'akdeniz'; '{preset}' brings its own values")
-        if self.carrier_ghz > 100:
-            raise ValueError(f"path_loss = '{preset}' holds up to carrier_ghz = 100")
-        highest_m = 13 if preset == "uma" else 22.5
-        if preset != "inh" and not (1.5 <= self.user_height_m <= highest_m and self.rru_height_m > 1):
-            raise ValueError(
-                f"path_loss = '{preset}' holds for user_height_m from 1.5 to {highest_m}, and rru_height_m above 1"
-            )
-        return self
-
-    @property
-    def wave_values(self) -> int:
-        """About how many complex numbers the fields of one stay take."""
-        return bool(self.speed_mps) * self.rrus * self.users * (3 + self.nlos_paths) * 72
-
-    @model_serializer(mode="wrap")
-    def _without_the_other_model(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {
-            key: value for key, value in dump(self).items() if self.path_loss == "akdeniz" or key not in _AKDENIZ_KEYS
-        }
 
 
 def _squarest(antennas: int) -> int:

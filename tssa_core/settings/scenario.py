@@ -7,14 +7,8 @@ from pydantic import Field, model_validator
 from tssa_core.links import nodes
 from tssa_core.settings.faults import DeadElements
 from tssa_core.settings.fields import Number
-from tssa_core.settings.groups import (
-    FaultSettings,
-    FigureSettings,
-    Propagation,
-    RadioSettings,
-    RunSettings,
-    SchemeSettings,
-)
+from tssa_core.settings.groups import FaultSettings, FigureSettings, RadioSettings, RunSettings, SchemeSettings
+from tssa_core.settings.site import Propagation
 
 SCENARIO_FORMAT = 1
 

@@ -1,0 +1,54 @@
+"""What makes the settings usable that come with a call to Answer."""
+
+import numpy as np
+
+from tssa_core.links import wire
+from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
+from tssa_core.links.nodes import RRU, index_of, role_of
+from tssa_core.links.wire import (
+    ArrayConfig,
+    CellConfig,
+    Report,
+)
+from tssa_core.radio.arrays import KINDS
+from tssa_core.radio.measurement import CODED
+
+
+def config_defect(config: CellConfig, node: str) -> str | None:
+    """Why an RRU or a user cannot work under settings that a caller made up, or None."""
+    seats = config.rrus if role_of(node) == RRU else config.users
+    defects = [
+        bad_number("the number of stages", len(config.stages), 0, 64),
+        bad_number("the node's index", index_of(node), 0, seats - 1),
+        bad_number("rrus", config.rrus, 1, 128),
+        bad_number("antennas", config.antennas, 2, 1024),
+        bad_number("pilot_length", config.pilot_length, config.rrus, 65_536),
+    ]
+    for stage in config.stages:
+        fits = stage.report == Report.REPORT_FIT
+        defects.append(bad_number("steps", stage.steps, 1, 4096))
+        defects.append(bad_number("quality_bits", stage.quality_bits, 0, 16))
+        defects.append(bad_number("fit_azimuths", stage.fit_azimuths, fits, 4096 * fits))
+        defects.append(bad_number("fit_zeniths", stage.fit_zeniths, 0, 4096 // max(1, stage.fit_azimuths) * fits))
+        top = stage.report == Report.REPORT_TOP
+        defects.append(bad_number("top", stage.top, top, min(4, stage.steps) * top))
+        if book := stage.codebook:
+            rows = max(stage.steps, len(book) // (wire.IQ.itemsize * config.antennas or 1))
+            defects.append(bad_iq("codebook", book, rows, config.antennas, SLACK))
+        if fits or stage.report in CODED or (stage.quality_bits and stage.report == Report.REPORT_PEAK):
+            defects.append(bad_number("noise_mw", config.noise_mw, 1e-20, 1e6))
+    return next(filter(None, defects), None) or _array_defect(config.array, config.antennas)
+
+
+def _array_defect(array: ArrayConfig, antennas: int) -> str | None:
+    if array.kind and array.kind not in KINDS:
+        return f"array.kind is none of {', '.join(KINDS)}"
+    if array.kind == "upa" and (not array.rows or antennas % array.rows):
+        return "array.rows does not divide the antennas"
+    if array.kind != "table":
+        return None
+    azimuths, zeniths = np.array(array.azimuth_rad[:]), np.array(array.zenith_rad[:])
+    for name, angles, fewest in (("azimuth_rad", azimuths, 2), ("zenith_rad", zeniths, 1)):
+        if len(angles) < fewest or not ((np.abs(angles) < 13).all() and (np.diff(angles) > 1e-9).all()):
+            return f"array.{name} needs {fewest} or more rising angles"
+    return bad_iq("array.response", array.response, 1, len(azimuths) * len(zeniths) * antennas, MAX_ENERGY)
