@@ -1,5 +1,6 @@
 import http.client
 import json
+import os
 import random
 import socket
 import stat
@@ -15,6 +16,7 @@ import tssa
 from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, sets, stored_frames, wait_for
 from tssa.runs.embedded import EmbeddedCell
 from tssa.watch.controls import Controls
+from tssa.watch.mailbox import Mailbox
 
 
 def control(*words):
@@ -149,3 +151,14 @@ def test_compose_publishes_the_page_on_loopback_alone():
     assert {name: each["ports"] for name, each in services.items() if "ports" in each} == {
         "home-bs": ["127.0.0.1:9000:9000"]
     }
+
+
+def test_a_cell_whose_frames_have_ceased_is_not_said_to_play():
+    folder = tssa.run(embedded=True, frames=2, **SMALL).folder
+    Mailbox(folder).open(pace=None, until=None)
+    summary = folder / "summary.json"
+    summary.write_text(summary.read_text().replace('"done"', '"running"'))
+    assert cli("control", folder, "status").out == "playing, after 2 frames\n"
+    for file in ("frames.jsonl", "control/state.json"):
+        os.utime(folder / file, (0, 0))
+    assert cli("control", folder, "status").out == "waiting, after 2 frames\n"

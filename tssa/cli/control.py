@@ -8,7 +8,7 @@ from tssa.report.assembly import fault_spans
 from tssa.runs import results
 from tssa.runs.results import Json
 from tssa.runs.settings import parse_value
-from tssa.watch.mailbox import Mailbox, is_paused
+from tssa.watch.mailbox import Mailbox
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.text import printable
 
@@ -28,11 +28,12 @@ def control(options: Namespace) -> None:
 
 
 def _status(folder: Path, as_json: bool) -> None:
-    steered = Mailbox(folder).require_state()
+    mailbox, scenario = Mailbox(folder), results.stored_scenario(folder)
+    steered = mailbox.require_state()
     frames, state = results.frames_stored(folder), results.state_of(folder) or "starting"
     if state == "running":
-        state = "paused" if is_paused(steered, frames) else "playing"
-    faults = fault_spans(results.stored_scenario(folder))
+        state = mailbox.activity(frames, scenario.frame_ms)
+    faults = fault_spans(scenario)
     if as_json:
         print(json.dumps({"state": state, "frames": frames, "pace": steered["pace"], "faults": faults}, indent=2))
         return

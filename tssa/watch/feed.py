@@ -16,14 +16,13 @@ from tssa.runs.results import Json
 from tssa.runs.settings import SCENARIO_FILE
 from tssa.trace.journal import journal_frames
 from tssa.trace.reader import Trace
-from tssa.watch.mailbox import Mailbox, is_paused
+from tssa.watch.mailbox import Mailbox
 from tssa_core.errors import InputError
 from tssa_core.links.view import FrameView
 
 _RECENT = 500
 _LINES_AT_ONCE = 5000
 _INDEX_EVERY = 256
-_STALLED_S = 3.0
 
 
 class Feed:
@@ -37,7 +36,6 @@ class Feed:
         # Where every 256th frame's line begins, and where the next new one will.
         self._offsets: list[int] = []
         self._end = 0
-        self._grew_at = time.monotonic()
         # When each of the last few looks was taken, and how many frames there were.
         self._looks: deque[tuple[float, int]] = deque(maxlen=12)
         self._scenario_stamp = (0, 0)
@@ -53,7 +51,7 @@ class Feed:
                 self._offsets += [self._end] * (self.frames % _INDEX_EVERY == 0)
                 self._overview.add(result)
                 self._recent.append(point_of(result))
-                self.frames, self._end, self._grew_at = self.frames + 1, self._end + len(line), time.monotonic()
+                self.frames, self._end = self.frames + 1, self._end + len(line)
         self._looks.append((time.monotonic(), self.frames))
         found = (self.folder / SCENARIO_FILE).stat()
         if (found.st_ino, found.st_mtime_ns) != self._scenario_stamp:
@@ -66,9 +64,7 @@ class Feed:
     def status(self) -> Json:
         steered, state = self._mailbox.state, results.state_of(self.folder) or "running"
         if live := bool(steered) and state == "running":
-            period_s = self.scenario.frame_ms / 1000 / (steered["pace"] or 1e6)
-            stalled = not self.frames or time.monotonic() - self._grew_at > _STALLED_S + period_s
-            state = "paused" if is_paused(steered, self.frames) else "waiting" if stalled else "playing"
+            state = self._mailbox.activity(self.frames, self.scenario.frame_ms)
         faults = fault_spans(self.scenario)
         return {"state": state, "live": live, "frames": self.frames, "pace": steered.get("pace"), "faults": faults}
 

@@ -19,6 +19,7 @@ FOLDER = "control"
 MAX_REQUEST_BYTES = 16_384
 _FORMAT = 1
 _POLL_S = 0.02
+_STALLED_S = 3.0
 
 
 class Mailbox:
@@ -44,6 +45,16 @@ class Mailbox:
         if not (state := self.state):
             raise InputError(f"{self.run} is not a run with --watch, or not yours")
         return state
+
+    def activity(self, frames_done: int, frame_ms: float) -> str:
+        """Of a run that has not ended: "paused", "playing", or "waiting" if a frame is long overdue."""
+        if is_paused(state := self.require_state(), frames_done):
+            return "paused"
+        if not frames_done:
+            return "waiting"
+        moved_at = max(path.stat().st_mtime for path in (self.run / results.FRAMES_FILE, self.folder / "state.json"))
+        period_s = frame_ms / 1000 / (state["pace"] or 1e6)
+        return "waiting" if time.time() - moved_at > _STALLED_S + period_s else "playing"
 
     def keep(self, state: Json) -> None:
         write_whole(self.folder / "state.json", json.dumps({**state, "format": _FORMAT}))
