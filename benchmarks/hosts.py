@@ -54,7 +54,9 @@ def _limited(hosts: list[Host], mbit_per_s: int) -> Iterator[None]:
 def _running(commands: list[list[str]]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for command in commands:
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+            process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
             stack.enter_context(process)
             stack.callback(process.terminate)
         time.sleep(0.5)
@@ -63,6 +65,9 @@ def _running(commands: list[list[str]]) -> Iterator[None]:
 
 def hosts() -> None:
     """Four containers under mutual TLS, on slow and on long wires"""
+    if missing := [name for name in ("docker", "nsenter", "tc", "vde_switch", "wirefilter") if not shutil.which(name)]:
+        report("not run", f"it needs {', '.join(missing)}")
+        return
     tool = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
     compose = [*tool, "--project-name", f"tssa{uuid.uuid4().hex[:8]}"]
     with scratch() as folder:

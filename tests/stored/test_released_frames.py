@@ -1,4 +1,4 @@
-"""A scenario and seed keep giving the frames of release 0.1.0, which wrote the file beside this one."""
+"""A scenario and seed keep giving the frames of each release, which wrote its file beside this one."""
 
 import json
 from pathlib import Path
@@ -8,9 +8,10 @@ import pytest
 import tssa
 from tests.support import ROOT
 
-CASES = [json.loads(line) for line in Path(__file__).with_name("frames-0.1.0.jsonl").read_text().splitlines()]
+FILES = sorted(Path(__file__).parent.glob("frames-*.jsonl"))
+CASES = [json.loads(line) for file in FILES for line in file.read_text().splitlines()]
 # Room for the float32 kernels of other processors. All else must be equal.
-ROUNDING = {"rate": 2e-3, "azimuth_deg": 2e-2}
+ROUNDING = {"rate": 2e-3, "azimuth_deg": 2e-2, "zenith_deg": 2e-2}
 
 
 def cases(kind):

@@ -10,7 +10,7 @@ import pytest
 import tssa
 from tests.support import cli
 
-VERSIONS = sorted(Path(__file__).parent.glob("format-*"))
+VERSIONS = sorted(folder.parent for folder in Path(__file__).parent.glob("*/run"))
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
@@ -42,6 +42,19 @@ def test_a_run_opens_with_every_frame_and_figure(stored):
 def test_every_tool_reads_a_run(stored, command, says):
     result = cli(*command, stored / "run")
     assert result.status == 0 and says in result.out, result.out + result.err
+
+
+@pytest.mark.parametrize("stored", [Path(__file__).with_name("release-0.2.0")], indirect=True, ids=["release-0.2.0"])
+def test_a_run_cut_short_within_a_stay_resumes_to_the_frames_of_a_whole_one(stored, processes):
+    scenario, folder = stored / "run/scenario.toml", stored / "run"
+    home = processes.tssa("serve", "home-bs", scenario, "--resume", "--out", folder, "--listen", "127.0.0.1:0")
+    for role in (["channel"], ["rru", "--index=0-1"], ["user", "--index=0-2"]):
+        processes.tssa("serve", *role, "--home", home.address)
+    assert home.wait() == 0, home.err
+    resumed, whole = list(tssa.load(folder).frames()), list(tssa.run(scenario, embedded=True).frames())
+    assert len(resumed) == 8
+    for key in ("rru", "azimuth_deg", "zenith_deg"):
+        assert [frame[key] for frame in resumed] == [pytest.approx(frame[key]) for frame in whole]
 
 
 def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
