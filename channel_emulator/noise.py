@@ -5,10 +5,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from tssa_core.numeric import Complexes
-from tssa_core.randomness import Draws
+from tssa_core.randomness import Draws, frame_draws
 from tssa_core.settings.scenario import Scenario
 
-# Each NumPy call on the thread takes the interpreter's lock from the cell, so one call covers many frames.
+# Each NumPy call on the thread takes the interpreter's lock from the cell, so it pays only for several frames at once.
 _BATCH_FRAMES = 24
 _BATCH_VALUES = 2**24
 
@@ -23,13 +23,15 @@ class NoiseAhead:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._size = max(1, min(_BATCH_FRAMES, scenario.frames // 8, _BATCH_VALUES // scenario.frame_values))
+        self._size = min(_BATCH_FRAMES, scenario.frames // 8, _BATCH_VALUES // scenario.frame_values)
         self._thread = ThreadPoolExecutor(1, "noise")
         self._batches: dict[tuple[int, str], dict[int, Future[Complexes]]] = {}
 
     def of(self, frame: int, stage: int, receiver: str, steps: int) -> Complexes:
         """[1, C, T]. A frame may be played again, so the caller leaves it as it is."""
         scenario = self._scenario
+        if self._size < 2:
+            return receiver_noise(scenario, frame_draws(scenario.seed, frame), stage, receiver, steps)
 
         def draw(batch: int) -> Future[Complexes]:
             draws = Draws(scenario.seed, np.arange(self._size) + batch * self._size)

@@ -25,5 +25,5 @@ def test_a_frame_that_is_played_again_hears_the_same_noise():
 
 def test_a_finished_cell_leaves_no_thread():
     before = set(threading.enumerate())
-    play(**SMALL, frames=2)
+    play(**SMALL, frames=16)
     wait_for(lambda: set(threading.enumerate()) <= before, "the noise thread to end", seconds=20)

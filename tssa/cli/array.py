@@ -22,7 +22,7 @@ def array(options: Namespace) -> None:
     built = array_of(CellConfig(antennas=scenario.antennas, array=given))
     name = f"{short_path(Path(scenario.array))}, {scenario.antennas} elements"
     name += f" in {scenario.array_rows} rows" * built.two_axes * (scenario.array == "upa")
-    name += " of TR 38.901" * (scenario.element == "3gpp")
+    name += ", each with TR 38.901's pattern" * (scenario.element == "3gpp")
     file = options.out or new_folder(None, "array") / "array.png"
     try:
         draw(built, name, file)

@@ -64,5 +64,5 @@ def add_steering(parser: argparse.ArgumentParser) -> None:
 
 def add_processes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--processes", type=values.count, metavar="P", help="how many in all, from 4 (default: one for each node)"
+        "--processes", type=values.count, metavar="P", help="let RRUs and users share processes: P in all, 4 or more"
     )

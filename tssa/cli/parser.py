@@ -72,7 +72,7 @@ def _add_watch(commands: Commands) -> None:
 
 
 def _add_run(commands: Commands) -> None:
-    run = add_command(commands, "run", "runs.run", "play a whole cell, with a process for each node")
+    run = add_command(commands, "run", "runs.run", "play a whole cell, by default with a process for each node")
     add_scenario(run)
     run.add_argument("--embedded", action="store_true", help="play it in this one process; the results are the same")
     add_out(run)
@@ -86,7 +86,7 @@ def _add_run(commands: Commands) -> None:
         metavar="NODE",
         help="start no process for this node, such as user-3, and wait for your own",
     )
-    run.add_argument("--port", type=values.count, default=0, help="the home BS's loopback port (default: a free one)")
+    run.add_argument("--port", type=values.port, default=0, help="the home BS's loopback port (default: a free one)")
     summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run")
     add_folder(summary)
     add_yes(summary)
@@ -102,7 +102,12 @@ def _add_study(commands: Commands) -> None:
     add_scenario(study)
     study.add_argument("--scheme", action="append", default=[], metavar="A,B", help="the schemes; genie is one too")
     study.add_argument(
-        "--sweep", action="append", default=[], type=values.assignment, metavar="KEY=V1,V2", help="may be repeated"
+        "--sweep",
+        action="append",
+        default=[],
+        type=values.assignment,
+        metavar="KEY=V1,V2",
+        help="try each of these values of a setting; may be repeated",
     )
     preset = study.add_mutually_exclusive_group()
     preset.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
@@ -168,7 +173,9 @@ def _add_serve(commands: Commands) -> None:
             "--listen", type=values.address, default=default, metavar="HOST:PORT", help=f"default: {default}"
         )
         parser.add_argument("--tls", type=Path, metavar="DIR", help="mutual TLS, with ca.crt, NODE.crt and NODE.key")
-        parser.add_argument("--log-level", choices=("debug", "info", "warning"), default="info", type=str.lower)
+        parser.add_argument(
+            "--log-level", choices=("debug", "info", "warning"), default="info", type=str.lower, help="default: info"
+        )
         parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
 
 
@@ -193,9 +200,9 @@ def _add_trace(commands: Commands) -> None:
     either = {"action": "append", "default": [], "type": str.lower}
     for flag, details in {
         "--node": {"help": "to or from this node, such as rru-2, or any rru or user"},
-        "--link": {"choices": ("fronthaul", "feedback", "air", "control")},
+        "--link": {"choices": ("fronthaul", "feedback", "air", "control"), "help": "on this link"},
         "--type": {"help": "a message type, such as beam_report"},
-        "--fate": {"choices": ("delivered", "dropped", "late", "rejected")},
+        "--fate": {"choices": ("delivered", "dropped", "late", "rejected"), "help": "that ended so"},
     }.items():
         show.add_argument(flag, **either, **details)  # type: ignore[arg-type]
     show.add_argument("--json", action="store_true", help="print JSON Lines, one for each message")
