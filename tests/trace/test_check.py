@@ -148,3 +148,10 @@ def test_a_new_scheme_is_one_file_and_one_line(monkeypatch):
     monkeypatch.setitem(BUILT_IN, "mine", "mine:Mine")
     record(scheme="mine")
     assert "'silence'" in cli("trace", "check", "run").out
+
+
+def test_the_duplicate_of_a_late_and_corrupted_message_breaks_no_rule():
+    kinds = [{"kind": "duplicate"}, {"kind": "corrupt"}, {"kind": "delay", "delay_ms": 6}]
+    run = record(faults=[{"message": "uplink_grant", **kind} for kind in kinds])
+    assert run.summary["messages"] == {"late": 2 * 3 * 12}
+    assert "in 12 frames keep every rule" in cli("trace", "check", run.folder).out

@@ -45,7 +45,9 @@ def is_delivered(record: Record) -> bool:
 
 def is_intact(record: Record) -> bool:
     """Whether the record shows a sound message as it was sent: no fault corrupted it, and nobody refused it."""
-    return record.fate != Fate.FATE_REJECTED and not any(label.startswith("corrupt") for label in record.faults)
+    # A duplicate carries the damage of the copy that it repeats, but not that copy's labels.
+    doubtful = any(label.startswith(("corrupt", "duplicate")) for label in record.faults)
+    return record.fate != Fate.FATE_REJECTED and not doubtful
 
 
 class FrameView:
