@@ -29,16 +29,16 @@ class NoiseAhead:
 
     def of(self, frame: int, stage: int, receiver: str, steps: int) -> Complexes:
         """[1, C, T]. A frame may be played again, so the caller leaves it as it is."""
-        scenario = self._scenario
-        if self._size < 2:
-            return receiver_noise(scenario, frame_draws(scenario.seed, frame), stage, receiver, steps)
-
-        def draw(batch: int) -> Future[Complexes]:
-            draws = Draws(scenario.seed, np.arange(self._size) + batch * self._size)
-            return self._thread.submit(receiver_noise, scenario, draws, stage, receiver, steps)
-
-        now, row = divmod(frame, self._size)
-        held = self._batches.get((stage, receiver), {})
-        if now + 1 not in held or now not in held:
-            self._batches[stage, receiver] = held = {batch: held.get(batch) or draw(batch) for batch in (now, now + 1)}
-        return held[now].result()[row : row + 1]
+        scenario, size = self._scenario, self._size
+        if size > 1:
+            now, row = divmod(frame, size)
+            held = self._batches.setdefault((stage, receiver), {})
+            for past in held.keys() - {now, now + 1}:
+                del held[past]
+            if now + 1 not in held:
+                draws = Draws(scenario.seed, np.arange(size) + (now + 1) * size)
+                held[now + 1] = self._thread.submit(receiver_noise, scenario, draws, stage, receiver, steps)
+            if now in held:
+                return held[now].result()[row : row + 1]
+        # Also in the first frames, which would else wait for a whole batch.
+        return receiver_noise(scenario, frame_draws(scenario.seed, frame), stage, receiver, steps)
