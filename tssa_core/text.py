@@ -1,6 +1,7 @@
 """Reads a text file however it was saved."""
 
 import codecs
+import os
 from pathlib import Path
 
 from tssa_core.errors import InputError
@@ -21,8 +22,9 @@ def read_bytes(path: Path, limit_mib: int) -> bytes:
     """The file's content. One larger than the limit is refused before it is read."""
     limit = limit_mib * 2**20
     try:
-        size = path.stat().st_size
         with path.open("rb") as file:
+            # Of the open file, since a live run may put another under its name at any moment.
+            size = os.fstat(file.fileno()).st_size
             # A pipe has no size, so the read is bounded too.
             data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
     except (OSError, ValueError) as error:
