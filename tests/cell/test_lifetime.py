@@ -1,5 +1,6 @@
 """No child outlives its launcher, and the frames already done are kept."""
 
+import contextlib
 import os
 import signal
 from pathlib import Path
@@ -66,3 +67,12 @@ def test_a_cut_last_line_is_left_out_and_a_newer_format_is_refused():
     path.write_text('{"format":2}\n')
     with pytest.raises(tssa.InputError, match="format 2"):
         tssa.load(run.folder)
+
+
+def test_the_rest_of_a_line_that_was_being_written_is_not_taken_for_a_frame(monkeypatch):
+    run = tssa.run(embedded=True, frames=2, **CELL)
+    first, second = (run.folder / "frames.jsonl").read_bytes().splitlines(keepends=True)
+    frames = run.frames()
+    # What a reader gets if it reaches the end of the file in the middle of a write.
+    monkeypatch.setattr(Path, "open", lambda *_: contextlib.nullcontext([first, second[:20], second[20:]]))
+    assert [result["frame"] for result in frames] == [0]

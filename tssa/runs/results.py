@@ -145,8 +145,10 @@ def read_frames(folder: Path, scenario: Scenario) -> Iterator[Json]:
         return
     with path.open("rb") as lines:
         for number, line in enumerate(lines, 1):
-            # A last line without its end was cut short.
-            if line.endswith(b"\n") and line.strip():
+            # It was cut short, or is being written: then its rest would come as the next line.
+            if not line.endswith(b"\n"):
+                return
+            if line.strip():
                 yield parse_frame(line, f"{path}, line {number}", scenario)
 
 
