@@ -1,5 +1,6 @@
 """The report in a headless Chromium."""
 
+import itertools
 import json
 import re
 import shutil
@@ -11,6 +12,8 @@ from selenium.webdriver.support.select import Select
 import tssa
 from tests.support import MUNICH, cli, textbook_panel
 from tests.trace.conftest import FAULTS, record
+from tssa.report.page import write_report
+from tssa.runs import results
 
 pytestmark = pytest.mark.xdist_group("browser")
 NAME = "</script><img src=x onerror=alert(1)> <b>&amp; @@DATA@@ <!--"
@@ -20,6 +23,11 @@ PLOTS = "return ['map', 'matrix', 'ladder', 'heard'].map(id => document.getEleme
 def show(browser, folder):
     assert cli("report", folder).status == 0
     browser.get((folder / "report.html").absolute().as_uri())
+
+
+def data_of(run):
+    page = (run.folder / "report.html").read_text()
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
 def test_picking_a_frame_changes_every_plot_and_names_stay_text(browser):
@@ -60,11 +68,21 @@ def test_other_schemes_channels_and_empty_frames_draw_without_errors(browser, tm
 def test_a_long_run_embeds_few_frames_with_the_worst_among_them():
     run = record(frames=300, rrus=2, faults=[{"kind": "drop", "node": "user-0", "from_frame": 201, "to_frame": 201}])
     assert cli("report", "run", "--frame", 77).status == 0
-    page = (run.folder / "report.html").read_text()
-    data = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
-    embedded = [frame["frame"] for frame in data["frames"]]
+    embedded = [frame["frame"] for frame in data_of(run)["frames"]]
     worst = min(tssa.load("run").frames(), key=lambda frame: frame["mean_rate"])["frame"]
     assert len(embedded) == 40 and {worst, 201, 77} <= set(embedded)
+
+
+def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_figures_reach(monkeypatch):
+    run = record(frames=20, rrus=2)
+    (run.folder / "summary.json").unlink()
+    lengths, read_frames = itertools.count(3), results.read_frames
+    # Each reading finds one frame more.
+    monkeypatch.setattr(results, "read_frames", lambda *of: itertools.islice(read_frames(*of), next(lengths)))
+    write_report(run.folder, [])
+    data = data_of(run)
+    assert data["frame_count"] == 3
+    assert [point[0] for point in data["overview"]] == [frame["frame"] for frame in data["frames"]] == [0, 1, 2]
 
 
 def test_the_map_shows_each_panels_facing_each_beams_true_shape_and_each_users_path(browser):

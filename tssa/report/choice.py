@@ -1,7 +1,9 @@
 """What the report takes of a whole run: an overview, the frames to embed, and the users' histories."""
 
 import heapq
+import itertools
 import math
+from collections.abc import Iterator
 
 from tssa.report.frames import moment
 from tssa.runs.results import Json, Run
@@ -38,13 +40,18 @@ def point_of(result: Json) -> list[object]:
     return [result["frame"], round(result["mean_rate"], 3), round(result["beam_outage"], 3), result["status"]]
 
 
+def counted(run: Run) -> Iterator[Json]:
+    """The frames that the summary covers. A run that is still going has more at each reading."""
+    return itertools.islice(run.frames(), run.summary["frames"])
+
+
 def choose(run: Run, asked: list[range]) -> list[Json]:
     """The results of the frames to embed, the most wanted first: those asked for, the worst, and a spread."""
     spacing = math.ceil(run.summary["frames"] / MAX_FRAMES) or 1
-    named = [result for result in run.frames() if any(result["frame"] in each for each in asked)] if asked else []
-    lowest = heapq.nsmallest(MAX_FRAMES // 4, run.frames(), key=lambda result: result["mean_rate"])
-    troubled = heapq.nsmallest(MAX_FRAMES // 4, run.frames(), key=_merit)
-    spread = [result for result in run.frames() if result["frame"] % spacing == 0]
+    named = [result for result in counted(run) if any(result["frame"] in each for each in asked)] if asked else []
+    lowest = heapq.nsmallest(MAX_FRAMES // 4, counted(run), key=lambda result: result["mean_rate"])
+    troubled = heapq.nsmallest(MAX_FRAMES // 4, counted(run), key=_merit)
+    spread = [result for result in counted(run) if result["frame"] % spacing == 0]
     worst = [result for pair in zip(lowest, troubled, strict=True) for result in pair]
     ranked = {result["frame"]: result for result in (*named, *worst, *spread[::2], *spread[1::2])}
     return list(ranked.values())[: max(MAX_FRAMES, len(named) + 2)]
@@ -62,6 +69,6 @@ def history(run: Run, trace: Trace, around: int) -> list[Json]:
     first = max(0, min(around - _HISTORY_FRAMES // 2, run.summary["frames"] - _HISTORY_FRAMES))
     wanted = range(first, min(first + _HISTORY_FRAMES, run.summary["frames"]))
     wanted = wanted[:: math.ceil(len(wanted) * scenario.users / _HISTORY_VALUES)]
-    results = {result["frame"]: result for result in run.frames() if result["frame"] in wanted}
+    results = {result["frame"]: result for result in counted(run) if result["frame"] in wanted}
     views = trace.frames(range(wanted.start, wanted.stop))
     return [moment(view, results[view.number]) for view in views if view.number in results]

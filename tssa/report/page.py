@@ -36,7 +36,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
     if not embedded:
         raise InputError(f"{folder} has no finished frame in its trace")
     overview = choice.Overview()
-    for result in run.frames():
+    for result in choice.counted(run):
         overview.add(result)
     data = {
         **about(scenario, trace.array),
