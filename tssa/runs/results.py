@@ -1,9 +1,10 @@
 """A run's folder: what it holds, and how it is read back."""
 
+import itertools
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -139,15 +140,17 @@ def frames_stored(folder: Path) -> int:
     return checked(shapes.Frame, parse_stored(lines[-1], str(path)), str(path)).frame + 1 if lines else 0
 
 
+def whole_lines(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """Up to one that was cut short, or is being written: then its rest would come as the next line."""
+    return itertools.takewhile(lambda line: line.endswith(b"\n"), lines)
+
+
 def read_frames(folder: Path, scenario: Scenario) -> Iterator[Json]:
     path = folder / FRAMES_FILE
     if not path.is_file():
         return
     with path.open("rb") as lines:
-        for number, line in enumerate(lines, 1):
-            # It was cut short, or is being written: then its rest would come as the next line.
-            if not line.endswith(b"\n"):
-                return
+        for number, line in enumerate(whole_lines(lines), 1):
             if line.strip():
                 yield parse_frame(line, f"{path}, line {number}", scenario)
 

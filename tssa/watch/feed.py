@@ -46,7 +46,7 @@ class Feed:
         before = self.frames
         with contextlib.suppress(FileNotFoundError), (self.folder / results.FRAMES_FILE).open("rb") as lines:
             lines.seek(self._end)
-            for line in itertools.takewhile(lambda line: line.endswith(b"\n"), itertools.islice(lines, _LINES_AT_ONCE)):
+            for line in results.whole_lines(itertools.islice(lines, _LINES_AT_ONCE)):
                 result = results.parse_frame(line, f"{lines.name}, line {self.frames + 1}", self.scenario)
                 self._offsets += [self._end] * (self.frames % _INDEX_EVERY == 0)
                 self._overview.add(result)
