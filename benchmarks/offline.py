@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.probes import cost, entrant, medians, normals_s, race, report, scratch, seconds
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
-from tssa.runs.cell import prepare
+from tssa.scenarios.cell import prepare
 from tssa.studies.chunks import chunks_of, play_chunk
 from tssa_core.randomness import Draws
 

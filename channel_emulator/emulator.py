@@ -10,13 +10,14 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.radio import Radio, superpose
 from channel_emulator.site import Site
 from channel_emulator.truth import describe_truth, radio_faults_at_work
+from tssa_core import nodes, wire
 from tssa_core.errors import RunError
-from tssa_core.links import checks, nodes, wire
+from tssa_core.links import checks
 from tssa_core.links.hub import Inbox, Links
-from tssa_core.links.nodes import CHANNEL, HOME
-from tssa_core.links.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
+from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
 
 Outgoing = Iterator[tuple[str, Packet]]
 

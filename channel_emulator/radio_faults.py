@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.numeric import Bools, Complexes, phasor
 from tssa_core.randomness import Draws, frame_draws
 from tssa_core.settings.faults import (

@@ -7,13 +7,13 @@ from functools import partial
 import grpc
 
 from channel_emulator.emulator import Emulator
-from tssa_core.links.nodes import CHANNEL, HOME
-from tssa_core.links.wire import Packet, Ready, Welcome
 from tssa_core.logs import log
 from tssa_core.net.member import Member
 from tssa_core.net.stream import Context, Stream, hello, read_hello
 from tssa_core.net.transport import Endpoint, listening
+from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.v1.services_pb2_grpc import ChannelServiceServicer, add_ChannelServiceServicer_to_server
+from tssa_core.wire import Packet, Ready, Welcome
 
 
 class ChannelService(Member, ChannelServiceServicer):

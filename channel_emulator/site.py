@@ -7,12 +7,12 @@ import numpy as np
 from channel_emulator.propagation import statistical
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.paths import Paths, seen_from
-from tssa_core.links.wire import CellConfig
 from tssa_core.numeric import Floats
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array, Grid
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig
 
 
 class Site:

@@ -4,9 +4,9 @@ import numpy as np
 
 from channel_emulator.radio import Radio
 from channel_emulator.scoring import best_beams
-from tssa_core.links.wire import Truth
 from tssa_core.numeric import Floats
 from tssa_core.settings.faults import ArrayFault
+from tssa_core.wire import Truth
 
 
 def radio_faults_at_work(radio: Radio) -> list[str]:

@@ -5,15 +5,16 @@ from collections.abc import Awaitable, Callable
 import numpy as np
 
 from home_bs.frame import Carrier
+from tssa_core import nodes, wire
 from tssa_core.figures import Spent
-from tssa_core.links import checks, nodes, wire
+from tssa_core.links import checks
 from tssa_core.links.hub import Inbox, Links
-from tssa_core.links.nodes import CHANNEL, HOME
-from tssa_core.links.wire import CellConfig, Packet, Silence, UplinkGrant
+from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import Bools, Complexes, Floats
 from tssa_core.radio.bits import link_bits, uplink_bits
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.measurement import PICKING, Measurement, from_reports
+from tssa_core.wire import CellConfig, Packet, Silence, UplinkGrant
 
 # Sends these packets, and returns once the inbox is full.
 Exchange = Callable[[dict[str, Packet], Inbox], Awaitable[None]]

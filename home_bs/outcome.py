@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from home_bs.schemes.interface import State
+from tssa_core import nodes
 from tssa_core.figures import Spent, frame_figures
-from tssa_core.links import nodes
-from tssa_core.links.wire import DELIVERED, CellConfig, Fate, Record, Score, ScoreRequest
 from tssa_core.numeric import Ints
 from tssa_core.radio.bits import link_bits
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import DELIVERED, CellConfig, Fate, Record, Score, ScoreRequest
 
 _FATES = {Fate.FATE_DROPPED: "dropped", Fate.FATE_LATE: "late", Fate.FATE_REJECTED: "rejected"}
 

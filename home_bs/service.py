@@ -8,8 +8,8 @@ from home_bs.session.conductor import Conductor, Store, Supervisor
 from home_bs.session.seats import Seats
 from home_bs.station import HomeBs
 from home_bs.steering import Steering
+from tssa_core import nodes
 from tssa_core.errors import RunError
-from tssa_core.links import nodes
 from tssa_core.net.stream import Context, first_of
 from tssa_core.net.transport import Endpoint, listening
 from tssa_core.v1.services_pb2_grpc import HomeBsServiceServicer, add_HomeBsServiceServicer_to_server

@@ -11,22 +11,23 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames, Scheme
 from home_bs.session import revisions
 from home_bs.stay import Stay
+from tssa_core import nodes, wire
 from tssa_core.errors import RunError
-from tssa_core.links import checks, nodes, wire
+from tssa_core.links import checks
 from tssa_core.links.hub import Links
-from tssa_core.links.nodes import CHANNEL, HOME
 from tssa_core.links.records import merge_records
-from tssa_core.links.wire import (
+from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.radio.arrays import array_of
+from tssa_core.radio.commands import Serving, codebooks_of
+from tssa_core.randomness import frame_draws
+from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import (
     CellConfig,
     Packet,
     Roster,
     ScoreRequest,
     Welcome,
 )
-from tssa_core.radio.arrays import array_of
-from tssa_core.radio.commands import Serving, codebooks_of
-from tssa_core.randomness import frame_draws
-from tssa_core.settings.scenario import Scenario
 
 # Writes up a finished frame. The next one need not wait for that.
 Ending = Callable[[], Outcome]

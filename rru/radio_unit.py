@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from tssa_core.links import checks, nodes, wire
-from tssa_core.links.wire import CellConfig, Packet, ScanCommand
+from tssa_core import nodes, wire
+from tssa_core.links import checks
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.commands import codebooks_of, held_beam, swept_beams
 from tssa_core.radio.pilots import correlate, pilots
+from tssa_core.wire import CellConfig, Packet, ScanCommand
 
 
 class RadioUnit:

@@ -23,9 +23,9 @@ import tssa
 from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.site import Site
 from tssa.cli import main
-from tssa.runs.cell import prepare
 from tssa.runs.embedded import EmbeddedCell
-from tssa.runs.settings import read_settings
+from tssa.scenarios.cell import prepare
+from tssa.scenarios.settings import read_settings
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.randomness import Draws

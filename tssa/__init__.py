@@ -9,8 +9,8 @@ from tssa_core.errors import InputError, RunError
 if TYPE_CHECKING:
     from home_bs.scheduler import pair
     from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
+    from tssa.results.results import Run, load
     from tssa.runs.play import run
-    from tssa.runs.results import Run, load
     from tssa.sionna import from_sionna
     from tssa.studies.study import Study, study
 
@@ -25,7 +25,7 @@ _MODULES = {
         ("Alignment", "Array", "Choice", "Frames", "Reports", "Scan", "Scheme", "Stage", "of_user"),
         "home_bs.schemes.interface",
     ),
-    **dict.fromkeys(("Run", "load"), "tssa.runs.results"),
+    **dict.fromkeys(("Run", "load"), "tssa.results.results"),
     **dict.fromkeys(("Study", "study"), "tssa.studies.study"),
     "from_sionna": "tssa.sionna",
     "pair": "home_bs.scheduler",

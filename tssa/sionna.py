@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tssa.runs.folder import new_folder
+from tssa.results.folder import new_folder
 from tssa_core.errors import InputError
 
 _HEADER = "rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,delay_ns,los"

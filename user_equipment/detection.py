@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tssa_core.links.wire import Report, StageConfig
 from tssa_core.numeric import Complexes, Floats, Ints, pick, power
 from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.measurement import CODED, DROP_DB, MAX_DROP, PHASES, UNREPORTED, Levels, Measurement
+from tssa_core.wire import Report, StageConfig
 from user_equipment.fitting import fit
 
 

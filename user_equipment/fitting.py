@@ -12,11 +12,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from tssa_core.links import wire
-from tssa_core.links.wire import StageConfig
+from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, blocks, pick, power
 from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.measurement import fit_directions
+from tssa_core.wire import StageConfig
 
 
 @dataclass(frozen=True)

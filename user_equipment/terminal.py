@@ -1,11 +1,12 @@
 """A user's logic. It remembers no packet, so one that restarts has nothing to recover."""
 
-from tssa_core.links import checks, nodes, wire
-from tssa_core.links.wire import CellConfig, Packet
+from tssa_core import nodes, wire
+from tssa_core.links import checks
 from tssa_core.numeric import power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.measurement import fill_report
 from tssa_core.radio.pilots import correlate, pilots
+from tssa_core.wire import CellConfig, Packet
 from user_equipment.detection import measure
 
 

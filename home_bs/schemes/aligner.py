@@ -9,12 +9,12 @@ from home_bs.schemes.blame import Broken, blaming
 from home_bs.schemes.interface import FIELD_OF_VIEW, Choice, Frames, Reports, Scan, Scheme, State
 from home_bs.schemes.stages import within_budget
 from tssa_core.errors import RunError
-from tssa_core.links.wire import CellConfig
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import sector_azimuths
 from tssa_core.radio.bits import index_count
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.measurement import Measurement, fit_directions
+from tssa_core.wire import CellConfig
 
 
 class Aligner:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tssa_core.links import nodes
-from tssa_core.links.nodes import index_of
+from tssa_core import nodes
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
-from tssa_core.links.wire import Record
+from tssa_core.nodes import index_of
 from tssa_core.numeric import Bools, Complexes, Floats
+from tssa_core.wire import Record
 
 # Stands in for ln ∞. It outweighs any sum of finite logarithms, and its square stands in for −ln 0.
 _HUGE = 1e6

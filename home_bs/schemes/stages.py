@@ -7,13 +7,13 @@ import numpy as np
 
 from home_bs.schemes.blame import Broken, blaming
 from home_bs.schemes.interface import Scheme, Stage
+from tssa_core import wire
 from tssa_core.errors import InputError
-from tssa_core.links import wire
-from tssa_core.links.wire import ArrayConfig, CellConfig, Report, StageConfig
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
 _MAX_STAGES = 64

@@ -8,8 +8,8 @@ import numpy as np
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, Stage, of_user
-from tssa_core.links.nodes import index_of
 from tssa_core.links.view import Breaches, FrameView
+from tssa_core.nodes import index_of
 from tssa_core.numeric import Floats
 
 # Keeps ξ^−ν finite and above zero for a PBR of 0 or ∞.

@@ -17,15 +17,14 @@ from home_bs.session.seats import Seat, Seats
 from home_bs.station import Ending, HomeBs
 from home_bs.stay import Stay
 from home_bs.steering import Steering
-from tssa_core import logs
+from tssa_core import logs, nodes, wire
 from tssa_core.errors import RunError
-from tssa_core.links import nodes, wire
 from tssa_core.links.hub import Inbox
-from tssa_core.links.nodes import CHANNEL
-from tssa_core.links.wire import Packet, Stop
 from tssa_core.logs import log
+from tssa_core.nodes import CHANNEL
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import Packet, Stop
 
 # How often a node may answer probes yet stall a frame, or the channel emulator be lost in one frame.
 _STRIKES = 3

@@ -2,11 +2,11 @@
 
 import json
 
-from tssa_core.links import nodes
-from tssa_core.links.wire import CellConfig, Packet
+from tssa_core import nodes
 from tssa_core.radio.measurement import CODED
 from tssa_core.settings.faults import Blockage, PhaseError
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig, Packet
 
 _LATER_KEYS = {
     "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m", "carrier_ghz",

@@ -9,11 +9,11 @@ import grpc
 
 from home_bs.session import revisions
 from home_bs.station import HomeBs
-from tssa_core.links import nodes, wire
-from tssa_core.links.nodes import CHANNEL
-from tssa_core.links.wire import Packet, Probe, Stop, Welcome
+from tssa_core import nodes, wire
 from tssa_core.logs import log
 from tssa_core.net.stream import Context, Stream, first_of, read_hello, refuse
+from tssa_core.nodes import CHANNEL
+from tssa_core.wire import Packet, Probe, Stop, Welcome
 
 
 @dataclass(eq=False)

@@ -11,16 +11,16 @@ import pytest
 import tssa
 from home_bs.schemes.registry import BUILT_IN
 from tests.support import ROOT, STREET, cell_of, cli, play, sets, write_array
-from tssa.runs.cell import prepare
 from tssa.runs.embedded import EmbeddedCell
-from tssa.runs.settings import read_settings
+from tssa.scenarios.cell import prepare
+from tssa.scenarios.settings import read_settings
 from tssa.trace.check import first_breach
 from tssa.trace.story import story
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.view import FrameView
-from tssa_core.links.wire import Fate
 from tssa_core.radio.arrays import array_of
 from tssa_core.settings.faults import FAULT_KINDS
+from tssa_core.wire import Fate
 
 CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 8}
 

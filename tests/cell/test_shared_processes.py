@@ -8,7 +8,7 @@ import tssa
 from tests.doubles import assert_standard_services
 from tests.support import SMALL, assert_like_the_model, cli, frames_in, play, sets, stored_frames, wait_for
 from tssa.runs.placement import groups
-from tssa_core.links import nodes
+from tssa_core import nodes
 
 
 @given(st.integers(1, 128), st.integers(1, 1024), st.integers(4, 1200))

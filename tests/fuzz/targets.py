@@ -26,31 +26,31 @@ from tests.channel_emulator import test_producers_options as producers
 from tests.support import ROOT, cell_of, write_array
 from tssa.cli.common import settings_of
 from tssa.report.frames import details
-from tssa.runs import results
-from tssa.runs.cell import prepare
+from tssa.results import results
+from tssa.results.state_file import read_state, write_state
+from tssa.results.summary_text import summary_text
+from tssa.results.tracing.journal import entry
+from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell, leaf_logic
-from tssa.runs.settings import read_settings, to_toml, validate
-from tssa.runs.state_file import read_state, write_state
-from tssa.runs.summary_text import summary_text
+from tssa.runs.mailbox import parse_request
+from tssa.scenarios.cell import prepare
+from tssa.scenarios.settings import read_settings, to_toml, validate
 from tssa.studies.checkpoint import Checkpoint
 from tssa.studies.plan import plan
 from tssa.studies.tables import row_of
 from tssa.trace.check import check
-from tssa.trace.journal import entry
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
 from tssa.trace.story import story
-from tssa.watch.controls import Controls
 from tssa.watch.feed import Feed
-from tssa.watch.mailbox import parse_request
 from tssa.watch.server import with_values
 from tssa_core.errors import TssaError
 from tssa_core.links.config_checks import config_defect
-from tssa_core.links.wire import CellConfig, Packet
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.randomness import Draws
 from tssa_core.v1.services_pb2 import AnswerRequest
+from tssa_core.wire import CellConfig, Packet
 
 TINY = {"rrus": 2, "antennas": 4, "pilot_length": 2, "frames": 2}
 STORED = ROOT / "tests/stored/format-1"

@@ -9,7 +9,7 @@ from home_bs.schemes import oses, tssa, tssa_plus
 from home_bs.schemes.registry import BUILT_IN
 from tests.support import cli
 from tests.trace.conftest import FAULTS, record
-from tssa_core.links.wire import Fate, Record
+from tssa_core.wire import Fate, Record
 
 
 def tamper(folder, change):

@@ -10,7 +10,8 @@ import pytest
 import tssa
 from tests.support import cli, frames_in, sets, wait_for
 from tests.trace.conftest import CELL, FAULTS, record
-from tssa.trace import reader, writer
+from tssa.results.tracing import writer
+from tssa.trace import reader
 
 STOCK_READER = """
 import collections, json, sys
@@ -149,8 +150,8 @@ def test_a_resumed_run_holds_every_frame_once(processes):
 
 def test_a_full_disk_ends_the_trace_and_not_the_run(processes):
     script = (
-        "import resource, signal, sys, tssa.cli, tssa.trace.writer\n"
-        "tssa.trace.writer._CHUNK_BYTES = 1\n"
+        "import resource, signal, sys, tssa.cli, tssa.results.tracing.writer\n"
+        "tssa.results.tracing.writer._CHUNK_BYTES = 1\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))\n"
         "sys.exit(tssa.cli.main(sys.argv[1:]))"
     )

@@ -13,7 +13,7 @@ import tssa
 from tests.support import MUNICH, cli, textbook_panel
 from tests.trace.conftest import FAULTS, record
 from tssa.report.page import write_report
-from tssa.runs import results
+from tssa.results import results
 
 pytestmark = pytest.mark.xdist_group("browser")
 NAME = "</script><img src=x onerror=alert(1)> <b>&amp; @@DATA@@ <!--"

@@ -5,7 +5,7 @@ import pytest
 
 from tests.doubles import iq
 from tssa_core.links.checks import defect
-from tssa_core.links.wire import CellConfig, Packet
+from tssa_core.wire import CellConfig, Packet
 
 CONFIG = CellConfig(
     rrus=2, users=2, antennas=4, pilot_length=3, power_mw=10, stages=[{"steps": 2, "report": "REPORT_PBR"}]

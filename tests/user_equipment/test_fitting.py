@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support import textbook_steering
-from tssa_core.links.wire import StageConfig
 from tssa_core.radio.arrays.uca import Uca
+from tssa_core.wire import StageConfig
 from user_equipment.detection import quantise
 from user_equipment.fitting import fit
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tssa_core.links import checks
-from tssa_core.links.wire import CellConfig, Packet, Report, StageConfig
 from tssa_core.radio.bits import link_bits
 from tssa_core.radio.measurement import fill_report, from_reports, step_amplitudes, step_powers_mw
+from tssa_core.wire import CellConfig, Packet, Report, StageConfig
 from user_equipment.detection import encode
 
 NOISE_MW = 1e-12

@@ -14,9 +14,9 @@ import yaml
 
 import tssa
 from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, sets, stored_frames, wait_for
+from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
-from tssa.watch.controls import Controls
-from tssa.watch.mailbox import Mailbox
+from tssa.runs.mailbox import Mailbox
 
 
 def control(*words):

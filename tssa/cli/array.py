@@ -6,13 +6,13 @@ from pathlib import Path
 
 from tssa.cli.common import settings_of
 from tssa.patterns import describe, draw
-from tssa.runs.cell import with_array
-from tssa.runs.folder import new_folder
-from tssa.runs.summary_text import short_path
+from tssa.results.folder import new_folder
+from tssa.results.summary_text import short_path
+from tssa.scenarios.cell import with_array
 from tssa_core.errors import InputError
-from tssa_core.links.wire import CellConfig
 from tssa_core.radio.arrays import array_of
 from tssa_core.text import printable
+from tssa_core.wire import CellConfig
 
 
 def array(options: Namespace) -> None:

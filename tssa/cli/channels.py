@@ -12,7 +12,7 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.survey import survey
 from channel_emulator.readers import read_channels
 from channel_emulator.readers.qd import RolesMissing
-from tssa.runs.settings import rru_nodes_of
+from tssa.scenarios.settings import rru_nodes_of
 from tssa_core.text import printable
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28

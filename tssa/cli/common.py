@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from tssa.runs.settings import RawSettings, override, parse_value, read_settings
+from tssa.scenarios.settings import RawSettings, override, parse_value, read_settings
 from tssa_core.errors import InputError
 from tssa_core.settings.fields import MAX_FRAMES
 

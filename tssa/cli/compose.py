@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from tssa.cli.common import settings_of
-from tssa.runs.cell import prepare
 from tssa.runs.compose import compose_file
-from tssa_core.links import nodes
+from tssa.scenarios.cell import prepare
+from tssa_core import nodes
 from tssa_core.net.tls import Tls
 
 

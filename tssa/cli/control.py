@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from tssa.report.assembly import fault_spans
-from tssa.runs import results
-from tssa.runs.results import Json
-from tssa.runs.settings import parse_value
-from tssa.watch.mailbox import Mailbox
+from tssa.results import results
+from tssa.results.results import Json
+from tssa.runs.mailbox import Mailbox
+from tssa.scenarios.settings import parse_value
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.text import printable
 

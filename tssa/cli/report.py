@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from tssa.report.page import write_report
-from tssa.runs.summary_text import short_path
+from tssa.results.summary_text import short_path
 
 
 def report(options: Namespace) -> None:

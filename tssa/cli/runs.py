@@ -8,13 +8,12 @@ from pathlib import Path
 
 from tssa.cli.common import settings_of
 from tssa.cli.consent import agree_to_run
-from tssa.runs import results
-from tssa.runs.cell import check_open_seats, prepare
-from tssa.runs.fault_cost import fault_cost
-from tssa.runs.folder import end_scenario, stored_code
+from tssa.results import results
+from tssa.results.folder import end_scenario, stored_code
+from tssa.results.summary_text import summary_text
 from tssa.runs.launcher import reserved_address
-from tssa.runs.play import play, prepared_run, process_groups
-from tssa.runs.summary_text import summary_text
+from tssa.runs.play import cost_of_faults, play, prepared_run, process_groups
+from tssa.scenarios.cell import check_open_seats, prepare
 from tssa.watch.companion import watched
 from tssa_core.errors import InputError, RunError
 from tssa_core.settings.fields import MAX_FRAMES
@@ -60,5 +59,5 @@ def summary(options: Namespace) -> None:
 
 def print_summary(folder: Path, as_json: bool, cost: bool) -> None:
     stored = results.load(folder)
-    document = {**stored.summary, "fault_cost": fault_cost(stored, progress=True)} if cost else stored.summary
+    document = {**stored.summary, "fault_cost": cost_of_faults(stored)} if cost else stored.summary
     print(json.dumps(document, indent=2) if as_json else summary_text(results.stored_scenario(folder), document))

@@ -11,8 +11,8 @@ from typing import Any
 from tssa.cli.process import quick_imports, yield_to_peers
 from tssa.runs.placement import name_of
 from tssa.runs.supervised import Lifeline
+from tssa_core import nodes
 from tssa_core.errors import InputError
-from tssa_core.links import nodes
 
 _MAX_SEATS = 1024
 

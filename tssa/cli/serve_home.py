@@ -10,16 +10,16 @@ from pathlib import Path
 
 from home_bs import service
 from tssa.cli.common import settings_of
-from tssa.runs import results
-from tssa.runs.cell import prepare
-from tssa.runs.folder import resume_or_start, start_run, stored_cell
+from tssa.results import results
+from tssa.results.folder import resume_or_start, start_run, stored_cell
+from tssa.results.store import RunStore
+from tssa.results.summary_text import summary_text
+from tssa.runs.controls import Controls
 from tssa.runs.play import controls_of
-from tssa.runs.store import RunStore
-from tssa.runs.summary_text import summary_text
 from tssa.runs.supervised import Lifeline
+from tssa.scenarios.cell import prepare
 from tssa.system import allow_open_files
 from tssa.watch.companion import watched
-from tssa.watch.controls import Controls
 from tssa_core.logs import log
 from tssa_core.net.transport import Endpoint
 

@@ -5,8 +5,7 @@ import importlib
 from argparse import Namespace
 
 from tssa.runs.supervised import Lifeline
-from tssa_core import logs
-from tssa_core.links import nodes
+from tssa_core import logs, nodes
 from tssa_core.net.leaf import Leaf
 from tssa_core.net.transport import Endpoint
 

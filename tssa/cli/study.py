@@ -7,8 +7,8 @@ from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, find_scheme
 from tssa.cli.common import settings_of
-from tssa.runs.settings import parse_value
-from tssa.runs.summary_text import short_path
+from tssa.results.summary_text import short_path
+from tssa.scenarios.settings import parse_value
 from tssa.studies.plan import plan
 from tssa.studies.study import conduct
 from tssa.studies.tables import table_text

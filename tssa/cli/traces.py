@@ -11,10 +11,10 @@ from tssa.trace import describe
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
 from tssa.trace.story import story
+from tssa_core import nodes
 from tssa_core.errors import InputError, RunError, did_you_mean
-from tssa_core.links import nodes
 from tssa_core.links.view import FATES
-from tssa_core.links.wire import Packet, Record
+from tssa_core.wire import Packet, Record
 
 _CALL_S = 30
 

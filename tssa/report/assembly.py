@@ -4,8 +4,8 @@ import json
 import math
 from importlib import resources
 
-from tssa.runs.results import Json
-from tssa.runs.summary_text import headline
+from tssa.results.results import Json
+from tssa.results.summary_text import headline
 from tssa_core import __version__
 from tssa_core.radio.arrays.base import Array
 from tssa_core.settings.scenario import Scenario

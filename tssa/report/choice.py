@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from tssa.report.frames import moment
-from tssa.runs.results import Json, Run
+from tssa.results.results import Json, Run
 from tssa.trace.reader import Trace
 
 MAX_FRAMES = 40

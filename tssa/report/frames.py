@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.paths import tilted
-from tssa.runs.results import Json
+from tssa.results.results import Json
 from tssa.trace import describe
 from tssa.trace.story import outcome
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FATES, FrameView, leaf_of
-from tssa_core.links.wire import Report
 from tssa_core.numeric import Complexes, to_db
 from tssa_core.radio.arrays.base import Array
+from tssa_core.wire import Report
 
 
 def moment(view: FrameView, result: Json) -> Json:

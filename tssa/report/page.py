@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
-from tssa.runs import results
-from tssa.runs.summary_text import MEANINGS, figure_text, interval_text, tally_lines
+from tssa.results import results
+from tssa.results.summary_text import MEANINGS, figure_text, interval_text, tally_lines
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 from tssa_core.figures import FIGURES

@@ -1,1 +1,1 @@
-"""Playing and storing a cell."""
+"""Playing a cell: embedded, as processes or under Compose, and steering it while it plays."""

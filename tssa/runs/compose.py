@@ -11,11 +11,10 @@ import yaml
 from channel_emulator.readers import enclosing_folder
 from home_bs.schemes.registry import scheme_file
 from tssa.runs import placement
-from tssa.runs.settings import RawSettings
-from tssa_core import __version__
+from tssa.scenarios.settings import RawSettings
+from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
-from tssa_core.links import nodes
-from tssa_core.links.nodes import CHANNEL, HOME, RRU, USER
+from tssa_core.nodes import CHANNEL, HOME, RRU, USER
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
 

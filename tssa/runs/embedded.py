@@ -11,12 +11,12 @@ from home_bs.frame import at_once
 from home_bs.outcome import Outcome
 from home_bs.steering import Steering
 from rru.radio_unit import RadioUnit
-from tssa.runs.cell import Cell
-from tssa_core.links import nodes
+from tssa.scenarios.cell import Cell
+from tssa_core import nodes
 from tssa_core.links.hub import Inbox
-from tssa_core.links.nodes import CHANNEL, HOME
-from tssa_core.links.wire import CellConfig, Packet
+from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import keep_freed_memory
+from tssa_core.wire import CellConfig, Packet
 from user_equipment.terminal import Terminal
 
 

@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from tssa.runs import results
+from tssa.results import results
 from tssa.runs.children import Child, Order, stop_all
+from tssa_core import nodes
 from tssa_core.errors import InputError, RunError
-from tssa_core.links import nodes
-from tssa_core.links.nodes import HOME
+from tssa_core.nodes import HOME
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
 

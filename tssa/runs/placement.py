@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Collection
 
-from tssa_core.links import nodes
+from tssa_core import nodes
 
 _FEWEST = 4
 

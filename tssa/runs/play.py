@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from tssa.progress import progress_bar
+from tssa.results.fault_cost import fault_cost
+from tssa.results.folder import start_run, stored_cell
+from tssa.results.results import Json, Run, load
+from tssa.results.store import RunStore
 from tssa.runs import placement
-from tssa.runs.cell import Cell, prepare
+from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
-from tssa.runs.folder import start_run
 from tssa.runs.launcher import launch, reserved_address
-from tssa.runs.results import Run, load
-from tssa.runs.settings import read_settings
-from tssa.runs.store import RunStore
+from tssa.runs.mailbox import Mailbox
+from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.settings import read_settings
 from tssa.system import allow_open_files
-from tssa.watch.controls import Controls
-from tssa.watch.mailbox import Mailbox
 from tssa_core.errors import InputError
-from tssa_core.links.nodes import CHANNEL
+from tssa_core.nodes import CHANNEL
 from tssa_core.settings.scenario import Scenario
 
 PathLike = str | os.PathLike[str]
@@ -100,3 +101,17 @@ def play(
 def controls_of(cell: Cell, store: RunStore, pace: float | None) -> Controls:
     mailbox = Mailbox(store.folder)
     return Controls(cell, pace, mailbox if mailbox.state else None, store.change)
+
+
+def cost_of_faults(stored: Run) -> Json:
+    """Plays a stored run again without its faults, embedded, and compares the two."""
+    frames = stored.summary["frames"]
+    cell = stored_cell(stored.folder, faults=[], trace="off", frames=max(1, frames))
+    with progress_bar(frames, show=True) as bar:
+
+        def clean_frames() -> Iterator[Json]:
+            for outcome in EmbeddedCell(cell).frames():
+                bar.update()
+                yield outcome.result
+
+        return fault_cost(stored.frames(), clean_frames(), cell.scenario.dwell_frames)

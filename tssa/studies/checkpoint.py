@@ -9,9 +9,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from tssa.runs import results
-from tssa.runs.folder import RESULTS_ROOT, new_folder
-from tssa.runs.settings import validate
+from tssa.results import results
+from tssa.results.folder import RESULTS_ROOT, new_folder
+from tssa.scenarios.settings import validate
 from tssa.studies.plan import Point
 from tssa.studies.sums import Sums
 from tssa_core import __version__

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from tssa.runs.cell import Cell
+from tssa.scenarios.cell import Cell
 from tssa.studies.engine import Batch, Engine
 from tssa.studies.plan import study_scheme
 from tssa.studies.sums import Sums
 from tssa_core import __version__
 from tssa_core.errors import RunError
-from tssa_core.links.wire import CellConfig
 from tssa_core.numeric import Ints, keep_freed_memory
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig
 
 # Complex values in a batch: enough to spread the cost of each NumPy call.
 _BATCH_VALUES = 2**22

@@ -12,7 +12,7 @@ from home_bs.scheduler import pair
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage
 from home_bs.stay import Stay
-from tssa.runs.cell import Cell
+from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
 from tssa_core.figures import COSTS, EVENTS, frame_figures
 from tssa_core.numeric import Floats, Ints, pick

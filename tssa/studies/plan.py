@@ -11,9 +11,9 @@ from typing import Any
 from channel_emulator.readers import read_channels
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import find_scheme
-from tssa.runs.cell import Cell, prepare
-from tssa.runs.settings import RawSettings, override, tidy
-from tssa.runs.summary_text import short_path
+from tssa.results.summary_text import short_path
+from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.settings import RawSettings, override, tidy
 from tssa.studies.engine import Genie
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays.table_file import read_array

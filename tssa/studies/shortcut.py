@@ -7,15 +7,15 @@ import numpy as np
 from channel_emulator.noise import receiver_noise
 from channel_emulator.radio import Radio, superpose
 from home_bs.frame import Carrier
+from tssa_core import nodes
 from tssa_core.figures import Spent
-from tssa_core.links import nodes
 from tssa_core.links.message_faults import MessageFaults
-from tssa_core.links.wire import CellConfig
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.bits import link_bits, uplink_bits
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.measurement import PICKING, Measurement
 from tssa_core.radio.pilots import correlate, pilots
+from tssa_core.wire import CellConfig
 from user_equipment.detection import measure
 
 

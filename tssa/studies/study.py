@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from tssa.progress import progress_bar
-from tssa.runs.cell import machine_memory
-from tssa.runs.results import Json
-from tssa.runs.settings import read_settings
+from tssa.results.results import Json
+from tssa.scenarios.cell import machine_memory
+from tssa.scenarios.settings import read_settings
 from tssa.studies import cluster as dask_cluster
 from tssa.studies.checkpoint import Checkpoint
 from tssa.studies.chunks import chunks_of

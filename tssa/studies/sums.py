@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from tssa.runs.results import Json
-from tssa.runs.shapes import Count, Strict, Value
+from tssa.results.results import Json
+from tssa.results.shapes import Count, Strict, Value
 from tssa.studies.engine import Batch
 from tssa_core.figures import FIGURES, SHARES, Tally
 from tssa_core.numeric import Floats, Ints

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tssa.runs.results import Json, write_whole
-from tssa.runs.summary_text import figure_text
+from tssa.results.results import Json, write_whole
+from tssa.results.summary_text import figure_text
 from tssa.studies.checkpoint import STUDY_FORMAT
 from tssa.studies.plan import Point
 from tssa.studies.sums import RATE_STEP, Sums

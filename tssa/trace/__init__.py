@@ -1,1 +1,1 @@
-"""Protocol traces: recording, reading, showing, checking and replaying them."""
+"""The tools for protocol traces: reading, showing, checking and replaying them."""

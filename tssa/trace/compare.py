@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import Message
 
-from tssa_core.links import wire
+from tssa_core import wire
 from tssa_core.links.records import BULK_FIELDS, fingerprint
 from tssa_core.links.view import body_of
-from tssa_core.links.wire import Packet, Record
+from tssa_core.wire import Packet, Record
 
 _ARRAY_TYPES = {"precoder": "<c16"}
 # The picks in reports that were lost, which a replay does not send.

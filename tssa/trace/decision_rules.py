@@ -4,7 +4,7 @@ import numpy as np
 
 from home_bs.schemes.registry import BUILT_IN, find_scheme
 from home_bs.schemes.rules import equal
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
 
 

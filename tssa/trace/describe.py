@@ -8,9 +8,9 @@ import numpy as np
 from google.protobuf import json_format
 
 from tssa_core.links.view import FATES, body_of, is_delivered
-from tssa_core.links.wire import BeamCommand, CellConfig, Record, ScanCommand, StageConfig
 from tssa_core.radio.measurement import Levels
 from tssa_core.text import printable
+from tssa_core.wire import BeamCommand, CellConfig, Record, ScanCommand, StageConfig
 
 
 def degrees(angle_rad: float) -> str:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tssa_core.links import checks, nodes, wire
+from tssa_core import nodes, wire
+from tssa_core.links import checks
 from tssa_core.links.records import BULK_FIELDS
 from tssa_core.links.view import FATES, Breach, Breaches, FrameView, is_intact
-from tssa_core.links.wire import Fate, Record, Truth
+from tssa_core.wire import Fate, Record, Truth
 
 _CONTROL = {"score_request": (nodes.HOME, nodes.CHANNEL), "score": (nodes.CHANNEL, nodes.HOME)}
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from tssa.trace import describe
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
-from tssa_core.links.wire import Record
 from tssa_core.text import printable
+from tssa_core.wire import Record
 
 _GAP = 9
 _LANES = {nodes.HOME: 0, nodes.RRU: _GAP, nodes.CHANNEL: 2 * _GAP, nodes.USER: 3 * _GAP}

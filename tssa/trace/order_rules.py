@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.message_faults import is_late
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import Breach, FrameView, is_delivered, leaf_of
-from tssa_core.links.wire import Fate, Record
+from tssa_core.wire import Fate, Record
 
 # The message that each one answers, at the same RRU or user.
 ANSWERS = {

@@ -15,30 +15,28 @@ from mcap.opcode import Opcode
 from mcap.records import Chunk, Message, Metadata
 from mcap.stream_reader import breakup_chunk
 
-from tssa.runs import results
+from tssa.results import results
+from tssa.results.tracing.journal import journal_frames
+from tssa.results.tracing.parts import CHUNK_TIMES, existing_parts, frame_span, is_whole, walk
+from tssa.results.tracing.writer import METADATA_NAME, TRACE_FORMAT
 from tssa.trace import describe
 from tssa.trace.form_rules import form_breaches
-from tssa.trace.journal import journal_frames
-from tssa.trace.mcap_file import MAGIC
-from tssa.trace.writer import METADATA_NAME, TRACE_FORMAT, part_paths
 from tssa_core.errors import InputError
 from tssa_core.links.config_checks import config_defect
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FrameView
-from tssa_core.links.wire import CellConfig, Record
 from tssa_core.radio.arrays import array_of
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable
+from tssa_core.wire import CellConfig, Record
 
-_HEAD = struct.Struct("<BQ")
-_CHUNK_TIMES = struct.Struct("<QQ")
 EVERY_FRAME = range(2**62)
 
 
 class Trace:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._parts = list(itertools.takewhile(Path.exists, part_paths(folder)))
+        self._parts = existing_parts(folder)
         if not self._parts:
             off = results.stored_scenario(folder).trace == "off"
             raise InputError(f"{folder} has no trace" + (": it was run with trace = 'off'" if off else ""))
@@ -65,11 +63,11 @@ class Trace:
             raise InputError(f"{self._parts[0]}: its metadata is damaged: {reason}")
         self.array = array_of(self.config)
         self._frame_ns = stage_start_ns(self.scenario, self.config, 1, 0)
-        self._spans = {part: _span(part, self._frame_ns) for part in self._parts}
+        self._spans = {part: frame_span(part, self._frame_ns) for part in self._parts}
         end = max(span.stop for span in self._spans.values())
         self._journal = list(journal_frames(folder, range(end, EVERY_FRAME.stop)))
         starts = {span.start for span in self._spans.values() if span}
-        self._cut = [part for part in self._parts if not _is_whole(part)]
+        self._cut = [part for part in self._parts if not is_whole(part)]
         for part in self._cut:
             # What a kill took from one file, the resumed run has put into the next.
             if part == self._parts[-1] or ((span := self._spans[part]) and span.stop not in starts and span.stop < end):
@@ -113,12 +111,12 @@ class Trace:
 
     def _records(self, part: Path, wanted: range) -> Iterator[Record]:
         start_ns, stop_ns = wanted.start * self._frame_ns, wanted.stop * self._frame_ns
-        for opcode, length, file in _walk(part):
-            if opcode == Opcode.CHUNK and length >= _CHUNK_TIMES.size:
-                first_ns, last_ns = _CHUNK_TIMES.unpack(file.read(_CHUNK_TIMES.size))
+        for opcode, length, file in walk(part):
+            if opcode == Opcode.CHUNK and length >= CHUNK_TIMES.size:
+                first_ns, last_ns = CHUNK_TIMES.unpack(file.read(CHUNK_TIMES.size))
                 if last_ns < start_ns or first_ns >= stop_ns:
                     continue
-                file.seek(-_CHUNK_TIMES.size, io.SEEK_CUR)
+                file.seek(-CHUNK_TIMES.size, io.SEEK_CUR)
             elif opcode != Opcode.MESSAGE:
                 continue
             for message in _messages(part, opcode, file.read(length)):
@@ -130,37 +128,6 @@ class Trace:
 
     def _last_frame(self) -> int:
         return self._journal[-1][0].frame if self._journal else max(span.stop for span in self._spans.values()) - 1
-
-
-def frames_in_chunks(folder: Path, frame_ns: int) -> int:
-    """The number after the last frame that a folder's MCAP files hold."""
-    return max((_span(part, frame_ns).stop for part in itertools.takewhile(Path.exists, part_paths(folder))), default=0)
-
-
-def _span(part: Path, frame_ns: int) -> range:
-    times = [
-        _CHUNK_TIMES.unpack(file.read(16))
-        for opcode, length, file in _walk(part)
-        if opcode == Opcode.CHUNK and length >= 16
-    ]
-    return range(min(times)[0] // frame_ns, max(end for _, end in times) // frame_ns + 1) if times else range(0)
-
-
-def _walk(path: Path) -> Iterator[tuple[int, int, io.FileIO]]:
-    """Each whole record's opcode and length, with the file at its content.
-
-    MCAP's own index is written last, so a cut file has none. Hopping from header to header needs no index.
-    """
-    size = path.stat().st_size
-    with io.FileIO(path) as file:
-        position = len(MAGIC) if file.read(len(MAGIC)) == MAGIC else size
-        while position + _HEAD.size <= size:
-            file.seek(position)
-            opcode, length = _HEAD.unpack(file.read(_HEAD.size))
-            position += _HEAD.size + length
-            if position > size or opcode in (0, Opcode.DATA_END):
-                return
-            yield opcode, length, file
 
 
 def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
@@ -175,7 +142,7 @@ def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
 
 
 def _metadata(path: Path) -> Iterator[dict[str, str]]:
-    for opcode, length, file in _walk(path):
+    for opcode, length, file in walk(path):
         if opcode == Opcode.METADATA:
             try:
                 record = Metadata.read(ReadDataStream(io.BytesIO(file.read(length))))
@@ -183,10 +150,3 @@ def _metadata(path: Path) -> Iterator[dict[str, str]]:
                 raise InputError(f"{path}: its metadata is damaged") from None
             if record.name == METADATA_NAME:
                 yield dict(record.metadata)
-
-
-def _is_whole(path: Path) -> bool:
-    with path.open("rb") as file:
-        size = file.seek(0, io.SEEK_END)
-        file.seek(max(0, size - len(MAGIC)))
-        return size > len(MAGIC) and file.read() == MAGIC

@@ -11,22 +11,22 @@ from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.schemes.registry import find_scheme, scheme_file
 from home_bs.station import HomeBs
+from tssa.results.folder import stored_code, stored_table
 from tssa.runs.embedded import leaf_logic
-from tssa.runs.folder import stored_code, stored_table
 from tssa.trace import describe
 from tssa.trace.compare import difference
 from tssa.trace.order_rules import ANSWERS
 from tssa.trace.reader import Trace
+from tssa_core import nodes, wire
 from tssa_core.errors import InputError
-from tssa_core.links import nodes, wire
 from tssa_core.links.hub import Inbox
-from tssa_core.links.nodes import CHANNEL, HOME
 from tssa_core.links.records import BULK_FIELDS
 from tssa_core.links.view import FrameView, is_delivered
-from tssa_core.links.wire import Packet, Record, Roster, Silence, Welcome
+from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.settings.faults import MessageFault
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import read_text
+from tssa_core.wire import Packet, Record, Roster, Silence, Welcome
 
 # A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.
 Slot = tuple[str, str, str]

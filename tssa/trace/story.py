@@ -7,7 +7,7 @@ import numpy as np
 
 from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.radio.measurement import PICKING
 from tssa_core.text import printable

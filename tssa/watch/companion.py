@@ -9,8 +9,8 @@ import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from tssa.runs.mailbox import Mailbox
 from tssa.system import child_environment, python_command
-from tssa.watch.mailbox import Mailbox
 from tssa_core.errors import InputError
 
 TOKEN_FILE = "token"

@@ -11,12 +11,12 @@ from pathlib import Path
 from tssa.report.assembly import fault_spans
 from tssa.report.choice import Overview, point_of
 from tssa.report.frames import details
-from tssa.runs import results
-from tssa.runs.results import Json
-from tssa.runs.settings import SCENARIO_FILE
-from tssa.trace.journal import journal_frames
+from tssa.results import results
+from tssa.results.results import Json
+from tssa.results.tracing.journal import journal_frames
+from tssa.runs.mailbox import Mailbox
+from tssa.scenarios.settings import SCENARIO_FILE
 from tssa.trace.reader import Trace
-from tssa.watch.mailbox import Mailbox
 from tssa_core.errors import InputError
 from tssa_core.links.view import FrameView
 

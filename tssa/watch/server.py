@@ -11,10 +11,10 @@ from aiohttp.typedefs import Handler
 from pydantic import Field, ValidationError
 
 from tssa.report.assembly import about, assemble
-from tssa.runs.results import Json
-from tssa.runs.settings import parse_value
+from tssa.results.results import Json
+from tssa.runs.mailbox import MAX_REQUEST_BYTES, Mailbox, parse_request
+from tssa.scenarios.settings import parse_value
 from tssa.watch.feed import Feed
-from tssa.watch.mailbox import MAX_REQUEST_BYTES, Mailbox, parse_request
 from tssa_core.errors import InputError, TssaError
 from tssa_core.settings.faults import FAULT_KINDS
 from tssa_core.settings.fields import Settings

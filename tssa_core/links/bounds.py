@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tssa_core.links import wire
+from tssa_core import wire
 
 # Room for float32 rounding in a sender's arithmetic.
 SLACK = 1.001

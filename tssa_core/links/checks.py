@@ -6,10 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from tssa_core.links import wire
+from tssa_core import wire
 from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
-from tssa_core.links.nodes import LINKS, MESSAGES, leaves
-from tssa_core.links.wire import (
+from tssa_core.nodes import LINKS, MESSAGES, leaves
+from tssa_core.radio.bits import index_count
+from tssa_core.radio.measurement import CODED, MAX_DROP, PHASES, QUALITY_FIELDS, Levels, other_steps
+from tssa_core.wire import (
     BeamCommand,
     BeamReport,
     CellConfig,
@@ -21,8 +23,6 @@ from tssa_core.links.wire import (
     Silence,
     StageConfig,
 )
-from tssa_core.radio.bits import index_count
-from tssa_core.radio.measurement import CODED, MAX_DROP, PHASES, QUALITY_FIELDS, Levels, other_steps
 
 _FATES = set(Fate.values()) - {Fate.FATE_UNSPECIFIED}
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tssa_core.links import wire
+from tssa_core import wire
 from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
-from tssa_core.links.nodes import RRU, index_of, role_of
-from tssa_core.links.wire import (
+from tssa_core.nodes import RRU, index_of, role_of
+from tssa_core.radio.arrays import KINDS
+from tssa_core.radio.measurement import CODED
+from tssa_core.wire import (
     ArrayConfig,
     CellConfig,
     Report,
 )
-from tssa_core.radio.arrays import KINDS
-from tssa_core.radio.measurement import CODED
 
 
 def config_defect(config: CellConfig, node: str) -> str | None:

@@ -7,12 +7,13 @@ directions and records what became of each message, so RRUs and users need to kn
 import time
 from functools import lru_cache
 
-from tssa_core.links import checks, nodes, wire
+from tssa_core import nodes, wire
+from tssa_core.links import checks
 from tssa_core.links.message_faults import Copy, MessageFaults, is_late
 from tssa_core.links.records import attach, stage_start_ns
-from tssa_core.links.wire import DELIVERED, CellConfig, Fate, Packet, Record, Silence
 from tssa_core.settings.faults import MessageFault
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import DELIVERED, CellConfig, Fate, Packet, Record, Silence
 
 _REASON_LENGTH = 200
 

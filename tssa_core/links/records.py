@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from tssa_core.links import nodes, wire
-from tssa_core.links.wire import CellConfig, Fate, Packet, Record
+from tssa_core import nodes, wire
 from tssa_core.numeric import Complexes, phasor
 from tssa_core.settings.groups import FaultSettings
+from tssa_core.wire import CellConfig, Fate, Packet, Record
 
 BULK_FIELDS = {
     "sweep": ("weights", "pilot"),

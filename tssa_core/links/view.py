@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tssa_core.links import nodes, wire
-from tssa_core.links.wire import CellConfig, Fate, Record, ScanCommand, Score, ScoreRequest, StageConfig
+from tssa_core import nodes, wire
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.commands import codebooks_of, held_beam
 from tssa_core.radio.measurement import Measurement, fit_directions, from_reports
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig, Fate, Record, ScanCommand, Score, ScoreRequest, StageConfig
 
 FATES = {value: name.removeprefix("FATE_").lower() for name, value in Fate.items()}
 

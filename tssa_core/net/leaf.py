@@ -8,15 +8,15 @@ from typing import TypeAlias
 
 import grpc
 
-from tssa_core.links import nodes, wire
+from tssa_core import nodes, wire
 from tssa_core.links.config_checks import config_defect
-from tssa_core.links.wire import CellConfig, Packet, Ready, Welcome
 from tssa_core.logs import log
 from tssa_core.net.member import Member
 from tssa_core.net.stream import HANDSHAKE_S, Context, Stream, first_of, hello
 from tssa_core.net.transport import Endpoint, dial, listening
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.v1.services_pb2_grpc import ChannelServiceStub
+from tssa_core.wire import CellConfig, Packet, Ready, Welcome
 
 # A node's pure logic: the cell's settings and its own index give what answers its packets.
 Logic: TypeAlias = Callable[[CellConfig, int], Callable[[Packet], Packet]]

@@ -6,14 +6,13 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable
 from typing import Any
 
-from tssa_core import logs
+from tssa_core import logs, nodes, wire
 from tssa_core.errors import RunError
-from tssa_core.links import nodes, wire
-from tssa_core.links.wire import Alive, Packet, Stop, Welcome
 from tssa_core.logs import log
 from tssa_core.net.stream import Refused, Stream, first_of
 from tssa_core.net.transport import Endpoint, dial
 from tssa_core.v1.services_pb2_grpc import HomeBsServiceStub
+from tssa_core.wire import Alive, Packet, Stop, Welcome
 
 _TICK_S = 0.5
 _WAIT_S = 120.0

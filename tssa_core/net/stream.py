@@ -6,11 +6,11 @@ from typing import Any, Protocol, TypeAlias
 
 import grpc
 
+from tssa_core import wire
 from tssa_core.errors import InputError
-from tssa_core.links import wire
-from tssa_core.links.wire import Hello, Packet
 from tssa_core.logs import log
 from tssa_core.net.tls import certified_names
+from tssa_core.wire import Hello, Packet
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 HANDSHAKE_S = 10.0

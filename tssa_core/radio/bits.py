@@ -1,6 +1,6 @@
 """The payload of the reports. Headers are not counted."""
 
-from tssa_core.links.wire import Report, StageConfig
+from tssa_core.wire import Report, StageConfig
 
 # What an unquantised real number counts as.
 REAL_BITS = 32

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.links import wire
-from tssa_core.links.wire import BeamCommand, CellConfig, ScanCommand
+from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.bits import REAL_BITS, index_bits
+from tssa_core.wire import BeamCommand, CellConfig, ScanCommand
 
 
 def codebooks_of(config: CellConfig) -> list[Complexes]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.links.wire import BeamReport, Report, StageConfig
 from tssa_core.numeric import Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array, sector_azimuths
+from tssa_core.wire import BeamReport, Report, StageConfig
 
 # The field of BeamReport that carries Measurement.quality, where that is a number.
 QUALITY_FIELDS = {Report.REPORT_PBR: "pbr", Report.REPORT_PEAK: "peak_mw", Report.REPORT_FIT: "peak_mw"}

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from tssa_core import nodes
 from tssa_core.errors import did_you_mean
-from tssa_core.links import nodes
 from tssa_core.numeric import Bools, Ints
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, Word, lower_case
 

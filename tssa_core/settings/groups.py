@@ -9,8 +9,8 @@ from pydantic import (
     model_validator,
 )
 
+from tssa_core import nodes
 from tssa_core.errors import RunError
-from tssa_core.links import nodes
 from tssa_core.numeric import from_db
 from tssa_core.settings.faults import Fault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, lower_case

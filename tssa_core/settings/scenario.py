@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.settings.faults import DeadElements
 from tssa_core.settings.fields import Number
 from tssa_core.settings.groups import FaultSettings, FigureSettings, RadioSettings, RunSettings, SchemeSettings

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from tssa_core.links import nodes
+from tssa_core import nodes
 from tssa_core.settings.fields import Integer, Number, Settings, lower_case
 
 MAX_RRUS = 128

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from tssa_core.links import wire
-from tssa_core.links.wire import ArrayConfig, CellConfig
+from tssa_core import wire
 from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.arrays.table import Table
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.arrays.upa import Upa
+from tssa_core.wire import ArrayConfig, CellConfig
 
 KINDS: dict[str, Callable[[int, ArrayConfig], Array]] = {
     "uca": lambda antennas, given: Uca(antennas, given.sectored),

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tssa_core import sheet
+from tssa_core import sheet, wire
 from tssa_core.errors import InputError
-from tssa_core.links import wire
-from tssa_core.links.wire import ArrayConfig
 from tssa_core.numeric import Complexes, Floats, Ints
 from tssa_core.text import read_text
+from tssa_core.wire import ArrayConfig
 
 MAX_ROWS = 2_500_000
 _MAX_MIB = 256

@@ -12,9 +12,9 @@ from typing import Any
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.stored import read_stored
 from home_bs.schemes.registry import scheme_file
-from tssa.runs import results
-from tssa.runs.cell import Cell, prepare
-from tssa.runs.settings import (
+from tssa.results import results
+from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.settings import (
     ARRAY_FILE,
     CHANNELS_FILE,
     SCENARIO_FILE,

@@ -17,15 +17,15 @@ from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import find_scheme, module_file, read_source
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
-from tssa.runs.settings import RawSettings, rru_nodes_of, validate
+from tssa.scenarios.settings import RawSettings, rru_nodes_of, validate
+from tssa_core import nodes, wire
 from tssa_core.errors import InputError
-from tssa_core.links import nodes, wire
-from tssa_core.links.wire import ArrayConfig, CellConfig
 from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import ArrayConfig, CellConfig
 
 _PROCESS_BYTES = 45 * 2**20
 # Eight bytes a value, in about four copies on its way through the emulator and the links.

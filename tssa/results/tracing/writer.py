@@ -1,7 +1,6 @@
 """Records a run's messages as MCAP, with the protobuf schemas embedded."""
 
 import contextlib
-import itertools
 import time
 import warnings
 from collections.abc import Iterator
@@ -11,13 +10,14 @@ from google.protobuf import json_format
 from mcap.records import Schema
 from mcap_protobuf.schema import build_file_descriptor_set
 
-from tssa.trace.journal import JOURNAL_FILE, entry, journal_frames
-from tssa.trace.mcap_file import McapFile, Message
+from tssa.results.tracing.journal import JOURNAL_FILE, entry, journal_frames
+from tssa.results.tracing.mcap_file import McapFile, Message
+from tssa.results.tracing.parts import part_paths
 from tssa_core import __version__
-from tssa_core.links.nodes import LINKS
 from tssa_core.links.records import stage_start_ns
-from tssa_core.links.wire import CellConfig, Record, stage_names
+from tssa_core.nodes import LINKS
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig, Record, stage_names
 
 TRACE_FORMAT = 1
 METADATA_NAME = "tssa"
@@ -25,13 +25,6 @@ _CHANNELS = {link: number for number, link in enumerate(LINKS, 1)}
 # A chunk is what a reader must unpack to find one frame.
 _CHUNK_S = 1.0
 _CHUNK_BYTES = 2**19
-
-
-def part_paths(folder: Path) -> Iterator[Path]:
-    """A home BS that restarts begins a new file."""
-    yield folder / "trace.mcap"
-    for part in itertools.count(2):
-        yield folder / f"trace-{part}.mcap"
 
 
 class TraceWriter:

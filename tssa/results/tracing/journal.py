@@ -11,7 +11,7 @@ from pathlib import Path
 
 from google.protobuf.message import DecodeError
 
-from tssa_core.links.wire import Packet, Record
+from tssa_core.wire import Packet, Record
 
 JOURNAL_FILE = "trace.journal"
 # Before each frame: the journal's format, the frame's number, and the length of a Packet that holds its records.

@@ -13,21 +13,21 @@ import numpy as np
 
 from home_bs.outcome import Outcome
 from home_bs.stay import Stay
-from tssa.runs import results
-from tssa.runs.folder import (
+from tssa.results import results
+from tssa.results.folder import (
     AS_STARTED,
 )
-from tssa.runs.settings import (
+from tssa.results.state_file import read_state, remove_state, write_state
+from tssa.results.tracing.parts import frames_in_chunks
+from tssa.results.tracing.writer import TraceWriter
+from tssa.scenarios.settings import (
     SCENARIO_FILE,
     to_toml,
 )
-from tssa.runs.state_file import read_state, remove_state, write_state
-from tssa.trace.reader import frames_in_chunks
-from tssa.trace.writer import TraceWriter
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.links.records import stage_start_ns
-from tssa_core.links.wire import CellConfig
 from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig
 
 
 class RunStore:

@@ -11,8 +11,8 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from tssa.runs import results
-from tssa.runs.results import Json, write_whole
+from tssa.results import results
+from tssa.results.results import Json, write_whole
 from tssa_core.errors import InputError, RunError
 
 FOLDER = "control"

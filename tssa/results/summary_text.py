@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from tssa.runs.results import Json
+from tssa.results.results import Json
 from tssa_core.figures import FIGURES
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tssa.runs import shapes
-from tssa.runs.settings import SCENARIO_FILE, read_scenario_file, validate
+from tssa.results import shapes
+from tssa.scenarios.settings import SCENARIO_FILE, read_scenario_file, validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
 from tssa_core.figures import FIGURES, FrameTally

@@ -13,7 +13,7 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
-from tssa.runs.hints import explain, nearest_key, other_encodings, toml_hint
+from tssa.scenarios.hints import explain, nearest_key, other_encodings, toml_hint
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario

@@ -1,0 +1,1 @@
+"""From a user's file and flags to a checked cell."""
