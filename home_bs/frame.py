@@ -9,6 +9,7 @@ import numpy as np
 
 from home_bs import precoding
 from home_bs.schemes.aligner import Aligner
+from home_bs.schemes.interface import Frames
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import Serving, Sweeps
@@ -40,13 +41,15 @@ class Decision:
     stream_mw: Floats  # [B]
 
 
-async def align(carrier: Carrier, aligner: Aligner) -> Serving:
+async def align(carrier: Carrier, aligner: Aligner, frames: Frames) -> Serving:
     """The scheme's scans, and then its pairing and its beams."""
+    aligner.begin(frames)
     while sweeps := aligner.scan():
-        sweeping = (sweeps.power_mw > 0).sum(axis=1)
-        carrier.spent.fronthaul_bits += sweeping * sweeps.bits()
-        carrier.spent.scans += sweeping > 0
-        carrier.spent.steps += (sweeping > 0) * sweeps.steps
+        sweeping_rrus = np.count_nonzero(sweeps.power_mw, axis=1)
+        on_air = sweeping_rrus > 0
+        carrier.spent.fronthaul_bits += sweeping_rrus * sweeps.bits()
+        carrier.spent.scans[on_air] += 1
+        carrier.spent.steps[on_air] += sweeps.steps
         aligner.hear(await carrier.scan(aligner.stage, sweeps))
     return aligner.choose()
 

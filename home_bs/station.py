@@ -8,7 +8,7 @@ from home_bs.frame import Decision, align, serve
 from home_bs.messenger import Exchange, Messenger
 from home_bs.outcome import Outcome, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.interface import Frames, Scheme
+from home_bs.schemes.interface import Frames, Scheme, State
 from home_bs.session import revisions
 from home_bs.stay import Stay
 from tssa_core import nodes, wire
@@ -17,17 +17,12 @@ from tssa_core.links import checks
 from tssa_core.links.hub import Links
 from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.numeric import Floats
 from tssa_core.radio.arrays import array_of
-from tssa_core.radio.commands import Serving, codebooks_of
+from tssa_core.radio.commands import Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
-from tssa_core.wire import (
-    CellConfig,
-    Packet,
-    Roster,
-    ScoreRequest,
-    Welcome,
-)
+from tssa_core.wire import CellConfig, Packet, Record, Roster, Score, ScoreRequest, Welcome
 
 # Writes up a finished frame. The next one need not wait for that.
 Ending = Callable[[], Outcome]
@@ -38,10 +33,10 @@ class HomeBs:
         self.scenario = scenario
         self.config = config
         self._array = array_of(config)
-        self._codebooks = codebooks_of(config)
-        self._scheme = scheme
+        self._aligner = Aligner(scheme, config)
         self._path_table = path_table
         self._epoch = 0
+        # A changed scenario that the channel emulator must be told of.
         self._news: str | None = None
         # What the last finished frame handed on.
         self.stay = Stay.begin(1, config.users)
@@ -57,53 +52,79 @@ class HomeBs:
     def change(self, scenario: Scenario) -> None:
         """Takes a scenario that differs in its faults or its length, from the next frame on."""
         if scenario.faults != self.scenario.faults:
-            self._news, self._expected = revisions.scenario_json(scenario), None
+            self._news = revisions.scenario_json(scenario)
+            self._expected = None
         self.scenario = scenario
 
     async def play(self, frame: int, roster: list[str], exchange: Exchange) -> Ending:
         """One frame with these RRUs and users. It may be abandoned at any point, and played again."""
         scenario, config = self.scenario, self.config
         links = Links(HOME, scenario, config)
-        expected, self._expected = self._expected, None
-        self._epoch += expected != (frame, roster)
-        post = Messenger(config, self._codebooks, links, exchange, Packet(epoch=self._epoch, frame=frame), roster)
-        if expected != (frame, roster):
-            await post.ask_channel(wire.follow(post.header(0), roster=Roster(nodes=roster, scenario_json=self._news)))
-
-        rrus, users = config.rrus, config.users
-        before = self.stay if frame % scenario.dwell_frames else Stay.begin(1, users)
-        serving, memory, state = Serving(np.full((1, rrus), -1), np.zeros((1, rrus))), before.memory, before.state
-        decision = Decision(serving.user, np.zeros((1, rrus, rrus), complex), np.zeros(1))
-        if post.rrus and post.users:
-            own, draws = before.first(1), frame_draws(scenario.seed, frame)
-            known = Frames(scenario, post.present, own.memory, draws, self._array, own.state)
-            serving = await align(post, aligner := Aligner(self._scheme, config, self._codebooks, known))
-            decision, memory, state = await serve(post, serving, scenario), aligner.memory, aligner.state
+        messenger = await self._open_frame(frame, roster, links, exchange)
+        before = self.stay if frame % scenario.dwell_frames else Stay.begin(1, config.users)
+        serving, decision, memory, state = await self._decide(frame, messenger, before)
         request = ScoreRequest(
             served_user=decision.served_user[0].tolist(),
             precoder=decision.precoder.astype("<c16").tobytes(),
             stream_power_mw=decision.stream_mw[0],
-            picks=post.picks(),
-            memory=before.memory[0].tolist() if before.memory.any() else [],
+            picks=messenger.picks(),
+            memory=before.memory_list(),
             absent=sorted(set(scenario.leaves).difference(roster), key=nodes.node_order),
         )
-        question = wire.follow(post.header(len(config.stages) + 1), score_request=request)
-        reply = await post.ask_channel(question)
-        on_air = reply.records[:]
-        if reason := checks.score_defect(reply, on_air, config):
-            raise RunError(f"{CHANNEL} did not score all {users} users in frame {frame}: {reason}")
-        links.note(HOME, CHANNEL, question)
-        links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
+        score, air_records = await self._score(request, messenger, links)
+
+        # From here on the frame counts.
         self._expected = (frame + 1, roster)
         after, handovers = before.after(memory, state, decision.served_user)
-        self.stay = stay = after if (frame + 1) % scenario.dwell_frames else Stay.begin(1, users)
+        if (frame + 1) % scenario.dwell_frames == 0:
+            after = Stay.begin(1, config.users)
+        self.stay = after
 
         def outcome() -> Outcome:
-            records = merge_records([*links.drain().records, *on_air], config)
-            post.spent.feedback_bits += repeated_bits(config, records)
-            result = frame_result(scenario, frame, serving, request, reply.score, records, post.spent, handovers)
-            return Outcome(
-                result | {"memory": stay.memory[0].tolist() if stay.memory.any() else []}, records, stay.state
-            )
+            records = merge_records([*links.drain().records, *air_records], config)
+            messenger.spent.feedback_bits += repeated_bits(config, records)
+            result = frame_result(scenario, frame, serving, request, score, records, messenger.spent, handovers)
+            return Outcome(result | {"memory": after.memory_list()}, records, after.state)
 
         return outcome
+
+    async def _open_frame(self, frame: int, roster: list[str], links: Links, exchange: Exchange) -> Messenger:
+        """Tells the channel emulator who plays, unless it expects this very frame with these nodes."""
+        unexpected = self._expected != (frame, roster)
+        # Until the frame is scored, it may be abandoned in any stage.
+        self._expected = None
+        if unexpected:
+            # Packets of the old epoch may still be on their way, and are discarded.
+            self._epoch += 1
+        start = Packet(epoch=self._epoch, frame=frame)
+        messenger = Messenger(self.config, self._aligner.codebooks, links, exchange, start, roster)
+        if unexpected:
+            await messenger.ask_channel(wire.follow(start, roster=Roster(nodes=roster, scenario_json=self._news)))
+        return messenger
+
+    async def _decide(self, frame: int, messenger: Messenger, stay: Stay) -> tuple[Serving, Decision, Floats, State]:
+        """The beams, the precoder, and the memory and the state that the scheme hands to the next frame."""
+        if not (messenger.rrus and messenger.users):
+            rrus = self.config.rrus
+            nobody = Serving(np.full((1, rrus), -1), np.zeros((1, rrus)))
+            silence = Decision(nobody.user, np.zeros((1, rrus, rrus), complex), np.zeros(1))
+            return nobody, silence, stay.memory, stay.state
+        # The scheme works on a copy, so that an abandoned frame leaves no mark.
+        copied = stay.first(1)
+        draws = frame_draws(self.scenario.seed, frame)
+        frames = Frames(self.scenario, messenger.present, copied.memory, draws, self._array, copied.state)
+        serving = await align(messenger, self._aligner, frames)
+        decision = await serve(messenger, serving, self.scenario)
+        return serving, decision, self._aligner.memory, self._aligner.state
+
+    async def _score(self, request: ScoreRequest, messenger: Messenger, links: Links) -> tuple[Score, list[Record]]:
+        """The channel emulator's verdict on the frame, and its records of the air link."""
+        question = wire.follow(messenger.header(len(self.config.stages) + 1), score_request=request)
+        reply = await messenger.ask_channel(question)
+        air_records = reply.records[:]
+        if reason := checks.score_defect(reply, air_records, self.config):
+            users = self.config.users
+            raise RunError(f"{CHANNEL} did not score all {users} users in frame {question.frame}: {reason}")
+        links.note(HOME, CHANNEL, question)
+        links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
+        return reply.score, air_records

@@ -1,4 +1,4 @@
-"""What one frame hands to the next while the users stay."""
+"""What one frame hands to the next within a stay, which is a run of frames with the same users."""
 
 from dataclasses import dataclass
 
@@ -20,8 +20,12 @@ class Stay:
 
     def first(self, frames: int) -> "Stay":
         """A copy of the first few of the batch, which a scheme may change as it likes."""
-        state = {key: each[:frames].copy() for key, each in self.state.items()}
+        state = {key: values[:frames].copy() for key, values in self.state.items()}
         return Stay(self.memory[:frames].copy(), state, self.last_rru[:frames])
+
+    def memory_list(self) -> list[float]:
+        """The first frame's memory, as messages and results hold it: empty if it is all zero."""
+        return self.memory[0].tolist() if self.memory.any() else []
 
     def after(self, memory: Floats, state: State, served_user: Ints) -> tuple["Stay", Ints]:
         """The stay once a frame has served these users [B, N], and how many of them changed their RRU [B]."""

@@ -1,4 +1,8 @@
-"""Users who move, and links whose chances follow their places. Any frame can be read without those before it."""
+"""Users who move, and links whose random parts follow the users' places.
+
+Whatever a still link would draw becomes a random field over the user's place. A field is a fixed sum of plane waves,
+so any frame can be read without those before it.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,9 +15,13 @@ from tssa_core.numeric import Complexes, Floats, phasor
 from tssa_core.randomness import Draws
 from tssa_core.settings.site import Propagation
 
+# The plane waves in a field. Powers then correlate by 1/24 more than in a Gaussian field; more waves cost time.
 WAVES = 24
-# Over which LOS shadowing, NLOS shadowing, the LOS state, and then each scattered gain fall to a correlation of 1/e.
-_CORRELATION_M = (10, 13, 50, 13)
+# The distances over which the LOS shadowing, the NLOS shadowing and the LOS state fall to a correlation of 1/e.
+# They are from TR 38.901, tables 7.5-6 and 7.6.3.1-2. The paper's model has none, and takes those of a street.
+_CORRELATION_M = {"akdeniz": (10, 13, 50), "umi": (10, 13, 50), "uma": (37, 50, 50), "inh": (10, 6, 10)}
+# A link's fields are those three, and then a complex one for the gain of each scattered path.
+_LOS_SHADOWING, _NLOS_SHADOWING, _SIGHT, _FIRST_GAIN = range(4)
 
 
 @dataclass(frozen=True)
@@ -28,40 +36,55 @@ class Chances:
 
 
 def places(model: Propagation, start_m: Floats, draws: Draws) -> Floats:
-    """[B, K, 2]: where users are who began their stay at `start_m`, go straight, and bounce off the cell's edge."""
+    """[B, K, 2]: where users are who began their stay at `start_m`, go straight, and bounce off the cell's edge.
+
+    In a circle every chord of such a path is the one before it, turned by the same angle about the centre. So the
+    place follows from the number of bounces, and from the distance along the present chord.
+    """
     heading = np.exp(2j * np.pi * draws.of_stays(model.dwell_frames).uniform("heading", model.users))
     gone_m = model.speed_mps * model.frame_ms / 1000 * (draws.frames % model.dwell_frames)[:, None]
-    # In a circle, every chord is the one before it, turned by the same angle.
+    # Places are complex numbers here, turned so that the user sets out along the real axis.
     start = (start_m[..., 0] + 1j * start_m[..., 1]) * heading.conj()
-    half = np.sqrt(np.maximum(model.cell_radius_m**2 - start.imag**2, 1e-12))
-    bounces, along = np.divmod(start.real + half + gone_m, 2 * half)
-    turn_rad = np.angle((half + 1j * start.imag) / (-half + 1j * start.imag))
-    place = (along - half + 1j * start.imag) * heading * np.exp(1j * bounces * turn_rad)
+    half_chord_m = np.sqrt(np.maximum(model.cell_radius_m**2 - start.imag**2, 1e-12))
+    bounces, along_m = np.divmod(start.real + half_chord_m + gone_m, 2 * half_chord_m)
+    turn_rad = np.angle((half_chord_m + 1j * start.imag) / (-half_chord_m + 1j * start.imag))
+    place = (along_m - half_chord_m + 1j * start.imag) * heading * np.exp(1j * bounces * turn_rad)
     return np.stack([place.real, place.imag], axis=-1)
 
 
 def chances(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats) -> Chances:
-    """`moved_m` [B, K, 2] counts from where each user began, and `distance_m` is [B, N, K]."""
-    scattered, links = model.nlos_paths, distance_m.shape[1:]
-    waves = _waves(stays.seed, tuple(stays.frames.tolist()), links, scattered)
-    east, north = (moved_m[:, None, :, axis, None] for axis in (0, 1))
-    phase = waves.east * east[..., None].astype(np.float32)
-    phase += waves.north * north[..., None].astype(np.float32)
+    """Reads each link's fields, Σ amplitude · exp(j (k · moved + phase)), at its user's place.
+
+    `moved_m` [B, K, 2] counts from where each user began, and `distance_m` is [B, N, K].
+    """
+    scattered = model.nlos_paths
+    waves = _waves(stays.seed, tuple(stays.frames.tolist()), distance_m.shape[1:], scattered, model.path_loss)
+    east_m = moved_m[:, None, :, 0, None]
+    north_m = moved_m[:, None, :, 1, None]
+    phase = waves.east * east_m[..., None].astype(np.float32)
+    phase += waves.north * north_m[..., None].astype(np.float32)
     phase += waves.phase
     real = np.vecdot(waves.amplitude, np.cos(phase))
-    imaginary = np.vecdot(waves.amplitude[..., 3:, :], np.sin(phase[..., 3:, :]))
+    imaginary = np.vecdot(waves.amplitude[..., _FIRST_GAIN:, :], np.sin(phase[..., _FIRST_GAIN:, :]))
+
     wavelength_m = LIGHT_M_PER_NS / model.carrier_ghz
-    turns = (east * waves.arrival.real + north * waves.arrival.imag) / wavelength_m
-    fading = (real[..., 3:] + 1j * imaginary) * phasor(2 * np.pi * (turns - np.rint(turns)))
+    doppler_turns = (east_m * waves.arrival.real + north_m * waves.arrival.imag) / wavelength_m
+    fading = (real[..., _FIRST_GAIN:] + 1j * imaginary) * phasor(2 * np.pi * (doppler_turns - np.rint(doppler_turns)))
     fading *= (2 * max(scattered, 1)) ** -0.5
-    return Chances(real[..., 0], real[..., 1], scipy.special.ndtr(real[..., 2]), -distance_m / wavelength_m % 1, fading)
+    return Chances(
+        los_shadowing=real[..., _LOS_SHADOWING],
+        nlos_shadowing=real[..., _NLOS_SHADOWING],
+        sight=scipy.special.ndtr(real[..., _SIGHT]),
+        los_turns=-distance_m / wavelength_m % 1,
+        fading=fading,
+    )
 
 
 @dataclass(frozen=True)
 class _Waves:
     """Plane waves [B, N, K, fields, WAVES], whose sum is standard normal with the correlation exp(−Δ/d)."""
 
-    east: Floats  # rad/m
+    east: Floats  # the wave vector k, in rad/m
     north: Floats
     phase: Floats
     amplitude: Floats
@@ -69,11 +92,15 @@ class _Waves:
 
 
 @lru_cache(maxsize=1)
-def _waves(seed: int, stays: tuple[int, ...], links: tuple[int, ...], scattered: int) -> _Waves:
-    draws, shape = Draws(seed, np.array(stays)), (*links, 3 + scattered, WAVES)
-    scale_m = np.array(_CORRELATION_M[:3] + _CORRELATION_M[3:] * scattered)[:, None]
-    number = (np.sqrt((1 - draws.uniform("wave number", *shape)) ** -2 - 1) / scale_m).astype(np.float32)
-    wave = phasor(2 * np.pi * draws.uniform("wave direction", *shape), number)
+def _waves(seed: int, stays: tuple[int, ...], links: tuple[int, ...], scattered: int, path_loss: str) -> _Waves:
+    """In a plane, exp(−Δ/d) has the spectrum of |k| = √(1/u² − 1) / d for a uniform u, in uniform directions."""
+    draws = Draws(seed, np.array(stays))
+    shape = (*links, _FIRST_GAIN + scattered, WAVES)
+    distances_m = _CORRELATION_M[path_loss]
+    # The scattered gains change over the same distance as the shadowing that they lie under.
+    correlation_m = np.array([*distances_m, *[distances_m[_NLOS_SHADOWING]] * scattered])[:, None]
+    number = (np.sqrt((1 - draws.uniform("wave number", *shape)) ** -2 - 1) / correlation_m).astype(np.float32)
+    vector = phasor(2 * np.pi * draws.uniform("wave direction", *shape), number)
     weight = draws.complex_normal("wave amplitude", *shape, variance=2 / WAVES)
     arrival = np.exp(2j * np.pi * draws.uniform("arrival", *links, scattered))
-    return _Waves(wave.real.copy(), wave.imag.copy(), np.angle(weight), np.abs(weight), arrival)
+    return _Waves(vector.real.copy(), vector.imag.copy(), np.angle(weight), np.abs(weight), arrival)

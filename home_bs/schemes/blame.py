@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Iterator
 from pathlib import Path
 
-_OWN_FILES = {str(Path(__file__).with_name(f"{name}.py")) for name in ("blame", "aligner", "stages")}
+_OWN_FILES = {str(Path(__file__).with_name(f"{name}.py")) for name in ("blame", "aligner", "checked", "stages")}
 
 
 class Broken(Exception):

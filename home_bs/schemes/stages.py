@@ -12,6 +12,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.measurement import rsrp_offset_db
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig
 
@@ -47,11 +48,11 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
             raise Broken(f"spends {steps} steps: each stage needs one, and beam_steps is {scenario.beam_steps}")
         if sum(np.size(stage.codebook) for stage in stages if stage.codebook is not None) > _MAX_CODEBOOK_VALUES:
             raise Broken(f"has codebooks of more than the limit of {_MAX_CODEBOOK_VALUES:,} weights")
-        config.stages.extend(_stage_config(stage, built, scenario.pbr_bits) for stage in stages)
+        config.stages.extend(_stage_config(stage, built, scenario.pbr_bits, scenario.bandwidth_mhz) for stage in stages)
     return config
 
 
-def _stage_config(stage: Stage, array: Array, quality_bits: int | None) -> StageConfig:
+def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidth_mhz: float) -> StageConfig:
     if stage.report not in _REPORTS:
         raise Broken(f"asks for a report other than {', '.join(_REPORTS)}")
     config = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
@@ -66,6 +67,7 @@ def _stage_config(stage: Stage, array: Array, quality_bits: int | None) -> Stage
             if not 1 <= stage.top <= 4:
                 raise Broken(f"asks for the top {stage.top} steps, not 1 to 4")
             config.top = min(stage.top, stage.steps)
+            config.rsrp_offset_db = rsrp_offset_db(bandwidth_mhz)
         case "fit":
             config.quality_bits = quality_bits or _FIT_BITS
             # Eight azimuths or more to a beam's width.

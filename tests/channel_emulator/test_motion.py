@@ -40,17 +40,21 @@ def test_users_stay_uniform_over_the_disc():
 
 
 @pytest.mark.parametrize("apart_m", [2, 10, 40])
-def test_the_fields_are_normal_with_the_models_correlation(apart_m):
-    model, stays, links = Scenario(speed_mps=1), Draws(0, np.arange(100)), np.ones((100, 8, 8))
+@pytest.mark.parametrize(
+    ("path_loss", "scales_m"),
+    [("akdeniz", (10, 13, 50)), ("umi", (10, 13, 50)), ("uma", (37, 50, 50)), ("inh", (10, 6, 10))],
+)
+def test_the_fields_are_normal_with_the_models_correlation(apart_m, path_loss, scales_m):
+    model, stays, links = Scenario(speed_mps=1, path_loss=path_loss), Draws(0, np.arange(100)), np.ones((100, 8, 8))
     here, there = (motion.chances(model, stays, np.full((100, 8, 2), x / 2**0.5), links) for x in (5, 5 + apart_m))
     fields = [[each.los_shadowing, each.nlos_shadowing, special.ndtri(each.sight)] for each in (here, there)]
-    for first, second, scale_m in zip(*fields, (10, 13, 50), strict=True):
+    for first, second, scale_m in zip(*fields, scales_m, strict=True):
         assert stats.kstest(second.ravel(), "norm").pvalue > 0.001
         assert np.corrcoef(first.ravel(), second.ravel())[0, 1] == pytest.approx(np.exp(-apart_m / scale_m), abs=0.04)
     first, second = (3 * abs(each.fading.ravel()) ** 2 for each in (here, there))
     assert stats.kstest(second, "expon").pvalue > 0.001
     # Powers correlate as the square of the gains do, and a sum of 24 waves adds 1/24 of the rest.
-    expected = np.exp(-2 * apart_m / 13)
+    expected = np.exp(-2 * apart_m / scales_m[1])
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(expected + (1 - expected) / 24, abs=0.04)
 
 

@@ -90,6 +90,65 @@ def test_a_misuse_is_named(stage, scan, choice, message):
         play(scheme="mine.py:Mine", frames=1, **SMALL)
 
 
+def write_shaped_scheme(scan, choice="0.0"):
+    """`turn` is [B, N]. The scan has as many steps as there are RRUs."""
+    Path("mine.py").write_text(
+        "import numpy as np, tssa\nclass Mine(tssa.Scheme):\n"
+        "    def stages(self, steps): return [tssa.Stage('a', 2, 'peak'), tssa.Stage('b', 2)]\n"
+        "    def align(self, frames):\n        first = yield tssa.Scan(1.0)\n"
+        "        user, beam = tssa.pair(first.quality), frames.array.beam\n"
+        f"        turn = tssa.of_user(first.azimuth_rad, user)\n        yield tssa.Scan({scan})\n"
+        f"        return tssa.Choice(user, {choice})"
+    )
+
+
+def in_every_mode():
+    """A live cell, and studies whose batch has as many frames as there are RRUs, and another number."""
+    cell = {"scheme": "mine.py:Mine", **SMALL}
+    yield lambda: play(frames=2, **cell)
+    for frames in (2, 5):
+        yield lambda frames=frames: Engine(cell_of(**cell), iq=False).play(np.arange(frames))
+
+
+@pytest.mark.parametrize(
+    ("scan", "choice", "name"),
+    [
+        ("1.0, weights=beam(turn)", "0.0", "weights"),
+        ("1.0 + turn[:, 0]", "0.0", "power_mw"),
+        ("1.0, turn[:, 0], 0.1", "0.0", "centre_rad"),
+        ("1.0, turn.T, 0.1", "0.0", "centre_rad"),
+        ("1.0", "turn[:, 0]", "azimuth_rad"),
+        ("1.0", "weights=beam(turn[:, 0])", "weights"),
+    ],
+)
+def test_an_axis_of_frames_in_the_wrong_place_is_refused_in_every_mode(scan, choice, name):
+    write_shaped_scheme(scan, choice)
+    for attempt in in_every_mode():
+        with pytest.raises(tssa.RunError, match=f"gives {name} the shape"):
+            attempt()
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        "1.0, weights=beam([[0, 1]])",
+        "1.0, weights=beam([[0, 1], [2, 3]])",
+        "1.0, weights=beam(turn[..., None] + [0, 1])",
+        "1.0, weights=beam(turn[:, :1, None] + [0, 1])",
+        "np.array([1.0, 2.0]), np.array([0.5]), turn.squeeze() * 0 + 0.1",
+    ],
+)
+def test_a_right_shape_that_looks_like_a_wrong_one_plays_in_every_mode(scan):
+    write_shaped_scheme(scan)
+    for attempt in in_every_mode():
+        assert attempt()
+
+
+def test_a_scheme_that_can_only_take_one_frame_still_plays_live():
+    write_shaped_scheme("1.0, weights=beam(turn[:, :1].item() + np.array([[0, 1]]))")
+    assert {frame["status"] for frame in play(scheme="mine.py:Mine", frames=2, **SMALL)} == {"ok"}
+
+
 @pytest.mark.parametrize("array", ["uca", "ula"])
 @pytest.mark.parametrize("half_deg", [10, 25, 45])
 def test_a_wide_beam_spreads_its_power_over_its_sector(array, half_deg):

@@ -64,3 +64,17 @@ def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
     with (stored / "whole-study.csv").open() as file:
         expected = {line["figure"]: float(line["value"]) for line in csv.DictReader(file)}
     assert row["frames"] == 2000 and {name: row[name] for name in expected} == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monkeypatch):
+    with monkeypatch.context() as release:
+        release.setattr("home_bs.schemes.stages.rsrp_offset_db", lambda bandwidth_mhz: 0)
+        release.setattr("tssa.results.results.__version__", "0.2.0")
+        with pytest.warns(UserWarning):
+            tssa.run(embedded=True, out="old", scheme="nr-sweep", path_loss="inh", cell_radius_m=10, rrus=2, frames=3)
+    files = {path: path.read_bytes() for path in Path("old").iterdir()}
+    with pytest.warns(UserWarning, match="0.2.0, which took NR's range of reported powers for the whole band's"):
+        assert tssa.load("old").summary["frames"] == 3
+    for tool in (["check"], ["replay", "--node", "home-bs"], ["replay", "--node", "user-0"]):
+        assert cli("trace", *tool, "old").status == 0
+    assert files == {path: path.read_bytes() for path in Path("old").iterdir()}

@@ -120,6 +120,12 @@ def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, s
     assert np.mean(share > 0.9999) >= (0.995 if carrier._array.two_axes else 1) and share.min() > 0.995
 
 
+def test_nr_sweep_tells_strong_links_apart():
+    hall = {"path_loss": "inh", "cell_radius_m": 25, "array": "upa", "element": "3gpp", "power_dbm": 40, "frames": 300}
+    ours, textbook = (tallies(scheme=name, **hall)["mean_rate"].mean for name in ("nr-sweep", "hierarchical"))
+    assert ours > 0.98 * textbook
+
+
 def test_tssa_plus_learns_the_zenith_on_a_panel():
     link = {"rru_positions_m": [[-30, 10]], "user_positions_m": [[0, 0]], "rru_height_m": 20, "nlos_paths": 0}
     (frame,) = play(scheme="tssa-plus", array="upa", los_range_m=1e12, frames=1, **link)

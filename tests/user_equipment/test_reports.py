@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support import cell_of
 from tssa_core.links import checks
 from tssa_core.radio.bits import link_bits
 from tssa_core.radio.measurement import fill_report, from_reports, step_amplitudes, step_powers_mw
@@ -35,6 +36,24 @@ def test_top_is_quantised_as_in_nr():
         np.array(expected), nan_ok=True
     )
     assert (report.level, report.other_index) == ([69, 96, 0], [2, 4, 1, 2, 1, 2])
+
+
+@pytest.mark.parametrize(("bandwidth_mhz", "resource_blocks"), [(50, 32), (100, 66), (200, 132), (400, 264)])
+def test_nrs_range_is_that_of_one_resource_element(bandwidth_mhz, resource_blocks):
+    """The resource blocks are those of TS 38.101-2 at 120 kHz."""
+    stage = cell_of(scheme="nr-sweep", bandwidth_mhz=bandwidth_mhz).config.stages[1]
+    band_db = 10 * np.log10(12 * resource_blocks)
+    element_dbm = np.array([[-30], [-45], [-100], [-139], [-150]]) - 3 * np.arange(stage.steps)
+    got, _ = over_the_wire(stage, 10 ** ((element_dbm + band_db) / 20))
+    assert 10 * np.log10(got.quality.ravel()) - band_db == pytest.approx([-44, -45, -100, -139, -140], abs=0.2)
+
+
+def test_a_user_that_clips_over_the_whole_band_is_still_understood():
+    stage = cell_of(scheme="nr-sweep").config.stages[1]
+    packet = Packet(beam_report={"beam_index": [0, 0], "level": [3, 96]})
+    assert checks.defect(packet, CellConfig(rrus=2, stages=[stage]), "home-bs") is None
+    got = from_reports({0: packet.beam_report}, stage, (2, 1), NOISE_MW)
+    assert 10 * np.log10(got.quality.ravel()) == pytest.approx([-137, -44])
 
 
 @given(st.integers(1, 40), st.integers(0, 99))

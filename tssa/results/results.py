@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from tssa.results import shapes
+from tssa.results.corrections import warn_of_corrections
 from tssa.scenarios.settings import SCENARIO_FILE, read_scenario_file, validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
@@ -100,6 +101,8 @@ def load(folder: str | os.PathLike[str]) -> Run:
     path = Path(folder).absolute()
     scenario = stored_scenario(path)
     summary = read_summary(path)
+    if summary:
+        warn_of_corrections(path, summary.get("version"), scenario)
     if summary is None or summary["state"] == "running":
         summary = Totals.of(path, scenario).summary("unfinished")
     # A figure is null in a run that is older than the figure.

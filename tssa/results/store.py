@@ -14,6 +14,7 @@ import numpy as np
 from home_bs.outcome import Outcome
 from home_bs.stay import Stay
 from tssa.results import results
+from tssa.results.corrections import warn_of_corrections
 from tssa.results.folder import (
     AS_STARTED,
 )
@@ -43,6 +44,8 @@ class RunStore:
         except BlockingIOError:
             self._file.close()
             raise InputError(f"another run is writing to {folder}") from None
+        with contextlib.suppress(InputError):
+            warn_of_corrections(folder, (results.read_summary(folder) or {}).get("version"), scenario)
         self._drop_cut_line()
         self._totals = results.Totals.of(folder, scenario)
         self.last_result = self._totals.last_result

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from tssa.results import results
+from tssa.results.corrections import warn_of_corrections
 from tssa.results.folder import RESULTS_ROOT, new_folder
 from tssa.scenarios.settings import validate
 from tssa.studies.plan import Point
@@ -70,6 +71,8 @@ class Checkpoint:
             self.sums = [Sums.from_json(old["sums"]) for old in stored["points"]]
         except (LookupError, TypeError, AttributeError, ValidationError):
             raise InputError(f"{folder / STUDY_FILE}: damaged") from None
+        for point in self._points:
+            warn_of_corrections(folder, stored.get("version"), point.cell.scenario)
         self.folder = folder.absolute()
         return None
 

@@ -16,7 +16,7 @@ from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
 from tssa_core.figures import COSTS, EVENTS, frame_figures
 from tssa_core.numeric import Floats, Ints, pick
-from tssa_core.radio.commands import Serving, codebooks_of
+from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
 
 
@@ -30,11 +30,12 @@ class Genie(Scheme):
         raise TypeError("a genie does not scan")
 
     def know(self, radio: Radio) -> Serving:
-        best, gain = scoring.best_beams(radio.channel_rows, grid := radio.site.reference)
+        grid = radio.site.reference
+        best, gain = scoring.best_beams(radio.channel_rows, grid)
         with np.errstate(divide="ignore"):
             user = pair(np.log(gain))
-        own = pick(best, user)
-        return Serving(user, grid.azimuth_rad[own], grid.zenith_rad[own])
+        beam = pick(best, user)
+        return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam])
 
 
 @dataclass(frozen=True)
@@ -50,28 +51,30 @@ class Engine:
         self._cell = cell
         self._config = cell.config
         self._site = Site(cell.scenario, self._config, cell.table)
-        self._codebooks = codebooks_of(cell.config)
+        self._aligner = Aligner(cell.scheme, cell.config)
         self._iq = iq
 
     def play(self, frames: Ints, stay: Stay | None = None) -> Batch:
         """`stay` is what the frames before these handed on, if the users have stayed."""
         scenario, scheme, config = self._cell.scenario, self._cell.scheme, self._config
         radio = Radio(self._site, Draws(scenario.seed, frames))
-        air = Shortcut(radio, config, self._codebooks, self._iq)
+        carrier = Shortcut(radio, config, self._aligner.codebooks, self._iq)
         stay = stay.first(len(frames)) if stay else Stay.begin(len(frames), scenario.users)
         if isinstance(scheme, Genie):
-            serving, memory, state = scheme.know(radio), stay.memory, stay.state
-            unknown = set(COSTS)
+            serving = scheme.know(radio)
+            memory, state = stay.memory, stay.state
         else:
             present = np.ones((len(frames), scenario.rrus), bool)
             known = Frames(scenario, present, stay.memory, radio.draws, self._site.array, stay.state)
-            serving = at_once(align(air, aligner := Aligner(scheme, config, self._codebooks, known)))
-            memory, state = aligner.memory, aligner.state
-            unknown = set()
-        decision = at_once(serve(air, serving, scenario))
-        scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, air.picks)
+            serving = at_once(align(carrier, self._aligner, known))
+            memory, state = self._aligner.memory, self._aligner.state
+        decision = at_once(serve(carrier, serving, scenario))
+        scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, carrier.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
-        figures = frame_figures(scenario, scores.rate, scores.beam_loss_db, air.spent, handovers)
+        figures = frame_figures(scenario, scores.rate, scores.beam_loss_db, carrier.spent, handovers)
         for name, events in zip(EVENTS, scores.misaligned or (), strict=False):
-            figures[name] = np.where(air.picked, events, np.nan)
-        return Batch(scores.rate, {name: figures[name] for name in figures if name not in unknown}, stay)
+            figures[name] = np.where(carrier.picked, events, np.nan)
+        if isinstance(scheme, Genie):
+            # It is no protocol, so its bits mean nothing.
+            figures = {name: values for name, values in figures.items() if name not in COSTS}
+        return Batch(scores.rate, figures, stay)

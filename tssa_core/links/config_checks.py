@@ -32,6 +32,7 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         defects.append(bad_number("fit_zeniths", stage.fit_zeniths, 0, 4096 // max(1, stage.fit_azimuths) * fits))
         top = stage.report == Report.REPORT_TOP
         defects.append(bad_number("top", stage.top, top, min(4, stage.steps) * top))
+        defects.append(bad_number("rsrp_offset_db", stage.rsrp_offset_db, 0, 100))
         if book := stage.codebook:
             rows = max(stage.steps, len(book) // (wire.IQ.itemsize * config.antennas or 1))
             defects.append(bad_iq("codebook", book, rows, config.antennas, SLACK))

@@ -1,5 +1,6 @@
 """What a user reports of one scan, as arrays and as a message."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,22 @@ QUALITY_FIELDS = {Report.REPORT_PBR: "pbr", Report.REPORT_PEAK: "peak_mw", Repor
 CODED = (Report.REPORT_TOP, Report.REPORT_POWERS, Report.REPORT_COMPLEX)
 # Those whose index is the user's choice of a beam, which the misalignment figures judge.
 PICKING = (Report.REPORT_INDEX, Report.REPORT_PBR, Report.REPORT_PEAK, Report.REPORT_TOP)
-DROP_DB, MAX_DROP, UNREPORTED, PHASES = 2, 15, 16, 32
-
+# A coded report gives each step's power as its drop under the strongest: up to MAX_DROP steps of DROP_DB.
+DROP_DB = 2
+MAX_DROP = 15
+# In place of a drop, for a step that a `top` report leaves out.
+UNREPORTED = 16
+# A `complex` report gives each phase in this many parts of a turn.
+PHASES = 32
+# For each drop, its share of the strongest step's power.
 _SHARES = np.append(10 ** (-DROP_DB / 10 * np.arange(MAX_DROP + 1)), np.nan).astype(np.float32)
+# For each drop and phase, its amplitude against the strongest step's.
 _POINTS = (np.sqrt(_SHARES)[:, None] * np.exp(2j * np.pi * np.arange(PHASES) / PHASES)).astype(np.complex64).ravel()
+# NR's L1-RSRP runs from −140 dBm, over 96 steps of 1 dB.
+_RSRP_ZERO_MW = 1e-14
+_RSRP_STEPS = 96
+# NR's 120 kHz spacing puts 66 resource blocks of 12 subcarriers into 100 MHz.
+_SUBCARRIERS_PER_MHZ = 66 * 12 / 100
 
 
 @dataclass(frozen=True)
@@ -33,23 +46,32 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Levels:
-    """The codes of a coded report's strongest power."""
+    """The codes of a coded report's strongest power. Code l stands for `zero_mw`, raised by l steps of `step_db`."""
 
-    lowest_mw: float
+    zero_mw: float
     step_db: float
+    lowest: int
     highest: int
 
     @classmethod
     def of(cls, stage: StageConfig, noise_mw: float) -> "Levels":
         """`noise_mw` is the correlator's."""
-        return cls(1e-14, 1, 96) if stage.report == Report.REPORT_TOP else cls(noise_mw * 10**-0.6, 0.5, 255)
+        if stage.report == Report.REPORT_TOP:
+            return cls(_RSRP_ZERO_MW, 1, stage.rsrp_offset_db, stage.rsrp_offset_db + _RSRP_STEPS)
+        # Eight bits, from 6 dB under the noise.
+        return cls(noise_mw * 10**-0.6, 0.5, 0, 255)
 
     def code(self, power_mw: Floats) -> Ints:
-        steps = 10 / self.step_db * np.log10(np.maximum(power_mw / np.float64(self.lowest_mw), 1))
-        return np.asarray(np.minimum(np.rint(steps), self.highest), np.int64)
+        steps = 10 / self.step_db * np.log10(np.maximum(power_mw / np.float64(self.zero_mw), 1))
+        return np.asarray(np.clip(np.rint(steps), self.lowest, self.highest), np.int64)
 
     def power_mw(self, code: Ints) -> Floats:
-        return np.asarray(self.lowest_mw * 10 ** (np.arange(self.highest + 1) * self.step_db / 10))[code]
+        return np.asarray(self.zero_mw * 10 ** (np.arange(self.highest + 1) * self.step_db / 10))[code]
+
+
+def rsrp_offset_db(bandwidth_mhz: float) -> int:
+    """How far the band's power lies above that of one resource element, to the whole dB that NR reports in."""
+    return round(10 * math.log10(max(1.0, _SUBCARRIERS_PER_MHZ * bandwidth_mhz)))
 
 
 def step_powers_mw(strongest_mw: Floats, drop: Ints) -> Floats:

@@ -51,8 +51,8 @@ class BeamReport(_message.Message):
 
     @_builtins.property
     def level(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Revision 1: that power as the nearest code. With REPORT_TOP, code l is −140 + l dBm, up to 96. Otherwise it is
-        l/2 − 6 dB over σ²/T, up to 255.
+        """Revision 1: that power as the nearest code. With REPORT_TOP, code l is −140 + l dBm over the whole band, within
+        the range that StageConfig.rsrp_offset_db gives. Otherwise it is l/2 − 6 dB over σ²/T, up to 255.
         """
 
     @_builtins.property

@@ -299,6 +299,7 @@ class StageConfig(_message.Message):
     CODEBOOK_FIELD_NUMBER: _builtins.int
     TOP_FIELD_NUMBER: _builtins.int
     FIT_ZENITHS_FIELD_NUMBER: _builtins.int
+    RSRP_OFFSET_DB_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for logs and traces, such as "coarse"."""
     steps: _builtins.int
@@ -324,6 +325,11 @@ class StageConfig(_message.Message):
     y = 1 − 2t, that is sin z sin θ = x √(1 − y²/2) and cos z = y √(1 − x²/2).
     On a table θ and z run evenly over their ranges, and a whole circle begins at 0.
     """
+    rsrp_offset_db: _builtins.int
+    """With REPORT_TOP: how far the power of the whole band lies above that of one resource element, in dB. NR
+    reports the latter from −140 to −44 dBm, so a user keeps BeamReport.level between this number and 96 more.
+    A user that does not know this field keeps it between 0 and 96, and is still understood.
+    """
     def __init__(
         self,
         *,
@@ -335,10 +341,11 @@ class StageConfig(_message.Message):
         codebook: _builtins.bytes = ...,
         top: _builtins.int = ...,
         fit_zeniths: _builtins.int = ...,
+        rsrp_offset_db: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codebook", b"codebook", "fit_azimuths", b"fit_azimuths", "fit_zeniths", b"fit_zeniths", "name", b"name", "quality_bits", b"quality_bits", "report", b"report", "steps", b"steps", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codebook", b"codebook", "fit_azimuths", b"fit_azimuths", "fit_zeniths", b"fit_zeniths", "name", b"name", "quality_bits", b"quality_bits", "report", b"report", "rsrp_offset_db", b"rsrp_offset_db", "steps", b"steps", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
