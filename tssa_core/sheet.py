@@ -30,6 +30,10 @@ _TRUTH = {
 }
 
 
+class NoHeader(InputError):
+    """The text is not the kind of table that was asked for."""
+
+
 def read_columns(
     path: Path,
     text: str,
@@ -168,5 +172,5 @@ def _find_header(path: Path, text: str, required: list[str]) -> tuple[int, str, 
             if len(missing) < len(best[1]):
                 best = (line_number, missing)
     if best[0]:
-        raise InputError(f"{path}, line {best[0]}: the header lacks the column {', '.join(best[1])}")
-    raise InputError(f"{path}: no header with {', '.join(required)} in the first {_HEADER_WITHIN_LINES} lines")
+        raise NoHeader(f"{path}, line {best[0]}: the header lacks the column {', '.join(best[1])}")
+    raise NoHeader(f"{path}: no header with {', '.join(required)} in the first {_HEADER_WITHIN_LINES} lines")

@@ -15,7 +15,7 @@ _MARKS = (
 
 
 class NotText(InputError):
-    pass
+    """The file is binary, or ends in the middle of a character."""
 
 
 def read_bytes(path: Path, limit_mib: int) -> bytes:
@@ -48,6 +48,13 @@ def read_text(path: Path, limit_mib: int) -> tuple[str, bool]:
     if "\0" in text.rstrip("\0"):
         raise NotText(f"{path}: not a text file (save a spreadsheet as CSV)")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def start_of(path: Path) -> str:
+    """The first few kilobytes as text, to tell a file's format by."""
+    with path.open("rb") as file:
+        data = file.read(4096)
+    return data.decode(_encoding(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
 
 
 def _encoding(data: bytes) -> str:

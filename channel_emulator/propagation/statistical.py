@@ -17,7 +17,7 @@ def draw_paths(model: Propagation, draws: Draws, central: bool) -> Paths:
     frames, users, scattered = len(draws.frames), model.users, model.nlos_paths
     rru_xy = np.zeros((1, 2)) if central else rru_positions(model)
     stays = draws.of_stays(model.dwell_frames)
-    start_xy = _user_positions(model, stays)
+    start_xy = user_positions(model, stays)
     user_xy = motion.places(model, start_xy, draws) if model.speed_mps else start_xy
     links = (len(rru_xy), users)
     east, north = (user_xy[:, None, :, axis] - rru_xy[:, None, axis] for axis in (0, 1))
@@ -73,7 +73,7 @@ def rru_positions(model: Propagation) -> Floats:
     return np.stack([model.ring_radius_m * np.cos(azimuth), model.ring_radius_m * np.sin(azimuth)], axis=-1)
 
 
-def _user_positions(model: Propagation, draws: Draws) -> Floats:
+def user_positions(model: Propagation, draws: Draws) -> Floats:
     if model.user_positions_m:
         return np.broadcast_to(model.user_positions_m, (len(draws.frames), model.users, 2))
     uniform = draws.uniform("user positions", model.users, 2)

@@ -58,5 +58,4 @@ def survey(table: PathTable) -> dict[str, Any]:
         "azimuth_deg": spread(np.degrees(table.azimuth_rad)),
         "zenith_deg": spread(np.degrees(table.zenith_rad)),
         "largest_los_error_deg": float(errors.max()) if len(errors) else None,
-        "warnings": doubts(table),
     }

@@ -7,6 +7,7 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers import csv_table, deepmimo, deepmimo_v3, insite, matlab_rays, qd, stored
 from channel_emulator.readers.source import Source
 from tssa_core.errors import InputError
+from tssa_core.settings.node_ranges import NodeRanges
 from tssa_core.text import NotText
 
 # In the order in which a folder is searched.
@@ -22,9 +23,9 @@ FORMATS = (
 _KNOWN = "tssa reads " + "; ".join(each.name for each in FORMATS)
 
 
-def read_channels(path: Path, rru_nodes: Sequence[int] | None = None) -> PathTable:
-    """Recognises the format of a file or a folder. `rru_nodes` chooses the RRUs, by the source's own numbers."""
-    source = Source(path, _main_file(path))
+def read_channels(path: Path, rru_nodes: Sequence[int] | None = None, user_nodes: str | None = None) -> PathTable:
+    """Recognises the format of a file or a folder, and reads the chosen nodes. They go by the source's own numbers."""
+    source = Source(path, _main_file(path), rru_nodes, NodeRanges.parse(user_nodes) if user_nodes else None)
     try:
         found = next((each for each in FORMATS if each.fits_name(source)), None)
         found = found or next((each for each in FORMATS if each.fits_text(source)), None)
@@ -32,7 +33,7 @@ def read_channels(path: Path, rru_nodes: Sequence[int] | None = None) -> PathTab
         raise InputError(f"{error}. {_KNOWN}") from None
     if found is None:
         raise InputError(f"{source.file}: no header or content of a known format. {_KNOWN}")
-    return found.read(source, rru_nodes)
+    return found.read(source)
 
 
 def enclosing_folder(path: Path) -> Path:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.readers.source import Source
 from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Floats, Ints, phasor
 from tssa_core.settings.site import MAX_RRUS
@@ -19,6 +20,7 @@ MAX_PATHS_PER_LINK = 4096
 MAX_GAIN_DB = 0.0
 # Weaker paths underflow the emulator's float32 powers, and lie far under any noise.
 MIN_GAIN_DB = -300.0
+_FEWER = "Choose some RRUs with rru_nodes, or thin the users, as with user_nodes = '*/10'"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class RawPaths:
     def of(self, rru: int, step: int = 0) -> "RawPaths":
         return replace(self, rru=np.full(len(self.site), rru), step=np.full(len(self.site), step))
 
+    def only(self, kept: Bools) -> "RawPaths":
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: values[kept] for name, values in columns.items() if np.ndim(values)})
+
 
 @dataclass(frozen=True)
 class Nodes:
@@ -50,7 +56,7 @@ class Nodes:
     def seen(cls, source: Path, sightings: list[tuple[int, Ints, Floats]], steps: int) -> "Nodes":
         """From a step, some nodes' numbers and their positions [count, 3] at a time. NaN adds nothing."""
         ids = np.unique(np.concatenate([numbers for _, numbers, _ in sightings]))
-        check_size(source, 1, len(ids), steps, 0)
+        check_size(source, sites=len(ids), steps=steps)
         xyz_m = np.full((steps, len(ids), 3), np.nan)
         for step, numbers, places in sightings:
             known = np.isfinite(places[: len(numbers)]).all(axis=1)
@@ -75,6 +81,20 @@ def choose(source: Path, rrus: Nodes, wanted: Sequence[int] | None) -> Nodes:
     return Nodes(ids, rrus.positions_m()[:, rrus.position_of(ids)])
 
 
+def choose_users(source: Source, users: Nodes) -> Nodes:
+    """The users that user_nodes names; all of them by default."""
+    wanted = source.wants(users.ids)
+    if wanted.all():
+        return users
+    if not wanted.any():
+        raise no_user_chosen(source, int(users.ids.min()), int(users.ids.max()))
+    return Nodes(users.ids[wanted], users.positions_m()[:, wanted])
+
+
+def no_user_chosen(source: Source, first: int, last: int) -> InputError:
+    return InputError(f"user_nodes: {source.named} has none of those users, only {first} to {last}")
+
+
 def with_carrier(phase_rad: Floats, delay_s: Floats, frequency_hz: float) -> Floats:
     """Adds the carrier's turns over each path's delay, which decide how a link's paths add up."""
     return np.asarray(phase_rad - 2 * np.pi * (frequency_hz * delay_s % 1))
@@ -93,7 +113,8 @@ def doubt_strength(source: Path, raw: RawPaths, frequency_hz: float) -> None:
     excess_db = (raw.gain_db - free_space_db(raw.delay_s, frequency_hz))[raw.los]
     excess_db = excess_db[np.isfinite(excess_db)]
     # Air and mismatched polarisation take a few dB, but nothing adds any.
-    if len(excess_db) and not -6 < (typical_db := np.median(excess_db)) < 1:
+    typical_db = np.median(excess_db) if len(excess_db) else 0
+    if not -6 < typical_db < 1:
         warnings.warn(
             f"{source}: its lines of sight are {typical_db:+.1f} dB against free space. If that is a transmit power "
             "or an antenna's gain, tssa adds its own on top",
@@ -106,30 +127,36 @@ def joined(source: Path, parts: Iterable[RawPaths]) -> RawPaths:
     kept, count = [], 0
     for part in parts:
         kept.append(part)
-        check_size(source, 1, 1, 1, count := count + len(part.site))
-    columns: list[Any] = [[getattr(part, field.name) for part in kept] for field in fields(RawPaths)]
-    columns = [None if any(each is None for each in column) else np.concatenate(column) for column in columns]
-    return RawPaths(*columns)
+        count += len(part.site)
+        check_size(source, paths=count)
+    columns: dict[str, Any] = {}
+    for field in fields(RawPaths):
+        pieces = [getattr(part, field.name) for part in kept]
+        columns[field.name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
+    return RawPaths(**columns)
 
 
-def check_size(source: Path, rrus: int, sites: int, steps: int, paths: int) -> None:
+def check_size(source: Path, rrus: int = 1, sites: int = 1, steps: int = 1, paths: int = 0) -> None:
     if rrus > MAX_RRUS:
         raise InputError(f"{source}: {rrus} RRUs, and the limit is {MAX_RRUS}")
     if rrus * sites * steps > MAX_LINKS:
-        raise InputError(f"{source}: {rrus} RRUs × {sites} users × {steps} steps, and the limit is {MAX_LINKS:,}")
+        size = f"{rrus} RRUs × {sites} users × {steps} steps"
+        raise InputError(f"{source}: {size}, and the limit is {MAX_LINKS:,}. {_FEWER}")
     if paths > MAX_PATHS:
-        raise InputError(f"{source}: more than the limit of {MAX_PATHS:,} paths; choose fewer RRUs or users")
+        raise InputError(f"{source}: more than the limit of {MAX_PATHS:,} paths. {_FEWER}")
 
 
 def assemble(source: Path, raw: RawPaths, rrus: Nodes, sites: Nodes, steps: int = 1) -> PathTable:
-    check_size(source, len(rrus.ids), len(sites.ids), steps, len(raw.gain_db))
+    """The table of the paths between these RRUs and these users. Paths of other nodes are left out."""
+    chosen = np.isin(raw.rru, rrus.ids) & np.isin(raw.site, sites.ids)
+    check_size(source, len(rrus.ids), len(sites.ids), steps, int(chosen.sum()))
     if np.isnan(raw.gain_db).any() or not np.isfinite(raw.phase_rad + raw.azimuth_rad + raw.zenith_rad).all():
         raise InputError(f"{source}: a path's gain, phase or angle is not a number")
     if raw.gain_db.max(initial=-np.inf) > MAX_GAIN_DB:
         raise InputError(f"{source}: a path has a gain of {raw.gain_db.max():g} dB; a loss needs a minus sign")
     if max(np.abs(raw.azimuth_rad).max(initial=0), np.abs(raw.zenith_rad).max(initial=0)) > 4 * np.pi:
         raise InputError(f"{source}: an angle is beyond ±720°")
-    kept = np.flatnonzero((raw.gain_db >= MIN_GAIN_DB) & np.isin(raw.rru, rrus.ids))
+    kept = np.flatnonzero((raw.gain_db >= MIN_GAIN_DB) & chosen)
     if not len(kept):
         raise InputError(f"{source}: no path with a gain above {MIN_GAIN_DB:g} dB")
     rru, step = (np.broadcast_to(each, raw.site.shape)[kept] for each in (raw.rru, raw.step))

@@ -2,13 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers.assemble import MAX_GAIN_DB, MAX_PATHS, Nodes, RawPaths, assemble, check_size, choose
+from channel_emulator.readers.assemble import (
+    MAX_GAIN_DB,
+    MAX_PATHS,
+    Nodes,
+    RawPaths,
+    assemble,
+    check_size,
+    choose,
+    choose_users,
+)
 from channel_emulator.readers.source import MAX_FILE_MIB, Format, Source
 from tssa_core import sheet
 from tssa_core.numeric import Ints
@@ -17,7 +25,7 @@ from tssa_core.text import read_text
 _KINDS = {"rru": 0.0, "user": 1.0}
 
 
-def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
+def _read(source: Source) -> PathTable:
     path = source.file
     required = {
         "rru": sheet.node_number,
@@ -29,11 +37,14 @@ def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
     }
     # A frame has one frequency, and phase_deg already holds what the delay does to it.
     optional = {"los": sheet.flag, "step": sheet.node_number, "delay_ns": None}
-    columns = sheet.read_columns(path, source.text, required, optional, MAX_PATHS)
+    # The limit on paths is for those that are chosen. The file's size bounds the rest.
+    some_chosen = source.rru_nodes or source.user_nodes
+    columns = sheet.read_columns(path, source.text, required, optional, MAX_PATHS * (10 if some_chosen else 1))
     rru, site = (columns[name].astype(np.int64) for name in ("rru", "user"))
     step = columns.get("step", np.zeros(1)).astype(np.int64)
     rrus, sites, steps = _nodes(path, np.unique(rru), np.unique(site), step if "step" in columns else None)
-    if (empty := len(steps) - len(np.unique(step))) > 0:
+    empty = len(steps) - len(np.unique(step))
+    if empty > 0:
         warnings.warn(f"{path}: {empty} of the steps {steps[0]} to {steps[-1]} have no path at all", stacklevel=2)
     raw = RawPaths(
         rru=rru,
@@ -45,30 +56,32 @@ def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
         zenith_rad=np.radians(columns["zenith_deg"]),
         los=columns["los"] > 0 if "los" in columns else None,
     )
-    return assemble(path, raw, choose(path, rrus, rru_nodes), sites, len(steps))
+    return assemble(path, raw, choose(path, rrus, source.rru_nodes), choose_users(source, sites), len(steps))
 
 
 def _nodes(table: Path, rru_ids: Ints, site_ids: Ints, step: Ints | None) -> tuple[Nodes, Nodes, range]:
     """The table's nodes and steps. nodes.csv adds positions, and the users and steps that have no path."""
     steps = range(1) if step is None else range(step.min(), step.max() + 1)
-    if not (path := table.with_name("nodes.csv")).is_file():
+    path = table.with_name("nodes.csv")
+    if not path.is_file():
         return Nodes(rru_ids), Nodes(site_ids), steps
     metres = sheet.number(-1e8, 1e8, "a coordinate in metres")
     required = {"kind": _kind, "index": sheet.node_number, "x_m": metres, "y_m": metres}
     optional = {"z_m": metres} | ({} if step is None else {"step": sheet.node_number})
     columns = sheet.read_columns(path, read_text(path, MAX_FILE_MIB)[0], required, optional, MAX_PATHS)
-    xyz = np.stack([columns["x_m"], columns["y_m"], columns.get("z_m", 0 * columns["x_m"])], axis=-1)
+    xyz = np.stack([columns["x_m"], columns["y_m"], columns.get("z_m", np.zeros_like(columns["x_m"]))], axis=-1)
     when = columns.get("step", np.full(len(xyz), steps[0])).astype(np.int64)
     steps = range(min(steps[0], when.min()), max(steps[-1], when.max()) + 1)
     found = []
     for kind, ids in (("rru", rru_ids), ("user", site_ids)):
         rows = np.flatnonzero(columns["kind"] == _KINDS[kind])
         listed, node = np.unique(columns["index"][rows].astype(np.int64), return_inverse=True)
-        if len(missing := np.setdiff1d(ids, listed)):
+        missing = np.setdiff1d(ids, listed)
+        if len(missing):
             warnings.warn(f"{path} has no {kind} {missing[0]}, so there will be no map", stacklevel=2)
             return Nodes(rru_ids), Nodes(site_ids), steps
         count = len(steps) if "step" in columns else 1
-        check_size(path, 1, len(listed), count, 0)
+        check_size(path, sites=len(listed), steps=count)
         kept = np.isin(listed, ids) | (kind == "user")
         found.append(Nodes(listed[kept], xyz[rows[_latest(node, when[rows] - steps[0], count)[:, kept]]]))
     return found[0], found[1], steps
@@ -83,7 +96,8 @@ def _latest(node: Ints, step: Ints, steps: int) -> Ints:
 
 
 def _kind(cell: str) -> float:
-    if (kind := cell.strip().lower()) not in _KINDS:
+    kind = cell.strip().lower()
+    if kind not in _KINDS:
         raise ValueError("'rru' or 'user'")
     return _KINDS[kind]
 

@@ -3,7 +3,6 @@
 import json
 import re
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from channel_emulator.readers.assemble import (
     assemble,
     check_size,
     choose,
+    choose_users,
     doubt_strength,
     joined,
     with_carrier,
@@ -23,7 +23,7 @@ from channel_emulator.readers.assemble import (
 from channel_emulator.readers.matrices import read_matrix
 from channel_emulator.readers.source import Format, Source, in_natural_order
 from tssa_core.errors import InputError
-from tssa_core.numeric import Floats
+from tssa_core.numeric import Bools, Floats
 from tssa_core.text import read_text
 
 _PARAMETERS = "params.json"
@@ -40,36 +40,42 @@ class _Parameters:
     budget_db: float  # the transmit power and the antenna gains that are part of `power`
 
 
-def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
+def _read(source: Source) -> PathTable:
     """Transmitters count from 0 in the order of their files. The users are the largest set of receivers."""
     folder = source.named if source.named.is_dir() else source.file.parent
     scenes = _scenes(folder, _parameters(source.file))
-    first, parameters = next(iter(scenes.items()))
-    if not (links := _links(first)):
-        raise InputError(f"{first}: no power_t*_tx*_r* matrix")
-    receivers = max(sorted({rx for _, rx in links}), key=lambda rx: parameters.points.get(int(rx), 0))
-    stems = [f"{tx}_r{rx}" for tx, rx in sorted(links) if rx == receivers]
-    rrus = choose(folder, Nodes(np.arange(len(stems))), rru_nodes).ids
-    counts = {scene: each.points.get(int(receivers), 0) for scene, each in scenes.items()}
-    sites = max(counts.values())
-    check_size(folder, len(rrus), sites, len(scenes), 0)
+    first_scene, parameters = next(iter(scenes.items()))
+    receiver_set, stems = _largest_receiver_set(first_scene, parameters)
+    rrus = choose(folder, Nodes(np.arange(len(stems))), source.rru_nodes).ids
+    counts = {scene: given.points.get(receiver_set, 0) for scene, given in scenes.items()}
+    check_size(folder, sites=max(counts.values()))
+    users = choose_users(source, Nodes(np.arange(max(counts.values())))).ids
+    check_size(folder, len(rrus), len(users), len(scenes))
     if not re.search("sionna|matlab|insite", parameters.tracer, re.IGNORECASE):
         warnings.warn(f"{folder}: phases from {parameters.tracer} are taken to include the carrier term", stacklevel=2)
 
-    raw = joined(
-        folder,
-        (
-            _paths(scene, stems[rru], counts[scene], each).of(rru, step)
-            for step, (scene, each) in enumerate(scenes.items())
-            for rru in rrus
-        ),
+    parts = (
+        _paths(scene, stems[rru], source.wants(np.arange(counts[scene])), given).of(rru, step)
+        for step, (scene, given) in enumerate(scenes.items())
+        for rru in rrus
     )
+    raw = joined(folder, parts)
     doubt_strength(folder, raw, parameters.frequency_hz)
     rru_xyz = np.array([[_places(scene, "tx_pos", stems[rru], 1)[0] for rru in rrus] for scene in scenes])
-    site_xyz = np.full((len(scenes), sites, 3), np.nan)
+    user_xyz = np.full((len(scenes), len(users), 3), np.nan)
     for step, (scene, count) in enumerate(counts.items()):
-        site_xyz[step, :count] = _places(scene, "rx_pos", stems[rrus[0]], count)
-    return assemble(folder, raw, Nodes(rrus, rru_xyz), Nodes(np.arange(sites), site_xyz), len(scenes))
+        in_scene = users < count
+        user_xyz[step, in_scene] = _places(scene, "rx_pos", stems[rrus[0]], count)[users[in_scene]]
+    return assemble(folder, raw, Nodes(rrus, rru_xyz), Nodes(users, user_xyz), len(scenes))
+
+
+def _largest_receiver_set(scene: Path, parameters: _Parameters) -> tuple[int, list[str]]:
+    """Its number, and for each transmitter the stem of its matrices' names, such as "t000_tx001_r002"."""
+    links = _links(scene)
+    if not links:
+        raise InputError(f"{scene}: no power_t*_tx*_r* matrix")
+    largest = max(sorted({rx for _, rx in links}), key=lambda rx: parameters.points.get(int(rx), 0))
+    return int(largest), [f"{tx}_r{rx}" for tx, rx in sorted(links) if rx == largest]
 
 
 def _parameters(path: Path) -> _Parameters:
@@ -115,29 +121,31 @@ def _scenes(folder: Path, parameters: _Parameters) -> dict[Path, _Parameters]:
     if scenes != in_natural_order(scenes):
         order = ", ".join(scene.name for scene in scenes[:4])
         warnings.warn(f"{folder}: as in DeepMIMO, the scenes play in alphabetical order: {order} ...", stacklevel=2)
-    return {scene: _parameters(own) if (own := scene / _PARAMETERS).is_file() else parameters for scene in scenes}
+    files = {scene: scene / _PARAMETERS for scene in scenes}
+    return {scene: _parameters(file) if file.is_file() else parameters for scene, file in files.items()}
 
 
 def _links(scene: Path) -> set[tuple[str, str]]:
     return {(match[1], match[2]) for file in scene.iterdir() if (match := _POWER_FILE.fullmatch(file.name))}
 
 
-def _paths(scene: Path, stem: str, sites: int, parameters: _Parameters) -> RawPaths:
-    rows = []
-    for key in (*_COLUMNS, "inter"):
-        file, matrix = _matrix(scene, key, stem)
-        if key == "power" and matrix is not None and matrix.ndim == 2 and len(matrix) == sites:
-            present, shape = np.nonzero(matrix > -np.inf), matrix.shape
-        elif matrix is None and key == "inter":
-            matrix = np.full(shape, np.nan)
-        elif matrix is None:
-            raise InputError(f"{scene}: no {key}_{stem} as .npz, .npy or .mat")
-        elif key == "power" or matrix.shape != shape:
-            raise InputError(f"{file}: a matrix of shape {matrix.shape}, not [{sites} receivers, paths] like the rest")
-        rows.append(matrix[present].astype(np.float64))
-        if key != "inter" and len(bad := np.flatnonzero(~np.isfinite(rows[-1]))):
-            raise InputError(f"{file}, receiver {present[0][bad[0]]}, path {present[1][bad[0]]}: not a finite number")
-    power_db, phase_deg, delay_s, azimuth_deg, zenith_deg, interactions = rows
+def _paths(scene: Path, stem: str, wanted: Bools, parameters: _Parameters) -> RawPaths:
+    """The paths from one transmitter to the receivers that `wanted` marks."""
+    power = _required_matrix(scene, "power", stem, len(wanted), None)
+    # A receiver with fewer paths than the most is padded with NaN.
+    present = np.nonzero((power > -np.inf) & wanted[:, None])
+
+    def column(key: str) -> Floats:
+        matrix = power if key == "power" else _required_matrix(scene, key, stem, len(wanted), power.shape)
+        values = matrix[present].astype(np.float64)
+        bad = np.flatnonzero(~np.isfinite(values))
+        if key != "inter" and len(bad):
+            where = f"{_file(scene, key, stem)}, receiver {present[0][bad[0]]}, path {present[1][bad[0]]}"
+            raise InputError(f"{where}: not a finite number")
+        return values
+
+    power_db, phase_deg, delay_s, azimuth_deg, zenith_deg = map(column, _COLUMNS)
+    interactions = column("inter") if _file(scene, "inter", stem) else np.full(len(power_db), np.nan)
     phase_rad = np.radians(phase_deg)
     if "sionna" in parameters.tracer.lower():
         phase_rad = with_carrier(phase_rad, delay_s, parameters.frequency_hz)
@@ -149,15 +157,24 @@ def _paths(scene: Path, stem: str, sites: int, parameters: _Parameters) -> RawPa
 
 
 def _places(scene: Path, key: str, stem: str, count: int) -> Floats:
-    _, matrix = _matrix(scene, key, stem)
-    usable = matrix is not None and matrix.size == 3 * count
-    return matrix.reshape(count, 3).astype(np.float64) if matrix is not None and usable else np.full((count, 3), np.nan)
+    """[count, 3], or NaN if the scene has no such matrix."""
+    file = _file(scene, key, stem)
+    matrix = read_matrix(file, key) if file else np.zeros(0)
+    return matrix.reshape(count, 3).astype(np.float64) if matrix.size == 3 * count else np.full((count, 3), np.nan)
 
 
-def _matrix(scene: Path, key: str, stem: str) -> tuple[Path, Floats | None]:
-    files = [scene / f"{key}_{stem}.{suffix}" for suffix in ("npz", "npy", "mat")]
-    file = next((each for each in files if each.is_file()), None)
-    return (files[0], None) if file is None else (file, read_matrix(file, key))
+def _required_matrix(scene: Path, key: str, stem: str, receivers: int, shape: tuple[int, ...] | None) -> Floats:
+    file = _file(scene, key, stem)
+    if file is None:
+        raise InputError(f"{scene}: no {key}_{stem} as .npz, .npy or .mat")
+    matrix = read_matrix(file, key)
+    if matrix.ndim != 2 or len(matrix) != receivers or shape not in (None, matrix.shape):
+        raise InputError(f"{file}: a matrix of shape {matrix.shape}, not [{receivers} receivers, paths] like the rest")
+    return matrix
+
+
+def _file(scene: Path, key: str, stem: str) -> Path | None:
+    return next(filter(Path.is_file, (scene / f"{key}_{stem}.{suffix}" for suffix in ("npz", "npy", "mat"))), None)
 
 
 FORMAT = Format("DeepMIMO 4 (params.json)", _read, (_PARAMETERS, f"*/{_PARAMETERS}"), marks=r'"(txrx_sets|rt_params)"')

@@ -1,18 +1,17 @@
 """MATLAB's comm.Ray objects as JSON. Their locations name the nodes, which count from 0 as they first appear."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers.assemble import Nodes, RawPaths, assemble, check_size, choose
+from channel_emulator.readers.assemble import Nodes, RawPaths, assemble, check_size, choose, choose_users
 from channel_emulator.readers.source import Format, Source, json_objects
 from tssa_core.errors import InputError
 
 
-def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
+def _read(source: Source) -> PathTable:
     path = source.file
     ends: tuple[dict[tuple[float, ...], int], ...] = ({}, {})
     rows, frequencies, placed = [], set(), True
@@ -30,17 +29,17 @@ def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
         ]
         frequencies.add(str(ray.get("frequency")))
         # JSON has no infinity, so a ray that loses everything has null.
-        if ray.get("pathloss", 0) is not None:
+        if ray.get("pathloss", 0) is not None and source.wants(np.array(link[1])):
             fields = {"PathLoss": 1, "PhaseShift": 1, "AngleOfDeparture": 2, "LineOfSight": 1}
             rows.append([*link, *(x for key, count in fields.items() for x in _numbers(where, ray, key, count))])
-        check_size(path, 1, len(ends[1]), 1, len(rows))
+        check_size(path, sites=len(ends[1]), paths=len(rows))
     if len(frequencies) > 1:
         raise InputError(f"{path}: its rays differ in Frequency, and a cell has one carrier")
     rru, site, loss_db, shift_rad, azimuth_deg, elevation_deg, los = np.reshape(rows, (-1, 7)).T
     angles = np.radians(azimuth_deg), np.radians(90 - elevation_deg)
     raw = RawPaths(site.astype(np.int64), -loss_db, -shift_rad, *angles, los > 0, rru=rru.astype(np.int64))
     rrus, sites = (Nodes(np.arange(len(nodes)), np.array([list(nodes)]) if placed else None) for nodes in ends)
-    return assemble(path, raw, choose(path, rrus, rru_nodes), sites)
+    return assemble(path, raw, choose(path, rrus, source.rru_nodes), choose_users(source, sites))
 
 
 def _numbers(where: str, ray: dict[str, Any], key: str, count: int) -> list[float]:
@@ -49,7 +48,8 @@ def _numbers(where: str, ray: dict[str, Any], key: str, count: int) -> list[floa
     except (LookupError, TypeError, ValueError, OverflowError):
         values = []
     if len(values) != count or not all(map(math.isfinite, values)):
-        raise InputError(f"{where}: {key} must hold {count} finite number{'s' * (count > 1)}, as in MATLAB's comm.Ray")
+        numbers = "1 finite number" if count == 1 else f"{count} finite numbers"
+        raise InputError(f"{where}: {key} must hold {numbers}, as in MATLAB's comm.Ray")
     return values
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from channel_emulator.readers.assemble import MAX_PATHS
 from channel_emulator.readers.mat_check import check_mat
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.text import read_bytes
 
-# Matrices are padded, so they may hold more entries than there are paths.
-MAX_ENTRIES = 5 * MAX_PATHS
+# A matrix is read whole, before any user is left out. In DeepMIMO 2 one holds up to 102 entries for each user, and
+# its scenario O1 has 1.2 million users.
+MAX_ENTRIES = 150_000_000
 
 
 def read_matrix(file: Path, key: str | None = None) -> Floats:
@@ -33,7 +33,8 @@ def read_mat(file: Path) -> dict[str, Any]:
     from scipy import io
 
     with _reading(file):
-        if (version := io.matlab.matfile_version(str(file))[0]) == 2:
+        version = io.matlab.matfile_version(str(file))[0]
+        if version == 2:
             raise InputError(f"{file} is a MAT-file of version 7.3: load it in MATLAB, and save it with -v7")
         if version == 1:
             check_mat(read_bytes(file, limit_mib=2048))

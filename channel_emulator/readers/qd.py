@@ -1,15 +1,23 @@
 """NIST's Q-D realization software: what its numbers mean, which depends on its version and its options."""
 
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers import qd_files
-from channel_emulator.readers.assemble import Nodes, RawPaths, assemble, check_size, free_space_db, with_carrier
-from channel_emulator.readers.qd_files import Configuration, Link, Links
+from channel_emulator.readers import qd_files, qd_links
+from channel_emulator.readers.assemble import (
+    Nodes,
+    RawPaths,
+    assemble,
+    check_size,
+    choose_users,
+    free_space_db,
+    with_carrier,
+)
+from channel_emulator.readers.qd_files import Configuration
+from channel_emulator.readers.qd_links import Link, Links
 from channel_emulator.readers.source import Format, Source
 from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Floats
@@ -27,48 +35,53 @@ class RolesMissing(InputError):
         self.nodes = nodes
 
 
-def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
+def _read(source: Source) -> PathTable:
     path, configuration = source.file, qd_files.read_configuration(source.file)
-    as_text = qd_files.TEXT_NAME.fullmatch(path.name)
-    found = (qd_files.text_links if as_text else qd_files.json_links)(source, configuration.steps)
-    links, nodes, steps = _gather(path, found, rru_nodes)
+    read_links = qd_links.text_links if qd_links.TEXT_NAME.fullmatch(path.name) else qd_links.json_links
+    links, nodes, steps = _gather(source, read_links(source, configuration))
     raw = _interpret(path, links, configuration)
-    rrus = list(rru_nodes or ())
-    places = qd_files.read_positions(path, steps, set(rrus))
-    known = nodes <= places.keys()
-    groups = (rrus, sorted(nodes.difference(rrus)))
-    placed = (Nodes(np.array(ids), np.stack([places[n] for n in ids], axis=1) if known else None) for ids in groups)
-    return assemble(path, raw, next(placed), next(placed), steps)
+    rru_ids = list(source.rru_nodes or ())
+    places = qd_files.read_positions(path, steps, set(rru_ids))
+
+    def placed(ids: list[int]) -> Nodes:
+        all_known = nodes <= places.keys()
+        return Nodes(np.array(ids), np.stack([places[node] for node in ids], axis=1) if all_known else None)
+
+    users = choose_users(source, placed(sorted(nodes.difference(rru_ids))))
+    return assemble(path, raw, placed(rru_ids), users, steps)
 
 
-def _gather(
-    path: Path, found: Links, rru_nodes: Sequence[int] | None
-) -> tuple[dict[tuple[int, int], Link], set[int], int]:
-    """The links from an RRU to a user, all the nodes, and the number of time steps."""
+def _gather(source: Source, found: Links) -> tuple[dict[tuple[int, int], Link], set[int], int]:
+    """The links from an RRU to a chosen user, all the nodes, and the number of time steps."""
+    path, rru_nodes = source.file, source.rru_nodes
     rrus = set(rru_nodes or ())
     nodes: set[int] = set()
     links: dict[tuple[int, int], Link] = {}
     steps = count = 0
     for where, sender, receiver, read in found:
         nodes |= {sender, receiver}
-        if sender not in rrus or receiver in rrus:
+        if sender not in rrus or receiver in rrus or not source.wants(np.array(receiver)):
             continue
-        if (link := read()) is None:
+        link = read()
+        if link is None:
             warnings.warn(f"{path}: only the first array (PAA 0) of each node is used", stacklevel=2)
             continue
         if (sender, receiver) in links:
             raise InputError(f"{where}: a second line for the link from {sender} to {receiver}")
-        counts, values = links[sender, receiver] = link
+        links[sender, receiver] = link
+        counts, values = link
         if steps and len(counts) and len(counts) != steps:
             raise InputError(f"{where}: {len(counts)} time steps, and earlier links have {steps}")
-        steps, count = steps or len(counts), count + len(values)
-        check_size(path, len(rrus), len(nodes) - len(rrus & nodes), steps, count)
+        steps = steps or len(counts)
+        count += len(values)
+        check_size(path, len(rrus), len(links) // len(rrus), steps, count)
     if not nodes:
         raise InputError(f"{path}: no links")
     if rru_nodes is None:
         raise RolesMissing(path, sorted(nodes))
     if unknown := rrus - nodes:
         raise InputError(f"rru_nodes: {path} has no node {min(unknown)}, only {min(nodes)} to {max(nodes)}")
+    choose_users(source, Nodes(np.array(sorted(nodes - rrus))))
     if not count:
         raise InputError(f"{path}: no path leads from rru_nodes to another node")
     return links, nodes, steps
@@ -147,7 +160,7 @@ FORMAT = Format(
     tuple(
         place + name for name in ("qdOutput.json", "Tx*Rx*.txt") for place in ("", "Output/Ns3/QdFiles/", "QdFiles/")
     ),
-    file_name=qd_files.TEXT_NAME.pattern,
+    file_name=qd_links.TEXT_NAME.pattern,
     marks=r'\A[\s\[]*\{[^{}]*"(tx|rx|aod_?az)"\s*:',
     root=lambda source: qd_files.scenario_folder(source.file),
 )

@@ -1,29 +1,25 @@
-"""The files of NIST's Q-D realization software: its links as JSON or as text, its configuration and its positions."""
+"""The files of NIST's Q-D realization software: what a scenario says beside its links."""
 
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from channel_emulator.readers.source import MAX_FILE_MIB, Lines, Source, json_objects
+from channel_emulator.readers.source import json_objects
 from tssa_core.errors import InputError
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Floats
 from tssa_core.text import read_text
 
-TEXT_NAME = re.compile(r"Tx([0-9]{1,9})Rx([0-9]{1,9})\.txt", re.IGNORECASE)
 CONFIGURATION = "paraCfgCurrent.txt"
-_COLUMNS = ("delay", "gain", "phase", "aodaz", "aodel", "aoael")
-_TEXT_ROWS = ("delays", "gains", "phases", "zeniths", "azimuths", "zeniths of arrival", "azimuths of arrival")
-# The number of paths in each time step, and the paths [paths, 6] in the order of _COLUMNS.
-Link = tuple[Ints, Floats]
-# Where a link stands, its sender and receiver, and what reads it or gives None for another array than the first.
-Links = Iterator[tuple[str, int, int, Callable[[], Link | None]]]
+# Where the software keeps its other files, as seen from Output/Ns3/QdFiles.
+_INPUT = "../../../Input"
+_VISUALIZER = "../../Visualizer"
 
 
 @dataclass(frozen=True)
@@ -32,8 +28,12 @@ class Configuration:
 
     file: Path | None = None
     frequency_hz: float = 60e9
+    # numberOfTimeDivisions. The output may hold fewer: one if nothing moves, or as many as a node has positions.
     steps: int | None = None
     phase_has_carrier: bool | None = None
+    # From the other files. A node that is not listed has one array.
+    arrays: dict[int, int] | None = None
+    moving: bool | None = None
 
 
 def scenario_folder(path: Path) -> Path | None:
@@ -48,8 +48,9 @@ def _neighbour(path: Path, name: str, standard_place: str) -> Path | None:
 
 
 def read_configuration(path: Path) -> Configuration:
-    if (file := _neighbour(path, CONFIGURATION, "../../../Input")) is None:
-        return Configuration()
+    file = _neighbour(path, CONFIGURATION, _INPUT)
+    if file is None:
+        return Configuration(arrays=_arrays(path), moving=_moving(path))
     text, _ = read_text(file, limit_mib=1)
     settings = {name.lower(): value for name, value in re.findall(r'(?m)^[ \t"]*(\w+)[ \t,;="]+([^\s";]*)', text)}
 
@@ -71,77 +72,62 @@ def read_configuration(path: Path) -> Configuration:
         number("carrierFrequency", "in Hz", lambda value: 1e6 <= value <= 1e13) or Configuration.frequency_hz,
         None if steps is None else int(steps),
         None if carrier is None else bool(carrier),
+        _arrays(path),
+        _moving(path),
     )
 
 
-def json_links(source: Source, steps: int | None) -> Links:
-    for where, entry in json_objects(source.file, source.text):
-        yield where, _node(where, entry, "tx"), _node(where, entry, "rx"), partial(_json_link, where, entry, steps)
+def _rows_by_node(path: Path, name: str) -> dict[int, list[str]]:
+    """The rows of each node's input file of one kind, such as NodePaa0.dat."""
+    rows = {}
+    for folder in filter(Path.is_dir, (path.parent / _INPUT, path.parent)):
+        for file in folder.iterdir():
+            if match := re.fullmatch(rf"{name}([0-9]{{1,9}})\.dat", file.name, re.IGNORECASE):
+                lines = read_text(file, limit_mib=256)[0].splitlines()
+                rows[int(match[1])] = [line.strip() for line in lines if re.match(r"[\s\"]*[-+.0-9]", line)]
+    return rows
 
 
-def text_links(source: Source, steps: int | None) -> Links:
-    for file in sorted(source.file.parent.iterdir()):
-        if match := TEXT_NAME.fullmatch(file.name):
-            yield str(file), int(match[1]), int(match[2]), partial(_text_link, file, steps)
+def _arrays(path: Path) -> dict[int, int] | None:
+    """How many arrays the nodes have, or None if no file says."""
+    if listed := _rows_by_node(path, "NodePaa"):
+        return {node: max(1, len(rows)) for node, rows in listed.items()}
+    file = _neighbour(path, "PAAPosition.json", _VISUALIZER)
+    if file is None:
+        return None
+    entries = json_objects(file, read_text(file, limit_mib=256)[0])
+    distinct = {(node_number(where, entry, "node"), str(entry.get("paa"))) for where, entry in entries}
+    return dict(Counter(node for node, _ in distinct))
 
 
-def _node(where: str, entry: dict[str, Any], key: str) -> int:
+def _moving(path: Path) -> bool | None:
+    """Whether any node has more than one position or rotation, or None if no file says."""
+    positions = _rows_by_node(path, "NodePosition")
+    if not positions:
+        return None
+    return any(len(rows) > 1 for rows in (*positions.values(), *_rows_by_node(path, "NodeRotation").values()))
+
+
+def node_number(where: str, entry: dict[str, Any], key: str) -> int:
     value = entry.get(key)
     if type(value) is not int or not 0 <= value < 10**9:
         raise InputError(f"{where}: {key.upper()} must be a node's number, as in Q-D output")
     return value
 
 
-def _json_link(where: str, entry: dict[str, Any], declared_steps: int | None) -> Link | None:
-    if entry.get("paatx") or entry.get("paarx"):
-        return None
-    counts, columns = None, []
-    for key in _COLUMNS:
-        if key not in entry and key != "aoael":
-            raise InputError(f"{where}: no {key.upper()}")
-        given = entry.get(key, entry.get("aodel"))
-        # MATLAB drops the brackets of a dimension of one.
-        value = given if isinstance(given, list) else [given]
-        if declared_steps == 1 and not any(isinstance(each, list) for each in value):
-            value = [value]
-        rows = [[x for x in (each if isinstance(each, list) else [each]) if x is not None] for each in value]
-        flat = [x for row in rows for x in row]
-        if not all(type(x) in (int, float) and abs(x) < 1e30 for x in flat):
-            raise InputError(f"{where}: {key.upper()} must hold finite numbers, as [time][path]")
-        if counts is not None and counts != list(map(len, rows)):
-            raise InputError(f"{where}: {key.upper()} has another number of paths than DELAY")
-        counts = list(map(len, rows))
-        columns.append(flat)
-    return np.array(counts, np.int64), np.array(columns, np.float64).T
-
-
-def _text_link(file: Path, steps: int | None) -> Link:
-    lines, blocks = Lines(file, read_text(file, MAX_FILE_MIB)[0]), []
-    while lines:
-        count = lines.whole(lines.numbers("a step's number of paths", 1)[0], "a step's number of paths")
-        rows = np.array([lines.numbers(f"{count} {name}", count) if count else [] for name in _TEXT_ROWS])
-        # Arrays with fewer paths than their neighbours are padded with NaN.
-        blocks.append(rows[[0, 1, 2, 4, 3, 5]].T[~np.isnan(rows[0])])
-    # Nothing marks a step's end, so only the configuration tells the blocks of several arrays from time steps.
-    pairs, spare = divmod(len(blocks), steps or len(blocks) or 1)
-    if spare or not pairs:
-        raise InputError(f"{file}: {len(blocks)} blocks of paths do not fit numberOfTimeDivisions = {steps}")
-    if pairs > 1:
-        warnings.warn(f"{file.parent}: {pairs} blocks a step; only the first array of each node is used", stacklevel=2)
-    return np.array([len(block) for block in blocks[::pairs]]), np.concatenate(blocks[::pairs])
-
-
 def read_positions(path: Path, steps: int, rrus: set[int]) -> dict[int, Floats]:
     """{node: [steps, 3]}, for maps. It is empty if the angles of an RRU are not in the map's frame."""
     places: dict[int, Floats] = {}
     for name, turn in (("PAAPosition.json", "Orientation"), ("NodePositions.json", "Rotation")):
-        file = _neighbour(path, name, "../../Visualizer")
+        file = _neighbour(path, name, _VISUALIZER)
         for where, entry in json_objects(file, read_text(file, limit_mib=256)[0]) if file else ():
             if entry.get("paa"):
                 continue
-            node = _node(where, entry, "node")
+            node = node_number(where, entry, "node")
             try:
-                place = np.broadcast_to(np.array(entry["position"], np.float64).reshape(-1, 3), (steps, 3))
+                track = np.array(entry["position"], np.float64).reshape(-1, 3)
+                # A node that stands still may be listed for more steps than the output holds.
+                place = np.broadcast_to(track[:1] if (track == track[:1]).all() else track, (steps, 3))
                 angles = np.array(entry.get(turn.lower(), [0, 0, 0]), np.float64).reshape(-1, 3)
             except (KeyError, TypeError, ValueError, OverflowError):
                 warnings.warn(f"{where}: no position for each of {steps} steps, so there will be no map", stacklevel=2)

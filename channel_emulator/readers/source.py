@@ -8,8 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from channel_emulator.propagation.path_table import PathTable
 from tssa_core.errors import InputError
+from tssa_core.numeric import Bools, Ints
+from tssa_core.settings.node_ranges import NodeRanges
 from tssa_core.text import read_text
 
 MAX_FILE_MIB = 1024
@@ -20,6 +24,12 @@ _SEPARATORS = re.compile(r"[\s,\[\]]*")
 class Source:
     named: Path  # the file or the folder that the user named
     file: Path  # the file that shows its format
+    # Which of its nodes to read, by its own numbers. None means all.
+    rru_nodes: Sequence[int] | None = None
+    user_nodes: NodeRanges | None = None
+
+    def wants(self, users: Ints) -> Bools:
+        return self.user_nodes.holds(users) if self.user_nodes else np.ones(users.shape, bool)
 
     @cached_property
     def text(self) -> str:
@@ -29,7 +39,7 @@ class Source:
 @dataclass(frozen=True)
 class Format:
     name: str
-    read: Callable[[Source, Sequence[int] | None], PathTable]
+    read: Callable[[Source], PathTable]
     in_a_folder: tuple[str, ...]  # glob patterns for its main file
     # Regular expressions for its file's name, and for the start of its text. Either is enough.
     file_name: str | None = None

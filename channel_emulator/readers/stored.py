@@ -1,6 +1,5 @@
 """The copy of its channel data that a run keeps."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from channel_emulator.propagation.path_table import PathTable
@@ -20,10 +19,14 @@ def read_stored(path: Path) -> PathTable:
         raise InputError(f"{path}: damaged, or not a run's channels.npz. For DeepMIMO, name the folder") from None
 
 
-def _read(source: Source, rru_nodes: Sequence[int] | None) -> PathTable:
+def _read(source: Source) -> PathTable:
     table = read_stored(source.file)
-    if rru_nodes is not None and list(rru_nodes) != table.rru_ids.tolist():
+    if source.rru_nodes is not None and list(source.rru_nodes) != table.rru_ids.tolist():
         raise InputError(f"rru_nodes: {source.file} was stored with the RRUs {table.rru_ids.tolist()}")
+    if not source.wants(table.site_ids).all():
+        raise InputError(
+            f"user_nodes: {source.file} is read whole, and holds other users too. Choose from the original"
+        )
     return table
 
 

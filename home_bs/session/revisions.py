@@ -14,12 +14,15 @@ _LATER_KEYS = {
 }  # fmt: skip
 # Later too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
+# These say how to read a file. The channel emulator gets what was read, and an earlier one would refuse the keys.
+_READING = {"array_boresight", "array_positions", "user_nodes"}
 _DEFAULTS = Scenario()
 
 
 def scenario_json(scenario: Scenario) -> str:
     """The scenario for the channel emulator, without the later keys unless it uses one."""
-    settings = scenario.model_dump(mode="json", exclude=None if _later_keys(scenario) else _LATER_KEYS | _TIMES)
+    left_out = _READING if _later_keys(scenario) else _READING | _LATER_KEYS | _TIMES
+    settings = scenario.model_dump(mode="json", exclude=left_out)
     settings["faults"] = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
     return json.dumps(settings)
 

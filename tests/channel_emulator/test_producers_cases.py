@@ -1,5 +1,6 @@
 """Real output under the options that change its meaning. The expected values were worked out without tssa."""
 
+import json
 import shutil
 import warnings
 from pathlib import Path
@@ -27,6 +28,7 @@ CASES = {
     "matlab-rays-json": ((1, 2, 1, 9, 1), (-88.53, 1.22, 97.73), (-83.68, -30.3), None),
     "deepmimo-matlab-tx-power": ((1, 2, 1, 10, 2), (-89.02, 5.17, 100.47), (-89.97, 60.9), None),
 }
+COUNTS = ("users", "steps", "paths")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -51,6 +53,18 @@ def test_a_case_has_its_counts_path_and_sum_and_a_cell_runs_on_it(name):
         run = tssa.run(embedded=True, channels=folder, rru_nodes=rru_nodes, frames=6, pilot_length=64)
     assert run.summary["mean_rate"] > 1 and cli("channels", folder).status == 0
     assert [says in str(each.message) for each in caught] == [True] * bool(says)
+
+
+@pytest.mark.parametrize("name", ["insite-3-2", "qd-text-two-arrays", "deepmimo-v2-bsbs"])
+def test_a_case_has_the_paths_of_its_right_table_and_its_rate(name):
+    folder, rru_nodes = case(name)
+    expected = json.loads((folder / "expected.json").read_text())
+    table, right = read_channels(folder / expected["input"], rru_nodes), read_channels(folder / "right.csv")
+    assert (table.sites, table.steps, len(table.gain)) == tuple(expected["right"][key] for key in COUNTS)
+    for column in ("offsets", "gain", "los", "zenith_rad"):
+        np.testing.assert_allclose(getattr(table, column), getattr(right, column), rtol=1e-4)
+    run = tssa.run(embedded=True, channels=folder / expected["input"], rru_nodes=rru_nodes, frames=5)
+    assert run.summary["mean_rate"] == pytest.approx(expected["right"]["mean_rate"], abs=2e-3)
 
 
 def test_a_tilted_arrays_angles_are_those_of_the_map_turned_into_its_frame():

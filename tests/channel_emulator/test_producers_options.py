@@ -99,6 +99,42 @@ def test_qd_text_tells_time_steps_from_further_arrays():
         read_channels(Path("qd"), [0])
 
 
+def write_inputs(**files):
+    for name, rows in files.items():
+        Path(f"qd/{name}.dat").write_text("1,2,3\n" * rows)
+
+
+@pytest.mark.parametrize("configuration", ["", "numberOfTimeDivisions\t4", "numberOfTimeDivisions\t10"])
+def test_qd_text_counts_the_arrays_that_the_scenario_lists_whatever_its_time_divisions(configuration):
+    qd(configuration, blocks=[2, 1, 2, 0])
+    write_inputs(NodePaa0=2)
+    with pytest.warns(UserWarning, match="only the first array"):
+        assert_the_link("qd", [0], steps=2)
+    write_inputs(NodePaa1=3)
+    with refused("4 blocks of paths do not fit nodes of 2 and 3 arrays"):
+        read_channels(Path("qd"), [0])
+
+
+def test_qd_text_takes_the_arrays_from_the_visualizer_or_says_that_it_cannot_tell():
+    with pytest.warns(UserWarning, match="2 blocks of paths are read as time steps. If a node has several arrays"):
+        assert_the_link(qd("", blocks=[2, 2]), [0], steps=2)
+    places = [{"Node": node, "PAA": paa, "Position": [[node, 0, 0]] * 10} for node, paa in ((0, 0), (1, 0), (1, 1))]
+    Path("qd/PAAPosition.json").write_text(json.dumps(places))
+    with pytest.warns(UserWarning, match="only the first array"):
+        assert assert_the_link("qd", [0]).has_positions
+
+
+def test_qd_holds_fewer_steps_than_its_time_divisions_if_the_nodes_stand_still_or_stop_early():
+    assert_the_link(qd("numberOfTimeDivisions\t10", blocks=[2]), [0])
+    write_inputs(NodePosition0=1, NodePosition1=3)
+    assert_the_link(qd("numberOfTimeDivisions\t10", blocks=[2, 2, 2]), [0], steps=3)
+    write_inputs(NodePosition1=1)
+    # As JSON, one step's paths are a flat list.
+    output = Path(qd("numberOfTimeDivisions\t10"), "qdOutput.json")
+    output.write_text(output.read_text().replace("[[", "[").replace("]]", "]"))
+    assert_the_link(output, [0])
+
+
 def deepmimo(folder, tracing, power_db=GAIN_DB, phase_deg=PHASE_DEG, scenes=1, antennas=1):
     Path(folder).mkdir(parents=True, exist_ok=True)
     sets = {name: {"id": number, "num_points": 1, "num_ant": antennas} for number, name in enumerate("ab")}
@@ -158,7 +194,11 @@ def test_deepmimo_2():
     save("DoD", AZIMUTH_DEG, ZENITH_DEG, GAIN_DB - 4)
     scipy.io.savemat("site.1.LoS.mat", {"array": [2, 1, -1]})
     scipy.io.savemat("site.params.mat", {"carrier_freq": HZ, "transmit_power": -4})
+    # These sort first, and hold the links between base stations.
+    scipy.io.savemat("site.BSBS.params.mat", {"num_TX_BS": 1, "BS_grids": [1, 1, 1]})
+    scipy.io.savemat("site.1.CIR.BSBS.mat", {"array": [1, 1, 0]})
     assert assert_the_link(".").sites == 2
+    assert read_channels(Path("."), user_nodes="0").site_ids.tolist() == [0]
     scipy.io.savemat("site.1.DoD.mat", {"array": [2, 1, 0]})
     with refused("not those of its DoD"):
         read_channels(Path("site.params.mat"))
@@ -180,7 +220,8 @@ def insite(phase=True):
     Path("site/area").mkdir(parents=True, exist_ok=True)
     Path("site/area/x.paths.t001_03.r002.p2m").write_text("\n".join(lines))
     Path("site/x.txrx").write_text(
-        "begin_<points> a\nproject_id 3\nbegin_<transmitter>\npower 30.00000\nend_<transmitter>\nend_<points>\n"
+        "begin_<points> a\nproject_id 3\nbegin_<transmitter>\nwaveform 1\npower 30.00000\n"
+        "end_<transmitter>\nend_<points>\n"
     )
 
 
@@ -190,9 +231,22 @@ def test_insite_with_its_transmit_power_and_a_receiver_that_no_path_places():
     assert table.has_positions and 20 * np.log10(abs(table.gain)) == pytest.approx(GAIN_DB)
     assert np.angle(table.gain * np.exp(-1j * np.radians(PHASE_DEG))) == pytest.approx([0, 0], abs=1e-5)
     assert "all within 0.0" in cli("channels", "site").out
+
+
+def insite_setup():
+    block = "begin_<Waveform> w\nSinusoid\nwaveform {}\nCarrierFrequency {:.3f}\nend_<Waveform>\n"
+    Path("site/x.setup").write_text(block.format(0, 2.4e9) + block.format(1, HZ))
+
+
+def test_insite_3_2_takes_its_phases_from_the_delays_at_the_transmitters_own_carrier():
     insite(phase=False)
-    with refused("line 6: this path has no phase, as in Wireless InSite 3.2"):
+    with refused("put x.setup there"):
         read_channels(Path("site"))
+    insite_setup()
+    with pytest.warns(UserWarning, match="not the traced one"):
+        table = read_channels(Path("site"))
+    np.testing.assert_allclose(table.gain, 10 ** (GAIN_DB / 20) * np.exp(-1j * CARRIER_RAD), rtol=1e-4)
+    assert np.degrees([table.azimuth_rad, table.zenith_rad]) == pytest.approx(np.array([AZIMUTH_DEG, ZENITH_DEG]))
 
 
 def matlab(**changes):

@@ -24,6 +24,7 @@ from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
 from tests.channel_emulator import test_producers_options as producers
 from tests.support import ROOT, cell_of, write_array
+from tests.tssa import test_array_files as solvers
 from tssa.cli.common import settings_of
 from tssa.report.frames import details
 from tssa.results import results
@@ -33,6 +34,7 @@ from tssa.results.tracing.journal import entry
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell, leaf_logic
 from tssa.runs.mailbox import parse_request
+from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings, to_toml, validate
 from tssa.studies.checkpoint import Checkpoint
@@ -47,7 +49,6 @@ from tssa.watch.server import with_values
 from tssa_core.errors import TssaError
 from tssa_core.links.config_checks import config_defect
 from tssa_core.radio.arrays import array_of
-from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.randomness import Draws
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.wire import CellConfig, Packet
@@ -115,12 +116,21 @@ def array_table():
     write_array("a.csv", azimuths=(-30, 0, 30), zeniths=(90, 100), columns=2)
     Path("b.csv").write_text("element;azimuth_deg;real;imag\n1;0;1;0\n2;0;0;1\n1;180;1;0\n2;180;0;0\n")
 
-    def read(file):
-        given, antennas = read_array(file)
-        array = array_of(CellConfig(antennas=antennas, array=given))
-        assert np.isfinite([array.response(*array.lattice(3, 2)), array.beam(*array.lattice(3, 2))]).all()
+    return lambda file: _array(ArrayFile(file))
 
-    return read
+
+def _array(file):
+    pattern = read_array(file)
+    array = array_of(CellConfig(antennas=pattern.antennas, array=pattern.config()))
+    assert np.isfinite([array.response(*array.lattice(3, 2)), array.beam(*array.lattice(3, 2))]).all()
+
+
+@target
+def array_exports():
+    coarse = {"thetas": np.arange(0, 181, 90), "phis": np.arange(0, 360, 60), "places_m": solvers.PLACES_M[:2]}
+    solvers.write_hfss("hfss", **coarse)
+    solvers.write_cst("cst", **coarse)
+    return lambda file: _array(ArrayFile(file.parent))
 
 
 def _qd_places():
@@ -164,6 +174,13 @@ def deepmimo_2_and_3():
 @target
 def insite():
     producers.insite()
+    return _channels("site")
+
+
+@target
+def insite_3_2():
+    producers.insite(phase=False)
+    producers.insite_setup()
     return _channels("site")
 
 

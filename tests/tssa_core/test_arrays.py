@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import tssa
 from channel_emulator.scoring import best_beams
 from tests.support import ROOT, array_for, cli, sets, shared, textbook_panel, textbook_steering, write_array
-from tssa_core.radio.arrays import table_file
+from tssa.scenarios.array_files.csv_table import read_table
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.arrays.upa import Upa
 
@@ -138,7 +138,7 @@ def test_real_and_imaginary_parts_read_like_gain_and_phase_however_they_are_save
     ],
 )
 def test_a_broken_table_is_refused_with_the_place(monkeypatch, change, message):
-    monkeypatch.setattr(table_file, "MAX_ROWS", 400)
+    monkeypatch.setattr(read_table, "__defaults__", (400,))
     file = Path(write_array())
     file.write_text("\n".join(change(file.read_text().splitlines())))
     with pytest.raises(tssa.InputError, match=message):

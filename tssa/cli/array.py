@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from tssa.cli.common import settings_of
+from tssa.cli.common import noting_warnings, settings_of
 from tssa.patterns import describe, draw
 from tssa.results.folder import new_folder
 from tssa.results.summary_text import short_path
@@ -18,11 +18,14 @@ from tssa_core.wire import CellConfig
 def array(options: Namespace) -> None:
     if options.out and options.out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--out {options.out}: name a .png, .pdf or .svg file")
-    scenario, given = with_array(settings_of(options))
+    with noting_warnings() as noted:
+        scenario, given = with_array(settings_of(options))
     built = array_of(CellConfig(antennas=scenario.antennas, array=given))
     name = f"{short_path(Path(scenario.array))}, {scenario.antennas} elements"
-    name += f" in {scenario.array_rows} rows" * built.two_axes * (scenario.array == "upa")
-    name += ", each with TR 38.901's pattern" * (scenario.element == "3gpp")
+    if scenario.array == "upa" and built.two_axes:
+        name += f" in {scenario.array_rows} rows"
+    if scenario.element == "3gpp":
+        name += ", each with TR 38.901's pattern"
     file = options.out or new_folder(None, "array") / "array.png"
     try:
         draw(built, name, file)
@@ -30,7 +33,8 @@ def array(options: Namespace) -> None:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
     facts = describe(built)
     if options.json:
-        print(json.dumps({"antennas": built.antennas, **facts, "picture": str(file.absolute())}, indent=2))
+        about = {"antennas": built.antennas, **facts, "picture": str(file.absolute()), "warnings": noted}
+        print(json.dumps(about, indent=2))
         return
 
     def text(key: str, unit: str) -> str:

@@ -9,30 +9,36 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.survey import survey
+from channel_emulator.propagation.survey import doubts, survey
 from channel_emulator.readers import read_channels
 from channel_emulator.readers.qd import RolesMissing
-from tssa.scenarios.settings import rru_nodes_of
+from tssa.cli.common import noting_warnings
+from tssa.scenarios.settings import chosen_nodes
 from tssa_core.text import printable
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28
 
 
 def channels(options: Namespace) -> None:
-    try:
-        table = read_channels(options.path, rru_nodes_of({"rru_nodes": options.rru_nodes}))
-    except RolesMissing as missing:
-        warnings.warn(
-            f"Q-D nodes have no roles; node {missing.nodes[0]} is the RRU here (see --rru-nodes)", stacklevel=1
-        )
-        table = read_channels(options.path, missing.nodes[:1])
+    with noting_warnings() as noted:
+        table = _read(options)
+        for doubt in doubts(table):
+            warnings.warn(f"{options.path}: {doubt}", stacklevel=1)
     facts = survey(table)
-    for doubt in facts["warnings"]:
-        warnings.warn(f"{options.path}: {doubt}", stacklevel=1)
     if options.json:
-        print(json.dumps(facts, indent=2))
+        print(json.dumps(facts | {"warnings": noted}, indent=2))
     else:
         print(printable(str(options.path)), *_lines(facts), "", *_map(table), sep="\n")
+
+
+def _read(options: Namespace) -> PathTable:
+    rru_nodes, user_nodes = chosen_nodes(vars(options))
+    try:
+        return read_channels(options.path, rru_nodes, user_nodes)
+    except RolesMissing as missing:
+        first = missing.nodes[0]
+        warnings.warn(f"Q-D nodes have no roles; node {first} is the RRU here (see --rru-nodes)", stacklevel=1)
+        return read_channels(options.path, [first], user_nodes)
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

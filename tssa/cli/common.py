@@ -1,6 +1,9 @@
 """What several commands do with their flags."""
 
+import contextlib
+import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from tssa.scenarios.settings import RawSettings, override, parse_value, read_settings
@@ -25,3 +28,17 @@ def settings_of(options: Namespace) -> RawSettings:
         raise InputError("--watch shows what the trace records, so it cannot go with trace = 'off'")
     limited = any(key.lower() == "frames" for key, _ in (*options.set, *flags))
     return settings if limited else settings | {"frames": MAX_FRAMES}
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collects the warnings for a command's JSON. They also go to standard error as usual, once each."""
+    noted: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield noted
+    finally:
+        noted += dict.fromkeys(str(warning.message) for warning in caught)
+        for text in noted:
+            warnings.warn(text, stacklevel=1)

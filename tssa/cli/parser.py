@@ -228,6 +228,7 @@ def _add_channels(commands: Commands) -> None:
     channels = add_command(commands, "channels", "channels.channels", "describe channel data before a run")
     channels.add_argument("path", type=Path, metavar="PATH", help="a path table, or a ray tracer's file or folder")
     channels.add_argument("--rru-nodes", metavar="A,B", help="which of its nodes are RRUs")
+    channels.add_argument("--user-nodes", metavar="A-B", help="which of its users to read, such as 0-999, or '*/10'")
     add_json(channels)
 
 

@@ -18,6 +18,7 @@ from tssa.runs.controls import Controls
 from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
 from tssa.scenarios.cell import prepare
+from tssa.scenarios.memory import check_memory
 from tssa.system import allow_open_files
 from tssa.watch.companion import watched
 from tssa_core.logs import log
@@ -29,7 +30,7 @@ _PROGRESS_S = 5.0
 async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline | None) -> None:
     # The launcher has made the run's folder, and read the channel data into it.
     cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
-    cell.check_memory(processes=1)
+    check_memory(cell, processes=1)
     allow_open_files(1 + len(cell.scenario.leaves))
     scenario, home = cell.scenario, cell.home_bs()
     folders: list[Path] = []

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import re
-import shutil
 import time
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,8 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.stored import read_stored
 from home_bs.schemes.registry import scheme_file
 from tssa.results import results
-from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.array_files.csv_table import read_copy, write_copy
+from tssa.scenarios.cell import Cell, Sources, prepare
 from tssa.scenarios.settings import (
     ARRAY_FILE,
     CHANNELS_FILE,
@@ -24,7 +24,6 @@ from tssa.scenarios.settings import (
     validate,
 )
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.text import read_text
 
@@ -62,7 +61,7 @@ def start_run(cell: Cell, out: Path | None) -> Path:
         if cell.scheme_source:
             (folder / SCHEME_FILE).write_text(cell.scheme_source, encoding="utf-8")
         if scenario.array not in ARRAYS:
-            shutil.copyfile(scenario.array, folder / ARRAY_FILE)
+            write_copy(folder / ARRAY_FILE, cell.config.array)
         if cell.table:
             (folder / CHANNELS_FILE).write_bytes(cell.table.to_bytes())
     except OSError as error:
@@ -92,7 +91,7 @@ def _holds(folder: Path, cell: Cell) -> bool:
     return (
         scenario in (results.stored_scenario(folder), started.exists() and validate(read_scenario_file(started)))
         and stored_source(folder, scenario.scheme) == cell.scheme_source
-        and (scenario.array in ARRAYS or read_array(folder / ARRAY_FILE)[0] == cell.config.array)
+        and (scenario.array in ARRAYS or read_copy(folder / ARRAY_FILE).config() == cell.config.array)
         and (cell.table is None or stored_table(folder).digest == cell.table.digest)
     )
 
@@ -106,12 +105,12 @@ def end_scenario(folder: Path) -> None:
 def stored_cell(folder: Path, **overrides: Any) -> Cell:
     """The cell of a stored run, on the run's own copies of the files that it names."""
     settings = results.stored_scenario(folder).model_dump(exclude_none=True)
-    return prepare(
-        settings | overrides,
-        read=partial(stored_table, folder),
-        source=partial(stored_source, folder),
-        measured=lambda _: read_array(folder / ARRAY_FILE),
+    copies = Sources(
+        channels=lambda *_named: stored_table(folder),
+        array=lambda _file: read_copy(folder / ARRAY_FILE),
+        scheme_text=partial(stored_source, folder),
     )
+    return prepare(settings | overrides, copies)
 
 
 def stored_code(folder: Path, name: str) -> str | None:
@@ -123,5 +122,5 @@ def stored_source(folder: Path, name: str) -> str:
     return read_text(folder / SCHEME_FILE, limit_mib=2)[0] if scheme_file(name) else ""
 
 
-def stored_table(folder: Path, *_: object) -> PathTable:
+def stored_table(folder: Path) -> PathTable:
     return read_stored(folder / CHANNELS_FILE)

@@ -116,8 +116,11 @@ def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Serv
         volumes.append(_mount(folder, "/channels"))
         given["channels"] = str("/channels" / source.relative_to(folder))
     if scenario.array not in ARRAYS:
-        volumes.append(_mount(Path(scenario.array), "/arrays/array.csv"))
-        given["array"] = "/arrays/array.csv"
+        given["array"] = "/arrays/export" if Path(scenario.array).is_dir() else "/arrays/array.csv"
+        volumes.append(_mount(Path(scenario.array), given["array"]))
+    if scenario.array_positions:
+        given["array_positions"] = "/arrays/positions.csv"
+        volumes.append(_mount(Path(scenario.array_positions), given["array_positions"]))
     search_path = {}
     where, _, class_name = scenario.scheme.rpartition(":")
     if file := scheme_file(scenario.scheme):

@@ -17,6 +17,7 @@ from tssa.runs.embedded import EmbeddedCell
 from tssa.runs.launcher import launch, reserved_address
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.memory import check_memory
 from tssa.scenarios.settings import read_settings
 from tssa.system import allow_open_files
 from tssa_core.errors import InputError
@@ -65,7 +66,7 @@ def prepared_run(
 ) -> Iterator[tuple[Path, str | None]]:
     """The run's new folder, and the address reserved for its home BS unless it is embedded."""
     embedded = groups is None
-    cell.check_memory(1 if groups is None else 2 + len(groups))
+    check_memory(cell, 1 if groups is None else 2 + len(groups))
     allow_open_files(0 if embedded else 2 + len(cell.scenario.leaves))
     with contextlib.nullcontext() if embedded else reserved_address(port) as address:
         yield start_run(cell, out), address

@@ -1,36 +1,27 @@
 """A cell that is ready to play: its scenario, its scheme and its channel data, checked against each other."""
 
-import contextlib
 import hashlib
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.survey import doubts
 from channel_emulator.readers import read_channels
 from channel_emulator.site import rotations_rad
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import find_scheme, module_file, read_source
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
-from tssa.scenarios.settings import RawSettings, rru_nodes_of, validate
-from tssa_core import nodes, wire
+from tssa.scenarios.array_files import ArrayFile, read_array
+from tssa.scenarios.array_files.pattern import Pattern
+from tssa.scenarios.doubts import doubts
+from tssa.scenarios.settings import RawSettings, array_file_of, chosen_nodes, validate
+from tssa_core import nodes
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
-from tssa_core.settings.fields import MAX_FRAMES
-from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig
-
-_PROCESS_BYTES = 45 * 2**20
-# Eight bytes a value, in about four copies on its way through the emulator and the links.
-_BYTES_PER_VALUE = 32
-_MAX_MESSAGE_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -61,83 +52,52 @@ class Cell:
     def paths_per_link(self) -> int:
         return self.table.most_paths if self.table else self.scenario.nlos_paths + 1
 
-    def check_memory(self, processes: int) -> None:
-        scenario = self.scenario
-        sizes = (
-            f"rrus = {scenario.rrus}, users = {scenario.users}, antennas = {scenario.antennas}, "
-            f"beam_steps = {scenario.beam_steps} and pilot_length = {scenario.pilot_length}"
-        )
-        if scenario.beam_steps * scenario.pilot_length * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
-            raise InputError(f"{sizes} make a sweep larger than the limit of 1 GiB")
-        copies = 2 if scenario.trace == "full" else 1
-        if scenario.trace == "full" and scenario.frame_values * wire.IQ.itemsize > _MAX_MESSAGE_BYTES:
-            raise InputError(f"{sizes} make a frame larger than the 1 GiB that trace = 'full' can hold")
-        values = scenario.frame_values + scenario.rrus * scenario.users * self.paths_per_link * scenario.antennas
-        values += scenario.wave_values
-        # Each user's process holds the templates of a fit.
-        templates = sum(
-            (stage.steps + scenario.antennas) * stage.fit_azimuths * max(1, stage.fit_zeniths)
-            for stage in self.config.stages
-        )
-        values += templates * min(processes, scenario.users)
-        needed = processes * _PROCESS_BYTES + values * _BYTES_PER_VALUE * copies
-        if needed > (memory := machine_memory()):
-            hint = " or use --embedded" if processes * _PROCESS_BYTES > needed / 4 else ""
-            raise InputError(
-                f"{sizes} need about {needed / 2**30:.1f} GiB of memory, and this machine has "
-                f"{memory / 2**30:.1f} GiB: lower one of them{hint}"
-            )
+
+@dataclass(frozen=True)
+class Sources:
+    """Where the things come from that a scenario only names. A stored run has copies, and a study reads each once."""
+
+    channels: Callable[[Path, tuple[int, ...] | None, str | None], PathTable] = read_channels
+    array: Callable[[ArrayFile], Pattern] = read_array
+    scheme_text: Callable[[str], str] = read_source
+    scheme: Callable[[str, str], Scheme] = find_scheme
 
 
-def machine_memory() -> int:
-    memory: int = psutil.virtual_memory().total
-    # A container sees the host's memory, but may use less.
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            memory = min(memory, int(Path(limit).read_text()))
-    return memory
+_AS_NAMED = Sources()
 
 
-def prepare(
-    settings: RawSettings,
-    read: Callable[[Path, tuple[int, ...] | None], PathTable] = read_channels,
-    source: Callable[[str], str] = read_source,
-    find: Callable[[str, str], Scheme] = find_scheme,
-    measured: Callable[[Path], tuple[ArrayConfig, int]] = read_array,
-) -> Cell:
-    """The callables fetch the channel data, the text of a scheme's file, the scheme, and an array's table."""
+def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     table = None
     if isinstance(channels := settings.get("channels"), str):
-        table = read(Path(channels), rru_nodes_of(settings))
-        # Users that move through time steps stay the same users.
-        users, dwell_frames = min(table.rrus, len(table.reachable)), min(table.steps, 10**6)
-        settings = {"rrus": table.rrus, "users": users, "dwell_frames": dwell_frames, **settings}
-    scenario, array = with_array(settings, measured)
-    text = source(scenario.scheme)
-    scheme = find(scenario.scheme, text)
+        table = sources.channels(Path(channels), *chosen_nodes(settings))
+        settings = _defaults_from(table) | settings
+    scenario, array = with_array(settings, sources)
+    text = sources.scheme_text(scenario.scheme)
+    scheme = sources.scheme(scenario.scheme, text)
     if table:
         _check_table(scenario, scheme, table)
     config = cell_config(scenario, scheme, array)
     check_faults(scenario, config, table)
-    for position, fault in enumerate(scenario.faults):
-        # One that begins at the very limit was cleared before its time.
-        if scenario.frames <= (first := fault.span[0]) < MAX_FRAMES:
-            warnings.warn(f"faults.{position} begins at frame {first}, after the run's last frame", stacklevel=2)
-    if scenario.carrier_ghz != 28 and scenario.path_loss == "akdeniz" and scenario.los_intercept_db == 61.4:
-        warnings.warn("carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data", stacklevel=2)
+    for doubt in doubts(scenario, config, table):
+        warnings.warn(doubt, stacklevel=2)
     return Cell(scenario, scheme, config, table, text)
 
 
-def with_array(
-    settings: RawSettings, measured: Callable[[Path], tuple[ArrayConfig, int]] = read_array
-) -> tuple[Scenario, ArrayConfig | None]:
+def _defaults_from(table: PathTable) -> RawSettings:
+    # Users that move through time steps stay the same users.
+    return {"rrus": table.rrus, "users": min(table.rrus, len(table.reachable)), "dwell_frames": min(table.steps, 10**6)}
+
+
+def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:
     """The scenario, and its array as nodes learn it; None for the paper's."""
-    if isinstance(name := settings.get("array"), str) and name not in ARRAYS:
-        table, antennas = measured(Path(name))
-        scenario = validate({"antennas": antennas, **settings})
-        if scenario.antennas != antennas:
-            raise InputError(f"antennas = {scenario.antennas}, but {name} has {antennas} elements: leave antennas out")
-        return scenario, table
+    if file := array_file_of(settings):
+        pattern = sources.array(file)
+        scenario = validate({"antennas": pattern.antennas, **settings})
+        if scenario.antennas != pattern.antennas:
+            raise InputError(
+                f"antennas = {scenario.antennas}, but {file.path} has {pattern.antennas} elements: leave antennas out"
+            )
+        return scenario, pattern.config()
     scenario = validate(settings)
     sectored = scenario.element == "3gpp"
     if scenario.array == "uca":
@@ -147,8 +107,6 @@ def with_array(
 
 def _check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
     source = scenario.channels
-    for doubt in doubts(table):
-        warnings.warn(f"{source}: {doubt}", stacklevel=2)
     if scenario.rrus != table.rrus:
         raise InputError(
             f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out, or choose some with rru_nodes"
@@ -157,8 +115,6 @@ def _check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
         raise InputError(
             f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
         )
-    if scenario.array != "uca" and not (table.has_positions or scenario.rru_rotations_deg):
-        warnings.warn(f"{source} has no positions, so every array faces +x: set rru_rotations_deg", stacklevel=2)
     if scheme.central:
         raise InputError(f"scheme '{scenario.scheme}' moves the arrays to the centre, but {source} fixes their places")
 

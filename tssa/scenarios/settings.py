@@ -13,6 +13,7 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
+from tssa.scenarios.array_files import ArrayFile
 from tssa.scenarios.hints import explain, nearest_key, other_encodings, toml_hint
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.settings.groups import ARRAYS
@@ -20,7 +21,7 @@ from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.text import read_text
 
 RawSettings = dict[str, Any]
-_TEXT_KEYS = ("name", "channels", "scheme", "array")
+_TEXT_KEYS = ("name", "channels", "scheme", "array", "array_positions")
 SCENARIO_FILE, CHANNELS_FILE, SCHEME_FILE, ARRAY_FILE = "scenario.toml", "channels.npz", "scheme.py", "array.csv"
 
 
@@ -28,7 +29,9 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSetting
     """A scenario file's settings with the overrides on top. Paths count from the file, or from here."""
     settings = read_scenario_file(path) if path else {}
     if path and path.name == SCENARIO_FILE:
-        settings |= {key: own for key, own in _copies(settings, path.absolute().parent) if key not in overrides}
+        for key, replacement in list(_copies(settings, path.absolute().parent)):
+            if key not in overrides:
+                settings |= replacement
     return override(settings, overrides)
 
 
@@ -36,17 +39,29 @@ def read_scenario_file(path: Path) -> RawSettings:
     return _anchored(_read_file(path), path.parent)
 
 
-def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, str]]:
-    """A run's own copies stand in for files that are gone, as they are once its folder has moved."""
-    file, _, class_name = str(settings.get("scheme")).rpartition(":")
-    for key, original, name, ending in (
-        ("channels", settings.get("channels"), CHANNELS_FILE, ""),
-        ("array", settings.get("array") not in ARRAYS and settings.get("array"), ARRAY_FILE, ""),
-        ("scheme", file.endswith(".py") and file, SCHEME_FILE, f":{class_name}"),
+def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, RawSettings]]:
+    """A run's own copies stand in for files that are gone, as they are once its folder has moved.
+
+    Yields each key that names such a file, with the settings that put the copy in its place.
+    """
+
+    def replaces(name: str, *originals: object) -> bool:
+        gone = [path for path in originals if isinstance(path, str) and not os.path.exists(path)]
+        if not gone or not (folder / name).is_file():
+            return False
+        warnings.warn(f"{gone[0]} is gone, so the run's copy {folder / name} takes its place", stacklevel=2)
+        return True
+
+    if replaces(CHANNELS_FILE, settings.get("channels")):
+        yield "channels", {"channels": str(folder / CHANNELS_FILE)}
+    if settings.get("array") not in ARRAYS and replaces(
+        ARRAY_FILE, settings.get("array"), settings.get("array_positions")
     ):
-        if isinstance(original, str) and not os.path.exists(original) and (folder / name).is_file():
-            warnings.warn(f"{original} is gone, so the run's copy {folder / name} takes its place", stacklevel=2)
-            yield key, f"{folder / name}{ending}"
+        # The copy is the array as it was played: turned, and with its elements' places in the phases.
+        yield "array", {"array": str(folder / ARRAY_FILE), "array_boresight": "+x", "array_positions": None}
+    file, _, class_name = str(settings.get("scheme")).rpartition(":")
+    if file.endswith(".py") and replaces(SCHEME_FILE, file):
+        yield "scheme", {"scheme": f"{folder / SCHEME_FILE}:{class_name}"}
 
 
 def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings:
@@ -87,10 +102,21 @@ def validate(settings: RawSettings) -> Scenario:
         raise InputError("\n".join(problems[:10])) from None
 
 
-def rru_nodes_of(settings: RawSettings) -> tuple[int, ...] | None:
-    """This one setting, which is needed to read the channel data before the rest can be resolved."""
-    chosen = validate({"channels": "-", "rru_nodes": settings.get("rru_nodes")}).rru_nodes
-    return tuple(chosen) if chosen else None
+def chosen_nodes(settings: RawSettings) -> tuple[tuple[int, ...] | None, str | None]:
+    """rru_nodes and user_nodes, which are needed to read the channel data before the rest can be resolved."""
+    early = validate({"channels": "-", **{key: settings.get(key) for key in ("rru_nodes", "user_nodes")}})
+    return tuple(early.rru_nodes) if early.rru_nodes else None, early.user_nodes
+
+
+def array_file_of(settings: RawSettings) -> ArrayFile | None:
+    """The same for the array's file, if they name one."""
+    name = settings.get("array")
+    if not isinstance(name, str) or name in ARRAYS:
+        return None
+    keys = ("array", "array_boresight", "array_positions", "carrier_ghz")
+    early = validate({key: settings[key] for key in keys if key in settings})
+    positions = Path(early.array_positions) if early.array_positions else None
+    return ArrayFile(Path(name), early.array_boresight, positions, early.carrier_ghz)
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -135,8 +161,9 @@ def tidy(value: Any) -> Any:
 
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
-    if isinstance(channels := settings.get("channels"), str):
-        settings["channels"] = _absolute(channels, folder) if channels.strip() else None
+    for key in ("channels", "array_positions"):
+        if isinstance(path := settings.get(key), str):
+            settings[key] = _absolute(path, folder) if path.strip() else None
     if isinstance(scheme := settings.get("scheme"), str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
     if isinstance(array := settings.get("array"), str):
@@ -147,7 +174,7 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
 def _array_name(name: str, folder: Path) -> str:
     if name.strip().lower() in ARRAYS:
         return name.strip().lower()
-    if not (re.search(r"[./\\]", name) or os.path.isfile(folder / name)):
+    if not (re.search(r"[./\\]", name) or (name.strip() and os.path.exists(folder / name))):
         raise InputError(f"array = {name[:60]!r}: {did_you_mean(name.lower(), [*ARRAYS, 'FILE.csv'])}")
     return _absolute(name, folder)
 

@@ -12,11 +12,12 @@ from channel_emulator.readers import read_channels
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import find_scheme
 from tssa.results.summary_text import short_path
-from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.array_files import read_array
+from tssa.scenarios.cell import Cell, Sources, prepare
+from tssa.scenarios.memory import check_memory
 from tssa.scenarios.settings import RawSettings, override, tidy
 from tssa.studies.engine import Genie
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays.table_file import read_array
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
 
 DEFAULT_FRAMES = 10_000
@@ -47,20 +48,15 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
 
-    read, measured = functools.cache(read_channels), functools.cache(read_array)
+    sources = Sources(functools.cache(read_channels), functools.cache(read_array), scheme=study_scheme)
     points = []
     for values in itertools.product(*axes.values()):
         labels = dict(zip(axes, values, strict=True))
         # Unless the schemes were named here, the scenario's is already resolved against its own folder.
         changes = labels if schemes is not None or "scheme" in swept else {key: labels[key] for key in swept}
-        cell = prepare(
-            override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"},
-            read,
-            find=study_scheme,
-            measured=measured,
-        )
+        cell = prepare(override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, sources)
         _check_faults(cell)
-        cell.check_memory(processes=1)
+        check_memory(cell, processes=1)
         points.append(Point(labels | {"scheme": short_path(Path(cell.scenario.scheme))}, cell))
     return points
 

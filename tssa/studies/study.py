@@ -11,7 +11,7 @@ from typing import Any
 
 from tssa.progress import progress_bar
 from tssa.results.results import Json
-from tssa.scenarios.cell import machine_memory
+from tssa.scenarios.memory import machine_memory
 from tssa.scenarios.settings import read_settings
 from tssa.studies import cluster as dask_cluster
 from tssa.studies.checkpoint import Checkpoint

@@ -31,6 +31,11 @@ def _squarest(antennas: int) -> int:
     return max(rows for rows in range(1, math.isqrt(antennas) + 1) if antennas % rows == 0)
 
 
+def _signed_axis(value: object) -> object:
+    axis = lower_case(value)
+    return f"+{axis}" if axis in ("x", "z") else axis
+
+
 class ArraySettings(Settings):
     array: str = "uca"
     antennas: Integer = Field(32, ge=2, le=1024)
@@ -38,6 +43,8 @@ class ArraySettings(Settings):
         default_factory=lambda data: _squarest(data["antennas"]) if data["array"] == "upa" else None, ge=1, le=1024
     )
     element: Annotated[Literal["isotropic", "3gpp"], BeforeValidator(lower_case)] = "isotropic"
+    array_boresight: Annotated[Literal["+x", "+z"] | None, BeforeValidator(_signed_axis)] = None
+    array_positions: str | None = None
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
@@ -48,6 +55,8 @@ class ArraySettings(Settings):
             raise ValueError(f"array_rows = {rows} does not divide antennas = {self.antennas}")
         if self.array not in ARRAYS and self.element != "isotropic":
             raise ValueError("element is for uca, ula and upa; a table holds its own gains")
+        if self.array in ARRAYS and (self.array_boresight or self.array_positions):
+            raise ValueError(f"array_boresight and array_positions are for an array from a file, not '{self.array}'")
         return self
 
 

@@ -14,6 +14,7 @@ from pydantic import (
 
 from tssa_core import nodes
 from tssa_core.settings.fields import Integer, Number, Settings, lower_case
+from tssa_core.settings.node_ranges import NodeRanges
 
 MAX_RRUS = 128
 _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5), "inh": (3.0, 1.0)}
@@ -48,6 +49,15 @@ RruNodes = (
 )
 
 
+def _as_ranges(value: Any) -> Any:
+    """A number or a list of numbers counts as its text."""
+    if isinstance(value, int | list) and not isinstance(value, bool):
+        value = ",".join(map(str, _as_list(value)))
+    if isinstance(value, str):
+        NodeRanges.parse(value)
+    return value
+
+
 class Layout(Settings):
     """Where the nodes are."""
 
@@ -61,6 +71,7 @@ class Layout(Settings):
     )
     channels: str | None = None
     rru_nodes: RruNodes = None
+    user_nodes: Annotated[str | None, BeforeValidator(_as_ranges)] = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
     dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=10**6)
@@ -80,8 +91,9 @@ class Layout(Settings):
             raise ValueError("speed_mps is for the statistical model; in channel data, the time steps move the users")
         if self.speed_mps and any(math.hypot(*xy) > self.cell_radius_m for xy in self.user_positions_m or ()):
             raise ValueError(f"users who move must start within cell_radius_m = {self.cell_radius_m:g} of the origin")
-        if self.rru_nodes and not self.channels:
-            raise ValueError("rru_nodes chooses among the nodes of channel data, and channels is not set")
+        for key in ("rru_nodes", "user_nodes"):
+            if getattr(self, key) and not self.channels:
+                raise ValueError(f"{key} chooses among the nodes of channel data, and channels is not set")
         return self
 
     @property

@@ -1,0 +1,91 @@
+"""What is allowed in a scenario, but is more often a mistake than meant. Each doubt becomes a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from channel_emulator.propagation import statistical, survey
+from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.site import rotations_rad
+from tssa_core import nodes
+from tssa_core.numeric import Floats, power
+from tssa_core.radio.arrays import array_of
+from tssa_core.radio.arrays.base import Array
+from tssa_core.randomness import Draws
+from tssa_core.settings.fields import MAX_FRAMES
+from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import CellConfig
+
+# "Most" users. An array in the middle of a cell has half of them behind it, and a sample may find a few more.
+_MOST = 0.55
+_SAMPLED_USERS = 2000
+# An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
+_HAS_A_FRONT = 0.25
+
+
+def doubts(scenario: Scenario, config: CellConfig, table: PathTable | None) -> Iterator[str]:
+    if table:
+        yield from (f"{scenario.channels}: {doubt}" for doubt in survey.doubts(table))
+    if table and scenario.array != "uca" and not (table.has_positions or scenario.rru_rotations_deg):
+        yield f"{scenario.channels} has no positions, so every array faces +x: set rru_rotations_deg"
+    elif scenario.array != "uca" and not config.central:
+        yield from _arrays_that_face_away(scenario, array_of(config), table)
+    for position, fault in enumerate(scenario.faults):
+        first_frame = fault.span[0]
+        # One that begins at the very limit was cleared before its time.
+        if scenario.frames <= first_frame < MAX_FRAMES:
+            yield f"faults.{position} begins at frame {first_frame}, after the run's last frame"
+    default = Scenario()
+    unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
+    if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss:
+        yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
+
+
+def _arrays_that_face_away(scenario: Scenario, array: Array, table: PathTable | None) -> Iterator[str]:
+    front_rad = _front_rad(array)
+    if front_rad is None:
+        return
+    azimuth_rad = _azimuths_in_data(table) if table else _azimuths_of_users(scenario)
+    off_front_rad = azimuth_rad - rotations_rad(scenario, table) - front_rad
+    # A user straight to the side is not behind. NaN, for a link without a path, counts for neither.
+    behind = np.count_nonzero(np.cos(off_front_rad) < -1e-6, axis=0)
+    shares = behind / np.maximum(np.count_nonzero(~np.isnan(azimuth_rad), axis=0), 1)
+    away = np.flatnonzero(shares > _MOST).tolist()
+    if not away:
+        return
+    named = ", ".join(f"{nodes.rru_name(rru)} ({shares[rru]:.0%})" for rru in away[:8])
+    if len(away) > 8:
+        named += f" and {len(away) - 8} more"
+    if scenario.rru_rotations_deg:
+        advice = "Check rru_rotations_deg, which turns an array's +x anticlockwise"
+    else:
+        target = "the users' centroid" if table else "the origin, x = y = 0"
+        advice = f"An array's +x faces {target}, unless rru_rotations_deg turns it"
+    yield f"most users are behind the array of {named}. {advice}"
+
+
+def _front_rad(array: Array) -> float | None:
+    """The azimuth that an array faces in its own frame, or None if it radiates all round."""
+    if array.half_range_rad <= np.pi / 2:
+        return array.centre_rad
+    azimuth_rad = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+    radiated = power(array.response(azimuth_rad)).sum(axis=-1)
+    mean = (radiated * np.exp(1j * azimuth_rad)).sum() / max(radiated.sum(), 1e-30)
+    return float(np.angle(mean)) if abs(mean) > _HAS_A_FRONT else None
+
+
+def _azimuths_of_users(scenario: Scenario) -> Floats:
+    """[users, N]: where the users of many frames stand, on the map and as seen from each RRU."""
+    frames = 1 if scenario.user_positions_m else _SAMPLED_USERS // scenario.users + 1
+    user_xy = statistical.user_positions(scenario, Draws(0, np.arange(frames))).reshape(-1, 1, 2)
+    offset = user_xy - statistical.rru_positions(scenario)
+    return np.asarray(np.arctan2(offset[..., 1], offset[..., 0]))
+
+
+def _azimuths_in_data(table: PathTable) -> Floats:
+    """[users, N]: where the strongest path of some users' links leaves, or NaN without a path."""
+    users = table.steps * table.sites
+    links = np.arange(0, users, users // _SAMPLED_USERS + 1)[:, None] * table.rrus + np.arange(table.rrus)
+    first_path = table.offsets[links]
+    has_path = table.offsets[links + 1] > first_path
+    return np.where(has_path, table.azimuth_rad[np.where(has_path, first_path, 0)], np.nan)
