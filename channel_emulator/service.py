@@ -13,7 +13,10 @@ from tssa_core.net.stream import Context, Stream, hello, read_hello
 from tssa_core.net.transport import Endpoint, listening
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.v1.services_pb2_grpc import ChannelServiceServicer, add_ChannelServiceServicer_to_server
-from tssa_core.wire import Packet, Ready, Welcome
+from tssa_core.wire import Packet, Probe, Ready, Welcome
+
+# From this revision on, an RRU or a user answers probes on its air link.
+_AIR_PROBES_FROM = 2
 
 
 class ChannelService(Member, ChannelServiceServicer):
@@ -23,10 +26,16 @@ class ChannelService(Member, ChannelServiceServicer):
         self._ticket = ""
         self._streams: dict[str, Stream] = {}
         self._arrivals: asyncio.Queue[tuple[str, Packet]] = asyncio.Queue()
+        # The nodes whose air links are probed, and those of them from which nothing has come since the last probe.
+        self._probed: set[str] = set()
+        self._unheard: set[str] = set()
 
     async def take_part(self, home: Stream, welcome: Welcome) -> None:
         self._emulator = emulator = Emulator(welcome)
-        self._ticket, self._streams, self._arrivals = welcome.ticket, {HOME: home}, asyncio.Queue()
+        self._ticket = welcome.ticket
+        self._streams = {HOME: home}
+        self._arrivals = asyncio.Queue()
+        self._probed.clear()
         home.send(Packet(ready=Ready()))
         log.info("joined")
         try:
@@ -45,7 +54,15 @@ class ChannelService(Member, ChannelServiceServicer):
         self._arrivals.put_nowait((HOME, packet))
 
     def alive(self) -> Packet:
-        return self._emulator.alive() if self._emulator else super().alive()
+        """Also says which air links gave no answer to the last probe, and probes them all again."""
+        if self._emulator is None:
+            return super().alive()
+        answer = self._emulator.alive()
+        answer.alive.unheard.extend(sorted(self._unheard & self._probed))
+        self._unheard = set(self._probed)
+        for node in self._probed:
+            self._streams[node].send(Packet(probe=Probe()))
+        return answer
 
     async def Air(self, _requests: object, context: Context) -> None:  # type: ignore[override]
         if self._emulator is None:
@@ -59,7 +76,18 @@ class ChannelService(Member, ChannelServiceServicer):
             previous.close()
         self._streams[node] = stream = Stream(context, node)
         stream.send(Packet(ready=Ready()))
-        await stream.run(lambda packet: arrivals.put_nowait((node, packet)))
+        self._unheard.discard(node)
+        if greeting.revision >= _AIR_PROBES_FROM:
+            self._probed.add(node)
+        else:
+            self._probed.discard(node)
+
+        def hear(packet: Packet) -> None:
+            self._unheard.discard(node)
+            if not packet.HasField("alive"):
+                arrivals.put_nowait((node, packet))
+
+        await stream.run(hear)
 
 
 async def serve(endpoint: Endpoint, home_address: str, wait_s: float | None, advertise: str | None) -> None:

@@ -57,8 +57,9 @@ def browser():
         "--headless",
         "--no-sandbox",
         "--disable-gpu",
+        "--ignore-certificate-errors",
         "--window-size=1366,900",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--host-resolver-rules=MAP hub.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})

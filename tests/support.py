@@ -47,8 +47,13 @@ def shared(relative):
 
 
 def copy_checkout(target):
-    ignored = ("__pycache__", "*.egg-info", ".git", ".venv", ".*_cache", "build", "results", "certs", "tests", "docs")
-    return Path(shutil.copytree(ROOT, target, ignore=shutil.ignore_patterns(*ignored)))
+    anywhere = shutil.ignore_patterns("__pycache__", "*.egg-info", ".*_cache")
+    at_the_top = {".git", ".venv", "build", "results", "certs", "tests", "docs"}
+
+    def ignored(folder, names):
+        return anywhere(folder, names) | (at_the_top if Path(folder) == ROOT else set())
+
+    return Path(shutil.copytree(ROOT, target, ignore=ignored))
 
 
 def reference(table):

@@ -17,6 +17,8 @@ _HINTS = {
 }
 # What a process opens beside its peers' connections and pipes.
 _OWN_FILES = 48
+# macOS calls its hard limit unlimited, but refuses a soft one above kern.maxfilesperproc. That is 10,240 or more.
+_FILE_LIMITS = (65_536, 10_240)
 
 
 def python_command(module: str) -> list[str]:
@@ -33,17 +35,24 @@ def child_environment() -> dict[str, str]:
     return kept | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(dict.fromkeys(search))}
 
 
-def allow_open_files(peers: int = 0) -> None:
-    """Raises the soft limit, for children too, and says at once if the hard one has no room for `peers`."""
+def raise_open_file_limit() -> None:
+    """Raises the soft limit as far as the system lets it, for children too."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    ceiling = 2**16 if hard == resource.RLIM_INFINITY else min(hard, 2**16)
-    if 0 <= soft < ceiling:
+    for wanted in _FILE_LIMITS:
+        ceiling = wanted if hard == resource.RLIM_INFINITY else min(hard, wanted)
+        if soft == resource.RLIM_INFINITY or soft >= ceiling:
+            return
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (ceiling, hard))
-    if peers and 0 <= (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < peers + _OWN_FILES:
-        raise InputError(
-            f"{peers} processes need {peers + _OWN_FILES} open files, and the limit is {limit}: {_HINTS[errno.EMFILE]}"
-        )
+            return
+
+
+def require_open_files(files: int, needed_by: str) -> None:
+    """Says at once if a process has no room for this many connections and pipes."""
+    raise_open_file_limit()
+    limit, needed = resource.getrlimit(resource.RLIMIT_NOFILE)[0], files + _OWN_FILES
+    if limit != resource.RLIM_INFINITY and limit < needed:
+        raise InputError(f"{needed_by} need {needed} open files, and the limit is {limit}: {_HINTS[errno.EMFILE]}")
 
 
 def explain(error: OSError) -> str:

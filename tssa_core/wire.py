@@ -30,7 +30,8 @@ __all__ = [
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1
-REVISION = 1
+# Within that version, how many rounds of additions this package knows. session.proto says what each one brought.
+REVISION = 2
 IQ = np.dtype("<c8")
 # Looking a name up in Fate takes a microsecond, and a frame would do it for every message.
 DELIVERED = Fate.FATE_DELIVERED

@@ -25,6 +25,8 @@ BUILT_IN = {
     "oses-central": "oses:OsesCentral",
     "oses-scheduled": "oses:OsesScheduled",
 }
+# Those that serve no link which is lost in the noise.
+LEAVE_LINKS_IDLE = ("tssa-plus", "tssa-track", "compressive")
 
 
 def scheme_file(name: str) -> Path | None:

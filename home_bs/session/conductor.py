@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from home_bs.outcome import Outcome
 from home_bs.session import revisions
-from home_bs.session.seats import Seat, Seats
+from home_bs.session.seats import Seat, Seats, air_link
 from home_bs.station import Ending, HomeBs
 from home_bs.stay import Stay
 from home_bs.steering import Steering
@@ -28,6 +28,8 @@ from tssa_core.wire import Packet, Stop
 
 # How often a node may answer probes yet stall a frame, or the channel emulator be lost in one frame.
 _STRIKES = 3
+# A stalled stage is given up this much later than a dead node or link, so that those who wait for it are not blamed.
+_GRACE_TICKS = 3
 
 
 class Store(Protocol):
@@ -77,6 +79,7 @@ class Conductor:
         roster = [node for node in scenario.leaves if node not in skipped]
         await self._gather(roster, required=first == 0)
         store.start_clock()
+        # Each frame is stored while the next one is on its way. At first there is none to store.
         saving = asyncio.create_task(asyncio.sleep(0))
         try:
             for frame in itertools.count(first):
@@ -99,14 +102,16 @@ class Conductor:
     async def _save(self, ending: Ending) -> None:
         # The next frame's commands leave first, so that the RRUs work while this one is written.
         await asyncio.sleep(0)
-        self._store.add(outcome := ending())
+        outcome = ending()
+        self._store.add(outcome)
         log.debug("frame done", frame=outcome.result["frame"], status=outcome.result["status"])
 
     async def _process_faults(self, frame: int, roster: list[str]) -> None:
         away = self._scenario.away(frame)
         due = [fault for _, fault in self._scenario.faults_of(ProcessFault) if fault.frame == frame]
         struck = {fault.node for fault in due}
-        before = {f.node: self._seats.held.get(f.node) for f in due if f.kind != "freeze" and f.node not in away}
+        restarted = {fault.node for fault in due if fault.kind != "freeze"} - away
+        before = {node: self._seats.held.get(node) for node in restarted}
         if self._supervisor:
             await self._supervisor(frame)
             # A node that is restarted on the spot must not be taken for its own replacement.
@@ -125,6 +130,7 @@ class Conductor:
                 await self._gather(set(previous) - away, required=False)
                 lost.clear()
             while self._seats.held.get(CHANNEL) is self._channel:
+                lost -= await self._await_redialling()
                 roster = await self._roster(away, lost)
                 playing = {node: self._seats.held[node] for node in (*roster, CHANNEL)}
                 try:
@@ -137,6 +143,22 @@ class Conductor:
                         del self._stalls[node]
                     return ending, roster
         raise RunError(f"{CHANNEL} was lost {_STRIKES + 1} times in frame {frame}")
+
+    async def _await_redialling(self) -> set[str]:
+        """Waits for the nodes whose air links died, and returns them. They are healthy, so they miss no frame."""
+        seats, redialled = self._seats, set()
+        while seats.redialling:
+            waiting = sorted(seats.redialling)
+            seats.redialling.clear()
+            await self._until(all, waiting, self._scenario.deadline_s)
+            redialled.update(waiting)
+        # A link that dies whenever a frame is on it must not have that frame played for ever.
+        self._stalls.update(redialled)
+        for node in sorted(redialled):
+            if self._stalls[node] >= _STRIKES:
+                await self._unseat([node], f"{air_link(node)} fell silent")
+                redialled.remove(node)
+        return redialled
 
     async def _roster(self, away: set[str], lost: set[str]) -> list[str]:
         """Who plays. With no RRU or no user left, frames would only fail at full speed, so it waits for one."""
@@ -152,7 +174,7 @@ class Conductor:
         roster = [node for node in leaves if seats.ready(node) and node not in lost]
         modelled = [node for node in roster if node not in away]
         # Under a supervisor the nodes are really gone, and the home BS is left to find that out.
-        return roster if self._supervisor and len({*map(nodes.role_of, modelled)}) == 2 else modelled
+        return roster if self._supervisor and all(nodes.by_role(modelled)) else modelled
 
     async def _exchange(self, playing: dict[str, Seat], outgoing: dict[str, Packet], inbox: Inbox) -> None:
         seats = self._seats
@@ -176,24 +198,24 @@ class Conductor:
                     if seat.stream.closed.is_set() and seats.held.get(node) is seat:
                         seats.evict(node, "its stream ended")
                 raise _Interrupted
-            # Later than a dead node's deadline, so that those who wait for it are not blamed.
-            if (seats.ticks - progress - 3) * seats.tick_s >= self._scenario.deadline_s:
+            if (seats.ticks - progress - _GRACE_TICKS) * seats.tick_s >= self._scenario.deadline_s:
                 # If the channel emulator is stuck in this stage too, the fault lies upstream of it.
                 status = playing[CHANNEL].last_alive
                 stuck = wire.follow(status) == inbox.header and CHANNEL not in inbox.awaited
                 upstream = [node for node in status.alive.awaited if stuck and node in playing]
-                await self._blame(upstream or sorted(inbox.awaited))
+                stallers = upstream or sorted(inbox.awaited)
+                self._stalls.update(stallers)
+                await self._unseat(stallers, f"alive, but gave no answer for {self._scenario.deadline_s:g} s")
                 raise _Interrupted
             seats.changed.clear()
             await seats.changed.wait()
 
-    async def _blame(self, stallers: list[str]) -> None:
-        """Unseats nodes that answer probes but not the protocol, and sends away those that keep doing so."""
-        cause = f"alive, but gave no answer for {self._scenario.deadline_s:g} s"
-        self._stalls.update(stallers)
+    async def _unseat(self, stallers: list[str], cause: str) -> None:
+        """Unseats nodes that answer probes but hold the frame up, and sends away those that keep doing so."""
         for node in stallers:
             if self._stalls[node] >= _STRIKES and (seat := self._seats.held.get(node)):
                 seat.stream.send(Packet(stop=Stop(error=f"{cause}, {_STRIKES} times in a row")))
+        # Lets a Stop leave before its stream is closed.
         await asyncio.sleep(0.05)
         for node in stallers:
             self._seats.evict(node, cause)
@@ -225,7 +247,8 @@ class Conductor:
         """Without the channel emulator nobody can get ready, so those who have called are not named."""
         seats = self._seats
         can_get_ready = seats.ready(CHANNEL)
-        return [n for n in wanted if not seats.ready(n) and (can_get_ready or n == CHANNEL or n not in seats.held)]
+        not_ready = [node for node in wanted if not seats.ready(node)]
+        return [node for node in not_ready if can_get_ready or node == CHANNEL or node not in seats.held]
 
     def _gave_up(self, wanted: list[str]) -> str:
         missing = ", ".join(self._missing(wanted))

@@ -1,4 +1,7 @@
-"""Who is in the cell: the home BS's side of joining, and its watch over nodes that fall silent."""
+"""Who is in the cell: the home BS's side of joining, and its watch over nodes that fall silent.
+
+A seat is a node's place in the cell, such as "rru-2". At most one live node holds it.
+"""
 
 import asyncio
 import secrets
@@ -16,6 +19,10 @@ from tssa_core.nodes import CHANNEL
 from tssa_core.wire import Packet, Probe, Stop, Welcome
 
 
+def air_link(node: str) -> str:
+    return f"the air link between {node} and {CHANNEL}"
+
+
 @dataclass(eq=False)
 class Seat:
     stream: Stream
@@ -24,7 +31,9 @@ class Seat:
     welcomed: bool = False
     ready: bool = False
     silent_ticks: int = 0
-    heard: int = 0
+    # The ticks in a row in which it answered the home BS, but not the channel emulator.
+    air_silent_ticks: int = 0
+    heard: int = 0  # how many packets have come
     last_alive: Packet = field(default_factory=Packet)
 
 
@@ -40,7 +49,10 @@ class Seats:
         # Set whenever a seat, the tick or a frame's inbox changes.
         self.changed = asyncio.Event()
         self.on_packet: Callable[[str, Packet], None] = lambda node, packet: None
+        # The nodes that lost their seats only to make them dial a dead air link again.
+        self.redialling: set[str] = set()
         self._home = home
+        # Names the channel emulator's present session, so that no node attaches to another cell's.
         self._ticket = ""
         self._stop: Packet | None = None
 
@@ -93,7 +105,11 @@ class Seats:
         while True:
             await asyncio.sleep(self.tick_s)
             self.ticks += 1
-            self.joining_ticks += CHANNEL not in self.held or self.held[CHANNEL].silent_ticks < 2
+            channel = self.held.get(CHANNEL)
+            if channel is None or channel.silent_ticks < 2:
+                self.joining_ticks += 1
+            if channel is not None and channel.silent_ticks == 0:
+                self._watch_air_links(set(channel.last_alive.alive.unheard), deadline_s)
             for node, seat in list(self.held.items()):
                 if seat.silent_ticks * self.tick_s >= deadline_s:
                     self.evict(node, f"silent for {deadline_s:g} s")
@@ -102,12 +118,28 @@ class Seats:
                     seat.stream.send(Packet(probe=Probe()))
             self.changed.set()
 
+    def _watch_air_links(self, unheard: set[str], deadline_s: float) -> None:
+        """A node that answers here but not at the channel emulator is healthy, and the link between them is dead.
+
+        Neither end can tell that, if a NAT or a firewall drops the packets. Without its seat, the node joins again.
+        """
+        for node, seat in list(self.held.items()):
+            link_is_silent = node in unheard and seat.ready and seat.silent_ticks == 0
+            seat.air_silent_ticks = seat.air_silent_ticks + 1 if link_is_silent else 0
+            # The emulator's report is a tick old.
+            if (seat.air_silent_ticks + 1) * self.tick_s >= deadline_s:
+                log.warning("lost an air link, which is dialled again", link=air_link(node), silent_s=deadline_s)
+                self.redialling.add(node)
+                self.held.pop(node).stream.close()
+
     async def dismiss(self, error: str) -> None:
         """Tells every node that the run is over, and gives them a moment to go."""
         self._stop = Packet(stop=Stop(error=error))
         streams = [seat.stream for seat in self.held.values()]
         # RRUs and users first: one that lost its air link before its Stop came would try to join again.
-        for group in ([s for s in streams if s.peer != CHANNEL], [s for s in streams if s.peer == CHANNEL]):
+        leaves = [stream for stream in streams if stream.peer != CHANNEL]
+        channel = [stream for stream in streams if stream.peer == CHANNEL]
+        for group in (leaves, channel):
             for stream in group:
                 stream.send(self._stop)
             await first_of(asyncio.gather(*(stream.closed.wait() for stream in group)), asyncio.sleep(3))
@@ -131,7 +163,9 @@ class Seats:
                 self._welcome(seat, welcome)
 
     def _welcome(self, seat: Seat, welcome: Welcome) -> None:
-        welcome.ticket, welcome.patience_s, seat.welcomed = self._ticket, self._home.scenario.patience_s, True
+        welcome.ticket = self._ticket
+        welcome.patience_s = self._home.scenario.patience_s
+        seat.welcomed = True
         seat.stream.send(Packet(welcome=welcome))
 
     def _hear(self, node: str, seat: Seat, packet: Packet) -> None:

@@ -1,6 +1,9 @@
 """How good the probing schemes are. With TSSA_FULL_REFERENCE=1, at the lengths that the docs quote."""
 
+import json
 import math
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from home_bs.schemes import hierarchical
 from tests.studies.test_engine import FULL, tallies
 from tests.support import STREET, cell_of, cli, play, reference, sets, shared
 from tssa.studies.engine import Engine
+from tssa.studies.plan import plan
 from tssa.studies.shortcut import Shortcut
 
 JUMPS = {"faults": [{"kind": "carrier_phase"}]}
@@ -120,6 +124,22 @@ def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, s
     assert np.mean(share > 0.9999) >= (0.995 if carrier._array.two_axes else 1) and share.min() > 0.995
 
 
+def test_the_headline_the_same_rate_from_an_eighth_of_the_steps():
+    def rate(scheme, steps):
+        return tallies(scheme=scheme, beam_steps=steps, precoder="rzf", frames=1000)["mean_rate"].mean
+
+    assert rate("compressive", 32) == pytest.approx(rate("nr-sweep", 32), rel=0.01)
+    assert rate("compressive", 4) > 0.98 * rate("nr-sweep", 32) > 1.5 * rate("nr-sweep", 4)
+
+
+def test_a_comparison_that_idle_links_would_decide_is_named():
+    with pytest.warns(UserWarning, match="raises the rate of compressive, but not that of nr-sweep, genie"):
+        plan({}, ["compressive", "nr-sweep", "genie"], {})
+    with warnings.catch_warnings(action="error"):
+        plan({"precoder": "rzf"}, ["compressive", "nr-sweep"], {})
+        plan({}, ["tssa", "oses"], {})
+
+
 def test_nr_sweep_tells_strong_links_apart():
     hall = {"path_loss": "inh", "cell_radius_m": 25, "array": "upa", "element": "3gpp", "power_dbm": 40, "frames": 300}
     ours, textbook = (tallies(scheme=name, **hall)["mean_rate"].mean for name in ("nr-sweep", "hierarchical"))
@@ -139,6 +159,9 @@ def test_one_command_draws_the_tradeoff_and_a_sweep_of_speeds_the_best_net_rate(
         "study", "--tradeoff", "--sweep", "beam_steps=2,8", "--frames", 20, "--workers", 1, "--out", "a", *sets(rrus=2)
     )
     assert all(name in result.out for name in ("compressive", "tssa-track", "genie"))
+    assert {point["scenario"]["precoder"] for point in json.loads(Path("a/study.json").read_text())["points"]} == {
+        "rzf"
+    }
     sweep = {"speed_mps": [1, 9], "beam_steps": [2, 8]}
     folder = tssa.study(sweep=sweep, rrus=1, frames=8, dwell_frames=4, workers=1).folder
     assert (folder / "best_net_rate.png").is_file() and (folder.parents[1] / "a/tradeoff.png").is_file()

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -6,11 +7,13 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from mcap.reader import make_reader
 
 import tssa
 from tests.support import cli, frames_in, sets, wait_for
 from tests.trace.conftest import CELL, FAULTS, record
 from tssa.results.tracing import writer
+from tssa.results.tracing.mending import finish_cut_part
 from tssa.trace import reader
 
 STOCK_READER = """
@@ -146,6 +149,27 @@ def test_a_resumed_run_holds_every_frame_once(processes):
         *(f"trace-{n}.mcap" for n in "234"),
         "trace.mcap",
     ]
+    # The stock reader goes by each file's footer and summary.
+    parts = [Path("run", f"trace{part}.mcap") for part in ("", "-2", "-3", "-4")]
+    stock = [json.loads(subprocess.check_output([sys.executable, "-c", STOCK_READER, part]))[1] for part in parts]
+    assert [rate for rates in stock for rate in rates] == [frame["rate"] for frame in tssa.load("run").frames()]
+
+
+def test_a_file_cut_anywhere_is_finished_with_every_whole_chunk(monkeypatch):
+    monkeypatch.setattr(writer, "_CHUNK_BYTES", 1)
+    path = record(frames=3).folder / "trace.mcap"
+    whole = path.read_bytes()
+    chunks = make_reader(io.BytesIO(whole)).get_summary().chunk_indexes
+    for size in range(chunks[0].chunk_start_offset, len(whole), 131):
+        path.write_bytes(whole[:size])
+        finish_cut_part(path)
+        stock = make_reader(io.BytesIO(mended := path.read_bytes()), validate_crcs=True)
+        kept = [chunk for chunk in chunks if chunk.chunk_start_offset + chunk.chunk_length <= size]
+        summary = stock.get_summary()
+        assert summary.chunk_indexes == kept
+        assert summary.statistics.message_count == len(list(stock.iter_messages())) == 44 * len(kept)
+        indexed = sum(chunk.chunk_length + chunk.message_index_length for chunk in kept) + chunks[0].chunk_start_offset
+        assert mended[:indexed] == whole[:indexed]
 
 
 def test_a_full_disk_ends_the_trace_and_not_the_run(processes):

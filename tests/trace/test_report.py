@@ -12,6 +12,7 @@ from selenium.webdriver.support.select import Select
 import tssa
 from tests.support import MUNICH, cli, textbook_panel
 from tests.trace.conftest import FAULTS, record
+from tssa.report import choice
 from tssa.report.page import write_report
 from tssa.results import results
 
@@ -83,6 +84,47 @@ def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_figures_reach(monke
     data = data_of(run)
     assert data["frame_count"] == 3
     assert [point[0] for point in data["overview"]] == [frame["frame"] for frame in data["frames"]] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_the_frames_are_read_once(monkeypatch, finished):
+    run, readings, read_frames = record(speed_mps=5), [], results.read_frames
+    if not finished:
+        (run.folder / "summary.json").unlink()
+    monkeypatch.setattr(results, "read_frames", lambda *of: readings.append(1) or read_frames(*of))
+    write_report(run.folder, [range(2, 4)])
+    assert len(readings) == 1 and len(data_of(run)["history"]) == 12
+
+
+@pytest.mark.parametrize("worst", [10, 4000, 9990])
+def test_a_long_runs_history_lies_round_its_worst_frame(worst):
+    selection, surroundings = choice.Selection([]), choice.Surroundings(users=8)
+    for frame in range(10_000):
+        result = {
+            "frame": frame,
+            "mean_rate": abs(frame - worst),
+            "status": "ok",
+            "rru": [],
+            "rate": [],
+            "azimuth_deg": [],
+        }
+        selection.add(result)
+        surroundings.add(result, selection.first)
+    first = min(max(0, worst - 1500), 7000)
+    assert list(surroundings.results()) == [frame for frame in range(first, first + 3000) if frame % 3 == 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_name_on_the_map_covers_another(browser, seed):
+    huddle = [[50 + 6 * (user % 3), 5 * (user // 3)] for user in range(6)]
+    places = {"user_positions_m": [*huddle, [-399, 0]]} if seed == 0 else {"users": 24}
+    show(browser, record(rrus=8, frames=1, seed=seed, **places).folder)
+    boxes = browser.execute_script(
+        "return [...document.querySelectorAll('#map [data-node] text')].map((text) => text.getBoundingClientRect())"
+    )
+    assert len(boxes) >= 12
+    for a, b in itertools.combinations(boxes, 2):
+        assert a["right"] <= b["left"] or b["right"] <= a["left"] or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
 
 
 def test_the_map_shows_each_panels_facing_each_beams_true_shape_and_each_users_path(browser):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import SLOW, SMALL, copy_checkout, play, sets
+from tests.support import ROOT, SLOW, SMALL, copy_checkout, play, sets
 
 
 def run(*command, **options):
@@ -48,3 +48,30 @@ def test_help_imports_no_heavy_library():
     loaded = set(run(sys.executable, "-c", script).split())
     assert "argparse" in loaded
     assert not loaded & {"numpy", "grpc", "scipy", "pydantic", "ortools", "google.protobuf", "matplotlib", "structlog"}
+
+
+@pytest.mark.parametrize(
+    ("version", "pip_says", "message"),
+    [
+        ((3, 15, 0), "", "tssa needs Python 3.11 to 3.14"),
+        ((3, 10, 9), "", "tssa needs Python 3.11 to 3.14"),
+        ((3, 14, 1), "ERROR: No matching distribution found for ortools~=9.15.0", "OR-Tools has no wheel"),
+    ],
+)
+def test_the_set_up_says_in_one_line_where_or_tools_has_no_wheel(version, pip_says, message):
+    Path("scripts").mkdir()
+    for name in ("scripts/with-env", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, name)
+    # A Python of that version, whose environment's pip fails in that way.
+    Path("python").write_text(
+        "#!/bin/sh\n"
+        f'[ "$1" = -c ] && exec {sys.executable} -c "import sys; sys.version_info = {version}; $2"\n'
+        '[ "$2" = venv ] && mkdir -p "$3/bin" && exec cp "$0" "$3/bin/python"\n'
+        f'printf "ERROR: Could not find a version\\n{pip_says}\\n" >&2; exit 1\n'
+    )
+    Path("python").chmod(0o755)
+    done = subprocess.run(
+        ["scripts/with-env", "tssa"], env=os.environ | {"PYTHON": "./python"}, capture_output=True, text=True
+    )
+    (line,) = [line for line in done.stderr.splitlines() if not line.startswith("Installing")]
+    assert done.returncode == 2 and line.startswith(message)

@@ -1,11 +1,13 @@
 import importlib.util
 import os
+import resource
 import stat
 from pathlib import Path
 
 import pytest
 
 from tests.support import ROOT, SMALL, sets
+from tssa.system import require_open_files
 
 RUN = ["run", "--frames", 2, *sets(**SMALL)]
 MAIN = "\nimport sys, tssa.cli; sys.exit(tssa.cli.main(sys.argv[1:]))"
@@ -20,6 +22,32 @@ def test_a_low_soft_limit_on_open_files_is_raised_and_a_low_hard_one_is_named(pr
     refused = processes.python("-c", limited(32, 32) + MAIN, *RUN, "--out", "run")
     assert refused.wait() == 2 and "the limit is 32" in refused.err and "ulimit -n" in refused.err
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize("command", [[*RUN, "--processes", 4, *sets(users=120)], ["serve", "user", "--index", "0-119"]])
+def test_the_files_of_seats_that_share_a_process_are_counted(processes, command):
+    refused = processes.python("-c", limited(256, 256) + MAIN, *command)
+    assert refused.wait() == 2 and "120 RRUs or users in one process need 528 open files" in refused.err
+
+
+def test_a_cell_plays_with_just_the_files_that_are_asked_for(processes):
+    launcher = processes.python("-c", limited(208, 208) + MAIN, *RUN, "--processes", 4, *sets(users=40))
+    assert launcher.wait() == 0 and "2 ok" in launcher.out, launcher.err
+
+
+def test_the_soft_limit_is_raised_where_an_unlimited_hard_one_is_not_meant(monkeypatch):
+    """As on macOS, which refuses more than kern.maxfilesperproc."""
+    limits = [256, resource.RLIM_INFINITY]
+
+    def set_limits(_, wanted):
+        if wanted[0] > 24_576:
+            raise ValueError("current limit exceeds maximum limit")
+        limits[:] = wanted
+
+    monkeypatch.setattr(resource, "getrlimit", lambda _: tuple(limits))
+    monkeypatch.setattr(resource, "setrlimit", set_limits)
+    require_open_files(1200, "a large cell")
+    assert limits[0] == 10_240
 
 
 def test_the_launcher_works_with_descriptors_past_1024(processes):

@@ -13,7 +13,9 @@ def watched(processes):
 
     def start(*flags, **settings):
         launcher = processes.tssa("run", "--watch", "--pace", 1, "--out", "run", *flags, *sets(**CELL | settings))
-        address = wait_for(lambda: re.search(r"http://\S+", launcher.err) or launcher.process.poll(), "the address")[0]
+        address = wait_for(lambda: re.search(r"https?://\S+", launcher.err) or launcher.process.poll(), "the address")[
+            0
+        ]
         wait_for(lambda: frames_in("run"), "a frame")
         return launcher, address
 

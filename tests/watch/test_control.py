@@ -6,6 +6,7 @@ import socket
 import stat
 import time
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import psutil
@@ -17,6 +18,8 @@ from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, se
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
 from tssa.runs.mailbox import Mailbox
+from tssa.watch.address import PageAddress
+from tssa.watch.companion import token_of
 
 
 def control(*words):
@@ -144,6 +147,58 @@ def test_only_the_token_and_the_pages_own_origin_get_in_and_bad_requests_change_
     assert [path.name for path in Path("run").rglob("*") if path.is_file() and token.encode() in path.read_bytes()] == [
         "token"
     ]
+
+
+@pytest.mark.parametrize(
+    ("host", "origin", "admitted"),
+    [
+        ("8750.hub.test", "https://8750.hub.test", True),
+        ("8750.hub.test", None, True),
+        ("localhost:8750", "https://8750.hub.test", True),
+        ("127.0.0.1:8750", "http://127.0.0.1:8750", True),
+        ("8750.hub.test", "http://8750.hub.test", False),
+        ("8750.hub.test", "https://8751.hub.test", False),
+        ("8750.hub.test", "https://8750.hub.test:444", False),
+        ("8750.hub.test", "https://8750.hub.test.other.test", False),
+        ("8750.hub.test", "null", False),
+        ("8750.hub.test:444", None, False),
+        ("rebound.test", "https://8750.hub.test", False),
+        ("rebound.test", None, False),
+    ],
+)
+def test_an_outside_address_admits_its_own_host_and_origin_and_no_other(host, origin, admitted):
+    assert PageAddress(port=8750, outside_url="HTTPS://{{port}}.Hub.test:443").admits(host, origin) is admitted
+    assert PageAddress(port=8750).admits(host, origin) is (origin == "http://127.0.0.1:8750")
+
+
+@pytest.mark.parametrize(
+    "url", ["hub.test/x", "https://*", "https://a.test/?x=1", "https://a.test/$(x)", "http://a:99999"]
+)
+def test_a_bad_outside_address_is_refused(url):
+    result = cli("compose", "--watch", "--watch-url", url)
+    assert result.status == 2 and "is not an address" in result.err
+
+
+def test_the_token_is_private_from_its_first_byte_whatever_the_umask(monkeypatch):
+    modes, create = [], os.open
+    monkeypatch.setattr(os, "open", lambda *given: modes.append(os.fstat(made := create(*given)).st_mode) or made)
+    umask = os.umask(0)
+    try:
+        token_of(Path(), live=True)
+    finally:
+        os.umask(umask)
+    assert list(map(stat.S_IMODE, modes)) == [0o600]
+
+
+@pytest.mark.parametrize("off_s", [-3600, 3600])
+def test_a_host_whose_clock_is_off_steers_the_cell_and_sees_it_play(watched, monkeypatch, off_s):
+    launcher, _ = watched("--embedded")
+    wrong = SimpleNamespace(time=lambda: time.time() + off_s, time_ns=lambda: time.time_ns() + off_s * 10**9)
+    monkeypatch.setattr("tssa.runs.mailbox.time", SimpleNamespace(**vars(wrong), sleep=time.sleep))
+    assert control("step").startswith("Paused") and control("resume").startswith("Playing")
+    wait_for(lambda: control("status").startswith("playing"), "the cell to be seen playing", 10)
+    launcher.process.kill()
+    wait_for(lambda: control("status").startswith("waiting"), "its silence to be seen", 20)
 
 
 def test_compose_publishes_the_page_on_loopback_alone():

@@ -1,12 +1,15 @@
 """The live page in a headless Chromium."""
 
 import re
+import ssl
+import subprocess
 
 import pytest
 from selenium.webdriver.support.select import Select
 
 import tssa
-from tests.support import frames_in, newest_frame, wait_for
+from tests.relay import Relay
+from tests.support import ROOT, cli, frames_in, free_address, newest_frame, wait_for
 from tests.trace.conftest import record
 from tests.trace.test_report import NAME
 from tests.watch.test_control import assert_repeats
@@ -65,6 +68,52 @@ def test_killing_an_rru_on_the_page_hands_its_user_over_and_the_run_repeats(brow
     shows(browser, "#state", "Ended")
     assert launcher.wait() == 0 and browser.get_log("browser") == []
     assert [frame["frame"] for frame in assert_repeats() if frame["absent"]] == [paused]
+
+
+@pytest.mark.parametrize("proxy", ["strips the prefix", "keeps the prefix", "rewrites the host"])
+def test_the_page_works_behind_an_https_proxy_with_a_path_prefix(browser, watched, proxy):
+    subprocess.run([ROOT / "examples/tls/make-certificates", "certs", "1"], check=True, capture_output=True)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain("certs/home-bs.crt", "certs/home-bs.key")
+    port = int(free_address().rpartition(":")[2])
+    prefix = f"/user/me/proxy/{port}"
+
+    def rewrite(data):
+        if proxy == "rewrites the host":
+            data = re.sub(rb"\r\nHost: [^\r]+", f"\r\nHost: localhost:{port}".encode(), data)
+        return data if proxy == "keeps the prefix" else data.replace(f" {prefix}/".encode(), b" /", 1)
+
+    with Relay(port, tls, rewrite) as relay:
+        outside = f"https://hub.test:{relay.port}"
+        launcher, address = watched("--embedded", "--watch", port, "--watch-url", f"{outside}/user/me/proxy/{{port}}")
+        assert address.startswith(f"{outside}{prefix}/?token=")
+        browser.get(address)
+        shows(browser, "#state", "Playing, frame")
+        press(browser, "Stop")
+        shows(browser, "#state", "Ended")
+        assert launcher.wait() == 0 and browser.get_log("browser") == []
+
+
+@pytest.mark.parametrize("ending", ["Ended", "Interrupted"])
+def test_the_page_shows_the_pace_reached_and_in_the_background_learns_of_the_end(browser, watched, ending):
+    # No cell keeps up with frames of a microsecond.
+    launcher, address = watched("--embedded", frame_ms=0.001)
+    browser.get(address)
+    pace, share = map(float, shows(browser, "#reached", r"([\d.]+) frames/s, or ([\d.e-]+) × real time").groups())
+    assert share == pytest.approx(pace / 1e6, rel=0.1) and 0 < share < 0.1
+    # Headless, no tab is ever hidden. This is what a hidden one lacks.
+    browser.execute_script("window.requestAnimationFrame = () => { window.starved = true; }")
+    wait_for(lambda: browser.execute_script("return window.starved"), "the last picture")
+    if ending == "Ended":
+        cli("control", "run", "stop")
+    else:
+        launcher.process.terminate()
+    launcher.wait()
+    shows(browser, "#said", "The run is over")
+    assert text(browser, "#state").startswith(ending) and browser.title.startswith(ending)
+    browser.get("about:blank")
+    # After an interruption the page tries to connect again, which the browser logs.
+    browser.get_log("browser")
 
 
 def test_a_stored_run_plays_with_a_slider(browser, processes):

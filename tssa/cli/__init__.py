@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from tssa.cli.parser import build_parser
 from tssa.cli.process import quick_imports
-from tssa.system import ONE_THREAD, allow_open_files, explain
+from tssa.system import ONE_THREAD, explain, raise_open_file_limit
 from tssa_core.errors import TssaError
 
 _INTERRUPTED = 130
@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     # Before NumPy loads.
     os.environ.update(ONE_THREAD)
-    allow_open_files()
+    raise_open_file_limit()
     warnings.formatwarning = lambda message, *_, **__: f"tssa: warning: {message}\n"
     if options.command != "serve":
         signal.signal(signal.SIGTERM, signal.default_int_handler)

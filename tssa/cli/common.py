@@ -13,6 +13,8 @@ from tssa_core.settings.fields import MAX_FRAMES
 
 def settings_of(options: Namespace) -> RawSettings:
     """The scenario file, then each --set in turn, then --frames and --seed. A watched cell has no end of its own."""
+    if getattr(options, "watch_url", None) and options.watch is None:
+        raise InputError("--watch-url names the address of the page that --watch serves, so it needs that too")
     # In "--watch cell.toml", the file is taken for the port.
     if isinstance(getattr(options, "watch", None), Path):
         if options.scenario:

@@ -14,4 +14,9 @@ def compose(options: Namespace) -> None:
     scenario = prepare(settings).scenario
     for node in (*nodes.HUBS, *scenario.leaves) if options.tls else ():
         Tls.load(options.tls, node)
-    print(compose_file(settings, scenario, options.tls, options.processes, options.watch, options.pace), end="")
+    print(
+        compose_file(
+            settings, scenario, options.tls, options.processes, options.watch, options.watch_url, options.pace
+        ),
+        end="",
+    )

@@ -37,7 +37,9 @@ def _status(folder: Path, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"state": state, "frames": frames, "pace": steered["pace"], "faults": faults}, indent=2))
         return
-    print(f"{state}, after {frames} frames" + (f", at a pace of {steered['pace']:g}" if steered["pace"] else ""))
+    print(
+        f"{state}, after {frames} frames" + (f", at a pace of at most {steered['pace']:g}" if steered["pace"] else "")
+    )
     for fault in faults:
         until = "on" if fault["last"] is None else f"to {fault['last']}"
         when = "cleared before it began" if fault["first"] == MAX_FRAMES else f"from frame {fault['first']} {until}"

@@ -59,7 +59,17 @@ def add_steering(parser: argparse.ArgumentParser) -> None:
         metavar="PORT",
         help="show and steer the cell in a browser; without --frames it plays until it is stopped",
     )
+    add_watch_url(parser)
     parser.add_argument("--pace", type=values.pace, metavar="X", help="play at most X times as fast as emulated time")
+
+
+def add_watch_url(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--watch-url",
+        type=values.outside_url,
+        metavar="URL",
+        help="the page's address behind a proxy or a port forwarder; {port} in it stands for the page's port",
+    )
 
 
 def add_processes(parser: argparse.ArgumentParser) -> None:

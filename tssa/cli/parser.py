@@ -14,6 +14,7 @@ from tssa.cli.flags import (
     add_scenario,
     add_settings,
     add_steering,
+    add_watch_url,
     add_yes,
 )
 from tssa_core import __version__
@@ -43,6 +44,7 @@ def _add_watch(commands: Commands) -> None:
     watch = add_command(commands, "watch", "watch.watch", "play a stored run in a browser")
     add_folder(watch)
     watch.add_argument("--port", type=values.port, default=0, help="on loopback (default: a free one)")
+    add_watch_url(watch)
     watch.add_argument("--watch-host", default="127.0.0.1", help=argparse.SUPPRESS)
     watch.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
     control = add_command(commands, "control", "control.control", "steer a run that was started with --watch")
@@ -111,7 +113,9 @@ def _add_study(commands: Commands) -> None:
     )
     preset = study.add_mutually_exclusive_group()
     preset.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
-    preset.add_argument("--tradeoff", action="store_true", help="every scheme's rate and feedback, at 2 to 64 steps")
+    preset.add_argument(
+        "--tradeoff", action="store_true", help="every scheme's rate and feedback at 2 to 64 steps, with rzf"
+    )
     study.add_argument("--iq", action="store_true", help="draw every IQ sample, as a live cell does (slow)")
     where = study.add_mutually_exclusive_group()
     where.add_argument(

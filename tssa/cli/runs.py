@@ -14,6 +14,7 @@ from tssa.results.summary_text import summary_text
 from tssa.runs.launcher import reserved_address
 from tssa.runs.play import cost_of_faults, play, prepared_run, process_groups
 from tssa.scenarios.cell import check_open_seats, prepare
+from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
 from tssa_core.errors import InputError, RunError
 from tssa_core.settings.fields import MAX_FRAMES
@@ -36,11 +37,10 @@ def run(options: Namespace) -> None:
         if seats:
             print(f"Waiting for {', '.join(sorted(seats))} to join the home BS at {address}", file=sys.stderr)
         try:
-            with (
-                contextlib.nullcontext()
-                if options.watch is None
-                else watched(folder, options.watch, options.pace, seats)
-            ):
+            with contextlib.ExitStack() as page:
+                if options.watch is not None:
+                    served_at = PageAddress(port=options.watch, outside_url=options.watch_url)
+                    page.enter_context(watched(folder, served_at, options.pace, seats))
                 play(cell, folder, address, groups, progress=True, pace=options.pace)
         except (RunError, KeyboardInterrupt):
             if options.watch is not None and cell.scenario.frames == MAX_FRAMES:

@@ -9,7 +9,7 @@ from collections.abc import Coroutine
 from typing import Any
 
 from tssa.cli.process import quick_imports, yield_to_peers
-from tssa.runs.placement import name_of
+from tssa.runs.placement import name_of, require_files_for_seats
 from tssa.runs.supervised import Lifeline
 from tssa_core import nodes
 from tssa_core.errors import InputError
@@ -43,11 +43,15 @@ def _role(options: Namespace, lifeline: Lifeline | None) -> Coroutine[Any, Any, 
     if not hub and len(options.index) > _MAX_SEATS:
         raise InputError(f"--index names more than the limit of {_MAX_SEATS:,} seats")
     seats = [options.role] if hub else [f"{options.role}-{index}" for index in options.index]
+    require_files_for_seats(len(seats))
     logs.configure(name_of(seats), options.log_level)
-    host, _, port = options.listen.rpartition(":")
-    if int(port) + len(seats) > 65536:
+    host, _, port_text = options.listen.rpartition(":")
+    first_port = int(port_text)
+    if first_port + len(seats) > 65536:
         raise InputError(f"--listen {options.listen}: {len(seats)} ports in a row do not fit under 65536")
-    endpoints = [Endpoint(seat, f"{host}:{int(port) and int(port) + i}", options.tls) for i, seat in enumerate(seats)]
+    # Port 0 lets the system choose one for each seat.
+    ports = range(first_port, first_port + len(seats)) if first_port else [0] * len(seats)
+    endpoints = [Endpoint(seat, f"{host}:{port}", options.tls) for seat, port in zip(seats, ports, strict=True)]
     if options.role == nodes.HOME:
         from tssa.cli.serve_home import serve_home
 

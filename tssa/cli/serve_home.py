@@ -19,7 +19,8 @@ from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.memory import check_memory
-from tssa.system import allow_open_files
+from tssa.system import require_open_files
+from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
 from tssa_core.logs import log
 from tssa_core.net.transport import Endpoint
@@ -31,7 +32,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
     # The launcher has made the run's folder, and read the channel data into it.
     cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
     check_memory(cell, processes=1)
-    allow_open_files(1 + len(cell.scenario.leaves))
+    require_open_files(len(cell.scenario.leaves), f"{len(cell.scenario.leaves)} RRUs and users")
     scenario, home = cell.scenario, cell.home_bs()
     folders: list[Path] = []
     pages = contextlib.ExitStack()
@@ -54,7 +55,8 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
             folders.append(folder)
             log.info("writing results", folder=str(folder), first_frame=store.frames_done)
             if options.watch is not None:
-                pages.enter_context(watched(folder, options.watch, options.pace, host=options.watch_host))
+                page = PageAddress(options.watch_host, options.watch, options.watch_url)
+                pages.enter_context(watched(folder, page, options.pace))
             yield store, controls_of(current, store, options.pace)
 
     async def hold(frame: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, find_scheme
 from tssa.cli.common import settings_of
-from tssa.results.summary_text import short_path
+from tssa.results.summary_text import short_path, why_no_interval
 from tssa.scenarios.settings import parse_value
 from tssa.studies.plan import plan
 from tssa.studies.study import conduct
@@ -33,7 +33,8 @@ def study(options: Namespace) -> None:
         # Channel data fixes the arrays' places.
         movable = (name for name in BUILT_IN if not (settings.get("channels") and find_scheme(name, "").central))
         schemes = schemes or [*movable, "genie"]
-        settings = {"frames": _TRADEOFF_FRAMES, **settings}
+        # Under zf some schemes leave hopeless links idle and others do not, which has nothing to do with the steps.
+        settings = {"frames": _TRADEOFF_FRAMES, "precoder": "rzf", **settings}
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
     points = plan(settings, schemes, sweeps)
     try:
@@ -43,6 +44,9 @@ def study(options: Namespace) -> None:
         raise
     print(json.dumps(finished.rows, indent=2) if options.json else table_text(finished.rows))
     note = f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}"
+    reasons = (why_no_interval(point.cell.scenario.frames, point.cell.scenario.dwell_frames) for point in points)
+    if reason := next(filter(None, reasons), ""):
+        note += f"\nSome rows have none, since {reason}"
     print(note if options.json else f"\n{note}", file=sys.stderr if options.json else sys.stdout)
 
 

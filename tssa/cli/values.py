@@ -5,6 +5,8 @@ import contextlib
 import re
 from pathlib import Path
 
+from tssa.watch.address import is_outside_url
+
 
 def span(text: str) -> range:
     first, dash, last = text.partition("-")
@@ -50,6 +52,13 @@ def port(text: str) -> int:
 
 def port_or_scenario(text: str) -> int | Path:
     return port(text) if text.isdecimal() else Path(text)
+
+
+def outside_url(text: str) -> str:
+    if not is_outside_url(text):
+        example = "https://hub.example.org/user/me/proxy/{port}/"
+        raise argparse.ArgumentTypeError(f"{text!r} is not an address without a query, such as {example}")
+    return text
 
 
 def pace(text: str) -> float | None:

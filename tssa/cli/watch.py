@@ -5,6 +5,7 @@ import os
 import threading
 from argparse import Namespace
 
+from tssa.watch.address import PageAddress
 from tssa.watch.companion import token_of
 from tssa.watch.feed import Feed
 from tssa.watch.server import Server
@@ -14,7 +15,11 @@ def watch(options: Namespace) -> None:
     feed = Feed(options.folder.absolute())
     if not options.supervised:
         feed.trace()
-    server = Server(feed, token_of(feed.folder, feed.status()["live"]))
+    server = Server(
+        feed,
+        token_of(feed.folder, feed.status()["live"]),
+        PageAddress(options.watch_host, options.port, options.watch_url),
+    )
 
     async def serve() -> None:
         ended, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -25,6 +30,6 @@ def watch(options: Namespace) -> None:
 
         if options.supervised:
             threading.Thread(target=end_with_the_cell, daemon=True).start()
-        await server.serve(options.watch_host, options.port, lambda address: print(address, flush=True), ended)
+        await server.serve(lambda address: print(address, flush=True), ended)
 
     asyncio.run(serve())

@@ -2,7 +2,8 @@
 
 import json
 import math
-from importlib import resources
+import re
+from pathlib import Path
 
 from tssa.results.results import Json
 from tssa.results.summary_text import headline
@@ -10,19 +11,35 @@ from tssa_core import __version__
 from tssa_core.radio.arrays.base import Array
 from tssa_core.settings.scenario import Scenario
 
+_HERE = Path(__file__).parent
+_IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";$', re.MULTILINE)
 
-def assemble(package: str, data: Json) -> str:
-    own, shared = resources.files(package), resources.files("tssa.report")
+
+def assemble(folder: Path, data: Json) -> str:
+    """The folder's page.html, with the style, the data and the script js/main.js in the places of its markers."""
     parts = {
-        "STYLE": (shared / "style.css").read_text("utf-8"),
-        "DRAWING": (shared / "drawing.js").read_text("utf-8"),
-        "SCRIPT": (own / "page.js").read_text("utf-8"),
+        "STYLE": (_HERE / "style.css").read_text("utf-8"),
+        "SCRIPT": '"use strict";\n' + _bundled(folder / "js/main.js", set()),
+        # Without a "<", no text in the data can end its script element.
         "DATA": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     }
     # One pass, so that no part is searched for the others' markers.
-    pieces = (own / "page.html").read_text("utf-8").split("@@")
+    pieces = (folder / "page.html").read_text("utf-8").split("@@")
     pieces[1::2] = [parts[name] for name in pieces[1::2]]
     return "".join(pieces)
+
+
+def _bundled(module: Path, included: set[Path]) -> str:
+    """A module's code, with each of its imports replaced by that module's, unless it is there already.
+
+    All modules then share one scope, so their top-level names must differ.
+    """
+    module = module.resolve()
+    if module in included:
+        return ""
+    included.add(module)
+    code = re.sub(r"(?m)^export ", "", module.read_text("utf-8"))
+    return _IMPORT.sub(lambda found: _bundled(module.parent / found[1], included), code)
 
 
 def about(scenario: Scenario, array: Array) -> Json:

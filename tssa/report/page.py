@@ -7,10 +7,12 @@ from pathlib import Path
 from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
 from tssa.results import results
+from tssa.results.results import Json
 from tssa.results.summary_text import MEANINGS, figure_text, interval_text, tally_lines
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 from tssa_core.figures import FIGURES
+from tssa_core.settings.scenario import Scenario
 
 # For the frames' details. The first frame is embedded whatever its size.
 _BUDGET_BYTES = 4 * 2**20
@@ -20,43 +22,62 @@ MAX_ASKED = 200
 def write_report(folder: Path, asked: list[range]) -> Path:
     if sum(map(len, asked)) > MAX_ASKED:
         raise InputError(f"--frame names more than the limit of {MAX_ASKED} frames")
-    run, trace = results.load(folder), Trace(folder)
-    scenario, summary = trace.scenario, run.summary
+    overview, selection = choice.Overview(), choice.Selection(asked)
+    surroundings = choice.Surroundings(results.stored_scenario(folder).users)
+
+    def take(result: Json) -> None:
+        overview.add(result)
+        selection.add(result)
+        surroundings.add(result, selection.first)
+
+    summary = results.read_through(folder, take)
+    # After the frames, so that a run which is still playing has them all in its trace.
+    trace = Trace(folder)
+    scenario = trace.scenario
     for wanted in asked:
+        # It is an error to ask for frames that the trace does not hold.
         next(trace.frames(wanted))
+    embedded = _embedded_frames(trace, selection.results(), asked)
+    data = {
+        **about(scenario, trace.array),
+        "figures": [_figure_row(name, summary, scenario) for name in FIGURES],
+        "tallies": tally_lines(scenario, summary),
+        "frame_count": summary["frames"],
+        "overview": overview.points,
+        "faults": fault_spans(scenario),
+        "history": _history(trace, surroundings.results()) if scenario.dwell_frames > 1 else [],
+        "first": embedded[0]["frame"],
+        "frames": sorted(embedded, key=lambda frame: frame["frame"]),
+    }
+    path = folder / "report.html"
+    results.write_whole(path, assemble(Path(__file__).parent, data))
+    return path
+
+
+def _embedded_frames(trace: Trace, wanted: list[Json], asked: list[range]) -> list[Json]:
     embedded, size = [], 0
-    for result in choice.choose(run, asked):
+    for result in wanted:
         number = result["frame"]
-        if size > _BUDGET_BYTES and not any(number in each for each in asked):
+        if size > _BUDGET_BYTES and not any(number in span for span in asked):
             break
         # A cut trace lacks its last frames.
         with contextlib.suppress(InputError):
             embedded.append(frames.details(next(trace.frames(range(number, number + 1))), result))
             size += len(json.dumps(embedded[-1]))
     if not embedded:
-        raise InputError(f"{folder} has no finished frame in its trace")
-    overview = choice.Overview()
-    for result in choice.counted(run):
-        overview.add(result)
-    data = {
-        **about(scenario, trace.array),
-        "figures": [
-            [
-                name,
-                figure_text(summary[name]),
-                interval_text(summary[f"{name}_ci95"]),
-                MEANINGS[name].format(**dict(scenario)),
-            ]
-            for name in FIGURES
-        ],
-        "tallies": tally_lines(scenario, summary),
-        "frame_count": summary["frames"],
-        "overview": overview.points,
-        "faults": fault_spans(scenario),
-        "history": choice.history(run, trace, embedded[0]["frame"]),
-        "first": embedded[0]["frame"],
-        "frames": sorted(embedded, key=lambda frame: frame["frame"]),
-    }
-    path = folder / "report.html"
-    results.write_whole(path, assemble("tssa.report", data))
-    return path
+        raise InputError(f"{trace.folder} has no finished frame in its trace")
+    return embedded
+
+
+def _figure_row(name: str, summary: Json, scenario: Scenario) -> list[str]:
+    meaning = MEANINGS[name].format(**dict(scenario))
+    return [name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning]
+
+
+def _history(trace: Trace, kept: dict[int, Json]) -> list[Json]:
+    """Where the users were in these frames, and how they were served."""
+    with contextlib.suppress(InputError):
+        views = trace.frames(range(min(kept), max(kept) + 1))
+        return [frames.moment(view, kept[view.number]) for view in views if view.number in kept]
+    # The trace was cut before them.
+    return []

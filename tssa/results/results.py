@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -100,14 +100,36 @@ def load(folder: str | os.PathLike[str]) -> Run:
     """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
     path = Path(folder).absolute()
     scenario = stored_scenario(path)
-    summary = read_summary(path)
-    if summary:
-        warn_of_corrections(path, summary.get("version"), scenario)
-    if summary is None or summary["state"] == "running":
-        summary = Totals.of(path, scenario).summary("unfinished")
+    return Run(
+        path, _final_summary(path, scenario) or _completed(path, Totals.of(path, scenario).summary("unfinished"))
+    )
+
+
+def read_through(folder: Path, take: Callable[[Json], None]) -> Json:
+    """Hands each frame's result to `take`, and returns the summary of those very frames, also if more follow."""
+    path = folder.absolute()
+    scenario = stored_scenario(path)
+    summary, totals = _final_summary(path, scenario), Totals(scenario)
+    for result in itertools.islice(read_frames(path, scenario), summary["frames"] if summary else None):
+        take(result)
+        if summary is None:
+            totals.add(result)
+    return summary or _completed(path, totals.summary("unfinished"))
+
+
+def _final_summary(folder: Path, scenario: Scenario) -> Json | None:
+    """None for a run that is still going, or was killed."""
+    summary = read_summary(folder)
+    if summary is None:
+        return None
+    warn_of_corrections(folder, summary.get("version"), scenario)
+    return None if summary["state"] == "running" else _completed(folder, summary)
+
+
+def _completed(folder: Path, summary: Json) -> Json:
     # A figure is null in a run that is older than the figure.
     later = {key: None for name in FIGURES for key in (name, f"{name}_ci95") if key not in summary}
-    return Run(path, {**summary, **later, "folder": str(path)})
+    return {**summary, **later, "folder": str(folder)}
 
 
 def stored_scenario(folder: Path) -> Scenario:

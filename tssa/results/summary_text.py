@@ -28,7 +28,8 @@ def figure_text(value: float | None) -> str:
     if abs(value) >= 100:
         return f"{value:.0f}"
     # Two significant digits, however rare the event.
-    return f"{value:.{max(3, 1 - math.floor(math.log10(abs(value)))) if abs(value) > 1e-9 else 3}f}"
+    decimals = max(3, 1 - math.floor(math.log10(abs(value)))) if abs(value) > 1e-9 else 3
+    return f"{value:.{decimals}f}"
 
 
 def interval_text(interval: list[float] | None) -> str:
@@ -36,7 +37,11 @@ def interval_text(interval: list[float] | None) -> str:
 
 
 def headline(scenario: Scenario) -> str:
-    places = "fixed users" if scenario.user_positions_m else f"radius {scenario.cell_radius_m:g} m"
+    places = f"radius {scenario.cell_radius_m:g} m"
+    if scenario.speed_mps:
+        places += f", users moving at {scenario.speed_mps:g} m/s"
+    elif scenario.user_positions_m:
+        places = "fixed users"
     model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
     array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
     source = short_path(Path(scenario.channels)) if scenario.channels else f"{model} channel, {places}"
@@ -74,6 +79,8 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     lines = [
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
+    if note := why_no_interval(frames, scenario.dwell_frames):
+        lines.append(f"Interval: none, since {note}")
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))
@@ -82,6 +89,16 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     if summary["absent"]:
         lines.append("Absent:   " + ", ".join(f"{node} in {n} frames" for node, n in summary["absent"].items()))
     return lines
+
+
+def why_no_interval(frames: int, dwell_frames: int) -> str:
+    """Empty unless the frames are a single sample. Batches of one stay would hide how much the next stay differs."""
+    if not 1 < frames <= dwell_frames:
+        return ""
+    return (
+        "all frames had the same users, and so count as one sample. "
+        f"Play more than dwell_frames = {dwell_frames} frames, or lower that setting"
+    )
 
 
 def short_path(path: Path) -> str:

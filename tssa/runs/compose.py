@@ -58,6 +58,7 @@ def compose_file(
     tls: Path | None,
     processes: int | None,
     watch_port: int | None,
+    watch_url: str | None,
     pace: float | None,
 ) -> str:
     """`settings` are those that the user gave, and `scenario` is what they resolve to."""
@@ -81,7 +82,7 @@ def compose_file(
             service |= _home(settings, scenario, service.get("volumes", []))
             service["command"] += f" --pace {pace:g}" if pace else ""
             if watch_port is not None:
-                _publish_page(service, watch_port or _PAGE_PORT, scenario.frames)
+                _publish_page(service, watch_port or _PAGE_PORT, watch_url, scenario.frames)
         text += f"  {node}:\n    <<: *node\n{_dump(service, 4)}"
     networks = {name: {"internal": True} for names in _NETWORKS.values() for name in names}
     # Docker publishes no port of an internal network.
@@ -102,8 +103,10 @@ def _service(seats: list[str], tls: Path | None) -> Service:
     return service
 
 
-def _publish_page(home: Service, port: int, frames: int) -> None:
+def _publish_page(home: Service, port: int, url: str | None, frames: int) -> None:
     home["command"] += f" --watch {port} --watch-host 0.0.0.0 --set frames={frames}"
+    if url:
+        home["command"] += f" --watch-url {url}"
     home["networks"] = [*home["networks"], "page"]
     home["ports"] = [f"127.0.0.1:{port}:{port}"]
 

@@ -48,13 +48,23 @@ class Mailbox:
 
     def activity(self, frames_done: int, frame_ms: float) -> str:
         """Of a run that has not ended: "paused", "playing", or "waiting" if a frame is long overdue."""
-        if is_paused(state := self.require_state(), frames_done):
+        state = self.require_state()
+        if is_paused(state, frames_done):
             return "paused"
         if not frames_done:
             return "waiting"
         moved_at = max(path.stat().st_mtime for path in (self.run / results.FRAMES_FILE, self.folder / "state.json"))
-        period_s = frame_ms / 1000 / (state["pace"] or 1e6)
-        return "waiting" if time.time() - moved_at > _STALLED_S + period_s else "playing"
+        period_s = frame_ms / 1000 / state["pace"] if state["pace"] else 0
+        return "waiting" if self._file_time() - moved_at > _STALLED_S + period_s else "playing"
+
+    def _file_time(self) -> float:
+        """The time by the clock that stamps the run's files. On a shared disk, that need not be this host's."""
+        mark = self.folder / "clock"
+        try:
+            mark.touch()
+            return mark.stat().st_mtime
+        except OSError:
+            return time.time()
 
     def keep(self, state: Json) -> None:
         write_whole(self.folder / "state.json", json.dumps({**state, "format": _FORMAT}))
@@ -64,9 +74,10 @@ class Mailbox:
             request = self.folder / name
             try:
                 # Once it is renamed, its sender can no longer take it back.
-                data = request.rename(taken := request.with_suffix(".taken")).read_bytes()
+                taken = request.rename(request.with_suffix(".taken"))
             except FileNotFoundError:
                 continue
+            data = taken.read_bytes()
             taken.unlink()
             try:
                 answer = act(parse_request(data))
@@ -77,8 +88,10 @@ class Mailbox:
     def ask(self, command: Json) -> Json:
         """The cell's answer, once the frames that it speaks of are stored."""
         self.require_state()
-        if len(text := json.dumps(command, default=str)) > MAX_REQUEST_BYTES:
+        text = json.dumps(command, default=str)
+        if len(text) > MAX_REQUEST_BYTES:
             raise InputError(f"the request is larger than the limit of {MAX_REQUEST_BYTES:,} bytes")
+        # The time only orders requests that wait together. None is refused for it, so a wrong clock does no harm.
         request = self.folder / f"{time.time_ns()}-{uuid.uuid4().hex}.request"
         reply = request.with_suffix(".answer")
         write_whole(request, text)

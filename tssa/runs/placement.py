@@ -4,22 +4,29 @@ import itertools
 import warnings
 from collections.abc import Collection
 
+from tssa.system import require_open_files
 from tssa_core import nodes
 
 _FEWEST = 4
+# An RRU or a user listens on a port and holds its two links. When the home BS is silent, it opens a third to ask.
+_FILES_A_SEAT = 4
 
 
 def groups(rrus: int, users: int, processes: int | None) -> list[list[str]]:
     """The seats of each process but the two hubs', for at most `processes` in all. No process mixes roles."""
     if processes is not None and processes < _FEWEST:
         warnings.warn(f"each of the four roles needs a process, so there will be {_FEWEST}", stacklevel=2)
-    spare = rrus + users if processes is None else min(max(processes, _FEWEST) - 2, rrus + users)
-    for_rrus = min(max(round(spare * rrus / (rrus + users)), 1, spare - users), spare - 1)
-    return [
-        [f"{role}-{index}" for index in range(first, stop)]
-        for role, seats, count in ((nodes.RRU, rrus, for_rrus), (nodes.USER, users, spare - for_rrus))
-        for first, stop in itertools.pairwise(seats * part // count for part in range(count + 1))
-    ]
+    leaves = rrus + users
+    shared_out = leaves if processes is None else min(max(processes, _FEWEST) - len(nodes.HUBS), leaves)
+    # In proportion to their numbers. But each role needs one process, and can use no more than it has seats.
+    for_rrus = max(round(shared_out * rrus / leaves), 1, shared_out - users)
+    for_rrus = min(for_rrus, shared_out - 1)
+    return _split(nodes.RRU, rrus, for_rrus) + _split(nodes.USER, users, shared_out - for_rrus)
+
+
+def _split(role: str, seats: int, parts: int) -> list[list[str]]:
+    borders = [seats * part // parts for part in range(parts + 1)]
+    return [[f"{role}-{index}" for index in range(first, stop)] for first, stop in itertools.pairwise(borders)]
 
 
 def name_of(seats: list[str]) -> str:
@@ -35,3 +42,17 @@ def serve_arguments(seats: list[str]) -> list[str]:
 def without(seats: list[str], open_seats: Collection[str]) -> list[list[str]]:
     """The unbroken ranges that are left."""
     return [list(run) for is_open, run in itertools.groupby(seats, open_seats.__contains__) if not is_open]
+
+
+def require_files_for_seats(seats: int) -> None:
+    require_open_files(_FILES_A_SEAT * seats, f"{seats} RRUs or users in one process")
+
+
+def require_files_for(groups: list[list[str]], leaves: int) -> None:
+    """Every process of a cell inherits the launcher's limit on open files, so the one that needs most decides."""
+    # A hub has a connection from each RRU and user.
+    require_open_files(leaves, f"{leaves} RRUs and users")
+    # The launcher has a pipe to each child, and one back from the home BS and from each shared process.
+    shared = [seats for seats in groups if len(seats) > 1]
+    require_open_files(len(groups) + len(shared), f"{1 + len(groups)} processes")
+    require_files_for_seats(max(map(len, groups), default=0))

@@ -19,7 +19,6 @@ from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.settings import read_settings
-from tssa.system import allow_open_files
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL
 from tssa_core.settings.scenario import Scenario
@@ -67,7 +66,8 @@ def prepared_run(
     """The run's new folder, and the address reserved for its home BS unless it is embedded."""
     embedded = groups is None
     check_memory(cell, 1 if groups is None else 2 + len(groups))
-    allow_open_files(0 if embedded else 2 + len(cell.scenario.leaves))
+    if groups is not None:
+        placement.require_files_for(groups, len(cell.scenario.leaves))
     with contextlib.nullcontext() if embedded else reserved_address(port) as address:
         yield start_run(cell, out), address
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from channel_emulator.readers import read_channels
 from home_bs.schemes.interface import Scheme
-from home_bs.schemes.registry import find_scheme
+from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE, find_scheme
 from tssa.results.summary_text import short_path
 from tssa.scenarios.array_files import read_array
 from tssa.scenarios.cell import Cell, Sources, prepare
@@ -58,7 +59,21 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
         _check_faults(cell)
         check_memory(cell, processes=1)
         points.append(Point(labels | {"scheme": short_path(Path(cell.scenario.scheme))}, cell))
+    _doubt_the_comparison(points)
     return points
+
+
+def _doubt_the_comparison(points: list[Point]) -> None:
+    """Zero-forcing a link that is lost in the noise costs every user, so leaving it idle can decide a ranking."""
+    under_zf = dict.fromkeys(point.cell.scenario.scheme for point in points if point.cell.scenario.precoder == "zf")
+    idling = [name for name in under_zf if name in LEAVE_LINKS_IDLE]
+    serving = [name for name in under_zf if name in (*BUILT_IN, "genie") and name not in LEAVE_LINKS_IDLE]
+    if idling and serving:
+        warnings.warn(
+            f"with precoder = 'zf', leaving hopeless links idle raises the rate of {', '.join(idling)}, but not that "
+            f"of {', '.join(serving)}. To compare their beam alignment alone, set precoder = 'rzf'",
+            stacklevel=2,
+        )
 
 
 def _check_faults(cell: Cell) -> None:

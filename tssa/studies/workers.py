@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from channel_emulator.propagation.path_table import PathTable
 from tssa.studies.chunks import Chunk, play_chunk
 from tssa.studies.sums import Sums
-from tssa.system import allow_open_files, child_environment, explain, python_command
+from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 
 # A chunk, and the position of its channel data in the study's list of tables.
@@ -41,7 +41,7 @@ def play_here(tasks: Iterable[Task], tables: Tables) -> Generator[Sums, None, No
 
 def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Generator[Sums, None, None]:
     """Plain subprocesses: a library's pool cannot start inside another's, and imports from the working folder."""
-    allow_open_files(2 * workers)
+    require_open_files(2 * workers, f"{workers} workers")
     team = [_Worker() for _ in range(workers)]
     idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
     for each in team:

@@ -17,6 +17,7 @@ from mcap.stream_reader import breakup_chunk
 
 from tssa.results import results
 from tssa.results.tracing.journal import journal_frames
+from tssa.results.tracing.mending import CUT_NAME
 from tssa.results.tracing.parts import CHUNK_TIMES, existing_parts, frame_span, is_whole, walk
 from tssa.results.tracing.writer import METADATA_NAME, TRACE_FORMAT
 from tssa.trace import describe
@@ -40,40 +41,35 @@ class Trace:
         if not self._parts:
             off = results.stored_scenario(folder).trace == "off"
             raise InputError(f"{folder} has no trace" + (": it was run with trace = 'off'" if off else ""))
-        about = {key: value for part in self._parts for each in _metadata(part) for key, value in each.items()}
-        if not about:
-            raise InputError(f"{self._parts[0]} is not a tssa trace, or was cut short before its first frame")
-        try:
-            if (version := int(about["format"])) <= TRACE_FORMAT:
-                self.scenario = Scenario.model_validate_json(about["scenario"])
-                self.config = json_format.Parse(about["config"], CellConfig(), ignore_unknown_fields=True)
-        except (LookupError, ValueError, json_format.ParseError):
-            raise InputError(f"{self._parts[0]}: its metadata is damaged") from None
-        if version > TRACE_FORMAT:
-            raise InputError(f"{self._parts[0]} has format {version}, and this tssa reads {TRACE_FORMAT}: upgrade it")
-        config, scenario = self.config, self.scenario
-        shared = ("rrus", "users", "antennas", "pilot_length")
-        if (
-            not config.stages
-            or not config.noise_mw > 0
-            or any(getattr(config, k) != getattr(scenario, k) for k in shared)
-        ):
-            raise InputError(f"{self._parts[0]}: its metadata contradicts itself")
-        if reason := config_defect(config, scenario.leaves[0]):
-            raise InputError(f"{self._parts[0]}: its metadata is damaged: {reason}")
+        metadata = {part: list(_metadata(part)) for part in self._parts}
+        # A later record replaces the scenario, once a fault has been injected.
+        about: dict[str, str] = {}
+        for record in itertools.chain.from_iterable(metadata.values()):
+            if record.name == METADATA_NAME:
+                about |= record.metadata
+        self.scenario, self.config = _settings(self._parts[0], about)
         self.array = array_of(self.config)
         self._frame_ns = stage_start_ns(self.scenario, self.config, 1, 0)
         self._spans = {part: frame_span(part, self._frame_ns) for part in self._parts}
-        end = max(span.stop for span in self._spans.values())
-        self._journal = list(journal_frames(folder, range(end, EVERY_FRAME.stop)))
+        self._end = max(span.stop for span in self._spans.values())
+        self._journal = list(journal_frames(folder, range(self._end, EVERY_FRAME.stop)))
+        mended = {part for part, records in metadata.items() if any(record.name == CUT_NAME for record in records)}
+        self._cut = [part for part in self._parts if part in mended or not is_whole(part)]
+        self._warn_of_cuts()
+
+    def _warn_of_cuts(self) -> None:
         starts = {span.start for span in self._spans.values() if span}
-        self._cut = [part for part in self._parts if not is_whole(part)]
         for part in self._cut:
-            # What a kill took from one file, the resumed run has put into the next.
-            if part == self._parts[-1] or ((span := self._spans[part]) and span.stop not in starts and span.stop < end):
-                last = self._last_frame() if part == self._parts[-1] else self._spans[part].stop - 1
-                where = "before its first frame" if last < 0 else f"after frame {last}"
-                warnings.warn(f"{part} was cut short {where}, or is still being written", stacklevel=2)
+            span = self._spans[part]
+            if part == self._parts[-1]:
+                last = self._last_frame()
+            elif span and span.stop not in starts and span.stop < self._end:
+                last = span.stop - 1
+            else:
+                # What a kill took from this file, the resumed run has put into the next.
+                continue
+            where = "before its first frame" if last < 0 else f"after frame {last}"
+            warnings.warn(f"{part} was cut short {where}, or is still being written", stacklevel=2)
 
     def frames(self, wanted: range = EVERY_FRAME, sound: bool = True) -> Iterator[FrameView]:
         """The wanted frames that the trace holds. It is an error if there is none, or if one is to be `sound`."""
@@ -102,7 +98,8 @@ class Trace:
                 latest = records[0].frame
                 yield records
         if latest < 0:
-            held = f"it ends with frame {last}" if (last := self._last_frame()) >= 0 else "it is empty"
+            last = self._last_frame()
+            held = f"it ends with frame {last}" if last >= 0 else "it is empty"
             raise InputError(f"the trace has no frame {wanted.start}: {held}")
 
     def cut_after(self, frame: int) -> bool:
@@ -127,7 +124,28 @@ class Trace:
                         raise InputError(f"{part}: a message is not a tssa Record") from None
 
     def _last_frame(self) -> int:
-        return self._journal[-1][0].frame if self._journal else max(span.stop for span in self._spans.values()) - 1
+        return self._journal[-1][0].frame if self._journal else self._end - 1
+
+
+def _settings(path: Path, about: dict[str, str]) -> tuple[Scenario, CellConfig]:
+    """The run's settings from its trace's metadata."""
+    if not about:
+        raise InputError(f"{path} is not a tssa trace, or was cut short before its first frame")
+    try:
+        version = int(about["format"])
+        if version <= TRACE_FORMAT:
+            scenario = Scenario.model_validate_json(about["scenario"])
+            config = json_format.Parse(about["config"], CellConfig(), ignore_unknown_fields=True)
+    except (LookupError, ValueError, json_format.ParseError):
+        raise InputError(f"{path}: its metadata is damaged") from None
+    if version > TRACE_FORMAT:
+        raise InputError(f"{path} has format {version}, and this tssa reads {TRACE_FORMAT}: upgrade it")
+    agree = all(getattr(config, key) == getattr(scenario, key) for key in ("rrus", "users", "antennas", "pilot_length"))
+    if not (agree and config.stages and config.noise_mw > 0):
+        raise InputError(f"{path}: its metadata contradicts itself")
+    if reason := config_defect(config, scenario.leaves[0]):
+        raise InputError(f"{path}: its metadata is damaged: {reason}")
+    return scenario, config
 
 
 def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
@@ -141,12 +159,11 @@ def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
         raise InputError(f"{path}: a chunk is damaged ({type(error).__name__})") from None
 
 
-def _metadata(path: Path) -> Iterator[dict[str, str]]:
+def _metadata(path: Path) -> Iterator[Metadata]:
     for opcode, length, file in walk(path):
         if opcode == Opcode.METADATA:
             try:
                 record = Metadata.read(ReadDataStream(io.BytesIO(file.read(length))))
             except (ValueError, McapError, struct.error):
                 raise InputError(f"{path}: its metadata is damaged") from None
-            if record.name == METADATA_NAME:
-                yield dict(record.metadata)
+            yield record

@@ -11,22 +11,25 @@ from pathlib import Path
 
 from tssa.runs.mailbox import Mailbox
 from tssa.system import child_environment, python_command
+from tssa.watch.address import PageAddress
 from tssa_core.errors import InputError
 
 TOKEN_FILE = "token"
 
 
 @contextlib.contextmanager
-def watched(
-    folder: Path, port: int, pace: float | None, open_seats: Collection[str] = (), host: str = "127.0.0.1"
-) -> Iterator[None]:
+def watched(folder: Path, page: PageAddress, pace: float | None, open_seats: Collection[str] = ()) -> Iterator[None]:
     """Lets the run be steered, and prints its page's address."""
     Mailbox(folder).open(pace=pace, until=None, open_seats=sorted(open_seats))
-    command = [*python_command("tssa"), "watch", str(folder), f"--port={port}", f"--watch-host={host}", "--supervised"]
+    command = [*python_command("tssa"), "watch", str(folder), "--supervised"]
+    command += [f"--port={page.port}", f"--watch-host={page.host}"]
+    if page.outside_url:
+        command.append(f"--watch-url={page.outside_url}")
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=child_environment(), process_group=0) as server:
         assert server.stdout
-        if not (address := server.stdout.readline().decode().strip()):
+        address = server.stdout.readline().decode().strip()
+        if not address:
             raise InputError("the page's server did not start")
         print(f"Watch it at {address}", file=sys.stderr, flush=True)
         try:
@@ -49,6 +52,7 @@ def token_of(folder: Path, live: bool) -> str:
     # A folder that cannot be written is still worth watching.
     with contextlib.suppress(OSError):
         path.unlink(missing_ok=True)
+        # The file has its mode from its first moment, and O_EXCL follows no link that somebody left in its place.
         with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(token)
     return token

@@ -23,6 +23,8 @@ from tssa_core.links.view import FrameView
 _RECENT = 500
 _LINES_AT_ONCE = 5000
 _INDEX_EVERY = 256
+# The pace is measured over this many looks at the run, which are at least this far apart.
+_LOOKS, _LOOK_S = 12, 0.25
 
 
 class Feed:
@@ -37,7 +39,7 @@ class Feed:
         self._offsets: list[int] = []
         self._end = 0
         # When each of the last few looks was taken, and how many frames there were.
-        self._looks: deque[tuple[float, int]] = deque(maxlen=12)
+        self._looks: deque[tuple[float, int]] = deque(maxlen=_LOOKS)
         self._scenario_stamp = (0, 0)
         self._trace: Trace | None = None
 
@@ -48,31 +50,49 @@ class Feed:
             lines.seek(self._end)
             for line in results.whole_lines(itertools.islice(lines, _LINES_AT_ONCE)):
                 result = results.parse_frame(line, f"{lines.name}, line {self.frames + 1}", self.scenario)
-                self._offsets += [self._end] * (self.frames % _INDEX_EVERY == 0)
+                if self.frames % _INDEX_EVERY == 0:
+                    self._offsets.append(self._end)
                 self._overview.add(result)
                 self._recent.append(point_of(result))
-                self.frames, self._end = self.frames + 1, self._end + len(line)
-        self._looks.append((time.monotonic(), self.frames))
+                self.frames += 1
+                self._end += len(line)
+        more_waiting = self.frames - before == _LINES_AT_ONCE
+        if more_waiting:
+            # The frames of the past say nothing of the pace.
+            self._looks.clear()
+        elif not self._looks or time.monotonic() - self._looks[-1][0] >= _LOOK_S:
+            self._looks.append((time.monotonic(), self.frames))
+        self._follow_scenario()
+        return more_waiting
+
+    def _follow_scenario(self) -> None:
+        """The run replaces its scenario's file whenever a fault is injected or cleared."""
         found = (self.folder / SCENARIO_FILE).stat()
-        if (found.st_ino, found.st_mtime_ns) != self._scenario_stamp:
-            self.scenario, self._scenario_stamp = (
-                results.stored_scenario(self.folder),
-                (found.st_ino, found.st_mtime_ns),
-            )
-        return self.frames - before == _LINES_AT_ONCE
+        stamp = found.st_ino, found.st_mtime_ns
+        if stamp != self._scenario_stamp:
+            self.scenario = results.stored_scenario(self.folder)
+            self._scenario_stamp = stamp
 
     def status(self) -> Json:
         steered, state = self._mailbox.state, results.state_of(self.folder) or "running"
-        if live := bool(steered) and state == "running":
+        live = bool(steered) and state == "running"
+        if live:
             state = self._mailbox.activity(self.frames, self.scenario.frame_ms)
         faults = fault_spans(self.scenario)
         return {"state": state, "live": live, "frames": self.frames, "pace": steered.get("pace"), "faults": faults}
 
+    def frames_per_s(self) -> float | None:
+        """The pace that the cell has reached over the last few seconds."""
+        if len(self._looks) < 2:
+            return None
+        (first_time, first_count), (last_time, last_count) = self._looks[0], self._looks[-1]
+        return (last_count - first_count) / (last_time - first_time)
+
     def busy(self, status: Json) -> bool:
         """Whether the cell plays as fast as it can, and so has no time to spare."""
-        (then, before), (now, _) = self._looks[0], self._looks[-1]
-        allowed = (status["pace"] or math.inf) * (now - then + 1e-9) * 1000 / self.scenario.frame_ms
-        return bool(status["state"] == "playing" and self.frames - before + 1 < 0.9 * allowed)
+        allowed_per_s = (status["pace"] or math.inf) * 1000 / self.scenario.frame_ms
+        reached_per_s = self.frames_per_s()
+        return status["state"] == "playing" and reached_per_s is not None and reached_per_s < 0.85 * allowed_per_s
 
     def picture(self, frame: int | None, user: int) -> Json:
         """The timeline, and a frame's details. Without a number, it is the newest."""

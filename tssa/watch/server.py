@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from aiohttp import WSMsgType, web
@@ -14,6 +16,7 @@ from tssa.report.assembly import about, assemble
 from tssa.results.results import Json
 from tssa.runs.mailbox import MAX_REQUEST_BYTES, Mailbox, parse_request
 from tssa.scenarios.settings import parse_value
+from tssa.watch.address import PageAddress
 from tssa.watch.feed import Feed
 from tssa_core.errors import InputError, TssaError
 from tssa_core.settings.faults import FAULT_KINDS
@@ -22,7 +25,6 @@ from tssa_core.settings.fields import Settings
 _TICK_S = 0.05
 # Between two pictures. Each costs the browser's machine, which is often the cell's, so a busy cell gets fewer.
 _PICTURE_S, _BUSY_PICTURE_S = 0.25, 0.7
-_OWN_HOSTS = ("127.0.0.1", "localhost", "::1")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
     "connect-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
@@ -39,23 +41,77 @@ class _Wish(Settings):
     user: int = Field(0, ge=0)
 
 
+class _Viewer:
+    """One open page."""
+
+    def __init__(self, feed: Feed, socket: web.WebSocketResponse) -> None:
+        self._feed = feed
+        self._socket = socket
+        self._clock = asyncio.get_running_loop().time
+        self._wish = _Wish()
+        # Whether the page has asked since its last picture. Below that: what it then wished for, and was told.
+        self._asked = False
+        self._shown_wish: _Wish | None = None
+        self._shown_status: Json = {}
+        self._next_picture_at = 0.0
+
+    async def follow(self) -> None:
+        while await self._listen():
+            if self._wish == self._shown_wish and self._clock() < self._next_picture_at:
+                continue
+            self._feed.catch_up()
+            status = self._feed.status()
+            # A hidden page asks for nothing, but must still learn how the run ended, before this server goes.
+            has_ended = self._shown_status.get("live", False) and not status["live"]
+            is_news = (self._wish, status) != (self._shown_wish, self._shown_status)
+            if has_ended or (self._asked and is_news):
+                await self._send(status)
+
+    async def _listen(self) -> bool:
+        """Waits a little for the page's next wish. Returns False once the page has gone."""
+        wait_s = max(_TICK_S, self._next_picture_at - self._clock()) if self._asked else _PICTURE_S
+        try:
+            message = await self._socket.receive(wait_s)
+        except TimeoutError:
+            return True
+        if message.type != WSMsgType.TEXT:
+            return False
+        self._wish, self._asked = _Wish.model_validate_json(message.data), True
+        return True
+
+    async def _send(self, status: Json) -> None:
+        feed, wish = self._feed, self._wish
+        picture = feed.picture(wish.frame, min(wish.user, feed.scenario.users - 1))
+        await self._socket.send_json(status | picture | {"frames_per_s": feed.frames_per_s()})
+        self._asked = False
+        self._shown_wish, self._shown_status = wish, status
+        self._next_picture_at = self._clock() + (_BUSY_PICTURE_S if feed.busy(status) else _PICTURE_S)
+
+
 class Server:
-    def __init__(self, feed: Feed, token: str) -> None:
+    def __init__(self, feed: Feed, token: str, address: PageAddress) -> None:
         self._feed = feed
         self._token = token
+        self._address = address
 
-    async def serve(self, host: str, port: int, listening: Callable[[str], None], ended: asyncio.Event) -> None:
+    async def serve(self, listening: Callable[[str], None], ended: asyncio.Event) -> None:
+        """Calls `listening` with the address to open, and serves until `ended` is set."""
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_REQUEST_BYTES)
-        app.add_routes([web.get("/", self._page), web.get("/feed", self._push), web.post("/control", self._control)])
+        # Some proxies take their path prefix off, and others leave it on.
+        prefix = "" if self._address.outside_url is None else "{prefix:.*}"
+        app.router.add_get(f"/{prefix}feed", self._push)
+        app.router.add_post(f"/{prefix}control", self._control)
+        app.router.add_get(f"/{prefix}", self._page)
         # An access log would hold the token.
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
         try:
             try:
-                await web.TCPSite(runner, host, port).start()
+                await web.TCPSite(runner, self._address.host, self._address.port).start()
             except OSError:
-                raise InputError(f"port {port} is in use, or not open to this user") from None
-            listening(f"http://127.0.0.1:{runner.addresses[0][1]}/?token={self._token}")
+                raise InputError(f"port {self._address.port} is in use, or not open to this user") from None
+            self._address = replace(self._address, port=runner.addresses[0][1])
+            listening(f"{self._address.url}?token={self._token}")
             while not ended.is_set():
                 await asyncio.sleep(0 if self._feed.catch_up() else _PICTURE_S)
             # Open pages learn how the run ended.
@@ -65,11 +121,9 @@ class Server:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        host = request.headers.get("Host", "")
-        name = (host.rpartition(":")[0] if host[-1:].isdigit() and ":" in host else host).strip("[]")
-        # Another site's page can point a name of its own at loopback, or send a request across origins.
-        if name not in _OWN_HOSTS or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
-            return web.Response(status=403, text="This page answers only to itself, on loopback.\n")
+        if not self._address.admits(request.headers.get("Host", ""), request.headers.get("Origin")):
+            advice = "Behind a proxy, start tssa with --watch-url and the address that the browser uses."
+            return web.Response(status=403, text=f"This page answers only to itself. {advice}\n")
         if not secrets.compare_digest(request.query.get("token", "").encode(errors="replace"), self._token.encode()):
             return web.Response(status=403, text="Open the whole address that tssa printed, with its token.\n")
         return await handler(request)
@@ -81,31 +135,14 @@ class Server:
             return web.Response(text="The cell is starting ...\n", headers=_HEADERS | {"Refresh": "1"})
         timing = ("kind", "frame", "from_frame")
         kinds = {kind: [key for key in model.model_fields if key not in timing] for kind, model in FAULT_KINDS.items()}
-        page = assemble("tssa.watch", data | {"fault_keys": kinds})
+        page = assemble(Path(__file__).parent, data | {"fault_keys": kinds})
         return web.Response(text=page, content_type="text/html", headers=_HEADERS)
 
     async def _push(self, request: web.Request) -> web.WebSocketResponse:
         socket = web.WebSocketResponse(max_msg_size=1024, compress=False)
         await socket.prepare(request)
-        feed, shown, wish, next_at = self._feed, None, None, 0.0
-        clock = asyncio.get_running_loop().time
         with contextlib.suppress(ConnectionError, ValidationError):
-            while not socket.closed:
-                with contextlib.suppress(TimeoutError):
-                    message = await socket.receive(max(_TICK_S, next_at - clock()) if wish else None)
-                    if message.type != WSMsgType.TEXT:
-                        break
-                    wish = _Wish.model_validate_json(message.data)
-                if wish is None or (shown and shown[0] == wish and clock() < next_at):
-                    continue
-                feed.catch_up()
-                if (wish, status := feed.status()) != shown:
-                    await socket.send_json(status | feed.picture(wish.frame, min(wish.user, feed.scenario.users - 1)))
-                    shown, wish, next_at = (
-                        (wish, status),
-                        None,
-                        clock() + (_BUSY_PICTURE_S if feed.busy(status) else _PICTURE_S),
-                    )
+            await _Viewer(self._feed, socket).follow()
         await socket.close()
         return socket
 
@@ -127,6 +164,6 @@ def with_values(command: object) -> Json:
         raise InputError("the request is not a JSON object")
     if isinstance(fault := command.get("fault"), dict):
         command["fault"] = {
-            key: parse_value(key, each) if isinstance(each, str) else each for key, each in fault.items()
+            key: parse_value(key, value) if isinstance(value, str) else value for key, value in fault.items()
         }
     return command

@@ -50,6 +50,8 @@ class Leaf(Member):
                 attached.set()
                 home.send(Packet(ready=Ready()))
                 log.info("joined")
+            elif packet.HasField("probe"):
+                air.send(self.alive())
             else:
                 home.send(self._answer(packet))
 

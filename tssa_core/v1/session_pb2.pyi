@@ -101,8 +101,8 @@ class Hello(_message.Message):
     ticket: _builtins.str
     """On the air link only: Welcome.ticket."""
     revision: _builtins.int
-    """1 if the node knows the fields that are marked "revision 1", and otherwise 0. A cell that would send such a
-    field to a node of revision 0 refuses it.
+    """The latest revision that the node knows, from 0 to 2. Comments mark what each one added. A cell that would
+    send a field of revision 1 to a node of revision 0 refuses it.
     """
     def __init__(
         self,
@@ -370,7 +370,10 @@ Global___Ready: _TypeAlias = Ready  # noqa: Y015
 
 @_typing.final
 class Probe(_message.Message):
-    """Home BS → any node, about once a second from Hello on. Answer with Alive on the same stream, or lose the seat."""
+    """Home BS → any node, about once a second from Hello on. Answer with Alive on the same stream, or lose the seat.
+    Revision 2: the channel emulator passes each one on over the air link, to the nodes whose Hello there had
+    revision 2 or more. That keeps an idle link open through a NAT, and shows one that has died in silence.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -392,18 +395,24 @@ class Alive(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     AWAITED_FIELD_NUMBER: _builtins.int
+    UNHEARD_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def awaited(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Channel emulator only: the nodes that it still waits for, in the stage that the packet's header names."""
+
+    @_builtins.property
+    def unheard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Revision 2, channel emulator only: the nodes from which nothing has come on the air link since the last Probe."""
 
     def __init__(
         self,
         *,
         awaited: _abc.Iterable[_builtins.str] | None = ...,
+        unheard: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaited", b"awaited"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaited", b"awaited", "unheard", b"unheard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

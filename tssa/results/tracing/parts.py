@@ -8,10 +8,8 @@ from pathlib import Path
 
 from mcap.opcode import Opcode
 
-from tssa.results.tracing.mcap_file import MAGIC
+from tssa.results.tracing.mcap_file import MAGIC, RECORD_HEAD
 
-# Every MCAP record begins with its opcode and its length.
-RECORD_HEAD = struct.Struct("<BQ")
 # A chunk begins with the log times of its first and its last message.
 CHUNK_TIMES = struct.Struct("<QQ")
 
@@ -39,7 +37,8 @@ def walk(path: Path) -> Iterator[tuple[int, int, io.FileIO]]:
         position = len(MAGIC)
         while position + RECORD_HEAD.size <= size:
             file.seek(position)
-            opcode, length = RECORD_HEAD.unpack(file.read(RECORD_HEAD.size))
+            # A run that resumes meanwhile takes a cut record off the end.
+            opcode, length = RECORD_HEAD.unpack(file.read(RECORD_HEAD.size).ljust(RECORD_HEAD.size, b"\0"))
             position += RECORD_HEAD.size + length
             if position > size or opcode in (0, Opcode.DATA_END):
                 return

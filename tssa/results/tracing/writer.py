@@ -12,7 +12,8 @@ from mcap_protobuf.schema import build_file_descriptor_set
 
 from tssa.results.tracing.journal import JOURNAL_FILE, entry, journal_frames
 from tssa.results.tracing.mcap_file import McapFile, Message
-from tssa.results.tracing.parts import part_paths
+from tssa.results.tracing.mending import finish_cut_part
+from tssa.results.tracing.parts import existing_parts, is_whole, part_paths
 from tssa_core import __version__
 from tssa_core.links.records import stage_start_ns
 from tssa_core.nodes import LINKS
@@ -52,11 +53,14 @@ class TraceWriter:
             1, build_file_descriptor_set(Record).SerializeToString(), "protobuf", Record.DESCRIPTOR.full_name
         )
         with self._writing():
-            self._mcap = McapFile(self._file, f"tssa {__version__}", schema, [f"/{link}" for link in LINKS])
+            self._mcap = McapFile.begin(self._file, f"tssa {__version__}", schema, [f"/{link}" for link in LINKS])
             self._mcap.add_metadata(METADATA_NAME, about)
         for records in recovered:
             self._pending += self._messages(records)
         self.flush()
+        for part in existing_parts(folder):
+            if part != self._path and not is_whole(part):
+                _mend(part)
 
     def change(self, scenario: Scenario) -> None:
         """A later scenario holds for the earlier frames too, since a fault is only ever added or ended."""
@@ -68,8 +72,9 @@ class TraceWriter:
         """Call before a frame counts as done, and `add` after. Whenever a kill comes, the frame is then found once."""
         if not self._file.closed:
             self._announced = self._messages(records)
+            encoded = [data for _, _, _, data in self._announced]
             with self._writing():
-                self._pending_bytes += self._journal.write(entry(records[0].frame, [m[3] for m in self._announced]))
+                self._pending_bytes += self._journal.write(entry(records[0].frame, encoded))
 
     def add(self) -> None:
         """Takes the frame that was last announced into the trace."""
@@ -84,13 +89,18 @@ class TraceWriter:
             name: stage_start_ns(self._scenario, self._config, frame, stage + 1) - 1
             for stage, name in enumerate(self._stages)
         }
-        return [
-            (_CHANNELS[each.link], min(at := each.emulated_time_ns, ends[each.stage]), at, each.SerializeToString())
-            for each in records
-        ]
+        messages = []
+        for record in records:
+            time_ns = record.emulated_time_ns
+            messages.append(
+                (_CHANNELS[record.link], min(time_ns, ends[record.stage]), time_ns, record.SerializeToString())
+            )
+        return messages
 
     def flush(self) -> None:
-        pending, self._pending, self._pending_bytes, self._flushed_at = self._pending, [], 0, time.monotonic()
+        pending, self._pending = self._pending, []
+        self._pending_bytes = 0
+        self._flushed_at = time.monotonic()
         if not self._file.closed:
             with self._writing():
                 if pending:
@@ -117,3 +127,11 @@ class TraceWriter:
             with contextlib.suppress(OSError):
                 self._file.close()
             warnings.warn(f"the trace ends here: cannot write {self._path}: {error.strerror}", stacklevel=1)
+
+
+def _mend(part: Path) -> None:
+    try:
+        finish_cut_part(part)
+    except Exception as error:
+        # A damaged file can fail in MCAP's parser or in zstd, each in its own way. The run goes on without it.
+        warnings.warn(f"cannot finish {part}, which was cut short: {error!r}", stacklevel=1)
