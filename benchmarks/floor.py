@@ -109,5 +109,9 @@ if __name__ == "__main__":
     name, *rest = sys.argv[1:]
     if name == "launch":
         _launch(*rest)
+    elif name == "home":
+        uvloop.run(_home(*rest))
+    elif name == "channel":
+        uvloop.run(_channel())
     else:
-        uvloop.run(_home(*rest) if name == "home" else _channel() if name == "channel" else _leaf(name, *rest))
+        uvloop.run(_leaf(name, *rest))

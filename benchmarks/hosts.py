@@ -82,7 +82,7 @@ def hosts() -> None:
         def frame_ms(wire: contextlib.AbstractContextManager[None]) -> float:
             with wire:
                 # From one frame's end to another's.
-                start, end = (_next_frame(files[0], after_s) for after_s in (1, _TURN_S))
+                start, end = (_next_frame(frames_file, after_s) for after_s in (1, _TURN_S))
             return (end[0] - start[0]) * 1000 / (end[1] - start[1])
 
         def delayed(delay_ms: int) -> float:
@@ -94,10 +94,13 @@ def hosts() -> None:
         (folder / "docker-compose.yml").write_text(text.replace("context: .", f"context: {_ROOT}"))
         try:
             run(*compose, "up", "--build", "-d")
-            while not (files := list(folder.glob("results/*/frames.jsonl"))) or not files[0].stat().st_size:
+            while not any(file.stat().st_size for file in folder.glob("results/*/frames.jsonl")):
                 time.sleep(0.2)
-            everyone, home = [Host(pid) for pid in pids()], Host(*pids("home-bs"))
-            rates, delays = (1000, 100), (1, 5, 20)
+            frames_file = next(folder.glob("results/*/frames.jsonl"))
+            everyone = [Host(pid) for pid in pids()]
+            home = Host(*pids("home-bs"))
+            rates = (1000, 100)
+            delays = (1, 5, 20)
             free, *slow = medians(
                 lambda: frame_ms(contextlib.nullcontext()),
                 *(partial(lambda rate: frame_ms(_limited(everyone, rate)), rate) for rate in rates),
@@ -111,7 +114,7 @@ def hosts() -> None:
                 report(f"the home BS {delay_ms} ms away / 0 ms", f"{took:.0f} / {near:.0f} ms a frame", took / near)
         finally:
             run(*compose, "down")
-        *played, _ = files[0].read_bytes().split(b"\n")
+        *played, _ = frames_file.read_bytes().split(b"\n")
         cost("run", "--embedded", f"--frames={len(played)}", "--out", folder / "alone")
         report("frames equal to embedded", str(played == (folder / "alone/frames.jsonl").read_bytes().splitlines()))
 
@@ -119,7 +122,8 @@ def hosts() -> None:
 def _next_frame(lines: Path, after_s: float) -> tuple[float, int]:
     """When the first frame after this wait ends, and how many there are then."""
     time.sleep(after_s)
-    size, limit = lines.stat().st_size, time.monotonic() + 60
+    size = lines.stat().st_size
+    limit = time.monotonic() + 60
     while lines.stat().st_size == size:
         if time.monotonic() > limit:
             raise RuntimeError("the cell played no frame for 60 s")

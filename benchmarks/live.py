@@ -41,9 +41,11 @@ def latency() -> None:
     with scratch() as folder:
         with cell(folder) as run:
             run.reach(1)
-            first, early = run.frames(), run.usage()
+            first = run.frames()
+            early = run.usage()
             run.reach(1000)
-            frames, late = run.frames() - first, run.usage()
+            frames = run.frames() - first
+            late = run.usage()
         ends_ms = [view.records[-1].wall_time_ns / 1e6 for view in Trace(folder).frames(range(1000))]
     median, tail = np.percentile(np.diff(ends_ms), [50, 99])
     report("99th percentile / median", f"{tail:.1f} / {median:.1f} ms", tail / median)
@@ -87,7 +89,8 @@ def large() -> None:
     with scratch() as folder:
         with cell(folder / "a", "--processes=6", rrus=64, users=256) as run:
             run.reach(2)
-            took_s, peak_mb = time.perf_counter(), 0.0
+            took_s = time.perf_counter()
+            peak_mb = 0.0
             while run.frames() < 10:
                 peak_mb = max(peak_mb, sum(each.resident_mb for each in run.usage().values()))
                 time.sleep(0.1)
@@ -131,7 +134,7 @@ def growth() -> None:
     for mode, most_rrus in (("embedded", 64), ("processes", 32)):
         sizes = [("rrus", count) for count in (4, 16, 32, 64) if count <= most_rrus]
         for key, value in [*sizes, *(("pilot_length", length) for length in (64, 256, 4096, 16_384))]:
-            flags = ["--embedded"] * (mode == "embedded")
+            flags = ["--embedded"] if mode == "embedded" else []
             paper_s, took = race(entrant(*flags), entrant(*flags, checkout=None, **{key: value}), turns=5)
             work = Scenario.model_validate({key: value}).frame_values / Scenario().frame_values
             measured = f"{took * 1e3:.1f} / {paper_s * 1e3:.1f} ms for {work:.2f} × the work"

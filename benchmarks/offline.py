@@ -84,7 +84,9 @@ def workers() -> None:
         with scratch() as folder:
             return cost("study", f"--frames={frames}", f"--workers={count}", "--out", folder)
 
-    (one_s, long_mb), (two_s, _), (_, short_mb) = run(10**6, 1), run(10**6, 2), run(10**5, 1)
+    (one_s, long_mb) = run(10**6, 1)
+    (two_s, _) = run(10**6, 2)
+    (_, short_mb) = run(10**5, 1)
     report("one worker / two", f"{one_s:.0f} / {two_s:.0f} s", one_s / two_s, "target ≥ 1.7")
     report("peak memory / at 100,000", f"{long_mb:.0f} / {short_mb:.0f} MB", long_mb / short_mb, "target ≤ 1.2")
 

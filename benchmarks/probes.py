@@ -39,7 +39,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 def normals_s(count: int) -> float:
     """The seconds that NumPy takes to draw this many float32 normals."""
-    generator, repeats = np.random.default_rng(0), 2**25 // count
+    generator = np.random.default_rng(0)
+    repeats = 2**25 // count
     return timeit.timeit(lambda: generator.standard_normal(count, np.float32), number=repeats) / repeats
 
 
@@ -94,7 +95,8 @@ class Player:
             raise RuntimeError(f"{self._process.args} ended with status {self._process.returncode}")
         with contextlib.suppress(FileNotFoundError), self._lines.open("rb") as file:
             file.seek(self._read)
-            if b'"degraded"' in (added := file.read()):
+            added = file.read()
+            if b'"degraded"' in added:
                 raise RuntimeError(f"{self._process.args} lost a node")
             self._frames += added.count(b"\n")
             self._read = file.tell()

@@ -44,26 +44,32 @@ class Emulator:
 
     def handle(self, sender: str, packet: Packet) -> Outgoing:
         """The packets to send, with their receivers. They come one by one, so users can start at once."""
-        if sender != HOME:
-            self._pass_skipped_scans(packet)
-            if self._inbox.offer(sender, packet) and not self._inbox.awaited:
-                header, accepted = self._inbox.header, self._inbox.accepted
-                # A stage is on the air once its last transmitter is.
-                sent = wire.follow(header)
-                sent.delay_s = max((each.delay_s for each in accepted.values()), default=0.0)
-                self._await_stage(header.epoch, header.frame, header.stage + 1)
-                scanning = header.stage < len(self._config.stages)
-                yield from (self._downlink if scanning else self._uplink)(sent, accepted)
-                # While the receivers and the home BS work.
-                self._links.write_up()
-                if not scanning and self.scenario.trace != "off":
-                    self._truth = describe_truth(self._radio, header.stage)
-        elif reason := checks.control_defect(packet, self._config):
+        return self._from_home(packet) if sender == HOME else self._from_the_air(sender, packet)
+
+    def _from_the_air(self, sender: str, packet: Packet) -> Outgoing:
+        """A stage is played once its last transmitter is on the air."""
+        self._pass_skipped_scans(packet)
+        if not self._inbox.offer(sender, packet) or self._inbox.awaited:
+            return
+        header, accepted = self._inbox.header, self._inbox.accepted
+        sent = wire.follow(header)
+        sent.delay_s = max((transmission.delay_s for transmission in accepted.values()), default=0.0)
+        self._await_stage(header.epoch, header.frame, header.stage + 1)
+        scanning = header.stage < len(self._config.stages)
+        yield from (self._downlink if scanning else self._uplink)(sent, accepted)
+        # Nothing waits for these, so they are done while the receivers and the home BS work.
+        self._links.write_up()
+        if not scanning and self.scenario.trace != "off":
+            self._truth = describe_truth(self._radio, header.stage)
+
+    def _from_home(self, packet: Packet) -> Outgoing:
+        if reason := checks.control_defect(packet, self._config):
             raise RunError(f"{HOME} sent a malformed {wire.type_of(packet)}: {reason}")
-        elif packet.HasField("roster"):
+        if packet.HasField("roster"):
             if packet.roster.scenario_json:
                 self._take(packet.roster.scenario_json)
             self._rrus, self._users = nodes.by_role(packet.roster.nodes[:])
+            # The records of an abandoned frame are thrown away.
             self._links.drain()
             self._begin_frame(packet.epoch, packet.frame)
             yield HOME, wire.follow(packet, ready=Ready())
@@ -75,10 +81,11 @@ class Emulator:
 
     def _pass_skipped_scans(self, packet: Packet) -> None:
         """Nothing is sent for a scan that a frame leaves out, so the first packet of a later stage shows it."""
-        now = self._inbox.header
-        later = now.stage < packet.stage <= len(self._config.stages)
-        if later and not self._inbox.packets and (packet.epoch, packet.frame) == (now.epoch, now.frame):
-            self._await_stage(now.epoch, now.frame, packet.stage)
+        awaited = self._inbox.header
+        same_frame = (packet.epoch, packet.frame) == (awaited.epoch, awaited.frame)
+        later_stage = awaited.stage < packet.stage <= len(self._config.stages)
+        if same_frame and later_stage and not self._inbox.packets:
+            self._await_stage(awaited.epoch, awaited.frame, packet.stage)
 
     def _begin_frame(self, epoch: int, frame: int) -> None:
         self._radio = Radio(self._site, frame_draws(self.scenario.seed, frame))
@@ -87,7 +94,12 @@ class Emulator:
 
     def _await_stage(self, epoch: int, frame: int, stage: int) -> None:
         uplink = len(self._config.stages)
-        senders = self._rrus if stage < uplink else self._rrus + self._users if stage == uplink else []
+        if stage < uplink:
+            senders = self._rrus
+        elif stage == uplink:
+            senders = self._rrus + self._users
+        else:
+            senders = []
         self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
 
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
@@ -97,9 +109,11 @@ class Emulator:
         pilots = np.zeros((1, config.rrus, config.pilot_length), np.complex64)
         power_mw = np.zeros((1, config.rrus))
         for node, packet in accepted.items():
-            rru, sweep = nodes.index_of(node), packet.sweep
+            rru = nodes.index_of(node)
+            sweep = packet.sweep
             weights[0, rru] = wire.unpack(sweep.weights, steps, -1)
-            pilots[0, rru], power_mw[0, rru] = wire.unpack(sweep.pilot), sweep.power_mw
+            pilots[0, rru] = wire.unpack(sweep.pilot)
+            power_mw[0, rru] = sweep.power_mw
         np.conjugate(pilots, out=pilots)
         amplitude = self._radio.scan(header.stage, weights, power_mw)
         for node in self._users:
@@ -146,7 +160,7 @@ class Emulator:
             radio_faults=radio_faults_at_work(radio),
         )
         if scores.misaligned:
-            score.misaligned, score.misaligned_strict = (bool(each[0]) for each in scores.misaligned)
+            score.misaligned, score.misaligned_strict = (bool(frames[0]) for frames in scores.misaligned)
         if scenario.trace != "off":
             score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages)))
         return score

@@ -23,7 +23,9 @@ class NoiseAhead:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        # A short run would spend much of its time on a last batch that it never uses.
         self._size = min(_BATCH_FRAMES, scenario.frames // 8, _BATCH_VALUES // scenario.frame_values)
+        # At normal priority: SCHED_IDLE saves a few percent, but a busy machine then stalls frames for seconds.
         self._thread = ThreadPoolExecutor(1, "noise")
         self._batches: dict[tuple[int, str], dict[int, Future[Complexes]]] = {}
 
@@ -31,14 +33,15 @@ class NoiseAhead:
         """[1, C, T]. A frame may be played again, so the caller leaves it as it is."""
         scenario, size = self._scenario, self._size
         if size > 1:
-            now, row = divmod(frame, size)
-            held = self._batches.setdefault((stage, receiver), {})
-            for past in held.keys() - {now, now + 1}:
-                del held[past]
-            if now + 1 not in held:
-                draws = Draws(scenario.seed, np.arange(size) + (now + 1) * size)
-                held[now + 1] = self._thread.submit(receiver_noise, scenario, draws, stage, receiver, steps)
-            if now in held:
-                return held[now].result()[row : row + 1]
+            batch, row = divmod(frame, size)
+            following = batch + 1
+            drawn = self._batches.setdefault((stage, receiver), {})
+            for past in drawn.keys() - {batch, following}:
+                del drawn[past]
+            if following not in drawn:
+                draws = Draws(scenario.seed, following * size + np.arange(size))
+                drawn[following] = self._thread.submit(receiver_noise, scenario, draws, stage, receiver, steps)
+            if batch in drawn:
+                return drawn[batch].result()[row : row + 1]
         # Also in the first frames, which would else wait for a whole batch.
         return receiver_noise(scenario, frame_draws(scenario.seed, frame), stage, receiver, steps)

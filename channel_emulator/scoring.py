@@ -43,6 +43,7 @@ def rates(
     """
     rrus = served_user.shape[-1]
     rows = effective.swapaxes(1, 2)[np.arange(len(effective))[:, None], served_user]
+    # Entry [n, m] is what RRU n's user receives of the stream for RRU m's.
     received = power(rows @ precoder) * stream_power_mw[:, None, None]
     signal = received.diagonal(axis1=1, axis2=2)
     interference = (received * (1 - np.eye(rrus))).sum(axis=-1)

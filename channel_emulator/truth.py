@@ -26,7 +26,7 @@ def describe_truth(radio: Radio, stages: int) -> Truth:
     for _, _, struck in radio.blockages:
         blocked |= struck & los
     best, gain = best_beams(radio.channel_rows, radio.site.reference)
-    noiseless = np.full((stages * bool(radio.scans), *los.shape), -1)
+    noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)
     return Truth(

@@ -9,6 +9,8 @@ import sys
 
 DATA, HEADERS, RESET, SETTINGS, GOAWAY = 0, 1, 3, 4, 7
 END_STREAM, END_HEADERS = 1, 4
+FRAME_HEAD_BYTES = 9
+# A gRPC message of two bytes, whose field 1 is 1.
 SERVING = b"\0\0\0\0\2\x08\1"
 
 
@@ -40,11 +42,14 @@ def serving(port: str, tls_folder: str = "", node: str = "") -> bool:
     request = frame(HEADERS, END_HEADERS, 1, block) + frame(DATA, END_STREAM, 1, bytes(5))
     connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(SETTINGS, 0, 0, b"") + request)
     with connection, connection.makefile("rb") as replies:
-        while len(head := replies.read(9)) == 9:
-            payload, kind = replies.read(int.from_bytes(head[:3])), head[3]
+        while True:
+            head = replies.read(FRAME_HEAD_BYTES)
+            if len(head) < FRAME_HEAD_BYTES:
+                return False
+            payload = replies.read(int.from_bytes(head[:3]))
+            kind = head[3]
             if kind in (DATA, RESET, GOAWAY) or (kind == HEADERS and head[4] & END_STREAM):
                 return payload == SERVING
-    return False
 
 
 if __name__ == "__main__":

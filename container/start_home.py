@@ -55,7 +55,8 @@ def main() -> None:
     else:
         scenario = Path("/tmp/scenario.toml")
         scenario.write_text(default_scenario(), encoding="utf-8")
-    flags = [f"--{name}={value}" for name in ("frames", "seed") if (value := os.environ.get(f"TSSA_{name.upper()}"))]
+    given = {"frames": os.environ.get("TSSA_FRAMES"), "seed": os.environ.get("TSSA_SEED")}
+    flags = [f"--{name}={value}" for name, value in given.items() if value]
     if os.environ.get("TSSA_CHANNELS"):
         flags.append(f"--set=channels={data_file('TSSA_CHANNELS')}")
     os.execvp("tssa", ["tssa", "serve", "home-bs", str(scenario), *flags, *sys.argv[1:]])

@@ -47,7 +47,9 @@ class Messenger(Carrier):
     async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
         if not sweeps.sent[0]:
             return self._measurement(stage, {})
-        header, commands, plan = self.header(stage), {}, self._config.stages[stage]
+        header = self.header(stage)
+        commands = {}
+        plan = self._config.stages[stage]
         for rru in np.flatnonzero(sweeps.power_mw[0]).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, scan_command={})
             sweeps.write(packet.scan_command, rru)
@@ -69,7 +71,9 @@ class Messenger(Carrier):
         return [*picks.ravel().tolist()]
 
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
-        header, rrus, commands = self.header(len(self._config.stages)), self._config.rrus, {}
+        header = self.header(len(self._config.stages))
+        rrus = self._config.rrus
+        commands = {}
         for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, beam_command={})
             serving.write(packet.beam_command, rru)
@@ -77,10 +81,12 @@ class Messenger(Carrier):
             commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, uplink_grant=grant)
         inbox = await self._ask(header, commands, self.rrus + self.users, awaited=self.rrus)
         self.spent.fronthaul_bits += _count(inbox, "uplink_report") * uplink_bits(rrus)
-        correlations, reported = np.zeros((1, rrus, rrus), np.complex64), np.zeros((1, rrus), bool)
+        correlations = np.zeros((1, rrus, rrus), np.complex64)
+        reported = np.zeros((1, rrus), bool)
         for node, packet in inbox.accepted.items():
             at = 0, nodes.index_of(node)
-            correlations[at], reported[at] = wire.unpack(packet.uplink_report.correlations), True
+            correlations[at] = wire.unpack(packet.uplink_report.correlations)
+            reported[at] = True
         return correlations, reported
 
     async def ask_channel(self, packet: Packet) -> Packet:

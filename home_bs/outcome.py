@@ -54,9 +54,9 @@ def frame_result(
     users = range(scenario.users)
     return {
         "frame": frame,
-        "status": "failed" if not rru_of else "degraded" if causes else "ok",
+        "status": _status(rru_of, causes),
         "causes": causes,
-        **{name: None if math.isnan(value := each.item()) else value for name, each in figures.items()},
+        **{name: None if np.isnan(values[0]) else values.item() for name, values in figures.items()},
         "misalignment": int(score.misaligned) if score.HasField("misaligned") else None,
         "misalignment_strict": int(score.misaligned_strict) if score.HasField("misaligned_strict") else None,
         "rate": rate,
@@ -70,10 +70,21 @@ def frame_result(
     }
 
 
+def _status(rru_of: dict[int, int], causes: list[str]) -> str:
+    if not rru_of:
+        return "failed"
+    return "degraded" if causes else "ok"
+
+
 def repeated_bits(config: CellConfig, records: list[Record]) -> int:
-    """The payload of the reports' retransmissions."""
-    again = {(r.stage, r.sender, r.retransmission) for r in records if r.retransmission and r.type == "beam_report"}
-    return sum(config.rrus * link_bits(stage) for stage in config.stages for each in again if each[0] == stage.name)
+    """The payload of the reports' retransmissions. A duplicate that a fault made was not sent, and costs nothing."""
+    repeats = {
+        (record.stage, record.sender, record.retransmission)
+        for record in records
+        if record.retransmission and record.type == "beam_report"
+    }
+    plans = {plan.name: plan for plan in config.stages}
+    return sum(config.rrus * link_bits(plans[stage]) for stage, _, _ in repeats if stage in plans)
 
 
 def _losses(troubled: list[Record], records: list[Record]) -> list[str]:

@@ -30,7 +30,7 @@ def precoder(estimate: Complexes, active: Bools, regularisation: Floats | None) 
     identity = np.eye(active.shape[-1])
     if regularisation is None:
         # An inactive RRU gets a 1 on the diagonal, which leaves the inverse of the rest as it is.
-        weights = _inverse(estimate + identity * ~active[:, None, :]) * active[:, None, :]
+        weights = _inverse(estimate + np.where(active[:, None, :], 0, identity)) * active[:, None, :]
     else:
         adjoint = estimate.conj().swapaxes(1, 2)
         weights = adjoint @ _inverse(estimate @ adjoint + regularisation[:, None, None] * identity)

@@ -16,8 +16,10 @@ def pair(score: Floats) -> Ints:
     rest. Infinite scores come before the sum: first the fewest links of −∞ or NaN, then the most of +∞.
     """
     score = np.asarray(score, np.float64)
-    cost, known = _costs(score), ~np.isnan(score)
-    has_rru, has_user = np.asarray(known.any(axis=2)), np.asarray(known.any(axis=1))
+    cost = _costs(score)
+    known = ~np.isnan(score)
+    has_rru = np.asarray(known.any(axis=2))
+    has_user = np.asarray(known.any(axis=1))
     paired = np.full(score.shape[:2], -1)
     whole = has_rru.all(axis=1) & has_user.all(axis=1)
     if whole.any():
@@ -30,6 +32,7 @@ def pair(score: Floats) -> Ints:
 
 
 def _costs(score: Floats) -> Ints:
+    """[B, N, K]: 0 for a frame's highest finite score, and _STEPS for its lowest."""
     finite = np.isfinite(score)
     # Halved, so that the span of two huge scores stays finite.
     half = score / 2
@@ -40,13 +43,16 @@ def _costs(score: Floats) -> Ints:
     if not finite.all():
         # Each tier outweighs all that the tier below it can add up to.
         tier = min(score.shape[1:]) + 1
-        cost = np.where(finite, cost, np.where(score == np.inf, -tier, tier * (tier + 1)) * float(_STEPS))
+        best_cost = -tier * float(_STEPS)
+        worst_cost = tier * (tier + 1) * float(_STEPS)
+        cost = np.where(finite, cost, np.where(score == np.inf, best_cost, worst_cost))
     return np.asarray(cost, np.int64)
 
 
 def _solve(cost: Ints) -> Ints:
     """Each frame is solved alone, so that its ties fall the same way in any batch."""
     frames, rrus, users = cost.shape
+    # The solver needs as many RRUs as users. The made-up ones cost the same with any partner.
     size = max(rrus, users)
     square = np.zeros((frames, size, size), np.int64)
     square[:, :rrus, :users] = cost
@@ -55,7 +61,8 @@ def _solve(cost: Ints) -> Ints:
     for costs in square.reshape(frames, -1):
         solver = SimpleLinearSumAssignment()
         solver.add_arcs_with_cost(left, right, costs)
-        if (status := solver.solve()) != solver.OPTIMAL:
+        status = solver.solve()
+        if status != solver.OPTIMAL:
             raise ArithmeticError(f"the assignment solver returned {status}")
         mates += map(solver.right_mate, range(rrus))
     paired = np.array(mates).reshape(frames, rrus)

@@ -22,13 +22,16 @@ class RadioUnit:
     def __call__(self, packet: Packet) -> Packet:
         """What the RRU sends on its other link when `packet` arrives."""
         config = self._config
-        if (silence := checks.refusal(packet, config, nodes.RRU)) is not None:
+        silence = checks.refusal(packet, config, nodes.RRU)
+        if silence is not None:
             return silence
         reply = wire.follow(packet)
         match wire.type_of(packet):
             case "scan_command":
                 scan, sweep = packet.scan_command, reply.sweep
-                sweep.weights, sweep.pilot, sweep.power_mw = self._sweep(packet.stage, scan), self._pilot, scan.power_mw
+                sweep.weights = self._sweep(packet.stage, scan)
+                sweep.pilot = self._pilot
+                sweep.power_mw = scan.power_mw
             case "beam_command":
                 reply.serving_beam.weights = wire.pack(held_beam(packet.beam_command, self._array, self._codebooks[-1]))
             case _:

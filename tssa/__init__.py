@@ -9,28 +9,40 @@ from tssa_core.errors import InputError, RunError
 if TYPE_CHECKING:
     from home_bs.scheduler import pair
     from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
+    from home_bs.schemes.path_fit import PathFit, fit_paths
+    from home_bs.schemes.probing import probes
     from tssa.results.results import Run, load
     from tssa.runs.play import run
     from tssa.sionna import from_sionna
     from tssa.studies.study import Study, study
 
 __all__ = [
-    "Alignment", "Array", "Choice", "Frames", "InputError", "Reports", "Run", "RunError", "Scan", "Scheme", "Stage",
-    "Study", "__version__", "from_sionna", "load", "of_user", "pair", "run", "study",
+    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Reports", "Run", "RunError", "Scan", "Scheme",
+    "Stage", "Study", "__version__", "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "run", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
-_MODULES = {
-    **dict.fromkeys(
-        ("Alignment", "Array", "Choice", "Frames", "Reports", "Scan", "Scheme", "Stage", "of_user"),
-        "home_bs.schemes.interface",
-    ),
-    **dict.fromkeys(("Run", "load"), "tssa.results.results"),
-    **dict.fromkeys(("Study", "study"), "tssa.studies.study"),
-    "from_sionna": "tssa.sionna",
-    "pair": "home_bs.scheduler",
-    "run": "tssa.runs.play",
+_NAMES_IN = {
+    "home_bs.scheduler": ["pair"],
+    "home_bs.schemes.interface": [
+        "Alignment",
+        "Array",
+        "Choice",
+        "Frames",
+        "Reports",
+        "Scan",
+        "Scheme",
+        "Stage",
+        "of_user",
+    ],
+    "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
+    "home_bs.schemes.probing": ["probes"],
+    "tssa.results.results": ["Run", "load"],
+    "tssa.runs.play": ["run"],
+    "tssa.sionna": ["from_sionna"],
+    "tssa.studies.study": ["Study", "study"],
 }
+_MODULES = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:

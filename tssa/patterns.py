@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tssa.drawing import new_figure, own_style, plain
-from tssa_core.numeric import Complexes, Floats, blocks, power
+from tssa_core.numeric import Bools, Complexes, Floats, blocks, power
 from tssa_core.radio.arrays.base import Array
 
 _FLOOR_DB = -200.0
@@ -25,9 +25,12 @@ def gain_dbi(array: Array, weights: Complexes, azimuth_rad: Floats | float, zeni
 
 def describe(array: Array) -> dict[str, Any]:
     """The figures of the beam in the middle of the field of view, from its cuts in azimuth and in zenith."""
-    ahead, zenith = _ahead(array), array.zenith_rad
-    weights, offsets = array.beam(ahead), np.linspace(-1, 1, 36_001)
-    azimuths, zeniths = ahead + array.half_range_rad * offsets, np.pi / 2 * (1 + offsets)
+    ahead = _ahead(array)
+    zenith = array.zenith_rad
+    weights = array.beam(ahead)
+    offsets = np.linspace(-1, 1, 36_001)
+    azimuths = ahead + array.half_range_rad * offsets
+    zeniths = np.pi / 2 * (1 + offsets)
     across, side_db = _lobes(gain_dbi(array, weights, azimuths, zenith), azimuths, ahead)
     down, vertical_db = _lobes(gain_dbi(array, weights, ahead, zeniths), zeniths, zenith)
     side_db = max(side_db, vertical_db) if array.two_axes else side_db
@@ -48,22 +51,30 @@ def _ahead(array: Array) -> float:
 def _lobes(gain_db: Floats, angle_rad: Floats, aim_rad: float) -> tuple[float | None, float]:
     """The main lobe's half-power width, unless it fills the cut, and the highest gain outside it against its peak."""
     aim = int(np.abs(angle_rad - aim_rad).argmin())
-    edges, ends = [], []
-    for way in (-1, 1):
-        side = gain_db[aim::way]
-        # Under half power for the first time, and then rising for the first time.
-        edge = int(np.argmax(np.append(side < np.maximum.accumulate(side) - 10 * math.log10(2), True)))
-        rest = side[edge:]
-        edges.append(edge)
-        ends.append(edge + int(np.argmax(np.append(rest > np.minimum.accumulate(rest) + 0.01, True))))
-    peak_db = gain_db[aim - edges[0] + 1 : aim + edges[1]].max()
-    outside = np.concatenate([gain_db[aim::-1][ends[0] :], gain_db[aim + ends[1] :], [-np.inf]])
+    # The cut as seen from the aim, towards each of its ends.
+    sides = gain_db[aim::-1], gain_db[aim:]
+    # In samples from the aim: where the gain is first under half power, and where it first rises again.
+    edges = [_first(side < np.maximum.accumulate(side) - 10 * math.log10(2)) for side in sides]
+    nulls = [edge + _first_rise(side[edge:]) for side, edge in zip(sides, edges, strict=True)]
+    peak_db = max(side[:edge].max() for side, edge in zip(sides, edges, strict=True))
+    outside_db = max(side[null:].max(initial=-np.inf) for side, null in zip(sides, nulls, strict=True))
     width_deg = math.degrees(angle_rad[1] - angle_rad[0]) * (sum(edges) - 1)
-    return None if sum(edges) > len(gain_db) else width_deg, float(outside.max() - peak_db)
+    return None if sum(edges) > len(gain_db) else width_deg, float(outside_db - peak_db)
+
+
+def _first(condition: Bools) -> int:
+    """Where it first holds, or its length if it never does."""
+    return int(np.argmax(np.append(condition, True)))
+
+
+def _first_rise(gain_db: Floats) -> int:
+    # By more than float32's rounding.
+    return _first(gain_db > np.minimum.accumulate(gain_db) + 0.01)
 
 
 def draw(array: Array, title: str, file: Path) -> None:
-    ahead, zenith = _ahead(array), array.zenith_rad
+    ahead = _ahead(array)
+    zenith = array.zenith_rad
     circle, meridian = np.linspace(-np.pi, np.pi, 2881), np.linspace(0, np.pi, 721)
     aims = ahead + array.half_range_rad * np.array([0, 1 / 3, -2 / 3])
     with own_style():
@@ -78,7 +89,8 @@ def draw(array: Array, title: str, file: Path) -> None:
         polar.set_title(f"Gain (dBi) at zenith {math.degrees(zenith):g}°")
         figure.legend(loc="outside lower left", ncols=3, frameon=False)
 
-        weights, vertical = array.beam(ahead), figure.add_subplot(1, 3, 2)
+        weights = array.beam(ahead)
+        vertical = figure.add_subplot(1, 3, 2)
         vertical.plot(gain_dbi(array, weights, ahead, meridian), np.degrees(meridian))
         vertical.set(xlim=(top - 35, top), ylim=(180, 0), xlabel="Gain (dBi)", ylabel="Zenith (°)")
         vertical.set_title(f"The first beam at azimuth {math.degrees(ahead):g}°")

@@ -18,21 +18,26 @@ def from_sionna(paths: Any, folder: str | os.PathLike[str]) -> Path:
     Transmitters become RRUs, and receivers users. Trace with one antenna at each end: tssa adds the array.
     """
     timed = not hasattr(paths, "cir")
-    rows, lines, counts = [], [], set()
+    path_rows = []
+    node_lines = []
+    node_counts = set()
     # One at a time, so that a generator need not hold them all.
-    for step, each in enumerate(paths if timed else [paths]):
-        rows.append(np.pad(_rows(each), [(0, 0), (0, timed)], constant_values=step))
-        ends = {"rru": np.array(each.sources).reshape(3, -1).T, "user": np.array(each.targets).reshape(3, -1).T}
-        counts.add(tuple(map(len, ends.values())))
-        if len(counts) > 1:
+    for step, traced in enumerate(paths if timed else [paths]):
+        rows = _rows(traced)
+        path_rows.append(np.column_stack([rows, np.full(len(rows), step)]) if timed else rows)
+        ends = {"rru": np.array(traced.sources).reshape(3, -1).T, "user": np.array(traced.targets).reshape(3, -1).T}
+        node_counts.add(tuple(map(len, ends.values())))
+        if len(node_counts) > 1:
             raise InputError(f"step {step} has other numbers of transmitters and receivers than the steps before it")
+        step_cell = f",{step}" if timed else ""
         for kind, places in ends.items():
-            lines += [f"{kind},{i},{x:.9g},{y:.9g},{z:.9g}" + f",{step}" * timed for i, (x, y, z) in enumerate(places)]
-    if not sum(map(len, rows)):
+            node_lines += [f"{kind},{i},{x:.9g},{y:.9g},{z:.9g}{step_cell}" for i, (x, y, z) in enumerate(places)]
+    if not sum(map(len, path_rows)):
         raise InputError("Sionna found no path between any transmitter and receiver")
+    step_heading = ",step" if timed else ""
     table = new_folder(Path(folder), "") / "paths.csv"
-    np.savetxt(table, np.concatenate(rows), "%.9g", ",", header=_HEADER + ",step" * timed, comments="")
-    table.with_name("nodes.csv").write_text("\n".join(["kind,index,x_m,y_m,z_m" + ",step" * timed, *lines, ""]))
+    np.savetxt(table, np.concatenate(path_rows), "%.9g", ",", header=_HEADER + step_heading, comments="")
+    table.with_name("nodes.csv").write_text("\n".join([f"kind,index,x_m,y_m,z_m{step_heading}", *node_lines, ""]))
     return table
 
 

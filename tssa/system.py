@@ -50,7 +50,8 @@ def raise_open_file_limit() -> None:
 def require_open_files(files: int, needed_by: str) -> None:
     """Says at once if a process has no room for this many connections and pipes."""
     raise_open_file_limit()
-    limit, needed = resource.getrlimit(resource.RLIMIT_NOFILE)[0], files + _OWN_FILES
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    needed = files + _OWN_FILES
     if limit != resource.RLIM_INFINITY and limit < needed:
         raise InputError(f"{needed_by} need {needed} open files, and the limit is {limit}: {_HINTS[errno.EMFILE]}")
 

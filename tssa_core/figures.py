@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tssa_core.numeric import Floats, Ints
 from tssa_core.settings.scenario import Scenario
 
+# The figures that are 0 or 1 in a frame, those that count bits, all of them, and those that lie between 0 and 1.
 EVENTS = ("misalignment", "misalignment_strict")
 COSTS = ("feedback_bits", "fronthaul_bits")
 FIGURES = ("mean_rate", "coverage", "beam_outage", *EVENTS, *COSTS, "overhead", "net_rate", "handovers")
@@ -23,7 +24,10 @@ class Spent:
     """What the alignment of each frame has taken so far, [B]."""
 
     def __init__(self, frames: int) -> None:
-        self.feedback_bits, self.fronthaul_bits, self.steps, self.scans = np.zeros((4, frames), np.int64)
+        self.feedback_bits = np.zeros(frames, np.int64)
+        self.fronthaul_bits = np.zeros(frames, np.int64)
+        self.steps = np.zeros(frames, np.int64)
+        self.scans = np.zeros(frames, np.int64)
 
 
 def frame_figures(
@@ -79,6 +83,7 @@ class Tally:
 
     @property
     def standard_error(self) -> float | None:
+        """Of a ratio of sums over n stays: √(n / (n − 1) · Σ (total − mean · length)²) / Σ length."""
         if self.mean is None or self.stays < 2:
             return None
         residual = self.total_squares - 2 * self.mean * self.products + self.mean**2 * self.length_squares
@@ -95,7 +100,8 @@ class Tally:
         """Wilson's interval for a share of events, which still gives a bound when there were none."""
         if self.mean is None:
             return None
-        share, weight = self.mean, _Z95**2 / self.stays
+        share = self.mean
+        weight = _Z95**2 / self.stays
         middle = (share + weight / 2) / (1 + weight)
         half = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
         return [middle - half if share > 0 else 0.0, middle + half if share < 1 else 1.0]
@@ -112,11 +118,15 @@ class FrameTally:
     def __init__(self, dwell_frames: int) -> None:
         self._dwell_frames = dwell_frames
         self._closed = Tally()
-        self._total, self._length, self._seen = 0.0, 0, 0
+        # Of the stay that is not closed yet.
+        self._total = 0.0
+        self._length = 0
+        self._seen = 0
 
     def add(self, value: float | None) -> None:
-        self._total += value or 0
-        self._length += value is not None
+        if value is not None:
+            self._total += value
+            self._length += 1
         self._seen += 1
         if self._seen % self._dwell_frames == 0:
             self._closed = self.tally
@@ -127,7 +137,7 @@ class FrameTally:
         """The frames so far, the unfinished stay included."""
         total, length, closed = self._total, self._length, self._closed
         return Tally(
-            closed.stays + (length > 0),
+            closed.stays + min(length, 1),
             closed.frames + length,
             closed.total + total,
             closed.total_squares + total * total,

@@ -43,6 +43,7 @@ class Draws:
 
     def complex_normal(self, purpose: str, *shape: int, variance: float = 1.0) -> Complexes:
         """[B, *shape] from CN(0, variance), by Box–Muller: unlike a ziggurat, it uses one word a number."""
+        # radius = √(−variance · ln u) from one half of a word, and a uniform angle from the other. In place, for speed.
         halves = self._words(purpose, math.prod(shape)).view(np.uint32)
         radius = np.add(halves[:, 0::2], 0.5, dtype=np.float32)
         radius *= 2.0**-32
@@ -72,6 +73,7 @@ class Draws:
         # NumPy promises a bit generator's words across versions, and nothing of Generator's methods.
         if len(frames) == 1 or (np.diff(frames) == 1).all():
             return bits.advance(int(frames[0]) * count).random_raw((len(frames), count))
+        # Frames that are not in a row: skip from each one's words to the next one's.
         distinct, position = np.unique(frames, return_inverse=True)
         gaps = (np.diff(distinct, prepend=-1) - 1).tolist()
         return np.array([bits.advance(gap * count).random_raw(count) for gap in gaps])[position]

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
+from tssa_core.text import lines_of
 
 # From a cell's text to its value. A ValueError says what the cell should have been.
 Parser = Callable[[str], float]
@@ -48,47 +49,64 @@ def read_columns(
     row stood.
     """
     header_line, delimiter, names = _find_header(path, text, list(required))
-    known = {**required, **optional}
+    parsers = _parsers(path, header_line, names, {**required, **optional})
+    columns = [(name, names.index(name), parser, array("d")) for name, parser in parsers.items()]
+    line_numbers = array("d")
+    reader = csv.reader(islice(lines_of(text), header_line, None), delimiter=delimiter, skipinitialspace=True)
+
+    def place() -> str:
+        return f"{path}, line {header_line + reader.line_num}"
+
+    try:
+        for row in _data_rows(reader, names, parsers, limit_rows):
+            for name, position, parser, values in columns:
+                try:
+                    values.append(parser(row[position]))
+                except ValueError as error:
+                    raise InputError(f"{place()}, column {name}: {row[position][:40]!r} is not {error}") from None
+            if numbered:
+                line_numbers.append(header_line + reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{place()}: {error}") from None
+    found = {name: np.frombuffer(values) for name, _, _, values in columns}
+    if not any(map(len, found.values())):
+        raise InputError(f"{path}: no rows under the header on line {header_line}")
+    return found | {"line": np.frombuffer(line_numbers)}
+
+
+def _parsers(path: Path, header_line: int, names: list[str], known: Mapping[str, Parser | None]) -> dict[str, Parser]:
+    """The parser of each column that is to be read."""
+    others = [name[:40] for name in names if name and name not in known]
+    if others:
+        noun = "column" if len(others) == 1 else "columns"
+        warnings.warn(f"{path}: passed over the {noun} {', '.join(others[:20])}", stacklevel=2)
     parsers = {name: parser for name, parser in known.items() if parser and name in names}
-    if others := [name[:40] for name in names if name and name not in known]:
-        warnings.warn(f"{path}: passed over the column{'s' * (len(others) > 1)} {', '.join(others[:20])}", stacklevel=2)
     for name in parsers:
         if names.count(name) > 1:
             raise InputError(f"{path}, line {header_line}: two columns are called {name}")
-    columns = [(name, names.index(name), parser, array("d")) for name, parser in parsers.items()]
-    needed = max(position for _, position, _, _ in columns) + 1
+    return parsers
+
+
+def _data_rows(
+    rows: Iterable[list[str]], names: list[str], used: Mapping[str, Parser], limit_rows: int
+) -> Iterator[list[str]]:
+    """The rows under the header, without empty ones, comments and a row of units. A bad one raises csv.Error."""
+    cells_needed = max(map(names.index, used)) + 1
     width = max(position for position, name in enumerate(names) if name) + 1
-    rows = csv.reader(islice(_lines(text), header_line, None), delimiter=delimiter, skipinitialspace=True)
-    count, name, cell, lines = 0, "", "", array("d")
-    try:
-        for row in rows:
-            joined = "".join(row).strip()
-            if not joined or joined[0] == "#":
-                continue
-            if (
-                not count
-                and not any(map(_is_number, row))
-                and _holds_units(dict(zip(names, row, strict=False)), parsers)
-            ):
-                continue
-            if len(row) != width and (len(row) < needed or "".join(row[len(names) :]).strip()):
-                hint = " (decimal commas need semicolons between columns)" if len(row) > width else ""
-                raise csv.Error(f"{len(row)} cells under a header of {width}{hint}")
-            if (count := count + 1) > limit_rows:
-                raise csv.Error(f"more than the limit of {limit_rows:,} rows")
-            for name, position, parser, values in columns:  # noqa: B007 (the error names the column)
-                cell = row[position]
-                values.append(parser(cell))
-            if numbered:
-                lines.append(header_line + rows.line_num)
-    except ValueError as error:
-        where = f"{path}, line {header_line + rows.line_num}, column {name}"
-        raise InputError(f"{where}: {cell[:40]!r} is not {error}") from None
-    except csv.Error as error:
-        raise InputError(f"{path}, line {header_line + rows.line_num}: {error}") from None
-    if not count:
-        raise InputError(f"{path}: no rows under the header on line {header_line}")
-    return {name: np.frombuffer(values) for name, _, _, values in columns} | {"line": np.frombuffer(lines)}
+    count = 0
+    for row in rows:
+        joined = "".join(row).strip()
+        if not joined or joined[0] == "#":
+            continue
+        if count == 0 and not any(map(_is_number, row)) and _holds_units(dict(zip(names, row, strict=False)), used):
+            continue
+        if len(row) != width and (len(row) < cells_needed or "".join(row[len(names) :]).strip()):
+            hint = " (decimal commas need semicolons between columns)" if len(row) > width else ""
+            raise csv.Error(f"{len(row)} cells under a header of {width}{hint}")
+        count += 1
+        if count > limit_rows:
+            raise csv.Error(f"more than the limit of {limit_rows:,} rows")
+        yield row
 
 
 def _holds_units(cells: dict[str, str], used: Mapping[str, Parser]) -> bool:
@@ -96,15 +114,18 @@ def _holds_units(cells: dict[str, str], used: Mapping[str, Parser]) -> bool:
     # Dashes alone stand for no units, or rule the header off.
     if not "".join(cells.values()).strip("-–—=: "):
         return True
-    agreed, wrong = False, ""
+    agreed, wrong = [], []
     for name in used:
         unit = cells.get(name, "").strip("()[]-– ").lower()
-        if unit and (spellings := _UNITS.get(name.rpartition("_")[2])):
-            agreed |= unit in spellings
-            wrong = wrong or ("" if unit in spellings else f"this row of units gives {name} in {unit[:20]!r}")
+        spellings = _UNITS.get(name.rpartition("_")[2])
+        if unit and spellings and unit in spellings:
+            agreed.append(name)
+        elif unit and spellings:
+            wrong.append(f"{name} in {unit[:20]!r}")
+    # Without one unit that agrees, it may be no row of units at all.
     if agreed and wrong:
-        raise csv.Error(f"{wrong}: convert the column")
-    return agreed
+        raise csv.Error(f"this row of units gives {wrong[0]}: convert the column")
+    return bool(agreed)
 
 
 def _is_number(cell: str) -> bool:
@@ -154,15 +175,10 @@ def _tidy_number(cell: str) -> float:
         return math.nan
 
 
-def _lines(text: str) -> Iterator[str]:
-    # One at a time: a list of them would take several times the file's size.
-    return (match.group() for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-
-
 def _find_header(path: Path, text: str, required: list[str]) -> tuple[int, str, list[str]]:
     """The header's line number, its delimiter and its tidied names."""
     best: tuple[int, list[str]] = (0, required)
-    for line_number, line in enumerate(islice(_lines(text), _HEADER_WITHIN_LINES), 1):
+    for line_number, line in enumerate(islice(lines_of(text), _HEADER_WITHIN_LINES), 1):
         for delimiter in _DELIMITERS:
             cells = next(csv.reader([line[:50_000]], delimiter=delimiter, skipinitialspace=True), [])
             names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]

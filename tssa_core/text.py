@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from tssa_core.errors import InputError
@@ -44,10 +46,16 @@ def read_text(path: Path, limit_mib: int) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise NotText(f"{path}: not a text file, or a cut one") from None
-        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        guessed = True
     if "\0" in text.rstrip("\0"):
         raise NotText(f"{path}: not a text file (save a spreadsheet as CSV)")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """One at a time, with their line ends. A list of them would take several times the file's size."""
+    return (match.group() for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
 def start_of(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""From correlator outputs to a report."""
+"""From correlator outputs to a report. The power-angle spectrum (PAS) is their power over a scan's steps."""
 
 import math
 
@@ -20,7 +20,8 @@ def peak_to_background(pas: Floats, peak_index: Ints) -> Floats:
     others = pas.reshape(-1, steps).astype(np.float64)
     at = np.arange(len(others)), peak_index.ravel()
     # Subtracting the peak from the total would round a weak background away.
-    peak, others[at] = others[at], 0
+    peak = others[at]
+    others[at] = 0
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.fmax(peak / (others @ np.ones(steps)), 0.0).reshape(peak_index.shape)
 
@@ -35,25 +36,41 @@ def quantise(values: Floats, low: float, high: float, bits: int) -> Floats:
 
 
 def encode(plan: StageConfig, correlations: Complexes, noise_mw: float) -> Measurement:
-    """A report that tells of more steps than the best."""
+    """A report that tells of more steps than the best. [B, N, K, C] gives the codes of each link."""
     pas = power(correlations)
-    index, levels = pas.argmax(axis=-1), Levels.of(plan, noise_mw)
+    index = pas.argmax(axis=-1)
     peak_mw = pick(pas, index)
+    drop = _drops(pas, peak_mw)
+    if plan.top:
+        weaker_steps = np.argsort(-pas, axis=-1, kind="stable")[..., plan.top :]
+        np.put_along_axis(drop, weaker_steps, UNREPORTED, axis=-1)
+    phase = _phases(correlations, index) if plan.report == Report.REPORT_COMPLEX else None
+    levels = Levels.of(plan, noise_mw)
+    return Measurement(index, levels.power_mw(levels.code(peak_mw)), drop, phase)
+
+
+def _drops(pas: Floats, peak_mw: Floats) -> Ints:
+    """[..., C]: by how many steps of DROP_DB each power lies under the peak [...], up to MAX_DROP."""
+    # In place, since a study spends much of its time here.
     with np.errstate(divide="ignore", invalid="ignore"):
         under = np.divide(peak_mw[..., None], pas)
         np.log(under, out=under)
     under *= 10 / math.log(10) / DROP_DB
-    drop, phase = np.rint(np.fmin(under, MAX_DROP, out=under), out=under).astype(np.int16), None
+    np.fmin(under, MAX_DROP, out=under)
+    drop = np.rint(under, out=under).astype(np.int16)
     # In silence every ratio is NaN, and the first step is the best.
     drop[peak_mw == 0, 0] = 0
-    if plan.top:
-        np.put_along_axis(drop, np.argsort(-pas, axis=-1, kind="stable")[..., plan.top :], UNREPORTED, axis=-1)
-    if plan.report == Report.REPORT_COMPLEX:
-        turn = np.arctan2(correlations.imag.copy(), correlations.real.copy())
-        turn -= pick(turn, index)[..., None]
-        turn *= PHASES / math.tau
-        phase = np.rint(turn, out=turn).astype(np.int16) & (PHASES - 1)
-    return Measurement(index, levels.power_mw(levels.code(peak_mw)), drop, phase)
+    return drop
+
+
+def _phases(correlations: Complexes, index: Ints) -> Ints:
+    """[..., C]: each step's phase against that of the step `index` [...], in parts of a turn from 0 to PHASES − 1."""
+    # NumPy's fast arc tangent needs each part in one piece.
+    turn = np.arctan2(correlations.imag.copy(), correlations.real.copy())
+    turn -= pick(turn, index)[..., None]
+    turn *= PHASES / math.tau
+    # PHASES is a power of two, so this is the remainder, and much faster than %.
+    return np.asarray(np.rint(turn, out=turn).astype(np.int16) & (PHASES - 1))
 
 
 def measure(plan: StageConfig, array: Array, correlations: Complexes, noise_mw: float) -> Measurement:
@@ -67,6 +84,7 @@ def measure(plan: StageConfig, array: Array, correlations: Complexes, noise_mw: 
         index = pas.argmax(axis=-1)
         if plan.report == Report.REPORT_PBR:
             pbr = peak_to_background(pas, index)
+            # A flat PAS has the lowest PBR there is, and above 10 the paper's refined scan no longer changes.
             return Measurement(index, quantise(pbr, 1 / max(plan.steps - 1, 1), 10, plan.quality_bits))
         if plan.report != Report.REPORT_PEAK:
             return Measurement(index, np.ones(index.shape))

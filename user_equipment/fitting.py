@@ -18,6 +18,15 @@ from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.measurement import fit_directions
 from tssa_core.wire import StageConfig
 
+# The coherence under which a link's phase counts as jumping is _BAR_FLOOR + _BAR_OF_CHANCE / √C. Random phases give
+# one that falls like that with the number of steps C, and several paths can bring a sound link near the floor. These
+# and the next were tuned on the rate of tssa-plus in the paper's cell and in Munich, with and without jumps.
+_BAR_FLOOR, _BAR_OF_CHANCE = 0.25, 1.25
+# A link whose signal is this many times the noise gets a quarter of the full trust.
+_HALF_TRUST_SNR = 3
+# A link with this much trust or more may differ from its user's verdict, if it is under that share of the bar.
+_DISSENT_TRUST, _DISSENT_SHARE = 0.5, 0.8
+
 
 @dataclass(frozen=True)
 class _Templates:
@@ -51,7 +60,9 @@ def fit(correlations: Complexes, array: Array, plan: StageConfig, noise_mw: floa
     templates = _templates(array, plan.SerializeToString())
     measured = correlations.reshape(-1, steps)
     pas = power(measured)
-    by_phase, by_power = np.empty((2, len(measured)), np.int64)
+    # The best direction by each of the two fits.
+    by_phase = np.empty(len(measured), np.int64)
+    by_power = np.empty(len(measured), np.int64)
     explained = np.empty(len(measured))
     for block in blocks(len(measured), len(templates.magnitude)):
         match = np.abs(measured[block] @ templates.coherent)
@@ -75,8 +86,9 @@ def _is_stable(coherence: Floats, level: Floats, steps: int) -> Bools:
     lower it too, and a weak link cannot tell at all. So a user judges by all its links, and lets a strong one
     dissent only when it is far under the bar.
     """
-    bar = 0.25 + 1.25 / math.sqrt(steps)
+    bar = _BAR_FLOOR + _BAR_OF_CHANCE / math.sqrt(steps)
     snr = np.maximum(level.astype(np.float64) - 1, 0)
-    trust = (snr / (snr + 3)) ** 2 + 1e-9
+    trust = (snr / (snr + _HALF_TRUST_SNR)) ** 2 + 1e-9
     average = (coherence * trust).sum(axis=1, keepdims=True) / trust.sum(axis=1, keepdims=True)
-    return np.asarray((average > bar) & ~((trust > 0.5) & (coherence < 0.8 * bar)))
+    dissents = (trust > _DISSENT_TRUST) & (coherence < _DISSENT_SHARE * bar)
+    return np.asarray((average > bar) & ~dissents)

@@ -19,12 +19,16 @@ class Terminal:
     def __call__(self, packet: Packet) -> Packet:
         """What the user sends on its other link when `packet` arrives."""
         config = self._config
-        if (silence := checks.refusal(packet, config, nodes.USER)) is not None:
+        silence = checks.refusal(packet, config, nodes.USER)
+        if silence is not None:
             return silence
-        reply, rrus, length = wire.follow(packet), config.rrus, config.pilot_length
+        reply = wire.follow(packet)
+        rrus = config.rrus
+        length = config.pilot_length
         if packet.HasField("uplink_grant"):
             grant, sent = packet.uplink_grant, reply.uplink_pilot
-            sent.pilot, sent.power_mw = wire.pack(pilots(rrus, length)[grant.rru]), grant.power_mw
+            sent.pilot = wire.pack(pilots(rrus, length)[grant.rru])
+            sent.power_mw = grant.power_mw
             return reply
         plan = config.stages[packet.stage]
         correlations = correlate(wire.unpack(packet.downlink_samples.samples, -1, length), rrus).T

@@ -4,8 +4,10 @@ import hashlib
 import io
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from channel_emulator.propagation.paths import Paths
 from tssa_core.errors import InputError
@@ -17,7 +19,10 @@ TABLE_FORMAT = 1
 
 @dataclass(frozen=True)
 class PathTable:
-    """Paths sorted by link, so that a frame finds its own at a cost that does not grow with the table."""
+    """Paths sorted by link, so that a frame finds its own at a cost that does not grow with the table.
+
+    A site is one of the U places for which the data has a user. Each frame draws its K users from those.
+    """
 
     rru_ids: Ints  # [N]: each RRU's number in the source
     site_ids: Ints  # [U]
@@ -72,13 +77,16 @@ class PathTable:
 
     @cached_property
     def has_positions(self) -> bool:
+        # NaN fails the comparison, and so does a number that no map could draw.
         return all((np.abs(xyz_m) < 1e15).all() for xyz_m in (self.rru_xyz_m, self.site_xyz_m[:, self.reachable]))
 
     def draw_paths(self, users: int, draws: Draws, dwell_frames: int = 1) -> Paths:
         """The paths of `users` distinct reachable sites. Frame f plays time step f, wrapping around."""
         site = self.reachable[_distinct(users, len(self.reachable), draws.of_stays(dwell_frames))]
         step = draws.frames % self.steps
-        link = ((step[:, None] * self.sites + site) * self.rrus)[:, None, :] + np.arange(self.rrus)[:, None]
+        first_link = (step[:, None] * self.sites + site) * self.rrus
+        link = first_link[:, None, :] + np.arange(self.rrus)[:, None]
+        # Every link [B, N, K] gets as many slots as the one with the most paths.
         first = self.offsets[link][..., None]
         count = self.offsets[link + 1][..., None] - first
         slot = np.arange(max(1, int(count.max())))
@@ -110,18 +118,28 @@ class PathTable:
         return table
 
     def _is_sound(self) -> bool:
+        """Whether stored arrays can be played: a damaged file must not index out of bounds, or overflow a power."""
         steps, sites, rrus = self.shape
-        paths, links = (int(self.offsets[-1]),), (steps * sites * rrus + 1,)
-        shapes = [(rrus,), (sites,), links, *[paths] * 4, (rrus, 3), (sites, 3), ()]
-        arrays = [getattr(self, field.name) for field in fields(self)]
-        places = self.rru_xyz_m, self.site_xyz_m
+        paths = (int(self.offsets[-1]),)
+        # Each array's kind of number, as NumPy names it, and the shapes that it may have.
+        expected: list[tuple[NDArray[Any], str, list[tuple[int, ...]]]] = [
+            (self.rru_ids, "i", [(rrus,)]),
+            (self.site_ids, "i", [(sites,)]),
+            (self.offsets, "i", [(steps * sites * rrus + 1,)]),
+            (self.gain, "c", [paths]),
+            (self.azimuth_rad, "f", [paths]),
+            (self.zenith_rad, "f", [paths]),
+            (self.los, "b", [paths]),
+            (self.rru_xyz_m, "f", [(1, rrus, 3), (steps, rrus, 3)]),
+            (self.site_xyz_m, "f", [(1, sites, 3), (steps, sites, 3)]),
+            (self.marks_los, "b", [()]),
+        ]
         return bool(
-            [each.dtype.kind for each in arrays] == list("iiicffbffb")
-            and [each.shape[1:] if each.ndim == 3 else each.shape for each in arrays] == shapes
-            and all(each.ndim == 3 and len(each) in (1, steps) for each in places)
+            all(array.dtype.kind == kind and array.shape in shapes for array, kind, shapes in expected)
             and self.offsets[0] == 0 < self.offsets[-1]
             and (self.offsets[1:] >= self.offsets[:-1]).all()
             and ((np.abs(self.gain) > 0) & (np.abs(self.gain) < 1.001)).all()
+            # A little over two turns.
             and (np.abs([self.azimuth_rad, self.zenith_rad]) < 13).all()
         )
 

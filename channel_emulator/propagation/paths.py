@@ -22,9 +22,12 @@ class Paths:
 
 def channel_vectors(paths: Paths, array: Array, blocked: Bools | None = None) -> Complexes:
     """h = Σ_paths gain · a(azimuth, zenith), [B, N, K, M], without the LOS of the `blocked` links [B, N, K]."""
-    gain = paths.gain if blocked is None else paths.gain * ~(paths.los & blocked[..., None])
-    count, antennas = gain.shape[-1], array.antennas
-    gain, azimuth = gain.reshape(-1, count).T.copy(), paths.azimuth_rad.reshape(-1, count).T
+    gain = paths.gain if blocked is None else np.where(paths.los & blocked[..., None], 0, paths.gain)
+    count = gain.shape[-1]
+    antennas = array.antennas
+    # As [L, links], so that the sum over the paths adds whole rows.
+    gain = gain.reshape(-1, count).T.copy()
+    azimuth = paths.azimuth_rad.reshape(-1, count).T
     zenith = None if paths.zenith_rad is None else paths.zenith_rad.reshape(-1, count).T
     if zenith is None and array.zenith_rad != np.pi / 2:
         zenith = np.full(azimuth.shape, np.pi / 2)
@@ -50,6 +53,7 @@ def tilted(azimuth_rad: Floats, zenith_rad: Floats | None, downtilt_rad: Floats)
     """Directions as an array sees them once its boresight is lowered. No zenith means the horizon."""
     level, up = (1.0, 0.0) if zenith_rad is None else (np.sin(zenith_rad), np.cos(zenith_rad))
     ahead, left = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
-    cos, sin = np.cos(downtilt_rad), np.sin(downtilt_rad)
+    cos = np.cos(downtilt_rad)
+    sin = np.sin(downtilt_rad)
     ahead, up = ahead * cos - up * sin, ahead * sin + up * cos
     return np.arctan2(left, ahead), np.arctan2(np.sqrt(ahead**2 + left**2), up)

@@ -17,7 +17,8 @@ def los_errors_deg(table: PathTable) -> Floats:
     rows = np.flatnonzero(table.los)
     step, site, rru = np.unravel_index(table.los_links, table.shape)
     offset = table.site_xyz_m[step % len(table.site_xyz_m), site] - table.rru_xyz_m[step % len(table.rru_xyz_m), rru]
-    azimuth, zenith = table.azimuth_rad[rows].astype(float), table.zenith_rad[rows].astype(float)
+    azimuth = table.azimuth_rad[rows].astype(float)
+    zenith = table.zenith_rad[rows].astype(float)
     read = np.stack([np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)], axis=-1)
     errors: Floats = np.degrees(np.arctan2(np.linalg.norm(np.cross(read, offset), axis=-1), np.vecdot(read, offset)))
     return errors
@@ -25,7 +26,8 @@ def los_errors_deg(table: PathTable) -> Floats:
 
 def doubts(table: PathTable) -> list[str]:
     """Signs of angles in another unit or convention. Either would cost many dB without any error."""
-    azimuth_deg, zenith_deg = np.degrees(table.azimuth_rad), np.degrees(table.zenith_rad)
+    azimuth_deg = np.degrees(table.azimuth_rad)
+    zenith_deg = np.degrees(table.zenith_rad)
     errors = los_errors_deg(table)
     if len(errors) and np.median(errors) <= _LOS_TOLERANCE_DEG:
         return []

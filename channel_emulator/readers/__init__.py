@@ -39,7 +39,8 @@ def read_channels(path: Path, rru_nodes: Sequence[int] | None = None, user_nodes
 def enclosing_folder(path: Path) -> Path:
     """The folder that holds the data and every file that is read with it."""
     source = Source(path, _main_file(path))
-    folders = [path if path.is_dir() else path.parent, *(root for each in FORMATS if (root := each.root(source)))]
+    roots = (known.root(source) for known in FORMATS)
+    folders = [path if path.is_dir() else path.parent, *filter(None, roots)]
     return min(folders, key=lambda folder: len(folder.absolute().parts))
 
 

@@ -124,7 +124,8 @@ def doubt_strength(source: Path, raw: RawPaths, frequency_hz: float) -> None:
 
 def joined(source: Path, parts: Iterable[RawPaths]) -> RawPaths:
     """Parts that `RawPaths.of` has labelled, as one. The limit on paths holds as they come."""
-    kept, count = [], 0
+    kept = []
+    count = 0
     for part in parts:
         kept.append(part)
         count += len(part.site)

@@ -81,7 +81,8 @@ def _largest_receiver_set(scene: Path, parameters: _Parameters) -> tuple[int, li
 def _parameters(path: Path) -> _Parameters:
     try:
         given = json.loads(read_text(path, limit_mib=256)[0])
-        tracing, sets = given["rt_params"], given["txrx_sets"].values()
+        tracing = given["rt_params"]
+        sets = given["txrx_sets"].values()
         tracer = str(tracing.get("raytracer_name", "an unknown ray tracer"))
         budget = ("tx_power_dbw", "tx_gain_db", "rx_gain_db") if "matlab" in tracer.lower() else ()
         parameters = _Parameters(
@@ -126,7 +127,9 @@ def _scenes(folder: Path, parameters: _Parameters) -> dict[Path, _Parameters]:
 
 
 def _links(scene: Path) -> set[tuple[str, str]]:
-    return {(match[1], match[2]) for file in scene.iterdir() if (match := _POWER_FILE.fullmatch(file.name))}
+    """Each transmitter with each set of receivers, as the files name them."""
+    matches = (_POWER_FILE.fullmatch(file.name) for file in scene.iterdir())
+    return {(match[1], match[2]) for match in matches if match}
 
 
 def _paths(scene: Path, stem: str, wanted: Bools, parameters: _Parameters) -> RawPaths:

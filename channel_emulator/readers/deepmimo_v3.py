@@ -141,7 +141,9 @@ def _layout(vector: Floats) -> tuple[Ints, Ints, int]:
 
     After one leading entry, each user has its number, its count of paths, and four entries for each path.
     """
-    starts, counts, position = [], [], 1
+    starts = []
+    counts = []
+    position = 1
     while position + 2 <= len(vector):
         count = float(vector[position + 1])
         if not 0 <= count < len(vector):

@@ -58,7 +58,8 @@ class Gathering:
         """With a frequency, it warns of lines of sight that are stronger than free space allows."""
         if self._left_out and not any(len(users) for _, users, _ in self._sightings):
             raise no_user_chosen(self._source, min(self._left_out), max(self._left_out))
-        raw, steps = joined(self._folder, self._paths), len(self._rru_xyz_m)
+        raw = joined(self._folder, self._paths)
+        steps = len(self._rru_xyz_m)
         if frequency_hz is not None:
             doubt_strength(self._folder, raw, frequency_hz)
         users = Nodes.seen(self._folder, self._sightings, steps)

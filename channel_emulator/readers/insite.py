@@ -28,7 +28,9 @@ class _Output(NamedTuple):
 
 def _read(source: Source) -> PathTable:
     """Transmitters count from 0, by set and then by point."""
-    folder, outputs, project = source.file.parent, _outputs(source), Project(source.file)
+    folder = source.file.parent
+    outputs = _outputs(source)
+    project = Project(source.file)
     rrus = choose(folder, Nodes(np.arange(len(outputs))), source.rru_nodes).ids
     check_size(folder, rrus=len(rrus))
     gathering = Gathering(source, folder, rrus, steps=1)
@@ -39,7 +41,8 @@ def _read(source: Source) -> PathTable:
 
 def _outputs(source: Source) -> list[_Output]:
     """Each transmitter's file for one receiver set: that of the named file, or else the folder's largest."""
-    folder, main = source.file.parent, OUTPUT_NAME.fullmatch(source.file.name)
+    folder = source.file.parent
+    main = OUTPUT_NAME.fullmatch(source.file.name)
     if not main:
         raise InputError(f"{source.file}: of Wireless InSite's outputs, tssa reads NAME.paths.tPPP_SS.rRRR.p2m")
     by_receivers: dict[int, list[_Output]] = {}
@@ -66,7 +69,10 @@ def _part(output: _Output, project: Project) -> Part:
     lines, receivers = _open(output.file)
     check_size(output.file, sites=receivers)
     rows: list[list[float]] = []
-    sites, users, user_xyz, rru_xyz = [], [], [], [np.nan] * 3
+    sites = []
+    users = []
+    user_xyz = []
+    rru_xyz = [np.nan] * 3
     for _ in range(receivers):
         user, count = (lines.whole(value, "each") for value in lines.numbers("a receiver's number and path count", 2))
         users.append(user)

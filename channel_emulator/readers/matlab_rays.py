@@ -14,7 +14,9 @@ from tssa_core.errors import InputError
 def _read(source: Source) -> PathTable:
     path = source.file
     ends: tuple[dict[tuple[float, ...], int], ...] = ({}, {})
-    rows, frequencies, placed = [], set(), True
+    rows = []
+    frequencies = set()
+    placed = True
     for number, (line, ray) in enumerate(json_objects(path, source.text), 1):
         where = f"{line}, ray {number}"
         if str(ray.get("pathspecification", "locations")).lower() != "locations":

@@ -20,7 +20,7 @@ from channel_emulator.readers.qd_files import Configuration
 from channel_emulator.readers.qd_links import Link, Links
 from channel_emulator.readers.source import Format, Source
 from tssa_core.errors import InputError
-from tssa_core.numeric import Bools, Floats
+from tssa_core.numeric import Bools, Floats, Ints
 
 
 class RolesMissing(InputError):
@@ -36,7 +36,8 @@ class RolesMissing(InputError):
 
 
 def _read(source: Source) -> PathTable:
-    path, configuration = source.file, qd_files.read_configuration(source.file)
+    path = source.file
+    configuration = qd_files.read_configuration(source.file)
     read_links = qd_links.text_links if qd_links.TEXT_NAME.fullmatch(path.name) else qd_links.json_links
     links, nodes, steps = _gather(source, read_links(source, configuration))
     raw = _interpret(path, links, configuration)
@@ -95,12 +96,7 @@ def _interpret(path: Path, links: dict[tuple[int, int], Link], configuration: Co
     delay_s, gain_db, phase_rad, azimuth_deg, departure_deg, arrival_deg = columns
     frequency_hz = configuration.frequency_hz
 
-    # The format marks no line of sight. It comes first, has only free space's loss, and no reflection's half turn.
-    sizes = np.concatenate(counts)
-    sizes = sizes[sizes > 0]
-    first = delay_s == np.repeat(np.minimum.reduceat(delay_s, np.cumsum(sizes) - sizes), sizes)
-    with np.errstate(invalid="ignore"):
-        direct = first & (np.abs(gain_db - free_space_db(delay_s, frequency_hz)) < 0.05)
+    direct = _like_free_space(np.concatenate(counts), delay_s, gain_db, frequency_hz)
     if configuration.file is None:
         if not direct.any():
             raise InputError(f"{path}: Q-D phases need the carrier frequency; put its paraCfgCurrent.txt beside it")
@@ -109,17 +105,32 @@ def _interpret(path: Path, links: dict[tuple[int, int], Link], configuration: Co
             "is assumed",
             stacklevel=2,
         )
-    beside_carrier = with_carrier(phase_rad, delay_s, frequency_hz)
-    if _has_carrier(path, configuration, phase_rad[direct], beside_carrier[direct]):
-        own_rad, phase_rad = beside_carrier, -phase_rad
+    less_delay_rad = with_carrier(phase_rad, delay_s, frequency_hz)
+    if _has_carrier(path, configuration, phase_rad[direct], less_delay_rad[direct]):
+        reflection_rad = less_delay_rad
+        total_rad = -phase_rad
     else:
-        own_rad, phase_rad = phase_rad, beside_carrier
-    los = direct & (np.cos(own_rad) > -0.99)
+        reflection_rad = phase_rad
+        total_rad = less_delay_rad
+    # A reflection without loss still shows by its half turn.
+    los = direct & (np.cos(reflection_rad) > -0.99)
 
     rru, site = np.repeat(list(links), list(map(len, paths)), axis=0).T
     zenith_rad = np.radians(_zenith_deg(path, departure_deg, arrival_deg, los))
-    step = np.concatenate([np.repeat(np.arange(len(each)), each) for each in counts])
-    return RawPaths(site, gain_db, phase_rad, np.radians(azimuth_deg), zenith_rad, los, rru=rru, step=step)
+    step = np.concatenate([np.repeat(np.arange(len(by_step)), by_step) for by_step in counts])
+    return RawPaths(site, gain_db, total_rad, np.radians(azimuth_deg), zenith_rad, los, rru=rru, step=step)
+
+
+def _like_free_space(counts: Ints, delay_s: Floats, gain_db: Floats, frequency_hz: float) -> Bools:
+    """The format marks no line of sight. But that comes first in its step, and has only free space's loss.
+
+    `counts` says how many of the paths belong to each step of each link.
+    """
+    counts = counts[counts > 0]
+    earliest_s = np.minimum.reduceat(delay_s, np.cumsum(counts) - counts)
+    with np.errstate(invalid="ignore"):
+        lossless = np.abs(gain_db - free_space_db(delay_s, frequency_hz)) < 0.05
+    return np.asarray(lossless & (delay_s == np.repeat(earliest_s, counts)))
 
 
 def _has_carrier(path: Path, configuration: Configuration, phase_rad: Floats, beside_carrier_rad: Floats) -> bool:
@@ -144,7 +155,8 @@ def _has_carrier(path: Path, configuration: Configuration, phase_rad: Floats, be
 
 def _zenith_deg(path: Path, departure_deg: Floats, arrival_deg: Floats, los: Bools) -> Floats:
     """EL is a zenith angle, from 0 to 180, except in the versions that write elevations, from −90 to 90."""
-    low, high = min(departure_deg.min(), arrival_deg.min()), max(departure_deg.max(), arrival_deg.max())
+    low = min(departure_deg.min(), arrival_deg.min())
+    high = max(departure_deg.max(), arrival_deg.max())
     if low < 0 and high > 90:
         raise InputError(f"{path}: EL runs from {low:g} to {high:g}, so it is neither a zenith nor an elevation")
     level = los.any() and np.abs(departure_deg[los]).max() < 0.01

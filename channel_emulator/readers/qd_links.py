@@ -29,7 +29,8 @@ Links = Iterator[tuple[str, int, int, Callable[[], Link | None]]]
 
 def json_links(source: Source, configuration: Configuration) -> Links:
     for where, entry in json_objects(source.file, source.text):
-        sender, receiver = node_number(where, entry, "tx"), node_number(where, entry, "rx")
+        sender = node_number(where, entry, "tx")
+        receiver = node_number(where, entry, "rx")
         yield where, sender, receiver, partial(_json_link, where, entry, configuration)
 
 
@@ -43,7 +44,8 @@ def text_links(source: Source, configuration: Configuration) -> Links:
 def _json_link(where: str, entry: dict[str, Any], configuration: Configuration) -> Link | None:
     if entry.get("paatx") or entry.get("paarx"):
         return None
-    counts, columns = None, []
+    counts = None
+    columns = []
     for key in _COLUMNS:
         if key not in entry and key != "aoael":
             raise InputError(f"{where}: no {key.upper()}")
@@ -71,7 +73,8 @@ def _by_step(given: Any, configuration: Configuration) -> list[list[Any]]:
 
 def _text_link(file: Path, ends: tuple[int, int], configuration: Configuration) -> Link:
     """Each time step has a block of paths for each pair of arrays. The first pair's are kept."""
-    lines, blocks = Lines(file, read_text(file, MAX_FILE_MIB)[0]), []
+    lines = Lines(file, read_text(file, MAX_FILE_MIB)[0])
+    blocks = []
     while lines:
         count = lines.whole(lines.numbers("a step's number of paths", 1)[0], "a step's number of paths")
         rows = np.array([lines.numbers(f"{count} {name}", count) if count else [] for name in _TEXT_ROWS])

@@ -14,10 +14,11 @@ from channel_emulator.propagation.path_table import PathTable
 from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Ints
 from tssa_core.settings.node_ranges import NodeRanges
-from tssa_core.text import read_text
+from tssa_core.text import lines_of, read_text
 
 MAX_FILE_MIB = 1024
-_SEPARATORS = re.compile(r"[\s,\[\]]*")
+# Objects may stand in lines or in arrays, so whatever parts them is passed over.
+_NEXT_VALUE = re.compile(r"[^\s,\[\]]")
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,11 @@ class Format:
 
 def json_objects(path: Path, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each JSON object with its place, whether they stand in lines or in arrays. Keys are in lower case, without _."""
-    decoder, position, line = json.JSONDecoder(), 0, 1
-    while (gap := _SEPARATORS.match(text, position)) and (start := gap.end()) < len(text):
+    decoder = json.JSONDecoder()
+    position = 0
+    line = 1
+    while found := _NEXT_VALUE.search(text, position):
+        start = found.start()
         line += text.count("\n", position, start)
         try:
             entry, position = decoder.raw_decode(text, start)
@@ -76,7 +80,7 @@ class Lines:
 
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
-        numbered = enumerate((found.group().strip() for found in re.finditer(r"[^\n]*\n|[^\n]+", text)), 1)
+        numbered = enumerate(map(str.strip, lines_of(text)), 1)
         self._rest = ((number, line) for number, line in numbered if line.strip(",") and line[0] != "#")
         self._number = 0
         self._next = next(self._rest, None)
@@ -87,7 +91,8 @@ class Lines:
     def text(self, what: str) -> str:
         if self._next is None:
             raise self.error(f"the file ends where {what} should follow")
-        (self._number, line), self._next = self._next, next(self._rest, None)
+        self._number, line = self._next
+        self._next = next(self._rest, None)
         return line
 
     def numbers(self, what: str, *counts: int) -> list[float]:

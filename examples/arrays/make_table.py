@@ -13,7 +13,8 @@ ELEMENTS = 8
 def response(element: int, azimuth_deg: float, zenith_deg: float) -> complex:
     """A line of patches 0.55 λ apart along y, each with a cosine pattern of 6 dBi towards +x."""
     azimuth, zenith = math.radians(azimuth_deg), math.radians(zenith_deg)
-    ahead, left = math.sin(zenith) * math.cos(azimuth), math.sin(zenith) * math.sin(azimuth)
+    ahead = math.sin(zenith) * math.cos(azimuth)
+    left = math.sin(zenith) * math.sin(azimuth)
     # An element that is nearer to the user leads in phase.
     return cmath.rect(2 * math.sqrt(ahead), 2 * math.pi * 0.55 * (element - (ELEMENTS - 1) / 2) * left)
 

@@ -10,7 +10,9 @@ import numpy as np
 
 import tssa
 
-STREET, TRAINING, STEPS = Path(__file__).parents[1] / "street.toml", Path("results/training"), 4
+STREET = Path(__file__).parents[1] / "street.toml"
+TRAINING = Path("results/training")
+STEPS = 4
 
 
 @cache

@@ -1,7 +1,8 @@
 """What a beam alignment scheme is written against.
 
-A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs and
-K the users.
+A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
+C a scan's steps, and M an array's elements. A stay is a run of frames with the same users. docs/own-scheme.md is the
+guide to these classes.
 """
 
 import abc
@@ -112,7 +113,8 @@ class Frames:
     def equal_power_mw(self, among: Bools | None = None) -> Floats:
         """[B, N]: the total power, shared equally among the RRUs that are there, or among some of them."""
         among = self.present if among is None else among
-        power_mw: Floats = among * self.settings.power_mw / np.maximum(among.sum(axis=1), 1)[:, None]
+        sharing = np.maximum(among.sum(axis=1, keepdims=True), 1)
+        power_mw: Floats = among * self.settings.power_mw / sharing
         return power_mw
 
     def uniform(self, purpose: str, *shape: int) -> Floats:
@@ -146,5 +148,6 @@ class Scheme(abc.ABC):
 
 def of_user(values: NDArray[Any], user: Ints) -> NDArray[Any]:
     """Each RRU's values for its own user, and NaN if it has none. [B, N, K, ...] and [B, N] give [B, N, ...]."""
-    own = values[np.arange(len(values))[:, None], np.arange(values.shape[1]), user]
-    return np.where((user >= 0).reshape(user.shape + (1,) * (own.ndim - 2)), own, np.nan)
+    picked = values[np.arange(len(values))[:, None], np.arange(values.shape[1]), user]
+    has_user = (user >= 0).reshape(user.shape + (1,) * (picked.ndim - 2))
+    return np.where(has_user, picked, np.nan)

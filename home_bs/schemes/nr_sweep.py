@@ -1,7 +1,18 @@
-"""The industry's baseline, after 5G NR's procedures P1 and P2: a fixed grid of beams, and then a short refinement."""
+"""nr-sweep: the industry's baseline, after the procedures P1 and P2 of 5G NR (3GPP TR 38.802).
+
+1. P1 sweeps a fixed grid of wide beams, each of which covers one tile of the field of view. Each user reports its four
+   best beams for every RRU, quantised as NR's L1-RSRP is. RRUs and users are paired for the largest Σ ln(best power).
+2. P2 tries a few narrow beams for each RRU's own user, who reports the best one. It is served on that, or on the first
+   candidate if the report is lost.
+
+NR leaves open which narrow beams to try. Here they are those whose tiles would have given the most similar report in
+P1: with r the reported powers, and e_q the wide beams' mean gains over the narrow tile q, those with the largest
+r · e_q / ‖e_q‖. With fewer than four steps there is no P2.
+"""
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,50 +21,65 @@ from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
 
+# Narrow beams for each beam that the array resolves. Finer ones gain little, and on two axes take many more steps.
+_FINENESS_ON_ONE_AXIS, _FINENESS_ON_TWO_AXES = 3, 2
+# P2 takes a quarter of the steps, within these limits. Every step that it takes makes P1's beams wider and weaker.
+_FEWEST_P2_STEPS, _USUAL_MOST_P2_STEPS = 2, 16
+# The directions over which a narrow tile's mean gain is taken: across it, and down it on an array with two axes.
+_SAMPLES_ACROSS, _SAMPLES_DOWN = 5, 3
+# Similarities are rounded to this many digits, so that equal ones keep their order in a batch of any size.
+_SIMILARITY_DIGITS = 4
 
-def plan(array: Array, beam_steps: int) -> tuple[tuple[int, int], tuple[int, int], int]:
-    """The tiles of P1, those among which P2 chooses, and P2's steps."""
-    if beam_steps < 4:
-        return array.shape_for(beam_steps), (1, 1), 0
-    # Finer beams gain little. P2 takes a quarter of the steps, or up to half if it needs them to get this fine.
-    wanted = math.prod(array.fine_shape(2 if array.two_axes else 3))
-    choices = range(min(max(2, beam_steps // 4), 16), beam_steps // 2 + 1)
-    refining = next((steps for steps in choices if steps * (beam_steps - steps) >= wanted), choices[-1])
-    coarse = array.shape_for(beam_steps - refining)
-    fine = array.shape_for(min(wanted, math.prod(coarse) * refining))
-    return coarse, fine, min(refining, math.prod(fine))
+
+class Plan(NamedTuple):
+    wide: tuple[int, int]  # the columns and rows of P1's tiles
+    narrow: tuple[int, int]  # and of those among which P2 chooses
+    p2_steps: int
+
+
+def plan(array: Array, beam_steps: int) -> Plan:
+    if beam_steps < 2 * _FEWEST_P2_STEPS:
+        return Plan(array.shape_for(beam_steps), (1, 1), 0)
+    wanted = math.prod(array.fine_shape(_FINENESS_ON_TWO_AXES if array.two_axes else _FINENESS_ON_ONE_AXIS))
+    p2_steps = min(max(_FEWEST_P2_STEPS, beam_steps // 4), _USUAL_MOST_P2_STEPS)
+    # The two stages tell apart the product of their steps. P2 takes up to half, if that is needed to get fine enough.
+    while p2_steps * (beam_steps - p2_steps) < wanted and p2_steps < beam_steps // 2:
+        p2_steps += 1
+    wide = array.shape_for(beam_steps - p2_steps)
+    narrow = array.shape_for(min(wanted, math.prod(wide) * p2_steps))
+    return Plan(wide, narrow, min(p2_steps, math.prod(narrow)))
 
 
 @lru_cache(maxsize=4)
-def _expected(array: Array, coarse: tuple[int, int], fine: tuple[int, int]) -> np.ndarray:
-    """[P1's beams, P2's]: each wide beam's mean gain over each narrow tile, with columns of norm 1."""
-    columns, rows = fine
-    across, down = 5, 3 if array.two_axes else 1
-    gain = np.abs(array.tiles(*coarse) @ array.beam(*array.lattice(across * columns, down * rows)).conj().T) ** 2
-    gain = gain.reshape(-1, rows, down, columns, across).mean(axis=(2, 4)).reshape(len(gain), -1)
-    return np.asarray(gain / np.linalg.norm(gain, axis=0))
+def _expected_reports(array: Array, wide: tuple[int, int], narrow: tuple[int, int]) -> np.ndarray:
+    """[wide beams, narrow tiles]: e_q / ‖e_q‖ for each narrow tile q."""
+    columns, rows = narrow
+    down = _SAMPLES_DOWN if array.two_axes else 1
+    samples = array.beam(*array.lattice(_SAMPLES_ACROSS * columns, down * rows))
+    gain = np.abs(array.tiles(*wide) @ samples.conj().T) ** 2
+    mean_gain = gain.reshape(-1, rows, down, columns, _SAMPLES_ACROSS).mean(axis=(2, 4)).reshape(len(gain), -1)
+    return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
 
 
 class NrSweep(Scheme):
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        coarse, fine, refining = plan(array, beam_steps)
-        first = Stage("p1", coarse[0] * coarse[1], "top", array.tiles(*coarse))
-        return [first, Stage("p2", refining, "top", array.tiles(*fine), top=1)] if refining else [first]
+        wide, narrow, p2_steps = plan(array, beam_steps)
+        p1 = Stage("p1", math.prod(wide), "top", array.tiles(*wide))
+        return [p1, Stage("p2", p2_steps, "top", array.tiles(*narrow), top=1)] if p2_steps else [p1]
 
     def align(self, frames: Frames) -> Alignment:
-        array = frames.array
-        coarse, fine, refining = plan(array, frames.settings.beam_steps)
-        swept = yield Scan(frames.equal_power_mw())
-        user = pair(swept.log_quality)
-        if not refining:
-            return Choice(user, codeword=of_user(swept.step, user))
+        wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps)
+        p1 = yield Scan(frames.equal_power_mw())
+        user = pair(p1.log_quality)
+        if not p2_steps:
+            return Choice(user, codeword=of_user(p1.step, user))
 
-        # The candidates are the narrow beams whose tiles would have given the most similar report.
-        heard = np.nan_to_num(of_user(swept.power_mw / swept.quality[..., None], user))
-        match = heard @ _expected(array, coarse, fine)
-        candidates = np.argsort(-match.round(4), axis=-1, kind="stable")[..., :refining]
-        refined = yield Scan(frames.equal_power_mw(user >= 0), codewords=candidates)
-        step = np.maximum(np.nan_to_num(of_user(refined.step, user)), 0).astype(int)
+        # Against the best beam's. A beam that was not reported counts as 0.
+        relative_powers = np.nan_to_num(of_user(p1.power_mw / p1.quality[..., None], user))
+        similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)
+        candidates = np.argsort(-similarity.round(_SIMILARITY_DIGITS), axis=-1, kind="stable")[..., :p2_steps]
+        p2 = yield Scan(frames.equal_power_mw(user >= 0), codewords=candidates)
+        step = np.maximum(np.nan_to_num(of_user(p2.step, user)), 0).astype(int)
         return Choice(user, codeword=np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0])
 
     def breaches(self, view: FrameView) -> Breaches:

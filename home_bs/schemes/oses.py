@@ -1,4 +1,9 @@
-"""The paper's baselines: one exhaustive scan."""
+"""One-stage exhaustive search (OSES): the paper's two baselines, and a third that a sceptic would ask for.
+
+Every RRU sweeps the field of view once, in C even steps at equal power, and serves its user on the beam that the user
+heard best. `oses` and `oses-central` pair RRUs and users at random, as in the paper. `oses-scheduled` pairs them for
+the largest Σ ln(power on the best beam), which shows how much of `tssa`'s gain comes from having a scheduler at all.
+"""
 
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
@@ -14,12 +19,13 @@ class Oses(Scheme):
 
     def align(self, frames: Frames) -> Alignment:
         reports = yield Scan(frames.equal_power_mw())
-        # The best pairing of independent random scores is a uniformly random one.
+        # The best pairing of independent random scores is a uniformly random one. An `index` report has the
+        # quality 1, and a lost one NaN, which keeps its user out.
         user = pair(reports.quality * frames.uniform("pairing", *reports.quality.shape[1:]))
         return Choice(user, of_user(reports.azimuth_rad, user))
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.one_scan(view, 0 * view.reported("scan", "beam_index"))
+        return rules.one_scan(view, rules.any_pairing(view))
 
 
 class OsesCentral(Oses):

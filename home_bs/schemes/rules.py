@@ -12,6 +12,10 @@ from tssa_core.wire import Record
 
 # Stands in for ln ∞. It outweighs any sum of finite logarithms, and its square stands in for −ln 0.
 _HUGE = 1e6
+# The scheduler rounds its scores to integers, so its total may fall this far short of the best.
+_TOTAL_TOLERANCE = 1e-4
+# A report counts as one path if some direction explains this share of it. The beam's may then explain this much less.
+_ONE_PATH_SHARE, _SHARE_TOLERANCE = 0.99, 1e-3
 
 
 def whole_pairing(view: FrameView) -> dict[int, int] | None:
@@ -20,52 +24,73 @@ def whole_pairing(view: FrameView) -> dict[int, int] | None:
     return pairing if len(pairing) == len(view.copies("uplink", "uplink_grant")) else None
 
 
+def any_pairing(view: FrameView) -> Floats:
+    """[N, K]: scores under which every pairing of the links that were reported is as good as any other."""
+    return np.where(np.isnan(view.reported("scan", "beam_index")), np.nan, 0.0)
+
+
 def optimal(view: FrameView, score: Floats, idle: Bools | None = None) -> Breaches:
-    """The pairing must reach the total that SciPy's solver finds, which shares no code with the scheduler.
+    """The pairing must reach the best total of these scores [N, K].
 
     `idle` marks links that count towards the total, but get no grant.
     """
-    # Slow to import, and a home BS has no use for it.
-    from scipy.optimize import linear_sum_assignment
-
     pairing = whole_pairing(view)
-    rrus = [index_of(node) for node in view.roster if nodes.role_of(node) == nodes.RRU]
+    rrus = [index_of(node) for node in nodes.by_role(view.roster)[0]]
     users = [index_of(node) for node in view.delivered(view.scans[0], "beam_report")]
     if pairing is None or not rrus or not users:
         return
     score = np.nan_to_num(score, nan=-(_HUGE**2), posinf=_HUGE, neginf=-(_HUGE**2))
+    grants = view.sent("uplink", "uplink_grant")
     if idle is not None:
         for rru, user in pairing.items():
-            if idle[rru, user] and (grant := view.sent("uplink", "uplink_grant").get(nodes.user_name(user))):
-                yield Breach("optimal pairing", grant, "that link is lost in the noise, and should stay idle")
-        spare = np.array(sorted({*rrus} - {*pairing}), int), np.array(sorted({*users} - {*pairing.values()}), int)
-        rows, columns = linear_sum_assignment(np.where(idle, score, -_HUGE)[np.ix_(*spare)], maximize=True)
-        pairing |= {rru: user for rru, user in zip(spare[0][rows], spare[1][columns], strict=True) if idle[rru, user]}
-    usable = score[np.ix_(rrus, users)]
-    best = usable[linear_sum_assignment(usable, maximize=True)]
-    total = math.fsum(score[link] for link in pairing.items())
-    grants = list(view.sent("uplink", "uplink_grant").values())
-    # The first message that shows the pairing is the first one sent after the first scan.
-    first = next((r for r in view.records if r.stage != view.scans[0] and r.sender == nodes.HOME), view.records[-1])
+            if idle[rru, user] and nodes.user_name(user) in grants:
+                detail = "that link is lost in the noise, and should stay idle"
+                yield Breach("optimal pairing", grants[nodes.user_name(user)], detail)
+        # The trace does not show which idle links were paired, so those count as the best that were possible.
+        spare_rrus = sorted({*rrus} - {*pairing})
+        spare_users = sorted({*users} - {*pairing.values()})
+        unseen = _best_pairing(np.where(idle, score, -_HUGE), spare_rrus, spare_users)
+        pairing |= {rru: user for rru, user in unseen.items() if idle[rru, user]}
+
+    best = _best_pairing(score, rrus, users)
+    total, best_total = (math.fsum(score[link] for link in pairs.items()) for pairs in (pairing, best))
     if len(pairing) < len(best):
-        yield Breach("optimal pairing", first, f"{len(pairing)} pairs were made, and {len(best)} are possible")
-    elif total < math.fsum(best) - 1e-4 - 1e-14 * abs(total):
-        ideal = dict(zip(*linear_sum_assignment(usable, maximize=True), strict=True))
-        pairs = {(rrus[row], nodes.user_name(users[column])) for row, column in ideal.items()}
-        wrong = [grant for grant in grants if (grant.packet.uplink_grant.rru, grant.receiver) not in pairs]
-        detail = f"the pairing scores {total:.4f}, and the best one {math.fsum(best):.4f}"
-        yield Breach("optimal pairing", wrong[0] if wrong else first, detail)
+        detail = f"{len(pairing)} pairs were made, and {len(best)} are possible"
+        yield Breach("optimal pairing", _first_to_show_the_pairing(view), detail)
+    elif total < best_total - _TOTAL_TOLERANCE - 1e-14 * abs(total):
+        wrong = (grant for user, grant in grants.items() if best.get(grant.packet.uplink_grant.rru) != index_of(user))
+        detail = f"the pairing scores {total:.4f}, and the best one {best_total:.4f}"
+        yield Breach("optimal pairing", next(wrong, _first_to_show_the_pairing(view)), detail)
+
+
+def _best_pairing(score: Floats, rrus: list[int], users: list[int]) -> dict[int, int]:
+    """{RRU: user} among these, by SciPy's solver, which shares no code with the scheduler."""
+    # Slow to import, and a home BS has no use for it.
+    from scipy.optimize import linear_sum_assignment
+
+    rows, columns = linear_sum_assignment(score[np.ix_(np.array(rrus, int), np.array(users, int))], maximize=True)
+    return {rrus[row]: users[column] for row, column in zip(rows, columns, strict=True)}
+
+
+def _first_to_show_the_pairing(view: FrameView) -> Record:
+    later = (record for record in view.records if record.stage != view.scans[0] and record.sender == nodes.HOME)
+    return next(later, view.records[-1])
 
 
 def equal(rule: str, record: Record, field: str, expected: float) -> Breaches:
+    """A message's field must have this value. Angles that differ by whole turns are equal."""
     found = getattr(body_of(record), field)
-    error = math.remainder(found - expected, 2 * math.pi) if field.endswith("_rad") and math.isfinite(found) else None
-    if not (abs(error) <= 1e-6 if error is not None else math.isclose(found, expected, rel_tol=1e-6)):
+    if field.endswith("_rad") and math.isfinite(found):
+        agrees = abs(math.remainder(found - expected, 2 * math.pi)) <= 1e-6
+    else:
+        agrees = math.isclose(found, expected, rel_tol=1e-6)
+    if not agrees:
         yield Breach(rule, record, f"{field} is {found:.7g}, and should be {expected:.7g}")
 
 
 def first_scan(view: FrameView) -> Breaches:
-    rrus = sum(nodes.role_of(node) == nodes.RRU for node in view.roster)
+    """The first scan must give each RRU the same power, and cover the field of view unless it has a codebook."""
+    rrus = len(nodes.by_role(view.roster)[0])
     for record in view.sent(view.scans[0], "scan_command").values():
         yield from equal("equal power", record, "power_mw", view.config.power_mw / rrus)
         if not view.codebooks[0].size:
@@ -75,8 +100,11 @@ def first_scan(view: FrameView) -> Breaches:
 
 def reported_azimuth(view: FrameView, stage: str, rru: int, user: int) -> float | None:
     """NaN if no report came, and None if a damaged command hides where the steps pointed."""
-    azimuths, step = view.index_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
-    return math.nan if math.isnan(step) else None if azimuths is None else float(azimuths[int(step)])
+    azimuths = view.index_azimuths(stage, rru)
+    step = view.reported(stage, "beam_index")[rru, user]
+    if math.isnan(step):
+        return math.nan
+    return None if azimuths is None else float(azimuths[int(step)])
 
 
 def final_beams(view: FrameView) -> Breaches:
@@ -84,14 +112,15 @@ def final_beams(view: FrameView) -> Breaches:
     commands = view.sent("uplink", "beam_command")
     for rru, user in view.pairing().items():
         reports = [reported_azimuth(view, stage, rru, user) for stage in reversed(view.scans)]
-        last = next((each for each in reports if each is None or not math.isnan(each)), None)
-        if last is not None and (record := commands.get(nodes.rru_name(rru))):
-            yield from equal("final beam", record, "azimuth_rad", last)
-            if (plan := view.config.stages[-1]).fit_zeniths:
-                zeniths = view.array.lattice(plan.fit_azimuths, plan.fit_zeniths)[1]
-                yield from equal(
-                    "final beam", record, "zenith_rad", zeniths[view.measured(plan.name).index[0, rru, user]]
-                )
+        last = next((azimuth for azimuth in reports if azimuth is None or not math.isnan(azimuth)), None)
+        record = commands.get(nodes.rru_name(rru))
+        plan = view.config.stages[-1]
+        if last is None or record is None:
+            continue
+        yield from equal("final beam", record, "azimuth_rad", last)
+        if plan.fit_zeniths:
+            _, zeniths = view.array.lattice(plan.fit_azimuths, plan.fit_zeniths)
+            yield from equal("final beam", record, "zenith_rad", zeniths[view.measured(plan.name).index[0, rru, user]])
 
 
 def ln(values: Floats) -> Floats:
@@ -112,10 +141,13 @@ def search(view: FrameView, score: Floats) -> Breaches:
     yield from optimal(view, score)
     last, codebook = view.scans[-1], view.codebooks[-1]
     for rru, user in view.pairing().items():
-        scan, step = view.command(last, rru), view.reported(last, "beam_index")[rru, user]
-        if scan is None or math.isnan(step) or (held := view.serving_beam(rru)) is None:
+        scan = view.command(last, rru)
+        step = view.reported(last, "beam_index")[rru, user]
+        held = view.serving_beam(rru)
+        if scan is None or math.isnan(step) or held is None:
             continue
-        if (codebook[chosen := (scan.codewords or range(len(codebook)))[int(step)]] != held).any():
+        chosen = scan.codewords[int(step)] if scan.codewords else int(step)
+        if (codebook[chosen] != held).any():
             record = view.sent("uplink", "beam_command")[nodes.rru_name(rru)]
             yield Breach("final beam", record, f"the user chose codeword {chosen}, and this is not its beam")
 
@@ -124,13 +156,14 @@ def probing(view: FrameView) -> Breaches:
     """Equal powers, and as many pairs as possible unless zero-forcing may leave faint links idle."""
     yield from first_scan(view)
     if view.scenario.precoder != "zf":
-        yield from optimal(view, 0 * view.reported("scan", "level"))
+        yield from optimal(view, any_pairing(view))
 
 
 def single_path(view: FrameView, azimuth_rad: Floats, zenith_rad: Floats) -> Breaches:
     """Where one of these directions explains a report, the beam must point at such a one."""
     yield from probing(view)
-    measured, probes = view.measured("scan"), view.codebooks[0].astype(complex)
+    measured = view.measured("scan")
+    probes = view.codebooks[0].astype(complex)
     assert measured.drop is not None and measured.phase is not None
 
     def fit(heard: Complexes, *direction: Floats | float) -> Floats:
@@ -138,10 +171,14 @@ def single_path(view: FrameView, azimuth_rad: Floats, zenith_rad: Floats) -> Bre
         return np.asarray(np.abs(expected.conj() @ heard) / np.linalg.norm(expected, axis=-1).clip(1e-12))
 
     for rru, user in view.pairing().items():
+        record = view.sent("uplink", "beam_command").get(nodes.rru_name(rru))
+        if record is None:
+            continue
+        # A drop counts 2 dB of power, and a phase 32nds of a turn.
         heard = 10 ** (-0.1 * measured.drop[0, rru, user]) * np.exp(2j * np.pi * measured.phase[0, rru, user] / 32)
         heard /= np.linalg.norm(heard)
-        record = view.sent("uplink", "beam_command").get(nodes.rru_name(rru))
-        if record and (best := fit(heard, azimuth_rad, zenith_rad).max() ** 2) > 0.99:
-            beam = record.packet.beam_command
-            if (own := fit(heard, beam.azimuth_rad, beam.zenith_rad or view.array.zenith_rad) ** 2) < best - 1e-3:
-                yield Breach("final beam", record, f"it explains {own:.1%} of the report, and another {best:.1%}")
+        beam = record.packet.beam_command
+        best = fit(heard, azimuth_rad, zenith_rad).max() ** 2
+        served = fit(heard, beam.azimuth_rad, beam.zenith_rad or view.array.zenith_rad) ** 2
+        if best > _ONE_PATH_SHARE and served < best - _SHARE_TOLERANCE:
+            yield Breach("final beam", record, f"it explains {served:.1%} of the report, and another {best:.1%}")

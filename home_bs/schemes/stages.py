@@ -12,6 +12,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.bits import index_bits
 from tssa_core.radio.measurement import rsrp_offset_db
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig
@@ -19,7 +20,10 @@ from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
 _MAX_STAGES = 64
 _MAX_CODEBOOK_VALUES = 2**24
+# The bits of a fit's power, unless pbr_bits says otherwise. They give steps of a third of a dB.
 _FIT_BITS = 8
+# On two axes, a fit has this many directions for each beam that the array resolves.
+_FIT_FINENESS = 5
 # With 12 bits for a fit's direction, a link takes at most 28.
 _FIT_DIRECTIONS = 4096
 
@@ -39,17 +43,22 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
     built = array_of(config)
     with blaming(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
-        names, steps = [stage.name for stage in stages], [stage.steps for stage in stages]
-        if not 1 <= len(stages) <= _MAX_STAGES:
-            raise Broken(f"has {len(stages)} stages, not 1 to {_MAX_STAGES}")
-        if len({*names, "uplink", "score"}) != len(names) + 2 or not all(re.fullmatch("[a-z0-9_-]+", n) for n in names):
-            raise Broken("needs a distinct lower-case word for each stage, other than 'uplink' and 'score'")
-        if min(steps) < 1 or sum(steps) > scenario.beam_steps:
-            raise Broken(f"spends {steps} steps: each stage needs one, and beam_steps is {scenario.beam_steps}")
-        if sum(np.size(stage.codebook) for stage in stages if stage.codebook is not None) > _MAX_CODEBOOK_VALUES:
-            raise Broken(f"has codebooks of more than the limit of {_MAX_CODEBOOK_VALUES:,} weights")
+        _check_stages(stages, scenario.beam_steps)
         config.stages.extend(_stage_config(stage, built, scenario.pbr_bits, scenario.bandwidth_mhz) for stage in stages)
     return config
+
+
+def _check_stages(stages: list[Stage], beam_steps: int) -> None:
+    if not 1 <= len(stages) <= _MAX_STAGES:
+        raise Broken(f"has {len(stages)} stages, not 1 to {_MAX_STAGES}")
+    names = [*(stage.name for stage in stages), "uplink", "score"]
+    if len(set(names)) < len(names) or not all(re.fullmatch("[a-z0-9_-]+", name) for name in names):
+        raise Broken("needs a distinct lower-case word for each stage, other than 'uplink' and 'score'")
+    steps = [stage.steps for stage in stages]
+    if min(steps) < 1 or sum(steps) > beam_steps:
+        raise Broken(f"spends {steps} steps: each stage needs one, and beam_steps is {beam_steps}")
+    if sum(np.size(stage.codebook) for stage in stages if stage.codebook is not None) > _MAX_CODEBOOK_VALUES:
+        raise Broken(f"has codebooks of more than the limit of {_MAX_CODEBOOK_VALUES:,} weights")
 
 
 def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidth_mhz: float) -> StageConfig:
@@ -57,7 +66,8 @@ def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidt
         raise Broken(f"asks for a report other than {', '.join(_REPORTS)}")
     config = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
     if stage.codebook is not None:
-        if len(shape := np.shape(stage.codebook)) != 2 or shape[0] < stage.steps or shape[1] != array.antennas:
+        shape = np.shape(stage.codebook)
+        if len(shape) != 2 or shape[0] < stage.steps or shape[1] != array.antennas:
             raise Broken(f"has a codebook of shape {shape}, not [{stage.steps} or more, {array.antennas}]")
         config.codebook = wire.pack(within_budget("a codebook", np.asarray(stage.codebook)))
     match stage.report:
@@ -70,17 +80,20 @@ def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidt
             config.rsrp_offset_db = rsrp_offset_db(bandwidth_mhz)
         case "fit":
             config.quality_bits = quality_bits or _FIT_BITS
-            # Eight azimuths or more to a beam's width.
-            config.fit_azimuths = min(_FIT_DIRECTIONS, 2 ** (8 * array.antennas - 1).bit_length())
+            # Eight azimuths or more for each element, up to a power of two, which the index's bits hold anyway.
+            config.fit_azimuths = min(_FIT_DIRECTIONS, 2 ** index_bits(8 * array.antennas))
             # A sweep at one zenith says nothing of the others.
             if array.two_axes and config.codebook:
-                shape = array.shape_for(min(_FIT_DIRECTIONS, math.prod(array.fine_shape(5))))
+                shape = array.shape_for(min(_FIT_DIRECTIONS, math.prod(array.fine_shape(_FIT_FINENESS))))
                 config.fit_azimuths, config.fit_zeniths = shape
     return config
 
 
 def within_budget(what: str, weights: Complexes) -> Complexes:
+    """The beams [..., M] as they are sent, if none has a norm above 1."""
     weights = weights.astype(np.complex64, order="C")
-    if not (norm := math.sqrt(power(weights).sum(axis=-1).max())) <= 1 + 1e-4:
+    norm = math.sqrt(power(weights).sum(axis=-1).max())
+    # Written so that NaN fails too.
+    if not norm <= 1 + 1e-4:
         raise Broken(f"breaks the power budget: {what} has a beam of norm {norm:g}, and the limit is 1")
     return weights

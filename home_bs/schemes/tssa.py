@@ -1,4 +1,18 @@
-"""The paper's scheme: a coarse scan, and a refined one whose power and range follow the confidence in each user."""
+"""tssa: two-stage schedule-and-align, as Wei, Qiu, Ng and Yuan published it (arXiv:1905.02955).
+
+1. In the coarse stage, every RRU sweeps the field of view with half the steps, at equal power. For each RRU, a user
+   reports its best beam and the peak-to-background ratio (PBR) ξ: that beam's power over the sum of all the others'.
+   A high PBR means that the direction is clear.
+2. RRUs and users are paired for the largest Σ ln ξ.
+3. In the refined stage, each RRU sweeps a sector round its user's beam with the other steps. The less clear the
+   direction was, the more power it gets, and the wider its sector is:
+
+       p_n = P ξ_n^−ν / Σ ξ^−ν          Θ_n = π Q((ξ_n − μ) / σ)
+
+   Q is the normal distribution's tail. The settings ftpa_decay, range_mean and range_spread are ν, μ and σ, and their
+   defaults are the paper's. On an array that sees less than the whole circle, Θ shrinks in proportion.
+4. The user is served on its best refined beam, or on its coarse one if that report is lost.
+"""
 
 import math
 from statistics import NormalDist
@@ -41,30 +55,37 @@ class Tssa(Scheme):
         settings = frames.settings
         coarse = yield Scan(frames.equal_power_mw())
         user = pair(coarse.log_quality)
-        pbr, centre_rad = of_user(coarse.quality, user), of_user(coarse.azimuth_rad, user)
-        refined = yield Scan(
-            ftpa_power_mw(pbr, settings.power_mw, settings.ftpa_decay),
-            centre_rad,
-            half_range_rad(pbr, settings.range_mean, settings.range_spread) * (frames.array.half_range_rad / np.pi),
-        )
+        pbr = of_user(coarse.quality, user)
+        coarse_rad = of_user(coarse.azimuth_rad, user)
+
+        power_mw = ftpa_power_mw(pbr, settings.power_mw, settings.ftpa_decay)
+        share_of_circle = frames.array.half_range_rad / np.pi
+        sector_rad = half_range_rad(pbr, settings.range_mean, settings.range_spread) * share_of_circle
+        refined = yield Scan(power_mw, centre_rad=coarse_rad, half_range_rad=sector_rad)
         refined_rad = of_user(refined.azimuth_rad, user)
-        return Choice(user, np.where(np.isnan(refined_rad), centre_rad, refined_rad))
+        return Choice(user, np.where(np.isnan(refined_rad), coarse_rad, refined_rad))
 
     def breaches(self, view: FrameView) -> Breaches:
-        settings, pbr = view.scenario, view.reported("coarse", "pbr")
+        """The formulas again, written apart from those above, so that an error in one shows against the other."""
+        settings = view.scenario
+        pbr = view.reported("coarse", "pbr")
         yield from rules.first_scan(view)
-        yield from (wrong_pairing := list(rules.optimal(view, rules.ln(pbr))))
+        wrong_pairing = list(rules.optimal(view, rules.ln(pbr)))
+        yield from wrong_pairing
+        pairing = rules.whole_pairing(view)
         # A wrong pairing would put every formula out, and hide the cause.
-        if wrong_pairing or (pairing := rules.whole_pairing(view)) is None:
+        if wrong_pairing or pairing is None:
             return
         weight = {rru: min(max(pbr[rru, user], 1e-30), 1e30) ** -settings.ftpa_decay for rru, user in pairing.items()}
         for node, record in view.sent("refined", "scan_command").items():
-            if (rru := index_of(node)) not in pairing:
+            rru = index_of(node)
+            if rru not in pairing:
                 yield from rules.equal("FTPA", record, "power_mw", 0.0)
                 continue
             doubt = 1 - NormalDist(settings.range_mean, settings.range_spread).cdf(pbr[rru, pairing[rru]])
             yield from rules.equal("FTPA", record, "power_mw", settings.power_mw * weight[rru] / sum(weight.values()))
             yield from rules.equal("range", record, "half_range_rad", view.array.half_range_rad * doubt)
-            if (centre := rules.reported_azimuth(view, "coarse", rru, pairing[rru])) is not None:
+            centre = rules.reported_azimuth(view, "coarse", rru, pairing[rru])
+            if centre is not None:
                 yield from rules.equal("range", record, "centre_rad", centre)
         yield from rules.final_beams(view)

@@ -1,4 +1,16 @@
-"""tssa-plus: one full sweep, directions that users fit between its beams, and a pairing by link strength."""
+"""tssa-plus: one full sweep, directions that the users fit between its beams, and a pairing by strength.
+
+It mends the two things that cost the paper's scheme most: its pairing ignores how strong a link is, and its second
+stage takes half the steps. It is ours.
+
+1. Every RRU sweeps the field of view once, with all the steps. On an array with two axes, the beams tile both.
+2. Each user fits the array's known response to all its measurements of an RRU, side lobes included. It reports the
+   direction that fits best, and the power S that the beam towards it promises (user_equipment/fitting.py).
+3. If there is an RRU for every user, they are paired for the largest Σ ln S. A paired link that is lost in the noise
+   then stays idle: its user could gain next to nothing, and nulling a channel that cannot be estimated costs the rest.
+4. With more users than RRUs, they take turns. With R_k the rates that user k has been promised so far in its stay,
+   the pairing has the largest Σ ln(1 + log2(1 + S/σ²) / R_k). That is proportional fairness.
+"""
 
 import numpy as np
 
@@ -6,12 +18,14 @@ from home_bs.scheduler import pair
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
+from tssa_core.nodes import by_role
 from tssa_core.numeric import Bools, Floats
 from tssa_core.settings.groups import RadioSettings
 
 # Below any rate that a report can promise, so that a user who has had no turn comes first.
 _NO_RATE = 1e-12
-# In units of the correlator's noise. Noise alone reports less than this five times out of six.
+# A link is lost in the noise if it reports under this many times the correlator's noise, as noise alone does five
+# times out of six. A higher bar idles more real links. It was tuned on the paper's cell, with zero-forcing.
 _FAINT = 3.0
 
 
@@ -20,20 +34,20 @@ def promised_rate(strength_mw: Floats, noise_mw: float) -> Floats:
     return np.asarray(np.log1p(strength_mw / noise_mw) / np.log(2))
 
 
-def weigh_links(strength_mw: Floats, had: Floats, settings: RadioSettings) -> tuple[Floats, Bools]:
-    """What the pairing maximises, and the links that stay idle even if paired. Both [B, N, K].
+def weigh_links(strength_mw: Floats, rate_so_far: Floats, settings: RadioSettings) -> tuple[Floats, Bools]:
+    """What the pairing maximises, and the links that stay idle even if paired.
 
-    With room for every user the score is ln(strength), and a link that is lost in the noise stays idle: its
-    user could gain next to nothing, and nulling a channel that cannot be estimated costs all the others.
-    Otherwise the score is the growth of Σ ln(the rate that each user has `had` [B, K]), which makes the turns
-    proportionally fair, and every user gets them.
+    The links' strengths [B, N, K] and the users' rates so far [B, K] give two of [B, N, K].
     """
     known = ~np.isnan(strength_mw)
-    crowded = (np.sum(known.any(axis=1), axis=-1) > np.sum(known.any(axis=2), axis=-1))[:, None, None]
-    growth = np.log1p(promised_rate(strength_mw, settings.noise_mw) / (had[:, None] + _NO_RATE))
+    users_heard = np.count_nonzero(known.any(axis=1), axis=-1)
+    rrus_heard = np.count_nonzero(known.any(axis=2), axis=-1)
+    crowded = (users_heard > rrus_heard)[:, None, None]
+    fair_score = np.log1p(promised_rate(strength_mw, settings.noise_mw) / (rate_so_far[:, None] + _NO_RATE))
     with np.errstate(divide="ignore"):
-        score = np.where(crowded, growth, np.log(strength_mw))
-    return score, ~crowded & (strength_mw < _FAINT * settings.noise_mw / settings.pilot_length)
+        score = np.where(crowded, fair_score, np.log(strength_mw))
+    faint = strength_mw < _FAINT * settings.noise_mw / settings.pilot_length
+    return score, faint & ~crowded
 
 
 class TssaPlus(Scheme):
@@ -48,15 +62,18 @@ class TssaPlus(Scheme):
         reports = yield Scan(frames.equal_power_mw())
         score, idle = weigh_links(reports.quality, frames.memory, settings)
         user = pair(score)
-        chosen = (user[..., None] == np.arange(settings.users)) & ~idle
-        user = np.where(chosen.any(axis=-1), user, -1)
-        turn = np.where(chosen, promised_rate(reports.quality, settings.noise_mw), 0).sum(axis=1)
+        served_links = (user[..., None] == np.arange(settings.users)) & ~idle
+        user = np.where(served_links.any(axis=-1), user, -1)
+        promised = np.where(served_links, promised_rate(reports.quality, settings.noise_mw), 0).sum(axis=1)
         zenith_rad = of_user(reports.zenith_rad, user) if frames.array.two_axes else None
-        return Choice(user, of_user(reports.azimuth_rad, user), frames.memory + turn, zenith_rad)
+        return Choice(user, of_user(reports.azimuth_rad, user), memory=frames.memory + promised, zenith_rad=zenith_rad)
 
     def breaches(self, view: FrameView) -> Breaches:
-        config, peak_mw = view.config, view.reported("scan", "peak_mw")
-        if len(view.delivered("scan", "beam_report")) > sum(node.startswith("rru") for node in view.roster):
-            had = np.array(view.request.memory[:] or 0.0) + 1e-12
-            return rules.one_scan(view, np.log(had + np.log2(1 + peak_mw / config.noise_mw)) - np.log(had))
-        return rules.one_scan(view, rules.ln(peak_mw), idle=peak_mw * config.pilot_length < 3 * config.noise_mw)
+        """The scores again, written apart from those above, so that an error in one shows against the other."""
+        config = view.config
+        peak_mw = view.reported("scan", "peak_mw")
+        rrus, _ = by_role(view.roster)
+        if len(view.delivered("scan", "beam_report")) > len(rrus):
+            so_far = np.array(view.request.memory[:] or 0.0) + _NO_RATE
+            return rules.one_scan(view, np.log(so_far + np.log2(1 + peak_mw / config.noise_mw)) - np.log(so_far))
+        return rules.one_scan(view, rules.ln(peak_mw), idle=peak_mw * config.pilot_length < _FAINT * config.noise_mw)

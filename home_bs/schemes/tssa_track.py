@@ -1,82 +1,171 @@
-"""tssa-track: new probes in every frame, and a belief in each link's direction that they keep up to date."""
+"""tssa-track: `compressive` with a memory. A Bayes filter follows each link's direction from frame to frame.
 
+Two probes are too few to find a direction, but enough to confirm one. So the scheme keeps a belief p(g) over the
+lattice of directions for every link, and sends other probes in each frame, so that the frames complete each other.
+The filter is the textbook's on a grid, with three models of motion whose odds it learns as it goes. It is ours.
+
+In each frame, for each link:
+
+1. Predict. Since the last frame, the direction has held, drifted or jumped, with the odds o_hold, o_drift and o_jump:
+
+       prior = damping · (o_hold · blur_narrow(p) + o_drift · blur_wide(p)) + o_jump / G
+
+   The blurs are Gaussian. The damping is 1 / (1 + growth⁴), where `growth` compares the link's power with its recent
+   level. A link that has suddenly grown has a new path, so what was known of the old one counts for little.
+
+2. Update. With C steps, a report of the power P, and the power explained(g) of the one-path fit (path_fit.py):
+
+       left(g) = 1.02 P + (C − 1) σ² − explained(g)        likelihood(g) ∝ left(g)^−(1.25 (C − 1)^0.7)
+
+   The new belief is prior × likelihood. A lost report has a flat likelihood, so its belief only spreads.
+
+3. Learn. Each model's share of the evidence, Σ_g (its part of the prior) × likelihood, is how likely it was in this
+   frame. The odds move a quarter of the way towards those shares. So the scheme need not be told the users' speed.
+
+4. Serve. The link's direction is the belief's peak. RRUs and users are paired by strength, as in `compressive`.
+
+The constants were tuned on the rate in the paper's cell, and on the street with 8 × 8 elements, with 2 to 4 steps and
+users at 1.5 to 30 m/s.
+"""
+
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from home_bs.schemes import rules
-from home_bs.schemes.compressive import at, fit_of, probes, shape
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
+from home_bs.schemes.path_fit import PathFit, fit_paths
+from home_bs.schemes.probing import probes
 from tssa_core.links.view import Breaches, FrameView
 
-# The sets of probes that take turns.
-_DRAWS = 8
-# Between frames a direction holds, drifts or jumps. Each link learns how often, from these odds down to the least.
-_FIRST_ODDS, _LEAST_ODDS = np.array([[0.5, 0.3, 0.2], [0.05, 0.03, 0.01]], np.float32)
-_LEARNING = 0.25
-# How far a direction that holds, and one that drifts, move on the lattice.
-_WIDTHS = (0.8, 5.0)
+# The sets of probes that take turns. More of them leave fewer blind spots, and make the codebook larger.
+_PROBE_SETS = 8
+# The odds that a direction holds, drifts or jumps: when a stay begins, and the least that they may become. Without
+# the least, a link that had stood still for long could never be seen to move.
+_FIRST_ODDS = np.array([0.5, 0.3, 0.2], np.float32)
+_LEAST_ODDS = np.array([0.05, 0.03, 0.01], np.float32)
+# How far the odds move towards each frame's evidence. More follows a change sooner, and is noisier.
+_LEARNING_RATE = 0.25
+# The widths of the blurs, in steps of the lattice. Narrow ones average over more frames, and lose a fast user.
+_HOLD_WIDTH, _DRIFT_WIDTH = 0.8, 5.0
+# Users move along the ground, so a zenith changes more slowly than an azimuth.
+_ZENITH_WIDTH_SHARE = 0.7
+# The share of a report's power that its rounding leaves unexplained, even by the true direction.
+_ROUNDING_SHARE = 0.02
+# For white noise of unknown power, the likelihood's exponent would be C − 1. But what is left over is often a second
+# path, which is the same in every frame. So it grows more slowly, and a belief does not become sure too soon.
+_EXPONENT_SCALE, _EXPONENT_POWER = 1.25, 0.7
+# New probes alone can raise a link's power by about 2 + 32 / C³ times: much with two steps, and little with many.
+_USUAL_GROWTH, _GROWTH_OF_FEW_STEPS = 2, 32
+# How sharply the damping sets in past that. The cap only keeps its power finite.
+_DAMPING_POWER, _GROWTH_CAP = 4, 1e3
+# No direction's chance ever falls to zero, from which it could not return.
+_LEAST_CHANCE = 1e-12
 
 
-@lru_cache(maxsize=16)
-def _blur(points: int, width: float) -> np.ndarray:
-    apart = (np.arange(points)[:, None] - np.arange(points) + points // 2) % points - points // 2
-    kernel = np.exp(-((apart / width) ** 2)) + 1e-12
-    return np.asarray(kernel / kernel.sum(axis=0), np.float32)
+@dataclass(frozen=True)
+class _Prediction:
+    """Where each link's direction would be if it had held, and if it had drifted. Both [B, N, K, G]."""
+
+    held: np.ndarray
+    drifted: np.ndarray
+    odds: np.ndarray  # [B, N, K, 3]: hold, drift, jump
+
+    @classmethod
+    def of(cls, belief: np.ndarray, odds: np.ndarray, grid: tuple[int, int], growth: np.ndarray) -> "_Prediction":
+        """Step 1, from the last frame's belief and each link's growth [B, N, K]."""
+        undamped = 1 + np.minimum(growth, _GROWTH_CAP)[..., None] ** _DAMPING_POWER
+        return cls(
+            _blurred(belief, grid, _HOLD_WIDTH) / undamped, _blurred(belief, grid, _DRIFT_WIDTH) / undamped, odds
+        )
+
+    def update(self, likelihood: np.ndarray) -> np.ndarray:
+        """Step 2: the new belief [B, N, K, G], not yet normalised."""
+        hold, drift, jump = (self.odds[..., model, None] for model in range(3))
+        return np.asarray(likelihood * (hold * self.held + drift * self.drifted + jump / likelihood.shape[-1]))
+
+    def model_shares(self, likelihood: np.ndarray) -> np.ndarray:
+        """Step 3: how likely each model was in this frame, [B, N, K, 3]."""
+        if_held = np.vecdot(self.held, likelihood)
+        if_drifted = np.vecdot(self.drifted, likelihood)
+        # After a jump all directions are alike, and the likelihood has a mean of 1.
+        return _normalised(self.odds * np.stack([if_held, if_drifted, np.ones_like(if_held)], axis=-1))
 
 
-def _moved(belief: np.ndarray, columns: int, rows: int, width: float) -> np.ndarray:
-    moved = belief.reshape(-1, columns) @ _blur(columns, width)
-    if rows > 1:
-        moved = _blur(rows, 0.7 * width) @ moved.reshape(-1, rows, columns)
-    return np.asarray(moved).reshape(belief.shape)
-
-
-def _likelihood(explained_mw: np.ndarray, total_mw: np.ndarray, noise_mw: float, steps: int) -> np.ndarray:
-    """[B, N, K, G], with a mean of 1. What a direction leaves over may be noise, rounding or other paths."""
-    left_mw = (1.02 * total_mw + (steps - 1) * noise_mw)[..., None] - explained_mw
-    likelihood = (left_mw.min(axis=-1, keepdims=True) / left_mw) ** (1.25 * (steps - 1) ** 0.7) + 1e-12
+def _likelihood(fit: PathFit, steps: int, noise_mw: float) -> np.ndarray:
+    """[B, N, K, G], with a mean of 1 over the directions. `noise_mw` is the correlator's."""
+    to_explain_mw = (1 + _ROUNDING_SHARE) * fit.total_mw + (steps - 1) * noise_mw
+    left_mw = to_explain_mw[..., None] - fit.amplitude**2
+    exponent = _EXPONENT_SCALE * (steps - 1) ** _EXPONENT_POWER
+    likelihood = (left_mw.min(axis=-1, keepdims=True) / left_mw) ** exponent + _LEAST_CHANCE
     return np.asarray(likelihood / likelihood.mean(axis=-1, keepdims=True))
 
 
+def _blurred(belief: np.ndarray, grid: tuple[int, int], width: float) -> np.ndarray:
+    columns, rows = grid
+    blurred = belief.reshape(-1, columns) @ _blur_matrix(columns, width)
+    if rows > 1:
+        blurred = _blur_matrix(rows, _ZENITH_WIDTH_SHARE * width) @ blurred.reshape(-1, rows, columns)
+    return np.asarray(blurred).reshape(belief.shape)
+
+
+@lru_cache(maxsize=16)
+def _blur_matrix(points: int, width: float) -> np.ndarray:
+    """[points, points]: exp(−(distance / width)²), with columns that sum to 1. The two ends count as neighbours."""
+    offset = np.arange(points)[:, None] - np.arange(points)
+    distance = (offset + points // 2) % points - points // 2
+    kernel = np.exp(-((distance / width) ** 2)) + _LEAST_CHANCE
+    return np.asarray(kernel / kernel.sum(axis=0), np.float32)
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
 class TssaTrack(Scheme):
+    """Its state has, for each link, the `belief`, the `odds`, the recent `level_mw` and the `strength`."""
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        codebook = np.concatenate([probes(array, beam_steps, draw) for draw in range(_DRAWS)])
+        codebook = np.concatenate([probes(array, beam_steps, draw) for draw in range(_PROBE_SETS)])
         return [Stage("scan", beam_steps, "complex", codebook)]
 
     def align(self, frames: Frames) -> Alignment:
-        settings, array, past = frames.settings, frames.array, frames.state
-        steps, noise_mw = settings.beam_steps, settings.noise_mw / settings.pilot_length
-        # The frames of a batch are equally far into their stays.
+        settings, past, steps = frames.settings, frames.state, frames.settings.beam_steps
+        # All the frames of a batch are at the same point of their stays, so one set of probes is due in all.
         draw = int(past["draw"][0]) if past else 0
         reports = yield Scan(frames.equal_power_mw(), codewords=draw * steps + np.arange(steps))
-        fit, heard = fit_of(array, steps, draw), reports.step >= 0
-        match, _, total_mw = fit.explain(reports, noise_mw)
-        belief = _likelihood(match**2, total_mw, noise_mw, steps)
-        odds, earlier = np.broadcast_to(_FIRST_ODDS, (*heard.shape, 3)), np.zeros((*heard.shape, 2))
-        level_mw = past.get("level_mw", total_mw)
+        fit = fit_paths(frames, probes(frames.array, steps, draw), reports)
+        likelihood = _likelihood(fit, steps, settings.noise_mw / settings.pilot_length)
+
         if past:
-            held, drifted = (_moved(past["belief"], *shape(array), width) for width in _WIDTHS)
-            # A link that has grown by more than new probes explain has a new path, such as a line of sight.
-            growth = np.minimum(total_mw / level_mw / (2 + 32 / steps**3), 1e3)[..., None]
-            held, drifted, odds = held / (1 + growth**4), drifted / (1 + growth**4), past["odds"]
-            seen = odds * np.stack([np.vecdot(held, belief), np.vecdot(drifted, belief), np.ones_like(total_mw)], -1)
-            seen /= seen.sum(axis=-1, keepdims=True)
-            belief *= odds[..., :1] * held + odds[..., 1:2] * drifted + odds[..., 2:] / belief.shape[-1]
-            odds = np.maximum(odds + _LEARNING * (seen - odds), _LEAST_ODDS)
-            # Strength changes faster than direction, so earlier frames help only where the steps are very few.
-            earlier = np.exp(-steps) * seen[..., :1] * past["strength"]
-        best = belief.argmax(axis=-1)
-        now = at(match, best) ** 2, fit.reach[best]
-        strength = earlier + np.stack(now, axis=-1) * heard[..., None]
+            level_mw = past["level_mw"]
+            growth = fit.total_mw / level_mw / (_USUAL_GROWTH + _GROWTH_OF_FEW_STEPS / steps**3)
+            prediction = _Prediction.of(past["belief"], past["odds"], fit.grid, growth)
+            belief = prediction.update(likelihood)
+            shares = prediction.model_shares(likelihood)
+            odds = np.maximum(past["odds"] + _LEARNING_RATE * (shares - past["odds"]), _LEAST_ODDS)
+            # A link's strength changes faster than its direction. So earlier frames count only as far as the
+            # direction has held, and only where the steps are very few.
+            earlier_strength = np.exp(-steps) * shares[..., :1] * past["strength"]
+        else:
+            belief, level_mw = likelihood, fit.total_mw
+            odds = np.broadcast_to(_FIRST_ODDS, (*level_mw.shape, 3))
+            earlier_strength = np.zeros((*level_mw.shape, 2))
+
+        direction = belief.argmax(axis=-1)
+        # The explained power and the probes' gain are summed apart, so that a frame counts as much as it heard.
+        measured = np.stack([fit.explained_mw(direction), fit.probe_gain[direction]], axis=-1)
+        strength = earlier_strength + np.where(fit.heard[..., None], measured, 0)
+        user = fit.pair(explained_mw=strength[..., 0], probe_gain=strength[..., 1])
         state = {
-            "draw": np.full(len(best), (draw + 1) % _DRAWS),
-            "belief": belief / belief.sum(axis=-1, keepdims=True),
-            "odds": odds / odds.sum(axis=-1, keepdims=True),
+            "draw": np.full(len(user), (draw + 1) % _PROBE_SETS),
+            "belief": _normalised(belief),
+            "odds": _normalised(odds),
             "strength": strength,
-            "level_mw": np.where(heard, (total_mw + level_mw) / 2, level_mw),
+            "level_mw": np.where(fit.heard, (fit.total_mw + level_mw) / 2, level_mw),
         }
-        return fit.choice(frames, best, strength[..., 0], np.where(heard, strength[..., 1], np.nan), state)
+        return fit.choice(user, direction, state)
 
     def breaches(self, view: FrameView) -> Breaches:
         """Its beams follow from earlier frames too, which `tssa trace replay` covers."""

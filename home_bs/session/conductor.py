@@ -146,7 +146,8 @@ class Conductor:
 
     async def _await_redialling(self) -> set[str]:
         """Waits for the nodes whose air links died, and returns them. They are healthy, so they miss no frame."""
-        seats, redialled = self._seats, set()
+        seats = self._seats
+        redialled = set()
         while seats.redialling:
             waiting = sorted(seats.redialling)
             seats.redialling.clear()
@@ -189,7 +190,8 @@ class Conductor:
 
         seats.on_packet = offer
         for node, packet in outgoing.items():
-            if not playing[node].revision and (lack := revisions.later_field(packet)):
+            lack = None if playing[node].revision else revisions.later_field(packet)
+            if lack:
                 raise RunError(f"{node} has revision 0 of the protocol, and cannot follow {lack} of revision 1")
             playing[node].stream.send(packet)
         while inbox.awaited:
@@ -213,7 +215,8 @@ class Conductor:
     async def _unseat(self, stallers: list[str], cause: str) -> None:
         """Unseats nodes that answer probes but hold the frame up, and sends away those that keep doing so."""
         for node in stallers:
-            if self._stalls[node] >= _STRIKES and (seat := self._seats.held.get(node)):
+            seat = self._seats.held.get(node)
+            if seat and self._stalls[node] >= _STRIKES:
                 seat.stream.send(Packet(stop=Stop(error=f"{cause}, {_STRIKES} times in a row")))
         # Lets a Stop leave before its stream is closed.
         await asyncio.sleep(0.05)

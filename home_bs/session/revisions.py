@@ -1,5 +1,6 @@
 """What a node of revision 0, written for tssa 0.1.0, cannot know. It would pass over such a field without a word."""
 
+import itertools
 import json
 
 from tssa_core import nodes
@@ -31,7 +32,8 @@ def beyond(role: str, scenario: Scenario, config: CellConfig) -> str | None:
     """What this cell needs of such a node and it lacks, if anything."""
     if role == nodes.CHANNEL:
         lasting = (label for label, fault in scenario.faults_of(Blockage) if fault.burst_frames)
-        return next(iter([*_later_keys(scenario), *dict(scenario.faults_of(PhaseError)), *lasting]), None)
+        phase_errors = (label for label, _ in scenario.faults_of(PhaseError))
+        return next(itertools.chain(_later_keys(scenario), phase_errors, lasting), None)
     if role == nodes.USER and any(stage.report in CODED for stage in config.stages):
         return "BeamReport.level"
     if any(stage.codebook and (role == nodes.RRU or stage.fit_azimuths) for stage in config.stages):
@@ -43,6 +45,7 @@ def beyond(role: str, scenario: Scenario, config: CellConfig) -> str | None:
 def later_field(packet: Packet) -> str | None:
     """The same for a command, since a scheme decides only as it plays what it sends."""
     commands = {"ScanCommand": packet.scan_command, "BeamCommand": packet.beam_command, "Roster": packet.roster}
+    # In these three messages, the fields of revision 1 are the optional ones.
     sent = (
         f"{name}.{field.name}"
         for name, body in commands.items()

@@ -65,7 +65,8 @@ class Seats:
         names = [node for node in (CHANNEL, *self._home.scenario.leaves) if nodes.role_of(node) == role]
         greeting = await read_hello(context, names)
         node = greeting.node
-        if not greeting.revision and (lack := revisions.beyond(role, self._home.scenario, self._home.config)):
+        lack = None if greeting.revision else revisions.beyond(role, self._home.scenario, self._home.config)
+        if lack:
             reason = f"{node} has revision 0 of the protocol, and this cell needs {lack} of revision 1"
             await refuse(context, grpc.StatusCode.FAILED_PRECONDITION, reason)
         while holder := self.held.get(node):

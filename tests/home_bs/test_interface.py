@@ -160,13 +160,42 @@ def test_a_wide_beam_spreads_its_power_over_its_sector(array, half_deg):
     assert beam == pytest.approx(array.wide_beam(0.2, half), abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["nr-sweep", "hierarchical", "compressive"])
-def test_a_baseline_needs_only_the_public_names(name):
+@pytest.mark.parametrize("name", ["nr-sweep", "hierarchical", "compressive", "tssa-track"])
+def test_a_built_in_scheme_needs_only_the_public_names(name):
     source = (ROOT / "home_bs/schemes" / f"{name.replace('-', '_')}.py").read_text().partition("    def breaches")[0]
-    source = re.sub(r"from home_bs\.(scheduler|schemes\.interface) ", "from tssa ", source)
+    source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
     Path("copy.py").write_text(re.sub(r"from (home_bs|tssa_core).*", "", source))
-    settings = {**STREET, "rrus": 2, "frames": 2}
+    settings = {**STREET, "rrus": 2, "frames": 2, "dwell_frames": 2}
     assert play(scheme=f"copy.py:{name.title().replace('-', '')}", **settings) == play(scheme=name, **settings)
+
+
+@pytest.mark.parametrize("array", ["uca", "ula", "upa"])
+def test_a_scheme_of_ones_own_finds_a_single_path_with_the_public_fit_and_beams_of_its_own(array):
+    Path("mine.py").write_text(
+        "import numpy as np, tssa\nBEAMS = np.exp(7j * np.random.default_rng(0).random((12, 32))) / 32**0.5\n"
+        "class Mine(tssa.Scheme):\n"
+        "    def stages(self, steps): return [tssa.Stage('a', 12, 'complex', BEAMS)]\n"
+        "    def align(self, frames):\n"
+        "        reports = yield tssa.Scan(frames.equal_power_mw())\n"
+        "        fit = tssa.fit_paths(frames, BEAMS, reports)\n"
+        "        assert np.isnan(reports.amplitude[~fit.heard]).all() and not fit.heard.all()\n"
+        "        return fit.choice(tssa.pair(reports.log_quality), fit.best)"
+    )
+    one_path = {"nlos_paths": 0, "los_range_m": 1e12, "rrus": 1, "users": 2, "ring_radius_m": 401}
+    frames = play(
+        scheme="mine.py:Mine", array=array, frames=20, faults=[{"kind": "drop", "node": "user-1"}], **one_path
+    )
+    assert max(frame["beam_loss_db"][0] for frame in frames) < 0.6
+
+
+def test_probes_are_phase_only_and_leave_no_direction_as_faint_as_random_beams_do():
+    array = array_for()
+    rows = array.response(np.linspace(0, 2 * np.pi, 720)).conj()
+    designed = tssa.probes(array, 4)
+    drawn = np.exp(2j * np.pi * np.random.default_rng(0).random((50, 4, 32))) / 32**0.5
+    faintest = [(abs(rows @ beams.T) ** 2).sum(axis=1).min() for beams in (designed, *drawn)]
+    assert abs(designed) == pytest.approx(32**-0.5) and faintest[0] > max(faintest[1:])
+    assert not np.allclose(designed, tssa.probes(array, 4, draw=1))
 
 
 def test_the_learned_codebook_beats_a_sweep_on_new_users(monkeypatch, capsys):

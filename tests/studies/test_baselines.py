@@ -11,7 +11,7 @@ import pytest
 import tssa
 from home_bs.schemes import hierarchical
 from tests.studies.test_engine import FULL, tallies
-from tests.support import STREET, cell_of, cli, play, reference, sets, shared
+from tests.support import MUNICH, STREET, cell_of, cli, play, reference, sets, shared
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
 from tssa.studies.shortcut import Shortcut
@@ -124,7 +124,7 @@ def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, s
     assert np.mean(share > 0.9999) >= (0.995 if carrier._array.two_axes else 1) and share.min() > 0.995
 
 
-def test_the_headline_the_same_rate_from_an_eighth_of_the_steps():
+def test_compressive_gets_the_rate_of_the_sweep_from_an_eighth_of_its_steps():
     def rate(scheme, steps):
         return tallies(scheme=scheme, beam_steps=steps, precoder="rzf", frames=1000)["mean_rate"].mean
 
@@ -135,6 +135,8 @@ def test_the_headline_the_same_rate_from_an_eighth_of_the_steps():
 def test_a_comparison_that_idle_links_would_decide_is_named():
     with pytest.warns(UserWarning, match="raises the rate of compressive, but not that of nr-sweep, genie"):
         plan({}, ["compressive", "nr-sweep", "genie"], {})
+    with pytest.warns(UserWarning, match="rate of tssa-plus, but not that of compressive. It does so under any"):
+        plan({"precoder": "rzf", "channels": str(MUNICH)}, ["compressive", "tssa-plus"], {})
     with warnings.catch_warnings(action="error"):
         plan({"precoder": "rzf"}, ["compressive", "nr-sweep"], {})
         plan({}, ["tssa", "oses"], {})

@@ -63,7 +63,8 @@ def _map(table: PathTable) -> Iterator[str]:
         return
     rrus, sites = table.rru_xyz_m[..., :2], table.site_xyz_m[..., :2]
     everything = np.concatenate([rrus.reshape(-1, 2), sites.reshape(-1, 2)])
-    low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
+    low = np.nanmin(everything, axis=0)
+    high = np.nanmax(everything, axis=0)
     # A character is about twice as high as it is wide.
     cell_m = max((high - low)[0] / (_MAP_COLUMNS - 3), (high - low)[1] / (_MAP_ROWS - 1) / 2, 1e-6) * np.array([1, 2])
     width, height = np.rint((high - low) / cell_m).astype(int)

@@ -19,9 +19,10 @@ def settings_of(options: Namespace) -> RawSettings:
     if isinstance(getattr(options, "watch", None), Path):
         if options.scenario:
             raise InputError(f"--watch {options.watch}: a port is a number up to 65535")
-        options.scenario, options.watch = options.watch, 0
+        options.scenario = options.watch
+        options.watch = 0
     settings = read_settings(options.scenario, {})
-    flags = [(key, text) for key in ("frames", "seed") if (text := getattr(options, key, None)) is not None]
+    flags = [(key, vars(options)[key]) for key in ("frames", "seed") if vars(options).get(key) is not None]
     for key, text in (*options.set, *flags):
         settings = override(settings, {key: parse_value(key, text)})
     if getattr(options, "watch", None) is None:

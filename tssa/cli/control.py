@@ -28,9 +28,11 @@ def control(options: Namespace) -> None:
 
 
 def _status(folder: Path, as_json: bool) -> None:
-    mailbox, scenario = Mailbox(folder), results.stored_scenario(folder)
+    mailbox = Mailbox(folder)
+    scenario = results.stored_scenario(folder)
     steered = mailbox.require_state()
-    frames, state = results.frames_stored(folder), results.state_of(folder) or "starting"
+    frames = results.frames_stored(folder)
+    state = results.state_of(folder) or "starting"
     if state == "running":
         state = mailbox.activity(frames, scenario.frame_ms)
     faults = fault_spans(scenario)

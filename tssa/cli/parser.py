@@ -201,14 +201,14 @@ def _add_trace(commands: Commands) -> None:
         add_folder(parser)
         parser.add_argument("--frame", type=values.span, metavar="N[-M]", help="one frame, or a range with both ends")
     show.add_argument("--user", type=values.user, metavar="K", help="tell what this user heard, reported and got")
-    either = {"action": "append", "default": [], "type": str.lower}
+    repeatable = {"action": "append", "default": [], "type": str.lower}
     for flag, details in {
         "--node": {"help": "to or from this node, such as rru-2, or any rru or user"},
         "--link": {"choices": ("fronthaul", "feedback", "air", "control"), "help": "on this link"},
         "--type": {"help": "a message type, such as beam_report"},
         "--fate": {"choices": ("delivered", "dropped", "late", "rejected"), "help": "that ended so"},
     }.items():
-        show.add_argument(flag, **either, **details)  # type: ignore[arg-type]
+        show.add_argument(flag, **repeatable, **details)  # type: ignore[arg-type]
     show.add_argument("--json", action="store_true", help="print JSON Lines, one for each message")
     replay.add_argument("--node", required=True, type=str.lower, help="such as user-3, rru-0, home-bs or channel")
     replay.add_argument(

@@ -33,7 +33,8 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
     cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
     check_memory(cell, processes=1)
     require_open_files(len(cell.scenario.leaves), f"{len(cell.scenario.leaves)} RRUs and users")
-    scenario, home = cell.scenario, cell.home_bs()
+    scenario = cell.scenario
+    home = cell.home_bs()
     folders: list[Path] = []
     pages = contextlib.ExitStack()
     logged_at = time.monotonic()

@@ -35,6 +35,7 @@ async def serve_leaves(options: Namespace, endpoints: list[Endpoint], lifeline: 
     for seat in endpoint_of:
         start(seat)
     try:
+        # A seat that a fault has killed may yet be started again.
         while len(playing) < len(endpoints) or not all(task.done() for _, task in playing.values()):
             # The launcher's process faults come as orders, since a signal would strike every seat.
             while lifeline and not lifeline.replies.empty():

@@ -17,7 +17,9 @@ from tssa_core.errors import InputError
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
 _PAPER_SWEEP = {"pilot_length": [16, 32, 64, 128, 256, 512, 1024]}
 _PAPER_FRAMES = 20_000
-_TRADEOFF_FRAMES = 2000
+# Under zf, only some schemes leave hopeless links idle. And without pbr_bits, some would count 32 bits for a power
+# that the others report in 8. Neither has anything to do with the steps.
+_TRADEOFF_SETTINGS = {"frames": 2000, "precoder": "rzf", "pbr_bits": 8}
 
 
 def study(options: Namespace) -> None:
@@ -28,13 +30,13 @@ def study(options: Namespace) -> None:
         raise InputError("a key is swept twice: give all its values in one --sweep")
     if options.paper:
         settings = {"frames": _PAPER_FRAMES, **settings}
-        schemes, sweeps = schemes or _PAPER_SCHEMES, _PAPER_SWEEP | sweeps
+        schemes = schemes or _PAPER_SCHEMES
+        sweeps = _PAPER_SWEEP | sweeps
     if options.tradeoff:
         # Channel data fixes the arrays' places.
         movable = (name for name in BUILT_IN if not (settings.get("channels") and find_scheme(name, "").central))
         schemes = schemes or [*movable, "genie"]
-        # Under zf some schemes leave hopeless links idle and others do not, which has nothing to do with the steps.
-        settings = {"frames": _TRADEOFF_FRAMES, "precoder": "rzf", **settings}
+        settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
     points = plan(settings, schemes, sweeps)
     try:

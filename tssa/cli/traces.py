@@ -29,7 +29,8 @@ def show(options: Namespace) -> None:
         for view in frames:
             print(*story(view, options.user), sep="\n")
         return
-    wanted, shown = _filter(trace, options), False
+    wanted = _filter(trace, options)
+    shown = False
     for view in frames:
         if records := list(filter(wanted, view.records)):
             lines = (json.dumps(describe.as_json(each)) for each in records) if options.json else ladder(view, records)

@@ -22,7 +22,8 @@ def watch(options: Namespace) -> None:
     )
 
     async def serve() -> None:
-        ended, loop = asyncio.Event(), asyncio.get_running_loop()
+        ended = asyncio.Event()
+        loop = asyncio.get_running_loop()
 
         def end_with_the_cell() -> None:
             os.read(0, 1)

@@ -25,7 +25,8 @@ class Overview:
         place = brief["frame"] // self._stretch
         self._kept[place] = min(self._kept.get(place, brief), brief, key=_by_trouble)
         if len(self._kept) > _OVERVIEW_POINTS:
-            kept, self._kept = self._kept, {}
+            kept = self._kept
+            self._kept = {}
             self._stretch *= 2
             for earlier in kept.values():
                 self.add(earlier)

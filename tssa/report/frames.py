@@ -1,5 +1,6 @@
 """What the pages show of one frame."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -30,12 +31,13 @@ def moment(view: FrameView, result: Json) -> Json:
 
 def details(view: FrameView, result: Json, only_user: int | None = None) -> Json:
     """With `only_user`, it leaves out what the others heard and sent."""
-    truth, start_ns = view.score.truth, stage_start_ns(view.scenario, view.config, view.number, 0)
+    truth = view.score.truth
+    start_ns = stage_start_ns(view.scenario, view.config, view.number, 0)
     users = range(view.config.users) if only_user is None else [only_user]
     records = view.records
     if only_user is not None:
-        own = {nodes.user_name(only_user), nodes.rru_name(_heard_from(view, result, only_user)), nodes.CHANNEL}
-        records = [record for record in records if leaf_of(record) in own]
+        involved = {nodes.user_name(only_user), nodes.rru_name(_heard_from(view, result, only_user)), nodes.CHANNEL}
+        records = [record for record in records if leaf_of(record) in involved]
     return {
         **moment(view, result),
         **{key: result[key] for key in ("status", "causes", "mean_rate", "absent")},
@@ -67,29 +69,35 @@ def _heard_from(view: FrameView, result: Json, user: int) -> int:
 
 
 def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
-    gain, best_rad, own = (
-        view.truth("best_gain")[:, user],
-        view.truth("best_azimuth_rad")[:, user],
-        _heard_from(view, result, user),
-    )
-    heard = {stage: view.pas_mw(stage, user) for stage in filter(view.played, view.scans)}
+    """What a user heard of every RRU or of its own, and how its frame ended."""
+    gain = view.truth("best_gain")[:, user]
+    best_rad = view.truth("best_azimuth_rad")[:, user]
+    heard_from = _heard_from(view, result, user)
+    heard_mw = {stage: view.pas_mw(stage, user) for stage in filter(view.played, view.scans)}
 
-    def link(rru: int) -> Json:
-        steps = {stage: view.step_azimuths(stage, rru) for stage in heard}
-        scans = [
-            [stage, None if (at := steps[stage]) is None else _rounded(np.degrees(at), 1), _rounded(to_db(pas[rru]), 1)]
-            for stage, pas in heard.items()
-            if pas is not None and view.command(stage, rru)
-        ]
-        return {"gain_db": _rounded(to_db(gain[rru])), "best_deg": _rounded(np.degrees(best_rad[rru])), "scans": scans}
+    def scans(rru: int) -> Iterator[list[Any]]:
+        for stage, pas_mw in heard_mw.items():
+            if pas_mw is not None and view.command(stage, rru):
+                steps_rad = view.step_azimuths(stage, rru)
+                steps_deg = None if steps_rad is None else _rounded(np.degrees(steps_rad), 1)
+                yield [stage, steps_deg, _rounded(to_db(pas_mw[rru]), 1)]
 
-    links = {rru: link(rru) for rru in (range(view.config.rrus) if every_rru else [own])}
-    return {"story": " ".join(outcome(view, user)), "heard_from": own, "links": links}
+    links = {
+        rru: {
+            "gain_db": _rounded(to_db(gain[rru])),
+            "best_deg": _rounded(np.degrees(best_rad[rru])),
+            "scans": [*scans(rru)],
+        }
+        for rru in (range(view.config.rrus) if every_rru else [heard_from])
+    }
+    return {"story": " ".join(outcome(view, user)), "heard_from": heard_from, "links": links}
 
 
 def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     """A serving beam's amplitude in percent, round the cone through its peak, from the array's facing on."""
-    if (rru := result["rru"][user]) is None or (weights := view.serving_beam(rru)) is None:
+    rru = result["rru"][user]
+    weights = None if rru is None else view.serving_beam(rru)
+    if weights is None:
         return None
     tilts_deg = view.scenario.rru_downtilt_deg
     tilt_rad = np.radians(tilts_deg[rru % len(tilts_deg)])
@@ -107,7 +115,8 @@ def _cone(array: Array, zenith_rad: float, downtilt_rad: float) -> Complexes:
 
 def _matrix(view: FrameView) -> Json:
     """What the scheduler saw of the first scan."""
-    measured, report = view.measured(view.scans[0]), view.config.stages[0].report
+    measured = view.measured(view.scans[0])
+    report = view.config.stages[0].report
     title, values = {
         Report.REPORT_INDEX: ("Best step (no quality was reported)", measured.index),
         Report.REPORT_PBR: ("PBR", measured.quality),

@@ -22,7 +22,8 @@ MAX_ASKED = 200
 def write_report(folder: Path, asked: list[range]) -> Path:
     if sum(map(len, asked)) > MAX_ASKED:
         raise InputError(f"--frame names more than the limit of {MAX_ASKED} frames")
-    overview, selection = choice.Overview(), choice.Selection(asked)
+    overview = choice.Overview()
+    selection = choice.Selection(asked)
     surroundings = choice.Surroundings(results.stored_scenario(folder).users)
 
     def take(result: Json) -> None:
@@ -55,7 +56,8 @@ def write_report(folder: Path, asked: list[range]) -> Path:
 
 
 def _embedded_frames(trace: Trace, wanted: list[Json], asked: list[range]) -> list[Json]:
-    embedded, size = [], 0
+    embedded = []
+    size = 0
     for result in wanted:
         number = result["frame"]
         if size > _BUDGET_BYTES and not any(number in span for span in asked):

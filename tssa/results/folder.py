@@ -42,8 +42,9 @@ def new_folder(out: Path | None, label: str) -> Path:
         RESULTS_ROOT.mkdir(exist_ok=True)
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{re.sub(r'[^a-z0-9]+', '-', label.lower())[-40:]}"
         for attempt in itertools.count(1):
+            folder = RESULTS_ROOT / (name if attempt == 1 else f"{name}-{attempt}")
             with contextlib.suppress(FileExistsError):
-                (folder := RESULTS_ROOT / (name if attempt == 1 else f"{name}-{attempt}")).mkdir()
+                folder.mkdir()
                 break
     except OSError as error:
         raise InputError(f"cannot make the folder {out or RESULTS_ROOT}: {error.strerror}") from None
@@ -87,9 +88,14 @@ def resume_or_start(cell: Cell, out: Path | None) -> Path:
 
 def _holds(folder: Path, cell: Cell) -> bool:
     """Compares the folder's scheme as text: nobody has asked for it to be run."""
-    scenario, started = cell.scenario, folder / AS_STARTED
+    scenario = cell.scenario
+    started = folder / AS_STARTED
+    stored = [results.stored_scenario(folder)]
+    # Faults may have been injected since.
+    if started.exists():
+        stored.append(validate(read_scenario_file(started)))
     return (
-        scenario in (results.stored_scenario(folder), started.exists() and validate(read_scenario_file(started)))
+        scenario in stored
         and stored_source(folder, scenario.scheme) == cell.scheme_source
         and (scenario.array in ARRAYS or read_copy(folder / ARRAY_FILE).config() == cell.config.array)
         and (cell.table is None or stored_table(folder).digest == cell.table.digest)

@@ -77,7 +77,8 @@ class Totals:
             self.last_rru = [-1] * self._scenario.users
 
     def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
-        scenario, tallies = self._scenario, {name: figure.tally for name, figure in self._figures.items()}
+        scenario = self._scenario
+        tallies = {name: figure.tally for name, figure in self._figures.items()}
         return {
             "format": RESULTS_FORMAT,
             "version": __version__,
@@ -109,7 +110,8 @@ def read_through(folder: Path, take: Callable[[Json], None]) -> Json:
     """Hands each frame's result to `take`, and returns the summary of those very frames, also if more follow."""
     path = folder.absolute()
     scenario = stored_scenario(path)
-    summary, totals = _final_summary(path, scenario), Totals(scenario)
+    summary = _final_summary(path, scenario)
+    totals = Totals(scenario)
     for result in itertools.islice(read_frames(path, scenario), summary["frames"] if summary else None):
         take(result)
         if summary is None:
@@ -144,7 +146,8 @@ def read_summary(folder: Path) -> Json | None:
     path = folder / SUMMARY_FILE
     if not path.is_file():
         return None
-    checked(shapes.Summary, summary := parse_stored(read_bytes(path, limit_mib=16), str(path)), str(path))
+    summary = parse_stored(read_bytes(path, limit_mib=16), str(path))
+    checked(shapes.Summary, summary, str(path))
     return summary
 
 
@@ -156,7 +159,8 @@ def state_of(folder: Path) -> str | None:
 
 def frames_stored(folder: Path) -> int:
     """From the end of the file alone."""
-    if not (path := folder / FRAMES_FILE).is_file():
+    path = folder / FRAMES_FILE
+    if not path.is_file():
         return 0
     with path.open("rb") as file:
         # Longer than any two frames' lines.
@@ -166,7 +170,7 @@ def frames_stored(folder: Path) -> int:
 
 
 def whole_lines(lines: Iterable[bytes]) -> Iterator[bytes]:
-    """Up to one that was cut short, or is being written: then its rest would come as the next line."""
+    """Stops at a line without its end. If that is still being written, its rest would come as the next line."""
     return itertools.takewhile(lambda line: line.endswith(b"\n"), lines)
 
 
@@ -195,7 +199,8 @@ def write_summary(folder: Path, summary: Json) -> None:
 
 
 def parse_frame(line: bytes, where: str, scenario: Scenario) -> Json:
-    if not checked(shapes.Frame, result := parse_stored(line, where), where).fits(scenario.rrus, scenario.users):
+    result = parse_stored(line, where)
+    if not checked(shapes.Frame, result, where).fits(scenario.rrus, scenario.users):
         raise InputError(
             f"{where}: not a frame of {scenario.rrus} RRUs and {scenario.users} users, as in {SCENARIO_FILE}"
         )

@@ -32,15 +32,14 @@ class _Frame(Strict):
     messages: dict[str, Count]
 
     def fits(self, rrus: int, users: int) -> bool:
-        beams = [self.azimuth_deg, *filter(None, [self.zenith_deg])]
-        lists: list[Sized] = [self.rate, self.rru, self.beam_loss_db, self.memory or self.rate, *beams]
-        return (
-            {len(each) for each in lists} == {users}
-            and all(
-                (rru is None) == (angle is None) for each in beams for rru, angle in zip(self.rru, each, strict=True)
-            )
-            and max(filter(None, self.rru), default=0) < rrus
-        )
+        """Whether it has an entry for each user, a beam for just those that are served, and no RRU too many."""
+        angles = [self.azimuth_deg, self.zenith_deg] if self.zenith_deg else [self.azimuth_deg]
+        by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles]
+        if any(len(entries) != users for entries in by_user) or len(self.memory) not in (0, users):
+            return False
+        served = [rru is not None for rru in self.rru]
+        beams_fit = all([angle is not None for angle in entries] == served for entries in angles)
+        return beams_fit and all(rru < rrus for rru in self.rru if rru is not None)
 
 
 class _Summary(Strict):

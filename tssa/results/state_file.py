@@ -19,14 +19,15 @@ def _path(folder: Path, frame: int) -> Path:
 
 def write_state(folder: Path, frame: int, state: State) -> None:
     if state:
-        np.savez(
-            _path(folder, frame), allow_pickle=False, about=[_FORMAT, frame], **{f"_{k}": v for k, v in state.items()}
-        )
+        # The underscore keeps a scheme's names apart from "about" and from savez's own arguments.
+        arrays = {f"_{name}": values for name, values in state.items()}
+        np.savez(_path(folder, frame), allow_pickle=False, about=[_FORMAT, frame], **arrays)
 
 
 def read_state(folder: Path, frame: int) -> State:
     """What that frame handed on."""
-    if frame < 0 or not (path := _path(folder, frame)).is_file():
+    path = _path(folder, frame)
+    if frame < 0 or not path.is_file():
         return {}
     try:
         with np.load(path, allow_pickle=False) as stored:

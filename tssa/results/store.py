@@ -52,6 +52,7 @@ class RunStore:
         self._resumed_at = self.frames_done
         self._started = self._latest = 0.0
         self._trace = None
+        # False while a frame is in the trace's journal, and perhaps not yet among the frames.
         self._settled = True
         if scenario.trace != "off":
             missing = range(frames_in_chunks(folder, stage_start_ns(scenario, config, 1, 0)), self.frames_done)
@@ -121,7 +122,8 @@ class RunStore:
     def _drop_cut_line(self) -> None:
         size = self._file.seek(0, 2)
         # Longer than any frame's line.
-        self._file.seek(start := max(0, size - 2**22))
+        start = max(0, size - 2**22)
+        self._file.seek(start)
         self._file.truncate(start + self._file.read().rfind(b"\n") + 1)
 
     def _write_summary(self, state: str, error: str | None) -> None:

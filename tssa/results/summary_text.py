@@ -63,9 +63,9 @@ def summary_text(scenario: Scenario, summary: Json) -> str:
     lines += ["", *tally_lines(scenario, summary)]
     if cost := summary.get("fault_cost"):
         lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]
-        for name, each in cost.items():
-            change = f"{figure_text(each['change']):>8}   {interval_text(each['change_ci95'])}"
-            lines.append(f"{name:<21}{figure_text(each['without_faults']):>8}   {change}")
+        for name, figure in cost.items():
+            change = f"{figure_text(figure['change']):>8}   {interval_text(figure['change_ci95'])}"
+            lines.append(f"{name:<21}{figure_text(figure['without_faults']):>8}   {change}")
         lines.append("")
     lines.append(f"Results:  {short_path(Path(summary['folder']))}")
     return "\n".join(lines)
@@ -73,7 +73,9 @@ def summary_text(scenario: Scenario, summary: Json) -> str:
 
 def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     """How the frames ended, and what the faults did."""
-    frames, degraded, failed = summary["frames"], summary["frames_degraded"], summary["frames_failed"]
+    frames = summary["frames"]
+    degraded = summary["frames_degraded"]
+    failed = summary["frames_failed"]
     done = f"{frames}" if summary["state"] == "done" else f"{frames} of {scenario.frames} ({summary['state']})"
     pace = f"; {summary['frames_per_s']:.1f} frames/s" if summary["frames_per_s"] else ""
     lines = [

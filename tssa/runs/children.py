@@ -39,9 +39,11 @@ class Child:
     def restart(self) -> None:
         """A shared process comes back with its seats as the faults left them."""
         self.kill()
-        self.process, self._unanswered = self._spawn(), 0
-        for seat, order in self.down.items() if len(self.seats) > 1 else ():
-            self._tell(order, seat)
+        self.process = self._spawn()
+        self._unanswered = 0
+        if len(self.seats) > 1:
+            for seat, order in self.down.items():
+                self._tell(order, seat)
 
     def do(self, order: Order, seat: str, limit_s: float) -> None:
         """Does this to one seat, and to no other, before it returns."""
@@ -51,8 +53,10 @@ class Child:
             self._await_answers(limit_s)
         elif order in ("freeze", "thaw"):
             self.signal(signal.SIGSTOP if order == "freeze" else signal.SIGCONT)
+        elif order == "kill":
+            self.kill()
         else:
-            (self.kill if order == "kill" else self.restart)()
+            self.restart()
         if order in ("kill", "freeze"):
             self.down[seat] = order
 

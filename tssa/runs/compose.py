@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,8 @@ def compose_file(
 ) -> str:
     """`settings` are those that the user gave, and `scenario` is what they resolve to."""
     groups = placement.groups(scenario.rrus, scenario.users, processes)
-    if (containers := sum(nodes.role_of(seats[0]) == USER for seats in groups)) >= _MAX_ON_A_BRIDGE:
+    containers = sum(nodes.role_of(seats[0]) == USER for seats in groups)
+    if containers >= _MAX_ON_A_BRIDGE:
         raise InputError(
             f"users = {scenario.users} would put {containers + 1} containers on one bridge network, which holds "
             f"about {_MAX_ON_A_BRIDGE:,}: lower users, or let them share containers with --processes"
@@ -77,7 +79,8 @@ def compose_file(
     }
     text = f"{_HEADER}\nx-node: &node\n{_dump(common, 2)}\nservices:\n"
     for seats in ([HOME], [CHANNEL], *groups):
-        node, service = placement.name_of(seats), _service(seats, tls)
+        node = placement.name_of(seats)
+        service = _service(seats, tls)
         if node == HOME:
             service |= _home(settings, scenario, service.get("volumes", []))
             service["command"] += f" --pace {pace:g}" if pace else ""
@@ -91,7 +94,9 @@ def compose_file(
 
 
 def _service(seats: list[str], tls: Path | None) -> Service:
-    node, role, served = seats[0], nodes.role_of(seats[0]), " ".join(placement.serve_arguments(seats))
+    node = seats[0]
+    role = nodes.role_of(seats[0])
+    served = " ".join(placement.serve_arguments(seats))
     command = "--resume" if node == HOME else f"serve {served} --home {HOME}:{_PORT} --log-level warning"
     service: Service = {"command": f"{command} --listen 0.0.0.0:{_PORT}", "networks": _NETWORKS[role]}
     if tls:
@@ -114,26 +119,11 @@ def _publish_page(home: Service, port: int, url: str | None, frames: int) -> Non
 def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Service:
     given = scenario.model_dump(include={"format", *settings}, exclude_none=True)
     volumes = [*volumes, "./results:/work/results", "${TSSA_DATA:-.}:/data:ro"]
-    if scenario.channels:
-        folder = enclosing_folder(source := Path(scenario.channels))
-        volumes.append(_mount(folder, "/channels"))
-        given["channels"] = str("/channels" / source.relative_to(folder))
-    if scenario.array not in ARRAYS:
-        given["array"] = "/arrays/export" if Path(scenario.array).is_dir() else "/arrays/array.csv"
-        volumes.append(_mount(Path(scenario.array), given["array"]))
-    if scenario.array_positions:
-        given["array_positions"] = "/arrays/positions.csv"
-        volumes.append(_mount(Path(scenario.array_positions), given["array_positions"]))
-    search_path = {}
-    where, _, class_name = scenario.scheme.rpartition(":")
-    if file := scheme_file(scenario.scheme):
-        volumes.append(_mount(file, "/schemes/scheme.py"))
-        given["scheme"] = f"/schemes/scheme.py:{class_name}"
-    elif where:
-        package = sys.modules[where.partition(".")[0]]
-        root = Path(next(iter(package.__path__)) if hasattr(package, "__path__") else str(package.__file__))
-        volumes.append(_mount(root, _literal(f"/schemes/{root.name}")))
-        search_path = {"PYTHONPATH": "/opt/tssa:/schemes"}
+    for key, name_inside, mount in _named_files(scenario):
+        given[key] = name_inside
+        volumes.append(mount)
+    installed_scheme = ":" in scenario.scheme and not scheme_file(scenario.scheme)
+    search_path = {"PYTHONPATH": "/opt/tssa:/schemes"} if installed_scheme else {}
     return {
         # Only this service builds, so that the image is built once.
         "build": {"context": ".", "args": {"BASE_IMAGE": "${TSSA_BASE_IMAGE:-python:3.11-slim}"}},
@@ -149,9 +139,31 @@ def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Serv
     }
 
 
+def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
+    """For each setting that names a file: its key, its value inside the container, and the mount that puts it there."""
+    if scenario.channels:
+        source = Path(scenario.channels)
+        folder = enclosing_folder(source)
+        yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
+    if scenario.array not in ARRAYS:
+        inside = "/arrays/export" if Path(scenario.array).is_dir() else "/arrays/array.csv"
+        yield "array", inside, _mount(Path(scenario.array), inside)
+    if scenario.array_positions:
+        inside = "/arrays/positions.csv"
+        yield "array_positions", inside, _mount(Path(scenario.array_positions), inside)
+    module, _, class_name = scenario.scheme.rpartition(":")
+    if file := scheme_file(scenario.scheme):
+        yield "scheme", f"/schemes/scheme.py:{class_name}", _mount(file, "/schemes/scheme.py")
+    elif module:
+        package = sys.modules[module.partition(".")[0]]
+        root = Path(next(iter(package.__path__)) if hasattr(package, "__path__") else str(package.__file__))
+        yield "scheme", scenario.scheme, _mount(root, _literal(f"/schemes/{root.name}"))
+
+
 def _scenario_variables(text: str) -> dict[str, str]:
     """DEFAULT_SCENARIO, and DEFAULT_SCENARIO_2 and on for what Linux's 128 KiB a variable cannot hold."""
-    if (size := len(text.encode())) > 2**20:
+    size = len(text.encode())
+    if size > 2**20:
         raise InputError(f"the scenario takes {size:,} bytes, and a Compose file carries 1 MiB: use TSSA_SCENARIO")
     pieces = (text[start : start + _PIECE_CHARACTERS] for start in range(0, len(text), _PIECE_CHARACTERS))
     return {f"DEFAULT_SCENARIO{f'_{n}' if n > 1 else ''}": _literal(piece) for n, piece in enumerate(pieces, 1)}
@@ -163,7 +175,8 @@ def _healthcheck(*tls_arguments: str) -> Service:
 
 
 def _mount(source: Path, target: str) -> Service:
-    source, here = source.absolute(), Path.cwd()
+    source = source.absolute()
+    here = Path.cwd()
     path = f"./{source.relative_to(here)}" if source.is_relative_to(here) else str(source)
     return {"type": "bind", "source": _literal(path), "target": target, "read_only": True}
 

@@ -15,7 +15,9 @@ from tssa_core.settings.faults import FAULT_KINDS, Freeze, Kill, ProcessFault, R
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings
 from tssa_core.settings.scenario import Scenario
 
+# The longest wait between two looks into the mailbox.
 _PAUSE_S = 0.02
+_MADE_UP_S = 0.002
 
 
 class Command(Settings):
@@ -45,12 +47,13 @@ class Controls:
             return 0
         if is_paused(self._state, frame):
             return _PAUSE_S
-        now, pace = time.monotonic(), self._state["pace"]
+        clock_s = time.monotonic()
+        pace = self._state["pace"]
         due = self._began + (self.scenario.frame_ms / 1000 / pace if pace else 0)
-        if now < due:
-            return min(due - now, _PAUSE_S)
+        if clock_s < due:
+            return min(due - clock_s, _PAUSE_S)
         # A sleep that ran a little long is made up for, and a slow frame is not.
-        self._began = max(due, now - 0.002)
+        self._began = max(due, clock_s - _MADE_UP_S)
         return 0
 
     def obey(self, request: object, frame: int) -> Json:
@@ -59,38 +62,51 @@ class Controls:
             given = Command.model_validate(request)
         except ValidationError as error:
             raise InputError(first_problem(error, "the request")) from None
-        state, faults = self._state, self.scenario.faults
+        # A step is a pause before the frame after this one.
+        frames_done = frame + 1 if given.command == "step" else frame
+        said = self._carry_out(given, frames_done)
+        if self._mailbox:
+            self._mailbox.keep(self._state)
+        return {"said": said, "frames": frames_done}
+
+    def _carry_out(self, given: Command, frame: int) -> str:
+        faults = self.scenario.faults
         match given.command:
             case "pause" | "step":
-                frame += given.command == "step"
-                state["until"], said = frame, f"Paused after {frame} frames."
+                self._state["until"] = frame
+                return f"Paused after {frame} frames."
             case "resume":
-                state["until"], said = None, f"Playing from frame {frame}."
+                self._state["until"] = None
+                return f"Playing from frame {frame}."
             case "pace":
-                state["pace"] = given.pace
-                said = f"The pace is {given.pace:g} times emulated time." if given.pace else "The pace is not limited."
+                self._state["pace"] = given.pace
+                return (
+                    f"The pace is at most {given.pace:g} times emulated time."
+                    if given.pace
+                    else "The pace is not limited."
+                )
             case "stop":
                 self._take(self._changed(frames=max(1, frame)))
-                state["until"], said = None, f"Stopped after {max(1, frame)} frames."
+                self._state["until"] = None
+                return f"Stopped after {self.scenario.frames} frames."
             case "inject":
                 self._take(self._with_fault(tidy(given.fault), frame))
                 fault = self.scenario.faults[-1]
-                said = f"{fault.kind}#{len(faults)} begins at frame {fault.span[0]}."
+                return f"{fault.kind}#{len(faults)} begins at frame {fault.span[0]}."
             case _:
-                if not 0 <= (position := given.position) < len(faults):
+                position = given.position
+                if not 0 <= position < len(faults):
                     raise InputError(f"there is no fault {position}: the run has {len(faults)}, which count from 0")
                 ended = _ended(faults[position], frame)
                 self._take(self._changed(faults=[*faults[:position], ended, *faults[position + 1 :]]))
-                said = f"{faults[position].kind}#{position} is cleared from frame {frame} on."
-        if self._mailbox:
-            self._mailbox.keep(state)
-        return {"said": said, "frames": frame}
+                return f"{faults[position].kind}#{position} is cleared from frame {frame} on."
 
     def _with_fault(self, keys: Json, frame: int) -> Scenario:
         kind = FAULT_KINDS.get(str(keys.get("kind")).strip().lower(), RangedFault)
         begins = "frame" if issubclass(kind, ProcessFault) else "from_frame"
         scenario = self._changed(faults=[*self.scenario.faults, {begins: frame, **keys}])
-        if (first := scenario.faults[-1].span[0]) < frame:
+        first = scenario.faults[-1].span[0]
+        if first < frame:
             raise InputError(f"frame {first} has been played: the next is {frame}")
         check_open_seats(scenario, self._state["open_seats"])
         return scenario
@@ -107,7 +123,8 @@ class Controls:
 
 def _ended(fault: RangedFault | ProcessFault, frame: int) -> Json:
     """The fault as it must stand for the frames so far to stay as they were, and no later one to feel it."""
-    keys, (first, last) = fault.model_dump(exclude_none=True), fault.span
+    keys = fault.model_dump(exclude_none=True)
+    (first, last) = fault.span
     if first == MAX_FRAMES or (last is not None and last < frame):
         raise InputError(f"that {fault.kind} fault is over already")
     if first >= frame:

@@ -36,22 +36,34 @@ class EmbeddedCell:
         # As in the node processes: a pool's size can change a product's last bit.
         with threadpool_limits(1, "blas"):
             for frame in itertools.count():
-                while steering and (wait_s := steering.wait_s(frame)):
-                    time.sleep(wait_s)
-                if steering and steering.scenario is not self._home.scenario:
-                    self._home.change(steering.scenario)
-                if frame >= (scenario := self._home.scenario).frames:
+                if steering:
+                    self._follow(steering, frame)
+                scenario = self._home.scenario
+                if frame >= scenario.frames:
                     return
                 scenario.require_hubs(frame)
                 yield self.play(frame, scenario.away(frame))
 
+    def _follow(self, steering: Steering, frame: int) -> None:
+        while wait_s := steering.wait_s(frame):
+            time.sleep(wait_s)
+        if steering.scenario is not self._home.scenario:
+            self._home.change(steering.scenario)
+
     def play(self, frame: int, absent: set[str]) -> Outcome:
         roster = [node for node in self._leaves if node not in absent]
-        return at_once(self._home.play(frame, roster, self._exchange))()
+        ending = at_once(self._home.play(frame, roster, self._exchange))
+        return ending()
 
     async def _exchange(self, outgoing: dict[str, Packet], inbox: Inbox) -> None:
         """Passes each of the home BS's packets on, through the channel emulator and back."""
         for node, packet in outgoing.items():
-            arrival = (HOME, packet) if node == CHANNEL else (node, self._leaves[node](packet))
-            for receiver, sent in self._emulator.handle(*arrival):
-                inbox.offer(*((CHANNEL, sent) if receiver == HOME else (receiver, self._leaves[receiver](sent))))
+            if node == CHANNEL:
+                from_channel = self._emulator.handle(HOME, packet)
+            else:
+                from_channel = self._emulator.handle(node, self._leaves[node](packet))
+            for receiver, sent in from_channel:
+                if receiver == HOME:
+                    inbox.offer(CHANNEL, sent)
+                else:
+                    inbox.offer(receiver, self._leaves[receiver](sent))

@@ -39,13 +39,15 @@ def launch(
             children.append(Child(seats, ["--home", address, "--wait", str(scenario.patience_s)], folder))
         _Supervisor(scenario, folder, children, on_frame).watch()
     except RunError as error:
-        state, cause = "failed", str(error)
+        state = "failed"
+        cause = str(error)
         raise
     finally:
         stop_all(children)
         # A home BS that was killed, or stopped from here, has not written down why the run ended.
         with contextlib.suppress(OSError):
-            if results.state_of(folder) in (None, "running") or (cause and results.state_of(folder) == "interrupted"):
+            written = results.state_of(folder)
+            if written in (None, "running") or (cause and written == "interrupted"):
                 results.write_summary(folder, results.Totals.of(folder, scenario).summary(state, cause))
 
 
@@ -116,7 +118,8 @@ class _Supervisor:
                 with contextlib.suppress(OSError, ValueError):
                     assert home.stdin
                     home.stdin.write(b"go\n")
-        if self._home_silent_s > (limit_s := self._scenario.join_deadline_s + self._scenario.deadline_s):
+        limit_s = self._scenario.join_deadline_s + self._scenario.deadline_s
+        if self._home_silent_s > limit_s:
             raise RunError(f"{HOME} has been silent for {limit_s:g} s (join_timeout_s)")
 
     def _revive(self, child: Child, status: int) -> None:
@@ -142,30 +145,32 @@ class _Supervisor:
         """Brings each process into the state that the faults give it in this frame."""
         # Faults may have been injected since the start.
         scenario = results.stored_scenario(self._folder)
-        faults = [fault for _, fault in scenario.faults_of(ProcessFault)]
-        # A home BS that one of them restarted asks again.
-        due = {
-            label: f for label, f in scenario.faults_of(ProcessFault) if f.frame == frame and label not in self._struck
-        }
+        faults = dict(scenario.faults_of(ProcessFault))
+        # A home BS that one of them restarted asks again, and must not be struck twice.
+        due = {label: fault for label, fault in faults.items() if fault.frame == frame and label not in self._struck}
         self._struck.update(due)
         away = scenario.away(frame)
-        for node in sorted({fault.node for fault in faults}):
-            down = self._child_of[node].down
-            own = [fault for fault in faults if fault.node == node]
+        for node in sorted({fault.node for fault in faults.values()}):
             striking = {fault.kind for fault in due.values() if fault.node == node}
-            holding = {fault.kind for fault in own if fault.away(frame)} if node in away else set()
-            if striking - {"freeze"}:
-                self._do("kill", node)
-            if down.get(node) == "kill" and "kill" not in holding:
-                self._do("start", node)
-            if down.get(node) == "kill":
-                continue
-            if "freeze" in holding or ("freeze" in striking and node in nodes.HUBS):
-                self._do("freeze", node)
-                if not holding:
-                    # Long enough to be missed, and short of the wait for its return.
-                    overdue_s = min(scenario.deadline_s, scenario.join_deadline_s) / 2
-                    self._thaw_at[node] = time.monotonic() + scenario.deadline_s + overdue_s
-            elif node in down and node not in self._thaw_at:
-                self._do("thaw", node)
+            lasting = {fault.kind for fault in faults.values() if fault.node == node and fault.away(frame)}
+            self._set_state(node, striking, holding=lasting if node in away else set())
         scenario.require_hubs(frame)
+
+    def _set_state(self, node: str, striking: set[str], holding: set[str]) -> None:
+        """`striking` are the kinds of fault that begin now, and `holding` those that keep the node out of the frame."""
+        down = self._child_of[node].down
+        if striking & {"kill", "restart"}:
+            self._do("kill", node)
+        if down.get(node) == "kill":
+            if "kill" in holding:
+                return
+            self._do("start", node)
+        if "freeze" in holding or ("freeze" in striking and node in nodes.HUBS):
+            self._do("freeze", node)
+            if not holding:
+                # Long enough to be missed, and short of the wait for its return.
+                deadline_s = self._scenario.deadline_s
+                overdue_s = min(deadline_s, self._scenario.join_deadline_s) / 2
+                self._thaw_at[node] = time.monotonic() + deadline_s + overdue_s
+        elif node in down and node not in self._thaw_at:
+            self._do("thaw", node)

@@ -42,7 +42,8 @@ class Mailbox:
             return {}
 
     def require_state(self) -> Json:
-        if not (state := self.state):
+        state = self.state
+        if not state:
             raise InputError(f"{self.run} is not a run with --watch, or not yours")
         return state
 

@@ -39,7 +39,9 @@ class Cell:
     def fingerprint(self) -> str:
         """A digest of what the scenario only names: the channel data, an array's table and a scheme's code."""
         digest = hashlib.sha256(self.scheme_source.encode())
-        if ":" in self.scenario.scheme and not self.scheme_source and (file := module_file(self.scheme)):
+        installed = ":" in self.scenario.scheme and not self.scheme_source
+        file = module_file(self.scheme) if installed else None
+        if file:
             digest.update(file.read_bytes())
         digest.update(self.table.digest if self.table else b"")
         if self.scenario.array != "uca":
@@ -68,7 +70,8 @@ _AS_NAMED = Sources()
 
 def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     table = None
-    if isinstance(channels := settings.get("channels"), str):
+    channels = settings.get("channels")
+    if isinstance(channels, str):
         table = sources.channels(Path(channels), *chosen_nodes(settings))
         settings = _defaults_from(table) | settings
     scenario, array = with_array(settings, sources)

@@ -131,11 +131,13 @@ def _read_file(path: Path) -> RawSettings:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
-        if guessed and (encodings := other_encodings(path)):
+        encodings = other_encodings(path) if guessed else ""
+        if encodings:
             raise InputError(f"{path} is not UTF-8, and looks like {encodings}: save it as UTF-8") from None
         raise InputError(f"{path}: not valid TOML: {error}{toml_hint(text, str(error))}") from None
     if guessed and not repr(settings).isascii():
-        hint = f". If it is {encodings}, save it as UTF-8" if (encodings := other_encodings(path)) else ""
+        encodings = other_encodings(path)
+        hint = f". If it is {encodings}, save it as UTF-8" if encodings else ""
         warnings.warn(f"{path} is not UTF-8; its accented letters were read as Windows-1252{hint}", stacklevel=2)
     return settings
 
@@ -162,11 +164,14 @@ def tidy(value: Any) -> Any:
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
     for key in ("channels", "array_positions"):
-        if isinstance(path := settings.get(key), str):
+        path = settings.get(key)
+        if isinstance(path, str):
             settings[key] = _absolute(path, folder) if path.strip() else None
-    if isinstance(scheme := settings.get("scheme"), str):
+    scheme = settings.get("scheme")
+    if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
-    if isinstance(array := settings.get("array"), str):
+    array = settings.get("array")
+    if isinstance(array, str):
         settings["array"] = _array_name(array, folder)
     return settings
 

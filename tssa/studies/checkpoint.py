@@ -63,8 +63,8 @@ class Checkpoint:
                 return "its schemes, sweeps or --iq differ"
             for old, point, fingerprint in zip(stored["points"], self._points, self._fingerprints, strict=True):
                 # Through the model, so that a setting added by a later release reads as its default.
-                before, now = dict(validate(old["scenario"])), dict(point.cell.scenario)
-                if changed := [key for key in now if before[key] != now[key]]:
+                before, present = dict(validate(old["scenario"])), dict(point.cell.scenario)
+                if changed := [key for key in present if before[key] != present[key]]:
                     return f"{changed[0]} differs"
                 if old["fingerprint"] != fingerprint:
                     return "the channel data, the array's table or the scheme's file has changed"

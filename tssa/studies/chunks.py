@@ -18,7 +18,10 @@ from tssa_core.wire import CellConfig
 
 # Complex values in a batch: enough to spread the cost of each NumPy call.
 _BATCH_VALUES = 2**22
+_MOST_IN_A_BATCH = 256
 _BATCHES_IN_A_CHUNK = 4
+# Stays are played side by side, so a chunk of long ones still has this many, if a batch has the room.
+_FEWEST_STAYS = 32
 
 
 @dataclass(frozen=True)
@@ -36,18 +39,23 @@ class Chunk:
 
 def chunks_of(cell: Cell, first_frame: int, iq: bool) -> Iterator[Chunk]:
     scenario = cell.scenario
-    per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
-    per_frame = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
-    per_frame += iq * (scenario.beam_steps + scenario.rrus) * scenario.pilot_length * 4
-    per_frame += scenario.wave_values
-    batch = int(np.clip(_BATCH_VALUES // per_frame, 1, 256))
+    batch = int(np.clip(_BATCH_VALUES // _values_of_a_frame(cell, iq), 1, _MOST_IN_A_BATCH))
     # Whole stays, since a scheme may remember within one. Long ones go fewer to a chunk, which keeps chunks short.
-    dwell, settings = scenario.dwell_frames, scenario.model_dump_json()
+    stays = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
+    length = stays * scenario.dwell_frames
+    settings = scenario.model_dump_json()
     config = cell.config.SerializeToString()
-    stays = max(batch * _BATCHES_IN_A_CHUNK // dwell, min(batch, 32))
-    for start in range(first_frame, scenario.frames, stays * dwell):
-        frames = range(start, min(start + stays * dwell, scenario.frames))
-        yield Chunk(settings, config, cell.scheme_source, frames, batch, iq)
+    for start in range(first_frame, scenario.frames, length):
+        yield Chunk(settings, config, cell.scheme_source, range(start, min(start + length, scenario.frames)), batch, iq)
+
+
+def _values_of_a_frame(cell: Cell, iq: bool) -> int:
+    scenario = cell.scenario
+    per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
+    links_and_beams = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
+    # One receiver's samples at a time, in about four copies.
+    samples = (scenario.beam_steps + scenario.rrus) * scenario.pilot_length * 4 if iq else 0
+    return links_and_beams + samples + scenario.wave_values
 
 
 def play_chunk(chunk: Chunk, table: PathTable | None) -> Sums:
@@ -57,7 +65,8 @@ def play_chunk(chunk: Chunk, table: PathTable | None) -> Sums:
     scenario = Scenario.model_validate_json(chunk.scenario_json)
     scheme = study_scheme(scenario.scheme, chunk.scheme_source)
     engine = Engine(Cell(scenario, scheme, CellConfig.FromString(chunk.config), table), chunk.iq)
-    sums, firsts = Sums(), np.array(chunk.frames[:: scenario.dwell_frames])
+    sums = Sums()
+    firsts = np.array(chunk.frames[:: scenario.dwell_frames])
     for start in range(0, len(firsts), chunk.batch):
         sums.add(_turns(engine, firsts[start : start + chunk.batch], scenario.dwell_frames, chunk.frames.stop))
     return sums

@@ -44,9 +44,11 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"the sweep of {key} needs a list of one value or more")
-        if len(values) <= MAX_POINTS and (twice := [v for i, v in enumerate(values) if v in values[:i]]):
+        twice = [value for i, value in enumerate(values[:MAX_POINTS]) if value in values[:i]]
+        if twice:
             raise InputError(f"the sweep of {key} has {twice[0]} twice")
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_POINTS:
         raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
 
     sources = Sources(functools.cache(read_channels), functools.cache(read_array), scheme=study_scheme)
@@ -64,16 +66,22 @@ def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[s
 
 
 def _doubt_the_comparison(points: list[Point]) -> None:
-    """Zero-forcing a link that is lost in the noise costs every user, so leaving it idle can decide a ranking."""
-    under_zf = dict.fromkeys(point.cell.scenario.scheme for point in points if point.cell.scenario.precoder == "zf")
-    idling = [name for name in under_zf if name in LEAVE_LINKS_IDLE]
-    serving = [name for name in under_zf if name in (*BUILT_IN, "genie") and name not in LEAVE_LINKS_IDLE]
-    if idling and serving:
-        warnings.warn(
-            f"with precoder = 'zf', leaving hopeless links idle raises the rate of {', '.join(idling)}, but not that "
-            f"of {', '.join(serving)}. To compare their beam alignment alone, set precoder = 'rzf'",
-            stacklevel=2,
-        )
+    """Leaving a hopeless link idle can decide a ranking, and is no part of beam alignment."""
+    # Zero-forcing such a link costs every user. tssa-plus idles under any precoder, which frees the link's power,
+    # but that only counts where links are dead.
+    under_zf = [point.cell.scenario.scheme for point in points if point.cell.scenario.precoder == "zf"]
+    on_data = [point.cell.scenario.scheme for point in points if point.cell.table]
+    for names, idlers, advice in (
+        (under_zf, LEAVE_LINKS_IDLE, "To compare their beam alignment alone, set precoder = 'rzf'"),
+        (on_data, ("tssa-plus",), "It does so under any precoder, and gains from it where channel data has dead links"),
+    ):
+        compared = [name for name in dict.fromkeys(names) if name in (*BUILT_IN, "genie")]
+        idling = [name for name in compared if name in idlers]
+        serving = [name for name in compared if name not in idlers]
+        if idling and serving:
+            problem = f"leaving hopeless links idle raises the rate of {', '.join(idling)}"
+            warnings.warn(f"{problem}, but not that of {', '.join(serving)}. {advice}", stacklevel=2)
+            return
 
 
 def _check_faults(cell: Cell) -> None:

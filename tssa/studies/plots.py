@@ -6,7 +6,7 @@ import itertools
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,47 +42,59 @@ _X_LABELS = {
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MAX_LEGEND = 24
-Result = tuple[Point, Sums]
 
 
-def write_plots(folder: Path, results: list[Result]) -> None:
+class Result(NamedTuple):
+    point: Point
+    sums: Sums
+
+    def mean(self, figure: str) -> float | None:
+        return self.sums.tallies[figure].mean
+
+
+def write_plots(folder: Path, points: list[Point], all_sums: list[Sums]) -> None:
     """Each figure against the first swept key, and the rates' CDF at that key's last value."""
-    swept = [key for key in results[0][0].labels if key != "scheme"]
+    results = list(map(Result, points, all_sums))
+    swept = [key for key in results[0].point.labels if key != "scheme"]
     x_key = swept[0] if swept else "scheme"
-    last = [each for each in results if not swept or each[0].labels[x_key] == results[-1][0].labels[x_key]]
+    last_value = results[-1].point.labels[x_key]
+    at_last_value = [result for result in results if not swept or result.point.labels[x_key] == last_value]
     with own_style():
         for name in _Y_LABELS:
-            if shown := [each for each in results if each[1].tallies[name].mean is not None]:
-                _draw_figure(axes := _new_axes(), name, x_key, shown)
+            if shown := [result for result in results if result.mean(name) is not None]:
+                axes = _new_axes()
+                _draw_figure(axes, name, x_key, shown)
                 _save(axes, folder / name, shown, "Bars are 95% intervals.")
-        _draw_cdf(axes := _new_axes(), x_key if swept else "", last)
-        _save(axes, folder / "rate_cdf", last, "")
+        axes = _new_axes()
+        _draw_cdf(axes, x_key if swept else "", at_last_value)
+        _save(axes, folder / "rate_cdf", at_last_value, "")
         if x_key == "beam_steps":
             _draw_tradeoff(folder / "tradeoff", results)
         elif "beam_steps" in swept:
-            _draw_figure(axes := _new_axes(), "net_rate", x_key, _at_best_steps(results))
+            axes = _new_axes()
+            _draw_figure(axes, "net_rate", x_key, _at_best_steps(results))
             _save(axes, folder / "best_net_rate", results, "Each at its best number of steps. Bars are 95% intervals.")
 
 
 def _draw_tradeoff(stem: Path, results: list[Result]) -> None:
     """What the steps buy, beside what they cost."""
     # The genie comes last, so that the schemes have the same styles in both halves.
-    results = sorted(results, key=lambda each: each[0].labels["scheme"] == "genie")
+    results = sorted(results, key=lambda result: result.point.labels["scheme"] == "genie")
     rate, bits = new_figure(7.4, 3.6).subplots(1, 2)
     _draw_figure(rate, "mean_rate", "beam_steps", results)
-    if reporting := [each for each in results if each[1].tallies["feedback_bits"].mean]:
+    if reporting := [result for result in results if result.mean("feedback_bits")]:
         _draw_figure(bits, "feedback_bits", "beam_steps", reporting)
     bits.set(yscale="log", ylabel="Feedback (bits a frame)")
     _save(rate, stem, results, "Bars are 95% intervals.")
 
 
 def _at_best_steps(results: list[Result]) -> list[Result]:
-    best: dict[str, Result] = {}
+    """Of the points that differ only in their steps, the one with the highest net rate."""
+    rivals: dict[str, list[Result]] = {}
     for point, sums in results:
         labels = {key: value for key, value in point.labels.items() if key != "beam_steps"}
-        rivals = best.setdefault(repr(labels), own := (Point(labels, point.cell), sums)), own
-        best[repr(labels)] = max(rivals, key=lambda each: each[1].tallies["net_rate"].mean or 0)
-    return list(best.values())
+        rivals.setdefault(repr(labels), []).append(Result(Point(labels, point.cell), sums))
+    return [max(group, key=lambda result: result.mean("net_rate") or 0) for group in rivals.values()]
 
 
 def _new_axes() -> Axes:
@@ -95,14 +107,11 @@ def _styles() -> Iterator[dict[str, Any]]:
 
 
 def _value_text(key: str, value: Any) -> str:
+    """A value for a label. Of a path, only the end that tells files apart."""
     text = label_text(value)
-    return (
-        Path(text).name
-        if key in ("scheme", "array")
-        else "/".join(Path(text).parts[-2:])
-        if key == "channels"
-        else text
-    )
+    if key in ("scheme", "array"):
+        return Path(text).name
+    return "/".join(Path(text).parts[-2:]) if key == "channels" else text
 
 
 def _series(point: Point, x_key: str) -> str:
@@ -190,7 +199,7 @@ def _provenance(results: list[Result]) -> str:
         "frames": "{} frames",
         "seed": "seed {}",
     }
-    swept = [key for key in results[0][0].labels if key not in (*words, "scheme")]
+    swept = [key for key in results[0].point.labels if key not in (*words, "scheme")]
     columns = {key: [getattr(scenario, key) for scenario in scenarios] for key in words}
     columns |= {key: [point.labels[key] for point, _ in results] for key in swept}
     shared = [

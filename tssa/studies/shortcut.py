@@ -33,7 +33,8 @@ class Shortcut(Carrier):
         self._faults = MessageFaults(radio.scenario, radio.scenario.seed)
 
     async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
-        config, plan = self._config, self._config.stages[stage]
+        config = self._config
+        plan = self._config.stages[stage]
         amplitude = self._radio.scan(stage, sweeps.beams(self._array), sweeps.power_mw)
         if self._iq:
             heard = [self._hear(stage, nodes.user_name(k), amplitude[:, :, k]) for k in range(config.users)]
@@ -44,16 +45,20 @@ class Shortcut(Carrier):
         if stage == len(config.stages) - 1 and plan.report in PICKING:
             self.picks, self.picked = measured.index, sweeps.sent
         lost, sent = self._losses("beam_report", plan.name)
-        self.spent.feedback_bits += config.rrus * link_bits(plan) * sent.sum(axis=1) * sweeps.sent
+        reports_sent = np.where(sweeps.sent, sent.sum(axis=1), 0)
+        self.spent.feedback_bits += reports_sent * config.rrus * link_bits(plan)
         return replace(measured, index=np.where(lost[:, None], -1, measured.index))
 
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
-        config, stage, paired = self._config, len(self._config.stages), serving.user >= 0
+        config = self._config
+        stage = len(self._config.stages)
+        paired = serving.user >= 0
         effective = self._radio.effective_channel(serving.beams(self._array, self.codebooks[-1]) * paired[..., None])
-        sending = paired & ~np.take_along_axis(self._losses("uplink_grant", "uplink")[0], serving.user, axis=1)
+        grant_lost, _ = self._losses("uplink_grant", "uplink")
+        sending = paired & ~np.take_along_axis(grant_lost, serving.user, axis=1)
         # [B, RRU, pilot]: pilot p comes from RRU p's user.
         amplitude = np.take_along_axis(effective, serving.user[:, None], axis=2)
-        amplitude *= (sending * np.sqrt(pilot_mw)[:, None])[:, None]
+        amplitude *= np.where(sending, np.sqrt(pilot_mw)[:, None], 0)[:, None]
         self.spent.fronthaul_bits += paired.sum(axis=1) * uplink_bits(config.rrus)
         if not self._iq:
             return self._radio.correlations(stage, amplitude), paired
@@ -68,9 +73,10 @@ class Shortcut(Carrier):
 
     def _losses(self, message: str, stage: str) -> tuple[Bools, Ints]:
         """For each user, whether its message never arrives, and how often it is sent. Both [B, K]."""
-        users, draws = map(nodes.user_name, range(self._config.users)), self._radio.draws
+        users = map(nodes.user_name, range(self._config.users))
+        draws = self._radio.draws
         if not self._radio.scenario.faults:
             sent_once = np.ones((len(draws.frames), self._config.users), np.int64)
-            return sent_once == 0, sent_once
+            return np.zeros(sent_once.shape, bool), sent_once
         lost, sent = zip(*(self._faults.losses(draws, message, user, stage) for user in users), strict=True)
         return np.stack(lost, axis=1), np.stack(sent, axis=1)

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import tee
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def conduct(
             from tssa.studies.plots import write_plots
 
             write_tables(checkpoint.folder, points, checkpoint.sums)
-            write_plots(checkpoint.folder, list(zip(points, checkpoint.sums, strict=True)))
+            write_plots(checkpoint.folder, points, checkpoint.sums)
             checkpoint.save("done")
     return Study(checkpoint.folder, list(map(row_of, points, checkpoint.sums)))
 
@@ -88,7 +88,8 @@ def _play_the_rest(
             table = list(distinct).index(id(point.cell.table))
             yield from ((position, (chunk, table)) for chunk in chunks_of(point.cell, done[position], iq))
 
-    workers = sum(1 for _ in zip(range(workers), work(), strict=False))
+    # No more workers than there are chunks.
+    workers = len(list(islice(work(), workers)))
     owners, tasks = tee(work())
     queue = (task for _, task in tasks)
     if client:

@@ -30,12 +30,13 @@ class Sums:
         totals: dict[str, tuple[Floats, Ints]] = {}
         stays = 0
         for batch in turns:
-            stays = max(stays, size := len(batch.rate))
+            size = len(batch.rate)
+            stays = max(stays, size)
             for name, values in batch.figures.items():
                 total, length = totals.setdefault(name, (np.zeros(stays), np.zeros(stays, np.int64)))
                 known = ~np.isnan(values)
                 total[:size] += np.where(known, values, 0)
-                length[:size] += known
+                length[:size][known] += 1
             self.frames += size
             self._count(np.bincount(np.ceil(batch.rate.ravel() / RATE_STEP).astype(np.int64)))
         for name, (total, length) in totals.items():
@@ -81,8 +82,7 @@ class _Stored(Strict):
     def _possible(self) -> Self:
         for name, tally in self.tallies.items():
             most = tally.frames if name in SHARES else math.inf
-            if name not in FIGURES or not (
-                0 <= tally.total <= most and bool(tally.frames) <= tally.stays <= tally.frames
-            ):
+            possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames
+            if not (name in FIGURES and 0 <= tally.total <= most and possible_stays):
                 raise ValueError(f"no frames give these sums of {name}")
         return self

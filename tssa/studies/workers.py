@@ -79,9 +79,11 @@ class _Worker:
             assert process.stdin and process.stdout
             try:
                 # The worker keeps its last table, so each travels once.
-                pickle.dump((chunk, table is self._table or table), process.stdin)
+                same_table = table is self._table
+                pickle.dump((chunk, same_table, None if same_table else table), process.stdin)
                 process.stdin.flush()
-                self._table, answer = table, pickle.load(process.stdout)
+                self._table = table
+                answer = pickle.load(process.stdout)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 self._end()
                 continue
@@ -99,7 +101,8 @@ class _Worker:
             if self._dismissed:
                 raise RunError("the study is over")
             if self._process is None:
-                pipe, self._table = subprocess.PIPE, None
+                pipe = subprocess.PIPE
+                self._table = None
                 try:
                     # A group of its own, since Ctrl-C is the study's to handle.
                     self._process = subprocess.Popen(
@@ -111,7 +114,8 @@ class _Worker:
 
     def _end(self) -> None:
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process:
             # Leaving the block closes the pipes, and waits.
             with contextlib.suppress(OSError), process:
@@ -122,7 +126,8 @@ def _work() -> None:
     # What a scheme prints must not get into the pipe.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    parent, table = os.getppid(), None
+    parent = os.getppid()
+    table = None
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:
@@ -132,8 +137,9 @@ def _work() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            chunk, given = pickle.load(sys.stdin.buffer)
-            table = table if given is True else given
+            chunk, same_table, new_table = pickle.load(sys.stdin.buffer)
+            if not same_table:
+                table = new_table
             try:
                 answer: object = play_chunk(chunk, table)
             except Exception as error:

@@ -18,7 +18,8 @@ class Verdict:
 
 def check(trace: Trace, wanted: range) -> Verdict:
     """Stops at the first message that breaks a rule."""
-    verdict, previous = Verdict(), -1
+    verdict = Verdict()
+    previous = -1
     for view in trace.frames(wanted, sound=False):
         verdict.breach = first_breach(view)
         if view.number <= previous:

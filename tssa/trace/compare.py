@@ -19,12 +19,14 @@ _SKIPPED = ("picks",)
 
 def difference(record: Record, packet: Packet, tolerance: float) -> str | None:
     """How `packet` differs from the recorded message, or None if it does not."""
-    if (message := wire.type_of(packet)) != record.type:
+    message = wire.type_of(packet)
+    if message != record.type:
         reason = f" ({packet.silence.rejected})" if packet.silence.rejected else ""
         return f"the node sent {message}{reason} instead"
     if (packet.frame, packet.stage) != (record.packet.frame, record.packet.stage):
         return f"it is numbered for frame {packet.frame}, stage {packet.stage}"
-    recorded, replayed = body_of(record), getattr(packet, message)
+    recorded = body_of(record)
+    replayed = getattr(packet, message)
     bulk = BULK_FIELDS.get(message, ())
     for position, name in enumerate(bulk):
         expected = np.array(record.fingerprint[3 * position : 3 * position + 3])
@@ -63,13 +65,20 @@ def _differences(recorded: Message, replayed: Message, tolerance: float, skipped
             yield f"{name} has the length {len(new)}, and the trace has {len(old)}"
         elif isinstance(old, bytes):
             before, after = (np.frombuffer(data, _ARRAY_TYPES.get(name, wire.IQ)) for data in (old, new))
-            if not (error := np.linalg.norm(after - before)) <= tolerance * (norm := np.linalg.norm(before)):
+            error, norm = np.linalg.norm(after - before), np.linalg.norm(before)
+            if not error <= tolerance * norm:
                 yield f"{name} differs by {error / (norm or 1):.2g} of its norm"
         else:
-            pairs = zip(old, new, strict=True) if field.is_repeated else [(old, new)]
+            # A rate or a level in dB may well be 0, where no relative error makes sense.
             floor = tolerance if name.endswith(("_db", "rate")) else 0.0
-            for index, (was, now) in enumerate(pairs):
-                if not (
-                    math.isclose(was, now, rel_tol=tolerance, abs_tol=floor) if isinstance(was, float) else was == now
-                ):
-                    yield f"{name}{f'[{index}]' if field.is_repeated else ''} is {now}, and the trace has {was}"
+            pairs = zip(old, new, strict=True) if field.is_repeated else [(old, new)]
+            for index, (expected, found) in enumerate(pairs):
+                if not _agree(expected, found, tolerance, floor):
+                    place = f"{name}[{index}]" if field.is_repeated else name
+                    yield f"{place} is {found}, and the trace has {expected}"
+
+
+def _agree(expected: Any, found: Any, tolerance: float, floor: float) -> bool:
+    if isinstance(expected, float):
+        return math.isclose(expected, found, rel_tol=tolerance, abs_tol=floor)
+    return bool(expected == found)

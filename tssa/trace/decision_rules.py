@@ -6,6 +6,7 @@ from home_bs.schemes.registry import BUILT_IN, find_scheme
 from home_bs.schemes.rules import equal
 from tssa_core import nodes
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
+from tssa_core.wire import Record
 
 
 def decision_breaches(view: FrameView) -> Breaches:
@@ -21,19 +22,23 @@ def _power(view: FrameView) -> Breaches:
     budget_mw = view.config.power_mw * (1 + 1e-6)
     for stage in view.stages[:-1]:
         command, signal = ("uplink_grant", "uplink_pilot") if stage == "uplink" else ("scan_command", "sweep")
-        commands, spent_mw = view.sent(stage, command), 0.0
+        commands = view.sent(stage, command)
+        spent_mw = 0.0
         for record in commands.values():
-            if not (spent_mw := spent_mw + body_of(record).power_mw) <= budget_mw:
+            spent_mw += body_of(record).power_mw
+            if not spent_mw <= budget_mw:
                 yield Breach("power budget", record, f"it brings the stage to {spent_mw:g} of {budget_mw:.4g} mW")
         for leaf, record in view.sent(stage, signal).items():
             if leaf in commands:
                 yield from equal("power", record, "power_mw", body_of(commands[leaf]).power_mw)
-    request, record = view.request, view.records[-2]
-    if (
-        not (spent_mw := np.linalg.norm(np.frombuffer(request.precoder, "<c16")) ** 2 * request.stream_power_mw)
-        <= budget_mw
-    ):
-        yield Breach("power budget", record, f"the data phase spends {spent_mw:g} of {budget_mw:.4g} mW")
+    spent_mw = float(np.linalg.norm(np.frombuffer(view.request.precoder, "<c16"))) ** 2 * view.request.stream_power_mw
+    if not spent_mw <= budget_mw:
+        yield Breach("power budget", _score_request(view), f"the data phase spends {spent_mw:g} of {budget_mw:.4g} mW")
+
+
+def _score_request(view: FrameView) -> Record:
+    """A frame ends with that, and with the score."""
+    return view.records[-2]
 
 
 def _one_to_one(view: FrameView) -> Breaches:
@@ -49,7 +54,7 @@ def _one_to_one(view: FrameView) -> Breaches:
     damaged = view.copies("uplink", "uplink_grant").keys() - taken.values()
     served = [(rru, nodes.user_name(user)) for rru, user in enumerate(view.request.served_user) if user >= 0]
     if len({user for _, user in served}) < len(served):
-        yield Breach("one-to-one pairing", view.records[-2], "a user is served twice")
+        yield Breach("one-to-one pairing", _score_request(view), "a user is served twice")
     for rru, user in served:
         if taken.get(rru) != user and user not in damaged:
-            yield Breach("one-to-one pairing", view.records[-2], f"rru-{rru} serves {user}, who has no such grant")
+            yield Breach("one-to-one pairing", _score_request(view), f"rru-{rru} serves {user}, who has no such grant")

@@ -10,7 +10,7 @@ from google.protobuf import json_format
 from tssa_core.links.view import FATES, body_of, is_delivered
 from tssa_core.radio.measurement import Levels
 from tssa_core.text import printable
-from tssa_core.wire import BeamCommand, CellConfig, Record, ScanCommand, StageConfig
+from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig
 
 
 def degrees(angle_rad: float) -> str:
@@ -18,7 +18,10 @@ def degrees(angle_rad: float) -> str:
 
 
 def dbm(power_mw: float) -> float:
-    return 10 * math.log10(power_mw) if power_mw > 0 else -math.inf if power_mw == 0 else math.nan
+    if power_mw == 0:
+        return -math.inf
+    # A corrupted message may hold anything.
+    return 10 * math.log10(power_mw) if power_mw > 0 else math.nan
 
 
 def sector(centre_rad: float, half_range_rad: float) -> str:
@@ -45,19 +48,15 @@ def name_of(record: Record) -> str:
 def content(record: Record, config: CellConfig) -> str:
     if not record.HasField("packet"):
         return ""
-    body, plan = body_of(record), config.stages[min(record.packet.stage, len(config.stages) - 1)]
+    body = body_of(record)
+    plan = config.stages[min(record.packet.stage, len(config.stages) - 1)]
     match record.type:
         case "scan_command":
             return f"{beams(body, plan)} at {dbm(body.power_mw):.1f} dBm"
         case "sweep" | "uplink_pilot":
             return f"{record.size_bytes} bytes at {dbm(body.power_mw):.1f} dBm"
         case "beam_report":
-            pbr = f", PBR {_some(body.pbr, '.2f')}" if body.pbr else ""
-            levels = Levels.of(plan, config.noise_mw / config.pilot_length)
-            peak_mw = body.peak_mw or levels.power_mw(np.minimum(np.array(body.level, int), levels.highest))
-            peak = f", dBm {_some(map(dbm, peak_mw), '.0f')}" if len(peak_mw) else ""
-            more = f", {len(body.drop)} more powers" * bool(body.drop) + " with phases" * bool(body.phase)
-            return f"beams {_some(body.beam_index, 'd')}{pbr}{peak}{more}"
+            return _report(body, plan, config.noise_mw / config.pilot_length)
         case "beam_command":
             return beams(body, plan)
         case "uplink_grant":
@@ -67,6 +66,19 @@ def content(record: Record, config: CellConfig) -> str:
         case "score":
             return f"rates {_some(body.rate, '.2f')}"
     return f"{record.size_bytes} bytes"
+
+
+def _report(report: BeamReport, plan: StageConfig, noise_mw: float) -> str:
+    levels = Levels.of(plan, noise_mw)
+    peak_mw = report.peak_mw[:] or levels.power_mw(np.minimum(np.array(report.level, int), levels.highest)).tolist()
+    parts = [f"beams {_some(report.beam_index, 'd')}"]
+    if report.pbr:
+        parts.append(f"PBR {_some(report.pbr, '.2f')}")
+    if peak_mw:
+        parts.append(f"dBm {_some(map(dbm, peak_mw), '.0f')}")
+    if report.drop:
+        parts.append(f"{len(report.drop)} more powers" + (" with phases" if report.phase else ""))
+    return ", ".join(parts)
 
 
 def trouble(record: Record) -> str:

@@ -26,8 +26,10 @@ def form_breaches(view: FrameView) -> Breaches:
             continue
         elif route != (nodes.role_of(record.sender), nodes.role_of(record.receiver)) or not record.HasField("packet"):
             yield Breach("route", record, "that message does not pass between those nodes")
-        elif (is_intact(record) or record.fate == wire.DELIVERED) and (reason := _defect(view, record)):
-            yield Breach("form", record, reason)
+        elif is_intact(record) or record.fate == wire.DELIVERED:
+            reason = _defect(view, record)
+            if reason:
+                yield Breach("form", record, reason)
 
 
 def _defect(view: FrameView, record: Record) -> str | None:
@@ -45,12 +47,21 @@ def _defect(view: FrameView, record: Record) -> str | None:
 
 def _truth_defect(view: FrameView, truth: Truth) -> str | None:
     rrus, users = view.config.rrus, view.config.users
-    links, placed, scans = rrus * users, bool(truth.rru_xy_m), len(view.scans) * any(map(view.played, view.scans))
-    lengths = dict.fromkeys(("los", "blocked", "best_azimuth_rad", "best_gain"), links)
-    lengths |= {"rru_xy_m": 2 * rrus * placed, "user_xy_m": 2 * users * placed, "rotation_rad": rrus}
-    lengths |= {"best_zenith_rad": links * bool(truth.best_zenith_rad), "noiseless_index": links * scans}
+    links = rrus * users
+    # The positions, the zeniths and the scans' picks are each either whole or left out.
+    coordinates = 2 if truth.rru_xy_m else 0
+    scans = len(view.scans) if any(map(view.played, view.scans)) else 0
+    lengths = {
+        **dict.fromkeys(("los", "blocked", "best_azimuth_rad", "best_gain"), links),
+        "rru_xy_m": coordinates * rrus,
+        "user_xy_m": coordinates * users,
+        "rotation_rad": rrus,
+        "best_zenith_rad": links if truth.best_zenith_rad else 0,
+        "noiseless_index": scans * links,
+    }
     for name, length in lengths.items():
-        if len(values := getattr(truth, name)[:]) != length or not np.isfinite(values).all():
+        values = getattr(truth, name)[:]
+        if len(values) != length or not np.isfinite(values).all():
             return f"truth.{name} is not {length} numbers"
     picks = view.truth("noiseless_index") if scans else ()
     if any(each.max() >= plan.steps for each, plan in zip(picks, view.config.stages, strict=False)):

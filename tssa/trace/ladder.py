@@ -21,7 +21,8 @@ def ladder(view: FrameView, records: list[Record]) -> Iterator[str]:
     yield f"{'ms':>8}  {'stage':<8} {'home-bs':<{_GAP}}{'RRUs':<{_GAP}}{'channel':<{_GAP}}users"
     for record in records:
         notes = "  ".join(filter(None, (describe.content(record, view.config), describe.trouble(record))))
-        time_ms, leaf = (record.emulated_time_ns - start_ns) / 1e6, leaf_of(record)
+        time_ms = (record.emulated_time_ns - start_ns) / 1e6
+        leaf = leaf_of(record)
         name = "" if leaf == nodes.CHANNEL else leaf
         yield printable(f"{time_ms:8.3f}  {record.stage:<8} {_rung(record)}  {name:<8} {record.type:<17}{notes}")
     yield ""
@@ -33,5 +34,6 @@ def _rung(record: Record) -> str:
     low, high = sorted((start, end))
     cells[low:high] = "-" * (high - low)
     cells[start] = "o"
-    cells[end] = "x" if not is_delivered(record) else ">" if end > start else "<"
+    arrowhead = ">" if end > start else "<"
+    cells[end] = arrowhead if is_delivered(record) else "x"
     return "".join(cells)

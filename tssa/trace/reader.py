@@ -72,14 +72,16 @@ class Trace:
             warnings.warn(f"{part} was cut short {where}, or is still being written", stacklevel=2)
 
     def frames(self, wanted: range = EVERY_FRAME, sound: bool = True) -> Iterator[FrameView]:
-        """The wanted frames that the trace holds. It is an error if there is none, or if one is to be `sound`."""
+        """The wanted frames that the trace holds. It is an error if there is none, or if `sound` and one is damaged."""
         return (self.view(records, sound) for records in self._grouped(wanted))
 
     def view(self, records: list[Record], sound: bool = True) -> FrameView:
         view = FrameView(self.scenario, self.config, self.array, records)
-        if sound and (breach := next(form_breaches(view), None)):
+        if not sound:
+            return view
+        if breach := next(form_breaches(view), None):
             raise InputError(printable(f"the trace is damaged at {describe.name_of(breach.record)}: {breach.detail}"))
-        if sound and not (view.score.rate and view.request.served_user):
+        if not (view.score.rate and view.request.served_user):
             raise InputError(f"the trace is damaged: frame {view.number} has no score")
         return view
 

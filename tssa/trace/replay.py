@@ -56,8 +56,9 @@ class Replay:
     def run(self, wanted: range, tolerance: float) -> Replayed:
         replayed = Replayed()
         # A scheme's state is not in the trace, so the home BS plays the stay from its start.
-        if self._node == HOME and (played := wanted.start % self._scenario.dwell_frames):
-            for view in self._trace.frames(range(wanted.start - played, wanted.start)):
+        stay_start = wanted.start - wanted.start % self._scenario.dwell_frames
+        if self._node == HOME and stay_start < wanted.start:
+            for view in self._trace.frames(range(stay_start, wanted.start)):
                 list(self._play_home(view))
         for view in self._trace.frames(wanted):
             self._rebuilt = {}
@@ -102,9 +103,10 @@ class Replay:
     def _play_channel(self, view: FrameView, content: Callable[[FrameView, Record], Packet]) -> Outputs:
         emulator, roster = self._emulator, view.roster
         list(emulator.handle(HOME, Packet(frame=view.number, roster=Roster(nodes=roster))))
-        rrus, _ = nodes.by_role(roster)
-        played = 0 < len(rrus) < len(roster)
-        for stage, senders in enumerate([*(rrus * view.played(scan) for scan in view.scans), roster * played, [HOME]]):
+        rrus, users = nodes.by_role(roster)
+        in_scans = [rrus if view.played(scan) else [] for scan in view.scans]
+        in_uplink = roster if rrus and users else []
+        for stage, senders in enumerate([*in_scans, in_uplink, [HOME]]):
             header = Packet(frame=view.number, stage=stage)
             for sender in senders:
                 for node, packet in emulator.handle(sender, _arrival(view, header, sender, CHANNEL, content)):
@@ -146,7 +148,8 @@ class Replay:
     @cached_property
     def code(self) -> str | None:
         """The user's code that the replay runs: the file as it is now, to test a change, or else the run's copy."""
-        name, file = self._scenario.scheme, scheme_file(self._scenario.scheme)
+        name = self._scenario.scheme
+        file = scheme_file(self._scenario.scheme)
         if self._node != HOME:
             return None
         return str(file) if file and file.is_file() else stored_code(self._trace.folder, name)

@@ -42,21 +42,26 @@ def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
     gain, azimuth, los, blocked = (view.truth(f)[:, user] for f in ("best_gain", "best_azimuth_rad", "los", "blocked"))
     yield from ("", "The true links (* marks its RRU)", f"  {'':<8}{'best beam':>10}{'gain':>11}  path")
     for rru in range(view.config.rrus):
-        path = "LOS blocked" if blocked[rru] else "LOS" if los[rru] else "NLOS"
+        path = "LOS" if los[rru] else "NLOS"
+        if blocked[rru]:
+            path = "LOS blocked"
         link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
         yield f"{_label(rru, serving)}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
 
 
 def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterator[str]:
-    name, scenario = nodes.user_name(user), view.scenario
-    record, pas = view.sent(stage, "beam_report").get(name), view.pas_mw(stage, user)
+    name = nodes.user_name(user)
+    scenario = view.scenario
+    record = view.sent(stage, "beam_report").get(name)
+    pas = view.pas_mw(stage, user)
     floor_dbm = scenario.noise_dbm - 10 * math.log10(scenario.pilot_length)
     lost = "" if name in view.delivered(stage, "beam_report") else "; no report reached the home BS"
     yield from ("", f"Stage {stage} (noise after correlation: {floor_dbm:.1f} dBm){lost}")
     yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'reported':>10}{'PBR':>8}"
     noiseless = view.truth("noiseless_index")[view.scans.index(stage), :, user]
     for node, command in sorted(view.sent(stage, "scan_command").items(), key=lambda item: nodes.node_order(item[0])):
-        rru, scan = nodes.index_of(node), command.packet.scan_command
+        rru = nodes.index_of(node)
+        scan = command.packet.scan_command
         line = f"{_label(rru, serving)}{describe.beams(scan, view.plan(stage))[:22]:>22}"
         line += f"{dbm(scan.power_mw):6.1f} dBm" + (f"{'-':>12}" if pas is None else f"{dbm(pas[rru].max()):8.1f} dBm")
         if record is not None:
@@ -80,47 +85,66 @@ def _rru_of(view: FrameView, user: int) -> int | None:
 
 
 def outcome(view: FrameView, user: int) -> Iterator[str]:
-    name, rru = nodes.user_name(user), _rru_of(view, user)
-    if name in view.request.absent:
+    """In sentences: which RRU and which beam the user got, against the best ones, and its rate."""
+    if nodes.user_name(user) in view.request.absent:
         yield "It was absent."
         return
+    rru = _rru_of(view, user)
+    rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
     if rru is None:
-        heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")
-        granted = name in view.copies("uplink", "uplink_grant")
-        why = "Its grant was damaged" if granted else "The scheme gave it no RRU" if heard else "It had no first report"
-        yield f"{why}. Rate: {view.score.rate[user]:.2f} bit/s/Hz."
+        yield f"{_why_no_rru(view, nodes.user_name(user))}. {rate}"
         return
-    gain, best_rad = view.truth("best_gain")[:, user], view.truth("best_azimuth_rad")[rru, user]
-    strongest = int(gain.argmax())
-    if gain[rru] < gain[strongest]:
-        gap = f"{dbm(gain[strongest]) - dbm(gain[rru]):.1f} dB weaker than" if gain[rru] else "without a path, unlike"
-        taker = view.pairing().get(strongest)
-        fate = "stayed idle" if taker is None else f"went to user-{taker}"
-        yield f"It got rru-{rru}, a link {gap} rru-{strongest}, which {fate}."
-    else:
-        yield f"It got rru-{rru}, its strongest link."
+    yield _about_the_link(view, user, rru)
     if user not in view.request.served_user:
         yield "That RRU's uplink did not reach the home BS, so it was not served."
-    elif gain[rru] and (command := view.sent("uplink", "beam_command").get(nodes.rru_name(rru))):
-        loss_db = view.score.beam_loss_db[user]
-        told = describe.beams(command.packet.beam_command, view.config.stages[-1])
-        beam = f"points at {told}" if told[0].isdigit() else f"has {told}"
-        best = degrees(best_rad)
-        if view.score.truth.best_zenith_rad:
-            best += f", zenith {degrees(view.truth('best_zenith_rad')[rru, user])}"
-        yield f"Its beam {beam}, and the best points at {best}: a loss of {max(0, loss_db):.1f} dB."
-        if loss_db > view.scenario.outage_db:
-            yield from _why_the_beam_is_bad(view, user, rru, best_rad)
-            if view.array.two_axes and beam.startswith("points") and "zenith" not in told:
-                yield "The scheme steers in azimuth alone."
-    yield f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
+    else:
+        yield from _about_the_beam(view, user, rru)
+    yield rate
+
+
+def _why_no_rru(view: FrameView, name: str) -> str:
+    if name in view.copies("uplink", "uplink_grant"):
+        return "Its grant was damaged"
+    heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")
+    return "The scheme gave it no RRU" if heard else "It had no first report"
+
+
+def _about_the_link(view: FrameView, user: int, rru: int) -> str:
+    gain = view.truth("best_gain")[:, user]
+    strongest = int(gain.argmax())
+    if gain[rru] >= gain[strongest]:
+        return f"It got rru-{rru}, its strongest link."
+    gap = f"{dbm(gain[strongest]) - dbm(gain[rru]):.1f} dB weaker than" if gain[rru] else "without a path, unlike"
+    taker = view.pairing().get(strongest)
+    fate = "stayed idle" if taker is None else f"went to user-{taker}"
+    return f"It got rru-{rru}, a link {gap} rru-{strongest}, which {fate}."
+
+
+def _about_the_beam(view: FrameView, user: int, rru: int) -> Iterator[str]:
+    record = view.sent("uplink", "beam_command").get(nodes.rru_name(rru))
+    if record is None or not view.truth("best_gain")[rru, user]:
+        return
+    command = record.packet.beam_command
+    is_direction = not (command.HasField("weights") or command.HasField("codeword"))
+    beam = f"{'points at' if is_direction else 'has'} {describe.beams(command, view.config.stages[-1])}"
+    best_rad = view.truth("best_azimuth_rad")[rru, user]
+    best = degrees(best_rad)
+    if view.score.truth.best_zenith_rad:
+        best += f", zenith {degrees(view.truth('best_zenith_rad')[rru, user])}"
+    loss_db = view.score.beam_loss_db[user]
+    yield f"Its beam {beam}, and the best points at {best}: a loss of {max(0, loss_db):.1f} dB."
+    if loss_db > view.scenario.outage_db:
+        yield from _why_the_beam_is_bad(view, user, rru, best_rad)
+        if view.array.two_axes and is_direction and not command.HasField("zenith_rad"):
+            yield "The scheme steers in azimuth alone."
 
 
 def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) -> Iterator[str]:
     if view.truth("blocked")[rru, user]:
         yield "A fault blocked its line of sight."
     for position, stage in enumerate(view.scans):
-        azimuths, step = view.index_azimuths(stage, rru), view.reported(stage, "beam_index")[rru, user]
+        azimuths = view.index_azimuths(stage, rru)
+        step = view.reported(stage, "beam_index")[rru, user]
         noiseless = view.truth("noiseless_index")[position, rru, user]
         if not view.played(stage):
             continue

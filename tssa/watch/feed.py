@@ -74,7 +74,8 @@ class Feed:
             self._scenario_stamp = stamp
 
     def status(self) -> Json:
-        steered, state = self._mailbox.state, results.state_of(self.folder) or "running"
+        steered = self._mailbox.state
+        state = results.state_of(self.folder) or "running"
         live = bool(steered) and state == "running"
         if live:
             state = self._mailbox.activity(self.frames, self.scenario.frame_ms)
@@ -85,7 +86,8 @@ class Feed:
         """The pace that the cell has reached over the last few seconds."""
         if len(self._looks) < 2:
             return None
-        (first_time, first_count), (last_time, last_count) = self._looks[0], self._looks[-1]
+        (first_time, first_count) = self._looks[0]
+        (last_time, last_count) = self._looks[-1]
         return (last_count - first_count) / (last_time - first_time)
 
     def busy(self, status: Json) -> bool:
@@ -108,7 +110,8 @@ class Feed:
         return self._trace
 
     def _view(self, number: int) -> FrameView | None:
-        trace, wanted = self.trace(), range(number, number + 1)
+        trace = self.trace()
+        wanted = range(number, number + 1)
         for records in journal_frames(self.folder, wanted):
             return trace.view(records)
         # A restarted home BS has begun a new file, or the trace was cut before this frame.

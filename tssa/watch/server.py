@@ -76,7 +76,8 @@ class _Viewer:
             return True
         if message.type != WSMsgType.TEXT:
             return False
-        self._wish, self._asked = _Wish.model_validate_json(message.data), True
+        self._wish = _Wish.model_validate_json(message.data)
+        self._asked = True
         return True
 
     async def _send(self, status: Json) -> None:
@@ -154,15 +155,16 @@ class Server:
             return web.json_response({"error": f"the limit of a request is {MAX_REQUEST_BYTES:,} bytes"}, status=413)
         except TssaError as error:
             # The page shows a refusal itself, and a browser would log a status of 400 as its own error.
-            status = 200 if "quiet" in request.query else 400 if isinstance(error, InputError) else 409
-            return web.json_response({"error": str(error)}, status=status)
+            status = 400 if isinstance(error, InputError) else 409
+            return web.json_response({"error": str(error)}, status=200 if "quiet" in request.query else status)
 
 
 def with_values(command: object) -> Json:
     """A form sends text, which is read as on the command line."""
     if not isinstance(command, dict):
         raise InputError("the request is not a JSON object")
-    if isinstance(fault := command.get("fault"), dict):
+    fault = command.get("fault")
+    if isinstance(fault, dict):
         command["fault"] = {
             key: parse_value(key, value) if isinstance(value, str) else value for key, value in fault.items()
         }

@@ -60,18 +60,11 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
                 "samples", body.samples, 1, config.stages[packet.stage].steps * config.pilot_length, MAX_ENERGY
             )
         case "beam_report":
-            stage, rrus = config.stages[packet.stage], config.rrus
-            wrong = bad_list("beam_index", body.beam_index[:], rrus, index_count(stage) - 1)
-            if not wrong and stage.report in CODED:
-                return _codes_defect(body, stage, rrus)
-            if wrong or stage.report not in QUALITY_FIELDS:
-                return wrong
-            field = QUALITY_FIELDS[stage.report]
-            return bad_list(field, getattr(body, field)[:], rrus, math.inf if field == "pbr" else MAX_ENERGY)
+            return _report_defect(body, config.stages[packet.stage], config.rrus)
         case "beam_command":
-            return bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3) or _beams_defect(
-                body, [body.codeword] * body.HasField("codeword"), 1, config, -1
-            )
+            codewords = [body.codeword] if body.HasField("codeword") else []
+            wrong_azimuth = bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3)
+            return wrong_azimuth or _beams_defect(body, codewords, 1, config, stage=-1)
         case "serving_beam":
             return bad_iq("weights", body.weights, 1, config.antennas, SLACK)
         case "uplink_grant":
@@ -99,13 +92,25 @@ def _beams_defect(
     return bad_number("zenith_rad", command.zenith_rad, 0, math.pi * SLACK)
 
 
+def _report_defect(report: BeamReport, stage: StageConfig, rrus: int) -> str | None:
+    if wrong_index := bad_list("beam_index", report.beam_index[:], rrus, index_count(stage) - 1):
+        return wrong_index
+    if stage.report in CODED:
+        return _codes_defect(report, stage, rrus)
+    if field := QUALITY_FIELDS.get(stage.report):
+        return bad_list(field, getattr(report, field)[:], rrus, math.inf if field == "pbr" else MAX_ENERGY)
+    return None
+
+
 def _codes_defect(report: BeamReport, stage: StageConfig, rrus: int) -> str | None:
-    others = rrus * other_steps(stage)
+    drops = rrus * other_steps(stage)
+    indices = drops if stage.top else 0
+    phases = drops if stage.report == Report.REPORT_COMPLEX else 0
     return (
         bad_list("level", report.level[:], rrus, Levels.of(stage, 1).highest)
-        or bad_list("other_index", report.other_index[:], others * bool(stage.top), stage.steps - 1)
-        or bad_list("drop", report.drop[:], others, MAX_DROP)
-        or bad_list("phase", report.phase[:], others * (stage.report == Report.REPORT_COMPLEX), PHASES - 1)
+        or bad_list("other_index", report.other_index[:], indices, stage.steps - 1)
+        or bad_list("drop", report.drop[:], drops, MAX_DROP)
+        or bad_list("phase", report.phase[:], phases, PHASES - 1)
     )
 
 
@@ -120,12 +125,13 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
         return f"there is no {min(unknown)[:40]!r}"
     if packet.HasField("score_request"):
         precoder = np.frombuffer(request.precoder, "<f8", len(request.precoder) // 8)
+        # These two may be left empty.
+        picks = rrus * users if request.picks else 0
+        memories = users if request.memory else 0
         return (
             bad_list("served_user", request.served_user[:], rrus, users - 1, -1)
-            or bad_list("picks", request.picks[:], rrus * users * bool(request.picks), config.stages[-1].steps - 1, -1)
-            or bad_list(
-                "memory", request.memory[:], users * bool(request.memory), sys.float_info.max, -sys.float_info.max
-            )
+            or bad_list("picks", request.picks[:], picks, config.stages[-1].steps - 1, -1)
+            or bad_list("memory", request.memory[:], memories, sys.float_info.max, -sys.float_info.max)
             or bad_number("the precoder's size", len(request.precoder), 16 * rrus**2, 16 * rrus**2)
             or bad_number("a weight of the precoder", np.abs(precoder).max(), 0, SLACK)
             or _power(request.stream_power_mw, config)
@@ -142,7 +148,7 @@ def score_defect(reply: Packet, records: list[Record], config: CellConfig) -> st
     if not reply.HasField("score"):
         return "it is no score"
     stages = wire.stage_names(config)
-    sound = all(each.stage in stages and each.link in LINKS and each.fate in _FATES for each in records)
+    sound = all(record.stage in stages and record.link in LINKS and record.fate in _FATES for record in records)
     return control_defect(reply, config) or (None if sound else "a record is damaged")
 
 

@@ -1,5 +1,7 @@
 """What makes the settings usable that come with a call to Answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tssa_core import wire
@@ -11,7 +13,10 @@ from tssa_core.wire import (
     ArrayConfig,
     CellConfig,
     Report,
+    StageConfig,
 )
+
+_MOST_DIRECTIONS = 4096
 
 
 def config_defect(config: CellConfig, node: str) -> str | None:
@@ -25,20 +30,28 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         bad_number("pilot_length", config.pilot_length, config.rrus, 65_536),
     ]
     for stage in config.stages:
-        fits = stage.report == Report.REPORT_FIT
-        defects.append(bad_number("steps", stage.steps, 1, 4096))
-        defects.append(bad_number("quality_bits", stage.quality_bits, 0, 16))
-        defects.append(bad_number("fit_azimuths", stage.fit_azimuths, fits, 4096 * fits))
-        defects.append(bad_number("fit_zeniths", stage.fit_zeniths, 0, 4096 // max(1, stage.fit_azimuths) * fits))
-        top = stage.report == Report.REPORT_TOP
-        defects.append(bad_number("top", stage.top, top, min(4, stage.steps) * top))
-        defects.append(bad_number("rsrp_offset_db", stage.rsrp_offset_db, 0, 100))
-        if book := stage.codebook:
-            rows = max(stage.steps, len(book) // (wire.IQ.itemsize * config.antennas or 1))
-            defects.append(bad_iq("codebook", book, rows, config.antennas, SLACK))
-        if fits or stage.report in CODED or (stage.quality_bits and stage.report == Report.REPORT_PEAK):
-            defects.append(bad_number("noise_mw", config.noise_mw, 1e-20, 1e6))
+        defects += _stage_defects(stage, config)
     return next(filter(None, defects), None) or _array_defect(config.array, config.antennas)
+
+
+def _stage_defects(stage: StageConfig, config: CellConfig) -> Iterator[str | None]:
+    fits = stage.report == Report.REPORT_FIT
+    # The fields of other kinds of report must be 0.
+    azimuths = (1, _MOST_DIRECTIONS) if fits else (0, 0)
+    zeniths = (0, _MOST_DIRECTIONS // max(1, stage.fit_azimuths)) if fits else (0, 0)
+    top = (1, min(4, stage.steps)) if stage.report == Report.REPORT_TOP else (0, 0)
+    yield bad_number("steps", stage.steps, 1, 4096)
+    yield bad_number("quality_bits", stage.quality_bits, 0, 16)
+    yield bad_number("fit_azimuths", stage.fit_azimuths, *azimuths)
+    yield bad_number("fit_zeniths", stage.fit_zeniths, *zeniths)
+    yield bad_number("top", stage.top, *top)
+    yield bad_number("rsrp_offset_db", stage.rsrp_offset_db, 0, 100)
+    if stage.codebook:
+        rows = max(stage.steps, len(stage.codebook) // (wire.IQ.itemsize * max(1, config.antennas)))
+        yield bad_iq("codebook", stage.codebook, rows, config.antennas, SLACK)
+    # These reports are measured against the noise.
+    if fits or stage.report in CODED or (stage.quality_bits and stage.report == Report.REPORT_PEAK):
+        yield bad_number("noise_mw", config.noise_mw, 1e-20, 1e6)
 
 
 def _array_defect(array: ArrayConfig, antennas: int) -> str | None:
@@ -48,7 +61,8 @@ def _array_defect(array: ArrayConfig, antennas: int) -> str | None:
         return "array.rows does not divide the antennas"
     if array.kind != "table":
         return None
-    azimuths, zeniths = np.array(array.azimuth_rad[:]), np.array(array.zenith_rad[:])
+    azimuths = np.array(array.azimuth_rad[:])
+    zeniths = np.array(array.zenith_rad[:])
     for name, angles, fewest in (("azimuth_rad", azimuths, 2), ("zenith_rad", zeniths, 1)):
         if len(angles) < fewest or not ((np.abs(angles) < 13).all() and (np.diff(angles) > 1e-9).all()):
             return f"array.{name} needs {fewest} or more rising angles"

@@ -45,7 +45,8 @@ class Links:
                 # The refused message came from the other hub; merge_records finds its record.
                 other = nodes.CHANNEL if self._hub == nodes.HOME else nodes.HOME
                 record = self._record(other, node, header, header, Fate.FATE_REJECTED)
-                record.type, record.reason = "silence", packet.silence.rejected[:_REASON_LENGTH]
+                record.type = "silence"
+                record.reason = packet.silence.rejected[:_REASON_LENGTH]
             return None
         if reason := checks.defect(packet, self._config, self._hub, nodes.role_of(node)):
             self.reject(node, header, packet, reason)
@@ -64,12 +65,17 @@ class Links:
     def drain(self) -> Packet:
         """A packet with the records since the last call. With tracing off, only those of messages that met trouble."""
         self.write_up()
-        full, self._carrier = self._carrier, Packet()
+        full = self._carrier
+        self._carrier = Packet()
         return full
 
     def write_up(self) -> None:
-        """Many records in a row are quicker than each between other work, which has emptied the caches."""
-        noted, self._noted = self._noted, []
+        """Makes the records of the messages that were noted.
+
+        Making them all in a row is quicker than one at a time between other work, which empties the processor's caches.
+        """
+        noted = self._noted
+        self._noted = []
         for sender, receiver, packet, wall_time_ns in noted:
             self._record(sender, receiver, packet, packet, DELIVERED, wall_time_ns)
 
@@ -83,7 +89,8 @@ class Links:
             fate, reason = self._fate(copy, packet, receiver, repeated=accepted is not None)
             if self._trace != "off" or fate != DELIVERED or copy.faults or copy.retransmission:
                 record = self._record(sender, receiver, packet, copy.packet, fate)
-                record.reason, record.retransmission = reason[:_REASON_LENGTH], copy.retransmission
+                record.reason = reason[:_REASON_LENGTH]
+                record.retransmission = copy.retransmission
                 record.faults.extend(copy.faults)
             if fate == DELIVERED:
                 accepted = copy.packet
@@ -98,17 +105,19 @@ class Links:
             return Fate.FATE_REJECTED, f"numbered for frame {copy.packet.frame}"
         if repeated:
             return Fate.FATE_REJECTED, "a repeat"
+        # The hub has checked what was sent, but not what a fault made of it. An RRU or a user checks for itself.
         touched = receiver == self._hub and copy.packet is not sent
-        if touched and (reason := checks.defect(copy.packet, self._config, receiver)):
-            return Fate.FATE_REJECTED, reason
-        return DELIVERED, ""
+        reason = checks.defect(copy.packet, self._config, receiver) if touched else None
+        return (Fate.FATE_REJECTED, reason) if reason else (DELIVERED, "")
 
     def _record(
         self, sender: str, receiver: str, header: Packet, packet: Packet, fate: Fate.ValueType, wall_time_ns: int = 0
     ) -> Record:
         if self._noted:
             self.write_up()
-        frame, stage, message = header.frame, header.stage, wire.type_of(packet)
+        frame = header.frame
+        stage = header.stage
+        message = wire.type_of(packet)
         record = self._carrier.records.add()
         record.MergeFromString(_labels(sender, receiver, self._stages[stage], message, fate))
         delay_s = packet.delay_s
@@ -152,7 +161,8 @@ class Inbox:
             self.awaited.remove(node)
             self.packets[node] = packet
             # At once, while the others are still on their way.
-            if node not in nodes.HUBS and (received := self._links.receive(node, header, packet)) is not None:
+            received = None if node in nodes.HUBS else self._links.receive(node, header, packet)
+            if received is not None:
                 self.accepted[node] = received
             return True
         self._links.reject(node, header, packet, reason)

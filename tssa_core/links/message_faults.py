@@ -57,7 +57,8 @@ class MessageFaults:
     def losses(self, draws: Draws, message: str, leaf: str, stage: str) -> tuple[Bools, Ints]:
         """Whether drops lose a message for good, and how often it is sent, as `transmit` would find. Both [B]."""
         drops = [entry for entry in self._matching(message, leaf, stage) if isinstance(entry[1], Drop)]
-        lost, sent = np.ones(len(draws.frames), bool), np.zeros(len(draws.frames), np.int64)
+        lost = np.ones(len(draws.frames), bool)
+        sent = np.zeros(len(draws.frames), np.int64)
         for attempt in range(len(self._attempts(message, leaf, 0.0))):
             sent += lost
             key = f"{message}/{leaf}/{stage}/{attempt}"
@@ -107,6 +108,7 @@ def _corrupt(packet: Packet, amount: float) -> None:
     """Damages one field: a NaN, a wrong shape, an index out of range, or another frame's number."""
     body = getattr(packet, wire.type_of(packet))
     fields = [each for each in body.DESCRIPTOR.fields if _is_sent(body, each)]
+    # `amount` is uniform. It chooses a field or the frame's number, and one of two kinds of damage.
     choice, cut = divmod(int(amount * 2 * (len(fields) + 1)), 2)
     if choice == len(fields):
         packet.frame += 1
@@ -125,4 +127,6 @@ def _corrupt(packet: Packet, amount: float) -> None:
 
 
 def _is_sent(body: Any, field: Any) -> bool:
-    return bool(body.HasField(field.name) if field.has_presence else not field.is_repeated or getattr(body, field.name))
+    if field.has_presence:
+        return bool(body.HasField(field.name))
+    return not field.is_repeated or len(getattr(body, field.name)) > 0

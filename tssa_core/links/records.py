@@ -58,6 +58,7 @@ def fingerprint(data: bytes) -> list[float]:
 
 @lru_cache(maxsize=16)
 def _chirp(length: int) -> Complexes:
+    """exp(j π (√5 − 1) i²). It resembles no pilot and no beam, so a change in either moves the projection."""
     turns = np.arange(length, dtype=np.float64) ** 2 * (5**0.5 - 1) / 2
     return phasor(2 * np.pi * (turns % 1))
 
@@ -80,7 +81,14 @@ def merge_records(records: list[Record], config: CellConfig) -> list[Record]:
 @lru_cache(maxsize=2**13)
 def _place(sender: str, receiver: str) -> tuple[int, tuple[str, int, str]]:
     """Among the messages of one moment: by their hop on the way round, and then by their RRU or user."""
-    hop = 0 if sender == nodes.HOME else 1 if receiver == nodes.CHANNEL else 3 if receiver == nodes.HOME else 2
+    if sender == nodes.HOME:
+        hop = 0
+    elif receiver == nodes.CHANNEL:
+        hop = 1
+    elif receiver != nodes.HOME:
+        hop = 2
+    else:
+        hop = 3
     return hop, nodes.node_order(receiver if sender in nodes.HUBS else sender)
 
 

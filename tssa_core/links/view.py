@@ -70,12 +70,17 @@ class FrameView:
         return dict(self._copies[stage, message])
 
     def delivered(self, stage: str, message: str) -> dict[str, Record]:
-        return {leaf: r for leaf, each in self.copies(stage, message).items() for r in each if is_delivered(r)}
+        by_leaf = self.copies(stage, message)
+        return {leaf: record for leaf, copies in by_leaf.items() for record in copies if is_delivered(record)}
 
     def sent(self, stage: str, message: str) -> dict[str, Record]:
         """A copy that shows each message as it was sent, whatever became of it."""
-        if (key := (stage, message)) not in self._sent:
-            self._sent[key] = {leaf: r for leaf, each in self.copies(*key).items() for r in each if is_intact(r)}
+        key = (stage, message)
+        if key not in self._sent:
+            by_leaf = self.copies(stage, message)
+            self._sent[key] = {
+                leaf: record for leaf, copies in by_leaf.items() for record in copies if is_intact(record)
+            }
         return self._sent[key]
 
     @property
@@ -93,10 +98,10 @@ class FrameView:
 
     def truth(self, field: str) -> np.ndarray:
         """A field of the ground truth as [N, K], or [scans, N, K] for noiseless_index."""
-        if (links := self._truths.get(field)) is None:
+        if field not in self._truths:
             values = np.array(getattr(self.score.truth, field)[:])
-            self._truths[field] = links = values.reshape(-1, self.config.rrus, self.config.users)
-        return links if field == "noiseless_index" else links[0]
+            self._truths[field] = values.reshape(-1, self.config.rrus, self.config.users)
+        return self._truths[field] if field == "noiseless_index" else self._truths[field][0]
 
     def plan(self, stage: str) -> StageConfig:
         return self.config.stages[self.stages.index(stage)]
@@ -106,7 +111,8 @@ class FrameView:
 
     def step_azimuths(self, stage: str, rru: int) -> Floats | None:
         """Where each step of an RRU's scan was to point, if it had a command for a sector."""
-        scan, plan = self.command(stage, rru), self.plan(stage)
+        scan = self.command(stage, rru)
+        plan = self.plan(stage)
         if scan is None or scan.HasField("weights") or plan.codebook:
             return None
         return sector_azimuths(scan.centre_rad, scan.half_range_rad, plan.steps)
@@ -131,7 +137,8 @@ class FrameView:
 
     def measured(self, stage: str) -> Measurement:
         """[1, N, K]: the reports that reached the home BS, with index −1 where none did."""
-        config, reports = self.config, self.delivered(stage, "beam_report")
+        config = self.config
+        reports = self.delivered(stage, "beam_report")
         by_user = {nodes.index_of(user): record.packet.beam_report for user, record in reports.items()}
         return from_reports(
             by_user, self.plan(stage), (config.rrus, config.users), config.noise_mw / config.pilot_length
@@ -149,7 +156,8 @@ class FrameView:
         """[N, K]: one field of the reports that reached the home BS, and NaN where none did."""
         values = np.full((self.config.rrus, self.config.users), np.nan)
         for user, record in self.delivered(stage, "beam_report").items():
-            if len(entries := getattr(record.packet.beam_report, field)) == self.config.rrus:
+            entries = getattr(record.packet.beam_report, field)
+            if len(entries) == self.config.rrus:
                 values[:, nodes.index_of(user)] = entries[:]
         return values
 

@@ -61,7 +61,8 @@ class Member(abc.ABC):
             if self._stop is None:
                 self._failure = home.failure
                 if welcomed or home.failure != logged:
-                    log.info("waiting for home-bs", address=address, cause=(logged := home.failure))
+                    log.info("waiting for home-bs", address=address, cause=home.failure)
+                    logged = home.failure
                 pause_s = 0.05 if welcomed else min(0.2, pause_s * 1.5)
                 await asyncio.sleep(pause_s)
 
@@ -79,7 +80,8 @@ class Member(abc.ABC):
         """
         answers: list[Packet] = []
 
-        async def spell() -> bool:
+        async def stays_silent() -> bool:
+            """Waits while the home BS is silent, and says whether that lasted long enough to doubt the connection."""
             for _ in range(_DOUBT_TICKS):
                 await asyncio.sleep(_TICK_S)
                 if answers or self._silent_s <= _TICK_S:
@@ -87,13 +89,13 @@ class Member(abc.ABC):
             return True
 
         while not answers:
-            if await spell():
+            if await stays_silent():
                 with contextlib.suppress(Refused):
                     async with self._call(address, greeting) as second:
-                        await first_of(second.run(answers.append), spell())
+                        await first_of(second.run(answers.append), stays_silent())
 
     async def _session(self, home: Stream, unseated: Awaitable[None]) -> bool:
-        """One stay in the cell. Says whether it got as far as a Welcome."""
+        """One connection to the home BS, until it breaks or the run ends. Says whether it got as far as a Welcome."""
         welcome: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
         def on_packet(packet: Packet) -> None:
@@ -123,5 +125,6 @@ class Member(abc.ABC):
         # Ticks, not the clock: time that this process spent frozen is not the peer's silence.
         while self._silent_s < self._wait_s:
             await asyncio.sleep(_TICK_S)
-            self._silent_s += _TICK_S * (not self.frozen)
+            if not self.frozen:
+                self._silent_s += _TICK_S
         raise RunError(f"nothing heard from {nodes.HOME} at {address} for {self._wait_s:g} s ({self._failure})")

@@ -1,7 +1,7 @@
 """One end of a stream of packets, and the handshake that opens it."""
 
 import asyncio
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import grpc
@@ -58,7 +58,11 @@ class Stream:
 
     async def _read(self, on_packet: Callable[[Packet], None]) -> None:
         try:
-            while isinstance(packet := await self._duplex.read(), Packet) and not self.closed.is_set():
+            while True:
+                packet = await self._duplex.read()
+                # At the stream's end gRPC returns its mark EOF.
+                if not isinstance(packet, Packet) or self.closed.is_set():
+                    return
                 on_packet(packet)
         except grpc.aio.AioRpcError as error:
             if error.code() in _REFUSALS:
@@ -100,7 +104,7 @@ async def refuse(context: Context, code: grpc.StatusCode, reason: str) -> None:
     await context.abort(code, reason)
 
 
-async def read_hello(context: Context, seats: Collection[str]) -> Hello:
+async def read_hello(context: Context, seats: Sequence[str]) -> Hello:
     """A caller's Hello, if it may take one of `seats`. Any other caller is refused with the reason."""
     try:
         packet = await asyncio.wait_for(context.read(), HANDSHAKE_S)
@@ -110,12 +114,13 @@ async def read_hello(context: Context, seats: Collection[str]) -> Hello:
         await context.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "no Hello came")
     if not packet.HasField("hello"):
         await refuse(context, grpc.StatusCode.INVALID_ARGUMENT, "a stream must begin with Hello")
-    node, version = packet.hello.node[:40], packet.hello.protocol_version
+    node = packet.hello.node[:40]
+    version = packet.hello.protocol_version
     if version != wire.PROTOCOL_VERSION:
         reason = f"{node} speaks protocol version {version}, and this cell speaks {wire.PROTOCOL_VERSION}"
         await refuse(context, grpc.StatusCode.FAILED_PRECONDITION, reason)
     if node not in seats:
-        first, *_, last = [*seats] * 2
+        first, last = seats[0], seats[-1]
         known = first if first == last else f"{first} to {last}"
         await refuse(context, grpc.StatusCode.INVALID_ARGUMENT, f"no seat '{node}' on this link, only {known}")
     names = certified_names(context)

@@ -4,6 +4,8 @@ from tssa_core.wire import Report, StageConfig
 
 # What an unquantised real number counts as.
 REAL_BITS = 32
+# The codes of a coded report: the strongest power as NR's RSRP or over the noise, and each other step's drop and phase.
+_RSRP_BITS, _LEVEL_BITS, _DROP_BITS, _PHASE_BITS = 7, 8, 4, 5
 
 
 def index_bits(count: int) -> int:
@@ -12,7 +14,7 @@ def index_bits(count: int) -> int:
 
 def index_count(stage: StageConfig) -> int:
     """How many values a report's beam_index can take."""
-    return stage.fit_azimuths * max(1, stage.fit_zeniths) or stage.steps
+    return stage.fit_azimuths * max(1, stage.fit_zeniths) if stage.fit_azimuths else stage.steps
 
 
 def link_bits(stage: StageConfig) -> int:
@@ -22,11 +24,11 @@ def link_bits(stage: StageConfig) -> int:
         case Report.REPORT_INDEX:
             return index
         case Report.REPORT_TOP:
-            return index + 7 + (stage.top - 1) * (index + 4)
+            return index + _RSRP_BITS + (stage.top - 1) * (index + _DROP_BITS)
         case Report.REPORT_POWERS:
-            return index + 8 + (stage.steps - 1) * 4
+            return index + _LEVEL_BITS + (stage.steps - 1) * _DROP_BITS
         case Report.REPORT_COMPLEX:
-            return index + 8 + (stage.steps - 1) * 9
+            return index + _LEVEL_BITS + (stage.steps - 1) * (_DROP_BITS + _PHASE_BITS)
     return index + (stage.quality_bits or REAL_BITS)
 
 

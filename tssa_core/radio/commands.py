@@ -42,17 +42,21 @@ class Sweeps:
             return self.weights
         if not self.is_sector:
             return self.codebook[None, None, : self.steps] if self.codewords is None else self.codebook[self.codewords]
-        sector = [self.centre_rad, self.half_range_rad, *([] if self.zenith_rad is None else [self.zenith_rad])]
-        if all((each == each[0, 0]).all() for each in sector):
-            sector = [each[:1, :1] for each in sector]
-        return array.beam(sector_azimuths(sector[0], sector[1], self.steps), *(each[..., None] for each in sector[2:]))
+        centre, half_range, zenith = self.centre_rad, self.half_range_rad, self.zenith_rad
+        if all(angles is None or (angles == angles[0, 0]).all() for angles in (centre, half_range, zenith)):
+            centre, half_range = centre[:1, :1], half_range[:1, :1]
+            zenith = None if zenith is None else zenith[:1, :1]
+        return array.beam(
+            sector_azimuths(centre, half_range, self.steps), None if zenith is None else zenith[..., None]
+        )
 
     def bits(self) -> int:
         """Of one RRU's command."""
         if self.weights is not None:
             return REAL_BITS * (1 + 2 * math.prod(self.weights.shape[2:]))
         if self.is_sector:
-            return REAL_BITS * (3 + (self.zenith_rad is not None))
+            # The power, the centre and the half-range, and perhaps the zenith.
+            return REAL_BITS * (3 if self.zenith_rad is None else 4)
         return REAL_BITS + (0 if self.codewords is None else self.steps * index_bits(len(self.codebook)))
 
     def write(self, command: ScanCommand, rru: int) -> None:
@@ -62,7 +66,8 @@ class Sweeps:
         elif self.codewords is not None:
             command.codewords.extend(self.codewords[0, rru].tolist())
         elif self.is_sector:
-            command.centre_rad, command.half_range_rad = self.centre_rad[0, rru], self.half_range_rad[0, rru]
+            command.centre_rad = self.centre_rad[0, rru]
+            command.half_range_rad = self.half_range_rad[0, rru]
             if self.zenith_rad is not None:
                 command.zenith_rad = self.zenith_rad[0, rru]
 
@@ -96,7 +101,9 @@ class Serving:
         """Of one RRU's command."""
         if self.weights is not None:
             return REAL_BITS * 2 * math.prod(self.weights.shape[2:])
-        return REAL_BITS * (1 + (self.zenith_rad is not None)) if self.codeword is None else index_bits(codewords)
+        if self.codeword is not None:
+            return index_bits(codewords)
+        return REAL_BITS * (1 if self.zenith_rad is None else 2)
 
     def write(self, command: BeamCommand, rru: int) -> None:
         if self.weights is not None:

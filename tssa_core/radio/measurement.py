@@ -118,29 +118,34 @@ def from_reports(
 ) -> Measurement:
     """The reports of some users as a batch of one frame, [1, N, K]. A user without one has index −1."""
 
-    def gathered(field: str, missing: float, *each: int) -> np.ndarray:
-        values = np.full((1, *links, *each), missing)
+    def gathered(field: str, missing: float, *each_link: int) -> np.ndarray:
+        """[1, N, K, *each_link]: one field of all the reports."""
+        values = np.full((1, *links, *each_link), missing)
         if reports:
-            given = np.reshape(
-                [getattr(report, field)[:] for report in reports.values()], (len(reports), links[0], *each)
-            )
-            values[0][:, list(reports)] = given.swapaxes(0, 1)
+            by_user = [getattr(report, field)[:] for report in reports.values()]
+            values[0][:, list(reports)] = np.reshape(by_user, (len(reports), links[0], *each_link)).swapaxes(0, 1)
         return values
 
     index = gathered("beam_index", -1)
     if stage.report not in CODED:
         field = QUALITY_FIELDS.get(stage.report)
         return Measurement(index, gathered(field, 1.0) if field else np.ones(index.shape))
-    count, best = other_steps(stage), np.maximum(index, 0)[..., None]
-    others = gathered("other_index", 0, count) if stage.top else np.arange(count) + (np.arange(count) >= best)
 
-    def spread(field: str, elsewhere: int) -> Ints:
+    best_step = np.maximum(index, 0)[..., None]
+    count = other_steps(stage)
+    if stage.top:
+        other_step = gathered("other_index", 0, count)
+    else:
+        # All the steps but the best, in order.
+        other_step = np.where(np.arange(count) < best_step, np.arange(count), np.arange(count) + 1)
+
+    def by_step(field: str, elsewhere: int) -> Ints:
+        """[1, N, K, C]: the other steps' codes in their places, and 0 for the best step."""
         codes = np.full((*index.shape, stage.steps), elsewhere, np.int16)
-        np.put_along_axis(codes, others, gathered(field, 0, count), axis=-1)
-        np.put_along_axis(codes, best, 0, axis=-1)
+        np.put_along_axis(codes, other_step, gathered(field, 0, count), axis=-1)
+        np.put_along_axis(codes, best_step, 0, axis=-1)
         return codes
 
-    phase = spread("phase", 0) if stage.report == Report.REPORT_COMPLEX else None
-    return Measurement(
-        index, Levels.of(stage, noise_mw).power_mw(gathered("level", 0)), spread("drop", UNREPORTED), phase
-    )
+    strongest_mw = Levels.of(stage, noise_mw).power_mw(gathered("level", 0))
+    phase = by_step("phase", 0) if stage.report == Report.REPORT_COMPLEX else None
+    return Measurement(index, strongest_mw, by_step("drop", UNREPORTED), phase)

@@ -26,7 +26,9 @@ _Position = Annotated[list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min
 
 def _as_list(value: Any) -> Any:
     """Lets a command line say 0 or 0,2 for a list."""
-    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int | float) else value
 
 
 _Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidator(_as_list)]
@@ -81,7 +83,8 @@ class Layout(Settings):
     @model_validator(mode="after")
     def _placed(self) -> Self:
         for key, count in (("rru_positions_m", "rrus"), ("rru_rotations_deg", "rrus"), ("user_positions_m", "users")):
-            if (entries := getattr(self, key)) is not None and len(entries) != getattr(self, count):
+            entries = getattr(self, key)
+            if entries is not None and len(entries) != getattr(self, count):
                 raise ValueError(f"{key} has {len(entries)} entries, but {count} = {getattr(self, count)}")
         if len(self.rru_downtilt_deg) not in (1, self.rrus):
             raise ValueError(f"rru_downtilt_deg needs one number, or one for each of {self.rrus} RRUs")
@@ -139,7 +142,9 @@ class Propagation(Layout):
     @property
     def wave_values(self) -> int:
         """About how many complex numbers the fields of one stay take."""
-        return bool(self.speed_mps) * self.rrus * self.users * (3 + self.nlos_paths) * 72
+        fields = self.rrus * self.users * (3 + self.nlos_paths) if self.speed_mps else 0
+        # A field has 24 waves, each of which takes the room of about three complex numbers.
+        return fields * 24 * 3
 
     @model_serializer(mode="wrap")
     def _without_the_other_model(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

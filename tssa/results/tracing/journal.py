@@ -17,6 +17,8 @@ JOURNAL_FILE = "trace.journal"
 # Before each frame: the journal's format, the frame's number, and the length of a Packet that holds its records.
 _HEAD = struct.Struct("<BQQ")
 _FORMAT = 1
+# Field 41, of the kind that has a length.
+_RECORDS_TAG = b"\xca\x02"
 
 
 def entry(frame: int, records: list[bytes]) -> bytes:
@@ -27,9 +29,12 @@ def entry(frame: int, records: list[bytes]) -> bytes:
 
 @lru_cache(maxsize=1024)
 def _field_head(length: int) -> bytes:
-    """The tag of Packet.records, and a length at 7 bits a byte."""
-    *low, high = (length >> shift & 127 for shift in range(0, length.bit_length(), 7))
-    return b"\xca\x02" + bytes([*(digit | 128 for digit in low), high])
+    """What protobuf puts before an entry of Packet.records: the field's tag, and then the entry's length.
+
+    A length is written 7 bits at a time, the lowest first. The eighth bit says that more follow.
+    """
+    *low, high = ((length >> shift) & 0x7F for shift in range(0, length.bit_length(), 7))
+    return _RECORDS_TAG + bytes([*(digit | 0x80 for digit in low), high])
 
 
 def journal_frames(folder: Path, wanted: range) -> Iterator[list[Record]]:
@@ -38,7 +43,8 @@ def journal_frames(folder: Path, wanted: range) -> Iterator[list[Record]]:
         data = (folder / JOURNAL_FILE).read_bytes()
     except FileNotFoundError:
         return
-    frames, position = {}, 0
+    frames = {}
+    position = 0
     while position + _HEAD.size <= len(data):
         version, frame, length = _HEAD.unpack_from(data, position)
         position += _HEAD.size + length

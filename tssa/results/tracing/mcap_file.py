@@ -54,13 +54,15 @@ class McapFile:
 
     def add_chunk(self, messages: list[Message]) -> None:
         parts: list[bytes] = []
-        size, index = 0, defaultdict[int, list[int]](list)
+        size = 0
+        index = defaultdict[int, list[int]](list)
         for channel, log_time, publish_time, data in messages:
             index[channel] += log_time, size
             length = _MESSAGE.size - RECORD_HEAD.size + len(data)
             parts += _MESSAGE.pack(Opcode.MESSAGE, length, channel, 0, log_time, publish_time), data
             size += _MESSAGE.size + len(data)
-        content, log_times = b"".join(parts), [message[1] for message in messages]
+        content = b"".join(parts)
+        log_times = [message[1] for message in messages]
         chunk = records.Chunk(
             compression="zstd",
             data=zstandard.compress(content, 1),
@@ -76,7 +78,8 @@ class McapFile:
     def index_again(self, chunk: records.Chunk, start: int) -> None:
         """Writes the index of a chunk that begins at `start`, and ends where the file stands."""
         content = zstandard.decompress(chunk.data, chunk.uncompressed_size)
-        position, index = 0, defaultdict[int, list[int]](list)
+        position = 0
+        index = defaultdict[int, list[int]](list)
         while position < len(content):
             _, length, channel, _, log_time, _ = _MESSAGE.unpack_from(content, position)
             index[channel] += log_time, position
@@ -85,7 +88,8 @@ class McapFile:
 
     def _add_index(self, chunk: records.Chunk, start: int, index: dict[int, list[int]]) -> None:
         """`index` has, for each channel, each message's log time and its offset in the chunk in turn."""
-        end, offsets = self._file.tell(), {}
+        end = self._file.tell()
+        offsets = {}
         for channel, entries in index.items():
             offsets[channel] = self._file.tell()
             self._contents.message_counts[channel] += len(entries) // 2

@@ -98,7 +98,8 @@ class TraceWriter:
         return messages
 
     def flush(self) -> None:
-        pending, self._pending = self._pending, []
+        pending = self._pending
+        self._pending = []
         self._pending_bytes = 0
         self._flushed_at = time.monotonic()
         if not self._file.closed:

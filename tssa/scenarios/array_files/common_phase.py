@@ -52,7 +52,8 @@ def _breaks(response: Complexes) -> bool:
     if len(response) < 3:
         return False
     product = response[1:] * response[:-1].conj()
-    size, common = np.abs(product), product.sum(axis=-1, keepdims=True)
+    size = np.abs(product)
+    common = product.sum(axis=-1, keepdims=True)
     total = size.sum(axis=-1, keepdims=True)
     counts = (size > _WEAK * size.max(axis=-1, keepdims=True)) & (total > _WEAK * total.max())
     large_common_step = (np.abs(common) > _COHERENT * total) & (np.abs(np.angle(common)) > np.pi / 2)

@@ -111,7 +111,8 @@ def read_copy(path: Path) -> Pattern:
 
 def write_copy(path: Path, config: ArrayConfig) -> None:
     """Writes a table as the nodes have it, with enough digits to read the very same numbers back."""
-    azimuth_deg, zenith_deg = np.degrees(config.azimuth_rad[:]), np.degrees(config.zenith_rad[:])
+    azimuth_deg = np.degrees(config.azimuth_rad[:])
+    zenith_deg = np.degrees(config.zenith_rad[:])
     response = wire.unpack(config.response, len(zenith_deg), len(azimuth_deg), -1)
     if azimuth_deg[-1] > 360:
         # A whole circle that begins past 0 ends past 360, which no table may name.

@@ -67,7 +67,8 @@ def pattern_of(folder: Path, fields: list[FarField]) -> Pattern:
 
 def _on_a_grid(layout: FarField, parts: Complexes) -> tuple[Floats, Floats, Complexes]:
     """The azimuths [A] and zeniths [Z], and the parts [P, M, 2] arranged as [Z, A, M, 2]."""
-    theta, phi = layout.theta_deg.round(ANGLE_DIGITS), layout.phi_deg
+    theta = layout.theta_deg.round(ANGLE_DIGITS)
+    phi = layout.phi_deg
     if theta.min() < 0 or theta.max() > 180:
         # (−θ, φ + 180°) is the direction (θ, φ) again, with both unit vectors reversed.
         theta = np.concatenate([theta, -theta]) % 360
@@ -84,7 +85,8 @@ def _on_a_grid(layout: FarField, parts: Complexes) -> tuple[Floats, Floats, Comp
 
 def _ludwig_3(parts: Complexes, azimuth_deg: Floats) -> Complexes:
     """Along x and y, as a receiver near +z sees them: E_θ cos φ − E_φ sin φ, and E_θ sin φ + E_φ cos φ."""
-    cos, sin = np.cos(np.radians(azimuth_deg))[:, None], np.sin(np.radians(azimuth_deg))[:, None]
+    cos = np.cos(np.radians(azimuth_deg))[:, None]
+    sin = np.sin(np.radians(azimuth_deg))[:, None]
     along_theta, along_phi = parts[..., 0], parts[..., 1]
     return np.stack([along_theta * cos - along_phi * sin, along_theta * sin + along_phi * cos], axis=-1)
 

@@ -25,7 +25,8 @@ _WIDEST_SPACING = 20
 
 def turned_to_face_x(source: Path, pattern: Pattern) -> Pattern:
     """A pattern that radiates towards +z, after a quarter turn about y."""
-    azimuth_steps, zenith_steps = np.diff(pattern.azimuth_deg), np.diff(pattern.zenith_deg)
+    azimuth_steps = np.diff(pattern.azimuth_deg)
+    zenith_steps = np.diff(pattern.zenith_deg)
     if not (pattern.whole_circle and len(zenith_steps) and pattern.zenith_deg[0] == 0 and azimuth_steps.max() <= 60):
         raise InputError(
             f"{source}: an array that faces +z needs zeniths from 0 on, all round the circle of azimuths, "
@@ -33,7 +34,8 @@ def turned_to_face_x(source: Path, pattern: Pattern) -> Pattern:
         )
     # Both of the file's axes run along both of the new ones, so those take the finer step, as far as there is room.
     reach_deg = float(pattern.zenith_deg[-1])
-    across_deg, down_deg = 180 if reach_deg > 90 else reach_deg, min(reach_deg, 90)
+    across_deg = 180 if reach_deg > 90 else reach_deg
+    down_deg = min(reach_deg, 90)
     finest_deg = 2.1 * math.sqrt(across_deg * down_deg * pattern.antennas / MAX_VALUES)
     step_deg = max(finest_deg, float(np.min([np.median(azimuth_steps), np.median(zenith_steps)])))
     zenith_deg = 90 + _symmetric(down_deg, step_deg)
@@ -63,7 +65,8 @@ def with_position_phases(source: Path, pattern: Pattern, positions_m: Floats, fr
                 f"{source}: at {frequency_ghz:g} GHz, the phases of elements that lie so far apart need more than the "
                 f"limit of {MAX_VALUES:,} values: keep a smaller range of angles"
             )
-        azimuth_deg, zenith_deg = _divided(azimuth_deg, across), _divided(zenith_deg, down)
+        azimuth_deg = _divided(azimuth_deg, across)
+        zenith_deg = _divided(zenith_deg, down)
         response = _interpolated(pattern, *np.meshgrid(np.radians(azimuth_deg), np.radians(zenith_deg)))
     response = response * np.exp(1j * unit_directions(azimuth_deg, zenith_deg) @ positions_rad.T)
     return Pattern.on_grid(source, azimuth_deg, zenith_deg, response)
@@ -88,7 +91,8 @@ def _divided(angles_deg: Floats, parts: int) -> Floats:
 
 def _interpolated(pattern: Pattern, azimuth_rad: Floats, zenith_rad: Floats) -> Complexes:
     """The response [Z, A, M] in the directions [Z, A]."""
-    table, rows = pattern.table(), []
+    table = pattern.table()
+    rows = []
     for block in blocks(len(azimuth_rad), azimuth_rad.shape[1] * pattern.antennas):
         response = table.response(azimuth_rad[block], zenith_rad[block])
         beam = table.beam(azimuth_rad[block], zenith_rad[block])

@@ -1,7 +1,8 @@
 """What every antenna array offers.
 
 An array is described in its own frame: azimuth runs counter-clockwise from its boresight +x, and zenith runs down
-from +z, so π/2 is horizontal.
+from +z, so π/2 is horizontal. Its field of view is the range of azimuths that it serves, and a tile is one part of
+that view, when it is cut into equal columns and rows.
 """
 
 import abc
@@ -19,6 +20,10 @@ from tssa_core.radio.arrays.wide import covering_beam, square
 Angles: TypeAlias = tuple[Floats, Floats]
 # A grid with this many beams to each resolvable one loses 0.03 dB on each axis.
 REFERENCE_FINENESS = 11
+# A plain beam loses about 1.3 dB at the edge of a tile this many resolvable beams wide, and shaping would gain nothing.
+_PLAIN_BEAM_COVERS = 0.6
+# A wide beam is shaped on twice this many points for each resolvable beam, which leaves no room for a null between.
+_COVERED_FINENESS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +40,12 @@ class Grid:
 
 
 def strongest(rows: Complexes, beams: Complexes) -> tuple[Ints, Floats]:
+    """For each of the rows hᴴ [n, M], the index and |hᴴ w| of the best of the beams [M, G]."""
     index, magnitude = np.empty(len(rows), np.int64), np.empty(len(rows))
     for block in blocks(len(rows), beams.shape[1]):
         response = np.abs(rows[block] @ beams)
-        index[block] = best = response.argmax(axis=-1)
-        magnitude[block] = pick(response, best)
+        index[block] = response.argmax(axis=-1)
+        magnitude[block] = pick(response, index[block])
     return index, magnitude
 
 
@@ -67,7 +73,8 @@ class Array(abc.ABC):
         return weights
 
     def _shaped(self, azimuth_rad: ArrayLike, zenith_rad: ArrayLike | None, gains: bool) -> Complexes:
-        azimuth, zenith = np.asarray(azimuth_rad, np.float32), None
+        azimuth = np.asarray(azimuth_rad, np.float32)
+        zenith = None
         if zenith_rad is not None:
             azimuth, zenith = np.broadcast_arrays(azimuth, np.asarray(zenith_rad, np.float32))
         flat = self._response(azimuth.ravel(), None if zenith is None else zenith.ravel(), gains)
@@ -95,19 +102,30 @@ class Array(abc.ABC):
     def shape_for(self, beams: int) -> tuple[int, int]:
         """The columns and rows of at most this many tiles, so that a tile's longer side is shortest."""
         across, down = self.resolution
-        shapes = [(beams // rows, rows) for rows in range(1, beams + 1 if self.two_axes else 2)]
-        return min(shapes, key=lambda shape: (round(max(across / shape[0], down / shape[1]), 3), -math.prod(shape)))
+        most_rows = beams if self.two_axes else 1
+
+        def badness(shape: tuple[int, int]) -> tuple[float, int]:
+            """Among shapes whose longer sides are equal, the one with more tiles is better."""
+            longer_side = max(across / shape[0], down / shape[1])
+            return round(longer_side, 3), -math.prod(shape)
+
+        return min(((beams // rows, rows) for rows in range(1, most_rows + 1)), key=badness)
 
     def tiles(self, columns: int, rows: int = 1) -> Complexes:
         """[rows · columns, M]: a beam for each tile of the lattice, as wide as the tile."""
-        wide, tall = self.resolution[0] / columns, self.two_axes * self.resolution[1] / rows
-        if max(wide, tall) <= 0.6:
+        # A tile's size, in beams that the array resolves.
+        wide = self.resolution[0] / columns
+        tall = self.resolution[1] / rows if self.two_axes else 0
+        if max(wide, tall) <= _PLAIN_BEAM_COVERS:
             return self.beam(*self.lattice(columns, rows))
-        across, down, distance = square(math.ceil(1.5 * wide + 1), math.ceil(1.5 * tall + self.two_axes))
+        # The points that each beam must cover, counted from the tile's middle to one edge.
+        points_across = math.ceil(_COVERED_FINENESS * wide + 1)
+        points_down = math.ceil(_COVERED_FINENESS * tall + 1) if self.two_axes else 0
+        across, down, distance = square(points_across, points_down)
         row, column = np.divmod(np.arange(columns * rows)[:, None], columns)
-        points = self.direction((column + (1 + across) / 2) / columns, (row + (1 + down) / 2) / rows)
+        azimuth, zenith = self.direction((column + (1 + across) / 2) / columns, (row + (1 + down) / 2) / rows)
         parts = blocks(columns * rows, len(distance) * self.antennas)
-        return np.concatenate([covering_beam(self.response(*(p[part] for p in points)), distance) for part in parts])
+        return np.concatenate([covering_beam(self.response(azimuth[part], zenith[part]), distance) for part in parts])
 
     def wide_beam(
         self,
@@ -118,7 +136,7 @@ class Array(abc.ABC):
     ) -> Complexes:
         """A beam of norm 1 that covers a sector, and a range of zeniths if it has a height. [...] give [..., M]."""
         # As many points for any sector, so that a beam does not depend on the others of its batch.
-        columns, rows = self.fine_shape(1.5)
+        columns, rows = self.fine_shape(_COVERED_FINENESS)
         across, down, distance = square(columns, 0 if half_height_rad is None else rows)
         azimuth = np.asarray(centre_rad)[..., None] + np.asarray(half_range_rad)[..., None] * across
         zenith = np.asarray(self.zenith_rad if zenith_rad is None else zenith_rad)[..., None]

@@ -9,7 +9,12 @@ from tssa_core.radio.arrays.base import Angles, Array, Grid
 
 # Room for float32 rounding at the table's edges.
 _EDGE_RAD = 2e-6
+# The amplitude that stands in for 0, whose logarithm would not be finite.
 _NULL = 1e-6
+# No array resolves many more beams than it has elements, however rough its measured phases are.
+_MOST_BEAMS_AN_ELEMENT = 8
+# The least resolution in zenith of a table with several zeniths. Anything over 1 means that it steers on both axes.
+_JUST_OVER_ONE = 1.01
 # The spread of the elements' phases between two neighbouring orthogonal beams of a linear array.
 _SPREAD_RAD = math.pi / math.sqrt(3)
 
@@ -19,22 +24,31 @@ class Table(Array):
         """Rising angles [A] and [Z], and the response [Z, A, M]."""
         self.antennas = response.shape[-1]
         self._azimuths, self._zeniths = azimuth_rad, zenith_rad
-        if (span_rad := azimuth_rad[-1] - azimuth_rad[0]) < math.tau - 1e-9:
-            self.centre_rad, self.half_range_rad = float(azimuth_rad[0] + span_rad / 2), float(span_rad / 2)
-        # Of ln a: its real part is the gain, and its imaginary part the phase, unwrapped within each cell.
-        value = np.log(np.where(np.abs(response) < _NULL, _NULL, response))
-        across = _unwrapped(np.diff(value, axis=1))
-        terms, beams_down = [value[:, :-1], across], 1.0
+        span_rad = azimuth_rad[-1] - azimuth_rad[0]
+        if span_rad < math.tau - 1e-9:
+            self.centre_rad = float(azimuth_rad[0] + span_rad / 2)
+            self.half_range_rad = float(span_rad / 2)
+
+        # Within a cell of the grid, ln a is bilinear in the shares s and t of the way across it and down it:
+        #     ln a = corner + s · across + t · (down + s · twist)
+        # Its real part is the gain, and its imaginary part the phase.
+        logarithm = np.log(np.where(np.abs(response) < _NULL, _NULL, response))
+        corner = logarithm[:, :-1]
+        across = _unwrapped(np.diff(logarithm, axis=1))
+        beams_across = _beams(across, np.diff(azimuth_rad), span_rad)
         if len(zenith_rad) > 1:
             self.zenith_rad = float(np.clip(math.pi / 2, zenith_rad[0], zenith_rad[-1]))
-            down = _unwrapped(np.diff(value[:, :-1], axis=0))
-            terms = [value[:-1, :-1], across[:-1], down, np.diff(across, axis=0)]
-            beams_down = max(1.01, _beams(down, np.diff(zenith_rad)[:, None], zenith_rad[-1] - zenith_rad[0]))
+            down = _unwrapped(np.diff(corner, axis=0))
+            twist = np.diff(across, axis=0)
+            terms = [corner[:-1], across[:-1], down, twist]
+            beams_down = _beams(down, np.diff(zenith_rad)[:, None], zenith_rad[-1] - zenith_rad[0])
+            self.resolution = _capped_on_two_axes(beams_across, beams_down, self.antennas)
+        else:
+            terms = [corner, across]
+            excess = max(1.0, beams_across / (_MOST_BEAMS_AN_ELEMENT * self.antennas))
+            self.resolution = max(1.0, beams_across / excess), 1.0
+        # [terms, cells, 2 M]. Real and imaginary parts alternate, since real arithmetic on them is faster.
         self._terms = np.stack(terms).reshape(len(terms), -1, self.antennas).view(np.float32)
-        # No array resolves many more beams than it has elements, however rough its measured phases are.
-        beams_across = _beams(across, np.diff(azimuth_rad), span_rad)
-        excess = max(1.0, beams_across * beams_down / (8 * self.antennas)) ** (1 / (1 + (beams_down > 1)))
-        self.resolution = max(1.0, beams_across / excess), max(min(beams_down, 1.01), beams_down / excess)
 
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
         middle = float(self._azimuths[0] + self._azimuths[-1]) / 2
@@ -47,9 +61,12 @@ class Table(Array):
         value = self._along(0, cell, across)
         if self.two_axes:
             value += self._along(2, cell, across) * down
-        return phasor(value[:, 1::2].copy(), np.exp(value[:, ::2].copy()) * inside if gains else None)
+        log_gain, phase_rad = value[:, 0::2], value[:, 1::2]
+        # NumPy's fast functions need their input in one piece.
+        return phasor(phase_rad.copy(), np.exp(log_gain.copy()) * inside if gains else None)
 
     def _along(self, term: int, cell: Ints, across: Floats) -> Floats:
+        """One term of these cells [n], plus the next term times the share `across` [n, 1]."""
         value: Floats = self._terms[term + 1].take(cell, axis=0)
         value *= across
         value += self._terms[term].take(cell, axis=0)
@@ -67,13 +84,22 @@ class Table(Array):
         return azimuth_rad, low + (high - low) * down if self.two_axes else zenith_rad
 
 
+def _capped_on_two_axes(beams_across: float, beams_down: float, antennas: int) -> tuple[float, float]:
+    beams_down = max(_JUST_OVER_ONE, beams_down)
+    excess = max(1.0, beams_across * beams_down / (_MOST_BEAMS_AN_ELEMENT * antennas)) ** 0.5
+    return max(1.0, beams_across / excess), max(_JUST_OVER_ONE, beams_down / excess)
+
+
 def _unwrapped(step: Complexes) -> Complexes:
     step.imag -= np.rint(step.imag / math.tau) * math.tau
     return step
 
 
 def _beams(step: Complexes, width_rad: Floats, span_rad: float) -> float:
-    """How many beams fit into a span, where the elements' phases drift apart fastest."""
+    """How many beams fit into a span, judged where the elements' phases drift apart fastest.
+
+    `step` [..., M] is the change of ln a over intervals that are `width_rad` wide.
+    """
     turn = np.exp(1j * step.imag)
     apart_rad = np.angle(turn * turn.sum(axis=-1, keepdims=True).conj())
     return float((apart_rad.std(axis=-1) / width_rad).max() * span_rad / _SPREAD_RAD)

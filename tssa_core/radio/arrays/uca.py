@@ -17,14 +17,16 @@ class Uca(Array):
         radius = np.pi / (2 * np.sin(np.pi / antennas))
         self._facing_rad = facing.astype(np.float32)[:, None]
         self._positions = (radius * np.stack([np.cos(facing), np.sin(facing)], axis=1)).astype(np.float32)
+        # As many beams as a line whose elements' phases spread as fast: 2π (radius / √2) / (π / √3).
         self.resolution = math.sqrt(6) * radius, 1
 
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
         """a_m(θ, z) = g(θ − 2πm/M, z) exp(j (2πr/λ) sin z cos(θ − 2πm/M))."""
-        antennas, direction = self.antennas, np.array([np.cos(azimuth_rad), np.sin(azimuth_rad)])
+        antennas = self.antennas
+        direction = np.array([np.cos(azimuth_rad), np.sin(azimuth_rad)])
         if zenith_rad is not None:
             direction *= np.sin(zenith_rad)
-        # An element at a time in memory, which gives NumPy long loops.
+        # With the elements as the first axis, NumPy's inner loops run over the many directions.
         response = np.empty((antennas, len(azimuth_rad)), np.complex64)
         # Opposite elements have opposite phases, which saves half of the sines.
         distinct = antennas if antennas % 2 else antennas // 2

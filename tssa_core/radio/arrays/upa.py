@@ -15,28 +15,36 @@ class Upa(Array):
 
     def __init__(self, antennas: int, rows: int, sectored: bool = False) -> None:
         self.antennas = antennas
-        self._rows, self._columns = rows, antennas // rows
+        self._rows = rows
+        self._columns = antennas // rows
         self._sectored = sectored
         self.resolution = self._columns, rows
 
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
         """a_m = g(θ, z) exp(jπ ((column − (Q−1)/2) sin z sin θ + (row − (R−1)/2) cos z)), for m = row Q + column."""
-        along, up = np.sin(azimuth_rad), np.zeros_like(azimuth_rad)
+        along = np.sin(azimuth_rad)
+        up = np.zeros_like(azimuth_rad)
         if zenith_rad is not None:
-            along, up = along * np.sin(zenith_rad), np.cos(zenith_rad)
+            along = along * np.sin(zenith_rad)
+            up = np.cos(zenith_rad)
         gain = sector_gain(azimuth_rad, zenith_rad) if gains and self._sectored else None
         return (_line(self._rows, up, gain)[:, None] * _line(self._columns, along)).reshape(self.antennas, -1).T
 
     def direction(self, across: Floats, down: Floats) -> Angles:
-        """Rounds the square into the disc of direction cosines."""
-        x, y = 2 * across - 1, (1 - 2 * down) * self.two_axes
+        """A panel's beams are evenly spaced in the direction cosines along y and z, which fill a disc.
+
+        The square of x and y from −1 to 1 is rounded into it: along = x √(1 − y²/2), and up = y √(1 − x²/2).
+        """
+        x = 2 * across - 1
+        y = 1 - 2 * down if self.two_axes else np.zeros_like(x)
         along, up = x * np.sqrt(1 - y**2 / 2), y * np.sqrt(1 - x**2 / 2)
         return np.arctan2(along, np.sqrt((1 - x**2) * (1 - y**2))), np.arccos(up)
 
     def reference(self, beams: int) -> Grid:
         columns, rows = self.fine_shape(REFERENCE_FINENESS)
         down, across = np.divmod(np.arange(columns * rows), columns)
-        azimuth_rad, zenith_rad = np.arcsin((2 * across + 1) / columns - 1), np.arccos(1 - (2 * down + 1) / rows)
+        azimuth_rad = np.arcsin((2 * across + 1) / columns - 1)
+        zenith_rad = np.arccos(1 - (2 * down + 1) / rows)
         along = _line(self._columns, np.sin(zenith_rad) * np.sin(azimuth_rad)).reshape(-1, rows, columns)
         up = _line(self._rows, np.cos(zenith_rad[::columns])) / math.sqrt(self.antennas)
         return _RowByRow(azimuth_rad, zenith_rad, along.swapaxes(0, 1).copy(), up.T.copy())
@@ -50,21 +58,28 @@ class _RowByRow(Grid):
     up: Complexes  # [zeniths, R]
 
     def best(self, rows: Complexes) -> tuple[Ints, Floats]:
-        zeniths, columns, azimuths = self.beams.shape
+        zeniths, columns, _ = self.beams.shape
         index, magnitude = np.zeros(len(rows), np.int64), np.zeros(len(rows))
         for block in blocks(len(rows), zeniths * columns // 16 + 1):
             panels = rows[block].reshape(-1, self.up.shape[1], columns)
+            # [zeniths, links, Q]: each link's panel, steered to each zenith, is a line of Q elements.
             lines = (self.up @ panels.swapaxes(0, 1).reshape(self.up.shape[1], -1)).reshape(zeniths, -1, columns)
-            # No azimuth beats a line's summed magnitudes, so the most promising zenith rules most others out.
-            bound = np.abs(lines) @ np.ones(columns, np.float32)
-            first = np.arange(zeniths)[:, None] == bound.argmax(axis=0)
-            for tried in (first, ~first):
-                for zenith in np.flatnonzero((tried & (bound > magnitude[block])).any(axis=1)):
-                    (links,) = np.nonzero(tried[zenith] & (bound[zenith] > magnitude[block]))
-                    azimuth, found = strongest(lines[zenith, links], self.beams[zenith])
-                    better = found > magnitude[block][links]
-                    index[block][links[better]] = zenith * azimuths + azimuth[better]
-                    magnitude[block][links[better]] = found[better]
+            index[block], magnitude[block] = self._best_of_lines(lines)
+        return index, magnitude
+
+    def _best_of_lines(self, lines: Complexes) -> tuple[Ints, Floats]:
+        """No azimuth beats a line's summed magnitudes. So a link's most promising zenith rules most others out."""
+        zeniths, columns, azimuths = self.beams.shape
+        index, magnitude = np.zeros(lines.shape[1], np.int64), np.zeros(lines.shape[1])
+        bound = np.abs(lines) @ np.ones(columns, np.float32)
+        most_promising = np.arange(zeniths)[:, None] == bound.argmax(axis=0)
+        for due in (most_promising, ~most_promising):
+            for zenith in np.flatnonzero((due & (bound > magnitude)).any(axis=1)):
+                (links,) = np.nonzero(due[zenith] & (bound[zenith] > magnitude))
+                azimuth, found = strongest(lines[zenith, links], self.beams[zenith])
+                better = found > magnitude[links]
+                index[links[better]] = zenith * azimuths + azimuth[better]
+                magnitude[links[better]] = found[better]
         return index, magnitude
 
 
