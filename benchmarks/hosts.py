@@ -13,9 +13,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.probes import TSSA, cost, medians, report, scratch
+from benchmarks.probes import ROOT, TSSA, cost, medians, report, scratch
 
-_ROOT = Path(__file__).parents[1]
 _HOSTS = 4
 _TURN_S = 3
 # Puts two taps between an interface and its address. Not every kernel has netem.
@@ -89,9 +88,9 @@ def hosts() -> None:
             wires = [f"{folder / device}:tap://b-{device}" for device in home.devices]
             return frame_ms(_running([[*home.enter, "wirefilter", "-v", wire, "-d", str(delay_ms)] for wire in wires]))
 
-        run(_ROOT / "examples/tls/make-certificates", "certs")
+        run(ROOT / "examples/tls/make-certificates", "certs")
         text = run(*TSSA, "compose", f"--processes={_HOSTS}", "--tls=certs", "--frames=1000000")
-        (folder / "docker-compose.yml").write_text(text.replace("context: .", f"context: {_ROOT}"))
+        (folder / "docker-compose.yml").write_text(text.replace("context: .", f"context: {ROOT}"))
         try:
             run(*compose, "up", "--build", "-d")
             while not any(file.stat().st_size for file in folder.glob("results/*/frames.jsonl")):

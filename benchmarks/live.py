@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import floor
 from benchmarks.offline import other_arrays
-from benchmarks.probes import Player, cell, cost, entrant, first_release, medians, race, report, scratch, seconds
+from benchmarks.probes import Player, cell, cost, earlier_release, entrant, medians, race, report, scratch, seconds
 from tssa.runs.launcher import reserved_address
 from tssa.trace.reader import Trace
 from tssa_core.settings.scenario import Scenario
@@ -20,8 +20,8 @@ _ROLES = ("launcher", "home-bs", "channel", "rru", "user")
 
 
 def pace() -> None:
-    """The paper's cell as processes, against bare gRPC and against release 0.1.0"""
-    with first_release() as release:
+    """The paper's cell as processes, against bare gRPC and against release 0.2.0"""
+    with earlier_release() as release:
         bare, old, traced, untraced, shared = race(
             lambda lines: Player([sys.executable, floor.__file__, "launch", str(lines)], lines),
             entrant(checkout=release),
@@ -30,10 +30,10 @@ def pace() -> None:
             entrant("--processes=4"),
             turns=15,
         )
-    report("18 processes / 0.1.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced, "target ≥ 1.35")
-    report("18 processes / floor", f"{1 / traced:.1f} / {1 / bare:.1f} frames/s", bare / traced, "target ≥ 0.5")
-    report("4 processes / floor", f"{1 / shared:.1f} / {1 / bare:.1f} frames/s", bare / shared, "target ≥ 0.6")
-    report("trace on / off", f"{traced * 1e3:.1f} / {untraced * 1e3:.1f} ms", traced / untraced, "target < 1.10")
+    report("18 processes / 0.2.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
+    report("18 processes / floor", f"{1 / traced:.1f} / {1 / bare:.1f} frames/s", bare / traced)
+    report("4 processes / floor", f"{1 / shared:.1f} / {1 / bare:.1f} frames/s", bare / shared)
+    report("trace on / off", f"{traced * 1e3:.1f} / {untraced * 1e3:.1f} ms", traced / untraced)
 
 
 def latency() -> None:
@@ -53,8 +53,7 @@ def latency() -> None:
         keys = [key for key in late if key[0] == role]
         most = max(late[key].resident_mb for key in keys)
         busy_ms = np.mean([late[key].processor_s - early[key].processor_s for key in keys]) / frames * 1e3
-        target = "target < 80 MB" if role in ("rru", "user") else ""
-        report(f"each {role}", f"{most:.0f} MB resident, busy for {busy_ms:.1f} ms a frame", None, target)
+        report(f"each {role}", f"{most:.0f} MB resident, busy for {busy_ms:.1f} ms a frame")
 
 
 def start() -> None:
@@ -70,16 +69,16 @@ def start() -> None:
             return seconds(partial(run.reach, 1, poll_s=0.01))
 
     bare, whole = medians(partial(seconds, imports), first_frame)
-    report("first frame / imports", f"{whole:.2f} / {bare:.2f} s", whole / bare, "target ≤ 2")
+    report("first frame / imports", f"{whole:.2f} / {bare:.2f} s", whole / bare)
 
 
 def embedded() -> None:
-    """The embedded cell against release 0.1.0, and with other arrays"""
-    with first_release() as release, scratch() as folder:
+    """The embedded cell against release 0.2.0, and with other arrays"""
+    with earlier_release() as release, scratch() as folder:
         cells = {"no trace": {"trace": "off"}, **other_arrays(folder)}
         entrants = (entrant("--embedded", checkout=None, **each) for each in ({}, *cells.values()))
         old, own, *others = race(entrant("--embedded", checkout=release), *entrants, turns=8)
-    report("pace / 0.1.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own, "target ≥ 1.8")
+    report("pace / 0.2.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
     for name, took in zip(cells, others, strict=True):
         report(f"a frame with {name} / the paper's", f"{took * 1e3:.1f} / {own * 1e3:.1f} ms", took / own)
 
@@ -97,7 +96,7 @@ def large() -> None:
             took_s = (time.perf_counter() - took_s) / 8
         cost("run", "--embedded", "--frames=10", "--set=rrus=64", "--set=users=256", "--out", folder / "b")
         shared, alone = ((folder / name / "frames.jsonl").read_bytes().splitlines()[:10] for name in "ab")
-    report("all processes", f"{peak_mb:.0f} MB resident, {took_s:.2f} s a frame", None, "target < 2,000 MB")
+    report("all processes", f"{peak_mb:.0f} MB resident, {took_s:.2f} s a frame")
     report("frames equal to embedded", str(shared == alone))
 
 
@@ -116,9 +115,7 @@ def page() -> None:
                 run.reach(20)
                 urls = "about:blank", f"http://{address}/?token={(folder / 'token').read_text()}"
                 closed, opened = medians(*(partial(_pace_with, run, browser, url) for url in urls), rounds=6)
-        report(
-            f"open / closed {' '.join(mode)}", f"{opened:.1f} / {closed:.1f} frames/s", opened / closed, "target > 0.9"
-        )
+        report(f"open / closed {' '.join(mode)}", f"{opened:.1f} / {closed:.1f} frames/s", opened / closed)
 
 
 def _pace_with(run: Player, browser: Any, url: str) -> float:
@@ -138,7 +135,7 @@ def growth() -> None:
             paper_s, took = race(entrant(*flags), entrant(*flags, checkout=None, **{key: value}), turns=5)
             work = Scenario.model_validate({key: value}).frame_values / Scenario().frame_values
             measured = f"{took * 1e3:.1f} / {paper_s * 1e3:.1f} ms for {work:.2f} × the work"
-            report(f"{mode}, {key} = {value}", measured, took / paper_s / work, "target ≤ 1" if work > 1 else "")
+            report(f"{mode}, {key} = {value}", measured, took / paper_s / work)
 
 
 def leaks() -> None:
@@ -150,4 +147,4 @@ def leaks() -> None:
         late = {key: each.resident_mb for key, each in run.usage().items()}
     for role in _ROLES:
         worst = max((key for key in early if key[0] == role), key=lambda key: late[key] / early[key])
-        report(role, f"{late[worst]:.1f} / {early[worst]:.1f} MB", late[worst] / early[worst], "target ≤ 1.05")
+        report(role, f"{late[worst]:.1f} / {early[worst]:.1f} MB", late[worst] / early[worst])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.probes import cost, entrant, medians, normals_s, race, report, scratch, seconds
+from benchmarks.probes import ROOT, cost, earlier_release, entrant, medians, normals_s, race, report, scratch, seconds
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from tssa.scenarios.cell import prepare
@@ -48,9 +48,25 @@ def study() -> None:
         *trials,
         rounds=7,
     )
-    report("tssa / 4,096 normals", f"{frame * 1e6:.0f} / {noise * 1e6:.1f} µs", frame / noise, "target ≤ 4, goal 3")
+    report("tssa / 4,096 normals", f"{frame * 1e6:.0f} / {noise * 1e6:.1f} µs", frame / noise)
     for name, took in (*zip(cells, others, strict=True), ("the panel's search alone", search)):
         report(f"{name} / tssa", f"{took * 1e6:.0f} / {frame * 1e6:.0f} µs", took / frame)
+
+
+def release() -> None:
+    """Whole studies on one core, against release 0.2.0"""
+
+    def study_s(checkout: Path | None, schemes: str, *flags: str) -> float:
+        with scratch() as folder:
+            command = ["study", f"--scheme={schemes}", "--frames=10000", "--workers=1", *flags, f"--out={folder}"]
+            return cost(*command, checkout=checkout)[0]
+
+    street = [str(ROOT / "examples/street.toml"), "--set=beam_steps=8"]
+    six = "tssa,oses-scheduled,nr-sweep,hierarchical,tssa-plus,compressive"
+    with earlier_release() as earlier:
+        for name, arguments in (("tssa in the paper's cell", ["tssa"]), ("six schemes on the street", [six, *street])):
+            present, old = medians(*(partial(study_s, checkout, *arguments) for checkout in (None, earlier)), rounds=3)
+            report(f"{name}: pace / 0.2.0", f"{present:.1f} / {old:.1f} s", old / present)
 
 
 def panel() -> None:
@@ -59,7 +75,7 @@ def panel() -> None:
         with scratch() as folder:
             settings = ["--set=array=upa", "--set=antennas=256", "--set=path_loss=umi", f"--scheme={scheme}"]
             took_s, peak_mb = cost("study", "--frames=100", "--workers=1", *settings, "--out", folder)
-        report(scheme, f"{peak_mb:.0f} MB, {took_s:.0f} s for 100 frames", None, "target < 500 MB")
+        report(scheme, f"{peak_mb:.0f} MB, {took_s:.0f} s for 100 frames")
 
 
 def stay() -> None:
@@ -74,7 +90,7 @@ def stay() -> None:
                 "--set=beam_steps=2",
             ]
             peaks.append(cost("study", f"--frames={frames}", "--workers=1", *settings, "--out", folder)[1])
-    report("4,000 frames / 400", f"{peaks[0]:.0f} / {peaks[1]:.0f} MB", peaks[0] / peaks[1], "target 1")
+    report("4,000 frames / 400", f"{peaks[0]:.0f} / {peaks[1]:.0f} MB", peaks[0] / peaks[1])
 
 
 def workers() -> None:
@@ -87,8 +103,8 @@ def workers() -> None:
     (one_s, long_mb) = run(10**6, 1)
     (two_s, _) = run(10**6, 2)
     (_, short_mb) = run(10**5, 1)
-    report("one worker / two", f"{one_s:.0f} / {two_s:.0f} s", one_s / two_s, "target ≥ 1.7")
-    report("peak memory / at 100,000", f"{long_mb:.0f} / {short_mb:.0f} MB", long_mb / short_mb, "target ≤ 1.2")
+    report("one worker / two", f"{one_s:.0f} / {two_s:.0f} s", one_s / two_s)
+    report("peak memory / at 100,000", f"{long_mb:.0f} / {short_mb:.0f} MB", long_mb / short_mb)
 
 
 def traces() -> None:
@@ -99,7 +115,7 @@ def traces() -> None:
             cost("run", "--embedded", f"--frames={frames}", "--set=pilot_length=8", "--out", folder / str(frames))
             shows.append(partial(cost, "trace", "show", folder / str(frames), f"--frame={frames - 10}"))
         (long_s, long_mb), (short_s, short_mb) = np.median([[show() for show in shows] for _ in range(5)], axis=0)
-    report("time", f"{long_s:.2f} / {short_s:.2f} s", long_s / short_s, "target ≤ 2")
+    report("time", f"{long_s:.2f} / {short_s:.2f} s", long_s / short_s)
     report("peak memory", f"{long_mb:.0f} / {short_mb:.0f} MB", long_mb / short_mb)
 
 
@@ -112,11 +128,9 @@ def tables() -> None:
             [[cost("channels", f, "--json") for f in (small, middle, large)] for _ in range(3)], axis=0
         )
         for what, unit, more, fewer in zip(("time", "memory"), ("s", "MB"), whole - base, tenth - base, strict=True):
-            report(
-                f"load {what}, 1,000,000 / 100,000", f"{more:.3g} / {fewer:.3g} {unit}", more / fewer, "10 is linear"
-            )
+            report(f"load {what}, 1,000,000 / 100,000", f"{more:.3g} / {fewer:.3g} {unit}", more / fewer)
         slow, fast = race(*(entrant("--embedded", channels=file) for file in (large, small)), turns=10)
-    report("frame, 1,000,000 / 1,280", f"{slow * 1e3:.1f} / {fast * 1e3:.1f} ms", slow / fast, "target 1")
+    report("frame, 1,000,000 / 1,280", f"{slow * 1e3:.1f} / {fast * 1e3:.1f} ms", slow / fast)
 
 
 def _path_table(folder: Path, paths: int) -> Path:

@@ -9,20 +9,21 @@ import sys
 import tempfile
 import time
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 import psutil
 
+ROOT = Path(__file__).parents[1]
 TSSA = [sys.executable, "-m", "tssa"]
 _WARM_UP_FRAMES = 10
 _TURN_S = 1.0
 
 
-def report(what: str, measured: str, ratio: float | None = None, target: str = "") -> None:
-    print(f"  {what:<42}{measured:<46}{'' if ratio is None else f'{ratio:.2f}':>6}  {target}".rstrip(), flush=True)
+def report(what: str, measured: str, ratio: float | None = None) -> None:
+    print(f"  {what:<42}{measured:<46}{'' if ratio is None else f'{ratio:.2f}':>6}".rstrip(), flush=True)
 
 
 def medians(*trials: Callable[[], float], rounds: int = 5) -> list[float]:
@@ -50,11 +51,17 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def cost(*arguments: str | Path) -> tuple[float, float]:
+def _started(command: Sequence[str | Path], checkout: Path | None) -> psutil.Popen:
+    """With a checkout, Python finds that one's tssa."""
+    environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
+    return psutil.Popen(command, cwd=checkout, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def cost(*arguments: str | Path, checkout: Path | None = None) -> tuple[float, float]:
     """The seconds and the peak resident MB of one command."""
     started = time.perf_counter()
     peak = 0
-    with subprocess.Popen([*TSSA, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with _started([*TSSA, *arguments], checkout) as process:
         # The kernel's own count for a child starts from its parent's size, so this asks the child's status.
         status = Path(f"/proc/{process.pid}/status")
         while process.poll() is None:
@@ -77,10 +84,7 @@ class Player:
     def __init__(self, command: list[str], lines: Path, checkout: Path | None = None) -> None:
         self._lines = lines
         self._frames = self._read = 0
-        environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
-        self._process = psutil.Popen(
-            command, cwd=checkout, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        self._process = _started(command, checkout)
 
     def __enter__(self) -> Self:
         return self
@@ -132,10 +136,10 @@ def entrant(*flags: str, checkout: Path | None = None, **settings: object) -> Ca
 
 
 @contextlib.contextmanager
-def first_release() -> Iterator[Path]:
-    """Release 0.1.0, from this clone's history."""
+def earlier_release() -> Iterator[Path]:
+    """Release 0.2.0, from this clone's history."""
     with scratch() as folder:
-        archive = subprocess.check_output(["git", "archive", "5369785"], cwd=Path(__file__).parents[1])
+        archive = subprocess.check_output(["git", "archive", "86af942"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield folder
 

@@ -1,0 +1,39 @@
+"""The manual's first hour works as printed, and its links lead somewhere."""
+
+import csv
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_first_hour_ends_with_a_figure_in_which_the_new_scheme_beats_its_sweep():
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/first-hour.md").read_text(), re.DOTALL))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(["bash", "-ec", commands], env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    assert Path("results/first/report.html").is_file() and Path("results/figure/mean_rate.pdf").is_file()
+    with Path("results/figure/results.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if (row["figure"], row["beam_steps"]) == ("mean_rate", "8")]
+    matched, sweep, _ = (float(row["value"]) for row in rows)
+    assert matched > sweep
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for link in re.findall(r"\]\(([^):]+)\)", page.read_text()):
+        file, _, heading = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists() and (not heading or heading in anchors(target)), link
