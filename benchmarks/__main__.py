@@ -8,7 +8,16 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 from benchmarks import hosts, live, offline
 
-_QUICK = (live.pace, live.latency, live.start, live.embedded, live.growth, offline.study, offline.release)
+_QUICK = (
+    live.pace,
+    live.latency,
+    live.start,
+    live.embedded,
+    live.growth,
+    offline.study,
+    offline.release,
+    offline.sample,
+)
 _LONG = (
     live.large,
     live.page,

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
+import tssa
 from benchmarks.probes import ROOT, cost, earlier_release, entrant, medians, normals_s, race, report, scratch, seconds
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from tssa.scenarios.cell import prepare
+from tssa.scenarios.settings import read_settings
 from tssa.studies.chunks import chunks_of, play_chunk
+from tssa.studies.plan import plan
 from tssa_core.randomness import Draws
 
 
 def _study_frame(**settings: Any) -> Callable[[], float]:
-    prepared = prepare({"frames": 1024, "trace": "off", **settings})
-    chunks = list(chunks_of(prepared, 0, iq=False))
+    prepared = plan({"frames": 1024, **settings}, None, {})[0].cell
+    chunks = list(chunks_of([prepared], 0, iq=False))
     return lambda: seconds(lambda: [play_chunk(chunk, None) for chunk in chunks]) / prepared.scenario.frames
 
 
@@ -67,6 +70,17 @@ def release() -> None:
         for name, arguments in (("tssa in the paper's cell", ["tssa"]), ("six schemes on the street", [six, *street])):
             present, old = medians(*(partial(study_s, checkout, *arguments) for checkout in (None, earlier)), rounds=3)
             report(f"{name}: pace / 0.2.0", f"{present:.1f} / {old:.1f} s", old / present)
+
+
+def _best_gains(site: dict[str, Any]) -> object:
+    return tssa.sample(frames=1024, **site).best_gain
+
+
+def sample() -> None:
+    """tssa.sample with its best beams, against a genie study on one core"""
+    for name, site in (("the paper's cell", {}), ("the street", read_settings(ROOT / "examples/street.toml", {}))):
+        drawn, genie = medians(partial(seconds, partial(_best_gains, site)), _study_frame(scheme="genie", **site))
+        report(f"{name}: pace / genie's", f"{1024 / drawn:.0f} / {1 / genie:.0f} frames/s", genie * 1024 / drawn)
 
 
 def panel() -> None:

@@ -3,36 +3,27 @@
 import numpy as np
 
 from channel_emulator import radio_faults
-from channel_emulator.propagation.paths import channel_vectors
+from channel_emulator.channel import Channel
 from channel_emulator.site import Site
-from tssa_core.numeric import Bools, Complexes, Floats
+from tssa_core.numeric import Complexes, Floats
 from tssa_core.randomness import Draws
 
 
 class Radio:
-    def __init__(self, site: Site, draws: Draws) -> None:
+    def __init__(self, site: Site, draws: Draws, channel: Channel | None = None) -> None:
         self.scenario = scenario = site.scenario
         self.site = site
         self.draws = draws
-        self.paths = site.paths(draws)
+        self.channel = channel or Channel(site, draws)
+        self.channel_rows = self.channel.rows
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
         self.effective: Complexes = np.zeros((len(draws.frames), scenario.rrus, scenario.users), np.complex64)
-        self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
-        # hᴴ as rows, [B, N, K, M]: in the first scan, and from then on.
-        self._first = self._rows([struck for _, fault, struck in self.blockages if not fault.between_stages])
-        self.channel_rows = self._first
-        if any(fault.between_stages for _, fault, _ in self.blockages):
-            self.channel_rows = self._rows([struck for _, _, struck in self.blockages])
-
-    def _rows(self, struck: list[Bools]) -> Complexes:
-        blocked = np.any(struck, axis=0) if struck else None
-        return channel_vectors(self.paths, self.site.array, blocked).conj()
 
     def scan(self, stage: int, weights: Complexes, power_mw: Floats) -> Complexes:
         """√p_n hᴴ w_{n,c}. Weights [B, N, C, M] and powers [B, N] give [B, N, K, C]."""
         radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights, stage)
-        rows = self.channel_rows if stage else self._first
+        rows = self.channel_rows if stage else self.channel.first_rows
         amplitude: Complexes
         if radiated.shape[:2] == (1, 1):
             # One product is several times faster than one for each frame and RRU.

@@ -10,6 +10,7 @@ from channel_emulator.propagation.paths import Paths, seen_from
 from tssa_core.numeric import Floats
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array, Grid
+from tssa_core.radio.commands import codebooks_of
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
@@ -19,17 +20,21 @@ class Site:
     def __init__(self, scenario: Scenario, config: CellConfig, table: PathTable | None) -> None:
         self.scenario = scenario
         self.array = array_of(config)
-        self.reference = _reference(self.array, scenario.reference_beams)
+        # The beams among which a link's best is sought.
+        if scenario.best_among == "codebook":
+            self.reference = self.array.grid_of(codebooks_of(config)[-1])
+        else:
+            self.reference = _reference(self.array, scenario.reference_beams)
         self.rotation_rad = rotations_rad(scenario, table)
         self._downtilt_rad = np.radians(scenario.rru_downtilt_deg)
         self._table = table
-        self._central = config.central
+        self.central = config.central
 
     def paths(self, draws: Draws) -> Paths:
         """The frames' paths, with their directions in each array's own frame."""
         scenario = self.scenario
         if self._table is None:
-            paths = statistical.draw_paths(scenario, draws, self._central)
+            paths = statistical.draw_paths(scenario, draws, self.central)
         else:
             paths = self._table.draw_paths(scenario.users, draws, scenario.dwell_frames)
         return seen_from(paths, self.rotation_rad, self._downtilt_rad)

@@ -11,20 +11,17 @@ from tssa_core.wire import Truth
 
 def radio_faults_at_work(radio: Radio) -> list[str]:
     """The labels of the radio faults that act in the frame. A blockage needs a line of sight to block."""
-    los = radio.paths.los.any(axis=-1)
+    los = radio.channel.paths.los.any(axis=-1)
     frames = radio.draws.frames
     return [
-        *(label for label, _, struck in radio.blockages if (struck & los).any()),
+        *(label for label, _, struck in radio.channel.blockages if (struck & los).any()),
         *(label for label, fault in radio.scenario.faults_of(ArrayFault) if fault.active(frames)[0]),
     ]
 
 
 def describe_truth(radio: Radio, stages: int) -> Truth:
-    paths = radio.paths
-    los = paths.los.any(axis=-1)
-    blocked = np.zeros_like(los)
-    for _, _, struck in radio.blockages:
-        blocked |= struck & los
+    paths = radio.channel.paths
+    los, blocked = radio.channel.lines_of_sight()
     best, gain = best_beams(radio.channel_rows, radio.site.reference)
     noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
@@ -33,7 +30,7 @@ def describe_truth(radio: Radio, stages: int) -> Truth:
         rru_xy_m=_flat(paths.rru_xy_m),
         user_xy_m=_flat(paths.user_xy_m),
         rotation_rad=_flat(radio.site.rotation_rad),
-        los=(los & ~blocked).ravel().tolist(),
+        los=los.ravel().tolist(),
         blocked=blocked.ravel().tolist(),
         best_azimuth_rad=_flat(radio.site.reference.azimuth_rad[best]),
         best_zenith_rad=_flat(radio.site.reference.zenith_rad[best] if radio.site.array.two_axes else None),

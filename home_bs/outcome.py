@@ -48,10 +48,11 @@ def frame_result(
     injected.update(score.radio_faults)
     injected.update(label for label, fault in scenario.faults_of(ProcessFault) if fault.frame == frame)
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
-    figures = frame_figures(scenario, np.array([rate]), np.array([loss_db]), spent, handovers)
+    users = range(scenario.users)
+    served = [user in rru_of for user in users]
+    figures = frame_figures(scenario, np.array([rate]), np.array([loss_db]), np.array([served]), spent, handovers)
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
-    users = range(scenario.users)
     return {
         "frame": frame,
         "status": _status(rru_of, causes),

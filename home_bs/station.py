@@ -8,6 +8,7 @@ from home_bs.frame import Decision, align, serve
 from home_bs.messenger import Exchange, Messenger
 from home_bs.outcome import Outcome, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
+from home_bs.schemes.blame import SchemeError
 from home_bs.schemes.interface import Frames, Scheme, State
 from home_bs.session import revisions
 from home_bs.stay import Stay
@@ -26,6 +27,17 @@ from tssa_core.wire import CellConfig, Packet, Record, Roster, Score, ScoreReque
 
 # Writes up a finished frame. The next one need not wait for that.
 Ending = Callable[[], Outcome]
+
+
+class FailedFrame(RunError):
+    """The scheme failed. `records` are the frame's messages up to then, for the trace."""
+
+    def __init__(self, message: str, records: list[Record]) -> None:
+        super().__init__(message)
+        self.records = records
+
+    def __reduce__(self) -> tuple[type[RunError], tuple[str]]:
+        return RunError, (str(self),)
 
 
 class HomeBs:
@@ -62,15 +74,19 @@ class HomeBs:
         links = Links(HOME, scenario, config)
         messenger = await self._open_frame(frame, roster, links, exchange)
         before = self.stay if frame % scenario.dwell_frames else Stay.begin(1, config.users)
-        serving, decision, memory, state = await self._decide(frame, messenger, before)
         request = ScoreRequest(
-            served_user=decision.served_user[0].tolist(),
-            precoder=decision.precoder.astype("<c16").tobytes(),
-            stream_power_mw=decision.stream_mw[0],
-            picks=messenger.picks(),
-            memory=before.memory_list(),
-            absent=sorted(set(scenario.leaves).difference(roster), key=nodes.node_order),
+            memory=before.memory_list(), absent=sorted(set(scenario.leaves).difference(roster), key=nodes.node_order)
         )
+        try:
+            serving, decision, memory, state = await self._decide(frame, messenger, before)
+        except SchemeError as error:
+            # Only with a score does the channel emulator hand over its records, and the truth.
+            request.failure = str(error)
+            _write_decision(request, _nobody_served(config.rrus))
+            _, air_records = await self._score(request, messenger, links)
+            raise FailedFrame(str(error), merge_records([*links.drain().records, *air_records], config)) from error
+        _write_decision(request, decision)
+        request.picks.extend(messenger.picks())
         score, air_records = await self._score(request, messenger, links)
 
         # From here on the frame counts.
@@ -105,10 +121,8 @@ class HomeBs:
     async def _decide(self, frame: int, messenger: Messenger, stay: Stay) -> tuple[Serving, Decision, Floats, State]:
         """The beams, the precoder, and the memory and the state that the scheme hands to the next frame."""
         if not (messenger.rrus and messenger.users):
-            rrus = self.config.rrus
-            nobody = Serving(np.full((1, rrus), -1), np.zeros((1, rrus)))
-            silence = Decision(nobody.user, np.zeros((1, rrus, rrus), complex), np.zeros(1))
-            return nobody, silence, stay.memory, stay.state
+            silence = _nobody_served(self.config.rrus)
+            return Serving(silence.served_user, np.zeros((1, self.config.rrus))), silence, stay.memory, stay.state
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
         copied = stay.first(1)
         draws = frame_draws(self.scenario.seed, frame)
@@ -128,3 +142,13 @@ class HomeBs:
         links.note(HOME, CHANNEL, question)
         links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
         return reply.score, air_records
+
+
+def _nobody_served(rrus: int) -> Decision:
+    return Decision(np.full((1, rrus), -1), np.zeros((1, rrus, rrus), complex), np.zeros(1))
+
+
+def _write_decision(request: ScoreRequest, decision: Decision) -> None:
+    request.served_user.extend(decision.served_user[0].tolist())
+    request.precoder = decision.precoder.astype("<c16").tobytes()
+    request.stream_power_mw = decision.stream_mw[0]

@@ -11,14 +11,18 @@ if TYPE_CHECKING:
     from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
     from home_bs.schemes.path_fit import PathFit, fit_paths
     from home_bs.schemes.probing import probes
-    from tssa.results.results import Run, load
+    from tssa.results.run import Run, load
     from tssa.runs.play import run
     from tssa.sionna import from_sionna
-    from tssa.studies.study import Study, study
+    from tssa.studies.finished import Study
+    from tssa.studies.sample import Sample, sample
+    from tssa.studies.scheme_check import SchemeCheck, check_scheme
+    from tssa.studies.study import study
 
 __all__ = [
-    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Reports", "Run", "RunError", "Scan", "Scheme",
-    "Stage", "Study", "__version__", "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "run", "study",
+    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Reports", "Run", "RunError", "Sample", "Scan",
+    "Scheme", "SchemeCheck", "Stage", "Study", "__version__", "check_scheme", "fit_paths", "from_sionna", "load",
+    "of_user", "pair", "probes", "run", "sample", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
@@ -37,10 +41,13 @@ _NAMES_IN = {
     ],
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
     "home_bs.schemes.probing": ["probes"],
-    "tssa.results.results": ["Run", "load"],
+    "tssa.results.run": ["Run", "load"],
     "tssa.runs.play": ["run"],
     "tssa.sionna": ["from_sionna"],
-    "tssa.studies.study": ["Study", "study"],
+    "tssa.studies.finished": ["Study"],
+    "tssa.studies.sample": ["Sample", "sample"],
+    "tssa.studies.scheme_check": ["SchemeCheck", "check_scheme"],
+    "tssa.studies.study": ["study"],
 }
 _MODULES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

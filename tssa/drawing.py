@@ -1,15 +1,19 @@
-"""Matplotlib, apart from the caller's backend and style. tssa only writes files."""
+"""Matplotlib, apart from the caller's backend and style, and what the pictures of runs and studies share."""
 
 import contextlib
+import io
+import itertools
 import os
 import sys
+import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from tssa_core import __version__
+from tssa_core.numeric import Floats
 from tssa_core.text import printable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Matplotlib refuses to load with a backend that is not installed here, such as a notebook's.
 try:
@@ -22,7 +26,37 @@ except ValueError:
 
     os.environ["MPLBACKEND"] = _backend
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 _STYLE: Any = {"font.size": 8, "font.family": "serif", "pdf.fonttype": 42, "lines.linewidth": 1.2}
+FIGURE_LABELS = {
+    "mean_rate": "Mean user rate (bit/s/Hz)",
+    "coverage": "Coverage",
+    "beam_outage": "Beam outage",
+    "top1": "Top-1 beam accuracy",
+    "mean_beam_loss_db": "Mean beam loss (dB)",
+    "misalignment": "System misalignment probability",
+    "misalignment_strict": "System misalignment probability (strict)",
+    "feedback_bits": "Feedback (bits a frame)",
+    "fronthaul_bits": "Fronthaul (bits a frame)",
+    "overhead": "Share of the frame spent on alignment",
+    "net_rate": "Net user rate (bit/s/Hz)",
+    "handovers": "Handovers for each user and second",
+}
+# Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MAX_LEGEND = 24
+
+
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has been imported."""
+        data = io.BytesIO()
+        with own_style():
+            self.savefig(data, format="png", dpi=150)
+        return data.getvalue()
 
 
 @contextlib.contextmanager
@@ -31,10 +65,44 @@ def own_style() -> Iterator[None]:
         yield
 
 
-def new_figure(width_in: float, height_in: float) -> "Figure":
-    from matplotlib.figure import Figure
+def new_figure(width_in: float, height_in: float) -> Figure:
+    return _Picture(figsize=(width_in, height_in), layout="constrained")
 
-    return Figure(figsize=(width_in, height_in), layout="constrained")
+
+def new_axes() -> Axes:
+    """One column of a paper wide."""
+    return new_figure(3.8, 3.3).subplots()
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    for colour, dashes in zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
+        yield {"color": colour, "linestyle": dashes}
+
+
+def draw_cdfs(axes: Axes, curves: dict[str, tuple[Floats, Floats]], x_label: str) -> None:
+    """Each curve is its values, and the share at or under each. The rarest half percent lie outside the picture."""
+    right = 1.0
+    for (label, (values, share)), style in zip(curves.items(), styles(), strict=False):
+        axes.plot(values, share, label=label, **style)
+        if len(values):
+            right = max(right, values[np.searchsorted(share, 0.995)])
+    axes.set(xlim=(-0.02 * right, right), ylim=(0, 1), xlabel=x_label, ylabel="CDF")
+    axes.grid(linewidth=0.4, alpha=0.5)
+
+
+def finished(axes: Axes, origin: str, note: str) -> Figure:
+    """Adds the legend, and under the picture what it was made from."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    handles, labels = axes.get_legend_handles_labels()
+    if 0 < len(labels) <= _MAX_LEGEND:
+        columns = max(1, int(12.7 * figure.get_figwidth()) // (max(map(len, labels)) + 4))
+        figure.legend(
+            handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=7, columnspacing=1.2
+        )
+    caption = [*textwrap.wrap(origin, 85), *textwrap.wrap(f"{note} tssa {__version__}".strip(), 85)]
+    figure.supxlabel("\n".join(map(plain, caption)), fontsize=5.5, color="#555555")
+    return figure
 
 
 def plain(text: str) -> str:

@@ -2,21 +2,25 @@
 
 import math
 import operator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.settings.scenario import Scenario
 
-# The figures that are 0 or 1 in a frame, those that count bits, all of them, and those that lie between 0 and 1.
+# The figures that are 0 or 1 in a frame, those that count bits, and those that are means over the served users.
 EVENTS = ("misalignment", "misalignment_strict")
 COSTS = ("feedback_bits", "fronthaul_bits")
-FIGURES = ("mean_rate", "coverage", "beam_outage", *EVENTS, *COSTS, "overhead", "net_rate", "handovers")
-SHARES = ("coverage", "beam_outage", "overhead", *EVENTS)
+OF_THE_SERVED = ("top1", "mean_beam_loss_db")
+FIGURES = ("mean_rate", "coverage", "beam_outage", *OF_THE_SERVED, *EVENTS, *COSTS, "overhead", "net_rate", "handovers")
+# Those that lie between 0 and 1.
+SHARES = ("coverage", "beam_outage", "top1", "overhead", *EVENTS)
+# Two products in single precision may differ by this much for the very same beam.
+ROUNDING_DB = 1e-3
 _Z95 = 1.959963984540054
 
 
@@ -31,9 +35,10 @@ class Spent:
 
 
 def frame_figures(
-    scenario: Scenario, rate: Floats, beam_loss_db: Floats, spent: Spent, handovers: Ints
+    scenario: Scenario, rate: Floats, beam_loss_db: Floats, served: Bools, spent: Spent, handovers: Ints
 ) -> dict[str, NDArray[Any]]:
     """Each figure [B] but the misalignments, from the users' values [B, K]. NaN is no value."""
+    measured = np.isfinite(beam_loss_db)
     step_us = max(scenario.beam_step_us, scenario.pilot_length / scenario.bandwidth_mhz)
     overhead = np.minimum((spent.steps * step_us + spent.scans * scenario.turnaround_us) / (1e3 * scenario.frame_ms), 1)
     mean_rate = rate.mean(axis=-1)
@@ -41,6 +46,8 @@ def frame_figures(
         "mean_rate": mean_rate,
         "coverage": (rate >= scenario.coverage_rate).mean(axis=-1),
         "beam_outage": (beam_loss_db > scenario.outage_db).mean(axis=-1),
+        "top1": _mean_among(beam_loss_db <= scenario.tie_db + ROUNDING_DB, served),
+        "mean_beam_loss_db": _mean_among(beam_loss_db, measured),
         "feedback_bits": spent.feedback_bits,
         "fronthaul_bits": spent.fronthaul_bits,
         "overhead": overhead,
@@ -49,12 +56,17 @@ def frame_figures(
     }
 
 
+def _mean_among(values: NDArray[Any], among: Bools) -> Floats:
+    count = among.sum(axis=-1)
+    return np.asarray(np.where(among, values, 0).sum(axis=-1) / np.where(count > 0, count, np.nan))
+
+
 @dataclass
 class Tally:
     """Running sums of one figure, so that memory does not grow with a run.
 
     The independent samples are stays: the runs of frames in which the users keep their places. A stay has a
-    total and a length, which is 1 unless dwell_frames says otherwise.
+    total and a length. The length counts its frames, or for some figures its served users.
     """
 
     stays: int = 0
@@ -109,7 +121,53 @@ class Tally:
     def interval(self, figure: str) -> list[float] | None:
         if figure in EVENTS:
             return self.wilson()
-        return self.student(0.0, 1.0 if figure in SHARES else math.inf)
+        # A beam that matches several paths can beat the best direction, so a beam loss may be negative.
+        return self.student(-math.inf if figure == "mean_beam_loss_db" else 0.0, 1.0 if figure in SHARES else math.inf)
+
+
+@dataclass
+class PairedTally:
+    """Running sums for the difference of one figure between two cells that have the same channels.
+
+    Each stay gives x = (total, length) of the first cell, followed by those of the second. The difference is that of
+    the two ratios of sums, r₁ − r₂. To first order a stay moves it by gᵀx, with g = (1, −r₁, 0, 0) / Σ length₁ −
+    (0, 0, 1, −r₂) / Σ length₂. So its variance over n stays is n / (n − 1) · gᵀ (Σ x xᵀ) g.
+    """
+
+    stays: int = 0
+    sums: Floats = field(default_factory=lambda: np.zeros(4))
+    products: Floats = field(default_factory=lambda: np.zeros((4, 4)))
+
+    def add(self, stays: Floats) -> None:
+        """`stays` is [n, 4]."""
+        self.stays += int(np.count_nonzero(stays[:, 1] + stays[:, 3]))
+        self.sums = self.sums + stays.sum(axis=0)
+        self.products = self.products + np.einsum("ni,nj->ij", stays, stays)
+
+    def plus(self, other: "PairedTally") -> "PairedTally":
+        return PairedTally(self.stays + other.stays, self.sums + other.sums, self.products + other.products)
+
+    @property
+    def mean(self) -> float | None:
+        total, length, other_total, other_length = self.sums.tolist()
+        return total / length - other_total / other_length if length and other_length else None
+
+    @property
+    def standard_error(self) -> float | None:
+        if self.mean is None or self.stays < 2:
+            return None
+        total, length, other_total, other_length = self.sums
+        slope = np.array([1 / length, -total / length**2, -1 / other_length, other_total / other_length**2])
+        variance = slope @ self.products @ slope
+        # Where the two cells are equal, its terms cancel but for their rounding.
+        rounding = 1e-14 * (np.abs(slope) @ np.abs(self.products) @ np.abs(slope))
+        return math.sqrt(variance * self.stays / (self.stays - 1)) if variance > rounding else 0.0
+
+    def interval(self) -> list[float] | None:
+        if self.mean is None or self.standard_error is None:
+            return None
+        half = float(scipy.special.stdtrit(self.stays - 1, 0.975)) * self.standard_error
+        return [self.mean - half, self.mean + half]
 
 
 class FrameTally:
@@ -123,10 +181,10 @@ class FrameTally:
         self._length = 0
         self._seen = 0
 
-    def add(self, value: float | None) -> None:
+    def add(self, value: float | None, weight: int = 1) -> None:
         if value is not None:
-            self._total += value
-            self._length += 1
+            self._total += value * weight
+            self._length += weight
         self._seen += 1
         if self._seen % self._dwell_frames == 0:
             self._closed = self.tally

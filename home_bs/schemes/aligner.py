@@ -1,18 +1,26 @@
 """Runs a scheme's generator over a batch of frames, from its first scan to its choice."""
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from types import FrameType
+
 import numpy as np
 
 from home_bs.schemes.batch_axis import BatchAxisCheck
-from home_bs.schemes.blame import Broken, blaming
+from home_bs.schemes.blame import Broken, SchemeError, blaming
 from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps
 from home_bs.schemes.interface import Array, Choice, Frames, Reports, Scan, Scheme
-from tssa_core.errors import RunError
+from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
 from tssa_core.radio.arrays.base import sector_azimuths
 from tssa_core.radio.bits import index_count
 from tssa_core.radio.commands import Serving, Sweeps, codebooks_of
 from tssa_core.radio.measurement import Measurement, fit_directions
 from tssa_core.wire import CellConfig, StageConfig
+
+# While a scheme is at work, the seed of its frames. Whatever hands out true channels refuses that seed.
+SEED_IN_PLAY: ContextVar[int | None] = ContextVar("seed in play", default=None)
 
 
 class Aligner:
@@ -29,12 +37,17 @@ class Aligner:
         self.memory = frames.memory
         self.state = frames.state
         self._frames = frames
-        self._name = frames.settings.scheme
+        self._chosen = False
+        # Where the scheme's code has stopped: at a yield, or at its return.
+        self._stopped_at: FrameType | None = None
         self._reports: list[Reports] = []
         # [B, K]: the users of whom a report has come.
         self._heard: Bools = np.zeros((len(frames.present), self._config.users), bool)
-        with blaming(self._name, RunError):
+        with self._at_work():
             self._steps = self._scheme.align(frames)
+            if not hasattr(self._steps, "send"):
+                raise Broken("must yield a Scan in align, before it returns its Choice")
+        self._outermost: FrameType | None = getattr(self._steps, "gi_frame", None)
 
     @property
     def stage(self) -> int:
@@ -43,12 +56,15 @@ class Aligner:
     def scan(self) -> Sweeps | None:
         """The scheme's next scan, or None once it has made its choice."""
         frames, stages = self._frames, self._config.stages
-        with blaming(self._name, RunError):
+        with self._at_work():
             try:
                 scan = self._steps.send(self._reports[-1]) if self._reports else next(self._steps)
             except StopIteration as end:
                 self._choice = end.value
+                self._chosen = True
+                self._stopped_at = self._outermost
                 return None
+            self._stopped_at = _innermost(self._steps)
             if self.stage == len(stages):
                 raise Broken(f"yields more scans than its {len(stages)} stages")
             if not isinstance(scan, Scan):
@@ -82,7 +98,7 @@ class Aligner:
 
     def choose(self) -> Serving:
         choice, frames = self._choice, self._frames
-        with blaming(self._name, RunError):
+        with self._at_work():
             if not isinstance(choice, Choice):
                 raise Broken("must return a Choice")
             serving = checked_serving(choice, self.codebooks[-1], frames.array, frames.present, self._heard)
@@ -90,6 +106,45 @@ class Aligner:
             self.state = checked_state(self.state if choice.state is None else choice.state, len(self._heard))
             self._batch_axis.check(choice, frames, self._reports)
         return serving
+
+    @contextlib.contextmanager
+    def _at_work(self) -> Iterator[None]:
+        settings = self._frames.settings
+        token = SEED_IN_PLAY.set(settings.seed)
+        try:
+            with blaming(settings.scheme, SchemeError, self._place):
+                yield
+        finally:
+            SEED_IN_PLAY.reset(token)
+
+    def _place(self, broken: Broken | None) -> str:
+        """The second line of an error, as in: frame 3, stage 'zoom', rru-2, at the yield in mine.py, line 21."""
+        numbers, stages = self._frames._draws.frames, self._config.stages
+        if broken and broken.row is not None:
+            parts = [f"frame {numbers[broken.row]}"]
+        elif len(numbers) == 1:
+            parts = [f"frame {numbers[0]}"]
+        else:
+            parts = [f"a batch of {len(numbers)} frames from frame {numbers[0]} on"]
+        if broken and not self._chosen and self.stage < len(stages):
+            parts.append(f"stage '{stages[self.stage].name}'")
+        elif self.stage:
+            parts.append(f"after stage '{stages[self.stage - 1].name}'")
+        else:
+            parts.append(f"before stage '{stages[0].name}'")
+        if broken and broken.rru is not None:
+            parts.append(nodes.rru_name(broken.rru))
+        if broken and self._stopped_at:
+            line = f"{self._stopped_at.f_code.co_filename}, line {self._stopped_at.f_lineno}"
+            parts.append(f"at the {'return' if self._chosen else 'yield'} in {line}")
+        return f"\n  in {', '.join(parts)}"
+
+
+def _innermost(generator: object) -> FrameType | None:
+    """The frame of the yield that a generator has stopped at, which may lie behind a `yield from`."""
+    while inner := getattr(generator, "gi_yieldfrom", None):
+        generator = inner
+    return getattr(generator, "gi_frame", None)
 
 
 def _directions(

@@ -81,10 +81,11 @@ def checked_state(state: State, frames: int) -> State:
 
 def _check_power(power_mw: Floats, budget_mw: float) -> None:
     if not (power_mw >= 0).all():
-        raise Broken("breaks the power budget: a power is negative or NaN")
-    spent_mw = power_mw.sum(axis=1).max()
-    if spent_mw > budget_mw * _SLACK:
-        raise Broken(f"breaks the power budget: it spends {spent_mw:g} mW of {budget_mw:g} mW")
+        raise Broken("breaks the power budget: a power is negative or NaN", ~(power_mw >= 0))
+    spent_mw = power_mw.sum(axis=1)
+    over = spent_mw > budget_mw * _SLACK
+    if over.any():
+        raise Broken(f"breaks the power budget: it spends {spent_mw[over][0]:g} mW of {budget_mw:g} mW", over)
 
 
 def _check_pairing(user: NDArray[Any], present: Bools, heard: Bools) -> None:
@@ -92,14 +93,20 @@ def _check_pairing(user: NDArray[Any], present: Bools, heard: Bools) -> None:
     if user.shape != present.shape or user.dtype.kind not in "iu":
         raise Broken(f"breaks the pairing: user must be integers of shape {present.shape}")
     if user.min() < -1 or user.max() >= users:
-        raise Broken(f"breaks the pairing: users run from 0 to {users - 1}, or −1 for none")
+        raise Broken(
+            f"breaks the pairing: users run from 0 to {users - 1}, or −1 for none", (user < -1) | (user >= users)
+        )
     ordered = np.sort(user, axis=1)
     twice = (ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)
     if twice.any():
-        raise Broken(f"breaks the pairing: it gives user {ordered[:, 1:][twice][0]} to two RRUs")
+        shared = ordered[:, 1:][twice][0]
+        raise Broken(
+            f"breaks the pairing: it gives user {shared} to two RRUs", twice.any(axis=1)[:, None] & (user == shared)
+        )
     allowed = present & np.take_along_axis(heard, user, axis=1)
-    if ((user >= 0) & ~allowed).any():
-        raise Broken("breaks the pairing: it pairs an RRU that is away, or a user that sent no report")
+    forbidden = (user >= 0) & ~allowed
+    if forbidden.any():
+        raise Broken("breaks the pairing: it pairs an RRU that is away, or a user that sent no report", forbidden)
 
 
 def _broadcast(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
@@ -118,15 +125,16 @@ def _per_rru(name: str, values: Floats | float, like: Bools) -> Floats:
 
 def _up_to_pi(name: str, values: Floats | float, used: Bools) -> Floats:
     angles = np.where(used, _per_rru(name, values, used), 0.0)
-    if not ((angles >= 0) & (angles <= np.pi * _SLACK)).all():
-        raise Broken(f"gives a {name} outside 0 to π")
+    within = (angles >= 0) & (angles <= np.pi * _SLACK)
+    if not within.all():
+        raise Broken(f"gives a {name} outside 0 to π", ~within)
     return angles
 
 
 def _azimuths(name: str, values: Floats | float, used: Bools) -> Floats:
     azimuths = np.where(used, _per_rru(name, values, used), 0.0)
     if not np.isfinite(azimuths).all():
-        raise Broken(f"gives an active RRU a {name} that is not finite")
+        raise Broken(f"gives an active RRU a {name} that is not finite", ~np.isfinite(azimuths))
     return azimuths % (2 * np.pi)
 
 
@@ -139,7 +147,7 @@ def _weights(values: Complexes | None, used: Bools, rru_shape: tuple[int, ...]) 
     if given.shape[-len(rru_shape) :] != rru_shape:
         raise Broken(f"gives weights the shape {given.shape}, not {full_shape}")
     if given.shape == rru_shape:
-        return within_budget("weights", given[None, None])
+        return within_budget("weights", given)[None, None]
     used = used.reshape(used.shape + (1,) * len(rru_shape))
     return within_budget("weights", np.where(used, _broadcast("weights", given, full_shape), 0))
 
@@ -148,6 +156,7 @@ def _codewords(name: str, values: Ints | None, used: Bools, shape: tuple[int, ..
     if values is None:
         return None
     rows = np.where(used, _broadcast(name, np.asarray(values), shape), 0)
-    if not ((rows >= 0) & (rows < size) & (rows % 1 == 0)).all():
-        raise Broken(f"gives {name} outside the {size} rows of the stage's codebook")
+    within = (rows >= 0) & (rows < size) & (rows % 1 == 0)
+    if not within.all():
+        raise Broken(f"gives {name} outside the {size} rows of the stage's codebook", ~within)
     return rows.astype(np.int64)

@@ -14,6 +14,10 @@ Marzi, Ramasamy and Madhow, "Compressive channel estimation and tracking for lar
 With the precoder `zf`, a paired link that is lost in the noise stays idle.
 """
 
+from typing import Annotated
+
+from pydantic import Field
+
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import fit_grid, fit_paths
@@ -22,12 +26,15 @@ from tssa_core.links.view import Breaches, FrameView
 
 
 class Compressive(Scheme):
+    # Which of the many equally good sets of probes it sends. Sweep it to see how much a result owes to one set.
+    probe_set: Annotated[int, Field(ge=0, le=10**6)] = 0
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        return [Stage("scan", beam_steps, "complex", codebook=probes(array, beam_steps))]
+        return [Stage("scan", beam_steps, "complex", codebook=probes(array, beam_steps, self.probe_set))]
 
     def align(self, frames: Frames) -> Alignment:
         reports = yield Scan(frames.equal_power_mw())
-        fit = fit_paths(frames, probes(frames.array, frames.settings.beam_steps), reports)
+        fit = fit_paths(frames, probes(frames.array, frames.settings.beam_steps, self.probe_set), reports)
         user = fit.pair(fit.explained_mw(fit.best), fit.probe_gain[fit.best])
         return fit.choice(user, fit.best)
 

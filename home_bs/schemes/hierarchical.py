@@ -111,7 +111,7 @@ class Hierarchical(Scheme):
         levels, margin = plan(frames.array, frames.settings.beam_steps)
         wide = yield Scan(frames.equal_power_mw())
         user = pair(wide.log_quality)
-        tile = np.nan_to_num(of_user(wide.step, user)).astype(int)
+        tile = of_user(wide.step, user, missing=0)
         # Where the present level's beams begin in the last codebook.
         level_start = sum(map(math.prod, levels[1:]))
         codeword = level_start + tile
@@ -120,9 +120,9 @@ class Hierarchical(Scheme):
         for before, after in itertools.pairwise(levels):
             candidates = _halves(tile, before, after, margin if after == levels[-1] else 0)
             reports = yield Scan(frames.equal_power_mw(searching), codewords=candidates)
-            step = of_user(reports.step, user)
+            step = of_user(reports.step, user, missing=-1)
             searching = step >= 0
-            chosen = np.where(searching, step, 0).astype(int)
+            chosen = np.maximum(step, 0)
             tile = np.take_along_axis(candidates, chosen[..., None], axis=-1)[..., 0]
             level_start -= math.prod(after)
             codeword = np.where(searching, level_start + tile, codeword)

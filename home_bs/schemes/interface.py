@@ -6,14 +6,16 @@ guide to these classes.
 """
 
 import abc
+import inspect
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tssa_core.errors import InputError, did_you_mean
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array as Array
@@ -125,9 +127,21 @@ class Frames:
 Alignment: TypeAlias = Generator[Scan, Reports, Choice]
 
 
+@dataclass_transform(kw_only_default=True, eq_default=False)
 class Scheme(abc.ABC):
+    """A subclass declares its parameters as a dataclass does: each is a line such as `width: int = 2`."""
+
     # Whether all arrays stand at the cell's centre.
     central: ClassVar[bool] = False
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__()
+        declared = [name for base in type(self).__mro__ if base is not Scheme for name in inspect.get_annotations(base)]
+        for name, value in values.items():
+            if name not in declared:
+                hint = did_you_mean(name, declared) if declared else f"declare it in the class, as in {name}: int = 2"
+                raise InputError(f"{type(self).__name__} has no parameter {name!r}; {hint}")
+            setattr(self, name, value)
 
     def stages(self, beam_steps: int) -> Sequence[Stage]:
         """The scans of a frame. Together they may spend `beam_steps`."""
@@ -146,8 +160,14 @@ class Scheme(abc.ABC):
         yield from ()
 
 
-def of_user(values: NDArray[Any], user: Ints) -> NDArray[Any]:
-    """Each RRU's values for its own user, and NaN if it has none. [B, N, K, ...] and [B, N] give [B, N, ...]."""
+def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:
+    """Each RRU's values for its own user. [B, N, K, ...] and [B, N] give [B, N, ...].
+
+    `missing` stands in for the values of an RRU that has no user, and for every NaN. If it is a whole number, whole
+    numbers stay whole, and can be used as indices.
+    """
     picked = values[np.arange(len(values))[:, None], np.arange(values.shape[1]), user]
-    has_user = (user >= 0).reshape(user.shape + (1,) * (picked.ndim - 2))
-    return np.where(has_user, picked, np.nan)
+    known = (user >= 0).reshape(user.shape + (1,) * (picked.ndim - 2))
+    if not np.isnan(missing):
+        known = known & ~np.isnan(picked)
+    return np.where(known, picked, missing)

@@ -12,9 +12,10 @@ r · e_q / ‖e_q‖. With fewer than four steps there is no P2.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
@@ -37,17 +38,28 @@ class Plan(NamedTuple):
     p2_steps: int
 
 
-def plan(array: Array, beam_steps: int) -> Plan:
-    if beam_steps < 2 * _FEWEST_P2_STEPS:
-        return Plan(array.shape_for(beam_steps), (1, 1), 0)
+def plan(array: Array, beam_steps: int, p2_steps: int | None) -> Plan:
+    """Without `p2_steps`, it shares the steps out by itself."""
     wanted = math.prod(array.fine_shape(_FINENESS_ON_TWO_AXES if array.two_axes else _FINENESS_ON_ONE_AXIS))
-    p2_steps = min(max(_FEWEST_P2_STEPS, beam_steps // 4), _USUAL_MOST_P2_STEPS)
-    # The two stages tell apart the product of their steps. P2 takes up to half, if that is needed to get fine enough.
-    while p2_steps * (beam_steps - p2_steps) < wanted and p2_steps < beam_steps // 2:
-        p2_steps += 1
+    if p2_steps is None:
+        p2_steps = _usual_p2_steps(beam_steps, wanted)
+    if p2_steps >= beam_steps:
+        raise ValueError(f"p2_steps = {p2_steps} leaves P1 none of the {beam_steps} beam_steps")
+    if not p2_steps:
+        return Plan(array.shape_for(beam_steps), (1, 1), 0)
     wide = array.shape_for(beam_steps - p2_steps)
     narrow = array.shape_for(min(wanted, math.prod(wide) * p2_steps))
     return Plan(wide, narrow, min(p2_steps, math.prod(narrow)))
+
+
+def _usual_p2_steps(beam_steps: int, narrow_beams: int) -> int:
+    if beam_steps < 2 * _FEWEST_P2_STEPS:
+        return 0
+    p2_steps = min(max(_FEWEST_P2_STEPS, beam_steps // 4), _USUAL_MOST_P2_STEPS)
+    # The two stages tell apart the product of their steps. P2 takes up to half, if that is needed to get fine enough.
+    while p2_steps * (beam_steps - p2_steps) < narrow_beams and p2_steps < beam_steps // 2:
+        p2_steps += 1
+    return p2_steps
 
 
 @lru_cache(maxsize=4)
@@ -62,24 +74,29 @@ def _expected_reports(array: Array, wide: tuple[int, int], narrow: tuple[int, in
 
 
 class NrSweep(Scheme):
+    # The steps that P2 takes, or 0 for a sweep without one. By default that follows from beam_steps.
+    p2_steps: Annotated[int, Field(ge=0)] | None = None
+    # How many beams a user reports in P1. NR allows up to four.
+    reported_beams: Annotated[int, Field(ge=1, le=4)] = 4
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        wide, narrow, p2_steps = plan(array, beam_steps)
-        p1 = Stage("p1", math.prod(wide), "top", array.tiles(*wide))
+        wide, narrow, p2_steps = plan(array, beam_steps, self.p2_steps)
+        p1 = Stage("p1", math.prod(wide), "top", array.tiles(*wide), top=self.reported_beams)
         return [p1, Stage("p2", p2_steps, "top", array.tiles(*narrow), top=1)] if p2_steps else [p1]
 
     def align(self, frames: Frames) -> Alignment:
-        wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps)
+        wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps, self.p2_steps)
         p1 = yield Scan(frames.equal_power_mw())
         user = pair(p1.log_quality)
         if not p2_steps:
             return Choice(user, codeword=of_user(p1.step, user))
 
         # Against the best beam's. A beam that was not reported counts as 0.
-        relative_powers = np.nan_to_num(of_user(p1.power_mw / p1.quality[..., None], user))
+        relative_powers = of_user(p1.power_mw / p1.quality[..., None], user, missing=0)
         similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)
         candidates = np.argsort(-similarity.round(_SIMILARITY_DIGITS), axis=-1, kind="stable")[..., :p2_steps]
         p2 = yield Scan(frames.equal_power_mw(user >= 0), codewords=candidates)
-        step = np.maximum(np.nan_to_num(of_user(p2.step, user)), 0).astype(int)
+        step = np.maximum(of_user(p2.step, user, missing=0), 0)
         return Choice(user, codeword=np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0])
 
     def breaches(self, view: FrameView) -> Breaches:

@@ -45,6 +45,8 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         stages = list(scheme.stages_for(built, scenario.beam_steps))
         _check_stages(stages, scenario.beam_steps)
         config.stages.extend(_stage_config(stage, built, scenario.pbr_bits, scenario.bandwidth_mhz) for stage in stages)
+    if scenario.best_among == "codebook" and not config.stages[-1].codebook:
+        raise InputError(f"best_among = 'codebook', but the last stage of '{scenario.scheme}' has no codebook")
     return config
 
 
@@ -92,8 +94,11 @@ def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidt
 def within_budget(what: str, weights: Complexes) -> Complexes:
     """The beams [..., M] as they are sent, if none has a norm above 1."""
     weights = weights.astype(np.complex64, order="C")
-    norm = math.sqrt(power(weights).sum(axis=-1).max())
+    norm = np.sqrt(power(weights).sum(axis=-1))
     # Written so that NaN fails too.
-    if not norm <= 1 + 1e-4:
-        raise Broken(f"breaks the power budget: {what} has a beam of norm {norm:g}, and the limit is 1")
+    too_strong = ~(norm <= 1 + 1e-4)
+    if too_strong.any():
+        problem = f"{what} has a beam of norm {norm.max():g}, and the limit is 1"
+        # Only beams with the axes of frames and RRUs belong to one RRU.
+        raise Broken(f"breaks the power budget: {problem}", too_strong if too_strong.ndim > 1 else None)
     return weights

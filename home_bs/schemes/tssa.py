@@ -9,15 +9,17 @@
 
        p_n = P ξ_n^−ν / Σ ξ^−ν          Θ_n = π Q((ξ_n − μ) / σ)
 
-   Q is the normal distribution's tail. The settings ftpa_decay, range_mean and range_spread are ν, μ and σ, and their
+   Q is the normal distribution's tail. The keys ftpa_decay, range_mean and range_spread are ν, μ and σ, and their
    defaults are the paper's. On an array that sees less than the whole circle, Θ shrinks in proportion.
 4. The user is served on its best refined beam, or on its coarse one if that report is lost.
 """
 
 import math
 from statistics import NormalDist
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
@@ -25,6 +27,7 @@ from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, S
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.nodes import index_of
 from tssa_core.numeric import Floats
+from tssa_core.settings.groups import SchemeSettings
 
 # Keeps ξ^−ν finite and above zero for a PBR of 0 or ∞.
 _PBR_LIMITS = (1e-30, 1e30)
@@ -48,19 +51,36 @@ def half_range_rad(pbr: Floats, mean: float, spread: float) -> Floats:
 class Tssa(Scheme):
     """Two-stage schedule-and-align, as published."""
 
+    # The share of the steps that the coarse stage takes.
+    coarse_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    # ν, μ and σ. One that is not given is taken from the setting of the same name.
+    ftpa_decay: Annotated[float, Field(ge=0, le=1)] | None = None
+    range_mean: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    range_spread: Annotated[float, Field(ge=1e-9, le=1e6)] | None = None
+
     def stages(self, beam_steps: int) -> list[Stage]:
-        return [Stage("coarse", beam_steps // 2, "pbr"), Stage("refined", beam_steps - beam_steps // 2)]
+        coarse_steps = max(1, int(self.coarse_share * beam_steps))
+        return [Stage("coarse", coarse_steps, "pbr"), Stage("refined", beam_steps - coarse_steps)]
+
+    def _constants(self, settings: SchemeSettings) -> tuple[float, float, float]:
+        """ν, μ and σ."""
+        return (
+            settings.ftpa_decay if self.ftpa_decay is None else self.ftpa_decay,
+            settings.range_mean if self.range_mean is None else self.range_mean,
+            settings.range_spread if self.range_spread is None else self.range_spread,
+        )
 
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings
+        decay, mean, spread = self._constants(settings)
         coarse = yield Scan(frames.equal_power_mw())
         user = pair(coarse.log_quality)
         pbr = of_user(coarse.quality, user)
         coarse_rad = of_user(coarse.azimuth_rad, user)
 
-        power_mw = ftpa_power_mw(pbr, settings.power_mw, settings.ftpa_decay)
+        power_mw = ftpa_power_mw(pbr, settings.power_mw, decay)
         share_of_circle = frames.array.half_range_rad / np.pi
-        sector_rad = half_range_rad(pbr, settings.range_mean, settings.range_spread) * share_of_circle
+        sector_rad = half_range_rad(pbr, mean, spread) * share_of_circle
         refined = yield Scan(power_mw, centre_rad=coarse_rad, half_range_rad=sector_rad)
         refined_rad = of_user(refined.azimuth_rad, user)
         return Choice(user, np.where(np.isnan(refined_rad), coarse_rad, refined_rad))
@@ -68,6 +88,7 @@ class Tssa(Scheme):
     def breaches(self, view: FrameView) -> Breaches:
         """The formulas again, written apart from those above, so that an error in one shows against the other."""
         settings = view.scenario
+        decay, mean, spread = self._constants(settings)
         pbr = view.reported("coarse", "pbr")
         yield from rules.first_scan(view)
         wrong_pairing = list(rules.optimal(view, rules.ln(pbr)))
@@ -76,13 +97,13 @@ class Tssa(Scheme):
         # A wrong pairing would put every formula out, and hide the cause.
         if wrong_pairing or pairing is None:
             return
-        weight = {rru: min(max(pbr[rru, user], 1e-30), 1e30) ** -settings.ftpa_decay for rru, user in pairing.items()}
+        weight = {rru: min(max(pbr[rru, user], 1e-30), 1e30) ** -decay for rru, user in pairing.items()}
         for node, record in view.sent("refined", "scan_command").items():
             rru = index_of(node)
             if rru not in pairing:
                 yield from rules.equal("FTPA", record, "power_mw", 0.0)
                 continue
-            doubt = 1 - NormalDist(settings.range_mean, settings.range_spread).cdf(pbr[rru, pairing[rru]])
+            doubt = 1 - NormalDist(mean, spread).cdf(pbr[rru, pairing[rru]])
             yield from rules.equal("FTPA", record, "power_mw", settings.power_mw * weight[rru] / sum(weight.values()))
             yield from rules.equal("range", record, "half_range_rad", view.array.half_range_rad * doubt)
             centre = rules.reported_azimuth(view, "coarse", rru, pairing[rru])

@@ -12,7 +12,10 @@ stage takes half the steps. It is ours.
    the pairing has the largest Σ ln(1 + log2(1 + S/σ²) / R_k). That is proportional fairness.
 """
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
@@ -24,9 +27,6 @@ from tssa_core.settings.groups import RadioSettings
 
 # Below any rate that a report can promise, so that a user who has had no turn comes first.
 _NO_RATE = 1e-12
-# A link is lost in the noise if it reports under this many times the correlator's noise, as noise alone does five
-# times out of six. A higher bar idles more real links. It was tuned on the paper's cell, with zero-forcing.
-_FAINT = 3.0
 
 
 def promised_rate(strength_mw: Floats, noise_mw: float) -> Floats:
@@ -34,7 +34,9 @@ def promised_rate(strength_mw: Floats, noise_mw: float) -> Floats:
     return np.asarray(np.log1p(strength_mw / noise_mw) / np.log(2))
 
 
-def weigh_links(strength_mw: Floats, rate_so_far: Floats, settings: RadioSettings) -> tuple[Floats, Bools]:
+def weigh_links(
+    strength_mw: Floats, rate_so_far: Floats, settings: RadioSettings, idle_below: float
+) -> tuple[Floats, Bools]:
     """What the pairing maximises, and the links that stay idle even if paired.
 
     The links' strengths [B, N, K] and the users' rates so far [B, K] give two of [B, N, K].
@@ -46,11 +48,15 @@ def weigh_links(strength_mw: Floats, rate_so_far: Floats, settings: RadioSetting
     fair_score = np.log1p(promised_rate(strength_mw, settings.noise_mw) / (rate_so_far[:, None] + _NO_RATE))
     with np.errstate(divide="ignore"):
         score = np.where(crowded, fair_score, np.log(strength_mw))
-    faint = strength_mw < _FAINT * settings.noise_mw / settings.pilot_length
+    faint = strength_mw < idle_below * settings.noise_mw / settings.pilot_length
     return score, faint & ~crowded
 
 
 class TssaPlus(Scheme):
+    # A link stays idle if it reports under this many times the correlator's noise. Noise alone stays under 3 five
+    # times out of six, and a higher bar idles more real links. It was tuned on the paper's cell, with zero-forcing.
+    idle_below: Annotated[float, Field(ge=0, le=1e6)] = 3.0
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         if not array.two_axes:
             return [Stage("scan", beam_steps, "fit")]
@@ -60,7 +66,7 @@ class TssaPlus(Scheme):
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings
         reports = yield Scan(frames.equal_power_mw())
-        score, idle = weigh_links(reports.quality, frames.memory, settings)
+        score, idle = weigh_links(reports.quality, frames.memory, settings, self.idle_below)
         user = pair(score)
         served_links = (user[..., None] == np.arange(settings.users)) & ~idle
         user = np.where(served_links.any(axis=-1), user, -1)
@@ -76,4 +82,6 @@ class TssaPlus(Scheme):
         if len(view.delivered("scan", "beam_report")) > len(rrus):
             so_far = np.array(view.request.memory[:] or 0.0) + _NO_RATE
             return rules.one_scan(view, np.log(so_far + np.log2(1 + peak_mw / config.noise_mw)) - np.log(so_far))
-        return rules.one_scan(view, rules.ln(peak_mw), idle=peak_mw * config.pilot_length < _FAINT * config.noise_mw)
+        return rules.one_scan(
+            view, rules.ln(peak_mw), idle=peak_mw * config.pilot_length < self.idle_below * config.noise_mw
+        )

@@ -30,14 +30,17 @@ users at 1.5 to 30 m/s.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import PathFit, fit_paths
 from home_bs.schemes.probing import probes
 from tssa_core.links.view import Breaches, FrameView
+from tssa_core.numeric import from_db
 
 # The sets of probes that take turns. More of them leave fewer blind spots, and make the codebook larger.
 _PROBE_SETS = 8
@@ -126,6 +129,10 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
 class TssaTrack(Scheme):
     """Its state has, for each link, the `belief`, the `odds`, the recent `level_mw` and the `strength`."""
 
+    # A link that is being served counts as this much stronger in the next pairing. That spares handovers between RRUs
+    # that are about equally good, and keeps a user a little too long on one that fades.
+    hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         codebook = np.concatenate([probes(array, beam_steps, draw) for draw in range(_PROBE_SETS)])
         return [Stage("scan", beam_steps, "complex", codebook)]
@@ -157,7 +164,11 @@ class TssaTrack(Scheme):
         # The explained power and the probes' gain are summed apart, so that a frame counts as much as it heard.
         measured = np.stack([fit.explained_mw(direction), fit.probe_gain[direction]], axis=-1)
         strength = earlier_strength + np.where(fit.heard[..., None], measured, 0)
-        user = fit.pair(explained_mw=strength[..., 0], probe_gain=strength[..., 1])
+        explained_mw, probe_gain = strength[..., 0], strength[..., 1]
+        if "served" in past:
+            # On the gain, since the explained power also decides which links are lost in the noise.
+            probe_gain = np.where(past["served"], probe_gain / from_db(self.hysteresis_db), probe_gain)
+        user = fit.pair(explained_mw, probe_gain)
         state = {
             "draw": np.full(len(user), (draw + 1) % _PROBE_SETS),
             "belief": _normalised(belief),
@@ -165,6 +176,8 @@ class TssaTrack(Scheme):
             "strength": strength,
             "level_mw": np.where(fit.heard, (fit.total_mw + level_mw) / 2, level_mw),
         }
+        if self.hysteresis_db:
+            state["served"] = user[..., None] == np.arange(settings.users)
         return fit.choice(user, direction, state)
 
     def breaches(self, view: FrameView) -> Breaches:

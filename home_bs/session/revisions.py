@@ -1,7 +1,7 @@
-"""What a node of revision 0, written for tssa 0.1.0, cannot know. It would pass over such a field without a word."""
+"""What a node of an earlier revision cannot know. It would pass over such a field without a word."""
 
-import itertools
 import json
+from collections.abc import Iterator
 
 from tssa_core import nodes
 from tssa_core.radio.measurement import CODED
@@ -9,41 +9,55 @@ from tssa_core.settings.faults import Blockage, PhaseError
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, Packet
 
-_LATER_KEYS = {
-    "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m", "carrier_ghz",
-    "speed_mps",
+# The scenario's keys that a channel emulator must know, by the revision that brought them.
+_KEYS = {
+    1: {
+        "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m",
+        "carrier_ghz", "speed_mps",
+    },
+    2: {"best_among"},
 }  # fmt: skip
-# Later too, but of no use to a channel emulator unless users move.
+# Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
-# These say how to read a file. The channel emulator gets what was read, and an earlier one would refuse the keys.
-_READING = {"array_boresight", "array_positions", "user_nodes"}
+# These concern the home BS alone, and an earlier channel emulator would refuse them.
+_HOME_ONLY = {"array_boresight", "array_positions", "user_nodes", "parameters"}
 _DEFAULTS = Scenario()
 
 
 def scenario_json(scenario: Scenario) -> str:
-    """The scenario for the channel emulator, without the later keys unless it uses one."""
-    left_out = _READING if _later_keys(scenario) else _READING | _LATER_KEYS | _TIMES
-    settings = scenario.model_dump(mode="json", exclude=left_out)
+    """The scenario for the channel emulator, without the keys of any revision that is later than it needs."""
+    needed = max((revision for revision, _ in _keys_in_use(scenario)), default=0)
+    left_out = _HOME_ONLY.union(*(keys for revision, keys in _KEYS.items() if revision > needed))
+    settings = scenario.model_dump(mode="json", exclude=left_out if needed else left_out | _TIMES)
     settings["faults"] = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
     return json.dumps(settings)
 
 
-def beyond(role: str, scenario: Scenario, config: CellConfig) -> str | None:
-    """What this cell needs of such a node and it lacks, if anything."""
-    if role == nodes.CHANNEL:
-        lasting = (label for label, fault in scenario.faults_of(Blockage) if fault.burst_frames)
-        phase_errors = (label for label, _ in scenario.faults_of(PhaseError))
-        return next(itertools.chain(_later_keys(scenario), phase_errors, lasting), None)
+def lack(role: str, revision: int, scenario: Scenario, config: CellConfig) -> str | None:
+    """What this cell needs of a node that its revision does not have, if anything."""
+    needs = _needs_of_the_channel(scenario) if role == nodes.CHANNEL else _needs_of_a_leaf(role, config)
+    return next((f"{what} of revision {since}" for since, what in needs if since > revision), None)
+
+
+def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
+    yield from _keys_in_use(scenario)
+    yield from ((1, label) for label, _ in scenario.faults_of(PhaseError))
+    yield from ((1, label) for label, fault in scenario.faults_of(Blockage) if fault.burst_frames)
+
+
+def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]:
     if role == nodes.USER and any(stage.report in CODED for stage in config.stages):
-        return "BeamReport.level"
-    if any(stage.codebook and (role == nodes.RRU or stage.fit_azimuths) for stage in config.stages):
-        return "StageConfig.codebook"
-    needs_array = role == nodes.RRU or any(stage.fit_azimuths for stage in config.stages)
-    return "CellConfig.array" if config.HasField("array") and needs_array else None
+        yield 1, "BeamReport.level"
+    # A user needs to know the beams only to fit a direction.
+    stages = [stage for stage in config.stages if role == nodes.RRU or stage.fit_azimuths]
+    if any(stage.codebook for stage in stages):
+        yield 1, "StageConfig.codebook"
+    if stages and config.HasField("array"):
+        yield 1, "CellConfig.array"
 
 
 def later_field(packet: Packet) -> str | None:
-    """The same for a command, since a scheme decides only as it plays what it sends."""
+    """The same for a command to a node of revision 0, since a scheme decides only as it plays what it sends."""
     commands = {"ScanCommand": packet.scan_command, "BeamCommand": packet.beam_command, "Roster": packet.roster}
     # In these three messages, the fields of revision 1 are the optional ones.
     sent = (
@@ -55,5 +69,6 @@ def later_field(packet: Packet) -> str | None:
     return next(sent, None)
 
 
-def _later_keys(scenario: Scenario) -> list[str]:
-    return sorted(key for key in _LATER_KEYS if getattr(scenario, key) != getattr(_DEFAULTS, key))
+def _keys_in_use(scenario: Scenario) -> Iterator[tuple[int, str]]:
+    for revision, keys in _KEYS.items():
+        yield from ((revision, key) for key in sorted(keys) if getattr(scenario, key) != getattr(_DEFAULTS, key))

@@ -65,9 +65,9 @@ class Seats:
         names = [node for node in (CHANNEL, *self._home.scenario.leaves) if nodes.role_of(node) == role]
         greeting = await read_hello(context, names)
         node = greeting.node
-        lack = None if greeting.revision else revisions.beyond(role, self._home.scenario, self._home.config)
+        lack = revisions.lack(role, greeting.revision, self._home.scenario, self._home.config)
         if lack:
-            reason = f"{node} has revision 0 of the protocol, and this cell needs {lack} of revision 1"
+            reason = f"{node} has revision {greeting.revision} of the protocol, and this cell needs {lack}"
             await refuse(context, grpc.StatusCode.FAILED_PRECONDITION, reason)
         while holder := self.held.get(node):
             if await self._answers(holder):

@@ -39,7 +39,7 @@ from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings, to_toml, validate
 from tssa.studies.checkpoint import Checkpoint
 from tssa.studies.plan import plan
-from tssa.studies.tables import row_of
+from tssa.studies.tables import Result, row_of
 from tssa.trace.check import check
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
@@ -254,7 +254,7 @@ def study_checkpoint():
 
     def read(_):
         (sums,) = Checkpoint(points, False, Path("study")).sums
-        json.dumps(row_of(points[0], sums.plus(sums)), allow_nan=False)
+        json.dumps(row_of(Result(points[0], sums.plus(sums))), allow_nan=False)
 
     return read
 

@@ -1,7 +1,6 @@
 """What a scheme can do through the public names."""
 
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -196,11 +195,3 @@ def test_probes_are_phase_only_and_leave_no_direction_as_faint_as_random_beams_d
     faintest = [(abs(rows @ beams.T) ** 2).sum(axis=1).min() for beams in (designed, *drawn)]
     assert abs(designed) == pytest.approx(32**-0.5) and faintest[0] > max(faintest[1:])
     assert not np.allclose(designed, tssa.probes(array, 4, draw=1))
-
-
-def test_the_learned_codebook_beats_a_sweep_on_new_users(monkeypatch, capsys):
-    example, run = ROOT / "examples/learning/codebook.py", tssa.run
-    monkeypatch.setattr(tssa, "run", lambda *a, **k: run(*a, **k | {"embedded": True, "frames": 40, "trace": "off"}))
-    runpy.run_path(str(example), run_name="__main__")
-    (_, _, sweep_high), _, (_, learned_low, _) = np.reshape(re.findall(r"\d+\.\d\d\b", capsys.readouterr().out), (3, 3))
-    assert float(learned_low) > float(sweep_high) and len(example.read_text().splitlines()) < 60

@@ -29,7 +29,7 @@ FAULTS = [
 
 def tallies(iq=False, **settings):
     (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (play_chunk(chunk, point.cell.table) for chunk in chunks_of(point.cell, 0, iq))
+    total, *rest = (play_chunk(chunk, point.cell.table)[0] for chunk in chunks_of([point.cell], 0, iq))
     for sums in rest:
         total = total.plus(sums)
     return total.tallies

@@ -6,7 +6,8 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from tssa.scenarios.settings import RawSettings, override, parse_value, read_settings
+from tssa.scenarios.raw import RawSettings
+from tssa.scenarios.settings import override, parse_value, read_settings
 from tssa_core.errors import InputError
 from tssa_core.settings.fields import MAX_FRAMES
 

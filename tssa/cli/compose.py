@@ -11,12 +11,10 @@ from tssa_core.net.tls import Tls
 
 def compose(options: Namespace) -> None:
     settings = settings_of(options)
-    scenario = prepare(settings).scenario
-    for node in (*nodes.HUBS, *scenario.leaves) if options.tls else ():
+    cell = prepare(settings)
+    for node in (*nodes.HUBS, *cell.scenario.leaves) if options.tls else ():
         Tls.load(options.tls, node)
     print(
-        compose_file(
-            settings, scenario, options.tls, options.processes, options.watch, options.watch_url, options.pace
-        ),
+        compose_file(settings, cell, options.tls, options.processes, options.watch, options.watch_url, options.pace),
         end="",
     )

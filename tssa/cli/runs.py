@@ -9,7 +9,9 @@ from pathlib import Path
 from tssa.cli.common import settings_of
 from tssa.cli.consent import agree_to_run
 from tssa.results import results
-from tssa.results.folder import end_scenario, stored_code
+from tssa.results.folder import end_scenario
+from tssa.results.run import load
+from tssa.results.scheme_copy import code_to_run
 from tssa.results.summary_text import summary_text
 from tssa.runs.launcher import reserved_address
 from tssa.runs.play import cost_of_faults, play, prepared_run, process_groups
@@ -53,11 +55,11 @@ def run(options: Namespace) -> None:
 
 def summary(options: Namespace) -> None:
     if options.cost:
-        agree_to_run(stored_code(options.folder, results.stored_scenario(options.folder).scheme), options.yes)
+        agree_to_run(code_to_run(options.folder, results.stored_scenario(options.folder).scheme), options.yes)
     print_summary(options.folder, options.json, options.cost)
 
 
 def print_summary(folder: Path, as_json: bool, cost: bool) -> None:
-    stored = results.load(folder)
+    stored = load(folder)
     document = {**stored.summary, "fault_cost": cost_of_faults(stored)} if cost else stored.summary
     print(json.dumps(document, indent=2) if as_json else summary_text(results.stored_scenario(folder), document))

@@ -80,4 +80,4 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         beating.cancel()
         pages.close()
         if folders and not lifeline:
-            print(summary_text(results.stored_scenario(folders[0]), results.load(folders[0]).summary), flush=True)
+            print(summary_text(results.stored_scenario(folders[0]), results.summary_of(folders[0])), flush=True)

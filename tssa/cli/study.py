@@ -5,13 +5,13 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from home_bs.schemes.registry import BUILT_IN, find_scheme
+from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.cli.common import settings_of
 from tssa.results.summary_text import short_path, why_no_interval
 from tssa.scenarios.settings import parse_value
 from tssa.studies.plan import plan
 from tssa.studies.study import conduct
-from tssa.studies.tables import table_text
+from tssa.studies.tables import differences_note, table_text
 from tssa_core.errors import InputError
 
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
@@ -34,11 +34,11 @@ def study(options: Namespace) -> None:
         sweeps = _PAPER_SWEEP | sweeps
     if options.tradeoff:
         # Channel data fixes the arrays' places.
-        movable = (name for name in BUILT_IN if not (settings.get("channels") and find_scheme(name, "").central))
+        movable = (name for name in BUILT_IN if not (settings.get("channels") and built_in(name).central))
         schemes = schemes or [*movable, "genie"]
         settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
-    points = plan(settings, schemes, sweeps)
+    points = plan(settings, schemes, sweeps, options.against)
     try:
         finished = conduct(points, options.workers, options.cluster, options.iq, options.out, progress=True)
     except KeyboardInterrupt:
@@ -46,6 +46,8 @@ def study(options: Namespace) -> None:
         raise
     print(json.dumps(finished.rows, indent=2) if options.json else table_text(finished.rows))
     note = f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}"
+    if options.against:
+        note += f"\n{differences_note(points)}"
     reasons = (why_no_interval(point.cell.scenario.frames, point.cell.scenario.dwell_frames) for point in points)
     if reason := next(filter(None, reasons), ""):
         note += f"\nSome rows have none, since {reason}"

@@ -8,11 +8,9 @@ from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
 from tssa.results import results
 from tssa.results.results import Json
-from tssa.results.summary_text import MEANINGS, figure_text, interval_text, tally_lines
+from tssa.results.summary_text import figure_rows, tally_lines
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
-from tssa_core.figures import FIGURES
-from tssa_core.settings.scenario import Scenario
 
 # For the frames' details. The first frame is embedded whatever its size.
 _BUDGET_BYTES = 4 * 2**20
@@ -41,7 +39,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
     embedded = _embedded_frames(trace, selection.results(), asked)
     data = {
         **about(scenario, trace.array),
-        "figures": [_figure_row(name, summary, scenario) for name in FIGURES],
+        "figures": figure_rows(scenario, summary),
         "tallies": tally_lines(scenario, summary),
         "frame_count": summary["frames"],
         "overview": overview.points,
@@ -69,11 +67,6 @@ def _embedded_frames(trace: Trace, wanted: list[Json], asked: list[range]) -> li
     if not embedded:
         raise InputError(f"{trace.folder} has no finished frame in its trace")
     return embedded
-
-
-def _figure_row(name: str, summary: Json, scenario: Scenario) -> list[str]:
-    meaning = MEANINGS[name].format(**dict(scenario))
-    return [name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning]
 
 
 def _history(trace: Trace, kept: dict[int, Json]) -> list[Json]:

@@ -10,22 +10,20 @@ from typing import Any
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.stored import read_stored
-from home_bs.schemes.registry import scheme_file
 from tssa.results import results
+from tssa.results.scheme_copy import stored_code, write_scheme
 from tssa.scenarios.array_files.csv_table import read_copy, write_copy
 from tssa.scenarios.cell import Cell, Sources, prepare
 from tssa.scenarios.settings import (
     ARRAY_FILE,
     CHANNELS_FILE,
     SCENARIO_FILE,
-    SCHEME_FILE,
     read_scenario_file,
     to_toml,
     validate,
 )
 from tssa_core.errors import InputError
 from tssa_core.settings.groups import ARRAYS
-from tssa_core.text import read_text
 
 RESULTS_ROOT = Path("results")
 AS_STARTED = "scenario-at-start.toml"
@@ -59,8 +57,7 @@ def start_run(cell: Cell, out: Path | None) -> Path:
         # Exclusive, in case two runs were given the same empty folder at once.
         with (folder / SCENARIO_FILE).open("x", encoding="utf-8") as file:
             file.write(to_toml(scenario))
-        if cell.scheme_source:
-            (folder / SCHEME_FILE).write_text(cell.scheme_source, encoding="utf-8")
+        write_scheme(folder, cell.code)
         if scenario.array not in ARRAYS:
             write_copy(folder / ARRAY_FILE, cell.config.array)
         if cell.table:
@@ -95,8 +92,8 @@ def _holds(folder: Path, cell: Cell) -> bool:
     if started.exists():
         stored.append(validate(read_scenario_file(started)))
     return (
-        scenario in stored
-        and stored_source(folder, scenario.scheme) == cell.scheme_source
+        any(cell.difference_from(earlier) is None for earlier in stored)
+        and stored_code(folder, scenario.scheme) == cell.code
         and (scenario.array in ARRAYS or read_copy(folder / ARRAY_FILE).config() == cell.config.array)
         and (cell.table is None or stored_table(folder).digest == cell.table.digest)
     )
@@ -114,18 +111,9 @@ def stored_cell(folder: Path, **overrides: Any) -> Cell:
     copies = Sources(
         channels=lambda *_named: stored_table(folder),
         array=lambda _file: read_copy(folder / ARRAY_FILE),
-        scheme_text=partial(stored_source, folder),
+        code=partial(stored_code, folder),
     )
     return prepare(settings | overrides, copies)
-
-
-def stored_code(folder: Path, name: str) -> str | None:
-    """The file or the module that playing a stored run's scheme would run; None for a built-in one."""
-    return str(folder / SCHEME_FILE) if scheme_file(name) else name.rpartition(":")[0] or None
-
-
-def stored_source(folder: Path, name: str) -> str:
-    return read_text(folder / SCHEME_FILE, limit_mib=2)[0] if scheme_file(name) else ""
 
 
 def stored_table(folder: Path) -> PathTable:

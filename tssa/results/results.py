@@ -5,7 +5,6 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,16 +26,12 @@ Json = dict[str, Any]
 _Shape = TypeVar("_Shape", bound=BaseModel)
 
 
-@dataclass(frozen=True)
-class Run:
-    """A stored run. `summary` is the object that `tssa run --json` prints."""
-
-    folder: Path
-    summary: Json
-
-    def frames(self) -> Iterator[Json]:
-        """Each frame's results, in order."""
-        return read_frames(self.folder, stored_scenario(self.folder))
+def weights_of(result: Json) -> dict[str, int]:
+    """For the figures that are means over some of a frame's users, how many those are."""
+    return {
+        "top1": len(result["rru"]) - result["rru"].count(None),
+        "mean_beam_loss_db": len(result["beam_loss_db"]) - result["beam_loss_db"].count(None),
+    }
 
 
 class Totals:
@@ -69,8 +64,9 @@ class Totals:
         self._status[result["status"]] += 1
         for name, counts in self._counts.items():
             counts.update(result[name])
+        weights = weights_of(result)
         for name, tally in self._figures.items():
-            tally.add(result.get(name))
+            tally.add(result.get(name), weights.get(name, 1))
         if self.frames % self._scenario.dwell_frames:
             self.last_rru = [old if new is None else new for old, new in zip(self.last_rru, result["rru"], strict=True)]
         else:
@@ -97,13 +93,10 @@ class Totals:
         }
 
 
-def load(folder: str | os.PathLike[str]) -> Run:
-    """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
-    path = Path(folder).absolute()
-    scenario = stored_scenario(path)
-    return Run(
-        path, _final_summary(path, scenario) or _completed(path, Totals.of(path, scenario).summary("unfinished"))
-    )
+def summary_of(folder: Path) -> Json:
+    """The figures of a run that was cut short cover the frames that it finished."""
+    scenario = stored_scenario(folder)
+    return _final_summary(folder, scenario) or _completed(folder, Totals.of(folder, scenario).summary("unfinished"))
 
 
 def read_through(folder: Path, take: Callable[[Json], None]) -> Json:

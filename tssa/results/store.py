@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from home_bs.outcome import Outcome
+from home_bs.station import FailedFrame
 from home_bs.stay import Stay
 from tssa.results import results
 from tssa.results.corrections import warn_of_corrections
@@ -105,6 +106,9 @@ class RunStore:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         with self._file:
             if self._trace:
+                if isinstance(error, FailedFrame):
+                    self._trace.announce(error.records)
+                    self._trace.add()
                 self._trace.close(self._settled)
             if error is None:
                 self._write_summary("done", None)

@@ -1,7 +1,9 @@
 """A run's summary, for people."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from tssa.results.results import Json
 from tssa_core.figures import FIGURES
@@ -12,6 +14,8 @@ MEANINGS = {
     "mean_rate": "bit/s/Hz a user",
     "coverage": "of users at {coverage_rate:g} bit/s/Hz or more",
     "beam_outage": "of users over {outage_db:g} dB under their link's best beam",
+    "top1": "of served users within {tie_db:g} dB of that beam",
+    "mean_beam_loss_db": "dB under that beam, for a served user",
     "misalignment": "of frames; within {tie_db:g} dB counts as aligned",
     "misalignment_strict": "of frames; only the noiseless index counts",
     "feedback_bits": "a frame, from all users",
@@ -36,6 +40,18 @@ def interval_text(interval: list[float] | None) -> str:
     return " to ".join(map(figure_text, interval)) if interval else "-"
 
 
+def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
+    """As in Mine(width=2). Of a file that a parameter names, it gives the name alone."""
+
+    def brief(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(brief, value))}]"
+        return Path(value).name if isinstance(value, str) and value.startswith("/") else str(value)
+
+    values = ", ".join(f"{key}={brief(value)}" for key, value in parameters.items())
+    return short_path(Path(name.removeprefix("object:"))) + (f"({values})" if values else "")
+
+
 def headline(scenario: Scenario) -> str:
     places = f"radius {scenario.cell_radius_m:g} m"
     if scenario.speed_mps:
@@ -45,21 +61,29 @@ def headline(scenario: Scenario) -> str:
     model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
     array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
     source = short_path(Path(scenario.channels)) if scenario.channels else f"{model} channel, {places}"
+    scheme = scheme_label(scenario.scheme, scenario.parameters)
     return printable(
-        f"{scenario.name + ': ' if scenario.name else ''}{short_path(Path(scenario.scheme))} with {scenario.precoder}, "
+        f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
         f"{scenario.rrus} RRUs, {scenario.users} users, {scenario.antennas} antennas{array}, "
         f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({source})"
     )
 
 
-def summary_text(scenario: Scenario, summary: Json) -> str:
-    lines = [headline(scenario), "", f"{'figure':<21}{'value':>8}   95% interval"]
+def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
+    """Each figure's name, value, interval and meaning."""
+    rows = []
     for name in FIGURES:
         meaning = MEANINGS[name].format(**dict(scenario))
         if name == "mean_rate" and summary[name] is not None:
             meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"
-        interval = interval_text(summary[f"{name}_ci95"])
-        lines.append(f"{name:<21}{figure_text(summary[name]):>8}   {interval:<18}  {meaning}")
+        rows.append([name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])
+    return rows
+
+
+def summary_text(scenario: Scenario, summary: Json) -> str:
+    lines = [headline(scenario), "", f"{'figure':<21}{'value':>8}   95% interval"]
+    for name, value, interval, meaning in figure_rows(scenario, summary):
+        lines.append(f"{name:<21}{value:>8}   {interval:<18}  {meaning}")
     lines += ["", *tally_lines(scenario, summary)]
     if cost := summary.get("fault_cost"):
         lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]

@@ -10,9 +10,11 @@ import tomli_w
 import yaml
 
 from channel_emulator.readers import enclosing_folder
-from home_bs.schemes.registry import scheme_file
 from tssa.runs import placement
-from tssa.scenarios.settings import RawSettings
+from tssa.scenarios.cell import Cell
+from tssa.scenarios.raw import RawSettings
+from tssa.scenarios.schemes.code import NEIGHBOURS_FOLDER, neighbours_folder, scheme_file
+from tssa.scenarios.schemes.parameters import files_named_by
 from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL, HOME, RRU, USER
@@ -55,14 +57,15 @@ _Dumper.add_representer(
 
 def compose_file(
     settings: RawSettings,
-    scenario: Scenario,
+    cell: Cell,
     tls: Path | None,
     processes: int | None,
     watch_port: int | None,
     watch_url: str | None,
     pace: float | None,
 ) -> str:
-    """`settings` are those that the user gave, and `scenario` is what they resolve to."""
+    """`settings` are those that the user gave, and `cell` is what they resolve to."""
+    scenario = cell.scenario
     groups = placement.groups(scenario.rrus, scenario.users, processes)
     containers = sum(nodes.role_of(seats[0]) == USER for seats in groups)
     if containers >= _MAX_ON_A_BRIDGE:
@@ -82,7 +85,7 @@ def compose_file(
         node = placement.name_of(seats)
         service = _service(seats, tls)
         if node == HOME:
-            service |= _home(settings, scenario, service.get("volumes", []))
+            service |= _home(settings, cell, service.get("volumes", []))
             service["command"] += f" --pace {pace:g}" if pace else ""
             if watch_port is not None:
                 _publish_page(service, watch_port or _PAGE_PORT, watch_url, scenario.frames)
@@ -116,12 +119,14 @@ def _publish_page(home: Service, port: int, url: str | None, frames: int) -> Non
     home["ports"] = [f"127.0.0.1:{port}:{port}"]
 
 
-def _home(settings: RawSettings, scenario: Scenario, volumes: list[Any]) -> Service:
+def _home(settings: RawSettings, cell: Cell, volumes: list[Any]) -> Service:
+    scenario = cell.scenario
     given = scenario.model_dump(include={"format", *settings}, exclude_none=True)
     volumes = [*volumes, "./results:/work/results", "${TSSA_DATA:-.}:/data:ro"]
     for key, name_inside, mount in _named_files(scenario):
         given[key] = name_inside
         volumes.append(mount)
+    volumes += _mounts_of_the_scheme(cell, given)
     installed_scheme = ":" in scenario.scheme and not scheme_file(scenario.scheme)
     search_path = {"PYTHONPATH": "/opt/tssa:/schemes"} if installed_scheme else {}
     return {
@@ -153,11 +158,27 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         yield "array_positions", inside, _mount(Path(scenario.array_positions), inside)
     module, _, class_name = scenario.scheme.rpartition(":")
     if file := scheme_file(scenario.scheme):
-        yield "scheme", f"/schemes/scheme.py:{class_name}", _mount(file, "/schemes/scheme.py")
+        yield "scheme", f"/schemes/scheme{file.suffix}:{class_name}", _mount(file, f"/schemes/scheme{file.suffix}")
     elif module:
         package = sys.modules[module.partition(".")[0]]
         root = Path(next(iter(package.__path__)) if hasattr(package, "__path__") else str(package.__file__))
         yield "scheme", scenario.scheme, _mount(root, _literal(f"/schemes/{root.name}"))
+
+
+def _mounts_of_the_scheme(cell: Cell, given: RawSettings) -> list[Service]:
+    """For the modules that its file imports, and the files that its parameters name. It renames those in `given`."""
+    mounts = []
+    if file := scheme_file(cell.scenario.scheme):
+        folder = neighbours_folder(file)
+        mounts += [
+            _mount(folder / name, _literal(f"/schemes/{NEIGHBOURS_FOLDER}/{name}")) for name in cell.code.neighbours
+        ]
+    for key, paths in files_named_by(cell.scheme).items():
+        inside = [f"/parameters/{key}/{position}/{path.name}" for position, path in enumerate(paths)]
+        mounts += [_mount(path, _literal(name)) for path, name in zip(paths, inside, strict=True)]
+        is_list = isinstance(cell.scenario.parameters[key], list)
+        given.setdefault("parameters", {})[key] = inside if is_list else inside[0]
+    return mounts
 
 
 def _scenario_variables(text: str) -> dict[str, str]:

@@ -9,7 +9,8 @@ from typing import Any
 from tssa.progress import progress_bar
 from tssa.results.fault_cost import fault_cost
 from tssa.results.folder import start_run, stored_cell
-from tssa.results.results import Json, Run, load
+from tssa.results.results import Json
+from tssa.results.run import Run, load
 from tssa.results.store import RunStore
 from tssa.runs import placement
 from tssa.runs.controls import Controls
@@ -37,8 +38,8 @@ def run(
 ) -> Run:
     """Plays a cell, as `tssa run` does, and returns the stored run.
 
-    `scenario` is a TOML file, and keyword arguments such as `frames=200` override its settings. Raises
-    InputError before anything starts, and RunError if the run cannot finish.
+    `scenario` is a TOML file, and keyword arguments such as `frames=200` override its settings. `scheme` may
+    also be a class or an instance. Raises InputError before anything starts, and RunError if the run cannot finish.
     """
     cell = prepare(read_settings(None if scenario is None else Path(scenario), settings))
     groups = process_groups(cell.scenario, embedded, processes)
@@ -67,6 +68,7 @@ def prepared_run(
     embedded = groups is None
     check_memory(cell, 1 if groups is None else 2 + len(groups))
     if groups is not None:
+        cell.code.require_travel("play it with embedded=True")
         placement.require_files_for(groups, len(cell.scenario.leaves))
     with contextlib.nullcontext() if embedded else reserved_address(port) as address:
         yield start_run(cell, out), address

@@ -1,22 +1,26 @@
 """A cell that is ready to play: its scenario, its scheme and its channel data, checked against each other."""
 
 import hashlib
+import inspect
+import itertools
 import warnings
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers import read_channels
 from channel_emulator.site import rotations_rad
 from home_bs.schemes.interface import Scheme
-from home_bs.schemes.registry import find_scheme, module_file, read_source
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
 from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.array_files.pattern import Pattern
 from tssa.scenarios.doubts import doubts
-from tssa.scenarios.settings import RawSettings, array_file_of, chosen_nodes, validate
+from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
+from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, code_of, load, read_code
+from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
+from tssa.scenarios.settings import array_file_of, chosen_nodes, validate
 from tssa_core import nodes
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
@@ -30,18 +34,21 @@ class Cell:
     scheme: Scheme
     config: CellConfig
     table: PathTable | None
-    scheme_source: str = ""
+    code: SchemeCode = field(default_factory=SchemeCode)
 
     def home_bs(self) -> HomeBs:
         return HomeBs(self.scenario, self.scheme, self.config, self.table.to_bytes() if self.table else b"")
 
     @property
     def fingerprint(self) -> str:
-        """A digest of what the scenario only names: the channel data, an array's table and a scheme's code."""
-        digest = hashlib.sha256(self.scheme_source.encode())
-        installed = ":" in self.scenario.scheme and not self.scheme_source
-        file = module_file(self.scheme) if installed else None
-        if file:
+        """A digest of what the scenario only names: channel data, an array's table, a scheme's code and its files."""
+        digest = hashlib.sha256()
+        self.code.add_to(digest)
+        files = list(itertools.chain.from_iterable(files_named_by(self.scheme).values()))
+        if ":" in self.scenario.scheme and self.code == SchemeCode():
+            # The scheme is installed.
+            files.append(Path(getattr(inspect.getmodule(type(self.scheme)), "__file__", None) or ""))
+        for file in filter(Path.is_file, files):
             digest.update(file.read_bytes())
         digest.update(self.table.digest if self.table else b"")
         if self.scenario.array != "uca":
@@ -49,6 +56,14 @@ class Cell:
                 self.config.array.SerializeToString() + rotations_rad(self.scenario, self.table).round(6).tobytes()
             )
         return digest.hexdigest()
+
+    def difference_from(self, stored: Scenario) -> str | None:
+        """The first setting in which a stored scenario differs. A parameter that it did not know had its default."""
+        defaults = {key: tidy(parameter.default) for key, parameter in declared(self.scheme).items()}
+        before, present = (
+            dict(scenario) | {"parameters": defaults | scenario.parameters} for scenario in (stored, self.scenario)
+        )
+        return next((key for key in present if before[key] != present[key]), None)
 
     @property
     def paths_per_link(self) -> int:
@@ -61,8 +76,8 @@ class Sources:
 
     channels: Callable[[Path, tuple[int, ...] | None, str | None], PathTable] = read_channels
     array: Callable[[ArrayFile], Pattern] = read_array
-    scheme_text: Callable[[str], str] = read_source
-    scheme: Callable[[str, str], Scheme] = find_scheme
+    code: Callable[[str], SchemeCode] = read_code
+    scheme: Callable[[str, SchemeCode], ClassOrInstance] = load
 
 
 _AS_NAMED = Sources()
@@ -75,15 +90,18 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
         table = sources.channels(Path(channels), *chosen_nodes(settings))
         settings = _defaults_from(table) | settings
     scenario, array = with_array(settings, sources)
-    text = sources.scheme_text(scenario.scheme)
-    scheme = sources.scheme(scenario.scheme, text)
+    given = settings.get("scheme")
+    code = code_of(given.scheme) if isinstance(given, GivenScheme) else sources.code(scenario.scheme)
+    found = sources.scheme(scenario.scheme, code)
+    scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
+    scenario = scenario.model_copy(update={"parameters": parameters})
     if table:
         _check_table(scenario, scheme, table)
     config = cell_config(scenario, scheme, array)
     check_faults(scenario, config, table)
     for doubt in doubts(scenario, config, table):
         warnings.warn(doubt, stacklevel=2)
-    return Cell(scenario, scheme, config, table, text)
+    return Cell(scenario, scheme, config, table, code)
 
 
 def _defaults_from(table: PathTable) -> RawSettings:

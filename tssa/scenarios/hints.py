@@ -60,7 +60,7 @@ def explain(error: ErrorDetails) -> str:
                 hint = "a setting of the whole scenario must stand above the first [[faults]]"
             return f"{key}: a {kind} fault has no such setting; {hint}"
         case "extra_forbidden" if isinstance(value, dict) and key != "fault":
-            return f"[{key}]: scenarios have no sections; put its settings at the top of the file"
+            return f"[{key}]: scenarios have no sections but [parameters]; put its settings at the top of the file"
         case "extra_forbidden":
             return f"{key}: no such setting; {nearest_key(key)}"
         case "union_tag_invalid":

@@ -9,20 +9,20 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
 from tssa.scenarios.array_files import ArrayFile
 from tssa.scenarios.hints import explain, nearest_key, other_encodings, toml_hint
+from tssa.scenarios.raw import GivenParameter, GivenScheme, RawSettings, absolute, tidy
+from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.text import read_text
 
-RawSettings = dict[str, Any]
 _TEXT_KEYS = ("name", "channels", "scheme", "array", "array_positions")
-SCENARIO_FILE, CHANNELS_FILE, SCHEME_FILE, ARRAY_FILE = "scenario.toml", "channels.npz", "scheme.py", "array.csv"
+SCENARIO_FILE, CHANNELS_FILE, ARRAY_FILE = "scenario.toml", "channels.npz", "array.csv"
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -36,7 +36,7 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSetting
 
 
 def read_scenario_file(path: Path) -> RawSettings:
-    return _anchored(_read_file(path), path.parent)
+    return _anchored(_read_file(path), path.absolute().parent)
 
 
 def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, RawSettings]]:
@@ -62,12 +62,18 @@ def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, RawSetti
     file, _, class_name = str(settings.get("scheme")).rpartition(":")
     if file.endswith(".py") and replaces(SCHEME_FILE, file):
         yield "scheme", {"scheme": f"{folder / SCHEME_FILE}:{class_name}"}
+    only_pickled = is_object(str(settings.get("scheme"))) and (folder / PICKLE_FILE).is_file()
+    if only_pickled or (file.endswith(".pickle") and replaces(PICKLE_FILE, file)):
+        yield "scheme", {"scheme": f"{folder / PICKLE_FILE}:{class_name}"}
 
 
 def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings:
     """A copy with some settings replaced. A key such as "faults.0.probability" reaches into a list."""
     settings = copy.deepcopy(settings)
     for key, value in _anchored(tidy(dict(overrides)), Path.cwd()).items():
+        if key == "parameters" and isinstance(value, dict) and isinstance(settings.get(key), dict):
+            settings[key] |= value
+            continue
         *parents, last = key.split(".")
         target: Any = settings
         try:
@@ -95,11 +101,23 @@ def validate(settings: RawSettings) -> Scenario:
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise InputError(f"the scenario has format {version}, and this tssa reads {SCENARIO_FORMAT}: upgrade it")
     try:
-        return Scenario.model_validate(settings)
+        return Scenario.model_validate(_unwrapped(settings))
     except ValidationError as error:
         # A default that depends on a bad setting fails too, and is no news.
         problems = [explain(each) for each in error.errors() if each["type"] != "default_factory_not_called"]
         raise InputError("\n".join(problems[:10])) from None
+
+
+def _unwrapped(settings: RawSettings) -> RawSettings:
+    plain = dict(settings)
+    if isinstance(plain.get("scheme"), GivenScheme):
+        plain["scheme"] = f"object:{plain['scheme'].class_name}"
+    if isinstance(plain.get("parameters"), dict):
+        entries = plain["parameters"].items()
+        plain["parameters"] = {
+            key: entry.value if isinstance(entry, GivenParameter) else entry for key, entry in entries
+        }
+    return plain
 
 
 def chosen_nodes(settings: RawSettings) -> tuple[tuple[int, ...] | None, str | None]:
@@ -121,7 +139,10 @@ def array_file_of(settings: RawSettings) -> ArrayFile | None:
 
 def to_toml(scenario: Scenario) -> str:
     """Every setting, defaults included, so that a later default cannot change a stored run."""
-    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+    settings = scenario.model_dump(exclude_none=True)
+    if not scenario.parameters:
+        del settings["parameters"]
+    return tomli_w.dumps(settings)
 
 
 def _read_file(path: Path) -> RawSettings:
@@ -142,38 +163,33 @@ def _read_file(path: Path) -> RawSettings:
     return settings
 
 
-def tidy(value: Any) -> Any:
-    """Keys in lower case with underscores, and NumPy values and paths as plain ones."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, list | tuple | range):
-        return [tidy(item) for item in value]
-    if not isinstance(value, Mapping):
-        return value
-    tidied = {}
-    for key, item in value.items():
-        name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
-        if name in tidied:
-            raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = tidy(item)
-    return tidied
-
-
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
     for key in ("channels", "array_positions"):
         path = settings.get(key)
         if isinstance(path, str):
-            settings[key] = _absolute(path, folder) if path.strip() else None
+            settings[key] = absolute(path, folder) if path.strip() else None
     scheme = settings.get("scheme")
     if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
     array = settings.get("array")
     if isinstance(array, str):
         settings["array"] = _array_name(array, folder)
+    _gather_parameters(settings, folder)
     return settings
+
+
+def _gather_parameters(settings: RawSettings, folder: Path) -> None:
+    """Joins keys such as "parameters.width" with the table [parameters], and notes where each value came from."""
+    table = settings.get("parameters", {})
+    if not isinstance(table, dict):
+        raise InputError("parameters must be a table, as in [parameters] or --set parameters.NAME=VALUE")
+    dotted = [key for key in settings if key.startswith("parameters.")]
+    table |= {key.removeprefix("parameters."): settings.pop(key) for key in dotted}
+    if table:
+        # In a file, they were written for the scheme that it names.
+        meant_for = str(settings.get("scheme", ""))
+        settings["parameters"] = {key: GivenParameter(value, folder, meant_for) for key, value in table.items()}
 
 
 def _array_name(name: str, folder: Path) -> str:
@@ -181,7 +197,7 @@ def _array_name(name: str, folder: Path) -> str:
         return name.strip().lower()
     if not (re.search(r"[./\\]", name) or (name.strip() and os.path.exists(folder / name))):
         raise InputError(f"array = {name[:60]!r}: {did_you_mean(name.lower(), [*ARRAYS, 'FILE.csv'])}")
-    return _absolute(name, folder)
+    return absolute(name, folder)
 
 
 def _scheme_name(name: str, folder: Path) -> str:
@@ -189,15 +205,6 @@ def _scheme_name(name: str, folder: Path) -> str:
     if not where:
         return name if name.endswith(".py") else name.lower().replace("_", "-")
     # A module that lies right here is not on the command's import path, so it counts as a file.
-    if not where.endswith(".py") and os.path.isfile(folder / f"{where}.py"):
+    if not where.endswith((".py", ".pickle")) and not is_object(name) and os.path.isfile(folder / f"{where}.py"):
         where += ".py"
-    return f"{_absolute(where, folder)}:{class_name}" if where.endswith(".py") else name
-
-
-def _absolute(path: str, folder: Path) -> str:
-    # A scenario written on Windows separates folders with backslashes.
-    for spelling in (path, path.strip().replace("\\", "/")):
-        absolute = os.path.abspath(os.path.join(folder, os.path.expanduser(spelling)))
-        if os.path.exists(absolute):
-            break
-    return absolute
+    return f"{absolute(where, folder)}:{class_name}" if where.endswith((".py", ".pickle")) else name

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import json
 import os
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,7 +28,10 @@ class Checkpoint:
         """Takes up this very study in `out`, or an unfinished one in results/; or else starts a new folder."""
         self._points = points
         self._iq = iq
-        self._fingerprints = [point.cell.fingerprint for point in points]
+        # A scheme that cannot be pickled has no fingerprint, so it never takes up an earlier study.
+        self._fingerprints = [
+            uuid.uuid4().hex if point.cell.code.unpicklable else point.cell.fingerprint for point in points
+        ]
         self.sums = [Sums() for _ in points]
         if out is not None and (out / STUDY_FILE).is_file():
             if difference := self._adopt(out):
@@ -47,6 +51,7 @@ class Checkpoint:
             {
                 "labels": point.labels,
                 "scenario": point.cell.scenario.model_dump(exclude_none=True),
+                "is_baseline": point.is_baseline,
                 "fingerprint": fingerprint,
                 "sums": sums.to_json(),
             }
@@ -63,11 +68,12 @@ class Checkpoint:
                 return "its schemes, sweeps or --iq differ"
             for old, point, fingerprint in zip(stored["points"], self._points, self._fingerprints, strict=True):
                 # Through the model, so that a setting added by a later release reads as its default.
-                before, present = dict(validate(old["scenario"])), dict(point.cell.scenario)
-                if changed := [key for key in present if before[key] != present[key]]:
-                    return f"{changed[0]} differs"
+                if changed := point.cell.difference_from(validate(old["scenario"])):
+                    return f"{changed} differs"
+                if old.get("is_baseline", False) != point.is_baseline:
+                    return "--against differs"
                 if old["fingerprint"] != fingerprint:
-                    return "the channel data, the array's table or the scheme's file has changed"
+                    return "the channel data, the array's table or the scheme has changed"
             self.sums = [Sums.from_json(old["sums"]) for old in stored["points"]]
         except (LookupError, TypeError, AttributeError, ValidationError):
             raise InputError(f"{folder / STUDY_FILE}: damaged") from None

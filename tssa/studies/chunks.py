@@ -1,18 +1,23 @@
 """A study's units of work. Their bounds depend on the scenario alone, so any number of workers gives the same sums."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from channel_emulator.channel import Channel
 from channel_emulator.propagation.path_table import PathTable
+from home_bs.schemes.interface import Scheme
+from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
-from tssa.studies.engine import Batch, Engine
-from tssa.studies.plan import study_scheme
-from tssa.studies.sums import Sums
+from tssa.scenarios.schemes.code import SchemeCode, load
+from tssa.scenarios.schemes.parameters import configured
+from tssa.studies.engine import Engine
+from tssa.studies.sums import StaySums, Sums
 from tssa_core import __version__
 from tssa_core.errors import RunError
 from tssa_core.numeric import Ints, keep_freed_memory
+from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
@@ -25,28 +30,54 @@ _FEWEST_STAYS = 32
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """All that a worker on another machine needs, but for the channel data."""
+class Entrant:
+    """One scheme's cell, in a form that travels."""
 
     scenario_json: str
     config: bytes
-    scheme_source: str
+    # A built-in scheme goes as it is, with whatever it has learned. A user's goes as its code.
+    scheme: Scheme | SchemeCode
+
+    @classmethod
+    def of(cls, cell: Cell) -> "Entrant":
+        scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
+        return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
+
+    def cell(self, table: PathTable | None) -> Cell:
+        scenario = Scenario.model_validate_json(self.scenario_json)
+        scheme = self.scheme
+        if isinstance(scheme, SchemeCode):
+            scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
+        return Cell(scenario, scheme, CellConfig.FromString(self.config), table)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some frames, for schemes that share their channels. It is all that a worker needs, but for the channel data."""
+
+    entrants: tuple[Entrant, ...]
+    against: int | None  # the entrant from which the differences are taken
     frames: range
     batch: int  # how many stays are played side by side
     iq: bool
     version: str = __version__
 
 
-def chunks_of(cell: Cell, first_frame: int, iq: bool) -> Iterator[Chunk]:
+def chunks_of(cells: Sequence[Cell], first_frame: int, iq: bool, against: int | None = None) -> Iterator[Chunk]:
+    """The cells differ only in their schemes."""
+    cell = cells[0]
     scenario = cell.scenario
-    batch = int(np.clip(_BATCH_VALUES // _values_of_a_frame(cell, iq), 1, _MOST_IN_A_BATCH))
+    batch = batch_size(cell, iq)
     # Whole stays, since a scheme may remember within one. Long ones go fewer to a chunk, which keeps chunks short.
     stays = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
     length = stays * scenario.dwell_frames
-    settings = scenario.model_dump_json()
-    config = cell.config.SerializeToString()
+    entrants = tuple(map(Entrant.of, cells))
     for start in range(first_frame, scenario.frames, length):
-        yield Chunk(settings, config, cell.scheme_source, range(start, min(start + length, scenario.frames)), batch, iq)
+        yield Chunk(entrants, against, range(start, min(start + length, scenario.frames)), batch, iq)
+
+
+def batch_size(cell: Cell, iq: bool = False) -> int:
+    return int(np.clip(_BATCH_VALUES // _values_of_a_frame(cell, iq), 1, _MOST_IN_A_BATCH))
 
 
 def _values_of_a_frame(cell: Cell, iq: bool) -> int:
@@ -58,25 +89,34 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     return links_and_beams + samples + scenario.wave_values
 
 
-def play_chunk(chunk: Chunk, table: PathTable | None) -> Sums:
+def play_chunk(chunk: Chunk, table: PathTable | None) -> list[Sums]:
+    """The sums of each entrant."""
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
     keep_freed_memory()
-    scenario = Scenario.model_validate_json(chunk.scenario_json)
-    scheme = study_scheme(scenario.scheme, chunk.scheme_source)
-    engine = Engine(Cell(scenario, scheme, CellConfig.FromString(chunk.config), table), chunk.iq)
-    sums = Sums()
-    firsts = np.array(chunk.frames[:: scenario.dwell_frames])
+    cells = [entrant.cell(table) for entrant in chunk.entrants]
+    engines = [Engine(cell, chunk.iq) for cell in cells]
+    all_sums = [Sums() for _ in cells]
+    firsts = np.array(chunk.frames[:: cells[0].scenario.dwell_frames])
     for start in range(0, len(firsts), chunk.batch):
-        sums.add(_turns(engine, firsts[start : start + chunk.batch], scenario.dwell_frames, chunk.frames.stop))
-    return sums
+        played = _play_stays(engines, firsts[start : start + chunk.batch], chunk.frames.stop)
+        against = None if chunk.against is None else played[chunk.against]
+        all_sums = [sums.plus(Sums.of(stays, against)) for sums, stays in zip(all_sums, played, strict=True)]
+    return all_sums
 
 
-def _turns(engine: Engine, firsts: Ints, dwell_frames: int, stop: int) -> Iterator[Batch]:
-    """The first frame of each stay, then the second of each, and so on."""
-    stay = None
-    for turn in range(min(dwell_frames, stop - firsts[0])):
+def _play_stays(engines: list[Engine], firsts: Ints, stop: int) -> list[StaySums]:
+    """Plays the first frame of each stay, then the second of each, and so on."""
+    scenario = engines[0].site.scenario
+    sums = [StaySums(len(firsts)) for _ in engines]
+    handed_on: list[Stay | None] = [None] * len(engines)
+    for turn in range(min(scenario.dwell_frames, stop - firsts[0])):
         frames = firsts[firsts + turn < stop] + turn
-        batch = engine.play(frames, stay)
-        stay = batch.stay
-        yield batch
+        # Only a scheme that moves the arrays to the centre needs a channel of its own.
+        sites = {engine.site.central: engine.site for engine in engines}
+        channels = {central: Channel(site, Draws(scenario.seed, frames)) for central, site in sites.items()}
+        for position, engine in enumerate(engines):
+            batch = engine.play(frames, handed_on[position], channels[engine.site.central])
+            handed_on[position] = batch.stay
+            sums[position].add(batch)
+    return sums

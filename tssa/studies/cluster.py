@@ -49,7 +49,7 @@ def connect(address: str) -> Iterator[Any]:
             log.setLevel(level)
 
 
-def play_on_cluster(tasks: Iterable[Task], tables: Tables, client: Any) -> Generator[Sums, None, None]:
+def play_on_cluster(tasks: Iterable[Task], tables: Tables, client: Any) -> Generator[list[Sums], None, None]:
     try:
         # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
         shipped = [table and client.submit(PathTable.from_bytes, table.to_bytes(), pure=False) for table in tables]
@@ -83,11 +83,11 @@ def _threads(client: Any) -> int:
         ) from None
 
 
-def _result(client: Any, future: Any) -> Sums:
+def _result(client: Any, future: Any) -> list[Sums]:
     alone_s = 0
     while alone_s < _NO_WORKER_S:
         try:
-            sums: Sums = future.result(timeout=_POLL_S)
+            sums: list[Sums] = future.result(timeout=_POLL_S)
         except TimeoutError:
             alone_s = 0 if _threads(client) else alone_s + _POLL_S
         else:
@@ -100,6 +100,6 @@ def _use_one_blas_thread() -> None:
     threadpool_limits(1, "blas")
 
 
-def _play(chunk: Chunk, table: PathTable | None) -> Sums:
+def _play(chunk: Chunk, table: PathTable | None) -> list[Sums]:
     _use_one_blas_thread()
     return play_chunk(chunk, table)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator import scoring
+from channel_emulator.channel import Channel
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from home_bs.frame import align, at_once, serve
@@ -15,7 +16,7 @@ from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
 from tssa_core.figures import COSTS, EVENTS, frame_figures
-from tssa_core.numeric import Floats, Ints, pick
+from tssa_core.numeric import Floats, Ints, by_user, pick
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
 
@@ -41,7 +42,9 @@ class Genie(Scheme):
 @dataclass(frozen=True)
 class Batch:
     rate: Floats  # [B, K]
+    served_loss_db: Floats  # the beam losses of all the users who were served
     figures: dict[str, Floats]  # each [B], and NaN or left out where a frame has none
+    weights: dict[str, Ints]  # [B]: for a figure that is a mean over some users, how many they are
     stay: Stay
 
 
@@ -50,14 +53,14 @@ class Engine:
         """Without `iq`, correlator outputs are drawn directly, which is exact for orthogonal pilots."""
         self._cell = cell
         self._config = cell.config
-        self._site = Site(cell.scenario, self._config, cell.table)
+        self.site = Site(cell.scenario, self._config, cell.table)
         self._aligner = Aligner(cell.scheme, cell.config)
         self._iq = iq
 
-    def play(self, frames: Ints, stay: Stay | None = None) -> Batch:
-        """`stay` is what the frames before these handed on, if the users have stayed."""
+    def play(self, frames: Ints, stay: Stay | None = None, channel: Channel | None = None) -> Batch:
+        """`stay` is what the frames before these handed on. `channel` is theirs, if it has been drawn already."""
         scenario, scheme, config = self._cell.scenario, self._cell.scheme, self._config
-        radio = Radio(self._site, Draws(scenario.seed, frames))
+        radio = Radio(self.site, Draws(scenario.seed, frames), channel)
         carrier = Shortcut(radio, config, self._aligner.codebooks, self._iq)
         stay = stay.first(len(frames)) if stay else Stay.begin(len(frames), scenario.users)
         if isinstance(scheme, Genie):
@@ -65,16 +68,19 @@ class Engine:
             memory, state = stay.memory, stay.state
         else:
             present = np.ones((len(frames), scenario.rrus), bool)
-            known = Frames(scenario, present, stay.memory, radio.draws, self._site.array, stay.state)
+            known = Frames(scenario, present, stay.memory, radio.draws, self.site.array, stay.state)
             serving = at_once(align(carrier, self._aligner, known))
             memory, state = self._aligner.memory, self._aligner.state
         decision = at_once(serve(carrier, serving, scenario))
         scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, carrier.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
-        figures = frame_figures(scenario, scores.rate, scores.beam_loss_db, carrier.spent, handovers)
+        served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
+        loss_db = scores.beam_loss_db
+        figures = frame_figures(scenario, scores.rate, loss_db, served, carrier.spent, handovers)
         for name, events in zip(EVENTS, scores.misaligned or (), strict=False):
             figures[name] = np.where(carrier.picked, events, np.nan)
         if isinstance(scheme, Genie):
             # It is no protocol, so its bits mean nothing.
             figures = {name: values for name, values in figures.items() if name not in COSTS}
-        return Batch(scores.rate, figures, stay)
+        weights = {"top1": served.sum(axis=1), "mean_beam_loss_db": np.isfinite(loss_db).sum(axis=1)}
+        return Batch(scores.rate, loss_db[served], figures, weights, stay)

@@ -5,19 +5,18 @@ import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from channel_emulator.readers import read_channels
-from home_bs.schemes.interface import Scheme
-from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE, find_scheme
-from tssa.results.summary_text import short_path
+from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.scenarios.array_files import read_array
 from tssa.scenarios.cell import Cell, Sources, prepare
 from tssa.scenarios.memory import check_memory
-from tssa.scenarios.settings import RawSettings, override, tidy
-from tssa.studies.engine import Genie
+from tssa.scenarios.raw import RawSettings, tidy
+from tssa.scenarios.schemes.code import ClassOrInstance
+from tssa.scenarios.settings import override
+from tssa.studies.entries import entries_of, study_scheme
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
 
@@ -30,39 +29,50 @@ _FEEDBACK_MESSAGES = {"beam_report", "uplink_grant"}
 class Point:
     labels: dict[str, Any]  # the scheme and the swept values, as tables show them
     cell: Cell
+    # Points of one group differ only in their schemes, and so share their channels.
+    group: int = 0
+    # Whether the differences within its group are taken from this one.
+    is_baseline: bool = False
 
 
-def study_scheme(name: str, source: str) -> Scheme:
-    return Genie() if name == "genie" else find_scheme(name, source)
-
-
-def plan(settings: RawSettings, schemes: Sequence[str] | None, sweeps: Mapping[str, Sequence[Any]]) -> list[Point]:
+def plan(
+    settings: RawSettings,
+    schemes: Sequence[str | ClassOrInstance] | None,
+    sweeps: Mapping[str, Sequence[Any]],
+    against: str | ClassOrInstance | None = None,
+) -> list[Point]:
     swept = tidy(sweeps)
     if schemes is not None and "scheme" in swept:
         raise InputError("the schemes are given twice: as schemes and as a sweep")
-    axes = {"scheme": list(schemes) if schemes is not None else [settings.get("scheme", "tssa")], **swept}
+    named = tidy(list(schemes)) if schemes is not None else swept.pop("scheme", None)
+    _check_axes(swept if named is None else {"scheme": named, **swept})
+    # Unless the schemes were named here, the scenario's is already resolved against its own folder.
+    entries = entries_of(named, settings.get("scheme", "tssa"), tidy(against), swept)
+    count = len(entries) * math.prod(map(len, swept.values()))
+    if count > MAX_POINTS:
+        raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
+
+    sources = Sources(functools.cache(read_channels), functools.cache(read_array), scheme=study_scheme)
+    points = []
+    for entry in entries:
+        for group, values in enumerate(itertools.product(*swept.values())):
+            changes = dict(zip(swept, values, strict=True))
+            changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
+            cell = prepare(entry.settings(changed, entries), replace(sources, code=entry.code_of))
+            _check_faults(cell)
+            check_memory(cell, processes=1)
+            points.append(Point({"scheme": entry.label, **changes}, cell, group, entry.is_baseline))
+    _doubt_the_comparison(points)
+    return points
+
+
+def _check_axes(axes: dict[str, Any]) -> None:
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"the sweep of {key} needs a list of one value or more")
         twice = [value for i, value in enumerate(values[:MAX_POINTS]) if value in values[:i]]
         if twice:
             raise InputError(f"the sweep of {key} has {twice[0]} twice")
-    count = math.prod(map(len, axes.values()))
-    if count > MAX_POINTS:
-        raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
-
-    sources = Sources(functools.cache(read_channels), functools.cache(read_array), scheme=study_scheme)
-    points = []
-    for values in itertools.product(*axes.values()):
-        labels = dict(zip(axes, values, strict=True))
-        # Unless the schemes were named here, the scenario's is already resolved against its own folder.
-        changes = labels if schemes is not None or "scheme" in swept else {key: labels[key] for key in swept}
-        cell = prepare(override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, sources)
-        _check_faults(cell)
-        check_memory(cell, processes=1)
-        points.append(Point(labels | {"scheme": short_path(Path(cell.scenario.scheme))}, cell))
-    _doubt_the_comparison(points)
-    return points
 
 
 def _doubt_the_comparison(points: list[Point]) -> None:

@@ -1,35 +1,22 @@
-"""A study's figures as PNG and PDF, one column wide."""
-
-from __future__ import annotations
+"""A study's pictures, one column wide."""
 
 import itertools
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from tssa.drawing import new_figure, own_style, plain
+from tssa.drawing import FIGURE_LABELS, draw_cdfs, finished, new_axes, new_figure, own_style, plain, styles
+from tssa.results.distributions import DISTRIBUTIONS
 from tssa.studies.plan import Point
-from tssa.studies.sums import Sums
-from tssa.studies.tables import label_text, rate_cdf
-from tssa_core import __version__
-from tssa_core.figures import EVENTS
+from tssa.studies.tables import DIFFERENCE, Result, differences_note, label_text
+from tssa_core.figures import COSTS, EVENTS
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_Y_LABELS = {
-    "mean_rate": "Mean user rate (bit/s/Hz)",
-    "coverage": "Coverage",
-    "beam_outage": "Beam outage",
-    "misalignment": "System misalignment probability",
-    "misalignment_strict": "System misalignment probability (strict)",
-    "net_rate": "Net user rate (bit/s/Hz)",
-    "overhead": "Share of the frame spent on alignment",
-    "handovers": "Handovers for each user and second",
-}
 _X_LABELS = {
     "pilot_length": "Pilot length (symbols)",
     "power_dbm": "Total power (dBm)",
@@ -38,54 +25,73 @@ _X_LABELS = {
     "beam_steps": "Beam steps",
     "speed_mps": "Speed (m/s)",
 }
-# Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MAX_LEGEND = 24
+_BARS = "Bars are 95% intervals."
 
 
-class Result(NamedTuple):
-    point: Point
-    sums: Sums
+def write_plots(folder: Path, results: list[Result]) -> None:
+    with own_style():
+        for name, draw in pictures(results).items():
+            # Each takes a good part of a second, and these are seldom wanted. Study.plot draws them.
+            if name in COSTS or (name.endswith(DIFFERENCE) and name != f"mean_rate{DIFFERENCE}"):
+                continue
+            figure = draw()
+            figure.savefig(folder / f"{name}.png", dpi=300)
+            figure.set_layout_engine("none")
+            # Without a date, the same study gives the same file.
+            about = {"CreationDate": None, "Subject": figure.get_supxlabel().replace("\n", " ")}
+            figure.savefig(folder / f"{name}.pdf", metadata=about)
 
-    def mean(self, figure: str) -> float | None:
-        return self.sums.tallies[figure].mean
 
-
-def write_plots(folder: Path, points: list[Point], all_sums: list[Sums]) -> None:
-    """Each figure against the first swept key, and the rates' CDF at that key's last value."""
-    results = list(map(Result, points, all_sums))
+def pictures(results: list[Result]) -> dict[str, Callable[[], Figure]]:
+    """What draws each picture: the figures against the first swept key, and the distributions at its last value."""
     swept = [key for key in results[0].point.labels if key != "scheme"]
     x_key = swept[0] if swept else "scheme"
+    drawers: dict[str, Callable[[], Figure]] = {}
+    for column in results[0].columns:
+        shown = [result for result in results if result.estimate(column)[0] is not None]
+        if column.endswith(DIFFERENCE):
+            shown = [result for result in shown if not result.point.is_baseline]
+        if shown:
+            note = (
+                f"{differences_note(point for point, _ in results)} {_BARS}" if column.endswith(DIFFERENCE) else _BARS
+            )
+            drawers[column] = partial(_figure_picture, column, x_key, shown, note)
     last_value = results[-1].point.labels[x_key]
     at_last_value = [result for result in results if not swept or result.point.labels[x_key] == last_value]
-    with own_style():
-        for name in _Y_LABELS:
-            if shown := [result for result in results if result.mean(name) is not None]:
-                axes = _new_axes()
-                _draw_figure(axes, name, x_key, shown)
-                _save(axes, folder / name, shown, "Bars are 95% intervals.")
-        axes = _new_axes()
-        _draw_cdf(axes, x_key if swept else "", at_last_value)
-        _save(axes, folder / "rate_cdf", at_last_value, "")
-        if x_key == "beam_steps":
-            _draw_tradeoff(folder / "tradeoff", results)
-        elif "beam_steps" in swept:
-            axes = _new_axes()
-            _draw_figure(axes, "net_rate", x_key, _at_best_steps(results))
-            _save(axes, folder / "best_net_rate", results, "Each at its best number of steps. Bars are 95% intervals.")
+    for name in DISTRIBUTIONS:
+        drawers[name] = partial(_distribution_picture, name, x_key if swept else "", at_last_value)
+    if x_key == "beam_steps":
+        drawers["tradeoff"] = partial(_tradeoff_picture, results)
+    elif "beam_steps" in swept:
+        note = f"Each at its best number of steps. {_BARS}"
+        drawers["best_net_rate"] = partial(_figure_picture, "net_rate", x_key, _at_best_steps(results), note)
+    return drawers
 
 
-def _draw_tradeoff(stem: Path, results: list[Result]) -> None:
+def _figure_picture(column: str, x_key: str, results: list[Result], note: str) -> Figure:
+    axes = new_axes()
+    _draw_figure(axes, column, x_key, results)
+    return finished(axes, _provenance(results), note)
+
+
+def _distribution_picture(name: str, x_key: str, results: list[Result]) -> Figure:
+    axes = new_axes()
+    distribution = DISTRIBUTIONS[name]
+    curves = {_series(point, x_key): distribution.cdf(sums.counts[name]) for point, sums in results}
+    draw_cdfs(axes, curves, distribution.label)
+    return finished(axes, _provenance(results), "")
+
+
+def _tradeoff_picture(results: list[Result]) -> Figure:
     """What the steps buy, beside what they cost."""
     # The genie comes last, so that the schemes have the same styles in both halves.
     results = sorted(results, key=lambda result: result.point.labels["scheme"] == "genie")
     rate, bits = new_figure(7.4, 3.6).subplots(1, 2)
     _draw_figure(rate, "mean_rate", "beam_steps", results)
-    if reporting := [result for result in results if result.mean("feedback_bits")]:
+    if reporting := [result for result in results if result.estimate("feedback_bits")[0]]:
         _draw_figure(bits, "feedback_bits", "beam_steps", reporting)
-    bits.set(yscale="log", ylabel="Feedback (bits a frame)")
-    _save(rate, stem, results, "Bars are 95% intervals.")
+    bits.set(yscale="log")
+    return finished(rate, _provenance(results), _BARS)
 
 
 def _at_best_steps(results: list[Result]) -> list[Result]:
@@ -93,17 +99,8 @@ def _at_best_steps(results: list[Result]) -> list[Result]:
     rivals: dict[str, list[Result]] = {}
     for point, sums in results:
         labels = {key: value for key, value in point.labels.items() if key != "beam_steps"}
-        rivals.setdefault(repr(labels), []).append(Result(Point(labels, point.cell), sums))
-    return [max(group, key=lambda result: result.mean("net_rate") or 0) for group in rivals.values()]
-
-
-def _new_axes() -> Axes:
-    return new_figure(3.8, 3.3).subplots()
-
-
-def _styles() -> Iterator[dict[str, Any]]:
-    for colour, dashes in zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
-        yield {"color": colour, "linestyle": dashes}
+        rivals.setdefault(repr(labels), []).append(Result(replace(point, labels=labels), sums))
+    return [max(group, key=lambda result: result.estimate("net_rate")[0] or 0) for group in rivals.values()]
 
 
 def _value_text(key: str, value: Any) -> str:
@@ -124,15 +121,16 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> No
     numeric = all(isinstance(value, int | float) for value in values)
     places = values if numeric else list(range(len(values)))
     curves: dict[str, list[tuple[float, float, float, float]]] = {}
-    for point, sums in results:
-        tally = sums.tallies[name]
-        mean = tally.mean or 0.0
-        low, high = tally.interval(name) or (mean, mean)
+    for result in results:
+        point = result.point
+        value, interval = result.estimate(name)
+        mean = value or 0.0
+        low, high = interval or (mean, mean)
         curves.setdefault(_series(point, x_key), []).append(
             (places[values.index(point.labels[x_key])], mean, low, high)
         )
 
-    for (label, curve), style, marker in zip(curves.items(), _styles(), itertools.cycle("os^Dv<>P")):
+    for (label, curve), style, marker in zip(curves.items(), styles(), itertools.cycle("os^Dv<>P")):
         x, mean, low, high = np.array(sorted(curve)).T
         # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.
         seen = mean > 0 if name in EVENTS else np.ones(len(x), bool)
@@ -153,35 +151,12 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> No
         axes.set_xticks(places, labels, rotation=0 if numeric else 20, ha="center" if numeric else "right")
     if not numeric:
         axes.set_xlim(-0.5, len(values) - 0.5)
-    axes.set(xlabel=_X_LABELS.get(x_key, plain(x_key)), ylabel=_Y_LABELS.get(name, name))
+    y_label = FIGURE_LABELS[name.removesuffix(DIFFERENCE)]
+    if name.endswith(DIFFERENCE):
+        y_label = f"Difference in {y_label[0].lower()}{y_label[1:]}"
+        axes.axhline(0, color="#777777", linewidth=0.8)
+    axes.set(xlabel=_X_LABELS.get(x_key, plain(x_key.removeprefix("parameters."))), ylabel=y_label)
     axes.grid(linewidth=0.4, alpha=0.5)
-
-
-def _draw_cdf(axes: Axes, x_key: str, results: list[Result]) -> None:
-    right = 1.0
-    for (point, sums), style in zip(results, _styles(), strict=False):
-        rate, share = rate_cdf(sums)
-        axes.plot(rate, share, label=_series(point, x_key), **style)
-        right = max(right, rate[np.searchsorted(share, 0.995)])
-    axes.set(xlim=(-0.02 * right, right), ylim=(0, 1), xlabel="User rate (bit/s/Hz)", ylabel="CDF")
-    axes.grid(linewidth=0.4, alpha=0.5)
-
-
-def _save(axes: Axes, stem: Path, results: list[Result], note: str) -> None:
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    handles, labels = axes.get_legend_handles_labels()
-    if 0 < len(labels) <= _MAX_LEGEND:
-        columns = max(1, int(12.7 * figure.get_figwidth()) // (max(map(len, labels)) + 4))
-        figure.legend(
-            handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=7, columnspacing=1.2
-        )
-    caption = [*textwrap.wrap(_provenance(results), 85), f"{note} tssa {__version__}".strip()]
-    figure.supxlabel("\n".join(map(plain, caption)), fontsize=5.5, color="#555555")
-    figure.savefig(f"{stem}.png", dpi=300)
-    figure.set_layout_engine("none")
-    # Without a date, the same study gives the same file.
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None, "Subject": " ".join(caption)})
 
 
 def _provenance(results: list[Result]) -> str:

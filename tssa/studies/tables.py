@@ -3,88 +3,119 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.results import Json, write_whole
 from tssa.results.summary_text import figure_text
 from tssa.studies.checkpoint import STUDY_FORMAT
 from tssa.studies.plan import Point
-from tssa.studies.sums import RATE_STEP, Sums
+from tssa.studies.sums import Sums
 from tssa_core import __version__
 from tssa_core.figures import COSTS, FIGURES
-from tssa_core.numeric import Floats
 from tssa_core.text import printable
 
+DIFFERENCE = "_difference"
 
-def row_of(point: Point, sums: Sums) -> Json:
-    row = {**point.labels, "frames": sums.frames}
-    for name, tally in sums.tallies.items():
-        row |= {name: tally.mean, f"{name}_ci95": tally.interval(name)}
+
+class Result(NamedTuple):
+    point: Point
+    sums: Sums
+
+    def estimate(self, column: str) -> tuple[float | None, list[float] | None]:
+        """The value and the interval of a figure, or of its difference."""
+        figure = column.removesuffix(DIFFERENCE)
+        if figure == column:
+            return self.sums.tallies[figure].mean, self.sums.tallies[figure].interval(figure)
+        return self.sums.differences[figure].mean, self.sums.differences[figure].interval()
+
+    @property
+    def columns(self) -> list[str]:
+        endings = ("", DIFFERENCE) if self.sums.differences else ("",)
+        return [figure + ending for figure in FIGURES for ending in endings]
+
+
+def row_of(result: Result) -> Json:
+    row = {**result.point.labels, "frames": result.sums.frames}
+    for column in result.columns:
+        row[column], row[f"{column}_ci95"] = result.estimate(column)
     return row
 
 
-def rate_cdf(sums: Sums) -> tuple[Floats, Floats]:
-    """Rates, and the share of users at or under each."""
-    counts = sums.rate_counts
-    return (np.arange(len(counts)) * RATE_STEP).round(6), np.cumsum(counts) / counts.sum()
+def differences_note(points: Iterable[Point]) -> str:
+    baselines = [point.labels["scheme"] for point in points if point.is_baseline]
+    return f"Differences are from {baselines[0]}, on the same channels." if baselines else ""
 
 
 def label_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
+def table_lines(rows: list[Json], differences: bool | None = None) -> list[list[str]]:
+    """The heading and the rows, with each figure as "value [low, high]". `differences` keeps those, or the rest."""
+    columns = [key for key in rows[0] if f"{key}_ci95" in rows[0]]
+    labels = [key for key in rows[0] if key.removesuffix("_ci95") not in columns]
+    shown = [column for column in columns if any(row[column] is not None for row in rows)]
+    if differences is not None:
+        shown = [column for column in shown if column.endswith(DIFFERENCE) == differences]
+
+    def cell(row: Json, column: str) -> str:
+        figure = column.removesuffix(DIFFERENCE)
+        if figure in COSTS:
+            return "-" if row[column] is None else f"{row[column]:.0f}"
+        interval = None if figure == "overhead" else row[f"{column}_ci95"]
+        return figure_text(row[column]) + (f" [{', '.join(map(figure_text, interval))}]" if interval else "")
+
+    body = [[*(printable(label_text(row[key])) for key in labels), *(cell(row, key) for key in shown)] for row in rows]
+    return [[*labels, *shown], *body]
+
+
 def table_text(rows: list[Json]) -> str:
-    """Each figure as "value [low, high]"."""
-    keys = [key for key in rows[0] if key.removesuffix("_ci95") not in FIGURES]
-
-    def cell(row: Json, name: str) -> str:
-        if name in COSTS:
-            return "-" if row[name] is None else f"{row[name]:.0f}"
-        if name == "overhead":
-            return figure_text(row[name])
-        interval = row[f"{name}_ci95"]
-        return figure_text(row[name]) + (f" [{', '.join(map(figure_text, interval))}]" if interval else "")
-
-    shown = [name for name in FIGURES if any(row[name] is not None for row in rows)]
-    table = [[*keys, *shown]]
-    table += [
-        [*(printable(label_text(row[key])) for key in keys), *(cell(row, name) for name in shown)] for row in rows
-    ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+    """The differences stand in a second table, since one would be too wide for a screen."""
+    tables = []
+    for differences in (False, True) if f"mean_rate{DIFFERENCE}" in rows[0] else (False,):
+        lines = table_lines(rows, differences)
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        tables.append("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
+    return "\n\n".join(tables)
 
 
-def write_tables(folder: Path, points: list[Point], all_sums: list[Sums]) -> None:
-    def figures(sums: Sums) -> Iterator[Json]:
-        for name, tally in sums.tallies.items():
-            if tally.mean is not None:
-                low, high = tally.interval(name) or (None, None)
-                yield {
-                    "figure": name,
-                    "value": tally.mean,
-                    "low": low,
-                    "high": high,
-                    "standard_error": tally.standard_error,
-                }
+def write_tables(folder: Path, results: list[Result]) -> None:
+    _write_csv(folder / "results.csv", results, _figure_lines)
+    for name in DISTRIBUTIONS:
+        _write_csv(folder / f"{name}.csv", results, partial(_distribution_lines, name))
 
-    def distribution(sums: Sums) -> Iterable[Json]:
-        return ({"rate": rate, "cdf": share} for rate, share in np.transpose(rate_cdf(sums)).tolist())
 
-    for name, lines_of in (("results.csv", figures), ("rate_cdf.csv", distribution)):
-        lines = []
-        for point, sums in zip(points, all_sums, strict=True):
-            labels = {key: _as_cell(value) for key, value in point.labels.items()} | {"frames": sums.frames}
-            origin = {"seed": point.cell.scenario.seed, "version": __version__, "format": STUDY_FORMAT}
-            lines += [labels | line | origin for line in lines_of(sums)]
+def _figure_lines(result: Result) -> Iterator[Json]:
+    for column in result.columns:
+        value, interval = result.estimate(column)
+        if value is not None:
+            low, high = interval or (None, None)
+            tally = result.sums.tallies.get(column) or result.sums.differences[column.removesuffix(DIFFERENCE)]
+            yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": tally.standard_error}
+
+
+def _distribution_lines(name: str, result: Result) -> Iterable[Json]:
+    return DISTRIBUTIONS[name].rows(result.sums.counts[name])
+
+
+def _write_csv(path: Path, results: list[Result], lines_of: Callable[[Result], Iterable[Json]]) -> None:
+    lines = []
+    for result in results:
+        point, sums = result
+        labels = {key: _as_cell(value) for key, value in point.labels.items()} | {"frames": sums.frames}
+        origin = {"seed": point.cell.scenario.seed, "version": __version__, "format": STUDY_FORMAT}
+        lines += [labels | line | origin for line in lines_of(result)]
+    # There are no beam losses if nobody was served, or if an earlier release played all the frames.
+    if lines:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(lines)
-        write_whole(folder / name, text.getvalue())
+        write_whole(path, text.getvalue())
 
 
 def _as_cell(value: Any) -> Any:

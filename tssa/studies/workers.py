@@ -33,13 +33,13 @@ def usable_cores() -> int:
     return int(loky.cpu_count())
 
 
-def play_here(tasks: Iterable[Task], tables: Tables) -> Generator[Sums, None, None]:
+def play_here(tasks: Iterable[Task], tables: Tables) -> Generator[list[Sums], None, None]:
     with threadpool_limits(1, "blas"):
         for chunk, table in tasks:
             yield play_chunk(chunk, tables[table])
 
 
-def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Generator[Sums, None, None]:
+def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Generator[list[Sums], None, None]:
     """Plain subprocesses: a library's pool cannot start inside another's, and imports from the working folder."""
     require_open_files(2 * workers, f"{workers} workers")
     team = [_Worker() for _ in range(workers)]
@@ -47,7 +47,7 @@ def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Genera
     for each in team:
         idle.put(each)
 
-    def play(task: Task) -> Sums:
+    def play(task: Task) -> list[Sums]:
         worker = idle.get()
         try:
             return worker.play(task[0], tables[task[1]])
@@ -73,7 +73,7 @@ class _Worker:
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def play(self, chunk: Chunk, table: PathTable | None) -> Sums:
+    def play(self, chunk: Chunk, table: PathTable | None) -> list[Sums]:
         for _ in range(_RESTARTS + 1):
             process = self._running()
             assert process.stdin and process.stdout
@@ -87,7 +87,7 @@ class _Worker:
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 self._end()
                 continue
-            if not isinstance(answer, Sums):
+            if not isinstance(answer, list):
                 raise answer
             return answer
         raise RunError(f"a worker died {_RESTARTS + 1} times, perhaps for lack of memory: try fewer with --workers")

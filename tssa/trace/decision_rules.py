@@ -1,9 +1,14 @@
 """The rules on what the home BS decides: the power budget, the pairing, and a built-in scheme's own."""
 
+import json
+from functools import lru_cache
+
 import numpy as np
 
-from home_bs.schemes.registry import BUILT_IN, find_scheme
+from home_bs.schemes.interface import Scheme
+from home_bs.schemes.registry import BUILT_IN, built_in
 from home_bs.schemes.rules import equal
+from tssa.scenarios.schemes.parameters import configured
 from tssa_core import nodes
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
 from tssa_core.wire import Record
@@ -14,8 +19,13 @@ def decision_breaches(view: FrameView) -> Breaches:
     # A scheme's rules need a pairing to work from.
     broken = list(_one_to_one(view))
     yield from broken
-    if not broken and view.scenario.scheme in BUILT_IN:
-        yield from find_scheme(view.scenario.scheme, "").breaches(view)
+    if not broken and not view.request.failure and view.scenario.scheme in BUILT_IN:
+        yield from _scheme(view.scenario.scheme, json.dumps(view.scenario.parameters)).breaches(view)
+
+
+@lru_cache(maxsize=1)
+def _scheme(name: str, parameters_json: str) -> Scheme:
+    return configured(name, built_in(name), json.loads(parameters_json))[0]
 
 
 def _power(view: FrameView) -> Breaches:

@@ -25,6 +25,8 @@ def ladder(view: FrameView, records: list[Record]) -> Iterator[str]:
         leaf = leaf_of(record)
         name = "" if leaf == nodes.CHANNEL else leaf
         yield printable(f"{time_ms:8.3f}  {record.stage:<8} {_rung(record)}  {name:<8} {record.type:<17}{notes}")
+    if view.request.failure:
+        yield from map(printable, f"The run ended here: {view.request.failure}".splitlines())
     yield ""
 
 

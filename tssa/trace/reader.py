@@ -90,6 +90,10 @@ class Trace:
         for part in self._parts:
             for number, group in itertools.groupby(self._records(part, wanted), lambda record: record.frame):
                 records = list(group)
+                failed = any(record.packet.score_request.failure for record in records[-2:])
+                # A resumed run has played the frame again in which its scheme had failed.
+                if failed and part != self._parts[-1]:
+                    continue
                 # Only a cut can excuse a frame without its end.
                 if records[-1].type == "score" or part not in self._cut or number != self._spans[part].stop - 1:
                     latest = number

@@ -9,10 +9,12 @@ import numpy as np
 
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
-from home_bs.schemes.registry import find_scheme, scheme_file
 from home_bs.station import HomeBs
-from tssa.results.folder import stored_code, stored_table
+from tssa.results.folder import stored_table
+from tssa.results.scheme_copy import code_to_run, stored_code
 from tssa.runs.embedded import leaf_logic
+from tssa.scenarios.schemes.code import load, read_code, scheme_file
+from tssa.scenarios.schemes.parameters import configured
 from tssa.trace import describe
 from tssa.trace.compare import difference
 from tssa.trace.order_rules import ANSWERS
@@ -25,7 +27,6 @@ from tssa_core.links.view import FrameView, is_delivered
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.settings.faults import MessageFault
 from tssa_core.settings.scenario import Scenario
-from tssa_core.text import read_text
 from tssa_core.wire import Packet, Record, Roster, Silence, Welcome
 
 # A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.
@@ -105,7 +106,7 @@ class Replay:
         list(emulator.handle(HOME, Packet(frame=view.number, roster=Roster(nodes=roster))))
         rrus, users = nodes.by_role(roster)
         in_scans = [rrus if view.played(scan) else [] for scan in view.scans]
-        in_uplink = roster if rrus and users else []
+        in_uplink = roster if rrus and users and not view.request.failure else []
         for stage, senders in enumerate([*in_scans, in_uplink, [HOME]]):
             header = Packet(frame=view.number, stage=stage)
             for sender in senders:
@@ -148,17 +149,21 @@ class Replay:
     @cached_property
     def code(self) -> str | None:
         """The user's code that the replay runs: the file as it is now, to test a change, or else the run's copy."""
-        name = self._scenario.scheme
-        file = scheme_file(self._scenario.scheme)
         if self._node != HOME:
             return None
-        return str(file) if file and file.is_file() else stored_code(self._trace.folder, name)
+        return str(self._present_file) if self._present_file else code_to_run(self._trace.folder, self._scenario.scheme)
+
+    @cached_property
+    def _present_file(self) -> Path | None:
+        file = scheme_file(self._scenario.scheme)
+        return file if file and file.is_file() else None
 
     @cached_property
     def _home(self) -> HomeBs:
         name = self._scenario.scheme
-        source = read_text(Path(self.code), limit_mib=2)[0] if self.code and scheme_file(name) else ""
-        return HomeBs(self._scenario, find_scheme(name, source), self._trace.config, b"")
+        code = read_code(name) if self._present_file else stored_code(self._trace.folder, name)
+        scheme, _ = configured(name, load(name, code), self._scenario.parameters)
+        return HomeBs(self._scenario, scheme, self._trace.config, b"")
 
     @cached_property
     def _emulator(self) -> Emulator:

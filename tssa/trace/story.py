@@ -103,6 +103,8 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
 
 
 def _why_no_rru(view: FrameView, name: str) -> str:
+    if view.request.failure:
+        return "The scheme failed in this frame"
     if name in view.copies("uplink", "uplink_grant"):
         return "Its grant was damaged"
     heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")

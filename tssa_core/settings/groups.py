@@ -1,7 +1,7 @@
 """The settings of a cell and their limits, in a group for each concern. The defaults are the paper's cell."""
 
 import math
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -79,6 +79,8 @@ class RadioSettings(ArraySettings):
 
 class SchemeSettings(Settings):
     scheme: str = "tssa"
+    # The scheme's own. It declares their types, so they are checked once it has been loaded.
+    parameters: dict[str, Any] = Field(default_factory=dict, max_length=1000)
     pbr_bits: Integer | None = Field(None, ge=1, le=16)
     ftpa_decay: Number = Field(0.5, ge=0, le=1)
     range_mean: Number = Field(0.8, ge=0, le=1e6)
@@ -89,6 +91,7 @@ class FigureSettings(Settings):
     coverage_rate: Number = Field(1.0, gt=0, le=100)
     outage_db: Number = Field(3.0, ge=0, le=100)
     tie_db: Number = Field(0.1, ge=0, le=100)
+    best_among: Annotated[Literal["directions", "codebook"], BeforeValidator(lower_case)] = "directions"
     beam_step_us: Number = Field(78.125, ge=0, le=1e6)
     turnaround_us: Number = Field(250.0, ge=0, le=1e6)
     reference_beams: Integer = Field(720, ge=8, le=16_384)

@@ -62,12 +62,15 @@ class ScoreRequest(_message.Message):
     PICKS_FIELD_NUMBER: _builtins.int
     ABSENT_FIELD_NUMBER: _builtins.int
     MEMORY_FIELD_NUMBER: _builtins.int
+    FAILURE_FIELD_NUMBER: _builtins.int
     precoder: _builtins.bytes
     """[rrus, rrus] row-major, as little-endian float64 (real, imaginary) pairs. Column n carries the stream
     of RRU n's user, and has unit norm or is zero.
     """
     stream_power_mw: _builtins.float
     """The power of each stream."""
+    failure: _builtins.str
+    """For the trace: the scheme's error, if it failed in this frame. Nobody is served then, and the run ends."""
     @_builtins.property
     def served_user(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each RRU, the user that it serves, or −1."""
@@ -95,10 +98,11 @@ class ScoreRequest(_message.Message):
         picks: _abc.Iterable[_builtins.int] | None = ...,
         absent: _abc.Iterable[_builtins.str] | None = ...,
         memory: _abc.Iterable[_builtins.float] | None = ...,
+        failure: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "failure", b"failure", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -38,6 +38,10 @@ class Grid:
         """The index and |hᴴ w| of the best beam. Rows hᴴ [n, M] give two of [n]."""
         return strongest(rows, self.beams)
 
+    def beam(self, index: Ints) -> Complexes:
+        """[...] gives [..., M]."""
+        return np.asarray(self.beams.T[index])
+
 
 def strongest(rows: Complexes, beams: Complexes) -> tuple[Ints, Floats]:
     """For each of the rows hᴴ [n, M], the index and |hᴴ w| of the best of the beams [M, G]."""
@@ -146,6 +150,12 @@ class Array(abc.ABC):
 
     def grid(self, azimuth_rad: Floats, zenith_rad: Floats) -> Grid:
         return Grid(azimuth_rad, zenith_rad, np.ascontiguousarray(self.beam(azimuth_rad, zenith_rad).T))
+
+    def grid_of(self, beams: Complexes) -> Grid:
+        """Any beams [G, M], with the directions in which they peak."""
+        azimuth_rad, zenith_rad = self.peak(beams)
+        zenith_rad = np.full(len(beams), self.zenith_rad) if zenith_rad is None else zenith_rad
+        return Grid(azimuth_rad, zenith_rad, np.ascontiguousarray(beams.T))
 
     @cached_property
     def _coarse(self) -> Grid:

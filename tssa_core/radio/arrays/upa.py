@@ -67,6 +67,11 @@ class _RowByRow(Grid):
             index[block], magnitude[block] = self._best_of_lines(lines)
         return index, magnitude
 
+    def beam(self, index: Ints) -> Complexes:
+        zenith, azimuth = np.divmod(index, self.beams.shape[-1])
+        panel = self.up[zenith][..., :, None] * self.beams[zenith, :, azimuth][..., None, :]
+        return np.asarray(panel.reshape(*index.shape, -1))
+
     def _best_of_lines(self, lines: Complexes) -> tuple[Ints, Floats]:
         """No azimuth beats a line's summed magnitudes. So a link's most promising zenith rules most others out."""
         zeniths, columns, azimuths = self.beams.shape

@@ -1,0 +1,70 @@
+"""Settings as the user gave them, before they are checked."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from home_bs.schemes.interface import Scheme
+from tssa_core.errors import InputError
+
+RawSettings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class GivenParameter:
+    """Only the scheme knows which of its parameters are paths, so each value remembers where it came from."""
+
+    value: Any
+    folder: Path
+    # The scheme that was named in the same file.
+    scheme: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenScheme:
+    """A class or an instance in place of a scheme's name."""
+
+    scheme: type[Scheme] | Scheme
+
+    @property
+    def class_name(self) -> str:
+        return (self.scheme if isinstance(self.scheme, type) else type(self.scheme)).__name__
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """It may hold a large model, or something that cannot be copied."""
+        return self
+
+
+def tidy(value: Any) -> Any:
+    """Keys in lower case with underscores, and NumPy values and paths as plain ones."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Scheme) or (isinstance(value, type) and issubclass(value, Scheme)):
+        return GivenScheme(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range):
+        return [tidy(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    tidied = {}
+    for key, item in value.items():
+        name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
+        if name in tidied:
+            raise InputError(f"{name} is set twice, in different spellings")
+        tidied[name] = tidy(item)
+    return tidied
+
+
+def absolute(path: str, folder: Path) -> str:
+    # A scenario written on Windows separates folders with backslashes.
+    for spelling in (path, path.strip().replace("\\", "/")):
+        found = os.path.abspath(os.path.join(folder, os.path.expanduser(spelling)))
+        if os.path.exists(found):
+            break
+    return found

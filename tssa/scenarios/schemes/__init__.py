@@ -1,0 +1,1 @@
+"""From the way that a user names a scheme to an object that can play, here or in another process."""

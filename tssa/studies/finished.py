@@ -1,0 +1,50 @@
+"""A finished study, as a Python program sees it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tssa.results.display import data_frame, html_table, require_one_of
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.results.results import Json
+from tssa.studies.tables import Result, differences_note, table_lines
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Study:
+    """A finished study. `rows` is the list that `tssa study --json` prints."""
+
+    folder: Path
+    rows: list[Json]
+    _results: list[Result] = field(default_factory=list, repr=False, compare=False)
+
+    def dataframe(self, table: str = "rows") -> Any:
+        """A pandas DataFrame: "rows", "rate_cdf" or "beam_loss_cdf"."""
+        require_one_of("table", table, ["rows", *DISTRIBUTIONS])
+        if table == "rows":
+            return data_frame(self.rows)
+        lines_of = DISTRIBUTIONS[table].rows
+        return data_frame(
+            [point.labels | line for point, sums in self._results for line in lines_of(sums.counts[table])]
+        )
+
+    def plot(self, name: str = "mean_rate") -> "Figure":
+        """A Matplotlib figure, by the name that its file has in the study's folder."""
+        from tssa.drawing import own_style
+        from tssa.studies.plots import pictures
+
+        drawers = pictures(self._results)
+        require_one_of("picture", name, drawers)
+        with own_style():
+            return drawers[name]()
+
+    def _repr_html_(self) -> str:
+        note = differences_note(point for point, _ in self._results)
+        return html_table(f"Brackets hold 95% intervals. {note}", table_lines(self.rows))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the rows go to another process, since the rest holds the user's schemes and the channel data."""
+        return Study, (self.folder, self.rows)

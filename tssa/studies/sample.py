@@ -1,0 +1,148 @@
+"""The true channels of a scenario's frames, for analysis and for training."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel_emulator.channel import Channel
+from channel_emulator.scoring import best_beams
+from channel_emulator.site import Site
+from home_bs.schemes.aligner import SEED_IN_PLAY
+from tssa.scenarios.cell import Cell, Sources, prepare
+from tssa.scenarios.memory import check_memory, machine_memory
+from tssa.scenarios.settings import read_settings
+from tssa.studies.chunks import batch_size
+from tssa.studies.entries import study_scheme
+from tssa_core.errors import InputError
+from tssa_core.numeric import Bools, Complexes, Floats, Ints, keep_freed_memory
+from tssa_core.randomness import Draws
+from tssa_core.wire import IQ
+
+# The share of the machine's memory that the channels may take at once. Their user will want room for a copy or two.
+_MEMORY_SHARE = 0.25
+_BATCH_BYTES = 2**26
+
+
+def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "Sample":
+    """The very channels that a run or a study has with these settings and this seed. They are drawn on first use."""
+    cell = prepare(read_settings(None if scenario is None else Path(scenario), settings), Sources(scheme=study_scheme))
+    check_memory(cell, processes=1)
+    return Sample(cell, Site(cell.scenario, cell.config, cell.table), range(cell.scenario.frames))
+
+
+class Sample:
+    """Some frames as they really are. Arrays have the axes F (frames), N (RRUs), K (users) and M (antennas)."""
+
+    def __init__(self, cell: Cell, site: Site, frames: range) -> None:
+        self.frames = frames
+        self.settings = cell.scenario
+        self.array = site.array
+        # [N]: where each array's boresight points on the map.
+        self.rotation_rad = site.rotation_rad
+        self._cell = cell
+        self._site = site
+        self._refuse_a_scheme()
+
+    def __repr__(self) -> str:
+        return f"<tssa.Sample: frames {self.frames.start} to {self.frames.stop - 1}, seed {self.settings.seed}>"
+
+    def batches(self, frames: int | None = None) -> Iterator["Sample"]:
+        """The same frames as several smaller samples. By default each holds about 64 MB of channels."""
+        size = max(1, _BATCH_BYTES // self._frame_bytes) if frames is None else frames
+        if size < 1:
+            raise InputError(f"a batch needs at least one frame, not {size}")
+        starts = range(0, len(self.frames), size)
+        return (Sample(self._cell, self._site, self.frames[start : start + size]) for start in starts)
+
+    @property
+    def channel(self) -> Complexes:
+        """[F, N, K, M]: each link's vector h in the data phase. Through the beam w, the link has the gain |hᴴ w|²."""
+        return self._drawn()["channel"]
+
+    @property
+    def los(self) -> Bools:
+        """[F, N, K]: whether each link has a line of sight."""
+        return self._drawn()["los"]
+
+    @property
+    def rru_xy_m(self) -> Floats | None:
+        """[F, N, 2], or None if the channel data has no positions."""
+        return self._drawn().get("rru_xy_m")
+
+    @property
+    def user_xy_m(self) -> Floats | None:
+        """[F, K, 2], or None likewise."""
+        return self._drawn().get("user_xy_m")
+
+    @property
+    def best_beam(self) -> Complexes:
+        """[F, N, K, M]: each link's best beam, against which its beam loss is measured."""
+        return self._site.reference.beam(self._best()[0])
+
+    @property
+    def best_gain(self) -> Floats:
+        """[F, N, K]: |hᴴ w|² on that beam, and 0 for a link without a path."""
+        return self._best()[1]
+
+    @property
+    def best_azimuth_rad(self) -> Floats:
+        """[F, N, K], in the array's own frame."""
+        return self._site.reference.azimuth_rad[self._best()[0]]
+
+    @property
+    def best_zenith_rad(self) -> Floats:
+        """[F, N, K]."""
+        return self._site.reference.zenith_rad[self._best()[0]]
+
+    def _refuse_a_scheme(self) -> None:
+        if SEED_IN_PLAY.get() == self.settings.seed:
+            raise InputError(
+                "a scheme may not see the true channels of the seed that it plays: learn from another seed"
+            )
+
+    def _drawn(self) -> dict[str, NDArray[Any]]:
+        self._refuse_a_scheme()
+        return self._arrays
+
+    def _best(self) -> tuple[Ints, Floats]:
+        self._refuse_a_scheme()
+        return self._best_beams
+
+    @property
+    def _frame_bytes(self) -> int:
+        return self.settings.rrus * self.settings.users * self.settings.antennas * IQ.itemsize
+
+    @cached_property
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        needed = len(self.frames) * self._frame_bytes
+        if needed > _MEMORY_SHARE * machine_memory():
+            raise InputError(
+                f"{len(self.frames):,} frames take {needed / 2**30:.1f} GiB: go through them with .batches()"
+            )
+        keep_freed_memory()
+        arrays: dict[str, NDArray[Any]] = {}
+        for part in self._parts():
+            channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
+            places = {"rru_xy_m": channel.paths.rru_xy_m, "user_xy_m": channel.paths.user_xy_m}
+            found = {"channel": channel.rows.conj(), "los": channel.lines_of_sight()[0], **places}
+            for name, values in found.items():
+                if values is not None:
+                    if name not in arrays:
+                        arrays[name] = np.empty((len(self.frames), *values.shape[1:]), values.dtype)
+                    arrays[name][part] = values
+        return arrays
+
+    @cached_property
+    def _best_beams(self) -> tuple[Ints, Floats]:
+        found = [best_beams(self.channel[part].conj(), self._site.reference) for part in self._parts()]
+        return np.concatenate([index for index, _ in found]), np.concatenate([gain for _, gain in found])
+
+    def _parts(self) -> Iterator[slice]:
+        """Small enough that the arrays in between stay small."""
+        size = batch_size(self._cell)
+        return (slice(start, start + size) for start in range(0, len(self.frames), size))
