@@ -21,6 +21,7 @@ _QUICK = (
 _LONG = (
     live.large,
     live.page,
+    offline.learning,
     offline.panel,
     offline.stay,
     live.leaks,

@@ -12,11 +12,13 @@ import tssa
 from benchmarks.probes import ROOT, cost, earlier_release, entrant, medians, normals_s, race, report, scratch, seconds
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
+from home_bs.schemes.beam_choice import learn
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
 from tssa.studies.chunks import chunks_of, play_chunk
 from tssa.studies.plan import plan
 from tssa_core.randomness import Draws
+from tssa_core.recordings.recording import Recording
 
 
 def _study_frame(**settings: Any) -> Callable[[], float]:
@@ -81,6 +83,17 @@ def sample() -> None:
     for name, site in (("the paper's cell", {}), ("the street", read_settings(ROOT / "examples/street.toml", {}))):
         drawn, genie = medians(partial(seconds, partial(_best_gains, site)), _study_frame(scheme="genie", **site))
         report(f"{name}: pace / genie's", f"{1024 / drawn:.0f} / {1 / genie:.0f} frames/s", genie * 1024 / drawn)
+
+
+def learning() -> None:
+    """tssa-learn on 20,000 sweeps of 100 beams, against 2,000"""
+
+    def learn_s(sweeps: int) -> float:
+        power_dbm = np.random.default_rng(0).uniform(-90, -60, (sweeps, 100))
+        return seconds(partial(learn, Recording(power_dbm, 64), first_steps=4))
+
+    many, few = medians(partial(learn_s, 20_000), partial(learn_s, 2000), rounds=3)
+    report("time", f"{many:.1f} / {few:.1f} s", many / few)
 
 
 def panel() -> None:

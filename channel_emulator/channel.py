@@ -3,7 +3,6 @@
 import numpy as np
 
 from channel_emulator import radio_faults
-from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.site import Site
 from tssa_core.numeric import Bools, Complexes
 from tssa_core.randomness import Draws
@@ -12,8 +11,7 @@ from tssa_core.randomness import Draws
 class Channel:
     def __init__(self, site: Site, draws: Draws) -> None:
         scenario = site.scenario
-        self._array = site.array
-        self.paths = site.paths(draws)
+        self.scene = site.scene(draws)
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
         # hᴴ as rows, [B, N, K, M]: in the first scan, and from then on.
         self.first_rows = self._rows([struck for _, fault, struck in self.blockages if not fault.between_stages])
@@ -23,11 +21,11 @@ class Channel:
 
     def _rows(self, struck: list[Bools]) -> Complexes:
         blocked = np.any(struck, axis=0) if struck else None
-        return channel_vectors(self.paths, self._array, blocked).conj()
+        return self.scene.channel(blocked).conj()
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:
         """The links [B, N, K] that have one in the data phase, and those whose line of sight a fault has blocked."""
-        los = np.asarray(self.paths.los.any(axis=-1))
+        los = self.scene.los
         blocked = np.zeros_like(los)
         for _, _, struck in self.blockages:
             blocked |= struck & los

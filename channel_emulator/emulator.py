@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
-from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.data import data_from_bytes
 from channel_emulator.radio import Radio, superpose
 from channel_emulator.site import Site
 from channel_emulator.truth import describe_truth, radio_faults_at_work
@@ -25,7 +25,7 @@ Outgoing = Iterator[tuple[str, Packet]]
 class Emulator:
     def __init__(self, welcome: Welcome) -> None:
         self._config = welcome.config
-        self._table = PathTable.from_bytes(welcome.path_table) if welcome.path_table else None
+        self._data = data_from_bytes(welcome.path_table) if welcome.path_table else None
         self._take(welcome.scenario_json)
         self._noise = NoiseAhead(self.scenario)
         self._rrus: list[str] = []
@@ -35,7 +35,7 @@ class Emulator:
 
     def _take(self, scenario_json: str) -> None:
         self.scenario = Scenario.model_validate_json(scenario_json)
-        self._site = Site(self.scenario, self._config, self._table)
+        self._site = Site(self.scenario, self._config, self._data)
         self._links = Links(CHANNEL, self.scenario, self._config)
 
     def alive(self) -> Packet:

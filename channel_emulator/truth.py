@@ -11,7 +11,7 @@ from tssa_core.wire import Truth
 
 def radio_faults_at_work(radio: Radio) -> list[str]:
     """The labels of the radio faults that act in the frame. A blockage needs a line of sight to block."""
-    los = radio.channel.paths.los.any(axis=-1)
+    los = radio.channel.scene.los
     frames = radio.draws.frames
     return [
         *(label for label, _, struck in radio.channel.blockages if (struck & los).any()),
@@ -20,15 +20,15 @@ def radio_faults_at_work(radio: Radio) -> list[str]:
 
 
 def describe_truth(radio: Radio, stages: int) -> Truth:
-    paths = radio.channel.paths
+    scene = radio.channel.scene
     los, blocked = radio.channel.lines_of_sight()
     best, gain = best_beams(radio.channel_rows, radio.site.reference)
     noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)
     return Truth(
-        rru_xy_m=_flat(paths.rru_xy_m),
-        user_xy_m=_flat(paths.user_xy_m),
+        rru_xy_m=_flat(scene.rru_xy_m),
+        user_xy_m=_flat(scene.user_xy_m),
         rotation_rad=_flat(radio.site.rotation_rad),
         los=los.ravel().tolist(),
         blocked=blocked.ravel().tolist(),

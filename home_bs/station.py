@@ -41,12 +41,12 @@ class FailedFrame(RunError):
 
 
 class HomeBs:
-    def __init__(self, scenario: Scenario, scheme: Scheme, config: CellConfig, path_table: bytes) -> None:
+    def __init__(self, scenario: Scenario, scheme: Scheme, config: CellConfig, channel_data: bytes) -> None:
         self.scenario = scenario
         self.config = config
         self._array = array_of(config)
         self._aligner = Aligner(scheme, config)
-        self._path_table = path_table
+        self._channel_data = channel_data
         self._epoch = 0
         # A changed scenario that the channel emulator must be told of.
         self._news: str | None = None
@@ -59,7 +59,7 @@ class HomeBs:
         """The settings for a channel emulator that has just joined, and so knows no roster."""
         self._expected = None
         settings = revisions.scenario_json(self.scenario)
-        return Welcome(config=self.config, scenario_json=settings, path_table=self._path_table)
+        return Welcome(config=self.config, scenario_json=settings, path_table=self._channel_data)
 
     def change(self, scenario: Scenario) -> None:
         """Takes a scenario that differs in its faults or its length, from the next frame on."""

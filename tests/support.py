@@ -22,6 +22,7 @@ import pytest
 import tssa
 from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.site import Site
+from home_bs.schemes.registry import BUILT_IN
 from tssa.cli import main
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import prepare
@@ -35,6 +36,8 @@ MUNICH = ROOT / "examples/munich/paths.csv"
 STREET = {"array": "upa", "element": "3gpp", "path_loss": "umi", "rru_downtilt_deg": 10, "cell_radius_m": 100}
 # For long tests of what a shorter one also covers. With them, CI would pass 15 minutes on a slow machine.
 SLOW = pytest.mark.skipif(not os.environ.get("TSSA_SLOW"), reason="set TSSA_SLOW=1")
+# The built-in schemes that need nothing but a cell.
+SCHEMES = [name for name in BUILT_IN if name != "tssa-learn"]
 # A cell that starts and plays quickly.
 SMALL = {"rrus": 2, "antennas": 8, "pilot_length": 16}
 
@@ -114,7 +117,7 @@ def array_for(**settings):
 
 def site_of(**settings):
     cell = cell_of(**settings)
-    return Site(cell.scenario, cell.config, cell.table)
+    return Site(cell.scenario, cell.config, cell.data)
 
 
 def play(**settings):

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from tssa.studies.sample import Sample, sample
     from tssa.studies.scheme_check import SchemeCheck, check_scheme
     from tssa.studies.study import study
+    from tssa_core.recordings.reading import read_recording
+    from tssa_core.recordings.recording import Recording
 
 __all__ = [
-    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Reports", "Run", "RunError", "Sample", "Scan",
-    "Scheme", "SchemeCheck", "Stage", "Study", "__version__", "check_scheme", "fit_paths", "from_sionna", "load",
-    "of_user", "pair", "probes", "run", "sample", "study",
+    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Recording", "Reports", "Run", "RunError",
+    "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "__version__", "check_scheme", "fit_paths",
+    "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
@@ -48,6 +50,8 @@ _NAMES_IN = {
     "tssa.studies.sample": ["Sample", "sample"],
     "tssa.studies.scheme_check": ["SchemeCheck", "check_scheme"],
     "tssa.studies.study": ["study"],
+    "tssa_core.recordings.reading": ["read_recording"],
+    "tssa_core.recordings.recording": ["Recording"],
 }
 _MODULES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

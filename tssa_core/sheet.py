@@ -130,7 +130,7 @@ def _holds_units(cells: dict[str, str], used: Mapping[str, Parser]) -> bool:
 
 def _is_number(cell: str) -> bool:
     # A 1 is also the unit of a count.
-    return not math.isnan(_tidy_number(cell)) and cell.strip() != "1"
+    return not math.isnan(tidy_number(cell)) and cell.strip() != "1"
 
 
 def number(low: float, high: float, what: str) -> Parser:
@@ -138,7 +138,7 @@ def number(low: float, high: float, what: str) -> Parser:
         try:
             value = float(cell)
         except ValueError:
-            value = _tidy_number(cell)
+            value = tidy_number(cell)
         if not low <= value <= high:
             raise ValueError(what)
         return value
@@ -151,7 +151,7 @@ def node_number(cell: str) -> float:
         return float(cell)
     if _GROUPED.fullmatch(cell.strip()):
         raise ValueError("clear: write it without decimals or thousands separators")
-    value = _tidy_number(cell)
+    value = tidy_number(cell)
     if not (0 <= value < 1e9 and value.is_integer()):
         raise ValueError("a whole number from 0 to 999999999")
     return value
@@ -160,13 +160,13 @@ def node_number(cell: str) -> float:
 def flag(cell: str) -> float:
     if cell in ("0", "1"):
         return float(cell)
-    value = _TRUTH.get(cell.strip().lower(), _tidy_number(cell))
+    value = _TRUTH.get(cell.strip().lower(), tidy_number(cell))
     if value not in (0, 1):
         raise ValueError("1, 0, true or false")
     return value
 
 
-def _tidy_number(cell: str) -> float:
+def tidy_number(cell: str) -> float:
     """A number with a decimal comma, a typographic minus or a spreadsheet's leading quote; NaN for none."""
     text = cell.strip().removeprefix("'").replace("\u2212", "-").replace("\u2013", "-")
     try:

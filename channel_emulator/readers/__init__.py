@@ -20,7 +20,15 @@ FORMATS = (
     matlab_rays.FORMAT,
     stored.FORMAT,
 )
-_KNOWN = "tssa reads " + "; ".join(each.name for each in FORMATS)
+_KNOWN = (
+    "tssa reads "
+    + "; ".join(each.name for each in FORMATS)
+    + ". A table of beam powers is a recording, and goes into sweeps"
+)
+
+
+class UnknownFormat(InputError):
+    """The file is text, but of none of the formats."""
 
 
 def read_channels(path: Path, rru_nodes: Sequence[int] | None = None, user_nodes: str | None = None) -> PathTable:
@@ -32,7 +40,7 @@ def read_channels(path: Path, rru_nodes: Sequence[int] | None = None, user_nodes
     except NotText as error:
         raise InputError(f"{error}. {_KNOWN}") from None
     if found is None:
-        raise InputError(f"{source.file}: no header or content of a known format. {_KNOWN}")
+        raise UnknownFormat(f"{source.file}: no header or content of a known format. {_KNOWN}")
     return found.read(source)
 
 

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tssa_core.errors import RunError
+from tssa_core.errors import InputError, RunError
+from tssa_core.radio.arrays.switched import NotSwitchable
 
 _OWN_FILES = {str(Path(__file__).with_name(f"{name}.py")) for name in ("blame", "aligner", "checked", "stages")}
 _INDEX_HINT = (
     "If the index came from of_user, an RRU without a user has made it NaN, or a huge number after astype(int). "
     "of_user(values, user, missing=0) keeps whole numbers whole"
 )
+_ONLY_RECORDED = "A recording holds only the powers of fixed beams, one at a time"
 
 
 class SchemeError(RunError):
@@ -43,6 +45,10 @@ def blaming(
         yield
     except Broken as broken:
         raise error_type(f"scheme '{name}' {broken}{place(broken)}") from None
+    except NotSwitchable as error:
+        raise error_type(f"scheme '{name}' cannot play on a recording: {error}. {_ONLY_RECORDED}") from error
+    except InputError as error:
+        raise error_type(f"scheme '{name}': {error}") from error
     except Exception as error:
         hint = f"\n  {_INDEX_HINT}" if isinstance(error, IndexError) else ""
         problem = f"raised {type(error).__name__}{_line_of(error)}: {error}"

@@ -35,6 +35,8 @@ def checked_sweeps(
     half_range = _up_to_pi("half_range_rad", array.half_range_rad if default_range else scan.half_range_rad, used)
     zenith = None if scan.zenith_rad is None else _up_to_pi("zenith_rad", scan.zenith_rad, used)
     weights = _weights(scan.weights, used, (plan.steps, array.antennas))
+    if weights is not None:
+        array.require_playable(weights)
     codewords = _codewords("codewords", scan.codewords, used[..., None], (*used.shape, plan.steps), len(codebook))
 
     if plan.fit_azimuths:
@@ -53,6 +55,8 @@ def checked_serving(choice: Choice, codebook: Complexes, array: Array, present: 
     if weights is not None:
         weights = np.broadcast_to(weights, (*used.shape, array.antennas))
     codeword = _codewords("codeword", choice.codeword, used, used.shape, len(codebook))
+    if array.switched and (weights is not None or codeword is not None):
+        array.require_playable((codebook[codeword] if weights is None else weights)[used], serving=True)
     azimuth, zenith = choice.azimuth_rad, choice.zenith_rad
     if azimuth is None:
         if weights is None and codeword is None:

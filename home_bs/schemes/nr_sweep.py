@@ -8,6 +8,9 @@
 NR leaves open which narrow beams to try. Here they are those whose tiles would have given the most similar report in
 P1: with r the reported powers, and e_q the wide beams' mean gains over the narrow tile q, those with the largest
 r · e_q / ‖e_q‖. With fewer than four steps there is no P2.
+
+The radio of a recording has no wide beams. There P1 sweeps the narrow beam in the middle of each tile, and e_q falls
+with the distance from it. Those beams can serve too, so the user gets P1's best if no beam of P2 was stronger.
 """
 
 import math
@@ -30,6 +33,8 @@ _FEWEST_P2_STEPS, _USUAL_MOST_P2_STEPS = 2, 16
 _SAMPLES_ACROSS, _SAMPLES_DOWN = 5, 3
 # Similarities are rounded to this many digits, so that equal ones keep their order in a batch of any size.
 _SIMILARITY_DIGITS = 4
+# A recording's beams have no known shape. They count as a Gaussian, with this deviation in widths of P1's tiles.
+_ASSUMED_WIDTH = 0.5
 
 
 class Plan(NamedTuple):
@@ -66,11 +71,19 @@ def _usual_p2_steps(beam_steps: int, narrow_beams: int) -> int:
 def _expected_reports(array: Array, wide: tuple[int, int], narrow: tuple[int, int]) -> np.ndarray:
     """[wide beams, narrow tiles]: e_q / ‖e_q‖ for each narrow tile q."""
     columns, rows = narrow
+    if array.switched:
+        tiles_apart = np.arange(wide[0])[:, None] + 0.5 - (np.arange(columns) + 0.5) * wide[0] / columns
+        mean_gain = np.exp(-0.5 * (tiles_apart / _ASSUMED_WIDTH) ** 2)
+        return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
     down = _SAMPLES_DOWN if array.two_axes else 1
     samples = array.beam(*array.lattice(_SAMPLES_ACROSS * columns, down * rows))
     gain = np.abs(array.tiles(*wide) @ samples.conj().T) ** 2
     mean_gain = gain.reshape(-1, rows, down, columns, _SAMPLES_ACROSS).mean(axis=(2, 4)).reshape(len(gain), -1)
     return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
+
+
+def _beams(array: Array, tiles: tuple[int, int]) -> np.ndarray:
+    return array.beam(*array.lattice(*tiles)) if array.switched else array.tiles(*tiles)
 
 
 class NrSweep(Scheme):
@@ -81,8 +94,13 @@ class NrSweep(Scheme):
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         wide, narrow, p2_steps = plan(array, beam_steps, self.p2_steps)
-        p1 = Stage("p1", math.prod(wide), "top", array.tiles(*wide), top=self.reported_beams)
-        return [p1, Stage("p2", p2_steps, "top", array.tiles(*narrow), top=1)] if p2_steps else [p1]
+        p1 = Stage("p1", math.prod(wide), "top", _beams(array, wide), top=self.reported_beams)
+        if not p2_steps:
+            return [p1]
+        codebook = _beams(array, narrow)
+        if array.switched:
+            codebook = np.concatenate([codebook, _beams(array, wide)])
+        return [p1, Stage("p2", p2_steps, "top", codebook, top=1)]
 
     def align(self, frames: Frames) -> Alignment:
         wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps, self.p2_steps)
@@ -95,9 +113,15 @@ class NrSweep(Scheme):
         relative_powers = of_user(p1.power_mw / p1.quality[..., None], user, missing=0)
         similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)
         candidates = np.argsort(-similarity.round(_SIMILARITY_DIGITS), axis=-1, kind="stable")[..., :p2_steps]
-        p2 = yield Scan(frames.equal_power_mw(user >= 0), codewords=candidates)
+        p2_power_mw = frames.equal_power_mw(user >= 0)
+        p2 = yield Scan(p2_power_mw, codewords=candidates)
         step = np.maximum(of_user(p2.step, user, missing=0), 0)
-        return Choice(user, codeword=np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0])
+        codeword = np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0]
+        if frames.array.switched:
+            # Each power is weighed by the other scan's, since fewer RRUs may have shared P2's.
+            p2_won = of_user(p2.quality, user) * frames.equal_power_mw() >= of_user(p1.quality, user) * p2_power_mw
+            codeword = np.where(p2_won, codeword, math.prod(narrow) + of_user(p1.step, user, missing=0))
+        return Choice(user, codeword=codeword)
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.search(view, view.reported("p1", "level"))
+        return rules.search(view, view.reported("p1", "level"), or_of_the_first_scan=view.array.switched)

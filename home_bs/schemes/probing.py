@@ -21,6 +21,7 @@ import numpy as np
 
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.arrays.switched import NotSwitchable
 
 # More probes than this are good as they are drawn.
 _NUDGED_UP_TO = 16
@@ -40,6 +41,8 @@ def probes(array: Array, steps: int, draw: int = 0) -> Complexes:
 
     Each `draw` gives another set. The result is cached, so do not change it.
     """
+    if array.switched:
+        raise NotSwitchable("it needs probing beams of its own design, and their phases")
     return _designed(array, steps, draw)
 
 

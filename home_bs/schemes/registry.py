@@ -9,6 +9,7 @@ BUILT_IN = {
     "tssa": "tssa:Tssa",
     "tssa-plus": "tssa_plus:TssaPlus",
     "tssa-track": "tssa_track:TssaTrack",
+    "tssa-learn": "tssa_learn:TssaLearn",
     "nr-sweep": "nr_sweep:NrSweep",
     "hierarchical": "hierarchical:Hierarchical",
     "compressive": "compressive:Compressive",
@@ -16,6 +17,8 @@ BUILT_IN = {
     "oses-central": "oses:OsesCentral",
     "oses-scheduled": "oses:OsesScheduled",
 }
+# Those that play on a recording.
+ON_RECORDINGS = ("tssa", "tssa-learn", "nr-sweep", "oses", "oses-central", "oses-scheduled")
 # Those that serve no link which is lost in the noise.
 LEAVE_LINKS_IDLE = ("tssa-plus", "tssa-track", "compressive")
 

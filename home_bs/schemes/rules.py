@@ -26,7 +26,7 @@ def whole_pairing(view: FrameView) -> dict[int, int] | None:
 
 def any_pairing(view: FrameView) -> Floats:
     """[N, K]: scores under which every pairing of the links that were reported is as good as any other."""
-    return np.where(np.isnan(view.reported("scan", "beam_index")), np.nan, 0.0)
+    return np.where(np.isnan(view.reported(view.scans[0], "beam_index")), np.nan, 0.0)
 
 
 def optimal(view: FrameView, score: Floats, idle: Bools | None = None) -> Breaches:
@@ -135,7 +135,7 @@ def one_scan(view: FrameView, score: Floats, idle: Bools | None = None) -> Breac
     yield from final_beams(view)
 
 
-def search(view: FrameView, score: Floats) -> Breaches:
+def search(view: FrameView, score: Floats, or_of_the_first_scan: bool = False) -> Breaches:
     """A full first scan, the best pairing of these scores, and the codeword that each user chose last."""
     yield from first_scan(view)
     yield from optimal(view, score)
@@ -147,7 +147,10 @@ def search(view: FrameView, score: Floats) -> Breaches:
         if scan is None or math.isnan(step) or held is None:
             continue
         chosen = scan.codewords[int(step)] if scan.codewords else int(step)
-        if (codebook[chosen] != held).any():
+        allowed = [codebook[chosen]]
+        if or_of_the_first_scan:
+            allowed.append(view.codebooks[0][view.measured(view.scans[0]).index[0, rru, user]])
+        if not any(np.array_equal(beam, held) for beam in allowed):
             record = view.sent("uplink", "beam_command")[nodes.rru_name(rru)]
             yield Breach("final beam", record, f"the user chose codeword {chosen}, and this is not its beam")
 

@@ -12,6 +12,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.bits import index_bits
 from tssa_core.radio.measurement import rsrp_offset_db
 from tssa_core.settings.scenario import Scenario
@@ -66,11 +67,14 @@ def _check_stages(stages: list[Stage], beam_steps: int) -> None:
 def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidth_mhz: float) -> StageConfig:
     if stage.report not in _REPORTS:
         raise Broken(f"asks for a report other than {', '.join(_REPORTS)}")
+    if array.switched and stage.report in ("complex", "fit"):
+        raise NotSwitchable(f"its '{stage.report}' reports need phases")
     config = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
     if stage.codebook is not None:
         shape = np.shape(stage.codebook)
         if len(shape) != 2 or shape[0] < stage.steps or shape[1] != array.antennas:
             raise Broken(f"has a codebook of shape {shape}, not [{stage.steps} or more, {array.antennas}]")
+        array.require_playable(np.asarray(stage.codebook))
         config.codebook = wire.pack(within_budget("a codebook", np.asarray(stage.codebook)))
     match stage.report:
         case "pbr" | "peak":

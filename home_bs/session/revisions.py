@@ -15,12 +15,12 @@ _KEYS = {
         "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m",
         "carrier_ghz", "speed_mps",
     },
-    2: {"best_among"},
+    2: {"best_among", "sweeps"},
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
 # These concern the home BS alone, and an earlier channel emulator would refuse them.
-_HOME_ONLY = {"array_boresight", "array_positions", "user_nodes", "parameters"}
+_HOME_ONLY = {"array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg"}
 _DEFAULTS = Scenario()
 
 
@@ -46,6 +46,8 @@ def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
 
 
 def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]:
+    if config.array.kind == "switched":
+        yield 2, "a switched array"
     if role == nodes.USER and any(stage.report in CODED for stage in config.stages):
         yield 1, "BeamReport.level"
     # A user needs to know the beams only to fit a direction.

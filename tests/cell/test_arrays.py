@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 import tssa
-from home_bs.schemes.registry import BUILT_IN
 from tests.doubles import call
 from tests.studies.test_engine import FAULTS, FULL, tallies
-from tests.support import MUNICH, ROOT, STREET, cell_of, cli, play, sets, shared, stored_frames, write_array
+from tests.support import MUNICH, ROOT, SCHEMES, STREET, cell_of, cli, play, sets, shared, stored_frames, write_array
 from tssa.studies.engine import Engine
 
 SITES = {}
@@ -34,7 +33,7 @@ def test_the_reference_is_met_within_four_combined_standard_errors(site):
 
 
 @pytest.mark.parametrize("array", ["panel", "table"])
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme, array):
     table = {"array": write_array(zeniths=range(96, 181, 6), rows=2, columns=4), "path_loss": "inh"}
     settings = {**(STREET | {"antennas": 8} if array == "panel" else table), "cell_radius_m": 30, "scheme": scheme}

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import tssa
-from home_bs.schemes.registry import BUILT_IN
-from tests.support import ROOT, STREET, cell_of, cli, play, sets, write_array
+from tests.support import ROOT, SCHEMES, STREET, cell_of, cli, play, sets, write_array
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
@@ -151,7 +150,7 @@ def random_settings(seed, table):
     """A small cell with up to eight faults of any kind."""
     rng = random.Random(seed)
     rrus, users, frames = rng.randint(1, 4), rng.randint(1, 4), 6
-    scheme = rng.choice(["tssa", *BUILT_IN])
+    scheme = rng.choice(["tssa", *SCHEMES])
     faults = []
     for kind in rng.choices(list(FAULT_KINDS), k=rng.randint(1, 8)):
         fault = {"kind": kind}

@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 
 import tssa
-from home_bs.schemes.registry import BUILT_IN
 from tests.studies.test_study import start_cluster
-from tests.support import SMALL, cli, play, sets, stored_frames
+from tests.support import SCHEMES, SMALL, cli, play, sets, stored_frames
 
 PROGRAM = """
 import functools, json, sys, tssa, tssa.studies.plots, nearby
@@ -194,7 +193,7 @@ def test_check_scheme_finds_each_kind_of_mistake_and_blames_no_other(scheme, tri
     assert f"FAILED  {trial}" in repr(check)
 
 
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_check_scheme_passes_the_built_in_schemes(scheme):
     check = tssa.check_scheme(scheme, **SMALL)
     assert check.ok, check

@@ -25,6 +25,7 @@ from home_bs.schemes.registry import BUILT_IN
 from tests.channel_emulator import test_producers_options as producers
 from tests.support import ROOT, cell_of, write_array
 from tests.tssa import test_array_files as solvers
+from tssa.cli import recordings
 from tssa.cli.common import settings_of
 from tssa.report.frames import details
 from tssa.results import results
@@ -50,6 +51,7 @@ from tssa_core.errors import TssaError
 from tssa_core.links.config_checks import config_defect
 from tssa_core.radio.arrays import array_of
 from tssa_core.randomness import Draws
+from tssa_core.recordings.recording import Recording
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.wire import CellConfig, Packet
 
@@ -67,7 +69,11 @@ def _resolve(settings):
     """As far as a run goes before it starts, short of opening or importing what the input names."""
     scenario = validate(settings)
     assert validate(tomllib.loads(to_toml(scenario))) == scenario
-    own = scenario.scheme in BUILT_IN and not scenario.channels and scenario.array in ("uca", "ula", "upa")
+    own = (
+        scenario.scheme in BUILT_IN
+        and not (scenario.data_key or scenario.parameters.get("recording"))
+        and scenario.array in ("uca", "ula", "upa")
+    )
     if own and scenario.antennas * scenario.beam_steps <= 256:
         prepare(settings)
 
@@ -109,6 +115,23 @@ def path_table():
     Path("paths.csv").write_text(f"step,rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,los\n{rows}")
     Path("nodes.csv").write_text("kind;index;x_m;y_m;step\nrru;0;0;0;0\nrru;1;1,5;0;0\nuser;0;9;5;0\nuser;1;3;4;1\n")
     return _channels("paths.csv")
+
+
+@target
+def recording():
+    powers = np.random.default_rng(0).uniform(-90, -60, (13, 4)).round(1)
+    np.save("a.npy", powers)
+    np.savetxt("b.csv", np.column_stack([np.arange(13), powers]), "%g", ",", header="time,a,b,c,d", comments="")
+    Path("c.csv").write_text("A title\n0;1;2\n-60,5;;-70\n-61;NaN;-72\n-1;-2;-3\n")
+    np.savetxt("d.linear", 10 ** (powers / 10))
+    Path("e.npz").write_bytes(Recording(powers, 4, np.eye(4, dtype=complex), np.arange(4.0), np.ones(4)).to_bytes())
+
+    def read(file):
+        found = tssa.read_recording(file, "linear" if file.suffix == ".linear" else None)
+        json.dumps([recordings.survey(found), *recordings.picture(found)], allow_nan=False)
+        assert Recording.from_bytes(found.to_bytes()).digest == found.digest
+
+    return read
 
 
 @target

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import tssa
-from home_bs.schemes.registry import BUILT_IN
-from tests.support import MUNICH, cell_of, play, reference
+from tests.support import MUNICH, SCHEMES, cell_of, play, reference
 from tssa.studies.chunks import chunks_of, play_chunk
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
@@ -29,7 +28,7 @@ FAULTS = [
 
 def tallies(iq=False, **settings):
     (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (play_chunk(chunk, point.cell.table)[0] for chunk in chunks_of([point.cell], 0, iq))
+    total, *rest = (play_chunk(chunk, point.cell.data)[0] for chunk in chunks_of([point.cell], 0, iq))
     for sums in rest:
         total = total.plus(sums)
     return total.tallies
@@ -47,7 +46,7 @@ def test_the_reference_is_met_within_four_combined_standard_errors(table, scheme
 
 
 @pytest.mark.parametrize("faults", [[], FAULTS], ids=["clean", "faulty"])
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
     settings = {"rrus": 3, "users": 4, "antennas": 8, "pilot_length": 12, "frames": 25, "scheme": scheme}
     settings |= {"faults": faults, "feedback_retransmissions": 1}

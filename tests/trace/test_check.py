@@ -7,7 +7,7 @@ from mcap.writer import Writer
 from home_bs import schemes
 from home_bs.schemes import oses, tssa, tssa_plus
 from home_bs.schemes.registry import BUILT_IN
-from tests.support import cli
+from tests.support import SCHEMES, cli
 from tests.trace.conftest import FAULTS, record
 from tssa_core.wire import Fate, Record
 
@@ -114,7 +114,7 @@ def test_rewriting_alone_breaks_no_rule_and_a_missing_frame_does(clean):
 
 
 @pytest.mark.parametrize("faults", [[], FAULTS], ids=["clean", "faulty"])
-@pytest.mark.parametrize("scheme", BUILT_IN)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_passes(scheme, faults):
     record(scheme=scheme, faults=faults, users=4, dwell_frames=5, feedback_retransmissions=1, trace="full")
     result = cli("trace", "check", "run")

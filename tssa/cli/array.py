@@ -20,6 +20,8 @@ def array(options: Namespace) -> None:
         raise InputError(f"--out {options.out}: name a .png, .pdf or .svg file")
     with noting_warnings() as noted:
         scenario, given = with_array(settings_of(options))
+    if scenario.sweeps:
+        raise InputError("a recording has no array to draw: tssa channels FILE describes it")
     built = array_of(CellConfig(antennas=scenario.antennas, array=given))
     name = f"{short_path(Path(scenario.array))}, {scenario.antennas} elements"
     if scenario.array == "upa" and built.two_axes:

@@ -10,10 +10,14 @@ import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.survey import doubts, survey
-from channel_emulator.readers import read_channels
+from channel_emulator.readers import UnknownFormat, read_channels
 from channel_emulator.readers.qd import RolesMissing
+from tssa.cli import recordings
 from tssa.cli.common import noting_warnings
-from tssa.scenarios.settings import chosen_nodes
+from tssa.scenarios.settings import validate
+from tssa_core.recordings.csv_table import NoTable
+from tssa_core.recordings.reading import is_binary_recording, read_recording
+from tssa_core.recordings.recording import Recording
 from tssa_core.text import printable
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28
@@ -21,24 +25,38 @@ _MAP_COLUMNS, _MAP_ROWS = 72, 28
 
 def channels(options: Namespace) -> None:
     with noting_warnings() as noted:
-        table = _read(options)
-        for doubt in doubts(table):
-            warnings.warn(f"{options.path}: {doubt}", stacklevel=1)
-    facts = survey(table)
+        data = _read(options)
+        for doubt in doubts(data) if isinstance(data, PathTable) else ():
+            warnings.warn(f"{options.path[0]}: {doubt}", stacklevel=1)
+    if isinstance(data, PathTable):
+        facts = survey(data)
+        text = [*_lines(facts), "", *_map(data)]
+    else:
+        facts = recordings.survey(data)
+        text = [*recordings.lines(facts), "", *recordings.picture(data)]
     if options.json:
         print(json.dumps(facts | {"warnings": noted}, indent=2))
     else:
-        print(printable(str(options.path)), *_lines(facts), "", *_map(table), sep="\n")
+        print(printable(", ".join(map(str, options.path))), *text, sep="\n")
 
 
-def _read(options: Namespace) -> PathTable:
-    rru_nodes, user_nodes = chosen_nodes(vars(options))
+def _read(options: Namespace) -> PathTable | Recording:
+    """A text file that is of no ray tracer's format is tried as a recording."""
+    path = options.path[0]
+    if len(options.path) > 1 or options.unit or is_binary_recording(path):
+        return read_recording(options.path, options.unit)
+    chosen = validate({"channels": "-", "rru_nodes": options.rru_nodes, "user_nodes": options.user_nodes})
     try:
-        return read_channels(options.path, rru_nodes, user_nodes)
+        return read_channels(path, chosen.rru_nodes, chosen.user_nodes)
     except RolesMissing as missing:
         first = missing.nodes[0]
         warnings.warn(f"Q-D nodes have no roles; node {first} is the RRU here (see --rru-nodes)", stacklevel=1)
-        return read_channels(options.path, [first], user_nodes)
+        return read_channels(path, [first], chosen.user_nodes)
+    except UnknownFormat as unknown:
+        try:
+            return read_recording(path)
+        except NoTable:
+            raise unknown from None
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

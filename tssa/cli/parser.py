@@ -36,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_compose(commands)
     _add_trace(commands)
     _add_channels(commands)
+    _add_record(commands)
     _add_array(commands)
     return parser
 
@@ -230,11 +231,32 @@ def _add_trace(commands: Commands) -> None:
 
 
 def _add_channels(commands: Commands) -> None:
-    channels = add_command(commands, "channels", "channels.channels", "describe channel data before a run")
-    channels.add_argument("path", type=Path, metavar="PATH", help="a path table, or a ray tracer's file or folder")
+    channels = add_command(
+        commands, "channels", "channels.channels", "describe channel data or a recording before a run"
+    )
+    channels.add_argument(
+        "path",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="a path table, a ray tracer's file or folder, or a recording's files",
+    )
+    channels.add_argument("--unit", choices=("dbm", "db", "linear"), type=str.lower, help="the unit of a recording")
     channels.add_argument("--rru-nodes", metavar="A,B", help="which of its nodes are RRUs")
     channels.add_argument("--user-nodes", metavar="A-B", help="which of its users to read, such as 0-999, or '*/10'")
     add_json(channels)
+
+
+def _add_record(commands: Commands) -> None:
+    record = add_command(commands, "record", "record.record", "write every link's beam sweep into a recording")
+    add_scenario(record)
+    record.add_argument("--out", type=Path, required=True, metavar="FILE.npz", help="where the recording goes")
+    record.add_argument(
+        "--beams",
+        type=values.count,
+        metavar="Q",
+        help="at most so many narrow beams (default: two for each beam width)",
+    )
 
 
 def _add_array(commands: Commands) -> None:

@@ -5,9 +5,10 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from home_bs.schemes.registry import BUILT_IN, built_in
+from home_bs.schemes.registry import BUILT_IN, ON_RECORDINGS, built_in
 from tssa.cli.common import settings_of
 from tssa.results.summary_text import short_path, why_no_interval
+from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
 from tssa.studies.plan import plan
 from tssa.studies.study import conduct
@@ -33,9 +34,7 @@ def study(options: Namespace) -> None:
         schemes = schemes or _PAPER_SCHEMES
         sweeps = _PAPER_SWEEP | sweeps
     if options.tradeoff:
-        # Channel data fixes the arrays' places.
-        movable = (name for name in BUILT_IN if not (settings.get("channels") and built_in(name).central))
-        schemes = schemes or [*movable, "genie"]
+        schemes = schemes or [*_all_that_can_play(settings, sweeps), "genie"]
         settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
     points = plan(settings, schemes, sweeps, options.against)
@@ -52,6 +51,14 @@ def study(options: Namespace) -> None:
     if reason := next(filter(None, reasons), ""):
         note += f"\nSome rows have none, since {reason}"
     print(note if options.json else f"\n{note}", file=sys.stderr if options.json else sys.stdout)
+
+
+def _all_that_can_play(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:
+    names = list(ON_RECORDINGS if settings.get("sweeps") else BUILT_IN)
+    if "recording" not in settings.get("parameters", {}) and "parameters.recording" not in sweeps:
+        names.remove("tssa-learn")
+    # Channel data fixes the arrays' places.
+    return [name for name in names if not (settings.get("channels") and built_in(name).central)]
 
 
 def _values(key: str, text: str) -> list[Any]:

@@ -44,7 +44,7 @@ def _bundled(module: Path, included: set[Path]) -> str:
 
 def about(scenario: Scenario, array: Array) -> Json:
     """What the drawings need to know of the cell."""
-    round_cell = not scenario.channels and (scenario.speed_mps or not scenario.user_positions_m)
+    round_cell = not scenario.data_key and (scenario.speed_mps or not scenario.user_positions_m)
     return {
         "title": scenario.name or f"{scenario.scheme} run",
         "headline": f"{headline(scenario.model_copy(update={'name': ''}))}; tssa {__version__}",

@@ -8,20 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers.stored import read_stored
+from channel_emulator.propagation.data import ChannelData
 from tssa.results import results
 from tssa.results.scheme_copy import stored_code, write_scheme
 from tssa.scenarios.array_files.csv_table import read_copy, write_copy
-from tssa.scenarios.cell import Cell, Sources, prepare
+from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.settings import (
     ARRAY_FILE,
-    CHANNELS_FILE,
+    DATA_FILES,
     SCENARIO_FILE,
     read_scenario_file,
     to_toml,
     validate,
 )
+from tssa.scenarios.sources import DataFiles, Sources, read_data
 from tssa_core.errors import InputError
 from tssa_core.settings.groups import ARRAYS
 
@@ -60,8 +60,8 @@ def start_run(cell: Cell, out: Path | None) -> Path:
         write_scheme(folder, cell.code)
         if scenario.array not in ARRAYS:
             write_copy(folder / ARRAY_FILE, cell.config.array)
-        if cell.table:
-            (folder / CHANNELS_FILE).write_bytes(cell.table.to_bytes())
+        if cell.data and scenario.data_key:
+            (folder / DATA_FILES[scenario.data_key]).write_bytes(cell.data.to_bytes())
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     return folder
@@ -95,7 +95,7 @@ def _holds(folder: Path, cell: Cell) -> bool:
         any(cell.difference_from(earlier) is None for earlier in stored)
         and stored_code(folder, scenario.scheme) == cell.code
         and (scenario.array in ARRAYS or read_copy(folder / ARRAY_FILE).config() == cell.config.array)
-        and (cell.table is None or stored_table(folder).digest == cell.table.digest)
+        and (not cell.data or stored_data(folder, str(scenario.data_key)).digest == cell.data.digest)
     )
 
 
@@ -109,12 +109,13 @@ def stored_cell(folder: Path, **overrides: Any) -> Cell:
     """The cell of a stored run, on the run's own copies of the files that it names."""
     settings = results.stored_scenario(folder).model_dump(exclude_none=True)
     copies = Sources(
-        channels=lambda *_named: stored_table(folder),
+        data=lambda files: stored_data(folder, files.key),
         array=lambda _file: read_copy(folder / ARRAY_FILE),
         code=partial(stored_code, folder),
     )
     return prepare(settings | overrides, copies)
 
 
-def stored_table(folder: Path) -> PathTable:
-    return read_stored(folder / CHANNELS_FILE)
+def stored_data(folder: Path, key: str) -> ChannelData:
+    """The run's copy of the data that this key names."""
+    return read_data(DataFiles(key, (folder / DATA_FILES[key],)))

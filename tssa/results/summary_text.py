@@ -53,20 +53,33 @@ def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
 
 
 def headline(scenario: Scenario) -> str:
+    array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
+    radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
+    scheme = scheme_label(scenario.scheme, scenario.parameters)
+    return printable(
+        f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
+        f"{_counted(scenario.rrus, 'RRU')}, {_counted(scenario.users, 'user')}, {radio}, "
+        f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({_channel_text(scenario)})"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _channel_text(scenario: Scenario) -> str:
+    if scenario.sweeps:
+        files = ", ".join(short_path(Path(file)) for file in scenario.sweeps)
+        several_links = scenario.rrus * scenario.users > 1
+        return f"a composite of sweeps that were not taken together, from {files}" if several_links else files
+    if scenario.channels:
+        return short_path(Path(scenario.channels))
     places = f"radius {scenario.cell_radius_m:g} m"
     if scenario.speed_mps:
         places += f", users moving at {scenario.speed_mps:g} m/s"
     elif scenario.user_positions_m:
         places = "fixed users"
-    model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
-    array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
-    source = short_path(Path(scenario.channels)) if scenario.channels else f"{model} channel, {places}"
-    scheme = scheme_label(scenario.scheme, scenario.parameters)
-    return printable(
-        f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
-        f"{scenario.rrus} RRUs, {scenario.users} users, {scenario.antennas} antennas{array}, "
-        f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({source})"
-    )
+    return f"{'statistical' if scenario.path_loss == 'akdeniz' else scenario.path_loss} channel, {places}"
 
 
 def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:

@@ -150,6 +150,9 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         source = Path(scenario.channels)
         folder = enclosing_folder(source)
         yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
+    sweeps = {f"/sweeps/{number}": Path(name) for number, name in enumerate(scenario.sweeps or ())}
+    for inside, recording in sweeps.items():
+        yield "sweeps", ",".join(sweeps), _mount(recording, inside)
     if scenario.array not in ARRAYS:
         inside = "/arrays/export" if Path(scenario.array).is_dir() else "/arrays/array.csv"
         yield "array", inside, _mount(Path(scenario.array), inside)

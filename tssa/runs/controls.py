@@ -114,7 +114,7 @@ class Controls:
 
     def _changed(self, **changes: object) -> Scenario:
         scenario = validate(self.scenario.model_dump(exclude_none=True) | changes)
-        check_faults(scenario, self._cell.config, self._cell.table)
+        check_faults(scenario, self._cell.config, self._cell.data)
         return scenario
 
     def _take(self, scenario: Scenario) -> None:

@@ -4,25 +4,26 @@ import hashlib
 import inspect
 import itertools
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.readers import read_channels
 from channel_emulator.site import rotations_rad
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
-from tssa.scenarios.array_files import ArrayFile, read_array
-from tssa.scenarios.array_files.pattern import Pattern
+from tssa.scenarios.channel_data import check_switchable, check_table, data_files_of, defaults_from, switched_array
 from tssa.scenarios.doubts import doubts
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
-from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, code_of, load, read_code
+from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
-from tssa.scenarios.settings import array_file_of, chosen_nodes, validate
+from tssa.scenarios.settings import array_file_of, validate
+from tssa.scenarios.sources import Sources
 from tssa_core import nodes
 from tssa_core.errors import InputError
+from tssa_core.recordings.recording import Recording
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig
@@ -33,11 +34,11 @@ class Cell:
     scenario: Scenario
     scheme: Scheme
     config: CellConfig
-    table: PathTable | None
+    data: ChannelData | None
     code: SchemeCode = field(default_factory=SchemeCode)
 
     def home_bs(self) -> HomeBs:
-        return HomeBs(self.scenario, self.scheme, self.config, self.table.to_bytes() if self.table else b"")
+        return HomeBs(self.scenario, self.scheme, self.config, self.data.to_bytes() if self.data else b"")
 
     @property
     def fingerprint(self) -> str:
@@ -50,10 +51,10 @@ class Cell:
             files.append(Path(getattr(inspect.getmodule(type(self.scheme)), "__file__", None) or ""))
         for file in filter(Path.is_file, files):
             digest.update(file.read_bytes())
-        digest.update(self.table.digest if self.table else b"")
+        digest.update(self.data.digest if self.data else b"")
         if self.scenario.array != "uca":
             digest.update(
-                self.config.array.SerializeToString() + rotations_rad(self.scenario, self.table).round(6).tobytes()
+                self.config.array.SerializeToString() + rotations_rad(self.scenario, self.data).round(6).tobytes()
             )
         return digest.hexdigest()
 
@@ -67,46 +68,34 @@ class Cell:
 
     @property
     def paths_per_link(self) -> int:
-        return self.table.most_paths if self.table else self.scenario.nlos_paths + 1
-
-
-@dataclass(frozen=True)
-class Sources:
-    """Where the things come from that a scenario only names. A stored run has copies, and a study reads each once."""
-
-    channels: Callable[[Path, tuple[int, ...] | None, str | None], PathTable] = read_channels
-    array: Callable[[ArrayFile], Pattern] = read_array
-    code: Callable[[str], SchemeCode] = read_code
-    scheme: Callable[[str, SchemeCode], ClassOrInstance] = load
+        return self.data.most_paths if isinstance(self.data, PathTable) else self.scenario.nlos_paths + 1
 
 
 _AS_NAMED = Sources()
 
 
 def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
-    table = None
-    channels = settings.get("channels")
-    if isinstance(channels, str):
-        table = sources.channels(Path(channels), *chosen_nodes(settings))
-        settings = _defaults_from(table) | settings
+    files = data_files_of(settings)
+    data = sources.data(files) if files else None
+    if data:
+        settings = defaults_from(data) | settings
     scenario, array = with_array(settings, sources)
+    if isinstance(data, Recording):
+        array = switched_array(scenario, data)
     given = settings.get("scheme")
     code = code_of(given.scheme) if isinstance(given, GivenScheme) else sources.code(scenario.scheme)
     found = sources.scheme(scenario.scheme, code)
     scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
     scenario = scenario.model_copy(update={"parameters": parameters})
-    if table:
-        _check_table(scenario, scheme, table)
+    if isinstance(data, PathTable):
+        check_table(scenario, scheme, data)
     config = cell_config(scenario, scheme, array)
-    check_faults(scenario, config, table)
-    for doubt in doubts(scenario, config, table):
+    if isinstance(data, Recording):
+        check_switchable(scenario, scheme, config)
+    check_faults(scenario, config, data)
+    for doubt in doubts(scenario, config, data, scheme):
         warnings.warn(doubt, stacklevel=2)
-    return Cell(scenario, scheme, config, table, code)
-
-
-def _defaults_from(table: PathTable) -> RawSettings:
-    # Users that move through time steps stay the same users.
-    return {"rrus": table.rrus, "users": min(table.rrus, len(table.reachable)), "dwell_frames": min(table.steps, 10**6)}
+    return Cell(scenario, scheme, config, data, code)
 
 
 def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:
@@ -126,26 +115,15 @@ def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Sce
     return scenario, ArrayConfig(kind="upa", rows=scenario.array_rows or 1, sectored=sectored)
 
 
-def _check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
-    source = scenario.channels
-    if scenario.rrus != table.rrus:
-        raise InputError(
-            f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out, or choose some with rru_nodes"
-        )
-    if scenario.users > len(table.reachable):
-        raise InputError(
-            f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
-        )
-    if scheme.central:
-        raise InputError(f"scheme '{scenario.scheme}' moves the arrays to the centre, but {source} fixes their places")
-
-
-def check_faults(scenario: Scenario, config: CellConfig, table: PathTable | None) -> None:
+def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | None) -> None:
     """A fault that can never strike would pass for a cell that survived it."""
-    if table and scenario.faults_of(Blockage) and not table.marks_los:
-        raise InputError(
-            f"a blockage fault needs to know the lines of sight, and {scenario.channels} has no los column"
-        )
+    if scenario.faults_of(Blockage):
+        if isinstance(data, Recording):
+            raise InputError("a blockage fault takes a line of sight away, and a recording has no paths")
+        if isinstance(data, PathTable) and not data.marks_los:
+            raise InputError(
+                f"a blockage fault needs to know the lines of sight, and {scenario.channels} has no los column"
+            )
     scans = [stage.name for stage in config.stages]
     for position, fault in enumerate(scenario.faults):
         if isinstance(fault, MessageFault) and not fault.covered_messages(scans):

@@ -4,14 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from channel_emulator.channel import Channel
 from channel_emulator.propagation import statistical, survey
+from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.site import rotations_rad
+from channel_emulator.site import Site, rotations_rad
+from home_bs.schemes.interface import Scheme
 from tssa_core import nodes
-from tssa_core.numeric import Floats, power
+from tssa_core.numeric import Floats, blocks, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.randomness import Draws
+from tssa_core.recordings.recording import Recording
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
@@ -21,9 +25,19 @@ _MOST = 0.55
 _SAMPLED_USERS = 2000
 # An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
 _HAS_A_FRONT = 0.25
+_SAMPLED_SWEEPS = 200
+# Two sweeps are the same if their amplitudes correlate to within this of 1, which leaves room for rounding alone.
+_SAME_SWEEP = 1e-10
+# A few are the same by chance, such as those in which nothing rose over a receiver's floor.
+_BY_CHANCE = 0.03
 
 
-def doubts(scenario: Scenario, config: CellConfig, table: PathTable | None) -> Iterator[str]:
+def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, scheme: Scheme) -> Iterator[str]:
+    table = data if isinstance(data, PathTable) else None
+    if isinstance(data, Recording):
+        yield from _recording_under_the_noise(scenario, data)
+    if scenario.scheme == "tssa-learn":
+        yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())  # type: ignore[attr-defined]
     if table:
         yield from (f"{scenario.channels}: {doubt}" for doubt in survey.doubts(table))
     if table and scenario.array != "uca" and not (table.has_positions or scenario.rru_rotations_deg):
@@ -39,6 +53,42 @@ def doubts(scenario: Scenario, config: CellConfig, table: PathTable | None) -> I
     unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
     if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss:
         yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
+
+
+def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iterator[str]:
+    peak_dbm = np.nanmedian(np.fmax.reduce(recording.power_dbm, axis=1))
+    if peak_dbm < scenario.noise_dbm:
+        yield (
+            f"the recording's median sweep peaks at {peak_dbm:.0f} dBm, under noise_dbm = {scenario.noise_dbm:g}. "
+            "If it is not in dBm, set sweeps_unit = 'db'"
+        )
+
+
+def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
+    """Sweeps the links of the first stays, and looks for those sweeps in the recording, at any level."""
+    scenario = site.scenario
+    stays = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
+    rows = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames)).rows.reshape(
+        -1, scenario.antennas
+    )
+    swept = np.abs(rows if site.array.switched else rows @ np.transpose(learned.codebook))[:_SAMPLED_SWEEPS]  # type: ignore[arg-type]
+    played = _unit_rows(swept)
+    likeness = np.zeros(len(played))
+    for part in blocks(learned.sweeps, learned.beams):
+        known = _unit_rows(np.nan_to_num(10 ** (learned.power_dbm[part] / 20)))
+        likeness = np.maximum(likeness, (played @ known.T).max(axis=1, initial=0))
+    seen = np.count_nonzero(likeness > 1 - _SAME_SWEEP)
+    if seen > _BY_CHANCE * len(played):
+        yield (
+            f"tssa-learn has learned from {seen / len(played):.0%} of the very sweeps that it plays, "
+            "so it will do better than on new ones"
+        )
+
+
+def _unit_rows(amplitudes: Floats) -> Floats:
+    """Those of the rows [n, M] that are not silent, with a norm of 1."""
+    heard = amplitudes[amplitudes.any(axis=1)].astype(np.float64)
+    return np.asarray(heard / np.linalg.norm(heard, axis=1, keepdims=True))
 
 
 def _arrays_that_face_away(scenario: Scenario, array: Array, table: PathTable | None) -> Iterator[str]:

@@ -22,7 +22,9 @@ from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.text import read_text
 
 _TEXT_KEYS = ("name", "channels", "scheme", "array", "array_positions")
-SCENARIO_FILE, CHANNELS_FILE, ARRAY_FILE = "scenario.toml", "channels.npz", "array.csv"
+SCENARIO_FILE, ARRAY_FILE = "scenario.toml", "array.csv"
+# A run's copy of its channel data, by the key that names the original.
+DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz"}
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -52,8 +54,11 @@ def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, RawSetti
         warnings.warn(f"{gone[0]} is gone, so the run's copy {folder / name} takes its place", stacklevel=2)
         return True
 
-    if replaces(CHANNELS_FILE, settings.get("channels")):
-        yield "channels", {"channels": str(folder / CHANNELS_FILE)}
+    for key, name in DATA_FILES.items():
+        named = settings.get(key)
+        if replaces(name, *(named if isinstance(named, list) else [named])):
+            # The copy of a recording is in dBm.
+            yield key, {key: str(folder / name), "sweeps_unit": None}
     if settings.get("array") not in ARRAYS and replaces(
         ARRAY_FILE, settings.get("array"), settings.get("array_positions")
     ):
@@ -120,14 +125,8 @@ def _unwrapped(settings: RawSettings) -> RawSettings:
     return plain
 
 
-def chosen_nodes(settings: RawSettings) -> tuple[tuple[int, ...] | None, str | None]:
-    """rru_nodes and user_nodes, which are needed to read the channel data before the rest can be resolved."""
-    early = validate({"channels": "-", **{key: settings.get(key) for key in ("rru_nodes", "user_nodes")}})
-    return tuple(early.rru_nodes) if early.rru_nodes else None, early.user_nodes
-
-
 def array_file_of(settings: RawSettings) -> ArrayFile | None:
-    """The same for the array's file, if they name one."""
+    """The array's file, if they name one. It is read before the other settings are resolved."""
     name = settings.get("array")
     if not isinstance(name, str) or name in ARRAYS:
         return None
@@ -169,6 +168,12 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
         path = settings.get(key)
         if isinstance(path, str):
             settings[key] = absolute(path, folder) if path.strip() else None
+    sweeps = settings.get("sweeps")
+    if isinstance(sweeps, str):
+        # A command line parts several files by commas.
+        sweeps = [sweeps] if os.path.exists(absolute(sweeps, folder)) else sweeps.split(",")
+    if isinstance(sweeps, list) and all(isinstance(path, str) for path in sweeps):
+        settings["sweeps"] = [absolute(path, folder) for path in sweeps if path.strip()] or None
     scheme = settings.get("scheme")
     if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.channel import Channel
-from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.data import ChannelData
 from home_bs.schemes.interface import Scheme
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
@@ -43,12 +43,12 @@ class Entrant:
         scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
         return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
 
-    def cell(self, table: PathTable | None) -> Cell:
+    def cell(self, data: ChannelData | None) -> Cell:
         scenario = Scenario.model_validate_json(self.scenario_json)
         scheme = self.scheme
         if isinstance(scheme, SchemeCode):
             scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
-        return Cell(scenario, scheme, CellConfig.FromString(self.config), table)
+        return Cell(scenario, scheme, CellConfig.FromString(self.config), data)
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     return links_and_beams + samples + scenario.wave_values
 
 
-def play_chunk(chunk: Chunk, table: PathTable | None) -> list[Sums]:
+def play_chunk(chunk: Chunk, data: ChannelData | None) -> list[Sums]:
     """The sums of each entrant."""
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
     keep_freed_memory()
-    cells = [entrant.cell(table) for entrant in chunk.entrants]
+    cells = [entrant.cell(data) for entrant in chunk.entrants]
     engines = [Engine(cell, chunk.iq) for cell in cells]
     all_sums = [Sums() for _ in cells]
     firsts = np.array(chunk.frames[:: cells[0].scenario.dwell_frames])

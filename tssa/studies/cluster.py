@@ -11,10 +11,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.data import ChannelData, data_from_bytes
 from tssa.studies.chunks import Chunk, play_chunk
 from tssa.studies.sums import Sums
-from tssa.studies.workers import Tables, Task
+from tssa.studies.workers import AllData, Task
 from tssa_core.errors import InputError, RunError, TssaError
 
 _CONNECT_S = 10
@@ -49,17 +49,17 @@ def connect(address: str) -> Iterator[Any]:
             log.setLevel(level)
 
 
-def play_on_cluster(tasks: Iterable[Task], tables: Tables, client: Any) -> Generator[list[Sums], None, None]:
+def play_on_cluster(tasks: Iterable[Task], all_data: AllData, client: Any) -> Generator[list[Sums], None, None]:
     try:
         # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
-        shipped = [table and client.submit(PathTable.from_bytes, table.to_bytes(), pure=False) for table in tables]
+        shipped = [data and client.submit(data_from_bytes, data.to_bytes(), pure=False) for data in all_data]
         waiting = iter(tasks)
         futures: deque[Any] = deque()
         while True:
             # Tasks far ahead of the oldest keep every worker busy, in bounded memory.
             window = 16 + 8 * _threads(client)
-            for chunk, table in islice(waiting, max(0, window - len(futures))):
-                futures.append(client.submit(_play, chunk, shipped[table], pure=False))
+            for chunk, data in islice(waiting, max(0, window - len(futures))):
+                futures.append(client.submit(_play, chunk, shipped[data], pure=False))
             if not futures:
                 return
             for _ in range(max(1, len(futures) // 4)):
@@ -100,6 +100,6 @@ def _use_one_blas_thread() -> None:
     threadpool_limits(1, "blas")
 
 
-def _play(chunk: Chunk, table: PathTable | None) -> list[Sums]:
+def _play(chunk: Chunk, data: ChannelData | None) -> list[Sums]:
     _use_one_blas_thread()
-    return play_chunk(chunk, table)
+    return play_chunk(chunk, data)

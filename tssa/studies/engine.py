@@ -53,7 +53,7 @@ class Engine:
         """Without `iq`, correlator outputs are drawn directly, which is exact for orthogonal pilots."""
         self._cell = cell
         self._config = cell.config
-        self.site = Site(cell.scenario, self._config, cell.table)
+        self.site = Site(cell.scenario, self._config, cell.data)
         self._aligner = Aligner(cell.scheme, cell.config)
         self._iq = iq
 

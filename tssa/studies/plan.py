@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from channel_emulator.readers import read_channels
 from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.scenarios.array_files import read_array
-from tssa.scenarios.cell import Cell, Sources, prepare
+from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import override
+from tssa.scenarios.sources import Sources, read_data
 from tssa.studies.entries import entries_of, study_scheme
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
@@ -52,7 +52,7 @@ def plan(
     if count > MAX_POINTS:
         raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
 
-    sources = Sources(functools.cache(read_channels), functools.cache(read_array), scheme=study_scheme)
+    sources = Sources(functools.cache(read_data), functools.cache(read_array), scheme=study_scheme)
     points = []
     for entry in entries:
         for group, values in enumerate(itertools.product(*swept.values())):
@@ -80,7 +80,7 @@ def _doubt_the_comparison(points: list[Point]) -> None:
     # Zero-forcing such a link costs every user. tssa-plus idles under any precoder, which frees the link's power,
     # but that only counts where links are dead.
     under_zf = [point.cell.scenario.scheme for point in points if point.cell.scenario.precoder == "zf"]
-    on_data = [point.cell.scenario.scheme for point in points if point.cell.table]
+    on_data = [point.cell.scenario.scheme for point in points if point.cell.scenario.channels]
     for names, idlers, advice in (
         (under_zf, LEAVE_LINKS_IDLE, "To compare their beam alignment alone, set precoder = 'rzf'"),
         (on_data, ("tssa-plus",), "It does so under any precoder, and gains from it where channel data has dead links"),

@@ -13,9 +13,10 @@ from channel_emulator.channel import Channel
 from channel_emulator.scoring import best_beams
 from channel_emulator.site import Site
 from home_bs.schemes.aligner import SEED_IN_PLAY
-from tssa.scenarios.cell import Cell, Sources, prepare
+from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory, machine_memory
 from tssa.scenarios.settings import read_settings
+from tssa.scenarios.sources import Sources
 from tssa.studies.chunks import batch_size
 from tssa.studies.entries import study_scheme
 from tssa_core.errors import InputError
@@ -32,7 +33,7 @@ def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "
     """The very channels that a run or a study has with these settings and this seed. They are drawn on first use."""
     cell = prepare(read_settings(None if scenario is None else Path(scenario), settings), Sources(scheme=study_scheme))
     check_memory(cell, processes=1)
-    return Sample(cell, Site(cell.scenario, cell.config, cell.table), range(cell.scenario.frames))
+    return Sample(cell, Site(cell.scenario, cell.config, cell.data), range(cell.scenario.frames))
 
 
 class Sample:
@@ -128,7 +129,7 @@ class Sample:
         arrays: dict[str, NDArray[Any]] = {}
         for part in self._parts():
             channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
-            places = {"rru_xy_m": channel.paths.rru_xy_m, "user_xy_m": channel.paths.user_xy_m}
+            places = {"rru_xy_m": channel.scene.rru_xy_m, "user_xy_m": channel.scene.user_xy_m}
             found = {"channel": channel.rows.conj(), "los": channel.lines_of_sight()[0], **places}
             for name, values in found.items():
                 if values is not None:

@@ -20,7 +20,7 @@ from tssa.studies.chunks import chunks_of
 from tssa.studies.finished import Study
 from tssa.studies.plan import Point, plan
 from tssa.studies.tables import Result, row_of, write_tables
-from tssa.studies.workers import Tables, Task, play_here, play_on_cores, usable_cores
+from tssa.studies.workers import AllData, Task, play_here, play_on_cores, usable_cores
 from tssa_core.errors import InputError
 
 _SAVE_EVERY_S = 2.0
@@ -87,26 +87,26 @@ def conduct(
 def _play_the_rest(
     points: list[Point], checkpoint: Checkpoint, iq: bool, workers: int, client: Any, progress: bool
 ) -> None:
-    distinct = {id(point.cell.table): point.cell.table for point in points}
-    tables: Tables = list(distinct.values())
+    distinct = {id(point.cell.data): point.cell.data for point in points}
+    all_data: AllData = list(distinct.values())
     done = [sums.frames for sums in checkpoint.sums]
 
     def work() -> Iterator[tuple[list[int], Task]]:
         for positions in _played_together(points, done):
             cells = [points[position].cell for position in positions]
             baselines = [place for place, position in enumerate(positions) if points[position].is_baseline]
-            table = list(distinct).index(id(cells[0].table))
+            data = list(distinct).index(id(cells[0].data))
             for chunk in chunks_of(cells, done[positions[0]], iq, against=baselines[0] if baselines else None):
-                yield positions, (chunk, table)
+                yield positions, (chunk, data)
 
     # No more workers than there are chunks.
     workers = len(list(islice(work(), workers)))
     owners, tasks = tee(work())
     queue = (task for _, task in tasks)
     if client:
-        played = dask_cluster.play_on_cluster(queue, tables, client)
+        played = dask_cluster.play_on_cluster(queue, all_data, client)
     else:
-        played = play_on_cores(queue, tables, workers) if workers > 1 else play_here(queue, tables)
+        played = play_on_cores(queue, all_data, workers) if workers > 1 else play_here(queue, all_data)
     checkpoint.save("running")
     saved_at = time.monotonic()
     total = sum(point.cell.scenario.frames for point in points)

@@ -16,15 +16,15 @@ from itertools import islice
 import loky
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.data import ChannelData
 from tssa.studies.chunks import Chunk, play_chunk
 from tssa.studies.sums import Sums
 from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 
-# A chunk, and the position of its channel data in the study's list of tables.
+# A chunk, and the position of its channel data in the study's list of them.
 Task = tuple[Chunk, int]
-Tables = list[PathTable | None]
+AllData = list[ChannelData | None]
 _RESTARTS = 3
 
 
@@ -33,13 +33,13 @@ def usable_cores() -> int:
     return int(loky.cpu_count())
 
 
-def play_here(tasks: Iterable[Task], tables: Tables) -> Generator[list[Sums], None, None]:
+def play_here(tasks: Iterable[Task], all_data: AllData) -> Generator[list[Sums], None, None]:
     with threadpool_limits(1, "blas"):
-        for chunk, table in tasks:
-            yield play_chunk(chunk, tables[table])
+        for chunk, data in tasks:
+            yield play_chunk(chunk, all_data[data])
 
 
-def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Generator[list[Sums], None, None]:
+def play_on_cores(tasks: Iterable[Task], all_data: AllData, workers: int) -> Generator[list[Sums], None, None]:
     """Plain subprocesses: a library's pool cannot start inside another's, and imports from the working folder."""
     require_open_files(2 * workers, f"{workers} workers")
     team = [_Worker() for _ in range(workers)]
@@ -50,7 +50,7 @@ def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Genera
     def play(task: Task) -> list[Sums]:
         worker = idle.get()
         try:
-            return worker.play(task[0], tables[task[1]])
+            return worker.play(task[0], all_data[task[1]])
         finally:
             idle.put(worker)
 
@@ -69,20 +69,20 @@ def play_on_cores(tasks: Iterable[Task], tables: Tables, workers: int) -> Genera
 class _Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._table: PathTable | None = None
+        self._data: ChannelData | None = None
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def play(self, chunk: Chunk, table: PathTable | None) -> list[Sums]:
+    def play(self, chunk: Chunk, data: ChannelData | None) -> list[Sums]:
         for _ in range(_RESTARTS + 1):
             process = self._running()
             assert process.stdin and process.stdout
             try:
-                # The worker keeps its last table, so each travels once.
-                same_table = table is self._table
-                pickle.dump((chunk, same_table, None if same_table else table), process.stdin)
+                # The worker keeps its last data, so that travels once.
+                same_data = data is self._data
+                pickle.dump((chunk, same_data, None if same_data else data), process.stdin)
                 process.stdin.flush()
-                self._table = table
+                self._data = data
                 answer = pickle.load(process.stdout)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 self._end()
@@ -102,7 +102,7 @@ class _Worker:
                 raise RunError("the study is over")
             if self._process is None:
                 pipe = subprocess.PIPE
-                self._table = None
+                self._data = None
                 try:
                     # A group of its own, since Ctrl-C is the study's to handle.
                     self._process = subprocess.Popen(
@@ -127,7 +127,7 @@ def _work() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     parent = os.getppid()
-    table = None
+    data = None
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:
@@ -137,11 +137,11 @@ def _work() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            chunk, same_table, new_table = pickle.load(sys.stdin.buffer)
-            if not same_table:
-                table = new_table
+            chunk, same_data, new_data = pickle.load(sys.stdin.buffer)
+            if not same_data:
+                data = new_data
             try:
-                answer: object = play_chunk(chunk, table)
+                answer: object = play_chunk(chunk, data)
             except Exception as error:
                 answer = error if isinstance(error, TssaError) else RunError(f"a worker failed: {error!r}")
             pickle.dump(answer, answers)

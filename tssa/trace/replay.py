@@ -10,7 +10,7 @@ import numpy as np
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.station import HomeBs
-from tssa.results.folder import stored_table
+from tssa.results.folder import stored_data
 from tssa.results.scheme_copy import code_to_run, stored_code
 from tssa.runs.embedded import leaf_logic
 from tssa.scenarios.schemes.code import load, read_code, scheme_file
@@ -167,9 +167,10 @@ class Replay:
 
     @cached_property
     def _emulator(self) -> Emulator:
-        table = stored_table(self._trace.folder).to_bytes() if self._scenario.channels else b""
+        key = self._scenario.data_key
+        data = stored_data(self._trace.folder, key).to_bytes() if key else b""
         settings = self._scenario.model_dump_json()
-        return Emulator(Welcome(config=self._trace.config, scenario_json=settings, path_table=table))
+        return Emulator(Welcome(config=self._trace.config, scenario_json=settings, path_table=data))
 
 
 def _slot(view: FrameView, stage: int, sender: str, receiver: str) -> Slot:

@@ -43,7 +43,9 @@ def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
     yield from ("", "The true links (* marks its RRU)", f"  {'':<8}{'best beam':>10}{'gain':>11}  path")
     for rru in range(view.config.rrus):
         path = "LOS" if los[rru] else "NLOS"
-        if blocked[rru]:
+        if view.scenario.sweeps:
+            path = "recorded"
+        elif blocked[rru]:
             path = "LOS blocked"
         link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
         yield f"{_label(rru, serving)}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()

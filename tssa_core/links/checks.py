@@ -53,7 +53,7 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
             return (
                 _power(body.power_mw, config)
                 or _pilot(body.pilot, config)
-                or bad_iq("weights", body.weights, config.stages[packet.stage].steps, config.antennas, SLACK)
+                or _weights(body.weights, config.stages[packet.stage].steps, config)
             )
         case "downlink_samples":
             return bad_iq(
@@ -66,7 +66,7 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
             wrong_azimuth = bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3)
             return wrong_azimuth or _beams_defect(body, codewords, 1, config, stage=-1)
         case "serving_beam":
-            return bad_iq("weights", body.weights, 1, config.antennas, SLACK)
+            return _weights(body.weights, 1, config)
         case "uplink_grant":
             return _power(body.power_mw, config) or bad_number("rru", body.rru, 0, config.rrus - 1)
         case "uplink_pilot":
@@ -81,11 +81,19 @@ def _power(power_mw: float, config: CellConfig) -> str | None:
     return bad_number("power_mw", power_mw, 0, config.power_mw * SLACK)
 
 
+def _weights(weights: bytes, beams: int, config: CellConfig) -> str | None:
+    reason = bad_iq("weights", weights, beams, config.antennas, SLACK)
+    if reason or config.array.kind != "switched":
+        return reason
+    one_port_each = (np.count_nonzero(wire.unpack(weights, beams, -1), axis=1) <= 1).all()
+    return None if one_port_each else "weights use several ports of a switched array at once"
+
+
 def _beams_defect(
     command: ScanCommand | BeamCommand, codewords: list[int], count: int, config: CellConfig, stage: int
 ) -> str | None:
     if command.HasField("weights"):
-        return bad_iq("weights", command.weights, count, config.antennas, SLACK)
+        return _weights(command.weights, count, config)
     if codewords:
         size = len(config.stages[stage].codebook) // (wire.IQ.itemsize * config.antennas) if config.stages else 0
         return bad_list("codewords", codewords, count, size - 1)

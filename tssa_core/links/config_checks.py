@@ -59,9 +59,12 @@ def _array_defect(array: ArrayConfig, antennas: int) -> str | None:
         return f"array.kind is none of {', '.join(KINDS)}"
     if array.kind == "upa" and (not array.rows or antennas % array.rows):
         return "array.rows does not divide the antennas"
+    azimuths = np.array(array.azimuth_rad[:])
+    if array.kind == "switched":
+        sound = 2 <= len(azimuths) <= antennas and (np.abs(azimuths) < 13).all() and np.ptp(azimuths) > 1e-6
+        return None if sound else "array.azimuth_rad needs a direction for each of 2 or more serving beams"
     if array.kind != "table":
         return None
-    azimuths = np.array(array.azimuth_rad[:])
     zeniths = np.array(array.zenith_rad[:])
     for name, angles, fewest in (("azimuth_rad", azimuths, 2), ("zenith_rad", zeniths, 1)):
         if len(angles) < fewest or not ((np.abs(angles) < 13).all() and (np.diff(angles) > 1e-9).all()):

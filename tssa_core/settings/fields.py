@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 MAX_FRAMES = 10**9
+MAX_STAY = 10**6
 
 
 class Settings(BaseModel):

@@ -11,6 +11,11 @@ from tssa_core.settings.groups import FaultSettings, FigureSettings, RadioSettin
 from tssa_core.settings.site import Propagation
 
 SCENARIO_FORMAT = 1
+# A recording takes the place of what these describe.
+_NOT_WITH_SWEEPS = (
+    "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
+    "speed_mps", "path_loss",
+)  # fmt: skip
 
 
 class Scenario(FaultSettings, FigureSettings, SchemeSettings, RadioSettings, Propagation, RunSettings):
@@ -24,6 +29,9 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, RadioSettings, Pro
                 f"pilot_length = {self.pilot_length} is shorter than rrus = {self.rrus}: "
                 "orthogonal pilots need at least one symbol for each RRU"
             )
+        for key in _NOT_WITH_SWEEPS if self.sweeps else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} cannot go with sweeps: a recording replaces the array and the channel")
         known = {None, *nodes.HUBS, *self.leaves}
         for position, fault in enumerate(self.faults):
             if fault.node not in known:

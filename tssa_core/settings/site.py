@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from tssa_core import nodes
-from tssa_core.settings.fields import Integer, Number, Settings, lower_case
+from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
 MAX_RRUS = 128
@@ -32,6 +32,15 @@ def _as_list(value: Any) -> Any:
 
 
 _Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidator(_as_list)]
+
+
+_Span = Annotated[list[Annotated[Number, Field(ge=-360, le=360)]], Field(min_length=2, max_length=2)]
+
+
+def _a_view(ends_deg: list[float]) -> list[float]:
+    if not 1 <= abs(ends_deg[1] - ends_deg[0]) < 360:
+        raise ValueError("the first and the last beam must be at least 1° and less than 360° apart")
+    return ends_deg
 
 
 def _distinct(values: list[int]) -> list[int]:
@@ -74,9 +83,12 @@ class Layout(Settings):
     channels: str | None = None
     rru_nodes: RruNodes = None
     user_nodes: Annotated[str | None, BeforeValidator(_as_ranges)] = None
+    sweeps: Annotated[list[str], Field(min_length=1, max_length=64), BeforeValidator(_as_list)] | None = None
+    sweeps_unit: Annotated[Literal["dbm", "db", "linear"] | None, BeforeValidator(lower_case)] = None
+    sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_a_view)] | None = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
-    dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=10**6)
+    dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=MAX_STAY)
     cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
     ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
 
@@ -97,7 +109,15 @@ class Layout(Settings):
         for key in ("rru_nodes", "user_nodes"):
             if getattr(self, key) and not self.channels:
                 raise ValueError(f"{key} chooses among the nodes of channel data, and channels is not set")
+        for key in ("sweeps_unit", "sweeps_azimuths_deg"):
+            if getattr(self, key) and not self.sweeps:
+                raise ValueError(f"{key} describes a recording, and sweeps is not set")
         return self
+
+    @property
+    def data_key(self) -> str | None:
+        """The key that names the files on which the channel rests, if there is one."""
+        return next((key for key in ("channels", "sweeps") if getattr(self, key)), None)
 
     @property
     def leaves(self) -> list[str]:

@@ -140,8 +140,8 @@ class Welcome(_message.Message):
     scenario_json: _builtins.str
     """To the channel emulator: the resolved scenario as JSON."""
     path_table: _builtins.bytes
-    """To the channel emulator: the scenario's channel data as a NumPy .npz archive; empty for the statistical
-    model. The home BS passes it on unread.
+    """To the channel emulator: the scenario's path table, recording or tracks as a NumPy .npz archive; empty if it
+    has none. The home BS passes it on unread.
     """
     patience_s: _builtins.float
     """How long the home BS may be silent, paused or restarting, before a node should give up on the run."""
@@ -250,6 +250,9 @@ class ArrayConfig(_message.Message):
     "upa", with Q = M / rows and m = row Q + column:
         a_m = g exp(j π ((column − (Q−1)/2) sin z sin θ + (row − (rows−1)/2) cos z)).
     "table": the fields below.
+    "switched", from revision 2: the radio of a recording. Its M ports are fixed beams, and weights may use only one
+        of them at a time. The beam towards a direction is the nearest of azimuth_rad, with the weight 1; midway
+        between two, it is the higher. The field of view ends half a spacing past the outer ones.
     """
     rows: _builtins.int
     """For "upa". One row is a linear array."""
@@ -261,7 +264,9 @@ class ArrayConfig(_message.Message):
     """
     @_builtins.property
     def azimuth_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A table's azimuths, rising. If it covers the circle, the last is the first plus 2π."""
+        """A table's azimuths, rising. If it covers the circle, the last is the first plus 2π.
+        For "switched": the evenly spaced directions of the first ports, which are those that may serve a user.
+        """
 
     @_builtins.property
     def zenith_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

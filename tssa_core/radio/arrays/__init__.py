@@ -7,6 +7,7 @@ import numpy as np
 
 from tssa_core import wire
 from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.arrays.switched import Switched
 from tssa_core.radio.arrays.table import Table
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.arrays.upa import Upa
@@ -15,6 +16,7 @@ from tssa_core.wire import ArrayConfig, CellConfig
 KINDS: dict[str, Callable[[int, ArrayConfig], Array]] = {
     "uca": lambda antennas, given: Uca(antennas, given.sectored),
     "upa": lambda antennas, given: Upa(antennas, given.rows, given.sectored),
+    "switched": lambda antennas, given: Switched(antennas, np.array(given.azimuth_rad[:])),
     "table": lambda antennas, given: Table(
         np.array(given.azimuth_rad[:]),
         np.array(given.zenith_rad[:]),

@@ -61,6 +61,8 @@ class Array(abc.ABC):
     centre_rad = math.pi
     half_range_rad = math.pi
     zenith_rad = math.pi / 2
+    # Whether it is the radio of a recording, which has fixed beams in place of elements.
+    switched = False
 
     @abc.abstractmethod
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
@@ -165,6 +167,9 @@ class Array(abc.ABC):
         """Where beams [..., M] point, to an eighth of a beam's width. No zenith, unless the array steers in that."""
         best = self._coarse.best(weights.reshape(-1, self.antennas).conj())[0].reshape(weights.shape[:-1])
         return self._coarse.azimuth_rad[best], self._coarse.zenith_rad[best] if self.two_axes else None
+
+    def require_playable(self, weights: Complexes, serving: bool = False) -> None:  # noqa: B027
+        """Raises if it cannot form these beams [..., M], or may not serve on them. Only a switched array ever does."""
 
     def reference(self, beams: int) -> Grid:
         """Where a link's best beam is sought. Only a circular array takes the number of `beams` as given."""

@@ -1,0 +1,87 @@
+"""How a scenario and its channel data fit together: the defaults that the data brings, and what it rules out."""
+
+import copy
+from pathlib import Path
+
+import numpy as np
+
+from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.path_table import PathTable
+from home_bs.schemes.aligner import Aligner
+from home_bs.schemes.blame import SchemeError
+from home_bs.schemes.interface import Frames, Scheme
+from tssa.scenarios.raw import RawSettings
+from tssa.scenarios.settings import validate
+from tssa.scenarios.sources import DataFiles
+from tssa_core.errors import InputError
+from tssa_core.radio.arrays import array_of
+from tssa_core.radio.arrays.switched import NotSwitchable
+from tssa_core.radio.measurement import Measurement
+from tssa_core.randomness import frame_draws
+from tssa_core.recordings.recording import Recording
+from tssa_core.settings.fields import MAX_STAY
+from tssa_core.settings.scenario import Scenario
+from tssa_core.wire import ArrayConfig, CellConfig
+
+_USUAL_AZIMUTHS_DEG = [-45.0, 45.0]
+
+
+def data_files_of(settings: RawSettings) -> DataFiles | None:
+    """The data is read before the other settings are resolved, since it gives some of them their defaults."""
+    keys = ("channels", "rru_nodes", "user_nodes", "sweeps", "sweeps_unit")
+    early = validate({key: settings[key] for key in keys if key in settings})
+    if early.sweeps:
+        return DataFiles("sweeps", tuple(map(Path, early.sweeps)), unit=early.sweeps_unit)
+    if early.channels:
+        rru_nodes = tuple(early.rru_nodes) if early.rru_nodes else None
+        return DataFiles("channels", (Path(early.channels),), rru_nodes, early.user_nodes)
+    return None
+
+
+def defaults_from(data: ChannelData) -> RawSettings:
+    if isinstance(data, Recording):
+        return {"rrus": 1, "antennas": data.beams, "beam_steps": data.serving_beams}
+    # Users that move through time steps stay the same users.
+    return {"rrus": data.rrus, "users": min(data.rrus, len(data.reachable)), "dwell_frames": min(data.steps, MAX_STAY)}
+
+
+def switched_array(scenario: Scenario, recording: Recording) -> ArrayConfig:
+    if scenario.antennas != recording.beams:
+        raise InputError(f"antennas = {scenario.antennas}, but the recording has {recording.beams} beams: leave it out")
+    first_deg, last_deg = scenario.sweeps_azimuths_deg or _USUAL_AZIMUTHS_DEG
+    azimuths_rad = np.radians(np.linspace(first_deg, last_deg, recording.serving_beams))
+    return ArrayConfig(kind="switched", azimuth_rad=azimuths_rad.tolist())
+
+
+def check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
+    source = scenario.channels
+    if scenario.rrus != table.rrus:
+        raise InputError(
+            f"rrus = {scenario.rrus}, but {source} has {table.rrus}: leave rrus out, or choose some with rru_nodes"
+        )
+    if scenario.users > len(table.reachable):
+        raise InputError(
+            f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
+        )
+    if scheme.central:
+        raise InputError(f"scheme '{scenario.scheme}' moves the arrays to the centre, but {source} fixes their places")
+
+
+def check_switchable(scenario: Scenario, scheme: Scheme, config: CellConfig) -> None:
+    """A scheme shows its weights only as it plays. So a copy of it plays one frame of made-up reports."""
+    links = (1, scenario.rrus, scenario.users)
+    present = np.ones(links[:2], bool)
+    frames = Frames(
+        scenario, present, np.zeros((1, scenario.users)), frame_draws(scenario.seed, 0), array_of(config), {}
+    )
+    aligner = Aligner(copy.copy(scheme), config)
+    try:
+        aligner.begin(frames)
+        while sweeps := aligner.scan():
+            drops = np.minimum(np.arange(sweeps.steps), np.ones((*links, 1), np.int64))
+            aligner.hear(Measurement(np.zeros(links, np.int64), np.full(links, scenario.noise_mw), drops))
+        aligner.choose()
+    except SchemeError as error:
+        # Any other error may be due to the made-up reports. If it is not, the run shows it with its trace.
+        if isinstance(error.__cause__, NotSwitchable):
+            raise InputError(str(error)) from None

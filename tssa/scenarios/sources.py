@@ -1,0 +1,37 @@
+"""Where the things come from that a scenario only names. A stored run has copies, and a study reads each once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from channel_emulator.propagation.data import ChannelData
+from channel_emulator.readers import read_channels
+from tssa.scenarios.array_files import ArrayFile, read_array
+from tssa.scenarios.array_files.pattern import Pattern
+from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, load, read_code
+from tssa_core.recordings.reading import read_recording
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """The settings that say which channel data to read, and how."""
+
+    key: str  # "channels" or "sweeps"
+    paths: tuple[Path, ...]
+    rru_nodes: tuple[int, ...] | None = None
+    user_nodes: str | None = None
+    unit: str | None = None
+
+
+def read_data(files: DataFiles) -> ChannelData:
+    if files.key == "sweeps":
+        return read_recording(files.paths, files.unit)
+    return read_channels(files.paths[0], files.rru_nodes, files.user_nodes)
+
+
+@dataclass(frozen=True)
+class Sources:
+    data: Callable[[DataFiles], ChannelData] = read_data
+    array: Callable[[ArrayFile], Pattern] = read_array
+    code: Callable[[str], SchemeCode] = read_code
+    scheme: Callable[[str, SchemeCode], ClassOrInstance] = load
