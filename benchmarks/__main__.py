@@ -6,7 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # The floors' libraries come with their bytecode, as an installed tssa does.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
-from benchmarks import hosts, live, offline
+from benchmarks import hosts, live, offline, standard
 
 _QUICK = (
     live.pace,
@@ -17,6 +17,7 @@ _QUICK = (
     offline.study,
     offline.release,
     offline.sample,
+    standard.clusters,
 )
 _LONG = (
     live.large,

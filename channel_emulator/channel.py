@@ -12,6 +12,9 @@ class Channel:
     def __init__(self, site: Site, draws: Draws) -> None:
         scenario = site.scenario
         self.scene = site.scene(draws)
+        # [B, K]: the users who are there. Without tracks, all are.
+        everybody = np.ones((len(draws.frames), scenario.users), bool)
+        self.on_track = everybody if self.scene.on_track is None else self.scene.on_track
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
         # hᴴ as rows, [B, N, K, M]: in the first scan, and from then on.
         self.first_rows = self._rows([struck for _, fault, struck in self.blockages if not fault.between_stages])

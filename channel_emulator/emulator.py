@@ -117,6 +117,9 @@ class Emulator:
         np.conjugate(pilots, out=pilots)
         amplitude = self._radio.scan(header.stage, weights, power_mw)
         for node in self._users:
+            if not self._radio.channel.on_track[0, nodes.index_of(node)]:
+                yield node, wire.follow(header, silence=Silence())
+                continue
             noise = self._noise.of(header.frame, header.stage, node, steps)
             samples = superpose(amplitude[:, :, nodes.index_of(node)], pilots, noise)
             packet = wire.follow(header)
@@ -158,6 +161,7 @@ class Emulator:
             rate=scores.rate[0].tolist(),
             beam_loss_db=scores.beam_loss_db[0].tolist(),
             radio_faults=radio_faults_at_work(radio),
+            off_track=np.flatnonzero(~radio.channel.on_track[0]).tolist(),
         )
         if scores.misaligned:
             score.misaligned, score.misaligned_strict = (bool(frames[0]) for frames in scores.misaligned)

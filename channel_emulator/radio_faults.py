@@ -4,6 +4,7 @@ import numpy as np
 
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Complexes, phasor
+from tssa_core.radio.arrays.base import rounded_phases
 from tssa_core.randomness import Draws, frame_draws
 from tssa_core.settings.faults import (
     ArrayFault,
@@ -40,8 +41,7 @@ def impair(settings: FaultSettings, draws: Draws, rrus: int, weights: Complexes,
             changed = weights.copy()
             changed[..., fault.elements] = 0
         elif isinstance(fault, PhaseBits):
-            step_rad = 2 * np.pi / 2**fault.bits
-            changed = phasor(np.round(np.angle(weights) / step_rad) * step_rad, np.abs(weights))
+            changed = rounded_phases(weights, fault.bits)
         elif isinstance(fault, PhaseError):
             # Frame 0's draws, so that the errors hold for the whole run.
             normal = frame_draws(draws.seed, 0).complex_normal(label, rrus, 1, weights.shape[-1], variance=2).real

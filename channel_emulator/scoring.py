@@ -20,10 +20,11 @@ def judge(radio: Radio, served_user: Ints, precoder: Complexes, stream_mw: Float
     """The `picks` [B, N, K] are the users' in the last scan, if it has them pick among its steps."""
     scenario, effective = radio.scenario, radio.effective
     last_scan = radio.scans[max(radio.scans)] if radio.scans else np.zeros_like(effective)[..., None]
+    rate = rates(effective, served_user, precoder, stream_mw, scenario.noise_mw)
     return Scores(
-        rates(effective, served_user, precoder, stream_mw, scenario.noise_mw),
+        rate if scenario.max_rate is None else np.minimum(rate, scenario.max_rate),
         beam_loss_db(radio.channel_rows, effective, served_user, radio.site.reference),
-        None if picks is None else misalignment(last_scan, picks, scenario.tie_db),
+        None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.channel.on_track),
     )
 
 
@@ -60,10 +61,11 @@ def beam_loss_db(channel_rows: Complexes, effective: Complexes, served_user: Int
     return by_user(np.where(best > 0, loss_db, np.inf), served_user, users, np.inf)
 
 
-def misalignment(amplitude: Complexes, picks: Ints, tie_db: float) -> tuple[Bools, Bools]:
+def misalignment(amplitude: Complexes, picks: Ints, tie_db: float, counted: Bools | bool = True) -> tuple[Bools, Bools]:
     """Whether some user is misaligned with every RRU: with near-ties counting as aligned, and strictly.
 
-    A scan's noiseless amplitudes [B, N, K, C] and the users' picks or −1 [B, N, K] give two of [B].
+    A scan's noiseless amplitudes [B, N, K, C] and the users' picks or −1 [B, N, K] give two of [B]. Only the
+    users that are `counted` [B, K] can be misaligned.
     """
     magnitude = np.abs(amplitude)
     best_index = magnitude.argmax(axis=-1)
@@ -71,4 +73,4 @@ def misalignment(amplitude: Complexes, picks: Ints, tie_db: float) -> tuple[Bool
     heard = (best > 0) & (picks >= 0)
     near = heard & (pick(magnitude, np.maximum(picks, 0)) >= best * from_db(-tie_db / 2))
     exact = heard & (picks == best_index)
-    return ~near.any(axis=1).all(axis=-1), ~exact.any(axis=1).all(axis=-1)
+    return (~near.any(axis=1) & counted).any(axis=-1), (~exact.any(axis=1) & counted).any(axis=-1)

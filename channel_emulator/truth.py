@@ -34,6 +34,7 @@ def describe_truth(radio: Radio, stages: int) -> Truth:
         blocked=blocked.ravel().tolist(),
         best_azimuth_rad=_flat(radio.site.reference.azimuth_rad[best]),
         best_zenith_rad=_flat(radio.site.reference.zenith_rad[best] if radio.site.array.two_axes else None),
+        clusters=_flat(scene.clusters() if scene.clusters else None),
         best_gain=_flat(gain),
         noiseless_index=np.ravel(noiseless).tolist(),
     )

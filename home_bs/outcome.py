@@ -41,7 +41,11 @@ def frame_result(
     troubled = [record for record in records if record.fate != DELIVERED]
     causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
     rru_of = {user: rru for rru, user in enumerate(request.served_user) if user >= 0}
-    if not rru_of and not causes:
+    on_track = (
+        ~np.isin(np.arange(scenario.users), score.off_track[:]) if score.off_track else np.ones(scenario.users, bool)
+    )
+    should_serve = bool(on_track.any())
+    if should_serve and not rru_of and not causes:
         causes = ["the scheme paired nobody"]
 
     injected = Counter(label for record in records for label in record.faults) if scenario.faults else Counter()
@@ -50,12 +54,14 @@ def frame_result(
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
     users = range(scenario.users)
     served = [user in rru_of for user in users]
-    figures = frame_figures(scenario, np.array([rate]), np.array([loss_db]), np.array([served]), spent, handovers)
+    figures = frame_figures(
+        scenario, np.array([rate]), np.array([loss_db]), np.array([served]), on_track[None], spent, handovers
+    )
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
     return {
         "frame": frame,
-        "status": _status(rru_of, causes),
+        "status": _status(should_serve and not rru_of, causes),
         "causes": causes,
         **{name: None if np.isnan(values[0]) else values.item() for name, values in figures.items()},
         "misalignment": int(score.misaligned) if score.HasField("misaligned") else None,
@@ -66,13 +72,14 @@ def frame_result(
         "zenith_deg": [zenith_deg[rru_of[user]] if user in rru_of else None for user in users if zenith_deg],
         "beam_loss_db": [loss if math.isfinite(loss) else None for loss in loss_db],
         "absent": absent,
+        **({"off_track": score.off_track[:]} if scenario.tracks else {}),
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
     }
 
 
-def _status(rru_of: dict[int, int], causes: list[str]) -> str:
-    if not rru_of:
+def _status(failed: bool, causes: list[str]) -> str:
+    if failed:
         return "failed"
     return "degraded" if causes else "ok"
 

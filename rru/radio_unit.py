@@ -33,7 +33,8 @@ class RadioUnit:
                 sweep.pilot = self._pilot
                 sweep.power_mw = scan.power_mw
             case "beam_command":
-                reply.serving_beam.weights = wire.pack(held_beam(packet.beam_command, self._array, self._codebooks[-1]))
+                weights = held_beam(packet.beam_command, self._array, self._codebooks[-1])
+                reply.serving_beam.weights = wire.pack(self._array.realised(weights))
             case _:
                 correlations = correlate(wire.unpack(packet.uplink_samples.samples), config.rrus)
                 reply.uplink_report.correlations = wire.pack(correlations)
@@ -42,5 +43,5 @@ class RadioUnit:
     def _sweep(self, stage: int, command: ScanCommand) -> bytes:
         if stage not in self._swept or self._swept[stage][0] != command:
             weights = swept_beams(command, self._array, self._codebooks[stage], self._config.stages[stage].steps)
-            self._swept[stage] = command, wire.pack(weights)
+            self._swept[stage] = command, wire.pack(self._array.realised(weights))
         return self._swept[stage][1]

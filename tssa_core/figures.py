@@ -3,7 +3,7 @@
 import math
 import operator
 from dataclasses import astuple, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
@@ -21,6 +21,8 @@ FIGURES = ("mean_rate", "coverage", "beam_outage", *OF_THE_SERVED, *EVENTS, *COS
 SHARES = ("coverage", "beam_outage", "top1", "overhead", *EVENTS)
 # Two products in single precision may differ by this much for the very same beam.
 ROUNDING_DB = 1e-3
+_OF_ALL_USERS = ("mean_rate", "coverage", "beam_outage", "net_rate", "handovers")
+_Count = TypeVar("_Count")
 _Z95 = 1.959963984540054
 
 
@@ -35,25 +37,38 @@ class Spent:
 
 
 def frame_figures(
-    scenario: Scenario, rate: Floats, beam_loss_db: Floats, served: Bools, spent: Spent, handovers: Ints
+    scenario: Scenario,
+    rate: Floats,
+    beam_loss_db: Floats,
+    served: Bools,
+    on_track: Bools,
+    spent: Spent,
+    handovers: Ints,
 ) -> dict[str, NDArray[Any]]:
     """Each figure [B] but the misalignments, from the users' values [B, K]. NaN is no value."""
     measured = np.isfinite(beam_loss_db)
     step_us = max(scenario.beam_step_us, scenario.pilot_length / scenario.bandwidth_mhz)
     overhead = np.minimum((spent.steps * step_us + spent.scans * scenario.turnaround_us) / (1e3 * scenario.frame_ms), 1)
-    mean_rate = rate.mean(axis=-1)
+    mean_rate = _mean_among(rate, on_track)
+    users = np.where(on_track.any(axis=-1), on_track.sum(axis=-1), np.nan)
     return {
         "mean_rate": mean_rate,
-        "coverage": (rate >= scenario.coverage_rate).mean(axis=-1),
-        "beam_outage": (beam_loss_db > scenario.outage_db).mean(axis=-1),
+        "coverage": _mean_among(rate >= scenario.coverage_rate, on_track),
+        "beam_outage": _mean_among(beam_loss_db > scenario.outage_db, on_track),
         "top1": _mean_among(beam_loss_db <= scenario.tie_db + ROUNDING_DB, served),
         "mean_beam_loss_db": _mean_among(beam_loss_db, measured),
         "feedback_bits": spent.feedback_bits,
         "fronthaul_bits": spent.fronthaul_bits,
         "overhead": overhead,
         "net_rate": mean_rate * (1 - overhead),
-        "handovers": handovers * (1e3 / scenario.frame_ms / scenario.users if scenario.dwell_frames > 1 else np.nan),
+        "handovers": handovers * (1e3 / scenario.frame_ms / users if scenario.dwell_frames > 1 else np.nan),
     }
+
+
+def figure_weights(served: _Count, measured: _Count, on_track: _Count | None) -> dict[str, _Count]:
+    """For the figures that are means over some of a frame's users, how many those are. A frame counts by that."""
+    weights = {"top1": served, "mean_beam_loss_db": measured}
+    return weights if on_track is None else weights | dict.fromkeys(_OF_ALL_USERS, on_track)
 
 
 def _mean_among(values: NDArray[Any], among: Bools) -> Floats:

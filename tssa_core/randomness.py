@@ -53,6 +53,17 @@ class Draws:
         angle = np.multiply(halves[:, 1::2].view(np.int32), math.pi * 2.0**-31, dtype=np.float32)
         return phasor(angle, radius).reshape(len(self.frames), *shape)
 
+    def normal(self, purpose: str, *shape: int) -> Floats:
+        """[B, *shape] from N(0, 1), in single precision: the two parts of a complex normal are independent."""
+        count = math.prod(shape)
+        pairs = self.complex_normal(purpose, (count + 1) // 2, variance=2)
+        return pairs.view(np.float32)[:, :count].reshape(len(self.frames), *shape)
+
+    def short_words(self, purpose: str, *shape: int) -> NDArray[np.uint16]:
+        """[B, *shape] of 16 random bits, four to a word."""
+        count = math.prod(shape)
+        return self._words(purpose, (count + 3) // 4).view("<u2")[:, :count].reshape(len(self.frames), *shape)
+
     def bursts(self, purpose: str, share: float, length: int, *shape: int) -> Bools:
         """[B, *shape]: true in this share of frames, and for `length` frames or more at a time."""
         # True if any of `length` frames in a row has drawn it, which needs no memory of the past.

@@ -23,6 +23,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _UNITS = {
     "db": ("db", "dbi"),
     "deg": ("deg", "deg.", "degree", "degrees", "°", "º", "grad"),
+    "s": ("s", "sec", "second", "seconds"),
     "m": ("m", "metre", "metres", "meter", "meters"),
 }
 _TRUTH = {

@@ -40,7 +40,7 @@ def read_text(path: Path, limit_mib: int) -> tuple[str, bool]:
     """The file's text with "\\n" line ends, and whether its encoding had to be guessed as Windows-1252."""
     data = read_bytes(path, limit_mib)
     guessed = False
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -62,10 +62,11 @@ def start_of(path: Path) -> str:
     """The first few kilobytes as text, to tell a file's format by."""
     with path.open("rb") as file:
         data = file.read(4096)
-    return data.decode(_encoding(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
+    return data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """From the start of a file."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

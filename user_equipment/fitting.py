@@ -44,7 +44,7 @@ def _templates(array: Array, stage: bytes) -> _Templates:
         swept = wire.unpack(plan.codebook, -1, array.antennas)[: plan.steps]
     else:
         swept = array.beam(sector_azimuths(array.centre_rad, array.half_range_rad, plan.steps))
-    response = (array.response(*fit_directions(array, plan)).conj() @ swept.T).T
+    response = (array.response(*fit_directions(array, plan)).conj() @ array.realised(swept).T).T
     response /= np.maximum(np.linalg.norm(response, axis=0), 1e-12)
     centred = power(response) - power(response).mean(axis=0)
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-12)

@@ -52,12 +52,11 @@ def places(model: Propagation, start_m: Floats, draws: Draws) -> Floats:
     return np.stack([place.real, place.imag], axis=-1)
 
 
-def chances(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats) -> Chances:
+def chances(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> Chances:
     """Reads each link's fields, Σ amplitude · exp(j (k · moved + phase)), at its user's place.
 
     `moved_m` [B, K, 2] counts from where each user began, and `distance_m` is [B, N, K].
     """
-    scattered = model.nlos_paths
     waves = _waves(stays.seed, tuple(stays.frames.tolist()), distance_m.shape[1:], scattered, model.path_loss)
     east_m = moved_m[:, None, :, 0, None]
     north_m = moved_m[:, None, :, 1, None]

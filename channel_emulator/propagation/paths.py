@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from channel_emulator.propagation.ends import lowered
 from tssa_core.numeric import Bools, Complexes, Floats, blocks
 from tssa_core.radio.arrays.base import Array
 
@@ -18,6 +19,7 @@ class Paths:
     los: Bools
     rru_xy_m: Floats | None  # [B, N, 2]
     user_xy_m: Floats | None  # [B, K, 2]
+    on_track: Bools | None = None  # [B, K]
 
 
 def channel_vectors(paths: Paths, array: Array, blocked: Bools | None = None) -> Complexes:
@@ -53,7 +55,5 @@ def tilted(azimuth_rad: Floats, zenith_rad: Floats | None, downtilt_rad: Floats)
     """Directions as an array sees them once its boresight is lowered. No zenith means the horizon."""
     level, up = (1.0, 0.0) if zenith_rad is None else (np.sin(zenith_rad), np.cos(zenith_rad))
     ahead, left = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
-    cos = np.cos(downtilt_rad)
-    sin = np.sin(downtilt_rad)
-    ahead, up = ahead * cos - up * sin, ahead * sin + up * cos
+    ahead, up = lowered(ahead, up, downtilt_rad)
     return np.arctan2(left, ahead), np.arctan2(np.sqrt(ahead**2 + left**2), up)

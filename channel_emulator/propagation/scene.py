@@ -13,3 +13,7 @@ class Scene:
     los: Bools  # [B, N, K]
     rru_xy_m: Floats | None = None  # [B, N, 2]
     user_xy_m: Floats | None = None  # [B, K, 2]
+    # [B, K]: the users who are within their tracks. It is None without tracks.
+    on_track: Bools | None = None
+    # For a trace, if the channel has clusters: the strongest of each link.
+    clusters: Callable[[], Floats] | None = None

@@ -53,7 +53,9 @@ def plan(array: Array, beam_steps: int, p2_steps: int | None) -> Plan:
     if not p2_steps:
         return Plan(array.shape_for(beam_steps), (1, 1), 0)
     wide = array.shape_for(beam_steps - p2_steps)
-    narrow = array.shape_for(min(wanted, math.prod(wide) * p2_steps))
+    # On a recording, a tile's own beam of P1 is one more of its narrow ones.
+    in_a_tile = p2_steps + 1 if array.switched else p2_steps
+    narrow = array.shape_for(min(wanted, math.prod(wide) * in_a_tile))
     return Plan(wide, narrow, min(p2_steps, math.prod(narrow)))
 
 
@@ -74,10 +76,11 @@ def _expected_reports(array: Array, wide: tuple[int, int], narrow: tuple[int, in
     if array.switched:
         tiles_apart = np.arange(wide[0])[:, None] + 0.5 - (np.arange(columns) + 0.5) * wide[0] / columns
         mean_gain = np.exp(-0.5 * (tiles_apart / _ASSUMED_WIDTH) ** 2)
-        return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
+        swept_in_p1 = (_beams(array, narrow) @ _beams(array, wide).T).any(axis=1)
+        return np.where(swept_in_p1, 0, mean_gain / np.linalg.norm(mean_gain, axis=0))
     down = _SAMPLES_DOWN if array.two_axes else 1
     samples = array.beam(*array.lattice(_SAMPLES_ACROSS * columns, down * rows))
-    gain = np.abs(array.tiles(*wide) @ samples.conj().T) ** 2
+    gain = np.abs(array.realised(array.tiles(*wide)) @ samples.conj().T) ** 2
     mean_gain = gain.reshape(-1, rows, down, columns, _SAMPLES_ACROSS).mean(axis=(2, 4)).reshape(len(gain), -1)
     return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
 

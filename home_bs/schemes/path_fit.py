@@ -144,7 +144,7 @@ class _Signatures:
         self.grid = fit_grid(array)
         self.azimuth_rad, self.zenith_rad = array.lattice(*self.grid)
         response = array.response(self.azimuth_rad, self.zenith_rad)
-        signatures = beams @ response.conj().T
+        signatures = array.realised(beams) @ response.conj().T
         # A table may have directions with no response at all.
         norm = np.maximum(np.linalg.norm(signatures, axis=0), 1e-12)
         self.templates = (signatures / norm).conj()  # [C, G]

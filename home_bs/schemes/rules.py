@@ -166,7 +166,7 @@ def single_path(view: FrameView, azimuth_rad: Floats, zenith_rad: Floats) -> Bre
     """Where one of these directions explains a report, the beam must point at such a one."""
     yield from probing(view)
     measured = view.measured("scan")
-    probes = view.codebooks[0].astype(complex)
+    probes = view.array.realised(view.codebooks[0]).astype(complex)
     assert measured.drop is not None and measured.phase is not None
 
     def fit(heard: Complexes, *direction: Floats | float) -> Floats:

@@ -40,6 +40,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         trace_pas=scenario.trace != "off",
         central=scheme.central,
         array=array,
+        phase_bits=scenario.phase_bits or 0,
     )
     built = array_of(config)
     with blaming(scenario.scheme, InputError):

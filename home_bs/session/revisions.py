@@ -15,12 +15,15 @@ _KEYS = {
         "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m",
         "carrier_ghz", "speed_mps",
     },
-    2: {"best_among", "sweeps"},
+    2: {"best_among", "sweeps", "multipath", "tracks", "max_rate"},
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
 # These concern the home BS alone, and an earlier channel emulator would refuse them.
-_HOME_ONLY = {"array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg"}
+_HOME_ONLY = {
+    "array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg",
+    "noise_figure_db", "phase_bits",
+}  # fmt: skip
 _DEFAULTS = Scenario()
 
 
@@ -29,6 +32,7 @@ def scenario_json(scenario: Scenario) -> str:
     needed = max((revision for revision, _ in _keys_in_use(scenario)), default=0)
     left_out = _HOME_ONLY.union(*(keys for revision, keys in _KEYS.items() if revision > needed))
     settings = scenario.model_dump(mode="json", exclude=left_out if needed else left_out | _TIMES)
+    settings["noise_dbm"] = scenario.noise_dbm
     settings["faults"] = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
     return json.dumps(settings)
 
@@ -52,6 +56,8 @@ def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]
         yield 1, "BeamReport.level"
     # A user needs to know the beams only to fit a direction.
     stages = [stage for stage in config.stages if role == nodes.RRU or stage.fit_azimuths]
+    if stages and config.phase_bits:
+        yield 2, "CellConfig.phase_bits"
     if any(stage.codebook for stage in stages):
         yield 1, "StageConfig.codebook"
     if stages and config.HasField("array"):

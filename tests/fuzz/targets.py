@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import gzip
 import json
 import random
 import re
@@ -19,10 +20,13 @@ import scipy.io
 import tssa
 from channel_emulator.emulator import Emulator
 from channel_emulator.propagation.survey import survey
+from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.readers import read_channels
+from channel_emulator.readers.tracks import read_tracks
 from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
 from tests.channel_emulator import test_producers_options as producers
+from tests.channel_emulator import test_tracks
 from tests.support import ROOT, cell_of, write_array
 from tests.tssa import test_array_files as solvers
 from tssa.cli import recordings
@@ -130,6 +134,20 @@ def recording():
         found = tssa.read_recording(file, "linear" if file.suffix == ".linear" else None)
         json.dumps([recordings.survey(found), *recordings.picture(found)], allow_nan=False)
         assert Recording.from_bytes(found.to_bytes()).digest == found.digest
+
+    return read
+
+
+@target
+def tracks():
+    for name, text in test_tracks.FILES.items():
+        Path(name).write_text(text)
+    Path("a.gz").write_bytes(gzip.compress(test_tracks.FILES["a.movements"].encode(), mtime=0))
+    Path("a.npz").write_bytes(read_tracks(Path("a.csv")).to_bytes())
+
+    def read(file):
+        found = Tracks.from_bytes(read_tracks(file).to_bytes())
+        assert np.isfinite(found.places(np.arange(3), 20)[0]).all()
 
     return read
 

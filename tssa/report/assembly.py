@@ -5,6 +5,11 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+
+from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.tracks import Tracks
+from tssa.results.folder import stored_data
 from tssa.results.results import Json
 from tssa.results.summary_text import headline
 from tssa_core import __version__
@@ -12,6 +17,7 @@ from tssa_core.radio.arrays.base import Array
 from tssa_core.settings.scenario import Scenario
 
 _HERE = Path(__file__).parent
+_TRACK_POINTS = 5000
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";$', re.MULTILINE)
 
 
@@ -42,8 +48,8 @@ def _bundled(module: Path, included: set[Path]) -> str:
     return _IMPORT.sub(lambda found: _bundled(module.parent / found[1], included), code)
 
 
-def about(scenario: Scenario, array: Array) -> Json:
-    """What the drawings need to know of the cell."""
+def about(folder: Path, scenario: Scenario, array: Array) -> Json:
+    """What the drawings need to know of a run's cell."""
     round_cell = not scenario.data_key and (scenario.speed_mps or not scenario.user_positions_m)
     return {
         "title": scenario.name or f"{scenario.scheme} run",
@@ -51,8 +57,17 @@ def about(scenario: Scenario, array: Array) -> Json:
         **scenario.model_dump(include={"rrus", "users", "dwell_frames", "frame_ms"}),
         "floor_dbm": scenario.noise_dbm - 10 * math.log10(scenario.pilot_length),
         "cell_radius_m": scenario.cell_radius_m if round_cell else None,
+        "tracks": _outlines(stored_data(folder, "tracks")) if scenario.tracks else [],
+        "has_clusters": scenario.multipath == "clusters",
         "facing_deg": None if array.half_range_rad == math.pi else math.degrees(array.centre_rad),
     }
+
+
+def _outlines(tracks: ChannelData) -> list[list[list[float]]]:
+    """Each user's track, thinned so that a page stays small."""
+    assert isinstance(tracks, Tracks)
+    stride = math.ceil(len(tracks.xy_m) / _TRACK_POINTS)
+    return [np.vstack([xy_m[::stride], xy_m[-1]]).round(2).tolist() for _, xy_m in tracks.of_each_user()]
 
 
 def fault_spans(scenario: Scenario) -> list[Json]:

@@ -37,7 +37,8 @@ class Overview:
 
 
 def point_of(result: Json) -> list[object]:
-    return [result["frame"], round(result["mean_rate"], 3), round(result["beam_outage"], 3), result["status"]]
+    """A frame without any user on its track is drawn at 0."""
+    return [result["frame"], round(result["mean_rate"] or 0, 3), round(result["beam_outage"] or 0, 3), result["status"]]
 
 
 class Selection:
@@ -111,8 +112,9 @@ def _keep_least(kept: list[Json], result: Json, key: Callable[[Json], tuple[floa
 
 
 def _by_rate(result: Json) -> tuple[float]:
-    return (result["mean_rate"],)
+    """A frame without any user has nothing to show, and comes last."""
+    return (math.inf if result["mean_rate"] is None else result["mean_rate"],)
 
 
 def _by_trouble(result: Json) -> tuple[int, float]:
-    return -_SEVERITY[result["status"]], result["mean_rate"]
+    return -_SEVERITY[result["status"]], *_by_rate(result)

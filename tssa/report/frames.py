@@ -1,5 +1,6 @@
 """What the pages show of one frame."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -25,6 +26,7 @@ def moment(view: FrameView, result: Json) -> Json:
         **{key: result[key] for key in ("frame", "rru")},
         **{key: _rounded(result[key]) for key in ("rate", "azimuth_deg")},
         "user_xy": _rounded(np.reshape(view.score.truth.user_xy_m[:], (-1, 2))),
+        "off_track": view.score.off_track[:],
         "best_deg": _rounded([None if rru is None else best_deg[rru, user] for user, rru in enumerate(result["rru"])]),
     }
 
@@ -40,7 +42,8 @@ def details(view: FrameView, result: Json, only_user: int | None = None) -> Json
         records = [record for record in records if leaf_of(record) in involved]
     return {
         **moment(view, result),
-        **{key: result[key] for key in ("status", "causes", "mean_rate", "absent")},
+        **{key: result[key] for key in ("status", "causes", "absent")},
+        "mean_rate": result["mean_rate"] or 0,
         "beam_loss_db": _rounded(result["beam_loss_db"]),
         "rru_xy": _rounded(np.reshape(truth.rru_xy_m[:], (-1, 2))),
         "rotation_deg": _rounded(np.degrees(truth.rotation_rad[:])),
@@ -87,6 +90,9 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
             "gain_db": _rounded(to_db(gain[rru])),
             "best_deg": _rounded(np.degrees(best_rad[rru])),
             "scans": [*scans(rru)],
+            "clusters": [
+                [round(math.degrees(azimuth), 1), round(share, 3)] for azimuth, _, share in view.clusters(rru, user)
+            ],
         }
         for rru in (range(view.config.rrus) if every_rru else [heard_from])
     }
@@ -103,7 +109,7 @@ def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     tilt_rad = np.radians(tilts_deg[rru % len(tilts_deg)])
     zenith_rad = np.radians(result["zenith_deg"][user]) if result.get("zenith_deg") else view.array.zenith_rad
     _, cone_rad = tilted(np.radians(result["azimuth_deg"][user]), np.asarray(zenith_rad), -tilt_rad)
-    amplitude = np.abs(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ weights)
+    amplitude = np.abs(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ view.array.realised(weights))
     return [*np.rint(100 * amplitude / max(amplitude.max(), 1e-9)).astype(int).tolist()]
 
 

@@ -38,7 +38,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         next(trace.frames(wanted))
     embedded = _embedded_frames(trace, selection.results(), asked)
     data = {
-        **about(scenario, trace.array),
+        **about(folder, scenario, trace.array),
         "figures": figure_rows(scenario, summary),
         "tallies": tally_lines(scenario, summary),
         "frame_count": summary["frames"],

@@ -15,7 +15,7 @@ from tssa.results.corrections import warn_of_corrections
 from tssa.scenarios.settings import SCENARIO_FILE, read_scenario_file, validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
-from tssa_core.figures import FIGURES, FrameTally
+from tssa_core.figures import FIGURES, FrameTally, figure_weights
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable, read_bytes
 
@@ -27,11 +27,9 @@ _Shape = TypeVar("_Shape", bound=BaseModel)
 
 
 def weights_of(result: Json) -> dict[str, int]:
-    """For the figures that are means over some of a frame's users, how many those are."""
-    return {
-        "top1": len(result["rru"]) - result["rru"].count(None),
-        "mean_beam_loss_db": len(result["beam_loss_db"]) - result["beam_loss_db"].count(None),
-    }
+    users = len(result["rate"])
+    on_track = users - len(result["off_track"]) if "off_track" in result else None
+    return figure_weights(users - result["rru"].count(None), users - result["beam_loss_db"].count(None), on_track)
 
 
 class Totals:

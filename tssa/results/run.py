@@ -56,7 +56,7 @@ class Run:
         for frame in self.frames():
             losses = zip(frame["rru"], frame["beam_loss_db"], strict=True)
             of_the_served = [np.inf if loss is None else loss for rru, loss in losses if rru is not None]
-            values = frame["rate"] if table == "rate_cdf" else of_the_served
+            values = np.delete(frame["rate"], frame.get("off_track", [])) if table == "rate_cdf" else of_the_served
             counts = added(counts, DISTRIBUTIONS[table].counts(np.array(values)))
         return counts
 

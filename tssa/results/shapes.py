@@ -19,14 +19,16 @@ class _Frame(Strict):
     frame: Count
     status: Literal["ok", "degraded", "failed"]
     causes: list[str]
-    mean_rate: Value
-    beam_outage: Value
+    # None while no user is on its track.
+    mean_rate: Value | None
+    beam_outage: Value | None
     rate: list[Value]
     rru: list[Count | None]
     azimuth_deg: list[Value | None]
     zenith_deg: list[Value | None] = Field([])
     beam_loss_db: list[Value | None]
     absent: list[str]
+    off_track: list[Count] = Field([])
     memory: list[float]
     injected: dict[str, Count]
     messages: dict[str, Count]
@@ -36,6 +38,8 @@ class _Frame(Strict):
         angles = [self.azimuth_deg, self.zenith_deg] if self.zenith_deg else [self.azimuth_deg]
         by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles]
         if any(len(entries) != users for entries in by_user) or len(self.memory) not in (0, users):
+            return False
+        if len({user for user in self.off_track if user < users}) < len(self.off_track):
             return False
         served = [rru is not None for rru in self.rru]
         beams_fit = all([angle is not None for angle in entries] == served for entries in angles)

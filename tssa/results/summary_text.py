@@ -54,6 +54,7 @@ def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
 
 def headline(scenario: Scenario) -> str:
     array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
+    array += f" with {scenario.phase_bits}-bit phases" if scenario.phase_bits else ""
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
     scheme = scheme_label(scenario.scheme, scenario.parameters)
     return printable(
@@ -75,11 +76,14 @@ def _channel_text(scenario: Scenario) -> str:
     if scenario.channels:
         return short_path(Path(scenario.channels))
     places = f"radius {scenario.cell_radius_m:g} m"
-    if scenario.speed_mps:
+    if scenario.tracks:
+        places = f"users on the tracks of {short_path(Path(scenario.tracks))}"
+    elif scenario.speed_mps:
         places += f", users moving at {scenario.speed_mps:g} m/s"
     elif scenario.user_positions_m:
         places = "fixed users"
-    return f"{'statistical' if scenario.path_loss == 'akdeniz' else scenario.path_loss} channel, {places}"
+    model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
+    return f"{model} channel{' with clusters' if scenario.multipath == 'clusters' else ''}, {places}"
 
 
 def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:

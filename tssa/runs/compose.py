@@ -150,6 +150,8 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         source = Path(scenario.channels)
         folder = enclosing_folder(source)
         yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
+    if scenario.tracks:
+        yield "tracks", "/tracks", _mount(Path(scenario.tracks), "/tracks")
     sweeps = {f"/sweeps/{number}": Path(name) for number, name in enumerate(scenario.sweeps or ())}
     for inside, recording in sweeps.items():
         yield "sweeps", ",".join(sweeps), _mount(recording, inside)

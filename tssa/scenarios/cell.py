@@ -28,6 +28,9 @@ from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig
 
+# A link's clusters and the phases of its rays take the room of about so many complex numbers.
+_CLUSTER_VALUES = 600
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -68,6 +71,9 @@ class Cell:
 
     @property
     def paths_per_link(self) -> int:
+        """How many responses of the array a link's channel takes in memory. Clusters add their rays up as they go."""
+        if self.scenario.multipath == "clusters":
+            return 2 + _CLUSTER_VALUES // self.scenario.antennas
         return self.data.most_paths if isinstance(self.data, PathTable) else self.scenario.nlos_paths + 1
 
 
@@ -78,7 +84,7 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     files = data_files_of(settings)
     data = sources.data(files) if files else None
     if data:
-        settings = defaults_from(data) | settings
+        settings = defaults_from(data, settings) | settings
     scenario, array = with_array(settings, sources)
     if isinstance(data, Recording):
         array = switched_array(scenario, data)

@@ -7,6 +7,7 @@ import numpy as np
 
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.tracks import Tracks
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.blame import SchemeError
 from home_bs.schemes.interface import Frames, Scheme
@@ -28,17 +29,27 @@ _USUAL_AZIMUTHS_DEG = [-45.0, 45.0]
 
 def data_files_of(settings: RawSettings) -> DataFiles | None:
     """The data is read before the other settings are resolved, since it gives some of them their defaults."""
-    keys = ("channels", "rru_nodes", "user_nodes", "sweeps", "sweeps_unit")
+    keys = ("channels", "rru_nodes", "user_nodes", "sweeps", "sweeps_unit", "tracks")
     early = validate({key: settings[key] for key in keys if key in settings})
     if early.sweeps:
         return DataFiles("sweeps", tuple(map(Path, early.sweeps)), unit=early.sweeps_unit)
     if early.channels:
         rru_nodes = tuple(early.rru_nodes) if early.rru_nodes else None
         return DataFiles("channels", (Path(early.channels),), rru_nodes, early.user_nodes)
-    return None
+    return DataFiles("tracks", (Path(early.tracks),), user_nodes=early.user_nodes) if early.tracks else None
 
 
-def defaults_from(data: ChannelData) -> RawSettings:
+def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
+    if isinstance(data, Tracks):
+        frame_ms = validate({"frame_ms": settings["frame_ms"]} if "frame_ms" in settings else {}).frame_ms
+        if data.frames(frame_ms) > MAX_STAY:
+            raise InputError(
+                f"the tracks last {data.duration_s:g} s, which is more than the limit of {MAX_STAY:,} frames of "
+                f"{frame_ms:g} ms. Are their times in seconds? If so, cut them or raise frame_ms"
+            )
+        if settings.get("users", data.users) != data.users:
+            raise InputError(f"there are tracks of {data.users} users: leave users out, or choose some with user_nodes")
+        return {"users": data.users, "dwell_frames": data.frames(frame_ms)}
     if isinstance(data, Recording):
         return {"rrus": 1, "antennas": data.beams, "beam_steps": data.serving_beams}
     # Users that move through time steps stay the same users.

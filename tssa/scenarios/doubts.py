@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from channel_emulator.channel import Channel
-from channel_emulator.propagation import statistical, survey
+from channel_emulator.propagation import survey
 from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.geometry import rru_positions, user_positions
 from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
 from tssa_core import nodes
@@ -25,6 +27,10 @@ _MOST = 0.55
 _SAMPLED_USERS = 2000
 # An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
 _HAS_A_FRONT = 0.25
+# Tracks in degrees span less than this, which is about 50 km. Tracks in metres span more.
+_MOST_DEGREES = 0.5
+# Tracks further than this from every RRU are most likely in other coordinates than the RRUs.
+_FAR_M, _FAR_OUTDOORS_M = {"inh": 100}, 500
 _SAMPLED_SWEEPS = 200
 # Two sweeps are the same if their amplitudes correlate to within this of 1, which leaves room for rounding alone.
 _SAME_SWEEP = 1e-10
@@ -36,6 +42,8 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
     table = data if isinstance(data, PathTable) else None
     if isinstance(data, Recording):
         yield from _recording_under_the_noise(scenario, data)
+    if isinstance(data, Tracks):
+        yield from _tracks_out_of_place(scenario, data)
     if scenario.scheme == "tssa-learn":
         yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())  # type: ignore[attr-defined]
     if table:
@@ -43,13 +51,19 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
     if table and scenario.array != "uca" and not (table.has_positions or scenario.rru_rotations_deg):
         yield f"{scenario.channels} has no positions, so every array faces +x: set rru_rotations_deg"
     elif scenario.array != "uca" and not config.central:
-        yield from _arrays_that_face_away(scenario, array_of(config), table)
+        yield from _arrays_that_face_away(scenario, array_of(config), data)
     for position, fault in enumerate(scenario.faults):
         first_frame = fault.span[0]
         # One that begins at the very limit was cleared before its time.
         if scenario.frames <= first_frame < MAX_FRAMES:
             yield f"faults.{position} begins at frame {first_frame}, after the run's last frame"
     default = Scenario()
+    noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
+    if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:
+        yield (
+            f"the noise stays at {default.noise_dbm:g} dBm, as for {default.bandwidth_mhz:g} MHz. "
+            "To let it follow bandwidth_mhz, set noise_figure_db; the paper's is 6"
+        )
     unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
     if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss:
         yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
@@ -64,6 +78,22 @@ def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iter
         )
 
 
+def _tracks_out_of_place(scenario: Scenario, tracks: Tracks) -> Iterator[str]:
+    extent = np.ptp(tracks.xy_m, axis=0).max()
+    nearest_m = np.linalg.norm(
+        tracks.xy_m[:: len(tracks.xy_m) // _SAMPLED_USERS + 1, None] - rru_positions(scenario), axis=-1
+    )
+    typical_m = np.median(nearest_m.min(axis=1))
+    if 0 < extent < _MOST_DEGREES and (np.abs(tracks.xy_m) <= 180).all():
+        yield f"{scenario.tracks}: it spans only {extent:.2g} m. If it is in degrees of longitude, project it"
+    elif typical_m > _FAR_M.get(scenario.path_loss, _FAR_OUTDOORS_M):
+        x_m, y_m = tracks.centroid_m
+        yield (
+            f"{scenario.tracks}: its users are typically {typical_m:.0f} m from the nearest RRU. "
+            f"They lie round ({x_m:.0f}, {y_m:.0f}): place the RRUs there with rru_positions_m"
+        )
+
+
 def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
     """Sweeps the links of the first stays, and looks for those sweeps in the recording, at any level."""
     scenario = site.scenario
@@ -71,7 +101,7 @@ def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
     rows = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames)).rows.reshape(
         -1, scenario.antennas
     )
-    swept = np.abs(rows if site.array.switched else rows @ np.transpose(learned.codebook))[:_SAMPLED_SWEEPS]  # type: ignore[arg-type]
+    swept = np.abs(rows if site.array.switched else rows @ site.array.realised(learned.codebook).T)[:_SAMPLED_SWEEPS]  # type: ignore[arg-type]
     played = _unit_rows(swept)
     likeness = np.zeros(len(played))
     for part in blocks(learned.sweeps, learned.beams):
@@ -91,12 +121,12 @@ def _unit_rows(amplitudes: Floats) -> Floats:
     return np.asarray(heard / np.linalg.norm(heard, axis=1, keepdims=True))
 
 
-def _arrays_that_face_away(scenario: Scenario, array: Array, table: PathTable | None) -> Iterator[str]:
+def _arrays_that_face_away(scenario: Scenario, array: Array, data: ChannelData | None) -> Iterator[str]:
     front_rad = _front_rad(array)
     if front_rad is None:
         return
-    azimuth_rad = _azimuths_in_data(table) if table else _azimuths_of_users(scenario)
-    off_front_rad = azimuth_rad - rotations_rad(scenario, table) - front_rad
+    azimuth_rad = _azimuths_in_data(data) if isinstance(data, PathTable) else _azimuths_of_users(scenario, data)
+    off_front_rad = azimuth_rad - rotations_rad(scenario, data) - front_rad
     # A user straight to the side is not behind. NaN, for a link without a path, counts for neither.
     behind = np.count_nonzero(np.cos(off_front_rad) < -1e-6, axis=0)
     shares = behind / np.maximum(np.count_nonzero(~np.isnan(azimuth_rad), axis=0), 1)
@@ -109,7 +139,7 @@ def _arrays_that_face_away(scenario: Scenario, array: Array, table: PathTable | 
     if scenario.rru_rotations_deg:
         advice = "Check rru_rotations_deg, which turns an array's +x anticlockwise"
     else:
-        target = "the users' centroid" if table else "the origin, x = y = 0"
+        target = "the users' centroid" if data else "the origin, x = y = 0"
         advice = f"An array's +x faces {target}, unless rru_rotations_deg turns it"
     yield f"most users are behind the array of {named}. {advice}"
 
@@ -124,11 +154,14 @@ def _front_rad(array: Array) -> float | None:
     return float(np.angle(mean)) if abs(mean) > _HAS_A_FRONT else None
 
 
-def _azimuths_of_users(scenario: Scenario) -> Floats:
+def _azimuths_of_users(scenario: Scenario, data: ChannelData | None) -> Floats:
     """[users, N]: where the users of many frames stand, on the map and as seen from each RRU."""
     frames = 1 if scenario.user_positions_m else _SAMPLED_USERS // scenario.users + 1
-    user_xy = statistical.user_positions(scenario, Draws(0, np.arange(frames))).reshape(-1, 1, 2)
-    offset = user_xy - statistical.rru_positions(scenario)
+    if isinstance(data, Tracks):
+        user_xy = data.places(np.arange(frames) * data.frames(scenario.frame_ms) // frames, scenario.frame_ms)[0]
+    else:
+        user_xy = user_positions(scenario, Draws(0, np.arange(frames)))
+    offset = user_xy.reshape(-1, 1, 2) - rru_positions(scenario)
     return np.asarray(np.arctan2(offset[..., 1], offset[..., 0]))
 
 

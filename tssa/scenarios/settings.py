@@ -21,10 +21,10 @@ from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.text import read_text
 
-_TEXT_KEYS = ("name", "channels", "scheme", "array", "array_positions")
+_TEXT_KEYS = ("name", "channels", "tracks", "scheme", "array", "array_positions")
 SCENARIO_FILE, ARRAY_FILE = "scenario.toml", "array.csv"
 # A run's copy of its channel data, by the key that names the original.
-DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz"}
+DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz", "tracks": "tracks.npz"}
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -164,7 +164,7 @@ def _read_file(path: Path) -> RawSettings:
 
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
-    for key in ("channels", "array_positions"):
+    for key in ("channels", "tracks", "array_positions"):
         path = settings.get(key)
         if isinstance(path, str):
             settings[key] = absolute(path, folder) if path.strip() else None

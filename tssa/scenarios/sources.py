@@ -6,6 +6,7 @@ from pathlib import Path
 
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.readers import read_channels
+from channel_emulator.readers.tracks import read_tracks
 from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.array_files.pattern import Pattern
 from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, load, read_code
@@ -16,7 +17,7 @@ from tssa_core.recordings.reading import read_recording
 class DataFiles:
     """The settings that say which channel data to read, and how."""
 
-    key: str  # "channels" or "sweeps"
+    key: str  # "channels", "sweeps" or "tracks"
     paths: tuple[Path, ...]
     rru_nodes: tuple[int, ...] | None = None
     user_nodes: str | None = None
@@ -26,6 +27,8 @@ class DataFiles:
 def read_data(files: DataFiles) -> ChannelData:
     if files.key == "sweeps":
         return read_recording(files.paths, files.unit)
+    if files.key == "tracks":
+        return read_tracks(files.paths[0], files.user_nodes)
     return read_channels(files.paths[0], files.rru_nodes, files.user_nodes)
 
 

@@ -15,8 +15,8 @@ from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
-from tssa_core.figures import COSTS, EVENTS, frame_figures
-from tssa_core.numeric import Floats, Ints, by_user, pick
+from tssa_core.figures import COSTS, EVENTS, figure_weights, frame_figures
+from tssa_core.numeric import Bools, Floats, Ints, by_user, pick
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
 
@@ -34,7 +34,7 @@ class Genie(Scheme):
         grid = radio.site.reference
         best, gain = scoring.best_beams(radio.channel_rows, grid)
         with np.errstate(divide="ignore"):
-            user = pair(np.log(gain))
+            user = pair(np.where(radio.channel.on_track[:, None], np.log(gain), np.nan))
         beam = pick(best, user)
         return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam])
 
@@ -42,6 +42,7 @@ class Genie(Scheme):
 @dataclass(frozen=True)
 class Batch:
     rate: Floats  # [B, K]
+    on_track: Bools  # [B, K]
     served_loss_db: Floats  # the beam losses of all the users who were served
     figures: dict[str, Floats]  # each [B], and NaN or left out where a frame has none
     weights: dict[str, Ints]  # [B]: for a figure that is a mean over some users, how many they are
@@ -75,12 +76,13 @@ class Engine:
         scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, carrier.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
         served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
-        loss_db = scores.beam_loss_db
-        figures = frame_figures(scenario, scores.rate, loss_db, served, carrier.spent, handovers)
+        loss_db, on_track = scores.beam_loss_db, radio.channel.on_track
+        figures = frame_figures(scenario, scores.rate, loss_db, served, on_track, carrier.spent, handovers)
         for name, events in zip(EVENTS, scores.misaligned or (), strict=False):
             figures[name] = np.where(carrier.picked, events, np.nan)
         if isinstance(scheme, Genie):
             # It is no protocol, so its bits mean nothing.
             figures = {name: values for name, values in figures.items() if name not in COSTS}
-        weights = {"top1": served.sum(axis=1), "mean_beam_loss_db": np.isfinite(loss_db).sum(axis=1)}
-        return Batch(scores.rate, loss_db[served], figures, weights, stay)
+        there = on_track.sum(axis=1) if scenario.tracks else None
+        weights = figure_weights(served.sum(axis=1), np.isfinite(loss_db).sum(axis=1), there)
+        return Batch(scores.rate, on_track, loss_db[served], figures, weights, stay)

@@ -71,6 +71,11 @@ class Sample:
         return self._drawn()["los"]
 
     @property
+    def on_track(self) -> Bools:
+        """[F, K]: whether each user is within its track. Without tracks, all are."""
+        return self._drawn()["on_track"]
+
+    @property
     def rru_xy_m(self) -> Floats | None:
         """[F, N, 2], or None if the channel data has no positions."""
         return self._drawn().get("rru_xy_m")
@@ -130,7 +135,12 @@ class Sample:
         for part in self._parts():
             channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
             places = {"rru_xy_m": channel.scene.rru_xy_m, "user_xy_m": channel.scene.user_xy_m}
-            found = {"channel": channel.rows.conj(), "los": channel.lines_of_sight()[0], **places}
+            found = {
+                "channel": channel.rows.conj(),
+                "los": channel.lines_of_sight()[0],
+                "on_track": channel.on_track,
+                **places,
+            }
             for name, values in found.items():
                 if values is not None:
                     if name not in arrays:

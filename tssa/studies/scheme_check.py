@@ -75,6 +75,9 @@ def check_scheme(
         "fewer users than RRUs": lambda: _both_ways(given, users=max(1, rrus // 2), user_positions_m=None),
         "in another process": lambda: _travelled(cell),
     }
+    if cell.scenario.tracks:
+        # They fix the number of users.
+        del trials["more users than RRUs"], trials["fewer users than RRUs"]
     problems = {}
     with threadpool_limits(1, "blas"):
         for name, trial in trials.items():

@@ -35,7 +35,7 @@ class Shortcut(Carrier):
     async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
         config = self._config
         plan = self._config.stages[stage]
-        amplitude = self._radio.scan(stage, sweeps.beams(self._array), sweeps.power_mw)
+        amplitude = self._radio.scan(stage, self._array.realised(sweeps.beams(self._array)), sweeps.power_mw)
         if self._iq:
             heard = [self._hear(stage, nodes.user_name(k), amplitude[:, :, k]) for k in range(config.users)]
             correlations = np.stack([each.swapaxes(1, 2) for each in heard], axis=2)
@@ -45,6 +45,9 @@ class Shortcut(Carrier):
         if stage == len(config.stages) - 1 and plan.report in PICKING:
             self.picks, self.picked = measured.index, sweeps.sent
         lost, sent = self._losses("beam_report", plan.name)
+        # A user who is off its track hears nothing, and so reports nothing.
+        on_track = self._radio.channel.on_track
+        lost, sent = lost | ~on_track, np.where(on_track, sent, 0)
         reports_sent = np.where(sweeps.sent, sent.sum(axis=1), 0)
         self.spent.feedback_bits += reports_sent * config.rrus * link_bits(plan)
         return replace(measured, index=np.where(lost[:, None], -1, measured.index))
@@ -53,7 +56,8 @@ class Shortcut(Carrier):
         config = self._config
         stage = len(self._config.stages)
         paired = serving.user >= 0
-        effective = self._radio.effective_channel(serving.beams(self._array, self.codebooks[-1]) * paired[..., None])
+        beams = self._array.realised(serving.beams(self._array, self.codebooks[-1]))
+        effective = self._radio.effective_channel(beams * paired[..., None])
         grant_lost, _ = self._losses("uplink_grant", "uplink")
         sending = paired & ~np.take_along_axis(grant_lost, serving.user, axis=1)
         # [B, RRU, pilot]: pilot p comes from RRU p's user.

@@ -39,7 +39,7 @@ class StaySums:
             weight = batch.weights.get(name, 1)
             self.figures[name][:size, 0] += np.where(known, values * weight, 0)
             self.figures[name][:size, 1] += np.where(known, weight, 0)
-        for name, values in (("rate_cdf", batch.rate), ("beam_loss_cdf", batch.served_loss_db)):
+        for name, values in (("rate_cdf", batch.rate[batch.on_track]), ("beam_loss_cdf", batch.served_loss_db)):
             self.counts[name] = added(self.counts[name], DISTRIBUTIONS[name].counts(values))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from channel_emulator.propagation.rays import SHOWN_CLUSTERS
 from tssa_core import nodes, wire
 from tssa_core.links import checks
 from tssa_core.links.records import BULK_FIELDS
@@ -50,13 +51,16 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
     links = rrus * users
     # The positions, the zeniths and the scans' picks are each either whole or left out.
     coordinates = 2 if truth.rru_xy_m else 0
-    scans = len(view.scans) if any(map(view.played, view.scans)) else 0
+    # A scan leaves no record if no RRU is given any power, and no user is on its track.
+    unseen_scans = bool(view.score.off_track and truth.noiseless_index)
+    scans = len(view.scans) if unseen_scans or any(map(view.played, view.scans)) else 0
     lengths = {
         **dict.fromkeys(("los", "blocked", "best_azimuth_rad", "best_gain"), links),
         "rru_xy_m": coordinates * rrus,
         "user_xy_m": coordinates * users,
         "rotation_rad": rrus,
         "best_zenith_rad": links if truth.best_zenith_rad else 0,
+        "clusters": 3 * SHOWN_CLUSTERS * links if truth.clusters else 0,
         "noiseless_index": scans * links,
     }
     for name, length in lengths.items():

@@ -17,10 +17,12 @@ def story(view: FrameView, user: int) -> Iterator[str]:
     name = nodes.user_name(user)
     rru = _rru_of(view, user)
     yield f"{name} in frame {view.number}"
-    if name in view.request.absent:
-        yield from ("  It was absent.", "")
+    if away := _why_away(view, user):
+        yield from (f"  {away}", "")
         return
     yield from _truth(view, user, rru)
+    if rru is not None:
+        yield from _clusters(view, user, rru)
     for stage in filter(view.played, view.scans):
         yield from _scan(view, stage, user, rru)
     involved = {name, *([] if rru is None else [nodes.rru_name(rru)])}
@@ -32,6 +34,12 @@ def story(view: FrameView, user: int) -> Iterator[str]:
     yield from ("", "Outcome")
     yield from (f"  {line}" for line in outcome(view, user))
     yield ""
+
+
+def _why_away(view: FrameView, user: int) -> str | None:
+    if nodes.user_name(user) in view.request.absent:
+        return "It was absent."
+    return "It was outside its track." if user in view.score.off_track else None
 
 
 def _label(index: int, serving: int | None) -> str:
@@ -49,6 +57,15 @@ def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
             path = "LOS blocked"
         link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
         yield f"{_label(rru, serving)}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
+
+
+def _clusters(view: FrameView, user: int, rru: int) -> Iterator[str]:
+    if clusters := view.clusters(rru, user):
+        yield from ("", f"The strongest clusters of its link, as they leave rru-{rru} (before any downtilt)")
+        yield f"  {'azimuth':>8}{'zenith':>9}{'share of the power':>21}"
+        rotation_rad = view.score.truth.rotation_rad[rru]
+        for azimuth_rad, zenith_rad, share in clusters:
+            yield f"  {degrees(azimuth_rad - rotation_rad):>8}{degrees(zenith_rad):>9}{share:>21.1%}"
 
 
 def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterator[str]:
@@ -88,8 +105,8 @@ def _rru_of(view: FrameView, user: int) -> int | None:
 
 def outcome(view: FrameView, user: int) -> Iterator[str]:
     """In sentences: which RRU and which beam the user got, against the best ones, and its rate."""
-    if nodes.user_name(user) in view.request.absent:
-        yield "It was absent."
+    if away := _why_away(view, user):
+        yield away
         return
     rru = _rru_of(view, user)
     rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."

@@ -131,7 +131,7 @@ class Server:
 
     async def _page(self, _request: web.Request) -> web.Response:
         try:
-            data = about(self._feed.scenario, self._feed.trace().array)
+            data = about(self._feed.folder, self._feed.scenario, self._feed.trace().array)
         except InputError:
             return web.Response(text="The cell is starting ...\n", headers=_HEADERS | {"Refresh": "1"})
         timing = ("kind", "frame", "from_frame")

@@ -145,8 +145,10 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             or _power(request.stream_power_mw, config)
         )
     if packet.HasField("score"):
-        return bad_list("rate", score.rate[:], users, 1e3) or bad_list(
-            "beam_loss_db", score.beam_loss_db[:], users, math.inf, -math.inf
+        return (
+            bad_list("rate", score.rate[:], users, 1e3)
+            or bad_list("beam_loss_db", score.beam_loss_db[:], users, math.inf, -math.inf)
+            or bad_list("off_track", score.off_track[:], len(set(score.off_track)), users - 1)
         )
     return None
 

@@ -27,6 +27,7 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         bad_number("the node's index", index_of(node), 0, seats - 1),
         bad_number("rrus", config.rrus, 1, 128),
         bad_number("antennas", config.antennas, 2, 1024),
+        bad_number("phase_bits", config.phase_bits, 0, 16),
         bad_number("pilot_length", config.pilot_length, config.rrus, 65_536),
     ]
     for stage in config.stages:

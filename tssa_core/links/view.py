@@ -103,11 +103,19 @@ class FrameView:
             self._truths[field] = values.reshape(-1, self.config.rrus, self.config.users)
         return self._truths[field] if field == "noiseless_index" else self._truths[field][0]
 
+    def clusters(self, rru: int, user: int) -> list[list[float]]:
+        """A link's strongest: for each, its azimuth on the map, its zenith, and its share of the power."""
+        values = self.score.truth.clusters
+        size = len(values) // (self.config.rrus * self.config.users)
+        first = (rru * self.config.users + user) * size
+        return [cluster for cluster in np.reshape(values[first : first + size], (-1, 3)).tolist() if cluster[2] > 0]
+
     def plan(self, stage: str) -> StageConfig:
         return self.config.stages[self.stages.index(stage)]
 
     def played(self, stage: str) -> bool:
-        return bool(self.copies(stage, "downlink_samples"))
+        # With every user off its track, only the commands show it.
+        return bool(self.copies(stage, "downlink_samples") or self.copies(stage, "scan_command"))
 
     def step_azimuths(self, stage: str, rru: int) -> Floats | None:
         """Where each step of an RRU's scan was to point, if it had a command for a sector."""

@@ -60,13 +60,29 @@ class ArraySettings(Settings):
         return self
 
 
+def _noise_dbm(data: dict[str, Any]) -> float:
+    """The paper's, or thermal noise over the band with the receiver's noise figure on top."""
+    if data["noise_figure_db"] is None:
+        return -88.0
+    return float(-174 + 10 * math.log10(data["bandwidth_mhz"] * 1e6) + data["noise_figure_db"])
+
+
 class RadioSettings(ArraySettings):
     beam_steps: Integer = Field(default_factory=lambda data: data["antennas"], ge=2, le=4096)
     pilot_length: Integer = Field(1024, ge=1, le=65_536)
     power_dbm: Number = Field(30.0, ge=-60, le=90)
-    noise_dbm: Number = Field(-88.0, ge=-180, le=30)
     bandwidth_mhz: Number = Field(100.0, gt=0, le=100_000)
+    noise_figure_db: Number | None = Field(None, ge=0, le=100)
+    noise_dbm: Number = Field(default_factory=_noise_dbm, ge=-180, le=30, validate_default=True)
+    phase_bits: Integer | None = Field(None, ge=1, le=16)
+    max_rate: Number | None = Field(None, gt=0, le=100)
     precoder: Annotated[Literal["zf", "rzf"], BeforeValidator(lower_case)] = "zf"
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        if self.noise_figure_db is not None and "noise_dbm" in self.model_fields_set:
+            raise ValueError("noise_figure_db sets the noise, so leave noise_dbm out")
+        return self
 
     @property
     def power_mw(self) -> float:

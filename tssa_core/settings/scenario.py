@@ -1,20 +1,20 @@
 """A whole scenario: every group of settings under flat keys, and what needs several groups to check or to work out."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from tssa_core import nodes
 from tssa_core.settings.faults import DeadElements
 from tssa_core.settings.fields import Number
 from tssa_core.settings.groups import FaultSettings, FigureSettings, RadioSettings, RunSettings, SchemeSettings
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.site import AKDENIZ_KEYS, Propagation
 
 SCENARIO_FORMAT = 1
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
-    "speed_mps", "path_loss",
+    "speed_mps", "path_loss", "tracks", "phase_bits",
 )  # fmt: skip
 
 
@@ -42,6 +42,14 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, RadioSettings, Pro
             if isinstance(fault, DeadElements) and max(fault.elements) >= self.antennas:
                 raise ValueError(f"faults.{position}: elements run from 0 to {self.antennas - 1}")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_what_follows_from_the_rest(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Such keys would be refused if the scenario were read again."""
+        implied = set() if self.path_loss == "akdeniz" else set(AKDENIZ_KEYS)
+        if self.noise_figure_db is not None:
+            implied.add("noise_dbm")
+        return {key: value for key, value in dump(self).items() if key not in implied}
 
     @property
     def frame_values(self) -> int:

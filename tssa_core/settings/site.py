@@ -7,8 +7,6 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
@@ -16,9 +14,9 @@ from tssa_core import nodes
 from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
-MAX_RRUS = 128
+MAX_RRUS, MAX_USERS = 128, 1024
 _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5), "inh": (3.0, 1.0)}
-_AKDENIZ_KEYS = {"los_range_m"} | {
+AKDENIZ_KEYS = {"los_range_m"} | {
     f"{link}_{key}" for link in ("los", "nlos") for key in ("intercept_db", "exponent", "shadowing_db")
 }
 _Position = Annotated[list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min_length=2, max_length=2)]
@@ -73,12 +71,12 @@ class Layout(Settings):
     """Where the nodes are."""
 
     rru_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=MAX_RRUS)
-    user_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=1024)
+    user_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=MAX_USERS)
     rru_rotations_deg: list[Annotated[Number, Field(ge=-360, le=360)]] | None = None
     rru_downtilt_deg: _Tilts = Field([0.0])
     rrus: Integer = Field(default_factory=lambda data: len(data["rru_positions_m"] or ()) or 8, ge=1, le=MAX_RRUS)
     users: Integer = Field(
-        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"], ge=1, le=1024
+        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"], ge=1, le=MAX_USERS
     )
     channels: str | None = None
     rru_nodes: RruNodes = None
@@ -86,6 +84,7 @@ class Layout(Settings):
     sweeps: Annotated[list[str], Field(min_length=1, max_length=64), BeforeValidator(_as_list)] | None = None
     sweeps_unit: Annotated[Literal["dbm", "db", "linear"] | None, BeforeValidator(lower_case)] = None
     sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_a_view)] | None = None
+    tracks: str | None = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
     dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=MAX_STAY)
@@ -106,9 +105,13 @@ class Layout(Settings):
             raise ValueError("speed_mps is for the statistical model; in channel data, the time steps move the users")
         if self.speed_mps and any(math.hypot(*xy) > self.cell_radius_m for xy in self.user_positions_m or ()):
             raise ValueError(f"users who move must start within cell_radius_m = {self.cell_radius_m:g} of the origin")
-        for key in ("rru_nodes", "user_nodes"):
-            if getattr(self, key) and not self.channels:
-                raise ValueError(f"{key} chooses among the nodes of channel data, and channels is not set")
+        for key in ("channels", "user_positions_m", "speed_mps") if self.tracks else ():
+            if getattr(self, key):
+                raise ValueError(f"{key} cannot go with tracks, which say where the users are")
+        if self.rru_nodes and not self.channels:
+            raise ValueError("rru_nodes chooses among the nodes of channel data, and channels is not set")
+        if self.user_nodes and not (self.channels or self.tracks):
+            raise ValueError("user_nodes chooses among the users of channel data or tracks, and neither is set")
         for key in ("sweeps_unit", "sweeps_azimuths_deg"):
             if getattr(self, key) and not self.sweeps:
                 raise ValueError(f"{key} describes a recording, and sweeps is not set")
@@ -117,7 +120,11 @@ class Layout(Settings):
     @property
     def data_key(self) -> str | None:
         """The key that names the files on which the channel rests, if there is one."""
-        return next((key for key in ("channels", "sweeps") if getattr(self, key)), None)
+        return next((key for key in ("channels", "sweeps", "tracks") if getattr(self, key)), None)
+
+    @property
+    def moving(self) -> bool:
+        return bool(self.speed_mps or self.tracks)
 
     @property
     def leaves(self) -> list[str]:
@@ -128,6 +135,7 @@ class Propagation(Layout):
     """The statistical channel."""
 
     path_loss: Annotated[Literal["akdeniz", "umi", "uma", "inh"], BeforeValidator(lower_case)] = "akdeniz"
+    multipath: Annotated[Literal["simple", "clusters"], BeforeValidator(lower_case)] = "simple"
     rru_height_m: Number = Field(default_factory=lambda data: _USUAL_HEIGHTS_M[data["path_loss"]][0], ge=0, le=1e5)
     user_height_m: Number = Field(default_factory=lambda data: _USUAL_HEIGHTS_M[data["path_loss"]][1], ge=0, le=1e5)
     carrier_ghz: Number = Field(28.0, ge=0.5, le=1000)
@@ -146,9 +154,13 @@ class Propagation(Layout):
         preset = self.path_loss
         if self.channels and (preset != "akdeniz" or self.rru_height_m or self.user_height_m):
             raise ValueError("path_loss and heights are for the statistical model; channel data has its own")
+        if self.multipath == "clusters" and preset == "akdeniz":
+            raise ValueError("multipath = 'clusters' needs one of the presets 'umi', 'uma' and 'inh' as path_loss")
+        if self.multipath == "clusters" and self.nlos_paths != Propagation.model_fields["nlos_paths"].default:
+            raise ValueError("nlos_paths is for multipath = 'simple'; the standard fixes the number of clusters")
         if preset == "akdeniz":
             return self
-        if foreign := sorted(self.model_fields_set & _AKDENIZ_KEYS):
+        if foreign := sorted(self.model_fields_set & AKDENIZ_KEYS):
             raise ValueError(f"{', '.join(foreign)}: only for path_loss = 'akdeniz'; '{preset}' brings its own values")
         if self.carrier_ghz > 100:
             raise ValueError(f"path_loss = '{preset}' holds up to carrier_ghz = 100")
@@ -162,12 +174,6 @@ class Propagation(Layout):
     @property
     def wave_values(self) -> int:
         """About how many complex numbers the fields of one stay take."""
-        fields = self.rrus * self.users * (3 + self.nlos_paths) if self.speed_mps else 0
+        fields = self.rrus * self.users * (3 + self.nlos_paths) if self.moving else 0
         # A field has 24 waves, each of which takes the room of about three complex numbers.
         return fields * 24 * 3
-
-    @model_serializer(mode="wrap")
-    def _without_the_other_model(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {
-            key: value for key, value in dump(self).items() if self.path_loss == "akdeniz" or key not in _AKDENIZ_KEYS
-        }

@@ -120,6 +120,7 @@ class Score(_message.Message):
     MISALIGNED_STRICT_FIELD_NUMBER: _builtins.int
     RADIO_FAULTS_FIELD_NUMBER: _builtins.int
     TRUTH_FIELD_NUMBER: _builtins.int
+    OFF_TRACK_FIELD_NUMBER: _builtins.int
     misaligned: _builtins.bool
     """Whether some user was misaligned with every RRU, near-ties counting as aligned. Unset for a scheme that
     does not pick from a scanned codebook.
@@ -144,6 +145,10 @@ class Score(_message.Message):
     def truth(self) -> Global___Truth:
         """Unset when tracing is off."""
 
+    @_builtins.property
+    def off_track(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Revision 2: the users who are outside their tracks. They get Silence in place of samples, and count in no figure."""
+
     def __init__(
         self,
         *,
@@ -153,10 +158,11 @@ class Score(_message.Message):
         misaligned_strict: _builtins.bool | None = ...,
         radio_faults: _abc.Iterable[_builtins.str] | None = ...,
         truth: Global___Truth | None = ...,
+        off_track: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "truth", b"truth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "off_track", b"off_track", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__misaligned: _TypeAlias = _typing.Literal["misaligned"]  # noqa: Y015
     _WhichOneofArgType__misaligned: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned"]  # noqa: Y015
@@ -184,6 +190,7 @@ class Truth(_message.Message):
     BEST_GAIN_FIELD_NUMBER: _builtins.int
     NOISELESS_INDEX_FIELD_NUMBER: _builtins.int
     BEST_ZENITH_RAD_FIELD_NUMBER: _builtins.int
+    CLUSTERS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def rru_xy_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """x and y of each RRU in turn; empty if the channel data has no positions."""
@@ -222,6 +229,12 @@ class Truth(_message.Message):
     def best_zenith_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For each link, the zenith of the best reference beam; empty for an array that steers in azimuth alone."""
 
+    @_builtins.property
+    def clusters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Revision 2, with clusters: [rrus, users, 6, 3] for each link's six strongest. They are its azimuth of departure on
+        the map, its zenith of departure, and its share of the link's power. A line of sight has a share of its own.
+        """
+
     def __init__(
         self,
         *,
@@ -234,10 +247,11 @@ class Truth(_message.Message):
         best_gain: _abc.Iterable[_builtins.float] | None = ...,
         noiseless_index: _abc.Iterable[_builtins.int] | None = ...,
         best_zenith_rad: _abc.Iterable[_builtins.float] | None = ...,
+        clusters: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "los", b"los", "noiseless_index", b"noiseless_index", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_xy_m", b"user_xy_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_xy_m", b"user_xy_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

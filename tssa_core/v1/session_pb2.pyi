@@ -183,6 +183,7 @@ class CellConfig(_message.Message):
     CENTRAL_FIELD_NUMBER: _builtins.int
     NOISE_MW_FIELD_NUMBER: _builtins.int
     ARRAY_FIELD_NUMBER: _builtins.int
+    PHASE_BITS_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -199,6 +200,10 @@ class CellConfig(_message.Message):
     """Whether all arrays stand at the cell's centre, sharing one channel to each user."""
     noise_mw: _builtins.float
     """σ², the noise in one sample. A receiver knows its own."""
+    phase_bits: _builtins.int
+    """Revision 2: an RRU rounds the phase of each weight that it sends to the nearest multiple of 2π / 2^phase_bits,
+    and keeps its magnitude. 0 means exact phases.
+    """
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list; the uplink is the stage after the last scan.
@@ -222,10 +227,11 @@ class CellConfig(_message.Message):
         central: _builtins.bool = ...,
         noise_mw: _builtins.float = ...,
         array: Global___ArrayConfig | None = ...,
+        phase_bits: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "central", b"central", "noise_mw", b"noise_mw", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "central", b"central", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

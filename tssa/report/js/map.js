@@ -23,6 +23,7 @@ import { drawNames } from "./labels.js";
 // With more nodes than this, they are drawn small, and only the selected one is named.
 const CROWDED_FROM = 41;
 const RRU_COLOUR = "#1d2733";
+const CLUSTER_COLOUR = "#882255";
 
 // The ranges of x and y in metres. Drawing another frame must not move the map, so they only grow.
 const cellEdges = cell.cell_radius_m ? [-cell.cell_radius_m, cell.cell_radius_m] : [];
@@ -85,6 +86,17 @@ function drawBeams({ svg, pixel, height, crowded }, frame, chosenUser) {
   });
 }
 
+// A spoke for each strong cluster of the chosen user's link, as long as its amplitude.
+function drawClusters({ svg, pixel, height }, frame, chosenUser) {
+  const user = frame.users[chosenUser];
+  if (!user) return;
+  const from = pixel(frame.rru_xy[user.heard_from]);
+  for (const [azimuthDeg, share] of user.links[user.heard_from].clusters) {
+    const spoke = polyline([from, towards(from, azimuthDeg, (Math.sqrt(share) * height) / 2)]);
+    stroke(svg, spoke, CLUSTER_COLOUR, 2, { class: "cluster" });
+  }
+}
+
 function drawRru({ group, x, y, size }, rotationDeg) {
   if (cell.facing_deg === null) {
     shape(group, "rect", { x: x - size, y: y - size, width: 2 * size, height: 2 * size, rx: 2, fill: RRU_COLOUR });
@@ -118,6 +130,7 @@ function drawNodes({ svg, pixel, width, height, crowded }, frame, selected) {
     place(`rru-${rru}`, metres, (node) => drawRru(node, frame.rotation_deg[rru]));
   });
   frame.user_xy.forEach((metres, user) => {
+    if (frame.off_track.includes(user)) return;
     const fill = frame.rru[user] === null ? GREY : GREEN;
     place(`user-${user}`, metres, ({ group, x, y }) => shape(group, "circle", { cx: x, cy: y, r: size, fill }));
   });
@@ -134,14 +147,17 @@ export function drawMap(target, frame, chosenUser, history, selected) {
   }
   const stayOf = (moment) => Math.floor(moment.frame / cell.dwell_frames);
   const moments = history.filter((moment) => stayOf(moment) === stayOf(frame));
-  const places = [...frame.rru_xy, ...frame.user_xy, ...moments.flatMap((moment) => moment.user_xy)];
+  const passed = moments.flatMap((moment) => moment.user_xy);
+  const places = [...frame.rru_xy, ...frame.user_xy, ...passed, ...cell.tracks.flat()];
   const map = { ...newMap(target, places), crowded: cell.rrus + cell.users >= CROWDED_FROM };
+  for (const track of cell.tracks) stroke(map.svg, polyline(track.map(map.pixel)), LINE, 1.5, { class: "track" });
   for (const user of frame.user_xy.keys()) {
     const trail = polyline(moments.map((moment) => map.pixel(moment.user_xy[user])));
     stroke(map.svg, trail, TRAIL, user === chosenUser ? 4 : 2.5, { class: "trail" });
   }
   drawLinks(map, frame, chosenUser);
   drawBeams(map, frame, chosenUser);
+  drawClusters(map, frame, chosenUser);
   drawNodes(map, frame, selected);
 }
 
@@ -157,6 +173,7 @@ export function drawKey(target) {
     ["┄ blocked", RED],
     ["━ path", TRAIL],
   ];
+  if (cell.has_clusters) entries.push(["─ its link's clusters", CLUSTER_COLOUR]);
   for (const [text, colour] of entries) {
     add(target, "span", text).style.color = colour;
     target.append(" ");

@@ -27,10 +27,12 @@ KINDS: dict[str, Callable[[int, ArrayConfig], Array]] = {
 
 def array_of(config: CellConfig) -> Array:
     """The RRUs' array. Equal settings give the same object, so what is cached for it is shared."""
-    return _build(config.antennas, config.array.SerializeToString())
+    return _build(config.antennas, config.array.SerializeToString(), config.phase_bits)
 
 
 @lru_cache(maxsize=8)
-def _build(antennas: int, description: bytes) -> Array:
+def _build(antennas: int, description: bytes, phase_bits: int) -> Array:
     given = ArrayConfig.FromString(description)
-    return KINDS[given.kind or "uca"](antennas, given)
+    array = KINDS[given.kind or "uca"](antennas, given)
+    array.phase_bits = phase_bits or None
+    return array

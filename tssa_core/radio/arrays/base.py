@@ -1,6 +1,7 @@
 """What every antenna array offers.
 
 An array is described in its own frame: azimuth runs counter-clockwise from its boresight +x, and zenith runs down
+from tssa_core.numeric import phasor
 from +z, so π/2 is horizontal. Its field of view is the range of azimuths that it serves, and a tile is one part of
 that view, when it is cut into equal columns and rows.
 """
@@ -14,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssa_core.numeric import Complexes, Floats, Ints, blocks, pick
+from tssa_core.numeric import Complexes, Floats, Ints, blocks, phasor, pick
 from tssa_core.radio.arrays.wide import covering_beam, square
 
 Angles: TypeAlias = tuple[Floats, Floats]
@@ -63,6 +64,8 @@ class Array(abc.ABC):
     zenith_rad = math.pi / 2
     # Whether it is the radio of a recording, which has fixed beams in place of elements.
     switched = False
+    # The bits of its phase shifters, or None if they are exact.
+    phase_bits: int | None = None
 
     @abc.abstractmethod
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
@@ -85,6 +88,14 @@ class Array(abc.ABC):
             azimuth, zenith = np.broadcast_arrays(azimuth, np.asarray(zenith_rad, np.float32))
         flat = self._response(azimuth.ravel(), None if zenith is None else zenith.ravel(), gains)
         return flat.reshape(*azimuth.shape, self.antennas)
+
+    def sum_of_rays(self, gain: Complexes, ahead: Floats, left: Floats, up: Floats) -> Complexes:
+        """Σ_l gain_l · a(direction_l). Gains [n, U, L] and unit directions, as x, y and z [n, L], give [n, U, M]."""
+        return np.asarray(gain @ self.response(*angles_of(ahead, left, up)))
+
+    def realised(self, weights: Complexes) -> Complexes:
+        """What the phase shifters make of these weights."""
+        return weights if self.phase_bits is None else rounded_phases(weights, self.phase_bits)
 
     @property
     def two_axes(self) -> bool:
@@ -174,6 +185,16 @@ class Array(abc.ABC):
     def reference(self, beams: int) -> Grid:
         """Where a link's best beam is sought. Only a circular array takes the number of `beams` as given."""
         return self.grid(*self.lattice(*self.fine_shape(REFERENCE_FINENESS)))
+
+
+def angles_of(ahead: Floats, left: Floats, up: Floats) -> Angles:
+    """The azimuth and the zenith of unit directions with these x, y and z."""
+    return np.arctan2(left, ahead), np.arccos(np.clip(up, -1, 1))
+
+
+def rounded_phases(weights: Complexes, bits: int) -> Complexes:
+    step_rad = 2 * np.pi / 2**bits
+    return phasor(np.round(np.angle(weights) / step_rad) * step_rad, np.abs(weights))
 
 
 def sector_azimuths(centre_rad: ArrayLike, half_range_rad: ArrayLike, steps: int) -> Floats:

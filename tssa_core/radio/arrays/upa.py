@@ -30,6 +30,19 @@ class Upa(Array):
         gain = sector_gain(azimuth_rad, zenith_rad) if gains and self._sectored else None
         return (_line(self._rows, up, gain)[:, None] * _line(self._columns, along)).reshape(self.antennas, -1).T
 
+    def sum_of_rays(self, gain: Complexes, ahead: Floats, left: Floats, up: Floats) -> Complexes:
+        """The response is a column times a row, so the sum is a product of [U · R, L] and [L, Q] for each link."""
+        element = None
+        if self._sectored:
+            # The element is symmetric, so the azimuth's sign does not matter.
+            level = np.sqrt(ahead * ahead + left * left + np.float32(1e-30))
+            element = sector_gain(_quick_arccos(ahead / level), _quick_arccos(up))
+        along = line_of(self._columns, left, element)
+        # [U, R, n, L]
+        columns = gain.swapaxes(0, 1)[:, None] * line_of(self._rows, up, None)
+        rows = columns.reshape(-1, *up.shape).swapaxes(0, 1)
+        return np.asarray(rows @ along.transpose(1, 2, 0)).reshape(*gain.shape[:2], self.antennas)
+
     def direction(self, across: Floats, down: Floats) -> Angles:
         """A panel's beams are evenly spaced in the direction cosines along y and z, which fill a disc.
 
@@ -92,3 +105,25 @@ def _line(count: int, cosine: Floats, magnitude: Floats | None = None) -> Comple
     """[count, n]: a centred line of elements λ/2 apart, for direction cosines [n] along it."""
     places = np.pi * (np.arange(count, dtype=np.float32) - (count - 1) / 2)
     return phasor(places[:, None] * cosine, magnitude)
+
+
+def line_of(count: int, cosine: Floats, factor: Complexes | Floats | None) -> Complexes:
+    """[count, ...]: the same for cosines of any shape, times a factor. It is faster, and rounds a little more.
+
+    Each element is the one before it times a common step, so that only two phasors need a sine and a cosine.
+    """
+    line = np.empty((count, *cosine.shape), np.complex64)
+    phasor(cosine * (-math.pi * (count - 1) / 2), out=line[0])
+    if factor is not None:
+        line[0] *= factor
+    step = phasor(cosine * math.pi)
+    for element in range(1, count):
+        np.multiply(line[element - 1], step, out=line[element])
+    return line
+
+
+def _quick_arccos(cosine: Floats) -> Floats:
+    """To within 7·10⁻⁵, by formula 4.4.45 of Abramowitz and Stegun. NumPy's own is slow without AVX-512."""
+    x = np.minimum(np.abs(cosine), 1)
+    acute = np.sqrt(1 - x) * (1.5707288 + x * (-0.2121144 + x * (0.0742610 - 0.0187293 * x)))
+    return np.asarray(math.pi / 2 - np.copysign(math.pi / 2 - acute, cosine))

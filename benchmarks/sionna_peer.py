@@ -1,0 +1,45 @@
+"""Sionna's TR 38.901 model, set up as one of our sites. It needs: pip install sionna-no-rt"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sionna.phy.channel import tr38901
+
+import tssa
+from tssa_core.numeric import Complexes
+from tssa_core.settings.scenario import Scenario
+
+
+def model_of(scenario: Scenario) -> Any:
+    carrier_hz = scenario.carrier_ghz * 1e9
+    rows = scenario.array_rows or 1
+    pattern = "38.901" if scenario.element == "3gpp" else "omni"
+    panel = tr38901.PanelArray(rows, scenario.antennas // rows, "single", "V", pattern, carrier_hz)
+    user = tr38901.PanelArray(1, 1, "single", "V", "omni", carrier_hz)
+    ends = {"carrier_frequency": carrier_hz, "ut_array": user, "bs_array": panel, "direction": "downlink"}
+    if scenario.path_loss == "inh":
+        return tr38901.InH(**ends, indoor_scenario="open")
+    return (tr38901.UMi if scenario.path_loss == "umi" else tr38901.UMa)(**ends, o2i_model="low")
+
+
+def place(model: Any, truth: tssa.Sample, los: bool | str = "random") -> None:
+    """Puts Sionna's nodes where the sample's are, and draws their large-scale parameters."""
+    scenario = truth.settings
+
+    def raised(xy_m: Any, height_m: float) -> Any:
+        return torch.tensor(np.insert(xy_m, 2, height_m, axis=-1), dtype=torch.float32)
+
+    users, rrus = raised(truth.user_xy_m, scenario.user_height_m), raised(truth.rru_xy_m, scenario.rru_height_m)
+    mounting = torch.zeros_like(rrus)
+    mounting[..., 0] = torch.tensor(truth.rotation_rad)
+    mounting[..., 1] = torch.tensor(np.radians(scenario.rru_downtilt_deg))
+    indoor = torch.full(users.shape[:2], scenario.path_loss == "inh")
+    model.set_topology(users, rrus, 0 * users, mounting, 0 * users, indoor, los)
+
+
+def in_our_order(gains: Any, scenario: Scenario) -> Complexes:
+    """h, [frames, N, K, M], at the carrier. Sionna counts the elements down each column first, from the top."""
+    by_column = gains.sum(dim=5)[:, :, 0, :, :, 0].numpy().swapaxes(1, 2)
+    panels = by_column.reshape(*by_column.shape[:3], -1, scenario.array_rows or 1)[..., ::-1].swapaxes(-1, -2)
+    return np.asarray(panels.reshape(by_column.shape))

@@ -1,0 +1,70 @@
+"""Where the nodes of the statistical model are in a batch of frames, and what each link loses on average."""
+
+from functools import cached_property
+
+import numpy as np
+
+from channel_emulator.propagation import motion
+from channel_emulator.propagation.path_loss import loss
+from channel_emulator.propagation.tracks import Tracks
+from tssa_core.numeric import Bools, Floats
+from tssa_core.randomness import Draws
+from tssa_core.settings.site import Propagation
+
+
+class Geometry:
+    """A link's values are [B, N, K]. If the arrays are `central`, they stand together, and N is 1 in those."""
+
+    def __init__(self, model: Propagation, draws: Draws, central: bool, tracks: Tracks | None) -> None:
+        rru_xy = np.zeros((1, 2)) if central else rru_positions(model)
+        self.rru_xy_m = np.broadcast_to(rru_xy, (len(draws.frames), model.rrus, 2))
+        # [B, K]: the users who are within their tracks.
+        self.on_track: Bools | None = None
+        if tracks:
+            self.user_xy_m, self.on_track = tracks.places(draws.frames, model.frame_ms)
+            self.start_xy_m = np.broadcast_to(tracks.starts_m, self.user_xy_m.shape)
+        else:
+            self.start_xy_m = user_positions(model, draws.of_stays(model.dwell_frames))
+            self.user_xy_m = motion.places(model, self.start_xy_m, draws) if model.speed_mps else self.start_xy_m
+
+        self._east_m, self._north_m = (self.user_xy_m[:, None, :, axis] - rru_xy[:, None, axis] for axis in (0, 1))
+        self.ground_m = np.sqrt(self._east_m**2 + self._north_m**2)
+        self.rise_m = model.user_height_m - model.rru_height_m
+        self.distance_m = np.sqrt(self.ground_m**2 + self.rise_m**2) if self.rise_m else self.ground_m
+        least_m = model.min_distance_m
+        self.loss = loss(model, np.maximum(self.ground_m, least_m), np.maximum(self.distance_m, least_m))
+
+    @cached_property
+    def azimuth_rad(self) -> Floats:
+        """Of the direct path from the RRU, on the map."""
+        return np.asarray(np.arctan2(self._north_m, self._east_m))
+
+    @cached_property
+    def zenith_rad(self) -> Floats:
+        return np.asarray(np.arctan2(np.maximum(self.ground_m, 1e-30), self.rise_m))
+
+    @cached_property
+    def moved_m(self) -> Floats:
+        """[B, K, 2]: from where each user began."""
+        return self.user_xy_m - self.start_xy_m
+
+    @property
+    def there(self) -> Bools:
+        """The links whose users are within their tracks, in a shape that broadcasts."""
+        return np.array(True) if self.on_track is None else self.on_track[:, None]
+
+
+def rru_positions(model: Propagation) -> Floats:
+    if model.rru_positions_m:
+        return np.array(model.rru_positions_m)
+    azimuth = 2 * np.pi * np.arange(model.rrus) / model.rrus
+    return np.stack([model.ring_radius_m * np.cos(azimuth), model.ring_radius_m * np.sin(azimuth)], axis=-1)
+
+
+def user_positions(model: Propagation, draws: Draws) -> Floats:
+    if model.user_positions_m:
+        return np.broadcast_to(model.user_positions_m, (len(draws.frames), model.users, 2))
+    uniform = draws.uniform("user positions", model.users, 2)
+    radius = model.cell_radius_m * np.sqrt(uniform[..., 0])
+    azimuth = 2 * np.pi * uniform[..., 1]
+    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth)], axis=-1)

@@ -1,0 +1,95 @@
+"""The movement files of ns-2, which ns-3 reads too.
+
+$node_(0) set X_ 12.0                          where a node begins
+$ns_ at 6.0 "$node_(0) setdest 44 48 7"        from then on it heads for that point at 7 m/s, and stops there
+$ns_ at 9.0 "$node_(0) set X_ 3.0"             it jumps
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from channel_emulator.readers.tracks.points import Points
+from tssa_core.text import lines_of
+
+_COMMAND = re.compile(
+    r"""(?:\$ns_\s+at\s+(?P<time>\S+)\s+["{]\s*)?\$node_\((?P<node>[0-9]{1,9})\)\s+"""
+    r"""(?P<verb>setdest|set\s+[xyz]_)\s+(?P<values>[^"};]*)["}]?\s*;?""",
+    re.IGNORECASE,
+)
+# A jump takes this long, since a track has one place at each time.
+_JUMP_S = 1e-6
+
+Point = tuple[float, float, float]  # a time, x and y
+
+
+class _Order(NamedTuple):
+    time_s: float  # −∞ for a node's first place
+    line: int
+    verb: str  # "setdest", or the axis that is set
+    values: list[float]
+
+
+def read(text: str, points: Points) -> None:
+    points.never_absent = True
+    orders: dict[int, list[_Order]] = defaultdict(list)
+    for number, line in enumerate(lines_of(text), 1):
+        command = line.partition("#")[0].strip()
+        # Other lines, such as those for $god_, move nothing.
+        if "$node_" in command.lower():
+            node, order = _parse(command, number, points)
+            orders[node].append(order)
+    for node, its_orders in orders.items():
+        for point in _track(sorted(its_orders), points):
+            points.add(node, *point, its_orders[0].line)
+
+
+def _parse(command: str, line: int, points: Points) -> tuple[int, _Order]:
+    found = _COMMAND.fullmatch(command[:1000])
+    if found:
+        verb = "setdest" if found["verb"].lower() == "setdest" else found["verb"][-2].lower()
+        try:
+            values = list(map(float, found["values"].split()))
+            time_s = float(found["time"] or 0)
+        except ValueError:
+            values, time_s = [], 0.0
+        sound = time_s >= 0 and all(abs(value) < 1e12 for value in (time_s, *values))
+        if sound and len(values) == (3 if verb == "setdest" else 1):
+            is_start = verb != "setdest" and time_s == 0
+            return int(found["node"]), _Order(-math.inf if is_start else time_s, line, verb, values)
+    raise points.error(line, f"{command[:60]!r} is no 'set X_ X', 'set Y_ Y' or 'setdest X Y SPEED' with numbers")
+
+
+def _track(orders: list[_Order], points: Points) -> Iterator[Point]:
+    start = {order.verb: order.values[0] for order in orders if order.time_s == -math.inf}
+    if not {"x", "y"} <= start.keys():
+        raise points.error(orders[0].line, "this node is never given its first place, with set X_ and set Y_")
+    # The node's last known point, and the one at which its present move will end.
+    last = goal = (0.0, start["x"], start["y"])
+    for order in orders:
+        if order.time_s == -math.inf or order.verb == "z":
+            continue
+        if order.time_s > last[0]:
+            yield last
+            if last[0] < goal[0] < order.time_s:
+                yield goal
+            last = _on_the_way(last, goal, order.time_s)
+        if order.verb == "setdest":
+            x_m, y_m, speed_mps = order.values
+            moves = speed_mps > 0 and (x_m, y_m) != last[1:]
+            goal = (last[0] + max(math.dist(last[1:], (x_m, y_m)) / speed_mps, _JUMP_S), x_m, y_m) if moves else last
+            continue
+        if last[0] == order.time_s:
+            yield last
+        x_m, y_m = (order.values[0], last[2]) if order.verb == "x" else (last[1], order.values[0])
+        last = goal = (order.time_s + _JUMP_S, x_m, y_m)
+    yield from (last, goal)
+
+
+def _on_the_way(last: Point, goal: Point, time_s: float) -> Point:
+    if time_s >= goal[0]:
+        return time_s, goal[1], goal[2]
+    share = (time_s - last[0]) / (goal[0] - last[0])
+    return time_s, last[1] + share * (goal[1] - last[1]), last[2] + share * (goal[2] - last[2])

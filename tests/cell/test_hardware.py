@@ -1,0 +1,54 @@
+"""Limits of real hardware that are no faults: phase_bits, noise_figure_db and max_rate."""
+
+import numpy as np
+import pytest
+
+import tssa
+from tests.studies.test_engine import tallies
+from tests.support import SCHEMES, SMALL, cell_of, cli, play, stored_frames
+from tssa.studies.engine import Engine
+
+TWO_BITS = [{"kind": "phase_bits", "bits": 2}]
+
+
+def test_known_phase_bits_radiate_as_the_fault_does_and_degrade_no_frame():
+    known, faulty = play(**SMALL, frames=10, phase_bits=2), play(**SMALL, frames=10, faults=TWO_BITS)
+    assert [frame["rate"] for frame in known] == [frame["rate"] for frame in faulty]
+    assert {frame["status"] for frame in known} == {"ok"} and {frame["status"] for frame in faulty} == {"degraded"}
+
+
+def test_two_bits_cost_the_textbooks_loss():
+    found = tallies(scheme="genie", phase_bits=2, nlos_paths=0, los_range_m=1e9, antennas=64, frames=100)
+    assert found["mean_beam_loss_db"].mean == pytest.approx(-20 * np.log10(np.sinc(1 / 4)), abs=0.08)
+
+
+@pytest.mark.parametrize("scheme", ["compressive", "tssa-plus"])
+def test_a_fit_gains_from_knowing_them(scheme):
+    settings = {"scheme": scheme, "beam_steps": 4, "precoder": "rzf", "frames": 200}
+    known, unknown = tallies(**settings, phase_bits=2), tallies(**settings, faults=TWO_BITS)
+    assert known["beam_outage"].mean < unknown["beam_outage"].mean - 0.1
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_scheme_keeps_its_rules_with_them_and_gives_a_studys_frames(scheme):
+    settings = SMALL | {"scheme": scheme, "phase_bits": 3, "max_rate": 5, "frames": 10}
+    run = tssa.run(embedded=True, **settings)
+    assert cli("trace", "check", run.folder).status == 0
+    batch = Engine(cell_of(**settings), iq=True).play(np.arange(10))
+    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in run.frames()]), abs=5e-3)
+
+
+def test_max_rate_caps_each_user():
+    free, capped = ([frame["rate"] for frame in play(**SMALL, frames=20, **cap)] for cap in ({}, {"max_rate": 3}))
+    assert np.max(free) > 3 and capped == np.minimum(free, 3).tolist()
+
+
+def test_the_noise_figure_sets_the_noise_and_a_run_of_it_repeats():
+    run = tssa.run(**SMALL, frames=3, bandwidth_mhz=400, noise_figure_db=9, embedded=True)
+    noise_dbm = -174 + 10 * np.log10(400e6) + 9
+    assert stored_frames(run) == play(**SMALL, frames=3, bandwidth_mhz=400, noise_dbm=noise_dbm)
+    assert stored_frames(tssa.run(run.folder / "scenario.toml", embedded=True)) == stored_frames(run)
+    with pytest.raises(tssa.InputError, match="leave noise_dbm out"):
+        cell_of(noise_figure_db=9, noise_dbm=-88)
+    with pytest.warns(UserWarning, match="the noise stays at -88 dBm"):
+        cell_of(bandwidth_mhz=400)
