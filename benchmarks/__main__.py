@@ -18,6 +18,7 @@ _QUICK = (
     offline.release,
     offline.sample,
     standard.clusters,
+    standard.phones,
 )
 _LONG = (
     live.large,

@@ -21,7 +21,7 @@ from tssa_core.randomness import Draws
 from tssa_core.recordings.recording import Recording
 
 
-def _study_frame(**settings: Any) -> Callable[[], float]:
+def study_frame(**settings: Any) -> Callable[[], float]:
     prepared = plan({"frames": 1024, **settings}, None, {})[0].cell
     chunks = list(chunks_of([prepared], 0, iq=False))
     return lambda: seconds(lambda: [play_chunk(chunk, None) for chunk in chunks]) / prepared.scenario.frames
@@ -43,10 +43,10 @@ def study() -> None:
         cells |= {
             name: {"scheme": name} for name in ("tssa-plus", "compressive", "tssa-track", "hierarchical", "nr-sweep")
         }
-        trials = [_study_frame(**each) for each in ({}, *cells.values())]
+        trials = [study_frame(**each) for each in ({}, *cells.values())]
         site = prepare(cells["a panel"])
     radio = Radio(Site(site.scenario, site.config, None), Draws(0, np.arange(256)))
-    strongest = radio.channel_rows.diagonal(axis1=1, axis2=2).swapaxes(1, 2).reshape(-1, 32)
+    strongest = radio.channel.later.rows.diagonal(axis1=1, axis2=2).swapaxes(1, 2).reshape(-1, 32)
     noise, search, frame, *others = medians(
         partial(normals_s, 4096),
         lambda: seconds(partial(radio.site.reference.best, strongest)) / 256,
@@ -81,7 +81,7 @@ def _best_gains(site: dict[str, Any]) -> object:
 def sample() -> None:
     """tssa.sample with its best beams, against a genie study on one core"""
     for name, site in (("the paper's cell", {}), ("the street", read_settings(ROOT / "examples/street.toml", {}))):
-        drawn, genie = medians(partial(seconds, partial(_best_gains, site)), _study_frame(scheme="genie", **site))
+        drawn, genie = medians(partial(seconds, partial(_best_gains, site)), study_frame(scheme="genie", **site))
         report(f"{name}: pace / genie's", f"{1024 / drawn:.0f} / {1 / genie:.0f} frames/s", genie * 1024 / drawn)
 
 

@@ -25,6 +25,7 @@ Outgoing = Iterator[tuple[str, Packet]]
 class Emulator:
     def __init__(self, welcome: Welcome) -> None:
         self._config = welcome.config
+        self._uplink_stage = wire.uplink_stage(self._config)
         self._data = data_from_bytes(welcome.path_table) if welcome.path_table else None
         self._take(welcome.scenario_json)
         self._noise = NoiseAhead(self.scenario)
@@ -55,12 +56,12 @@ class Emulator:
         sent = wire.follow(header)
         sent.delay_s = max((transmission.delay_s for transmission in accepted.values()), default=0.0)
         self._await_stage(header.epoch, header.frame, header.stage + 1)
-        scanning = header.stage < len(self._config.stages)
+        scanning = header.stage < self._uplink_stage
         yield from (self._downlink if scanning else self._uplink)(sent, accepted)
         # Nothing waits for these, so they are done while the receivers and the home BS work.
         self._links.write_up()
         if not scanning and self.scenario.trace != "off":
-            self._truth = describe_truth(self._radio, header.stage)
+            self._truth = describe_truth(self._radio, len(self._config.stages))
 
     def _from_home(self, packet: Packet) -> Outgoing:
         if reason := checks.control_defect(packet, self._config):
@@ -83,7 +84,7 @@ class Emulator:
         """Nothing is sent for a scan that a frame leaves out, so the first packet of a later stage shows it."""
         awaited = self._inbox.header
         same_frame = (packet.epoch, packet.frame) == (awaited.epoch, awaited.frame)
-        later_stage = awaited.stage < packet.stage <= len(self._config.stages)
+        later_stage = awaited.stage < packet.stage <= self._uplink_stage
         if same_frame and later_stage and not self._inbox.packets:
             self._await_stage(awaited.epoch, awaited.frame, packet.stage)
 
@@ -93,31 +94,37 @@ class Emulator:
         self._await_stage(epoch, frame, 0)
 
     def _await_stage(self, epoch: int, frame: int, stage: int) -> None:
-        uplink = len(self._config.stages)
-        if stage < uplink:
-            senders = self._rrus
-        elif stage == uplink:
+        if stage > self._uplink_stage:
+            senders = []
+        elif stage == self._uplink_stage or self._site.user_array:
             senders = self._rrus + self._users
         else:
-            senders = []
+            senders = self._rrus
         self._inbox = Inbox(self._links, Packet(epoch=epoch, frame=frame, stage=stage), senders)
 
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config
-        steps = config.stages[header.stage].steps
+        steps = wire.steps_of(config, header.stage)
         weights = np.zeros((1, config.rrus, steps, config.antennas), np.complex64)
         pilots = np.zeros((1, config.rrus, config.pilot_length), np.complex64)
         power_mw = np.zeros((1, config.rrus))
+        user_beams = self._radio.wide_beams(steps)
         for node, packet in accepted.items():
-            rru = nodes.index_of(node)
-            sweep = packet.sweep
-            weights[0, rru] = wire.unpack(sweep.weights, steps, -1)
-            pilots[0, rru] = wire.unpack(sweep.pilot)
-            power_mw[0, rru] = sweep.power_mw
+            index = nodes.index_of(node)
+            if packet.HasField("sweep"):
+                sweep = packet.sweep
+                weights[0, index] = wire.unpack(sweep.weights, steps, -1)
+                pilots[0, index] = wire.unpack(sweep.pilot)
+                power_mw[0, index] = sweep.power_mw
+            elif user_beams is not None:
+                user_beams[0, index] = wire.unpack(packet.listening_beams.weights, steps, -1)
         np.conjugate(pilots, out=pilots)
-        amplitude = self._radio.scan(header.stage, weights, power_mw)
+        all_wide = accepted.keys().isdisjoint(self._users)
+        amplitude = self._radio.scan(header.stage, weights, power_mw, None if all_wide else user_beams)
         for node in self._users:
-            if not self._radio.channel.on_track[0, nodes.index_of(node)]:
+            # The user scan is only for those who take part in it.
+            listens = header.stage < len(config.stages) or node in accepted
+            if not (listens and self._radio.channel.on_track[0, nodes.index_of(node)]):
                 yield node, wire.follow(header, silence=Silence())
                 continue
             noise = self._noise.of(header.frame, header.stage, node, steps)
@@ -131,6 +138,7 @@ class Emulator:
         weights = np.zeros((1, config.rrus, config.antennas), np.complex64)
         pilots = np.zeros((1, config.users, config.pilot_length), np.complex64)
         strength = np.zeros(config.users, np.float32)
+        user_beams = self._radio.wide_beams()
         for node, packet in accepted.items():
             index = nodes.index_of(node)
             if packet.HasField("serving_beam"):
@@ -138,8 +146,10 @@ class Emulator:
             else:
                 pilots[0, index] = wire.unpack(packet.uplink_pilot.pilot)
                 strength[index] = packet.uplink_pilot.power_mw**0.5
+                if user_beams is not None and packet.uplink_pilot.HasField("weights"):
+                    user_beams[0, index] = wire.unpack(packet.uplink_pilot.weights)
         np.conjugate(pilots, out=pilots)
-        amplitude = self._radio.effective_channel(weights) * strength
+        amplitude = self._radio.effective_channel(weights, user_beams) * strength
         for node in self._rrus:
             if node not in accepted:
                 yield node, wire.follow(header, silence=Silence())

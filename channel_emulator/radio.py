@@ -3,7 +3,7 @@
 import numpy as np
 
 from channel_emulator import radio_faults
-from channel_emulator.channel import Channel
+from channel_emulator.channel import Channel, Response
 from channel_emulator.site import Site
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.randomness import Draws
@@ -15,29 +15,36 @@ class Radio:
         self.site = site
         self.draws = draws
         self.channel = channel or Channel(site, draws)
-        self.channel_rows = self.channel.rows
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
         self.effective: Complexes = np.zeros((len(draws.frames), scenario.rrus, scenario.users), np.complex64)
+        # [B, K, U]: the beams that users with arrays hold in the data phase.
+        self.user_beams = self.wide_beams()
 
-    def scan(self, stage: int, weights: Complexes, power_mw: Floats) -> Complexes:
-        """√p_n hᴴ w_{n,c}. Weights [B, N, C, M] and powers [B, N] give [B, N, K, C]."""
+    def wide_beams(self, *steps: int) -> Complexes | None:
+        """[B, K, *steps, U], to be filled with the beams that users have set. None if they have no arrays."""
+        array = self.site.user_array
+        shape = (len(self.draws.frames), self.scenario.users, *steps, 1)
+        return np.tile(array.wide, shape) if array else None
+
+    def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes | None = None) -> Complexes:
+        """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and the users' beams [B, K, C, U] give [B, N, K, C]."""
         radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights, stage)
-        rows = self.channel_rows if stage else self.channel.first_rows
-        amplitude: Complexes
-        if radiated.shape[:2] == (1, 1):
-            # One product is several times faster than one for each frame and RRU.
-            amplitude = (rows.reshape(-1, rows.shape[-1]) @ radiated[0, 0].T).reshape(*rows.shape[:-1], -1)
-        else:
-            amplitude = rows @ radiated.swapaxes(-1, -2)
+        amplitude = _heard(self.channel.later if stage else self.channel.first, radiated, user_beams)
         amplitude.view(np.float32)[...] *= np.sqrt(power_mw).astype(np.float32)[..., None, None]
-        self.scans[stage] = amplitude
+        # The user scan is not judged.
+        if stage < self.site.scans:
+            self.scans[stage] = amplitude
         return amplitude
 
-    def effective_channel(self, weights: Complexes) -> Complexes:
-        """hᴴ w_n on the serving beams. Weights [B, N, M] give [B, N, K]: the transpose of G."""
+    def effective_channel(self, weights: Complexes, user_beams: Complexes | None = None) -> Complexes:
+        """hᴴ w_n on the serving beams. Weights [B, N, M] and the users' [B, K, U] give [B, N, K], which is Gᵀ."""
         radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights[:, :, None], None)
-        self.effective = (self.channel_rows @ radiated.swapaxes(-1, -2))[..., 0]
+        if user_beams is None:
+            self.effective = (self.channel.later.rows @ radiated.swapaxes(-1, -2))[..., 0]
+        else:
+            self.user_beams = user_beams
+            self.effective = _heard(self.channel.later, radiated, user_beams[:, :, None])[..., 0]
         return self.effective
 
     def correlations(self, stage: int, amplitude: Complexes) -> Complexes:
@@ -46,6 +53,19 @@ class Radio:
         noisy = self.draws.complex_normal(f"correlator noise/{stage}", *amplitude.shape[1:], variance=variance)
         noisy += amplitude
         return noisy
+
+
+def _heard(response: Response, radiated: Complexes, user_beams: Complexes | None) -> Complexes:
+    """hᴴ w of each link and step, [B, N, K, C]. Without beams of their own, users with arrays are wide."""
+    rows, matrices = response.rows, response.matrices
+    if user_beams is not None and matrices is not None:
+        by_element = matrices.reshape(*rows.shape[:2], -1, rows.shape[-1]) @ radiated.swapaxes(-1, -2)
+        weighted = by_element.reshape(*matrices.shape[:-1], -1) * user_beams.swapaxes(-1, -2)[:, None]
+        return np.ascontiguousarray(weighted.sum(axis=-2), np.complex64)
+    if radiated.shape[:2] == (1, 1):
+        # One product is several times faster than one for each frame and RRU.
+        return np.asarray(rows.reshape(-1, rows.shape[-1]) @ radiated[0, 0].T).reshape(*rows.shape[:-1], -1)
+    return np.asarray(rows @ radiated.swapaxes(-1, -2))
 
 
 def superpose(amplitude: Complexes, signals: Complexes, noise: Complexes) -> Complexes:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.radio import Radio
+from channel_emulator.site import Site
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
-from tssa_core.radio.arrays.base import Grid
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,9 @@ def judge(radio: Radio, served_user: Ints, precoder: Complexes, stream_mw: Float
     rate = rates(effective, served_user, precoder, stream_mw, scenario.noise_mw)
     return Scores(
         rate if scenario.max_rate is None else np.minimum(rate, scenario.max_rate),
-        beam_loss_db(radio.channel_rows, effective, served_user, radio.site.reference),
+        beam_loss_db(radio.channel.later.whole, effective, served_user, radio.site),
         None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.channel.on_track),
     )
-
-
-def best_beams(channel_rows: Complexes, grid: Grid) -> tuple[Ints, Floats]:
-    """The index and |hᴴ w|² of the grid's best beam. Rows hᴴ [..., M] give [...]."""
-    index, magnitude = grid.best(channel_rows.reshape(-1, channel_rows.shape[-1]))
-    return index.reshape(channel_rows.shape[:-1]), (magnitude**2).reshape(channel_rows.shape[:-1])
 
 
 def rates(
@@ -51,11 +45,11 @@ def rates(
     return by_user(np.log2(1 + signal / (interference + noise_mw)), served_user, effective.shape[-1], 0.0)
 
 
-def beam_loss_db(channel_rows: Complexes, effective: Complexes, served_user: Ints, grid: Grid) -> Floats:
+def beam_loss_db(links: Complexes, effective: Complexes, served_user: Ints, site: Site) -> Floats:
     """[B, K]: how far each serving beam is under the link's best, and ∞ without a serving link that has a path."""
     frames, rrus, users = effective.shape
     link = np.arange(frames)[:, None], np.arange(rrus), served_user
-    _, best = best_beams(channel_rows[link], grid)
+    best = site.best(links[link]).gain
     with np.errstate(invalid="ignore"):
         loss_db = to_db(best) - to_db(power(effective[link].astype(np.complex128)))
     return by_user(np.where(best > 0, loss_db, np.inf), served_user, users, np.inf)

@@ -1,21 +1,23 @@
 """What stays the same from frame to frame: the arrays, how they are mounted, and where the paths come from."""
 
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from channel_emulator.best_pairs import COARSE_FINENESS, best_pairs
 from channel_emulator.propagation import statistical
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.ends import Ends
 from channel_emulator.propagation.geometry import Geometry, rru_positions
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.paths import Paths, channel_vectors, seen_from
+from channel_emulator.propagation.paths import Paths, channel_matrices, channel_vectors, seen_from
 from channel_emulator.propagation.rays import cluster_scene
 from channel_emulator.propagation.recorded import recorded_scene
 from channel_emulator.propagation.scene import Scene
 from channel_emulator.propagation.tracks import Tracks
-from tssa_core.numeric import Floats
-from tssa_core.radio.arrays import array_of
+from tssa_core.numeric import Complexes, Floats, Ints
+from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array, Grid
 from tssa_core.radio.commands import codebooks_of
 from tssa_core.randomness import Draws
@@ -24,10 +26,20 @@ from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 
+class Best(NamedTuple):
+    """Each link's best beam, or its best pair of beams."""
+
+    beam: Ints  # an index into Site.reference
+    gain: Floats  # |hᴴ w|²
+    user_beam: Complexes | None  # [..., U]
+
+
 class Site:
     def __init__(self, scenario: Scenario, config: CellConfig, data: ChannelData | None) -> None:
         self.scenario = scenario
         self.array = array_of(config)
+        self.user_array = user_array_of(config)
+        self.scans = len(config.stages)
         # The beams among which a link's best is sought.
         if scenario.best_among == "codebook":
             self.reference = self.array.grid_of(codebooks_of(config)[-1])
@@ -45,21 +57,48 @@ class Site:
             return cluster_scene(self.scenario, draws, self.geometry(draws), self.ends(draws))
         paths = self.paths(draws)
         los = np.asarray(paths.los.any(axis=-1))
-        return Scene(partial(channel_vectors, paths, self.array), los, paths.rru_xy_m, paths.user_xy_m, paths.on_track)
+        channel = (
+            partial(channel_matrices, paths, self.ends(draws))
+            if self.user_array
+            else partial(channel_vectors, paths, self.array)
+        )
+        return Scene(channel, los, paths.rru_xy_m, paths.user_xy_m, paths.on_track)
 
     def geometry(self, draws: Draws) -> Geometry:
         return Geometry(self.scenario, draws, self.central, self._data if isinstance(self._data, Tracks) else None)
 
     def ends(self, draws: Draws) -> Ends:
-        return Ends(self.array, self.rotation_rad, np.broadcast_to(self._downtilt_rad, self.rotation_rad.shape))
+        downtilt_rad = np.broadcast_to(self._downtilt_rad, self.rotation_rad.shape)
+        return Ends(self.array, self.rotation_rad, downtilt_rad, self.user_array, self.headings_rad(draws))
+
+    def headings_rad(self, draws: Draws) -> Floats | None:
+        """[B, K]: each user with an array begins its stay with a uniform heading, and turns steadily."""
+        if self.user_array is None:
+            return None
+        scenario = self.scenario
+        first_deg = 360 * draws.of_stays(scenario.dwell_frames).uniform("user heading", scenario.users)
+        stayed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
+        return np.asarray(np.radians((first_deg + scenario.user_turn_dps * stayed_s[:, None]) % 360))
+
+    def best(self, links: Complexes) -> Best:
+        """Of links whose hᴴ is [..., M], or whose H* is [..., U, M] if users have arrays."""
+        if self.user_array is None:
+            index, magnitude = self.reference.best(links.reshape(-1, links.shape[-1]))
+            return Best(index.reshape(links.shape[:-1]), (magnitude**2).reshape(links.shape[:-1]), None)
+        shape = links.shape[:-2]
+        coarse = self.reference.beams if self.scenario.best_among == "codebook" else _coarse(self.array)
+        index, gain, user_beam = best_pairs(
+            links.reshape(-1, *links.shape[-2:]), self.reference, coarse, self.user_array
+        )
+        return Best(index.reshape(shape), gain.reshape(shape), user_beam.reshape(*shape, -1))
 
     def paths(self, draws: Draws) -> Paths:
         """The frames' paths, with their directions in each array's own frame."""
         scenario = self.scenario
         if isinstance(self._data, PathTable):
-            paths = self._data.draw_paths(scenario.users, draws, scenario.dwell_frames)
+            paths = self._data.draw_paths(scenario.users, draws, scenario.dwell_frames, self.user_array is not None)
         else:
-            paths = statistical.draw_paths(scenario, draws, self.geometry(draws))
+            paths = statistical.draw_paths(scenario, draws, self.geometry(draws), self.user_array is not None)
         return seen_from(paths, self.rotation_rad, self._downtilt_rad)
 
 
@@ -82,3 +121,8 @@ def rotations_rad(scenario: Scenario, data: ChannelData | None) -> Floats:
 @lru_cache(maxsize=4)
 def _reference(array: Array, beams: int) -> Grid:
     return array.reference(beams)
+
+
+@lru_cache(maxsize=4)
+def _coarse(array: Array) -> Complexes:
+    return array.grid(*array.lattice(*array.fine_shape(COARSE_FINENESS))).beams

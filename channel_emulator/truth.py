@@ -3,7 +3,7 @@
 import numpy as np
 
 from channel_emulator.radio import Radio
-from channel_emulator.scoring import best_beams
+from tssa_core import wire
 from tssa_core.numeric import Floats
 from tssa_core.settings.faults import ArrayFault
 from tssa_core.wire import Truth
@@ -22,7 +22,7 @@ def radio_faults_at_work(radio: Radio) -> list[str]:
 def describe_truth(radio: Radio, stages: int) -> Truth:
     scene = radio.channel.scene
     los, blocked = radio.channel.lines_of_sight()
-    best, gain = best_beams(radio.channel_rows, radio.site.reference)
+    best, gain, _ = radio.site.best(radio.channel.later.whole)
     noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)
@@ -35,6 +35,8 @@ def describe_truth(radio: Radio, stages: int) -> Truth:
         best_azimuth_rad=_flat(radio.site.reference.azimuth_rad[best]),
         best_zenith_rad=_flat(radio.site.reference.zenith_rad[best] if radio.site.array.two_axes else None),
         clusters=_flat(scene.clusters() if scene.clusters else None),
+        user_heading_rad=_flat(radio.site.headings_rad(radio.draws)),
+        user_beams=b"" if radio.user_beams is None else wire.pack(radio.user_beams),
         best_gain=_flat(gain),
         noiseless_index=np.ravel(noiseless).tolist(),
     )

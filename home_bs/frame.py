@@ -12,6 +12,7 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.radio.bits import REAL_BITS
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.measurement import Measurement
 from tssa_core.settings.groups import RadioSettings
@@ -20,14 +21,22 @@ _T = TypeVar("_T")
 
 
 class Carrier(abc.ABC):
-    """The way from the home BS over the air and back. It adds the bits that come back to `spent`."""
+    """The way from the home BS over the air and back.
+
+    It adds to `spent` the bits that come back, and those that steer the users in a scan.
+    """
 
     spent: Spent
     codebooks: list[Complexes]
+    user_steps: int
 
     @abc.abstractmethod
     async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
         """The RRUs sweep. Returns the users' reports [B, N, K], with index −1 where none came."""
+
+    @abc.abstractmethod
+    async def hold(self, serving: Serving, power_mw: Floats) -> None:
+        """The user scan: each paired RRU holds its beam with this power [B], while its user finds its own."""
 
     @abc.abstractmethod
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
@@ -55,10 +64,18 @@ async def align(carrier: Carrier, aligner: Aligner, frames: Frames) -> Serving:
 
 
 async def serve(carrier: Carrier, serving: Serving, settings: RadioSettings) -> Decision:
-    """Sounds the uplink on the chosen beams, and precodes. An RRU that does not report serves nobody."""
+    """Lets users find their beams, sounds the uplink, and precodes. An RRU that does not report serves nobody."""
     paired = serving.user >= 0
-    carrier.spent.fronthaul_bits += paired.sum(axis=1) * serving.bits(len(carrier.codebooks[-1]))
+    pairs, spent = paired.sum(axis=1), carrier.spent
+    beam_bits = serving.bits(len(carrier.codebooks[-1]))
     pilot_mw = precoding.equal_share_mw(settings.power_mw, paired)
+    if carrier.user_steps and serving.user_weights is None:
+        spent.fronthaul_bits += pairs * (beam_bits + REAL_BITS)
+        spent.scans[pairs > 0] += 1
+        spent.steps[pairs > 0] += carrier.user_steps
+        await carrier.hold(serving, pilot_mw)
+    spent.fronthaul_bits += pairs * beam_bits
+    spent.feedback_bits += pairs * serving.user_bits()
     correlations, reported = await carrier.sound(serving, pilot_mw)
     active = paired & reported
     return Decision(np.where(active, serving.user, -1), *precoding.precode(settings, correlations, pilot_mw, active))

@@ -14,7 +14,7 @@ from tssa_core.numeric import Bools, Complexes, Floats
 from tssa_core.radio.bits import link_bits, uplink_bits
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.measurement import PICKING, Measurement, from_reports
-from tssa_core.wire import CellConfig, Packet, Silence, UplinkGrant
+from tssa_core.wire import CellConfig, ListenCommand, Packet, Silence, UplinkGrant
 
 # Sends these packets, and returns once the inbox is full.
 Exchange = Callable[[dict[str, Packet], Inbox], Awaitable[None]]
@@ -35,6 +35,7 @@ class Messenger(Carrier):
         self.present[0, [nodes.index_of(node) for node in self.rrus]] = True
         self.spent = Spent(1)
         self.codebooks = codebooks
+        self.user_steps = config.user_array.steps
         self._config = config
         self._links = links
         self._exchange = exchange
@@ -53,7 +54,14 @@ class Messenger(Carrier):
         for rru in np.flatnonzero(sweeps.power_mw[0]).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, scan_command={})
             sweeps.write(packet.scan_command, rru)
-        inbox = await self._ask(header, commands, self.rrus, awaited=self.users)
+        if sweeps.user_weights is not None:
+            for node in self.users:
+                beams = sweeps.user_weights[0, nodes.index_of(node) % sweeps.user_weights.shape[1]]
+                commands[node] = wire.follow(header, listen_command=ListenCommand(weights=wire.pack(beams)))
+            self.spent.feedback_bits += len(self.users) * sweeps.user_bits()
+        # The channel emulator must learn from every user with an array how it listens, even if that is wide.
+        receivers = self.rrus + self.users if self._config.HasField("user_array") else self.rrus
+        inbox = await self._ask(header, commands, receivers, awaited=self.users)
         self._last_scan = inbox if stage == len(self._config.stages) - 1 else None
         self.spent.feedback_bits += _count(inbox, "beam_report") * self._config.rrus * link_bits(plan)
         return self._measurement(stage, inbox.accepted)
@@ -70,14 +78,27 @@ class Messenger(Carrier):
                 picks[:, nodes.index_of(node)] = packet.beam_report.beam_index[:]
         return [*picks.ravel().tolist()]
 
-    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
+    async def hold(self, serving: Serving, power_mw: Floats) -> None:
         header = self.header(len(self._config.stages))
+        commands = {}
+        for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
+            commands[nodes.rru_name(rru)] = packet = wire.follow(header, hold_command={"power_mw": power_mw[0]})
+            serving.write(packet.hold_command, rru)
+            commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, listen_command=ListenCommand(rru=rru))
+        if commands:
+            # The users report nothing. Their Silence only says that the stage is over.
+            await self._ask(header, commands, self.rrus + self.users, awaited=self.users)
+
+    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
+        header = self.header(wire.uplink_stage(self._config))
         rrus = self._config.rrus
         commands = {}
         for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, beam_command={})
             serving.write(packet.beam_command, rru)
             grant = UplinkGrant(rru=rru, power_mw=pilot_mw[0])
+            if serving.user_weights is not None:
+                grant.weights = wire.pack(serving.user_weights[0, rru])
             commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, uplink_grant=grant)
         inbox = await self._ask(header, commands, self.rrus + self.users, awaited=self.rrus)
         self.spent.fronthaul_bits += _count(inbox, "uplink_report") * uplink_bits(rrus)

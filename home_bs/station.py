@@ -19,7 +19,7 @@ from tssa_core.links.hub import Links
 from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import Floats
-from tssa_core.radio.arrays import array_of
+from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
@@ -126,14 +126,22 @@ class HomeBs:
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
         copied = stay.first(1)
         draws = frame_draws(self.scenario.seed, frame)
-        frames = Frames(self.scenario, messenger.present, copied.memory, draws, self._array, copied.state)
+        frames = Frames(
+            self.scenario,
+            messenger.present,
+            copied.memory,
+            draws,
+            self._array,
+            copied.state,
+            user_array_of(self.config),
+        )
         serving = await align(messenger, self._aligner, frames)
         decision = await serve(messenger, serving, self.scenario)
         return serving, decision, self._aligner.memory, self._aligner.state
 
     async def _score(self, request: ScoreRequest, messenger: Messenger, links: Links) -> tuple[Score, list[Record]]:
         """The channel emulator's verdict on the frame, and its records of the air link."""
-        question = wire.follow(messenger.header(len(self.config.stages) + 1), score_request=request)
+        question = wire.follow(messenger.header(wire.uplink_stage(self.config) + 1), score_request=request)
         reply = await messenger.ask_channel(question)
         air_records = reply.records[:]
         if reason := checks.score_defect(reply, air_records, self.config):

@@ -7,7 +7,7 @@ from tssa_core.links import checks
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.commands import codebooks_of, held_beam, swept_beams
 from tssa_core.radio.pilots import correlate, pilots
-from tssa_core.wire import CellConfig, Packet, ScanCommand
+from tssa_core.wire import BeamCommand, CellConfig, Packet, ScanCommand
 
 
 class RadioUnit:
@@ -32,13 +32,20 @@ class RadioUnit:
                 sweep.weights = self._sweep(packet.stage, scan)
                 sweep.pilot = self._pilot
                 sweep.power_mw = scan.power_mw
+            case "hold_command":
+                hold, sweep = packet.hold_command, reply.sweep
+                sweep.weights = self._held(hold) * config.user_array.steps
+                sweep.pilot = self._pilot
+                sweep.power_mw = hold.power_mw
             case "beam_command":
-                weights = held_beam(packet.beam_command, self._array, self._codebooks[-1])
-                reply.serving_beam.weights = wire.pack(self._array.realised(weights))
+                reply.serving_beam.weights = self._held(packet.beam_command)
             case _:
                 correlations = correlate(wire.unpack(packet.uplink_samples.samples), config.rrus)
                 reply.uplink_report.correlations = wire.pack(correlations)
         return reply
+
+    def _held(self, command: BeamCommand) -> bytes:
+        return wire.pack(self._array.realised(held_beam(command, self._array, self._codebooks[-1])))
 
     def _sweep(self, stage: int, command: ScanCommand) -> bytes:
         if stage not in self._swept or self._swept[stage][0] != command:

@@ -8,7 +8,18 @@ from tssa_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from home_bs.scheduler import pair
-    from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
+    from home_bs.schemes.interface import (
+        Alignment,
+        Array,
+        Choice,
+        Frames,
+        Reports,
+        Scan,
+        Scheme,
+        Stage,
+        UserArray,
+        of_user,
+    )
     from home_bs.schemes.path_fit import PathFit, fit_paths
     from home_bs.schemes.probing import probes
     from tssa.results.run import Run, load
@@ -23,8 +34,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Recording", "Reports", "Run", "RunError",
-    "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "__version__", "check_scheme", "fit_paths",
-    "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample", "study",
+    "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "UserArray", "__version__", "check_scheme",
+    "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
@@ -39,6 +50,7 @@ _NAMES_IN = {
         "Scan",
         "Scheme",
         "Stage",
+        "UserArray",
         "of_user",
     ],
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],

@@ -9,7 +9,7 @@ import numpy as np
 from tssa.results.folder import new_folder
 from tssa_core.errors import InputError
 
-_HEADER = "rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,delay_ns,los"
+_HEADER = "rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,delay_ns,los,arrival_azimuth_deg,arrival_zenith_deg"
 
 
 def from_sionna(paths: Any, folder: str | os.PathLike[str]) -> Path:
@@ -56,9 +56,10 @@ def _rows(paths: Any) -> np.ndarray:
     user, rru, _ = np.nonzero(valid)
     if not valid.any():
         return np.zeros((0, len(_HEADER.split(","))))
-    azimuth_deg, zenith_deg = (
-        np.degrees(np.array(each).reshape(shape)[valid]) for each in (paths.phi_t, paths.theta_t)
-    )
+    angles = (paths.phi_t, paths.theta_t, paths.phi_r, paths.theta_r)
+    azimuth_deg, zenith_deg, *arrival_deg = (np.degrees(np.array(angle).reshape(shape)[valid]) for angle in angles)
     los = np.array(paths.interactions).reshape(-1, *shape)[:, valid].sum(axis=0) == 0
     polar = 20 * np.log10(np.abs(gain[valid])), np.angle(gain[valid], deg=True)
-    return np.column_stack([rru, user, *polar, azimuth_deg, zenith_deg, 1e9 * delay_s.reshape(shape)[valid], los])
+    return np.column_stack(
+        [rru, user, *polar, azimuth_deg, zenith_deg, 1e9 * delay_s.reshape(shape)[valid], los, *arrival_deg]
+    )

@@ -57,19 +57,26 @@ def link_of(hub: str, node: str) -> str:
     return "fronthaul" if role_of(node) == RRU else "feedback"
 
 
-# The protocol's messages: type → (sender's role, receiver's role, whether it belongs to the uplink stage).
+# The kinds of stage that carry messages: a scheme's scans, the one in which users find their beams, and the uplink.
+SCAN, USER_SCAN, UPLINK = "scan", "user-scan", "uplink"
+# The protocol's messages: type → (sender's role, receiver's role, the kinds of stage that it belongs to).
 MESSAGES = {
-    "scan_command": (HOME, RRU, False),
-    "sweep": (RRU, CHANNEL, False),
-    "downlink_samples": (CHANNEL, USER, False),
-    "beam_report": (USER, HOME, False),
-    "beam_command": (HOME, RRU, True),
-    "serving_beam": (RRU, CHANNEL, True),
-    "uplink_grant": (HOME, USER, True),
-    "uplink_pilot": (USER, CHANNEL, True),
-    "uplink_samples": (CHANNEL, RRU, True),
-    "uplink_report": (RRU, HOME, True),
+    "scan_command": (HOME, RRU, (SCAN,)),
+    "sweep": (RRU, CHANNEL, (SCAN, USER_SCAN)),
+    "downlink_samples": (CHANNEL, USER, (SCAN, USER_SCAN)),
+    "beam_report": (USER, HOME, (SCAN,)),
+    "beam_command": (HOME, RRU, (UPLINK,)),
+    "serving_beam": (RRU, CHANNEL, (UPLINK,)),
+    "uplink_grant": (HOME, USER, (UPLINK,)),
+    "uplink_pilot": (USER, CHANNEL, (UPLINK,)),
+    "uplink_samples": (CHANNEL, RRU, (UPLINK,)),
+    "uplink_report": (RRU, HOME, (UPLINK,)),
+    "listen_command": (HOME, USER, (SCAN, USER_SCAN)),
+    "listening_beams": (USER, CHANNEL, (SCAN, USER_SCAN)),
+    "hold_command": (HOME, RRU, (USER_SCAN,)),
 }
+# Those that only a cell of users with arrays has.
+OF_USER_ARRAYS = ("listen_command", "listening_beams", "hold_command")
 
 
 def ends_of(message: str) -> tuple[str, str]:

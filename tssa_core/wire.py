@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from tssa_core import nodes
 from tssa_core.numeric import Complexes
 from tssa_core.v1.air_pb2 import Sweep
 from tssa_core.v1.control_pb2 import Roster, Score, ScoreRequest, Truth
-from tssa_core.v1.feedback_pb2 import BeamReport, UplinkGrant
+from tssa_core.v1.feedback_pb2 import BeamReport, ListenCommand, UplinkGrant
 from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand
 from tssa_core.v1.packet_pb2 import Fate, Packet, Record, Silence
 from tssa_core.v1.session_pb2 import (
@@ -20,13 +21,14 @@ from tssa_core.v1.session_pb2 import (
     Report,
     StageConfig,
     Stop,
+    UserArrayConfig,
     Welcome,
 )
 
 __all__ = [
-    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "CellConfig", "Fate", "Hello", "Packet", "Probe", "Ready",
-    "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence", "StageConfig", "Stop",
-    "Sweep", "Truth", "UplinkGrant", "Welcome",
+    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "CellConfig", "Fate", "Hello", "ListenCommand", "Packet",
+    "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence", "StageConfig",
+    "Stop", "Sweep", "Truth", "UplinkGrant", "UserArrayConfig", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1
@@ -58,4 +60,33 @@ def follow(header: Packet, **body: Any) -> Packet:
 
 def stage_names(config: CellConfig) -> list[str]:
     """The name of each value of Packet.stage."""
-    return [*(stage.name for stage in config.stages), "uplink", "score"]
+    user_scan = [nodes.USER_SCAN] if config.user_array.steps else []
+    return [*(stage.name for stage in config.stages), *user_scan, nodes.UPLINK, "score"]
+
+
+def uplink_stage(config: CellConfig) -> int:
+    return len(config.stages) + 1 if config.user_array.steps else len(config.stages)
+
+
+def kind_of_stage(config: CellConfig, stage: int) -> str | None:
+    """None for the score, and for a number past it."""
+    if stage < len(config.stages):
+        return nodes.SCAN
+    uplink = uplink_stage(config)
+    if stage < uplink:
+        return nodes.USER_SCAN
+    return nodes.UPLINK if stage == uplink else None
+
+
+def steps_of(config: CellConfig, stage: int) -> int:
+    """Of a scheme's scan, or of the user scan."""
+    return config.stages[stage].steps if stage < len(config.stages) else config.user_array.steps
+
+
+def messages_by_stage(config: CellConfig) -> dict[str, list[str]]:
+    """The types of message that each stage may carry in this cell."""
+    possible = [name for name in nodes.MESSAGES if config.HasField("user_array") or name not in nodes.OF_USER_ARRAYS]
+    return {
+        name: [message for message in possible if kind_of_stage(config, stage) in nodes.MESSAGES[message][2]]
+        for stage, name in enumerate(stage_names(config)[:-1])
+    }

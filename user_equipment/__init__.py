@@ -1,1 +1,1 @@
-"""A single-antenna user: it correlates what it hears, and reports the best beam of each RRU."""
+"""A user: it correlates what it hears, reports on each RRU's beams, and finds its own beam if it has an array."""

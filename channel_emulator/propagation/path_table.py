@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,8 @@ class PathTable:
     rru_xyz_m: Floats  # [steps or 1, N, 3], NaN where unknown
     site_xyz_m: Floats  # [steps or 1, U, 3], NaN where unknown
     marks_los: Bools  # a scalar: whether the source says which paths are lines of sight
+    # [paths, 2]: the azimuth and the zenith from which each path arrives. It is empty if the source has none.
+    arrival_rad: Floats = field(default_factory=lambda: np.zeros((0, 2), np.float32))
 
     @property
     def rrus(self) -> int:
@@ -80,7 +82,7 @@ class PathTable:
         # NaN fails the comparison, and so does a number that no map could draw.
         return all((np.abs(xyz_m) < 1e15).all() for xyz_m in (self.rru_xyz_m, self.site_xyz_m[:, self.reachable]))
 
-    def draw_paths(self, users: int, draws: Draws, dwell_frames: int = 1) -> Paths:
+    def draw_paths(self, users: int, draws: Draws, dwell_frames: int = 1, with_arrivals: bool = False) -> Paths:
         """The paths of `users` distinct reachable sites. Frame f plays time step f, wrapping around."""
         site = self.reachable[_distinct(users, len(self.reachable), draws.of_stays(dwell_frames))]
         step = draws.frames % self.steps
@@ -100,11 +102,12 @@ class PathTable:
             los=self.los[row] & used,
             rru_xy_m=self.rru_xyz_m[step % len(self.rru_xyz_m), :, :2] if placed else None,
             user_xy_m=self.site_xyz_m[step[:, None] % len(self.site_xyz_m), site, :2] if placed else None,
+            arrival_rad=self.arrival_rad[row] if with_arrivals else None,
         )
 
     def to_bytes(self) -> bytes:
         archive = io.BytesIO()
-        np.savez(archive, format=TABLE_FORMAT, **{field.name: getattr(self, field.name) for field in fields(self)})
+        np.savez(archive, format=TABLE_FORMAT, **{entry.name: getattr(self, entry.name) for entry in fields(self)})
         return archive.getvalue()
 
     @classmethod
@@ -112,7 +115,8 @@ class PathTable:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             if archive["format"] > TABLE_FORMAT:
                 raise InputError(f"the channel data has format {archive['format']}: upgrade tssa to read it")
-            table = cls(**{field.name: archive[field.name] for field in fields(cls)})
+            # Releases before 0.3.0 wrote no arrivals.
+            table = cls(**{entry.name: archive[entry.name] for entry in fields(cls) if entry.name in archive})
         if not table._is_sound():
             raise ValueError("its arrays do not fit each other")
         return table
@@ -133,6 +137,7 @@ class PathTable:
             (self.rru_xyz_m, "f", [(1, rrus, 3), (steps, rrus, 3)]),
             (self.site_xyz_m, "f", [(1, sites, 3), (steps, sites, 3)]),
             (self.marks_los, "b", [()]),
+            (self.arrival_rad, "f", [(0, 2), (*paths, 2)]),
         ]
         return bool(
             all(array.dtype.kind == kind and array.shape in shapes for array, kind, shapes in expected)
@@ -141,6 +146,7 @@ class PathTable:
             and ((np.abs(self.gain) > 0) & (np.abs(self.gain) < 1.001)).all()
             # A little over two turns.
             and (np.abs([self.azimuth_rad, self.zenith_rad]) < 13).all()
+            and (np.abs(self.arrival_rad) < 13).all()
         )
 
 

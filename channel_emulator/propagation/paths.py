@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from channel_emulator.propagation.ends import lowered
+from channel_emulator.propagation.ends import Ends, lowered
 from tssa_core.numeric import Bools, Complexes, Floats, blocks
 from tssa_core.radio.arrays.base import Array
 
@@ -20,6 +20,8 @@ class Paths:
     rru_xy_m: Floats | None  # [B, N, 2]
     user_xy_m: Floats | None  # [B, K, 2]
     on_track: Bools | None = None  # [B, K]
+    # [B, N, K, L, 2], if users have arrays: the azimuth on the map and the zenith from which each path reaches them.
+    arrival_rad: Floats | None = None
 
 
 def channel_vectors(paths: Paths, array: Array, blocked: Bools | None = None) -> Complexes:
@@ -39,6 +41,25 @@ def channel_vectors(paths: Paths, array: Array, blocked: Bools | None = None) ->
         response *= gain[:, links, None]
         vectors[links] = response.sum(axis=0)
     return vectors.reshape(*paths.gain.shape[:-1], antennas)
+
+
+def channel_matrices(paths: Paths, ends: Ends, blocked: Bools | None = None) -> Complexes:
+    """The same for users with arrays: H = Σ_paths gain · b(arrival) a(departure)ᵀ, [B, N, K, U, M]."""
+    assert ends.user_array and ends.heading_rad is not None and paths.arrival_rad is not None
+    gain = paths.gain if blocked is None else np.where(paths.los & blocked[..., None], 0, paths.gain)
+    turned_rad = paths.arrival_rad[..., 0] - ends.heading_rad[:, None, :, None]
+    zenith_rad = np.full(gain.shape, np.pi / 2) if paths.zenith_rad is None else paths.zenith_rad
+    angles = turned_rad, paths.arrival_rad[..., 1], paths.azimuth_rad, zenith_rad
+    # As [links, L].
+    flat = np.array(angles, np.float32).reshape(len(angles), -1, gain.shape[-1])
+    gains = gain.reshape(flat.shape[1:])
+    matrices = np.empty((len(gains), ends.user_antennas, ends.array.antennas), np.complex64)
+    for links in blocks(len(gains), gains.shape[1] * ends.array.antennas):
+        at_the_user = ends.user_array.weighted_response(gains[links], flat[0, links], flat[1, links])
+        matrices[links] = np.ascontiguousarray(at_the_user) @ np.ascontiguousarray(
+            ends.array.response(*flat[2:, links])
+        )
+    return matrices.reshape(*gain.shape[:-1], *matrices.shape[1:])
 
 
 def seen_from(paths: Paths, rotation_rad: Floats, downtilt_rad: Floats) -> Paths:

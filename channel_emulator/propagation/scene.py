@@ -9,6 +9,7 @@ from tssa_core.numeric import Bools, Complexes, Floats
 @dataclass(frozen=True)
 class Scene:
     # Each link's channel h, [B, N, K, M], without the line of sight of the links [B, N, K] that it is given.
+    # If users have arrays, it is each link's matrix H, [B, N, K, U, M].
     channel: Callable[[Bools | None], Complexes]
     los: Bools  # [B, N, K]
     rru_xy_m: Floats | None = None  # [B, N, 2]

@@ -13,7 +13,7 @@ from tssa_core.randomness import Draws
 from tssa_core.settings.site import Propagation
 
 
-def draw_paths(model: Propagation, draws: Draws, geometry: Geometry) -> Paths:
+def draw_paths(model: Propagation, draws: Draws, geometry: Geometry, with_arrivals: bool) -> Paths:
     """Path 0 of each link is its line of sight."""
     stays = draws.of_stays(model.dwell_frames)
     links = geometry.ground_m.shape[1:]
@@ -35,7 +35,19 @@ def draw_paths(model: Propagation, draws: Draws, geometry: Geometry) -> Paths:
         rru_xy_m=geometry.rru_xy_m,
         user_xy_m=geometry.user_xy_m,
         on_track=geometry.on_track,
+        arrival_rad=np.broadcast_to(_arrivals(geometry, stays, model.nlos_paths), (*shape, 2))
+        if with_arrivals
+        else None,
     )
+
+
+def _arrivals(geometry: Geometry, stays: Draws, scattered: int) -> Floats:
+    """[B, N, K, 1 + L, 2]. A scattered path has the azimuth by which its phase turns as a user moves."""
+    arrival_rad = np.empty((*geometry.ground_m.shape, 1 + scattered, 2), np.float32)
+    arrival_rad[..., 0, 0] = geometry.azimuth_rad + np.pi
+    arrival_rad[..., 1:, 0] = 2 * np.pi * stays.uniform("arrival", *geometry.ground_m.shape[1:], scattered)
+    arrival_rad[..., 1] = np.pi - geometry.zenith_rad[..., None]
+    return arrival_rad
 
 
 def chances_of(model: Propagation, draws: Draws, geometry: Geometry, scattered: int) -> motion.Chances:

@@ -40,6 +40,28 @@ def doubts(table: PathTable) -> list[str]:
     return []
 
 
+def arrival_errors_deg(table: PathTable) -> Floats:
+    """For each line of sight, the angle between where it arrives from and the reverse of where it leaves to."""
+    if not len(table.arrival_rad):
+        return np.zeros(0)
+    azimuth, zenith = table.arrival_rad[table.los].astype(float).T
+    leaving_azimuth, leaving_zenith = table.azimuth_rad[table.los], table.zenith_rad[table.los]
+    along = np.sin(zenith) * np.sin(leaving_zenith) * np.cos(azimuth - leaving_azimuth) + np.cos(zenith) * np.cos(
+        leaving_zenith
+    )
+    return np.asarray(np.degrees(np.arccos(np.clip(-along, -1, 1))))
+
+
+def arrival_doubts(table: PathTable) -> list[str]:
+    errors = arrival_errors_deg(table)
+    if len(errors) and np.median(errors) > _LOS_TOLERANCE_DEG:
+        return [
+            f"its lines of sight arrive typically {np.median(errors):.0f}° off the way back to their RRUs. "
+            "An angle of arrival says where a path comes from, as the user sees it on the map"
+        ]
+    return []
+
+
 def survey(table: PathTable) -> dict[str, Any]:
     counts = table.path_counts
     errors = los_errors_deg(table)
@@ -59,5 +81,6 @@ def survey(table: PathTable) -> dict[str, Any]:
         "gain_db": spread(20 * np.log10(np.abs(table.gain))),
         "azimuth_deg": spread(np.degrees(table.azimuth_rad)),
         "zenith_deg": spread(np.degrees(table.zenith_rad)),
+        "has_arrivals": bool(len(table.arrival_rad)),
         "largest_los_error_deg": float(errors.max()) if len(errors) else None,
     }

@@ -36,6 +36,8 @@ class RawPaths:
     delay_s: Floats | None = None
     rru: Ints | int = 0
     step: Ints | int = 0
+    # [paths, 2]: the azimuth and the zenith of arrival, in degrees. None or NaN where the source has none.
+    arrival_deg: Floats | None = None
 
     def of(self, rru: int, step: int = 0) -> "RawPaths":
         return replace(self, rru=np.full(len(self.site), rru), step=np.full(len(self.site), step))
@@ -127,7 +129,8 @@ def joined(source: Path, parts: Iterable[RawPaths]) -> RawPaths:
     kept = []
     count = 0
     for part in parts:
-        kept.append(part)
+        # A part without paths may have no file of arrivals either.
+        kept.append(part if len(part.site) else replace(part, arrival_deg=np.zeros((0, 2))))
         count += len(part.site)
         check_size(source, paths=count)
     columns: dict[str, Any] = {}
@@ -179,4 +182,12 @@ def assemble(source: Path, raw: RawPaths, rrus: Nodes, sites: Nodes, steps: int 
         rru_xyz_m=rrus.positions_m(),
         site_xyz_m=sites.positions_m(),
         marks_los=np.array(raw.los is not None),
+        arrival_rad=_arrivals_rad(raw.arrival_deg, rows),
     )
+
+
+def _arrivals_rad(arrival_deg: Floats | None, rows: Ints) -> Floats:
+    """Only users with arrays need them. So data that lacks any counts as having none, and still serves the others."""
+    if arrival_deg is None or not (np.abs(arrival_deg[rows]) <= 720).all():
+        return np.zeros((0, 2), np.float32)
+    return np.radians(arrival_deg[rows]).astype(np.float32)

@@ -22,6 +22,7 @@ from tssa_core import sheet
 from tssa_core.numeric import Ints
 from tssa_core.text import read_text
 
+_ARRIVAL = ("arrival_azimuth_deg", "arrival_zenith_deg")
 _KINDS = {"rru": 0.0, "user": 1.0}
 
 
@@ -37,6 +38,7 @@ def _read(source: Source) -> PathTable:
     }
     # A frame has one frequency, and phase_deg already holds what the delay does to it.
     optional = {"los": sheet.flag, "step": sheet.node_number, "delay_ns": None}
+    optional |= dict.fromkeys(_ARRIVAL, sheet.tidy_number)
     # The limit on paths is for those that are chosen. The file's size bounds the rest.
     some_chosen = source.rru_nodes or source.user_nodes
     columns = sheet.read_columns(path, source.text, required, optional, MAX_PATHS * (10 if some_chosen else 1))
@@ -55,6 +57,7 @@ def _read(source: Source) -> PathTable:
         azimuth_rad=np.radians(columns["azimuth_deg"]),
         zenith_rad=np.radians(columns["zenith_deg"]),
         los=columns["los"] > 0 if "los" in columns else None,
+        arrival_deg=np.column_stack([columns[name] for name in _ARRIVAL]) if columns.keys() >= {*_ARRIVAL} else None,
     )
     return assemble(path, raw, choose(path, rrus, source.rru_nodes), choose_users(source, sites), len(steps))
 

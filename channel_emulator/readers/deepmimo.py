@@ -29,6 +29,7 @@ from tssa_core.text import read_text
 _PARAMETERS = "params.json"
 _POWER_FILE = re.compile(r"power_(t[0-9]+_tx[0-9]+)_r([0-9]+)\.(npz|npy|mat)")
 _COLUMNS = ("power", "phase", "delay", "aod_az", "aod_el")
+_ARRIVAL = ("aoa_az", "aoa_el")
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,12 @@ def _paths(scene: Path, stem: str, wanted: Bools, parameters: _Parameters) -> Ra
         phase_rad = -phase_rad
     los = None if np.isnan(interactions).any() else interactions == 0
     angles = np.radians(azimuth_deg), np.radians(zenith_deg)
-    return RawPaths(present[0], power_db - parameters.budget_db, phase_rad, *angles, los, delay_s)
+    arrival_deg = None
+    if all(_file(scene, key, stem) for key in _ARRIVAL):
+        matrices = (_required_matrix(scene, key, stem, len(wanted), power.shape) for key in _ARRIVAL)
+        arrival_deg = np.column_stack([matrix[present] for matrix in matrices])
+    gain_db = power_db - parameters.budget_db
+    return RawPaths(present[0], gain_db, phase_rad, *angles, los, delay_s, arrival_deg=arrival_deg)
 
 
 def _places(scene: Path, key: str, stem: str, count: int) -> Floats:

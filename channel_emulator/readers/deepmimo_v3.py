@@ -100,9 +100,18 @@ def _version_3(file: Path, users: Ints, rru: int, power_dbm: float) -> Part:
     if len(matrices) != len(users):
         raise InputError(f"{file}: {len(matrices)} users, and its name says {len(users)}")
     site = np.repeat(users, [matrix.shape[1] if matrix.size else 0 for matrix in matrices])
-    phase_deg, delay_s, path_dbm, _, _, azimuth_deg, zenith_deg, los = rows
+    phase_deg, delay_s, path_dbm, *arrival_deg, azimuth_deg, zenith_deg, los = rows
     angles_rad = np.radians([phase_deg, azimuth_deg, zenith_deg])
-    paths = RawPaths(site, path_dbm - power_dbm, angles_rad[0], angles_rad[1], angles_rad[2], los == 1, delay_s)
+    paths = RawPaths(
+        site,
+        path_dbm - power_dbm,
+        angles_rad[0],
+        angles_rad[1],
+        angles_rad[2],
+        los == 1,
+        delay_s,
+        arrival_deg=np.column_stack(arrival_deg),
+    )
     rru_xyz = _positions(variables.get("tx_loc"), 1, 0)[0]
     between_stations = file.with_name(f"BS{rru}_BS.mat")
     if "tx_loc" not in variables and between_stations.is_file():
@@ -131,7 +140,10 @@ def _version_2(source: Source, file: Path, rru: int, power_dbm: float) -> Part:
     at = np.repeat(starts, counts) + 4 * rank
     phase, azimuth, zenith = np.radians([response[at + 1], departure[at + 1], departure[at + 2]], dtype=np.float64)
     los = (rank == 0) & (flags[site + 1] == 1)
-    paths = RawPaths(site, response[at + 3] - np.float64(power_dbm), phase, azimuth, zenith, los, response[at + 2])
+    arrival = optional(f"{rru}.DoA")
+    arrival_deg = arrival.ravel()[at[:, None] + [1, 2]] if arrival is not None and arrival.size == end else None
+    gain_db = response[at + 3] - np.float64(power_dbm)
+    paths = RawPaths(site, gain_db, phase, azimuth, zenith, los, response[at + 2], arrival_deg=arrival_deg)
     user_xyz = _positions(optional("Loc", "RX_Loc"), len(users), 1)
     return Part(paths, users, user_xyz, _positions(optional("TX_Loc"), rru, 1)[-1])
 

@@ -103,7 +103,9 @@ def _ends(lines: Lines, interactions: int) -> tuple[list[float], list[float]]:
 def _paths(sites: list[int], rows: list[list[float]], transmitter_set: int, project: Project) -> RawPaths:
     has_phase = not rows or len(rows[0]) == _NUMBERS
     values = np.reshape(rows, (-1, _NUMBERS)) if has_phase else np.insert(rows, _PHASE, 0, axis=1)
-    _, interactions, power_dbm, phase_deg, delay_s, _, _, zenith_deg, azimuth_deg = values.T
+    _, interactions, power_dbm, phase_deg, delay_s, arrival_zenith_deg, arrival_azimuth_deg, zenith_deg, azimuth_deg = (
+        values.T
+    )
     phase_rad = np.radians(phase_deg)
     if not has_phase:
         with np.errstate(all="ignore"):
@@ -115,6 +117,7 @@ def _paths(sites: list[int], rows: list[list[float]], transmitter_set: int, proj
         azimuth_rad=np.radians(azimuth_deg),
         zenith_rad=np.radians(zenith_deg),
         los=interactions == 0,
+        arrival_deg=np.column_stack([arrival_azimuth_deg, arrival_zenith_deg]),
     )
 
 

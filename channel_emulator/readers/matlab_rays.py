@@ -34,12 +34,16 @@ def _read(source: Source) -> PathTable:
         if ray.get("pathloss", 0) is not None and source.wants(np.array(link[1])):
             fields = {"PathLoss": 1, "PhaseShift": 1, "AngleOfDeparture": 2, "LineOfSight": 1}
             rows.append([*link, *(x for key, count in fields.items() for x in _numbers(where, ray, key, count))])
+            rows[-1] += _numbers(where, ray, "AngleOfArrival", 2) if ray.get("angleofarrival") else [math.nan] * 2
         check_size(path, sites=len(ends[1]), paths=len(rows))
     if len(frequencies) > 1:
         raise InputError(f"{path}: its rays differ in Frequency, and a cell has one carrier")
-    rru, site, loss_db, shift_rad, azimuth_deg, elevation_deg, los = np.reshape(rows, (-1, 7)).T
+    rru, site, loss_db, shift_rad, azimuth_deg, elevation_deg, los, *arrival = np.reshape(rows, (-1, 9)).T
+    arrival_deg = np.column_stack([arrival[0], 90 - arrival[1]])
     angles = np.radians(azimuth_deg), np.radians(90 - elevation_deg)
-    raw = RawPaths(site.astype(np.int64), -loss_db, -shift_rad, *angles, los > 0, rru=rru.astype(np.int64))
+    raw = RawPaths(
+        site.astype(np.int64), -loss_db, -shift_rad, *angles, los > 0, rru=rru.astype(np.int64), arrival_deg=arrival_deg
+    )
     rrus, sites = (Nodes(np.arange(len(nodes)), np.array([list(nodes)]) if placed else None) for nodes in ends)
     return assemble(path, raw, choose(path, rrus, source.rru_nodes), choose_users(source, sites))
 

@@ -91,9 +91,9 @@ def _gather(source: Source, found: Links) -> tuple[dict[tuple[int, int], Link], 
 def _interpret(path: Path, links: dict[tuple[int, int], Link], configuration: Configuration) -> RawPaths:
     counts, paths = zip(*links.values(), strict=True)
     columns = np.concatenate(paths).T
-    if not np.isfinite(np.delete(columns, 1, axis=0)).all():
+    if not np.isfinite(np.delete(columns, [1, -1], axis=0)).all():
         raise InputError(f"{path}: a path's delay, phase or angle is not a finite number")
-    delay_s, gain_db, phase_rad, azimuth_deg, departure_deg, arrival_deg = columns
+    delay_s, gain_db, phase_rad, azimuth_deg, departure_deg, arrival_deg, arrival_azimuth_deg = columns
     frequency_hz = configuration.frequency_hz
 
     direct = _like_free_space(np.concatenate(counts), delay_s, gain_db, frequency_hz)
@@ -116,9 +116,12 @@ def _interpret(path: Path, links: dict[tuple[int, int], Link], configuration: Co
     los = direct & (np.cos(reflection_rad) > -0.99)
 
     rru, site = np.repeat(list(links), list(map(len, paths)), axis=0).T
-    zenith_rad = np.radians(_zenith_deg(path, departure_deg, arrival_deg, los))
+    if _holds_elevations(path, departure_deg, arrival_deg, los):
+        departure_deg, arrival_deg = 90 - departure_deg, 90 - arrival_deg
+    angles = np.radians(azimuth_deg), np.radians(departure_deg)
+    arrivals = np.column_stack([arrival_azimuth_deg, arrival_deg])
     step = np.concatenate([np.repeat(np.arange(len(by_step)), by_step) for by_step in counts])
-    return RawPaths(site, gain_db, total_rad, np.radians(azimuth_deg), zenith_rad, los, rru=rru, step=step)
+    return RawPaths(site, gain_db, total_rad, *angles, los, rru=rru, step=step, arrival_deg=arrivals)
 
 
 def _like_free_space(counts: Ints, delay_s: Floats, gain_db: Floats, frequency_hz: float) -> Bools:
@@ -153,7 +156,7 @@ def _has_carrier(path: Path, configuration: Configuration, phase_rad: Floats, be
     return True
 
 
-def _zenith_deg(path: Path, departure_deg: Floats, arrival_deg: Floats, los: Bools) -> Floats:
+def _holds_elevations(path: Path, departure_deg: Floats, arrival_deg: Floats, los: Bools) -> bool:
     """EL is a zenith angle, from 0 to 180, except in the versions that write elevations, from −90 to 90."""
     low = min(departure_deg.min(), arrival_deg.min())
     high = max(departure_deg.max(), arrival_deg.max())
@@ -161,9 +164,9 @@ def _zenith_deg(path: Path, departure_deg: Floats, arrival_deg: Floats, los: Boo
         raise InputError(f"{path}: EL runs from {low:g} to {high:g}, so it is neither a zenith nor an elevation")
     level = los.any() and np.abs(departure_deg[los]).max() < 0.01
     if high > 90 or not (low < 0 or level):
-        return departure_deg
+        return False
     warnings.warn(f"{path}: EL holds elevations, so each zenith is 90° − EL", stacklevel=2)
-    return 90 - departure_deg
+    return True
 
 
 FORMAT = Format(

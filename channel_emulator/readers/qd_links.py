@@ -1,5 +1,6 @@
 """The links that NIST's Q-D realization software writes, as JSON or as text."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,12 +17,12 @@ from tssa_core.numeric import Floats, Ints
 from tssa_core.text import read_text
 
 TEXT_NAME = re.compile(r"Tx([0-9]{1,9})Rx([0-9]{1,9})\.txt", re.IGNORECASE)
-_COLUMNS = ("delay", "gain", "phase", "aodaz", "aodel", "aoael")
+_COLUMNS = ("delay", "gain", "phase", "aodaz", "aodel", "aoael", "aoaaz")
 _TEXT_ROWS = ("delays", "gains", "phases", "zeniths", "azimuths", "zeniths of arrival", "azimuths of arrival")
 # Where each of _COLUMNS stands among _TEXT_ROWS.
-_TEXT_ORDER = [0, 1, 2, 4, 3, 5]
+_TEXT_ORDER = [0, 1, 2, 4, 3, 5, 6]
 
-# The number of paths in each time step, and the paths [paths, 6] in the order of _COLUMNS.
+# The number of paths in each time step, and the paths [paths, 7] in the order of _COLUMNS.
 Link = tuple[Ints, Floats]
 # Where a link stands, its sender and receiver, and what reads it or gives None for another array than the first.
 Links = Iterator[tuple[str, int, int, Callable[[], Link | None]]]
@@ -45,8 +46,11 @@ def _json_link(where: str, entry: dict[str, Any], configuration: Configuration) 
     if entry.get("paatx") or entry.get("paarx"):
         return None
     counts = None
-    columns = []
+    columns: list[list[float]] = []
     for key in _COLUMNS:
+        if key == "aoaaz" and not entry.keys() >= {"aoaaz", "aoael"}:
+            columns.append([math.nan] * len(columns[0]))
+            continue
         if key not in entry and key != "aoael":
             raise InputError(f"{where}: no {key.upper()}")
         steps = _by_step(entry.get(key, entry.get("aodel")), configuration)

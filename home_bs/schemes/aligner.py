@@ -9,7 +9,7 @@ import numpy as np
 
 from home_bs.schemes.batch_axis import BatchAxisCheck
 from home_bs.schemes.blame import Broken, SchemeError, blaming
-from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps
+from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps, with_user_weights
 from home_bs.schemes.interface import Array, Choice, Frames, Reports, Scan, Scheme
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
@@ -69,7 +69,7 @@ class Aligner:
                 raise Broken(f"yields more scans than its {len(stages)} stages")
             if not isinstance(scan, Scan):
                 raise Broken("must yield a Scan")
-            self._sweeps = checked_sweeps(
+            sweeps = checked_sweeps(
                 scan,
                 stages[self.stage],
                 self.codebooks[self.stage],
@@ -77,6 +77,8 @@ class Aligner:
                 frames.present,
                 self._config.power_mw,
             )
+            listening = np.broadcast_to(sweeps.sent[:, None], self._heard.shape)
+            self._sweeps = with_user_weights(sweeps, scan.user_weights, listening, (sweeps.steps,), frames.user_array)
             self._batch_axis.check(scan, frames, self._reports)
         return self._sweeps
 
@@ -102,6 +104,7 @@ class Aligner:
             if not isinstance(choice, Choice):
                 raise Broken("must return a Choice")
             serving = checked_serving(choice, self.codebooks[-1], frames.array, frames.present, self._heard)
+            serving = with_user_weights(serving, choice.user_weights, serving.user >= 0, (), frames.user_array)
             self.memory = checked_memory(self.memory if choice.memory is None else choice.memory, self._heard.shape)
             self.state = checked_state(self.state if choice.state is None else choice.state, len(self._heard))
             self._batch_axis.check(choice, frames, self._reports)

@@ -24,11 +24,13 @@ _AXES = {
         **dict.fromkeys(("power_mw", "centre_rad", "half_range_rad", "zenith_rad"), "BN"),
         "weights": "BNCM",
         "codewords": "BNC",
+        "user_weights": "BKCU",
         "skip": "B",
     },
     Choice: {
         **dict.fromkeys(("user", "azimuth_rad", "zenith_rad", "codeword"), "BN"),
         "weights": "BNM",
+        "user_weights": "BNU",
         "memory": "BK",
     },
 }
@@ -50,7 +52,7 @@ class BatchAxisCheck:
             other_axes = shape[1:] if len(shape) == len(axes) else shape
             batch = len(frames.present)
             # An array that has all its axes may well give one of them the length 1.
-            doubtful = batch in other_axes and (batch > 1 or len(shape) < len(axes) or name == "weights")
+            doubtful = batch in other_axes and (batch > 1 or len(shape) < len(axes) or name.endswith("weights"))
             if not doubtful or (len(reports), name, shape) in self._cleared:
                 continue
             other_batch = _unlike([*shape, *frames.memory.shape, *frames.present.shape])

@@ -1,12 +1,13 @@
 """Holds a scheme's Scan and Choice to the rules of the cell, and turns them into commands for the RRUs."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from home_bs.schemes.blame import Broken
-from home_bs.schemes.interface import FIELD_OF_VIEW, Array, Choice, Scan, State
+from home_bs.schemes.interface import FIELD_OF_VIEW, Array, Choice, Scan, State, UserArray
 from home_bs.schemes.stages import within_budget
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import Serving, Sweeps
@@ -14,6 +15,7 @@ from tssa_core.wire import StageConfig
 
 # Room for rounding in a scheme's arithmetic.
 _SLACK = 1 + 1e-6
+_Steered = TypeVar("_Steered", Sweeps, Serving)
 
 
 def checked_sweeps(
@@ -34,7 +36,7 @@ def checked_sweeps(
     centre = _azimuths("centre_rad", array.centre_rad if default_centre else scan.centre_rad, used)
     half_range = _up_to_pi("half_range_rad", array.half_range_rad if default_range else scan.half_range_rad, used)
     zenith = None if scan.zenith_rad is None else _up_to_pi("zenith_rad", scan.zenith_rad, used)
-    weights = _weights(scan.weights, used, (plan.steps, array.antennas))
+    weights = _weights("weights", scan.weights, used, (plan.steps, array.antennas))
     if weights is not None:
         array.require_playable(weights)
     codewords = _codewords("codewords", scan.codewords, used[..., None], (*used.shape, plan.steps), len(codebook))
@@ -51,7 +53,7 @@ def checked_serving(choice: Choice, codebook: Complexes, array: Array, present: 
     user = np.asarray(choice.user)
     _check_pairing(user, present, heard)
     used = user >= 0
-    weights = _weights(choice.weights, used, (array.antennas,))
+    weights = _weights("weights", choice.weights, used, (array.antennas,))
     if weights is not None:
         weights = np.broadcast_to(weights, (*used.shape, array.antennas))
     codeword = _codewords("codeword", choice.codeword, used, used.shape, len(codebook))
@@ -65,6 +67,24 @@ def checked_serving(choice: Choice, codebook: Complexes, array: Array, present: 
         azimuth, zenith = array.peak(codebook[codeword] if weights is None else weights)
     zenith = None if zenith is None else _up_to_pi("zenith_rad", zenith, used)
     return Serving(user.astype(np.int64), _azimuths("azimuth_rad", azimuth, used), zenith, weights, codeword)
+
+
+def with_user_weights(
+    steered: _Steered, values: Complexes | None, used: Bools, steps: tuple[int, ...], users: UserArray | None
+) -> _Steered:
+    """Adds the users' beams: for a scan, `steps` is (C,), and for a choice it is empty."""
+    if values is None:
+        return steered
+    if users is None:
+        raise Broken("gives user_weights, but the users have a single antenna: set user_array")
+    try:
+        weights = _weights("user_weights", values, used, (*steps, users.antennas))
+    except Broken as broken:
+        # The second axis of a scan's counts users.
+        broken.rru = None if steps else broken.rru
+        raise
+    assert weights is not None
+    return replace(steered, user_weights=weights if steps else np.broadcast_to(weights, (*used.shape, users.antennas)))
 
 
 def checked_memory(memory: Floats, shape: tuple[int, ...]) -> Floats:
@@ -142,18 +162,18 @@ def _azimuths(name: str, values: Floats | float, used: Bools) -> Floats:
     return azimuths % (2 * np.pi)
 
 
-def _weights(values: Complexes | None, used: Bools, rru_shape: tuple[int, ...]) -> Complexes | None:
+def _weights(name: str, values: Complexes | None, used: Bools, rru_shape: tuple[int, ...]) -> Complexes | None:
     """[B, N, *rru_shape], or [1, 1, *rru_shape] if one set of weights serves all."""
     if values is None:
         return None
     given = np.asarray(values)
     full_shape = (*used.shape, *rru_shape)
     if given.shape[-len(rru_shape) :] != rru_shape:
-        raise Broken(f"gives weights the shape {given.shape}, not {full_shape}")
+        raise Broken(f"gives {name} the shape {given.shape}, not {full_shape}")
     if given.shape == rru_shape:
-        return within_budget("weights", given)[None, None]
+        return within_budget(name, given)[None, None]
     used = used.reshape(used.shape + (1,) * len(rru_shape))
-    return within_budget("weights", np.where(used, _broadcast("weights", given, full_shape), 0))
+    return within_budget(name, np.where(used, _broadcast(name, given, full_shape), 0))
 
 
 def _codewords(name: str, values: Ints | None, used: Bools, shape: tuple[int, ...], size: int) -> Ints | None:

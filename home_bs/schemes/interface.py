@@ -1,8 +1,8 @@
 """What a beam alignment scheme is written against.
 
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
-C a scan's steps, and M an array's elements. A stay is a run of frames with the same users. docs/own-scheme.md is the
-guide to these classes.
+C a scan's steps, M the elements of an RRU's array and U those of a user's. A stay is a run of frames with the same
+users. docs/own-scheme.md is the guide to these classes.
 """
 
 import abc
@@ -19,6 +19,7 @@ from tssa_core.errors import InputError, did_you_mean
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array as Array
+from tssa_core.radio.arrays.user import UserArray as UserArray
 from tssa_core.radio.measurement import step_amplitudes, step_powers_mw
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
@@ -55,6 +56,7 @@ class Scan:
     weights: Complexes | None = None  # [B, N, C, M] or [C, M]
     codewords: Ints | None = None  # [B, N, C] or [C]: rows of the stage's codebook
     skip: Bools | bool = False  # [B]: the frames that leave this scan out, and spend nothing on it
+    user_weights: Complexes | None = None  # [B, K, C, U] or [C, U]: the users' beams. None leaves them wide
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Choice:
     weights: Complexes | None = None  # [B, N, M]
     codeword: Ints | None = None  # a row of the last stage's codebook
     state: State | None = None  # the next frame's Frames.state; None keeps it as it is
+    user_weights: Complexes | None = None  # [B, N, U]: the beam of each RRU's user. None lets users find their own
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,7 @@ class Frames:
     _draws: Draws
     array: Array
     state: State  # from the last frame's Choice, and empty when a stay begins
+    user_array: UserArray | None = None  # None if users have a single antenna
 
     def equal_power_mw(self, among: Bools | None = None) -> Floats:
         """[B, N]: the total power, shared equally among the RRUs that are there, or among some of them."""

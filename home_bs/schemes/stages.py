@@ -15,8 +15,9 @@ from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.bits import index_bits
 from tssa_core.radio.measurement import rsrp_offset_db
+from tssa_core.settings.groups import PHONE_ROW, UserSettings
 from tssa_core.settings.scenario import Scenario
-from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig
+from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig, UserArrayConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
 _MAX_STAGES = 64
@@ -40,24 +41,32 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         trace_pas=scenario.trace != "off",
         central=scheme.central,
         array=array,
+        user_array=user_array_config(scenario),
         phase_bits=scenario.phase_bits or 0,
     )
     built = array_of(config)
     with blaming(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
-        _check_stages(stages, scenario.beam_steps)
+        _check_stages(stages, scenario.beam_steps, wire.stage_names(config))
         config.stages.extend(_stage_config(stage, built, scenario.pbr_bits, scenario.bandwidth_mhz) for stage in stages)
     if scenario.best_among == "codebook" and not config.stages[-1].codebook:
         raise InputError(f"best_among = 'codebook', but the last stage of '{scenario.scheme}' has no codebook")
     return config
 
 
-def _check_stages(stages: list[Stage], beam_steps: int) -> None:
+def user_array_config(settings: UserSettings) -> UserArrayConfig | None:
+    if settings.user_array == "single":
+        return None
+    columns = PHONE_ROW if settings.user_array == "phone" else settings.user_antennas
+    return UserArrayConfig(kind=settings.user_array, columns=columns, steps=settings.user_steps or 0)
+
+
+def _check_stages(stages: list[Stage], beam_steps: int, reserved: list[str]) -> None:
     if not 1 <= len(stages) <= _MAX_STAGES:
         raise Broken(f"has {len(stages)} stages, not 1 to {_MAX_STAGES}")
-    names = [*(stage.name for stage in stages), "uplink", "score"]
+    names = [*(stage.name for stage in stages), *reserved]
     if len(set(names)) < len(names) or not all(re.fullmatch("[a-z0-9_-]+", name) for name in names):
-        raise Broken("needs a distinct lower-case word for each stage, other than 'uplink' and 'score'")
+        raise Broken(f"needs a distinct lower-case word for each stage, other than {' and '.join(map(repr, reserved))}")
     steps = [stage.steps for stage in stages]
     if min(steps) < 1 or sum(steps) > beam_steps:
         raise Broken(f"spends {steps} steps: each stage needs one, and beam_steps is {beam_steps}")

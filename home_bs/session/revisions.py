@@ -15,14 +15,14 @@ _KEYS = {
         "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m",
         "carrier_ghz", "speed_mps",
     },
-    2: {"best_among", "sweeps", "multipath", "tracks", "max_rate"},
+    2: {"best_among", "sweeps", "multipath", "tracks", "max_rate", "user_array", "user_turn_dps"},
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
-# These concern the home BS alone, and an earlier channel emulator would refuse them.
+# These concern the home BS alone, or reach the nodes in CellConfig. An earlier emulator would refuse them.
 _HOME_ONLY = {
     "array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg",
-    "noise_figure_db", "phase_bits",
+    "noise_figure_db", "phase_bits", "user_antennas", "user_steps",
 }  # fmt: skip
 _DEFAULTS = Scenario()
 
@@ -50,6 +50,8 @@ def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
 
 
 def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]:
+    if config.user_array.steps or (role == nodes.USER and config.HasField("user_array")):
+        yield 2, "CellConfig.user_array"
     if config.array.kind == "switched":
         yield 2, "a switched array"
     if role == nodes.USER and any(stage.report in CODED for stage in config.stages):

@@ -21,6 +21,8 @@ from tssa_core.radio.arrays import array_of
 from tssa_core.settings.faults import FAULT_KINDS
 from tssa_core.wire import Fate
 
+PLAIN_MESSAGES = [message for message in nodes.MESSAGES if message not in nodes.OF_USER_ARRAYS]
+PAIRS = f"{ROOT}/examples/own_scheme/pairs.py:Pairs"
 CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 8}
 
 
@@ -75,7 +77,7 @@ def test_an_rru_whose_uplink_is_lost_serves_nobody(message):
         assert outcome.records[-2].packet.score_request.stream_power_mw == 500
 
 
-@pytest.mark.parametrize("message", nodes.MESSAGES)
+@pytest.mark.parametrize("message", PLAIN_MESSAGES)
 def test_late_and_corrupt_messages_count_and_decide_no_more_than_lost_ones(message):
     limit = {"message": message, "node": f"{nodes.ends_of(message)[1]}-0"}
     lost = play(**CELL, faults=[{"kind": "drop", **limit}])
@@ -146,7 +148,7 @@ def test_every_fault_of_an_example_strikes(path):
     assert len(struck) == len(cell.scenario.faults)
 
 
-def random_settings(seed, table):
+def random_settings(seed, table, phones=False):
     """A small cell with up to eight faults of any kind."""
     rng = random.Random(seed)
     rrus, users, frames = rng.randint(1, 4), rng.randint(1, 4), 6
@@ -161,7 +163,9 @@ def random_settings(seed, table):
         else:
             fault |= {"from_frame": rng.randrange(3), "to_frame": rng.randrange(3, 9)}
         if kind in ("drop", "delay", "duplicate", "reorder", "corrupt"):
-            fault |= rng.choice([{}, {"message": rng.choice(list(nodes.MESSAGES))}, {"link": "feedback"}])
+            fault |= rng.choice(
+                [{}, {"message": rng.choice(list(nodes.MESSAGES) if phones else PLAIN_MESSAGES)}, {"link": "feedback"}]
+            )
             fault |= {"probability": rng.choice([0.1, 0.5, 1])}
             fault |= {} if len(fault) > 4 else rng.choice([{}, {"node": rng.choice(nodes.leaves(rrus, users))}])
         fault |= {
@@ -177,7 +181,7 @@ def random_settings(seed, table):
             "phase_bits": {"bits": rng.randint(1, 3)},
         }.get(kind, {})
         faults.append(fault)
-    return {
+    settings = {
         "rrus": rrus,
         "users": users,
         **rng.choice([{}, {"element": "3gpp"}, {"array": "ula"}, STREET, {"array": table, "path_loss": "inh"}]),
@@ -194,6 +198,11 @@ def random_settings(seed, table):
         "pbr_bits": rng.choice([None, 2]),
         "faults": faults,
     }
+    if phones:
+        settings |= {"user_array": rng.choice(["phone", "phone", "ula"]), "user_steps": rng.choice([2, 5, 8])}
+        settings |= {"user_turn_dps": 300} | rng.choice([{}, {}, {}, {"scheme": PAIRS, "beam_steps": 16}])
+        settings |= rng.choice([{}, {"multipath": "clusters"}]) if "path_loss" in settings else {}
+    return settings
 
 
 @pytest.fixture(scope="module")
@@ -202,9 +211,10 @@ def table(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TSSA_FAULT_SCHEDULES", 60))))
-def test_a_random_fault_schedule_breaks_no_rule(seed, table):
-    settings = random_settings(seed, table)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TSSA_FAULT_SCHEDULES", 50))))
+@pytest.mark.parametrize("phones", [False, True], ids=["single", "phones"])
+def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
+    settings = random_settings(seed, table, phones)
     cell = cell_of(**settings)
     played = list(EmbeddedCell(cell).frames())
     assert [outcome.result["frame"] for outcome in played] == list(range(6))
@@ -222,6 +232,6 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table):
         assert not {f"rru-{rru}" for rru in served} & set(result["absent"])
         assert request.stream_power_mw * len(served) <= 1000 * (1 + 1e-9)
         for stage in view.stages:
-            for message in ("scan_command", "sweep", "uplink_grant", "uplink_pilot"):
+            for message in ("scan_command", "hold_command", "sweep", "uplink_grant", "uplink_pilot"):
                 # A corrupted power is NaN, and was refused.
                 assert np.nansum([each.power_mw for each in sent(outcome, stage, message).values()]) <= 1000 + 1e-6

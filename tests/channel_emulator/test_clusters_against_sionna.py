@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import tssa
-from channel_emulator.channel import Channel
-from channel_emulator.scoring import best_beams
+from channel_emulator.channel import Channel, Response
 from tests.channel_emulator.test_clusters import CLUSTERS, links_of
 from tests.studies.test_engine import tallies
+from tests.support import site_of
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
 from tssa_core.randomness import Draws
@@ -38,7 +38,7 @@ def test_the_distributions_are_sionnas(preset, los, record_property):
     phy.config.seed = 1
     site = PRESETS[preset] | {"path_loss": preset, "rrus": 1, "users": 1}
     frames = np.arange(12_000)
-    ours, links = links_of(frames, **site, user_array="ula")
+    single, (_, links) = site_of(**CLUSTERS | site), links_of(frames, **site, user_array="ula")
     group = links.groups[0 if los else 1]
     gain, departure, arrival = links.rays(group, slice(None))
     truth = tssa.sample(**CLUSTERS | site, frames=len(frames))
@@ -62,7 +62,7 @@ def test_the_distributions_are_sionnas(preset, los, record_property):
             )
             for name in ("aod", "zod", "aoa", "zoa")
         ]
-        best_gain = best_beams(peer.in_our_order(gains, truth.settings).conj(), ours.reference)[1].ravel()
+        best_gain = single.best(peer.in_our_order(gains, truth.settings).conj()).gain.ravel()
         theirs.append({name: values[kept] for name, values in measures(power, angles, best_gain).items()})
     for name, values in found.items():
         if name != "K" or los:
@@ -105,7 +105,7 @@ def test_the_genie_has_sionnas_rate_on_other_sites(site, record_property):
         peer.place(model, batch)
         frames = np.array(batch.frames)
         channel = Channel(engine.site, Draws(0, frames))
-        channel.rows = channel.first_rows = peer.in_our_order(model(1, 1.0)[0], truth.settings).conj()
+        channel.first = channel.later = Response(peer.in_our_order(model(1, 1.0)[0], truth.settings).conj())
         rates += engine.play(frames, channel=channel).figures["mean_rate"].tolist()
     ours = tallies(**settings)["mean_rate"]
     record_property("rates", f"{ours.mean:.3f} {np.mean(rates):.3f} ± {stats.sem(rates):.3f}")

@@ -69,7 +69,7 @@ def test_downtilt_matches_the_worked_value():
 def test_a_turned_and_tilted_panels_channel_is_the_sum_over_its_rotated_paths():
     turns, tilts = np.arange(8) * 50 - 100, np.arange(8) * 9 - 10
     panel = {"array": "upa", "element": "3gpp", "rru_rotations_deg": turns, "rru_downtilt_deg": tilts}
-    found = Radio(site_of(channels=MUNICH, **panel), DRAWS).channel_rows.conj()
+    found = Radio(site_of(channels=MUNICH, **panel), DRAWS).channel.later.rows.conj()
     paths = site_of(channels=MUNICH).paths(DRAWS)
     for rru in range(8):
         azimuth, zenith = paths.azimuth_rad[:, rru].astype(float), paths.zenith_rad[:, rru].astype(float)

@@ -13,7 +13,6 @@ import tssa
 from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.radio import Radio
 from channel_emulator.readers import read_channels
-from channel_emulator.scoring import best_beams
 from tests.support import MUNICH, ROOT, cli, play, shared, site_of, stored_frames
 from tssa.trace.reader import Trace
 from tssa_core.radio.arrays.uca import Uca
@@ -45,7 +44,12 @@ def assert_los_follows_the_positions(table):
 
     rows = channel_vectors(replace(paths, gain=paths.gain * paths.los), Uca(32))[seen].conj()
     errors_deg = np.degrees(
-        abs(np.angle(np.exp(2j * np.pi / 720 * best_beams(rows, Uca(32).reference(720))[0]) / heading))
+        abs(
+            np.angle(
+                np.exp(2j * np.pi / 720 * Uca(32).reference(720).best(rows.reshape(-1, 32))[0].reshape(rows.shape[:-1]))
+                / heading
+            )
+        )
     )
     # Beams are horizontal, so for a path that dives, the strongest splits to either side of its azimuth.
     shallow = np.sin(paths.zenith_rad[paths.los]) > 0.93
@@ -146,7 +150,11 @@ def test_a_turned_and_tilted_panel_has_sionnas_own_channel_in_phase_too():
     table = tssa.from_sionna(example["trace"](scene), "site")
     reachable = read_channels(table).reachable
     panel = {"array": "upa", "array_rows": 4, "element": "3gpp", "rru_rotations_deg": turns, "rru_downtilt_deg": tilts}
-    ours = Radio(site_of(channels=table, users=len(reachable), **panel), Draws(0, np.arange(1))).channel_rows[0].conj()
+    ours = (
+        Radio(site_of(channels=table, users=len(reachable), **panel), Draws(0, np.arange(1)))
+        .channel.later.rows[0]
+        .conj()
+    )
 
     scene.tx_array = rt.PlanarArray(num_rows=4, num_cols=8, pattern="tr38901", polarization="V")
     theirs = example["trace"](scene).cir(normalize_delays=False, out_type="numpy")[0][reachable, 0, ..., 0].sum(axis=-1)
@@ -154,6 +162,30 @@ def test_a_turned_and_tilted_panel_has_sionnas_own_channel_in_phase_too():
     theirs = theirs.reshape(-1, 4, 8, 4)[..., ::-1].transpose(1, 0, 3, 2).reshape(ours.shape)
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     assert error < 1e-4
+
+
+def test_a_link_between_two_turned_arrays_has_sionnas_own_matrix_in_phase_too():
+    rt = pytest.importorskip("sionna.rt")
+    pytest.importorskip("drjit").set_thread_count(1)
+    example = runpy.run_path(str(ROOT / "examples/sionna/street_canyon.py"))
+    scene, turns = example["street"](), [25, -140, 70, 180]
+    table = tssa.from_sionna(example["trace"](scene), "site")
+    reachable = read_channels(table).reachable
+    ends = {"array": "upa", "array_rows": 4, "rru_rotations_deg": turns, "user_array": "ula", "user_antennas": 6}
+    truth = tssa.sample(channels=table, users=len(reachable), frames=1, **ends)
+
+    receivers = list(scene.receivers.values())
+    for site, heading_rad in zip(reachable, truth.heading_rad[0], strict=True):
+        receivers[site].orientation = [float(heading_rad), 0, 0]
+    for sender, turn in zip(scene.transmitters.values(), turns, strict=True):
+        sender.orientation = np.radians([turn, 0, 0]).tolist()
+    scene.tx_array = rt.PlanarArray(num_rows=4, num_cols=8, pattern="iso", polarization="V")
+    scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=6, pattern="iso", polarization="V")
+    theirs = example["trace"](scene).cir(normalize_delays=False, out_type="numpy")[0][reachable, ..., 0].sum(axis=-1)
+    # From [K, U, N, columns, rows from the top].
+    theirs = theirs.reshape(-1, 6, 4, 8, 4)[..., ::-1].transpose(2, 0, 1, 4, 3).reshape(truth.channel[0].shape)
+    error = np.linalg.norm(truth.channel[0] - theirs) / np.linalg.norm(theirs)
+    assert error < 1e-3, error
 
 
 def test_a_sequence_of_sionnas_traces_becomes_time_steps():

@@ -116,7 +116,7 @@ def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, s
     monkeypatch.setattr(Shortcut, "sound", lambda *given: seen.extend(given) or sound(*given))
     Engine(cell, iq=False).play(np.arange(500))
     carrier, serving, _ = seen
-    gain = abs(carrier._radio.channel_rows[:, 0, 0] @ carrier.codebooks[-1].T)
+    gain = abs(carrier._radio.channel.later.rows[:, 0, 0] @ carrier.codebooks[-1].T)
     if scheme == "hierarchical":
         gain = gain[:, : math.prod(hierarchical.plan(carrier._array, 32)[0][-1])]
     share = gain[np.arange(500), serving.codeword[:, 0]] / gain.max(axis=1)

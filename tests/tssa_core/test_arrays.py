@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tssa
-from channel_emulator.scoring import best_beams
 from tests.support import ROOT, array_for, cli, sets, shared, textbook_panel, textbook_steering, write_array
 from tssa.scenarios.array_files.csv_table import read_table
 from tssa_core.radio.arrays.uca import Uca
@@ -97,7 +96,8 @@ def test_the_best_beam_is_found_within_a_tenth_of_a_db(settings):
         array.response(*array.direction(*np.random.default_rng(1).random((2, 12_000)))).conj(),
         array.reference(720),
     )
-    index, gain = best_beams(rows, grid)
+    index, magnitude = grid.best(rows)
+    gain = magnitude**2
     assert (10 * np.log10(abs(rows).sum(axis=1) ** 2 / array.antennas / gain)).max() < 0.1
     again = (rows * array.beam(grid.azimuth_rad[index], grid.zenith_rad[index])).sum(axis=1)
     assert abs(again) ** 2 == pytest.approx(gain, rel=1e-4)

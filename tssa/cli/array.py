@@ -3,14 +3,17 @@
 import json
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
+from home_bs.schemes.stages import user_array_config
 from tssa.cli.common import noting_warnings, settings_of
 from tssa.patterns import describe, draw
 from tssa.results.folder import new_folder
 from tssa.results.summary_text import short_path
 from tssa.scenarios.cell import with_array
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays import array_of
+from tssa_core.radio.arrays import array_of, user_array_of
+from tssa_core.radio.arrays.base import Array
 from tssa_core.text import printable
 from tssa_core.wire import CellConfig
 
@@ -29,25 +32,35 @@ def array(options: Namespace) -> None:
     if scenario.element == "3gpp":
         name += ", each with TR 38.901's pattern"
     file = options.out or new_folder(None, "array") / "array.png"
+    described = [(name, _drawn(built, name, file))]
+    if users := user_array_of(CellConfig(user_array=user_array_config(scenario))):
+        name = f"The users' {scenario.user_array}, {users.antennas} elements"
+        described.append((name, _drawn(users, name, file.with_stem(f"{file.stem}-user"))))
+    if options.json:
+        of_the_users = described[1][1] if users else None
+        print(json.dumps(described[0][1] | {"user_array": of_the_users, "warnings": noted}, indent=2))
+    else:
+        print("\n\n".join(_text(name, facts) for name, facts in described))
+
+
+def _drawn(array: Array, name: str, file: Path) -> dict[str, Any]:
     try:
-        draw(built, name, file)
+        draw(array, name, file)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    facts = describe(built)
-    if options.json:
-        about = {"antennas": built.antennas, **facts, "picture": str(file.absolute()), "warnings": noted}
-        print(json.dumps(about, indent=2))
-        return
+    return {"antennas": array.antennas, **describe(array), "picture": str(file.absolute())}
 
-    def text(key: str, unit: str) -> str:
+
+def _text(name: str, facts: dict[str, Any]) -> str:
+    def figure(key: str, unit: str) -> str:
         return "none" if facts[key] is None else f"{facts[key]:.2f}{unit}"
 
     lines = {
         "Field of view": "{:g}° to {:g}° in azimuth".format(*facts["field_of_view_deg"]),
         "Beam towards": "azimuth {:g}°, zenith {:g}°".format(*facts["beam_deg"]),
-        "Gain": text("gain_dbi", " dBi"),
-        "Width at −3 dB": f"{text('azimuth_width_deg', '°')} in azimuth, {text('zenith_width_deg', '°')} in zenith",
-        "Highest side lobe": text("side_lobe_db", " dB"),
-        "Picture": short_path(file.absolute()),
+        "Gain": figure("gain_dbi", " dBi"),
+        "Width at −3 dB": f"{figure('azimuth_width_deg', '°')} in azimuth, {figure('zenith_width_deg', '°')} in zenith",
+        "Highest side lobe": figure("side_lobe_db", " dB"),
+        "Picture": short_path(Path(facts["picture"])),
     }
-    print(printable(name), *(f"{key + ':':<19}{value}" for key, value in lines.items()), sep="\n")
+    return "\n".join([printable(name), *(f"{key + ':':<19}{value}" for key, value in lines.items())])

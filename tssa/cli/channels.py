@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.survey import doubts, survey
+from channel_emulator.propagation.survey import arrival_doubts, doubts, survey
 from channel_emulator.readers import UnknownFormat, read_channels
 from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
@@ -26,7 +26,7 @@ _MAP_COLUMNS, _MAP_ROWS = 72, 28
 def channels(options: Namespace) -> None:
     with noting_warnings() as noted:
         data = _read(options)
-        for doubt in doubts(data) if isinstance(data, PathTable) else ():
+        for doubt in [*doubts(data), *arrival_doubts(data)] if isinstance(data, PathTable) else ():
             warnings.warn(f"{options.path[0]}: {doubt}", stacklevel=1)
     if isinstance(data, PathTable):
         facts = survey(data)
@@ -69,6 +69,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     error = facts["largest_los_error_deg"]
     agreement = "" if error is None else f", all within {error:.3f}° of the nodes' directions"
     yield "  LOS links   " + ("not marked" if facts["los_share"] is None else f"{facts['los_share']:.1%}{agreement}")
+    yield f"  arrivals    {'known' if facts['has_arrivals'] else 'not known, so users can have no arrays'}"
     for name, unit in (("gain_db", " dB"), ("azimuth_deg", "°"), ("zenith_deg", "°")):
         low, median, high = facts[name]
         yield f"  {name.partition('_')[0]:<12}{low:.1f}{unit} to {high:.1f}{unit}, median {median:.1f}{unit}"

@@ -76,7 +76,7 @@ def replay(options: Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _remote(trace: Trace, node: str, address: str) -> Iterator[Callable[[Packet], Packet]]:
+def _remote(trace: Trace, node: str, address: str) -> Iterator[Callable[[Packet, list[Packet]], Packet]]:
     import grpc
 
     from tssa_core.net.transport import CLIENT_OPTIONS
@@ -88,7 +88,9 @@ def _remote(trace: Trace, node: str, address: str) -> Iterator[Callable[[Packet]
             f"/tssa_core.v1.{service}/Answer", AnswerRequest.SerializeToString, Packet.FromString
         )
         try:
-            yield lambda packet: call(AnswerRequest(config=trace.config, packet=packet), _CALL_S, wait_for_ready=True)
+            yield lambda packet, earlier: call(
+                AnswerRequest(config=trace.config, packet=packet, earlier=earlier), _CALL_S, wait_for_ready=True
+            )
         except grpc.RpcError as error:
             raise RunError(f"{service}.Answer at {address} failed: {error.code().name}, {error.details()}") from None
 

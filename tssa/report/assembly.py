@@ -58,6 +58,7 @@ def about(folder: Path, scenario: Scenario, array: Array) -> Json:
         "floor_dbm": scenario.noise_dbm - 10 * math.log10(scenario.pilot_length),
         "cell_radius_m": scenario.cell_radius_m if round_cell else None,
         "tracks": _outlines(stored_data(folder, "tracks")) if scenario.tracks else [],
+        "has_user_arrays": scenario.user_array != "single",
         "has_clusters": scenario.multipath == "clusters",
         "facing_deg": None if array.half_range_rad == math.pi else math.degrees(array.centre_rad),
     }

@@ -15,6 +15,7 @@ from tssa_core import nodes
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FATES, FrameView, leaf_of
 from tssa_core.numeric import Complexes, to_db
+from tssa_core.radio.arrays import user_array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.wire import Report
 
@@ -49,6 +50,8 @@ def details(view: FrameView, result: Json, only_user: int | None = None) -> Json
         "rotation_deg": _rounded(np.degrees(truth.rotation_rad[:])),
         **{key: np.argwhere(view.truth(key)).tolist() for key in ("los", "blocked")},
         "beams": [_shape(view, result, user) for user in range(view.config.users)],
+        "heading_deg": _rounded(np.degrees(truth.user_heading_rad[:])),
+        "user_beams": [_user_shape(view, result, user) for user in range(len(truth.user_heading_rad))],
         "pairing": list(view.pairing().items()),
         "matrix": _matrix(view) if only_user is None else None,
         "users": {user: _user(view, result, user, every_rru=only_user is None) for user in users},
@@ -109,7 +112,19 @@ def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     tilt_rad = np.radians(tilts_deg[rru % len(tilts_deg)])
     zenith_rad = np.radians(result["zenith_deg"][user]) if result.get("zenith_deg") else view.array.zenith_rad
     _, cone_rad = tilted(np.radians(result["azimuth_deg"][user]), np.asarray(zenith_rad), -tilt_rad)
-    amplitude = np.abs(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ view.array.realised(weights))
+    return _percent(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ view.array.realised(weights))
+
+
+def _user_shape(view: FrameView, result: Json, user: int) -> list[int] | None:
+    """The same for a served user's own beam, round the horizon from its heading on. It is broad, so few points do."""
+    array, weights = user_array_of(view.config), view.user_beam(user)
+    if array is None or weights is None or result["rru"][user] is None:
+        return None
+    return _percent(_cone(array, np.pi / 2, 0.0)[:: 4 if array.columns <= 8 else 1] @ weights)
+
+
+def _percent(response: Complexes) -> list[int]:
+    amplitude = np.abs(response)
     return [*np.rint(100 * amplitude / max(amplitude.max(), 1e-9)).astype(int).tolist()]
 
 

@@ -18,7 +18,7 @@ MEANINGS = {
     "mean_beam_loss_db": "dB under that beam, for a served user",
     "misalignment": "of frames; within {tie_db:g} dB counts as aligned",
     "misalignment_strict": "of frames; only the noiseless index counts",
-    "feedback_bits": "a frame, from all users",
+    "feedback_bits": "a frame, for all users together",
     "fronthaul_bits": "a frame, both ways",
     "overhead": "of a frame of {frame_ms:g} ms goes into alignment",
     "net_rate": "bit/s/Hz a user, in the time that is left",
@@ -56,10 +56,12 @@ def headline(scenario: Scenario) -> str:
     array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
     array += f" with {scenario.phase_bits}-bit phases" if scenario.phase_bits else ""
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
+    own_arrays = {"single": "", "ula": f" with {scenario.user_antennas} antennas each", "phone": " with phones"}
+    users = _counted(scenario.users, "user") + own_arrays[scenario.user_array]
     scheme = scheme_label(scenario.scheme, scenario.parameters)
     return printable(
         f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
-        f"{_counted(scenario.rrus, 'RRU')}, {_counted(scenario.users, 'user')}, {radio}, "
+        f"{_counted(scenario.rrus, 'RRU')}, {users}, {radio}, "
         f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({_channel_text(scenario)})"
     )
 

@@ -21,8 +21,9 @@ from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
 from tssa.scenarios.settings import array_file_of, validate
 from tssa.scenarios.sources import Sources
-from tssa_core import nodes
+from tssa_core import nodes, wire
 from tssa_core.errors import InputError
+from tssa_core.radio.arrays import user_antennas
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
@@ -55,6 +56,8 @@ class Cell:
         for file in filter(Path.is_file, files):
             digest.update(file.read_bytes())
         digest.update(self.data.digest if self.data else b"")
+        if isinstance(self.data, PathTable) and self.scenario.user_array != "single":
+            digest.update(self.data.arrival_rad.tobytes())
         if self.scenario.array != "uca":
             digest.update(
                 self.config.array.SerializeToString() + rotations_rad(self.scenario, self.data).round(6).tobytes()
@@ -72,9 +75,12 @@ class Cell:
     @property
     def paths_per_link(self) -> int:
         """How many responses of the array a link's channel takes in memory. Clusters add their rays up as they go."""
-        if self.scenario.multipath == "clusters":
-            return 2 + _CLUSTER_VALUES // self.scenario.antennas
-        return self.data.most_paths if isinstance(self.data, PathTable) else self.scenario.nlos_paths + 1
+        scenario = self.scenario
+        # A user's array adds the rows of the link's matrix, in a few copies.
+        rows = 3 * user_antennas(self.config)
+        if scenario.multipath == "clusters":
+            return rows + 2 + _CLUSTER_VALUES // scenario.antennas
+        return rows + (self.data.most_paths if isinstance(self.data, PathTable) else scenario.nlos_paths + 1)
 
 
 _AS_NAMED = Sources()
@@ -130,12 +136,12 @@ def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | Non
             raise InputError(
                 f"a blockage fault needs to know the lines of sight, and {scenario.channels} has no los column"
             )
-    scans = [stage.name for stage in config.stages]
+    stages = wire.messages_by_stage(config)
     for position, fault in enumerate(scenario.faults):
-        if isinstance(fault, MessageFault) and not fault.covered_messages(scans):
+        if isinstance(fault, MessageFault) and not fault.covered_messages(stages):
             raise InputError(
                 f"faults.{position}: no message fits its link, node, message and stage together "
-                f"(the stages of '{scenario.scheme}' are {', '.join(scans)} and uplink)"
+                f"(the stages of '{scenario.scheme}' are {', '.join(list(stages)[:-1])} and uplink)"
             )
 
 

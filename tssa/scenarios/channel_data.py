@@ -74,6 +74,11 @@ def check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
         raise InputError(
             f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
         )
+    if scenario.user_array != "single" and not len(table.arrival_rad):
+        raise InputError(
+            f"user_array = '{scenario.user_array}' needs every path's angles of arrival, and {source} lacks some or "
+            "all. In a path table they are the columns arrival_azimuth_deg and arrival_zenith_deg"
+        )
     if scheme.central:
         raise InputError(f"scheme '{scenario.scheme}' moves the arrays to the centre, but {source} fixes their places")
 

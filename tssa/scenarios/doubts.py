@@ -48,6 +48,12 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
         yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())  # type: ignore[attr-defined]
     if table:
         yield from (f"{scenario.channels}: {doubt}" for doubt in survey.doubts(table))
+    if table and scenario.user_array != "single":
+        yield from (f"{scenario.channels}: {doubt}" for doubt in survey.arrival_doubts(table))
+    if scenario.user_array == "single" and (scenario.user_steps or scenario.user_turn_dps):
+        yield "user_steps and user_turn_dps do nothing for users with user_array = 'single'"
+    if scenario.user_array != "ula" and scenario.user_antennas != Scenario.model_fields["user_antennas"].default:
+        yield f"user_antennas is for user_array = 'ula', and does nothing for '{scenario.user_array}'"
     if table and scenario.array != "uca" and not (table.has_positions or scenario.rru_rotations_deg):
         yield f"{scenario.channels} has no positions, so every array faces +x: set rru_rotations_deg"
     elif scenario.array != "uca" and not config.central:
@@ -98,7 +104,7 @@ def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
     """Sweeps the links of the first stays, and looks for those sweeps in the recording, at any level."""
     scenario = site.scenario
     stays = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
-    rows = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames)).rows.reshape(
+    rows = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames)).later.rows.reshape(
         -1, scenario.antennas
     )
     swept = np.abs(rows if site.array.switched else rows @ site.array.realised(learned.codebook).T)[:_SAMPLED_SWEEPS]  # type: ignore[arg-type]

@@ -85,7 +85,9 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
     links_and_beams = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     # One receiver's samples at a time, in about four copies.
-    samples = (scenario.beam_steps + scenario.rrus) * scenario.pilot_length * 4 if iq else 0
+    samples = (
+        (scenario.beam_steps + cell.config.user_array.steps + scenario.rrus) * scenario.pilot_length * 4 if iq else 0
+    )
     return links_and_beams + samples + scenario.wave_values
 
 

@@ -11,7 +11,7 @@ from channel_emulator.site import Site
 from home_bs.frame import align, at_once, serve
 from home_bs.scheduler import pair
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage
+from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, of_user
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
@@ -32,11 +32,12 @@ class Genie(Scheme):
 
     def know(self, radio: Radio) -> Serving:
         grid = radio.site.reference
-        best, gain = scoring.best_beams(radio.channel_rows, grid)
+        best, gain, user_beams = radio.site.best(radio.channel.later.whole)
         with np.errstate(divide="ignore"):
             user = pair(np.where(radio.channel.on_track[:, None], np.log(gain), np.nan))
         beam = pick(best, user)
-        return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam])
+        user_weights = None if user_beams is None else of_user(user_beams, user, missing=0)
+        return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam], user_weights=user_weights)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ class Engine:
             memory, state = stay.memory, stay.state
         else:
             present = np.ones((len(frames), scenario.rrus), bool)
-            known = Frames(scenario, present, stay.memory, radio.draws, self.site.array, stay.state)
+            known = Frames(
+                scenario, present, stay.memory, radio.draws, self.site.array, stay.state, self.site.user_array
+            )
             serving = at_once(align(carrier, self._aligner, known))
             memory, state = self._aligner.memory, self._aligner.state
         decision = at_once(serve(carrier, serving, scenario))

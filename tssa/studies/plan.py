@@ -17,12 +17,13 @@ from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import override
 from tssa.scenarios.sources import Sources, read_data
 from tssa.studies.entries import entries_of, study_scheme
+from tssa_core import wire
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
 
 DEFAULT_FRAMES = 10_000
 MAX_POINTS = 1000
-_FEEDBACK_MESSAGES = {"beam_report", "uplink_grant"}
+_FEEDBACK_MESSAGES = {"beam_report", "uplink_grant", "listen_command"}
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,9 @@ def _doubt_the_comparison(points: list[Point]) -> None:
 
 
 def _check_faults(cell: Cell) -> None:
-    scans = [stage.name for stage in cell.config.stages]
+    stages = wire.messages_by_stage(cell.config)
     for position, fault in enumerate(cell.scenario.faults):
-        if isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(scans)):
+        if isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(stages)):
             continue
         if isinstance(fault, MessageFault | ProcessFault):
             what = "a drop outside the feedback link" if isinstance(fault, Drop) else f"a {fault.kind} fault"

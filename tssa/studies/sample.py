@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel_emulator.channel import Channel
-from channel_emulator.scoring import best_beams
-from channel_emulator.site import Site
+from channel_emulator.site import Best, Site
 from home_bs.schemes.aligner import SEED_IN_PLAY
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory, machine_memory
@@ -20,7 +19,7 @@ from tssa.scenarios.sources import Sources
 from tssa.studies.chunks import batch_size
 from tssa.studies.entries import study_scheme
 from tssa_core.errors import InputError
-from tssa_core.numeric import Bools, Complexes, Floats, Ints, keep_freed_memory
+from tssa_core.numeric import Bools, Complexes, Floats, keep_freed_memory
 from tssa_core.randomness import Draws
 from tssa_core.wire import IQ
 
@@ -43,6 +42,7 @@ class Sample:
         self.frames = frames
         self.settings = cell.scenario
         self.array = site.array
+        self.user_array = site.user_array
         # [N]: where each array's boresight points on the map.
         self.rotation_rad = site.rotation_rad
         self._cell = cell
@@ -62,7 +62,10 @@ class Sample:
 
     @property
     def channel(self) -> Complexes:
-        """[F, N, K, M]: each link's vector h in the data phase. Through the beam w, the link has the gain |hᴴ w|²."""
+        """[F, N, K, M]: each link's vector h in the data phase. Through the beam w, the link has the gain |hᴴ w|².
+
+        If users have arrays, it is each link's matrix H, [F, N, K, U, M]. A user who holds the beam v has h = vᴴ H.
+        """
         return self._drawn()["channel"]
 
     @property
@@ -88,22 +91,32 @@ class Sample:
     @property
     def best_beam(self) -> Complexes:
         """[F, N, K, M]: each link's best beam, against which its beam loss is measured."""
-        return self._site.reference.beam(self._best()[0])
+        return self._site.reference.beam(self._best().beam)
+
+    @property
+    def best_user_beam(self) -> Complexes | None:
+        """[F, N, K, U]: the user's beam in each link's best pair, or None if users have no arrays."""
+        return self._best().user_beam
+
+    @property
+    def heading_rad(self) -> Floats | None:
+        """[F, K]: where the +x of each user's array points on the map, or None likewise."""
+        return self._site.headings_rad(Draws(self.settings.seed, np.array(self.frames)))
 
     @property
     def best_gain(self) -> Floats:
         """[F, N, K]: |hᴴ w|² on that beam, and 0 for a link without a path."""
-        return self._best()[1]
+        return self._best().gain
 
     @property
     def best_azimuth_rad(self) -> Floats:
         """[F, N, K], in the array's own frame."""
-        return self._site.reference.azimuth_rad[self._best()[0]]
+        return self._site.reference.azimuth_rad[self._best().beam]
 
     @property
     def best_zenith_rad(self) -> Floats:
         """[F, N, K]."""
-        return self._site.reference.zenith_rad[self._best()[0]]
+        return self._site.reference.zenith_rad[self._best().beam]
 
     def _refuse_a_scheme(self) -> None:
         if SEED_IN_PLAY.get() == self.settings.seed:
@@ -115,13 +128,19 @@ class Sample:
         self._refuse_a_scheme()
         return self._arrays
 
-    def _best(self) -> tuple[Ints, Floats]:
+    def _best(self) -> Best:
         self._refuse_a_scheme()
         return self._best_beams
 
     @property
     def _frame_bytes(self) -> int:
-        return self.settings.rrus * self.settings.users * self.settings.antennas * IQ.itemsize
+        return (
+            self.settings.rrus
+            * self.settings.users
+            * self.settings.antennas
+            * (self.user_array.antennas if self.user_array else 1)
+            * IQ.itemsize
+        )
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
@@ -136,7 +155,7 @@ class Sample:
             channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
             places = {"rru_xy_m": channel.scene.rru_xy_m, "user_xy_m": channel.scene.user_xy_m}
             found = {
-                "channel": channel.rows.conj(),
+                "channel": channel.later.whole.conj(),
                 "los": channel.lines_of_sight()[0],
                 "on_track": channel.on_track,
                 **places,
@@ -149,9 +168,13 @@ class Sample:
         return arrays
 
     @cached_property
-    def _best_beams(self) -> tuple[Ints, Floats]:
-        found = [best_beams(self.channel[part].conj(), self._site.reference) for part in self._parts()]
-        return np.concatenate([index for index, _ in found]), np.concatenate([gain for _, gain in found])
+    def _best_beams(self) -> Best:
+        beams, gains, user_beams = zip(
+            *(self._site.best(self.channel[part].conj()) for part in self._parts()), strict=True
+        )
+        return Best(
+            np.concatenate(beams), np.concatenate(gains), np.concatenate(user_beams) if self.user_array else None
+        )
 
     def _parts(self) -> Iterator[slice]:
         """Small enough that the arrays in between stay small."""

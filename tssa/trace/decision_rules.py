@@ -9,13 +9,22 @@ from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
 from home_bs.schemes.rules import equal
 from tssa.scenarios.schemes.parameters import configured
-from tssa_core import nodes
+from tssa_core import nodes, wire
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
-from tssa_core.wire import Record
+from tssa_core.wire import BeamCommand, Record
+
+# In each kind of stage: the command that hands out power, and the signal that spends it.
+_POWERED: dict[str | None, tuple[str, str]] = {
+    nodes.SCAN: ("scan_command", "sweep"),
+    nodes.USER_SCAN: ("hold_command", "sweep"),
+    nodes.UPLINK: ("uplink_grant", "uplink_pilot"),
+}
 
 
 def decision_breaches(view: FrameView) -> Breaches:
     yield from _power(view)
+    if view.config.HasField("user_array"):
+        yield from _user_beams(view)
     # A scheme's rules need a pairing to work from.
     broken = list(_one_to_one(view))
     yield from broken
@@ -30,8 +39,8 @@ def _scheme(name: str, parameters_json: str) -> Scheme:
 
 def _power(view: FrameView) -> Breaches:
     budget_mw = view.config.power_mw * (1 + 1e-6)
-    for stage in view.stages[:-1]:
-        command, signal = ("uplink_grant", "uplink_pilot") if stage == "uplink" else ("scan_command", "sweep")
+    for position, stage in enumerate(view.stages[:-1]):
+        command, signal = _POWERED[wire.kind_of_stage(view.config, position)]
         commands = view.sent(stage, command)
         spent_mw = 0.0
         for record in commands.values():
@@ -44,6 +53,26 @@ def _power(view: FrameView) -> Breaches:
     spent_mw = float(np.linalg.norm(np.frombuffer(view.request.precoder, "<c16"))) ** 2 * view.request.stream_power_mw
     if not spent_mw <= budget_mw:
         yield Breach("power budget", _score_request(view), f"the data phase spends {spent_mw:g} of {budget_mw:.4g} mW")
+
+
+def _user_beams(view: FrameView) -> Breaches:
+    """A user must set the beams that it is told, and its own scan must be of the very beam that will serve it."""
+    told = [(stage, "listen_command", "listening_beams") for stage in view.scans]
+    for stage, command, answer in [*told, ("uplink", "uplink_grant", "uplink_pilot")]:
+        commands = view.sent(stage, command)
+        for user, record in view.sent(stage, answer).items():
+            weights = body_of(commands[user]).weights if user in commands else b""
+            if weights and weights != body_of(record).weights:
+                yield Breach("user's beam", record, f"these are not the weights of its {command}")
+    grants, beams = view.sent("uplink", "uplink_grant"), view.sent("uplink", "beam_command")
+    for user, record in view.sent(nodes.USER_SCAN, "listen_command").items():
+        if user in grants and body_of(record).HasField("rru") and body_of(record).rru != body_of(grants[user]).rru:
+            yield Breach("user scan", record, f"the user is then served by rru-{body_of(grants[user]).rru}")
+    for rru, record in view.sent(nodes.USER_SCAN, "hold_command").items():
+        held = BeamCommand.FromString(body_of(record).SerializeToString())
+        held.ClearField("power_mw")
+        if rru in beams and held != body_of(beams[rru]):
+            yield Breach("user scan", record, "the RRU then serves on another beam")
 
 
 def _score_request(view: FrameView) -> Record:

@@ -59,8 +59,13 @@ def content(record: Record, config: CellConfig) -> str:
             return _report(body, plan, config.noise_mw / config.pilot_length)
         case "beam_command":
             return beams(body, plan)
+        case "hold_command":
+            return f"{beams(body, plan)} at {dbm(body.power_mw):.1f} dBm"
+        case "listen_command":
+            return f"find your beam for rru-{body.rru}" if body.HasField("rru") else "free weights"
         case "uplink_grant":
-            return f"served by rru-{body.rru}, pilot at {dbm(body.power_mw):.1f} dBm"
+            told_its_beam = ", on free weights" if body.HasField("weights") else ""
+            return f"served by rru-{body.rru}, pilot at {dbm(body.power_mw):.1f} dBm{told_its_beam}"
         case "score_request":
             return f"users {_some(body.served_user, 'd')}"
         case "score":

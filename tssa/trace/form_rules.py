@@ -5,8 +5,10 @@ import numpy as np
 from channel_emulator.propagation.rays import SHOWN_CLUSTERS
 from tssa_core import nodes, wire
 from tssa_core.links import checks
+from tssa_core.links.bounds import SLACK, bad_iq
 from tssa_core.links.records import BULK_FIELDS
 from tssa_core.links.view import FATES, Breach, Breaches, FrameView, is_intact
+from tssa_core.radio.arrays import user_antennas
 from tssa_core.wire import Fate, Record, Truth
 
 _CONTROL = {"score_request": (nodes.HOME, nodes.CHANNEL), "score": (nodes.CHANNEL, nodes.HOME)}
@@ -61,12 +63,15 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
         "rotation_rad": rrus,
         "best_zenith_rad": links if truth.best_zenith_rad else 0,
         "clusters": 3 * SHOWN_CLUSTERS * links if truth.clusters else 0,
+        "user_heading_rad": users if view.config.HasField("user_array") else 0,
         "noiseless_index": scans * links,
     }
     for name, length in lengths.items():
         values = getattr(truth, name)[:]
         if len(values) != length or not np.isfinite(values).all():
             return f"truth.{name} is not {length} numbers"
+    if reason := bad_iq("truth.user_beams", truth.user_beams, 1, users * user_antennas(view.config), users * SLACK):
+        return reason
     picks = view.truth("noiseless_index") if scans else ()
     if any(each.max() >= plan.steps for each, plan in zip(picks, view.config.stages, strict=False)):
         return "truth.noiseless_index is past a scan's steps"

@@ -18,13 +18,13 @@ def ladder(view: FrameView, records: list[Record]) -> Iterator[str]:
     start_ns = stage_start_ns(view.scenario, view.config, view.number, 0)
     absent = f" (absent: {', '.join(view.request.absent)})" if view.request.absent else ""
     yield printable(f"frame {view.number}{absent}")
-    yield f"{'ms':>8}  {'stage':<8} {'home-bs':<{_GAP}}{'RRUs':<{_GAP}}{'channel':<{_GAP}}users"
+    yield f"{'ms':>8}  {'stage':<9} {'home-bs':<{_GAP}}{'RRUs':<{_GAP}}{'channel':<{_GAP}}users"
     for record in records:
         notes = "  ".join(filter(None, (describe.content(record, view.config), describe.trouble(record))))
         time_ms = (record.emulated_time_ns - start_ns) / 1e6
         leaf = leaf_of(record)
         name = "" if leaf == nodes.CHANNEL else leaf
-        yield printable(f"{time_ms:8.3f}  {record.stage:<8} {_rung(record)}  {name:<8} {record.type:<17}{notes}")
+        yield printable(f"{time_ms:8.3f}  {record.stage:<9} {_rung(record)}  {name:<8} {record.type:<17}{notes}")
     if view.request.failure:
         yield from map(printable, f"The run ended here: {view.request.failure}".splitlines())
     yield ""

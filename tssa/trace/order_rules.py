@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from tssa_core import nodes
+from tssa_core import nodes, wire
 from tssa_core.links.message_faults import is_late
 from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import Breach, FrameView, is_delivered, leaf_of
 from tssa_core.wire import Fate, Record
 
-# The message that each one answers, at the same RRU or user.
-ANSWERS = {
+# The message that each one answers, at the same RRU or user: in most stages, and in the user scan.
+_ANSWERS = {
     "sweep": "scan_command",
+    "listening_beams": "listen_command",
     "beam_report": "downlink_samples",
     "serving_beam": "beam_command",
     "uplink_pilot": "uplink_grant",
@@ -18,6 +19,17 @@ ANSWERS = {
     "uplink_report": "uplink_samples",
     "score": "score_request",
 }
+_IN_THE_USER_SCAN = {
+    "sweep": "hold_command",
+    "listening_beams": "listen_command",
+    "downlink_samples": "listening_beams",
+}
+
+
+def answers(view: FrameView, stage: str) -> dict[str, str]:
+    """{answer: cause} in one stage."""
+    is_user_scan = wire.kind_of_stage(view.config, view.stages.index(stage)) == nodes.USER_SCAN
+    return _IN_THE_USER_SCAN if is_user_scan else _ANSWERS
 
 
 def order_breaches(view: FrameView) -> Iterator[Breach]:
@@ -36,7 +48,7 @@ def order_breaches(view: FrameView) -> Iterator[Breach]:
         if not known.issuperset((record.sender, record.receiver)):
             yield Breach("route", record, "that node has no seat in this frame")
         leaf = leaf_of(record)
-        if cause := ANSWERS.get(record.type):
+        if cause := answers(view, record.stage).get(record.type):
             earlier = delivered.get((record.stage, cause, leaf))
             if earlier is None or earlier.emulated_time_ns > record.emulated_time_ns:
                 yield Breach("order", record, f"no {cause} was delivered before it")
@@ -50,8 +62,8 @@ def order_breaches(view: FrameView) -> Iterator[Breach]:
             delivered[record.stage, record.type, leaf] = record
             yield from _acceptance(view, record, latest)
 
-    for answer, cause in ANSWERS.items():
-        for (stage, message, leaf), record in delivered.items():
+    for (stage, message, leaf), record in delivered.items():
+        for answer, cause in answers(view, stage).items():
             if message == cause and leaf not in view.copies(stage, answer):
                 yield Breach("order", record, f"no {answer} follows it")
     if ("score", "score_request", nodes.CHANNEL) not in delivered:

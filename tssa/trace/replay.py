@@ -17,7 +17,7 @@ from tssa.scenarios.schemes.code import load, read_code, scheme_file
 from tssa.scenarios.schemes.parameters import configured
 from tssa.trace import describe
 from tssa.trace.compare import difference
-from tssa.trace.order_rules import ANSWERS
+from tssa.trace.order_rules import answers
 from tssa.trace.reader import Trace
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
@@ -32,9 +32,11 @@ from tssa_core.wire import Packet, Record, Roster, Silence, Welcome
 # A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.
 Slot = tuple[str, str, str]
 Outputs = Iterator[tuple[Slot, Packet]]
-Answer = Callable[[Packet], Packet]
-_ANSWER_TO = {cause: answer for answer, cause in ANSWERS.items()}
-_TYPES = {route: message for message, route in nodes.MESSAGES.items()}
+# From an input, and those that came before it in the frame.
+Answer = Callable[[Packet, list[Packet]], Packet]
+_TYPES = {
+    (sender, receiver, kind): message for message, (sender, receiver, kinds) in nodes.MESSAGES.items() for kind in kinds
+}
 _REBUILD_TOLERANCE = 1e-4
 
 
@@ -51,8 +53,14 @@ class Replay:
         self._trace = trace
         self._node = node
         self._leaves = {leaf: leaf_logic(trace.config, leaf) for leaf in trace.scenario.leaves}
-        self._answer = answer or (lambda packet: self._leaves[node](packet))
+        self._answer = answer or self._own_answer
         self._rebuilt: dict[Slot, Packet] = {}
+
+    def _own_answer(self, packet: Packet, earlier: list[Packet]) -> Packet:
+        node = leaf_logic(self._trace.config, self._node) if earlier else self._leaves[self._node]
+        for before in earlier:
+            node(before)
+        return node(packet)
 
     def run(self, wanted: range, tolerance: float) -> Replayed:
         replayed = Replayed()
@@ -81,9 +89,22 @@ class Replay:
         elif self._node == CHANNEL:
             yield from self._play_channel(view, self._input)
         else:
-            for record in view.records:
-                if record.receiver == self._node and is_delivered(record):
-                    yield (record.stage, _ANSWER_TO[record.type], self._node), self._answer(self._input(view, record))
+            yield from self._play_leaf(view)
+
+    def _play_leaf(self, view: FrameView) -> Outputs:
+        # Only the user scan leaves a user with something to remember.
+        earlier: list[Packet] = []
+        for record in view.records:
+            if record.receiver == self._node and is_delivered(record):
+                packet = self._input(view, record)
+                stage = view.stages.index(record.stage)
+                other_hub = CHANNEL if record.sender == HOME else HOME
+                yield _slot(view, stage, self._node, other_hub), self._answer(packet, earlier)
+                if (
+                    wire.kind_of_stage(view.config, stage) == nodes.USER_SCAN
+                    and nodes.role_of(self._node) == nodes.USER
+                ):
+                    earlier = [*earlier, packet]
 
     def _play_home(self, view: FrameView) -> Outputs:
         self._home.stay = replace(
@@ -105,7 +126,8 @@ class Replay:
         emulator, roster = self._emulator, view.roster
         list(emulator.handle(HOME, Packet(frame=view.number, roster=Roster(nodes=roster))))
         rrus, users = nodes.by_role(roster)
-        in_scans = [rrus if view.played(scan) else [] for scan in view.scans]
+        scanning = roster if view.config.HasField("user_array") else rrus
+        in_scans = [scanning if view.played(scan) else [] for scan in view.stages[:-2]]
         in_uplink = roster if rrus and users and not view.request.failure else []
         for stage, senders in enumerate([*in_scans, in_uplink, [HOME]]):
             header = Packet(frame=view.number, stage=stage)
@@ -133,8 +155,12 @@ class Replay:
         """What this package's RRU or user sends on the air for the recorded command."""
         if record.type not in BULK_FIELDS:
             return record.packet
-        command = view.delivered(record.stage, ANSWERS[record.type])[record.sender]
-        return self._leaves[record.sender](command.packet)
+        command = view.delivered(record.stage, answers(view, record.stage)[record.type])[record.sender]
+        packet = self._leaves[record.sender](command.packet)
+        # The trace has a user's beam itself.
+        if record.type == "uplink_pilot" and record.packet.uplink_pilot.HasField("weights"):
+            packet.uplink_pilot.weights = record.packet.uplink_pilot.weights
+        return packet
 
     @cached_property
     def _scenario(self) -> Scenario:
@@ -177,7 +203,9 @@ def _slot(view: FrameView, stage: int, sender: str, receiver: str) -> Slot:
     leaf = receiver if sender in nodes.HUBS else sender
     if leaf in nodes.HUBS:
         return view.stages[stage], "score_request" if sender == HOME else "score", CHANNEL
-    return view.stages[stage], _TYPES[nodes.role_of(sender), nodes.role_of(receiver), stage == len(view.scans)], leaf
+    route = nodes.role_of(sender), nodes.role_of(receiver), wire.kind_of_stage(view.config, stage) or ""
+    # After the user scan, a user has nothing to say.
+    return view.stages[stage], _TYPES.get(route, "silence"), leaf
 
 
 def _arrival(

@@ -9,6 +9,7 @@ from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
+from tssa_core.radio.arrays import user_array_of
 from tssa_core.radio.measurement import PICKING
 from tssa_core.text import printable
 
@@ -118,6 +119,7 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
         yield "That RRU's uplink did not reach the home BS, so it was not served."
     else:
         yield from _about_the_beam(view, user, rru)
+        yield from _about_its_own_beam(view, user)
     yield rate
 
 
@@ -153,11 +155,29 @@ def _about_the_beam(view: FrameView, user: int, rru: int) -> Iterator[str]:
     if view.score.truth.best_zenith_rad:
         best += f", zenith {degrees(view.truth('best_zenith_rad')[rru, user])}"
     loss_db = view.score.beam_loss_db[user]
-    yield f"Its beam {beam}, and the best points at {best}: a loss of {max(0, loss_db):.1f} dB."
+    if view.config.HasField("user_array"):
+        yield f"The RRU's beam {beam}, and that of the best pair points at {best}."
+        yield f"The two ends together lose {max(0, loss_db):.1f} dB."
+    else:
+        yield f"Its beam {beam}, and the best points at {best}: a loss of {max(0, loss_db):.1f} dB."
     if loss_db > view.scenario.outage_db:
         yield from _why_the_beam_is_bad(view, user, rru, best_rad)
         if view.array.two_axes and is_direction and not command.HasField("zenith_rad"):
             yield "The scheme steers in azimuth alone."
+
+
+def _about_its_own_beam(view: FrameView, user: int) -> Iterator[str]:
+    array, weights = user_array_of(view.config), view.user_beam(user)
+    if array is None or weights is None:
+        return
+    name = nodes.user_name(user)
+    if np.array_equal(weights, array.wide):
+        cause = ", since a message of its scan was lost" if view.copies(nodes.USER_SCAN, "listen_command") else ""
+        yield f"It stayed on its wide beam{cause}."
+        return
+    how = "found in its own scan" if name in view.copies(nodes.USER_SCAN, "listen_command") else "was told"
+    heading, peak = degrees(view.score.truth.user_heading_rad[user]), degrees(float(array.peak(weights)[0]))
+    yield f"It faces {heading} on the map, and the beam that it {how} peaks at {peak} from there."
 
 
 def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) -> Iterator[str]:

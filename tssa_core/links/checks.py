@@ -3,12 +3,14 @@
 import math
 import sys
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from tssa_core import wire
 from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
 from tssa_core.nodes import LINKS, MESSAGES, leaves
+from tssa_core.radio.arrays import user_antennas
 from tssa_core.radio.bits import index_count
 from tssa_core.radio.measurement import CODED, MAX_DROP, PHASES, QUALITY_FIELDS, Levels, other_steps
 from tssa_core.wire import (
@@ -33,8 +35,7 @@ def defect(packet: Packet, config: CellConfig, receiver: str, sender: str | None
     route = MESSAGES.get(message)
     if route is None or route[1] != receiver or sender not in (None, route[0]):
         return f"{message} does not belong on this link"
-    scans = len(config.stages)
-    if packet.stage > scans or route[2] != (packet.stage == scans):
+    if wire.kind_of_stage(config, packet.stage) not in route[2]:
         return f"{message} does not belong in stage {packet.stage}"
     return bad_number("delay_s", packet.delay_s, 0, 1e6) or _field_defect(packet, message, config)
 
@@ -53,24 +54,32 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
             return (
                 _power(body.power_mw, config)
                 or _pilot(body.pilot, config)
-                or _weights(body.weights, config.stages[packet.stage].steps, config)
+                or _weights(body.weights, wire.steps_of(config, packet.stage), config)
             )
         case "downlink_samples":
             return bad_iq(
-                "samples", body.samples, 1, config.stages[packet.stage].steps * config.pilot_length, MAX_ENERGY
+                "samples", body.samples, 1, wire.steps_of(config, packet.stage) * config.pilot_length, MAX_ENERGY
             )
         case "beam_report":
             return _report_defect(body, config.stages[packet.stage], config.rrus)
-        case "beam_command":
+        case "beam_command" | "hold_command":
             codewords = [body.codeword] if body.HasField("codeword") else []
-            wrong_azimuth = bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3)
-            return wrong_azimuth or _beams_defect(body, codewords, 1, config, stage=-1)
+            return (
+                _power(body.power_mw, config)
+                or bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3)
+                or _beams_defect(body, codewords, 1, config, stage=-1)
+            )
+        case "listen_command" if packet.stage == len(config.stages):
+            return bad_number("rru", body.rru, 0, config.rrus - 1) if body.HasField("rru") else "it names no rru"
+        case "listen_command" | "listening_beams":
+            return _user_weights(body.weights, wire.steps_of(config, packet.stage), config)
         case "serving_beam":
             return _weights(body.weights, 1, config)
         case "uplink_grant":
-            return _power(body.power_mw, config) or bad_number("rru", body.rru, 0, config.rrus - 1)
+            wrong_rru = bad_number("rru", body.rru, 0, config.rrus - 1)
+            return _power(body.power_mw, config) or wrong_rru or _held_by_a_user(body, config)
         case "uplink_pilot":
-            return _power(body.power_mw, config) or _pilot(body.pilot, config)
+            return _power(body.power_mw, config) or _pilot(body.pilot, config) or _held_by_a_user(body, config)
         case "uplink_samples":
             return bad_iq("samples", body.samples, 1, config.pilot_length, MAX_ENERGY)
         case _:
@@ -87,6 +96,15 @@ def _weights(weights: bytes, beams: int, config: CellConfig) -> str | None:
         return reason
     one_port_each = (np.count_nonzero(wire.unpack(weights, beams, -1), axis=1) <= 1).all()
     return None if one_port_each else "weights use several ports of a switched array at once"
+
+
+def _user_weights(weights: bytes, beams: int, config: CellConfig) -> str | None:
+    antennas = user_antennas(config)
+    return bad_iq("weights", weights, beams, antennas, SLACK) if antennas else "the users have no arrays"
+
+
+def _held_by_a_user(body: Any, config: CellConfig) -> str | None:
+    return _user_weights(body.weights, 1, config) if body.HasField("weights") else None
 
 
 def _beams_defect(

@@ -9,6 +9,7 @@ from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
 from tssa_core.nodes import RRU, index_of, role_of
 from tssa_core.radio.arrays import KINDS
 from tssa_core.radio.measurement import CODED
+from tssa_core.settings.groups import MAX_USER_ANTENNAS, MAX_USER_STEPS
 from tssa_core.wire import (
     ArrayConfig,
     CellConfig,
@@ -30,6 +31,13 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         bad_number("phase_bits", config.phase_bits, 0, 16),
         bad_number("pilot_length", config.pilot_length, config.rrus, 65_536),
     ]
+    if config.HasField("user_array"):
+        given = config.user_array
+        defects += [
+            None if given.kind in ("ula", "phone") else "user_array.kind is neither ula nor phone",
+            bad_number("user_array.columns", given.columns, 2, MAX_USER_ANTENNAS),
+            bad_number("user_array.steps", given.steps, 2, MAX_USER_STEPS) if given.steps else None,
+        ]
     for stage in config.stages:
         defects += _stage_defects(stage, config)
     return next(filter(None, defects), None) or _array_defect(config.array, config.antennas)

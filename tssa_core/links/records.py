@@ -20,7 +20,7 @@ BULK_FIELDS = {
 
 def stage_start_ns(settings: FaultSettings, config: CellConfig, frame: int, stage: int) -> int:
     """When a stage begins on the emulated clock. A frame has at least four slots, of one deadline each."""
-    slots = max(4, len(config.stages) + 2)
+    slots = max(4, wire.uplink_stage(config) + 2)
     return (frame * slots + stage) * round(settings.stage_deadline_ms * 1e6)
 
 
@@ -42,6 +42,8 @@ def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:
         light.SetInParent()
         if "pilot" in fields:
             light.power_mw = body.power_mw
+        if message == "uplink_pilot" and body.HasField("weights"):
+            light.weights = body.weights
         # ByteSize would encode the arrays to count them. Each takes a tag, its length at 7 bits a byte, and its data.
         size = light.ByteSize() + sum(1 + (len(data).bit_length() + 6) // 7 + len(data) for data in arrays if data)
     record.size_bytes = size

@@ -58,7 +58,7 @@ class FrameView:
         self.records = records
         self.number = records[0].frame
         self.stages = wire.stage_names(config)
-        self.scans = self.stages[:-2]
+        self.scans = self.stages[: len(config.stages)]
         self._copies: dict[tuple[str, str], dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
         self._truths: dict[str, np.ndarray] = {}
         self._sent: dict[tuple[str, str], dict[str, Record]] = {}
@@ -115,7 +115,12 @@ class FrameView:
 
     def played(self, stage: str) -> bool:
         # With every user off its track, only the commands show it.
-        return bool(self.copies(stage, "downlink_samples") or self.copies(stage, "scan_command"))
+        return any(self.copies(stage, message) for message in ("downlink_samples", "scan_command", "hold_command"))
+
+    def user_beam(self, user: int) -> Complexes | None:
+        """The weights that a user with an array held in the data phase."""
+        beams = self.score.truth.user_beams
+        return wire.unpack(beams, self.config.users, -1)[user] if beams else None
 
     def step_azimuths(self, stage: str, rru: int) -> Floats | None:
         """Where each step of an RRU's scan was to point, if it had a command for a sector."""

@@ -84,4 +84,7 @@ class Leaf(Member):
         config = request.config
         if problem := config_defect(config, self.endpoint.node):
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"config: {problem}")
-        return self.logic(config, self._index)(request.packet)
+        node = self.logic(config, self._index)
+        for packet in request.earlier:
+            node(packet)
+        return node(request.packet)

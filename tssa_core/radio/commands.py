@@ -31,6 +31,7 @@ class Sweeps:
     zenith_rad: Floats | None = None
     weights: Complexes | None = None  # [B or 1, N or 1, C, M]
     codewords: Ints | None = None  # [B, N, C]
+    user_weights: Complexes | None = None  # [B or 1, K or 1, C, U]
 
     @property
     def is_sector(self) -> bool:
@@ -58,6 +59,10 @@ class Sweeps:
             # The power, the centre and the half-range, and perhaps the zenith.
             return REAL_BITS * (3 if self.zenith_rad is None else 4)
         return REAL_BITS + (0 if self.codewords is None else self.steps * index_bits(len(self.codebook)))
+
+    def user_bits(self) -> int:
+        """Of one user's command."""
+        return 0 if self.user_weights is None else 2 * REAL_BITS * math.prod(self.user_weights.shape[2:])
 
     def write(self, command: ScanCommand, rru: int) -> None:
         command.power_mw = self.power_mw[0, rru]
@@ -90,6 +95,7 @@ class Serving:
     zenith_rad: Floats | None = None
     weights: Complexes | None = None  # [B, N, M]
     codeword: Ints | None = None  # of the last stage's codebook
+    user_weights: Complexes | None = None  # [B, N, U]: of each RRU's user
 
     def beams(self, array: Array, codebook: Complexes) -> Complexes:
         """[B, N, M]."""
@@ -104,6 +110,10 @@ class Serving:
         if self.codeword is not None:
             return index_bits(codewords)
         return REAL_BITS * (1 if self.zenith_rad is None else 2)
+
+    def user_bits(self) -> int:
+        """What the beam adds to one user's grant."""
+        return 0 if self.user_weights is None else 2 * REAL_BITS * self.user_weights.shape[2]
 
     def write(self, command: BeamCommand, rru: int) -> None:
         if self.weights is not None:

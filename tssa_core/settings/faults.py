@@ -1,6 +1,6 @@
 """The faults that a scenario can declare, and when each one applies."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -72,14 +72,15 @@ class MessageFault(RangedFault):
             and self.link in (None, nodes.link_of(hub, leaf))
         )
 
-    def covered_messages(self, scans: Iterable[str]) -> list[str]:
-        """The message types that the fault can touch in a frame with these scans."""
-        covered = []
-        for message, (_, _, uplink) in nodes.MESSAGES.items():
-            role = nodes.ends_of(message)[1]
-            leaf = self.node if self.node and nodes.role_of(self.node) == role else f"{role}-0"
-            if any(self.matches(message, leaf, stage) for stage in (["uplink"] if uplink else scans)):
-                covered.append(message)
+    def covered_messages(self, messages_by_stage: Mapping[str, list[str]]) -> set[str]:
+        """The message types that the fault can touch in a frame of these stages."""
+        covered = set()
+        for stage, messages in messages_by_stage.items():
+            for message in messages:
+                role = nodes.ends_of(message)[1]
+                leaf = self.node if self.node and nodes.role_of(self.node) == role else f"{role}-0"
+                if self.matches(message, leaf, stage):
+                    covered.add(message)
         return covered
 
 

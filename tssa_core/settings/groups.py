@@ -16,6 +16,9 @@ from tssa_core.settings.faults import Fault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, lower_case
 
 ARRAYS = ("uca", "ula", "upa")
+MAX_USER_ANTENNAS, MAX_USER_STEPS = 64, 256
+# The elements in each of a phone's two rows.
+PHONE_ROW = 4
 _F = TypeVar("_F")
 
 
@@ -91,6 +94,24 @@ class RadioSettings(ArraySettings):
     @property
     def noise_mw(self) -> float:
         return from_db(self.noise_dbm)
+
+
+def _usual_user_steps(data: dict[str, Any]) -> int | None:
+    """One for each element."""
+    steps: dict[str, int | None] = {"single": None, "ula": data["user_antennas"], "phone": 2 * PHONE_ROW}
+    return steps[data["user_array"]]
+
+
+class UserSettings(Settings):
+    user_array: Annotated[Literal["single", "ula", "phone"], BeforeValidator(lower_case)] = "single"
+    user_antennas: Integer = Field(4, ge=2, le=MAX_USER_ANTENNAS)
+    user_steps: Integer | None = Field(default_factory=_usual_user_steps, ge=0, le=MAX_USER_STEPS)
+
+    @model_validator(mode="after")
+    def _a_choice(self) -> Self:
+        if self.user_steps == 1:
+            raise ValueError("user_steps = 1 leaves a user nothing to choose among: give 2 or more, or 0 to stay wide")
+        return self
 
 
 class SchemeSettings(Settings):

@@ -7,18 +7,25 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from tssa_core import nodes
 from tssa_core.settings.faults import DeadElements
 from tssa_core.settings.fields import Number
-from tssa_core.settings.groups import FaultSettings, FigureSettings, RadioSettings, RunSettings, SchemeSettings
+from tssa_core.settings.groups import (
+    FaultSettings,
+    FigureSettings,
+    RadioSettings,
+    RunSettings,
+    SchemeSettings,
+    UserSettings,
+)
 from tssa_core.settings.site import AKDENIZ_KEYS, Propagation
 
 SCENARIO_FORMAT = 1
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
-    "speed_mps", "path_loss", "tracks", "phase_bits",
+    "speed_mps", "path_loss", "tracks", "phase_bits", "user_array",
 )  # fmt: skip
 
 
-class Scenario(FaultSettings, FigureSettings, SchemeSettings, RadioSettings, Propagation, RunSettings):
+class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, RadioSettings, Propagation, RunSettings):
     peer_deadline_s: Number | None = Field(None, ge=0.2, le=3600)
     join_timeout_s: Number | None = Field(None, ge=1, le=86_400)
 
@@ -55,7 +62,8 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, RadioSettings, Pro
     def frame_values(self) -> int:
         """About how many complex numbers one live frame works on: the measure of its time and memory."""
         links = self.rrus * self.users
-        samples = self.users * self.beam_steps * self.pilot_length
+        user_steps = self.user_steps if self.user_steps and self.user_array != "single" else 0
+        samples = self.users * (self.beam_steps + user_steps) * self.pilot_length
         pilots = (self.rrus + self.users) * self.rrus * self.pilot_length
         beams = (self.rrus * self.beam_steps + self.reference_beams) * self.antennas
         per_link = (self.nlos_paths + 1) * self.antennas + self.beam_steps + self.reference_beams

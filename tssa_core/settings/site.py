@@ -86,8 +86,11 @@ class Layout(Settings):
     sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_a_view)] | None = None
     tracks: str | None = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
+    user_turn_dps: Number = Field(0.0, ge=-36_000, le=36_000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
-    dwell_frames: Integer = Field(default_factory=lambda data: 200 if data["speed_mps"] else 1, ge=1, le=MAX_STAY)
+    dwell_frames: Integer = Field(
+        default_factory=lambda data: 200 if data["speed_mps"] or data["user_turn_dps"] else 1, ge=1, le=MAX_STAY
+    )
     cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
     ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16tssa_core/v1/air.proto\x12\x0ctssa_core.v1\"9\n\x05Sweep\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\x12\r\n\x05pilot\x18\x02 \x01(\x0c\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\"\"\n\x0f\x44ownlinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\"\x1e\n\x0bServingBeam\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\".\n\x0bUplinkPilot\x12\r\n\x05pilot\x18\x01 \x01(\x0c\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\" \n\rUplinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16tssa_core/v1/air.proto\x12\x0ctssa_core.v1\"9\n\x05Sweep\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\x12\r\n\x05pilot\x18\x02 \x01(\x0c\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\"\"\n\x0f\x44ownlinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\"\x1e\n\x0bServingBeam\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\"P\n\x0bUplinkPilot\x12\r\n\x05pilot\x18\x01 \x01(\x0c\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_weights\"!\n\x0eListeningBeams\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\" \n\rUplinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,7 +38,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SERVINGBEAM']._serialized_start=135
   _globals['_SERVINGBEAM']._serialized_end=165
   _globals['_UPLINKPILOT']._serialized_start=167
-  _globals['_UPLINKPILOT']._serialized_end=213
-  _globals['_UPLINKSAMPLES']._serialized_start=215
-  _globals['_UPLINKSAMPLES']._serialized_end=247
+  _globals['_UPLINKPILOT']._serialized_end=247
+  _globals['_LISTENINGBEAMS']._serialized_start=249
+  _globals['_LISTENINGBEAMS']._serialized_end=282
+  _globals['_UPLINKSAMPLES']._serialized_start=284
+  _globals['_UPLINKSAMPLES']._serialized_end=316
 # @@protoc_insertion_point(module_scope)

@@ -105,23 +105,53 @@ class UplinkPilot(_message.Message):
 
     PILOT_FIELD_NUMBER: _builtins.int
     POWER_MW_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
     pilot: _builtins.bytes
     """IQ array [pilot_length]: s_p for the granted pilot p."""
     power_mw: _builtins.float
     """Transmit power, from 0 to CellConfig.power_mw."""
+    weights: _builtins.bytes
+    """Revision 2: the beam that the user holds for the pilot and the data phase, as an IQ array [U]. Unset means wide."""
     def __init__(
         self,
         *,
         pilot: _builtins.bytes = ...,
         power_mw: _builtins.float = ...,
+        weights: _builtins.bytes | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "weights", b"weights"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "pilot", b"pilot", "power_mw", b"power_mw", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
+    _WhichOneofArgType__weights: _TypeAlias = _typing.Literal["_weights", b"_weights"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weights) -> _WhichOneofReturnType__weights | None: ...
+
+Global___UplinkPilot: _TypeAlias = UplinkPilot  # noqa: Y015
+
+@_typing.final
+class ListeningBeams(_message.Message):
+    """Revision 2, user → channel: the beams through which the user hears a scan. One that sends Silence stays wide, and in
+    the user scan it gets Silence in place of samples.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    weights: _builtins.bytes
+    """IQ array [steps, U]. Each row has a norm of at most 1."""
+    def __init__(
+        self,
+        *,
+        weights: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pilot", b"pilot", "power_mw", b"power_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___UplinkPilot: _TypeAlias = UplinkPilot  # noqa: Y015
+Global___ListeningBeams: _TypeAlias = ListeningBeams  # noqa: Y015
 
 @_typing.final
 class UplinkSamples(_message.Message):

@@ -191,6 +191,10 @@ class Truth(_message.Message):
     NOISELESS_INDEX_FIELD_NUMBER: _builtins.int
     BEST_ZENITH_RAD_FIELD_NUMBER: _builtins.int
     CLUSTERS_FIELD_NUMBER: _builtins.int
+    USER_HEADING_RAD_FIELD_NUMBER: _builtins.int
+    USER_BEAMS_FIELD_NUMBER: _builtins.int
+    user_beams: _builtins.bytes
+    """Revision 2, likewise: the beam that each user held in the data phase, as an IQ array [users, U]."""
     @_builtins.property
     def rru_xy_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """x and y of each RRU in turn; empty if the channel data has no positions."""
@@ -217,7 +221,7 @@ class Truth(_message.Message):
 
     @_builtins.property
     def best_gain(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """For each link, |hᴴ w|² on that beam; 0 if the link has no path."""
+        """For each link, |hᴴ w|² on that beam, with a user's array on its own best one; 0 if the link has no path."""
 
     @_builtins.property
     def noiseless_index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
@@ -235,6 +239,10 @@ class Truth(_message.Message):
         the map, its zenith of departure, and its share of the link's power. A line of sight has a share of its own.
         """
 
+    @_builtins.property
+    def user_heading_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Revision 2, where users have arrays: for each user, the azimuth on the map of its array's +x axis."""
+
     def __init__(
         self,
         *,
@@ -248,10 +256,12 @@ class Truth(_message.Message):
         noiseless_index: _abc.Iterable[_builtins.int] | None = ...,
         best_zenith_rad: _abc.Iterable[_builtins.float] | None = ...,
         clusters: _abc.Iterable[_builtins.float] | None = ...,
+        user_heading_rad: _abc.Iterable[_builtins.float] | None = ...,
+        user_beams: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_xy_m", b"user_xy_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_beams", b"user_beams", "user_heading_rad", b"user_heading_rad", "user_xy_m", b"user_xy_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btssa_core/v1/feedback.proto\x12\x0ctssa_core.v1\"\x7f\n\nBeamReport\x12\x12\n\nbeam_index\x18\x01 \x03(\r\x12\x0b\n\x03pbr\x18\x02 \x03(\x01\x12\x0f\n\x07peak_mw\x18\x03 \x03(\x01\x12\r\n\x05level\x18\x04 \x03(\r\x12\x13\n\x0bother_index\x18\x05 \x03(\r\x12\x0c\n\x04\x64rop\x18\x06 \x03(\r\x12\r\n\x05phase\x18\x07 \x03(\r\",\n\x0bUplinkGrant\x12\x0b\n\x03rru\x18\x01 \x01(\r\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btssa_core/v1/feedback.proto\x12\x0ctssa_core.v1\"\x7f\n\nBeamReport\x12\x12\n\nbeam_index\x18\x01 \x03(\r\x12\x0b\n\x03pbr\x18\x02 \x03(\x01\x12\x0f\n\x07peak_mw\x18\x03 \x03(\x01\x12\r\n\x05level\x18\x04 \x03(\r\x12\x13\n\x0bother_index\x18\x05 \x03(\r\x12\x0c\n\x04\x64rop\x18\x06 \x03(\r\x12\r\n\x05phase\x18\x07 \x03(\r\"N\n\x0bUplinkGrant\x12\x0b\n\x03rru\x18\x01 \x01(\r\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_weights\"K\n\rListenCommand\x12\x14\n\x07weights\x18\x01 \x01(\x0cH\x00\x88\x01\x01\x12\x10\n\x03rru\x18\x02 \x01(\rH\x01\x88\x01\x01\x42\n\n\x08_weightsB\x06\n\x04_rrub\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,5 +34,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BEAMREPORT']._serialized_start=45
   _globals['_BEAMREPORT']._serialized_end=172
   _globals['_UPLINKGRANT']._serialized_start=174
-  _globals['_UPLINKGRANT']._serialized_end=218
+  _globals['_UPLINKGRANT']._serialized_end=252
+  _globals['_LISTENCOMMAND']._serialized_start=254
+  _globals['_LISTENCOMMAND']._serialized_end=329
 # @@protoc_insertion_point(module_scope)

@@ -96,20 +96,61 @@ class UplinkGrant(_message.Message):
 
     RRU_FIELD_NUMBER: _builtins.int
     POWER_MW_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
     rru: _builtins.int
     """The serving RRU. Its index is also the index of the pilot to send."""
     power_mw: _builtins.float
     """Transmit power, from 0 to CellConfig.power_mw."""
+    weights: _builtins.bytes
+    """Revision 2: the user's beam, as an IQ array [U] with a norm of at most 1. Without it, a user with an array holds
+    the beam that it found in this frame's user scan, or else stays wide.
+    """
     def __init__(
         self,
         *,
         rru: _builtins.int = ...,
         power_mw: _builtins.float = ...,
+        weights: _builtins.bytes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["power_mw", b"power_mw", "rru", b"rru"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "power_mw", b"power_mw", "rru", b"rru", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
+    _WhichOneofArgType__weights: _TypeAlias = _typing.Literal["_weights", b"_weights"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weights) -> _WhichOneofReturnType__weights | None: ...
 
 Global___UplinkGrant: _TypeAlias = UplinkGrant  # noqa: Y015
+
+@_typing.final
+class ListenCommand(_message.Message):
+    """Revision 2, home BS → a user with an array: how to listen in this stage. The answer is ListeningBeams."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    RRU_FIELD_NUMBER: _builtins.int
+    weights: _builtins.bytes
+    """In a scan of CellConfig.stages: the user's beam in each step, as an IQ array [steps, U]."""
+    rru: _builtins.int
+    """In the user scan: the RRU that will serve the user, and holds its beam meanwhile. The user chooses what to try."""
+    def __init__(
+        self,
+        *,
+        weights: _builtins.bytes | None = ...,
+        rru: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rru", b"_rru", "_weights", b"_weights", "rru", b"rru", "weights", b"weights"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rru", b"_rru", "_weights", b"_weights", "rru", b"rru", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rru: _TypeAlias = _typing.Literal["rru"]  # noqa: Y015
+    _WhichOneofArgType__rru: _TypeAlias = _typing.Literal["_rru", b"_rru"]  # noqa: Y015
+    _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
+    _WhichOneofArgType__weights: _TypeAlias = _typing.Literal["_weights", b"_weights"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rru) -> _WhichOneofReturnType__rru | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weights) -> _WhichOneofReturnType__weights | None: ...
+
+Global___ListenCommand: _TypeAlias = ListenCommand  # noqa: Y015

@@ -82,6 +82,7 @@ class BeamCommand(_message.Message):
     ZENITH_RAD_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     CODEWORD_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
     azimuth_rad: _builtins.float
     """Where the beam points."""
     zenith_rad: _builtins.float
@@ -90,6 +91,8 @@ class BeamCommand(_message.Message):
     """Revision 1, in place of the direction: an IQ array [antennas], with a norm of at most 1."""
     codeword: _builtins.int
     """Revision 1, in place of the direction: a row of the last stage's codebook."""
+    power_mw: _builtins.float
+    """Revision 2, only as Packet.hold_command: the transmit power, from 0 to CellConfig.power_mw."""
     def __init__(
         self,
         *,
@@ -97,19 +100,24 @@ class BeamCommand(_message.Message):
         zenith_rad: _builtins.float | None = ...,
         weights: _builtins.bytes | None = ...,
         codeword: _builtins.int | None = ...,
+        power_mw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "codeword", b"codeword", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "codeword", b"codeword", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "azimuth_rad", b"azimuth_rad", "codeword", b"codeword", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "azimuth_rad", b"azimuth_rad", "codeword", b"codeword", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__codeword: _TypeAlias = _typing.Literal["codeword"]  # noqa: Y015
     _WhichOneofArgType__codeword: _TypeAlias = _typing.Literal["_codeword", b"_codeword"]  # noqa: Y015
+    _WhichOneofReturnType__power_mw: _TypeAlias = _typing.Literal["power_mw"]  # noqa: Y015
+    _WhichOneofArgType__power_mw: _TypeAlias = _typing.Literal["_power_mw", b"_power_mw"]  # noqa: Y015
     _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
     _WhichOneofArgType__weights: _TypeAlias = _typing.Literal["_weights", b"_weights"]  # noqa: Y015
     _WhichOneofReturnType__zenith_rad: _TypeAlias = _typing.Literal["zenith_rad"]  # noqa: Y015
     _WhichOneofArgType__zenith_rad: _TypeAlias = _typing.Literal["_zenith_rad", b"_zenith_rad"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__codeword) -> _WhichOneofReturnType__codeword | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__power_mw) -> _WhichOneofReturnType__power_mw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weights) -> _WhichOneofReturnType__weights | None: ...
     @_typing.overload

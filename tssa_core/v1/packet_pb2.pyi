@@ -10,6 +10,11 @@ header (epoch, frame, stage, delay_s) into it:
   user   DownlinkSamples → BeamReport                            UplinkGrant → UplinkPilot
   both   Silence → Silence        anything malformed → Silence, with the reason
 
+Where users have arrays, they also get a packet from the home BS in every scan, and the user scan adds a stage:
+
+  user   ListenCommand → ListeningBeams      in the user scan: DownlinkSamples → Silence
+  RRU    in the user scan: hold_command → Sweep
+
 So no node needs a timer to learn that a message was lost, and modelled loss costs no waiting.
 """
 
@@ -85,6 +90,9 @@ class Packet(_message.Message):
     SERVING_BEAM_FIELD_NUMBER: _builtins.int
     UPLINK_PILOT_FIELD_NUMBER: _builtins.int
     UPLINK_SAMPLES_FIELD_NUMBER: _builtins.int
+    HOLD_COMMAND_FIELD_NUMBER: _builtins.int
+    LISTEN_COMMAND_FIELD_NUMBER: _builtins.int
+    LISTENING_BEAMS_FIELD_NUMBER: _builtins.int
     ROSTER_FIELD_NUMBER: _builtins.int
     SCORE_REQUEST_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
@@ -103,7 +111,7 @@ class Packet(_message.Message):
     frame: _builtins.int
     """The frame, from 0."""
     stage: _builtins.int
-    """An index into CellConfig.stages. The uplink follows the last scan, and scoring follows the uplink."""
+    """An index into CellConfig.stages. After those come the user scan if the cell has one, the uplink, and scoring."""
     delay_s: _builtins.float
     """Emulated time since the stage began."""
     pas: _builtins.bytes
@@ -153,6 +161,18 @@ class Packet(_message.Message):
     @_builtins.property
     def uplink_samples(self) -> _air_pb2.UplinkSamples:
         """Air."""
+
+    @_builtins.property
+    def hold_command(self) -> _fronthaul_pb2.BeamCommand:
+        """Fronthaul, revision 2: send this beam in every step of the user scan. The answer is a Sweep."""
+
+    @_builtins.property
+    def listen_command(self) -> _feedback_pb2.ListenCommand:
+        """Feedback, revision 2."""
+
+    @_builtins.property
+    def listening_beams(self) -> _air_pb2.ListeningBeams:
+        """Air, revision 2."""
 
     @_builtins.property
     def roster(self) -> _control_pb2.Roster:
@@ -212,6 +232,9 @@ class Packet(_message.Message):
         serving_beam: _air_pb2.ServingBeam | None = ...,
         uplink_pilot: _air_pb2.UplinkPilot | None = ...,
         uplink_samples: _air_pb2.UplinkSamples | None = ...,
+        hold_command: _fronthaul_pb2.BeamCommand | None = ...,
+        listen_command: _feedback_pb2.ListenCommand | None = ...,
+        listening_beams: _air_pb2.ListeningBeams | None = ...,
         roster: _control_pb2.Roster | None = ...,
         score_request: _control_pb2.ScoreRequest | None = ...,
         score: _control_pb2.Score | None = ...,
@@ -224,11 +247,11 @@ class Packet(_message.Message):
         pas: _builtins.bytes = ...,
         records: _abc.Iterable[Global___Record] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "downlink_samples", b"downlink_samples", "hello", b"hello", "probe", b"probe", "ready", b"ready", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "downlink_samples", b"downlink_samples", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "probe", b"probe", "ready", b"ready", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "delay_s", b"delay_s", "downlink_samples", b"downlink_samples", "epoch", b"epoch", "frame", b"frame", "hello", b"hello", "pas", b"pas", "probe", b"probe", "ready", b"ready", "records", b"records", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stage", b"stage", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "delay_s", b"delay_s", "downlink_samples", b"downlink_samples", "epoch", b"epoch", "frame", b"frame", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "pas", b"pas", "probe", b"probe", "ready", b"ready", "records", b"records", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stage", b"stage", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["silence", "scan_command", "beam_command", "uplink_report", "beam_report", "uplink_grant", "sweep", "downlink_samples", "serving_beam", "uplink_pilot", "uplink_samples", "roster", "score_request", "score", "hello", "welcome", "ready", "probe", "alive", "stop"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["silence", "scan_command", "beam_command", "uplink_report", "beam_report", "uplink_grant", "sweep", "downlink_samples", "serving_beam", "uplink_pilot", "uplink_samples", "hold_command", "listen_command", "listening_beams", "roster", "score_request", "score", "hello", "welcome", "ready", "probe", "alive", "stop"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -286,7 +309,7 @@ class Record(_message.Message):
     frame: _builtins.int
     """The frame in which it was sent."""
     stage: _builtins.str
-    """The stage in which it was sent: a scan's name, "uplink" or "score"."""
+    """The stage in which it was sent: a scan's name, "user-scan", "uplink" or "score"."""
     type: _builtins.str
     """The name of the body's field in Packet, such as "beam_report"."""
     emulated_time_ns: _builtins.int

@@ -7,8 +7,10 @@ RRUs and users dial the home BS and the channel emulator, and are never dialled 
 Messages can exceed gRPC's default 4 MiB, so both ends raise the limit.
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from tssa_core.v1 import packet_pb2 as _packet_pb2
 from tssa_core.v1 import session_pb2 as _session_pb2
 import builtins as _builtins
@@ -30,6 +32,7 @@ class AnswerRequest(_message.Message):
 
     CONFIG_FIELD_NUMBER: _builtins.int
     PACKET_FIELD_NUMBER: _builtins.int
+    EARLIER_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def config(self) -> _session_pb2.CellConfig:
         """The settings that the node would have had from Welcome."""
@@ -38,15 +41,20 @@ class AnswerRequest(_message.Message):
     def packet(self) -> _packet_pb2.Packet:
         """The input."""
 
+    @_builtins.property
+    def earlier(self) -> _containers.RepeatedCompositeFieldContainer[_packet_pb2.Packet]:
+        """Revision 2: the inputs that came before it in the same frame. Only a user with an array remembers any."""
+
     def __init__(
         self,
         *,
         config: _session_pb2.CellConfig | None = ...,
         packet: _packet_pb2.Packet | None = ...,
+        earlier: _abc.Iterable[_packet_pb2.Packet] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["config", b"config", "packet", b"packet"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["config", b"config", "packet", b"packet"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["config", b"config", "earlier", b"earlier", "packet", b"packet"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

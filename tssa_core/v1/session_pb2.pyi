@@ -184,6 +184,7 @@ class CellConfig(_message.Message):
     NOISE_MW_FIELD_NUMBER: _builtins.int
     ARRAY_FIELD_NUMBER: _builtins.int
     PHASE_BITS_FIELD_NUMBER: _builtins.int
+    USER_ARRAY_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -206,13 +207,17 @@ class CellConfig(_message.Message):
     """
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
-        """A frame's scans, in order. Packet.stage indexes this list; the uplink is the stage after the last scan.
+        """A frame's scans, in order. Packet.stage indexes this list.
         From revision 1 on, a frame may leave scans out: nothing at all is sent for those.
         """
 
     @_builtins.property
     def array(self) -> Global___ArrayConfig:
         """Revision 1: the RRUs' array. Unset for a circular one of isotropic elements."""
+
+    @_builtins.property
+    def user_array(self) -> Global___UserArrayConfig:
+        """Revision 2: the users' array. Unset for a single antenna."""
 
     def __init__(
         self,
@@ -228,14 +233,53 @@ class CellConfig(_message.Message):
         noise_mw: _builtins.float = ...,
         array: Global___ArrayConfig | None = ...,
         phase_bits: _builtins.int = ...,
+        user_array: Global___UserArrayConfig | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "central", b"central", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "central", b"central", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CellConfig: _TypeAlias = CellConfig  # noqa: Y015
+
+@_typing.final
+class UserArrayConfig(_message.Message):
+    """A user's array, in its own frame. Its U elements are one or two rows of Q along y, and element u = row Q + column
+    has the response b_u = g exp(j π (column − (Q−1)/2) sin z sin θ), with θ counted from that row's boresight.
+    A link is H = Σ gain b aᵀ, and a user that holds the beam v has the channel h = vᴴ H in both directions.
+    A user that has set no beam is wide: it has equal weights on the first element of each row, with a norm of 1.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    kind: _builtins.str
+    """"ula": one row, with g = 1.
+    "phone": rows that face +x and −x, with g² = 5 − min(12 ((z − 90°)/90°)² + 12 (θ/90°)², 25) dBi.
+    """
+    columns: _builtins.int
+    """Q."""
+    steps: _builtins.int
+    """The steps of the user scan, in which each served user finds its own beam. If they are not 0, that scan is a stage
+    of its own in Packet.stage, between the last of CellConfig.stages and the uplink.
+    """
+    def __init__(
+        self,
+        *,
+        kind: _builtins.str = ...,
+        columns: _builtins.int = ...,
+        steps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "kind", b"kind", "steps", b"steps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UserArrayConfig: _TypeAlias = UserArrayConfig  # noqa: Y015
 
 @_typing.final
 class ArrayConfig(_message.Message):

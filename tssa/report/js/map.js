@@ -78,11 +78,15 @@ function drawBeams({ svg, pixel, height, crowded }, frame, chosenUser) {
     const to = pixel(frame.user_xy[user]);
     const longest = height / (crowded && user !== chosenUser ? 16 : 4);
     const length = Math.max(22, Math.min(Math.hypot(to[0] - from[0], to[1] - from[1]), longest));
-    const outline = beam.map((percent, i) =>
-      towards(from, frame.rotation_deg[rru] + (360 * i) / beam.length, (length * percent) / 100),
-    );
-    const colour = user === chosenUser ? ORANGE : BLUE;
-    stroke(svg, `${polyline(outline)}Z`, colour, 0.8, { fill: colour, "fill-opacity": 0.22, class: "beam" });
+    const lobe = (amplitudes, centre, facingDeg, size, colour, name) => {
+      const outline = amplitudes.map((percent, i) =>
+        towards(centre, facingDeg + (360 * i) / amplitudes.length, (size * percent) / 100),
+      );
+      stroke(svg, `${polyline(outline)}Z`, colour, 0.8, { fill: colour, "fill-opacity": 0.22, class: name });
+    };
+    lobe(beam, from, frame.rotation_deg[rru], length, user === chosenUser ? ORANGE : BLUE, "beam");
+    const ownBeam = frame.user_beams[user];
+    if (ownBeam) lobe(ownBeam, to, frame.heading_deg[user], height / (crowded ? 32 : 13), GREEN, "user-beam");
   });
 }
 
@@ -173,6 +177,7 @@ export function drawKey(target) {
     ["┄ blocked", RED],
     ["━ path", TRAIL],
   ];
+  if (cell.has_user_arrays) entries.push(["◢ a user's own beam", GREEN]);
   if (cell.has_clusters) entries.push(["─ its link's clusters", CLUSTER_COLOUR]);
   for (const [text, colour] of entries) {
     add(target, "span", text).style.color = colour;

@@ -11,6 +11,7 @@ from tssa_core.radio.arrays.switched import Switched
 from tssa_core.radio.arrays.table import Table
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.arrays.upa import Upa
+from tssa_core.radio.arrays.user import UserArray
 from tssa_core.wire import ArrayConfig, CellConfig
 
 KINDS: dict[str, Callable[[int, ArrayConfig], Array]] = {
@@ -36,3 +37,19 @@ def _build(antennas: int, description: bytes, phase_bits: int) -> Array:
     array = KINDS[given.kind or "uca"](antennas, given)
     array.phase_bits = phase_bits or None
     return array
+
+
+def user_array_of(config: CellConfig) -> UserArray | None:
+    """None for users with a single antenna."""
+    return _build_users(config.user_array.kind, config.user_array.columns) if config.HasField("user_array") else None
+
+
+def user_antennas(config: CellConfig) -> int:
+    """U, or 0 for users with a single antenna, who have no weights."""
+    array = user_array_of(config)
+    return array.antennas if array else 0
+
+
+@lru_cache(maxsize=8)
+def _build_users(kind: str, columns: int) -> UserArray:
+    return UserArray(columns, is_phone=kind == "phone")

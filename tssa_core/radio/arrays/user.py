@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tssa_core.numeric import Complexes, Floats, phasor
-from tssa_core.radio.arrays.base import Array
+from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.arrays.upa import line_of
 
-PHONE_ROW = 4
 # An element of a phone: its gain in dBi, its width at −3 dB, and how far the gain falls at most.
 _PHONE_GAIN_DB, _PHONE_WIDTH_RAD, _PHONE_DEPTH_DB = 5, math.pi / 2, 25
 
@@ -22,6 +21,7 @@ class UserArray(Array):
         self.rows = 2 if is_phone else 1
         self.antennas = self.rows * columns
         self.resolution = self.antennas, 1
+        self._sweeps: dict[int, Complexes] = {}
         # A single row hears behind it what it hears in front.
         self.centre_rad, self.half_range_rad = (math.pi, math.pi) if is_phone else (0.0, math.pi / 2)
 
@@ -50,6 +50,11 @@ class UserArray(Array):
         on_that_row = np.arange(self.antennas) // self.columns == row[..., None]
         return np.asarray(phases * on_that_row / math.sqrt(self.columns), np.complex64)
 
+    def peak(self, weights: Complexes) -> tuple[Floats, Floats | None]:
+        """Where beams [..., U] have their highest gain on the horizon, with the elements' own, to a degree."""
+        azimuths = sector_azimuths(self.centre_rad, self.half_range_rad, 360)
+        return azimuths[np.abs(weights @ self.response(azimuths).conj().T).argmax(axis=-1)], None
+
     @property
     def wide(self) -> Complexes:
         """[U]: the beam on which a user listens before it has found its own. It is the first element of each row."""
@@ -61,8 +66,13 @@ class UserArray(Array):
         """[count, U]: beams that cover every direction, shared out among the rows.
 
         A row's beams are evenly spaced in the sine. If they are fewer than its elements, they use only so many of
-        those, which makes them wide enough to leave no gap.
+        those, which makes them wide enough to leave no gap. The result is cached, so do not change it.
         """
+        if count not in self._sweeps:
+            self._sweeps[count] = self._swept(count)
+        return self._sweeps[count]
+
+    def _swept(self, count: int) -> Complexes:
         beams = []
         for row in range(self.rows):
             in_row = len(range(row, count, self.rows))
