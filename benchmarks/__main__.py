@@ -10,6 +10,7 @@ from benchmarks import hosts, live, offline, standard
 
 _QUICK = (
     live.pace,
+    live.grouped,
     live.latency,
     live.start,
     live.embedded,

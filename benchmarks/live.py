@@ -36,6 +36,16 @@ def pace() -> None:
     report("trace on / off", f"{traced * 1e3:.1f} / {untraced * 1e3:.1f} ms", traced / untraced)
 
 
+def grouped() -> None:
+    """Cells with --processes 4, against release 0.2.0"""
+    cells = {"the paper's cell": {}, "32 RRUs, 128 users, 64 symbols": {"rrus": 32, "users": 128, "pilot_length": 64}}
+    with earlier_release() as release:
+        for name, settings in cells.items():
+            entrants = (entrant("--processes=4", checkout=checkout, **settings) for checkout in (release, None))
+            old, present = race(*entrants, turns=12)
+            report(name, f"{1 / present:.1f} / {1 / old:.1f} frames/s", old / present)
+
+
 def latency() -> None:
     """A frame's latency, and each role's memory and processor time"""
     with scratch() as folder:

@@ -8,6 +8,7 @@ import grpc
 
 from channel_emulator.emulator import Emulator
 from tssa_core.logs import log
+from tssa_core.net.bundle import accepted
 from tssa_core.net.member import Member
 from tssa_core.net.stream import Context, Stream, hello, read_hello
 from tssa_core.net.transport import Endpoint, listening
@@ -70,11 +71,12 @@ class ChannelService(Member, ChannelServiceServicer):
         greeting = await read_hello(context, self._emulator.scenario.leaves)
         if greeting.ticket != self._ticket or not self._emulator:
             await context.abort(grpc.StatusCode.UNAVAILABLE, "the ticket is of another cell or session")
+        stream = await accepted(context, greeting)
         node, arrivals = greeting.node, self._arrivals
         # The home BS has given this caller the seat, so an older stream is a leftover.
         if previous := self._streams.get(node):
             previous.close()
-        self._streams[node] = stream = Stream(context, node)
+        self._streams[node] = stream
         stream.send(Packet(ready=Ready()))
         self._unheard.discard(node)
         if greeting.revision >= _AIR_PROBES_FROM:

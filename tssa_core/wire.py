@@ -14,6 +14,7 @@ from tssa_core.v1.packet_pb2 import Fate, Packet, Record, Silence
 from tssa_core.v1.session_pb2 import (
     Alive,
     ArrayConfig,
+    Bundle,
     CellConfig,
     Hello,
     Probe,
@@ -26,9 +27,9 @@ from tssa_core.v1.session_pb2 import (
 )
 
 __all__ = [
-    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "CellConfig", "Fate", "Hello", "ListenCommand", "Packet",
-    "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence", "StageConfig",
-    "Stop", "Sweep", "Truth", "UplinkGrant", "UserArrayConfig", "Welcome",
+    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "Bundle", "CellConfig", "Fate", "Hello", "ListenCommand",
+    "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence",
+    "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UserArrayConfig", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1

@@ -14,6 +14,7 @@ from home_bs.session import revisions
 from home_bs.station import HomeBs
 from tssa_core import nodes, wire
 from tssa_core.logs import log
+from tssa_core.net.bundle import accepted
 from tssa_core.net.stream import Context, Stream, first_of, read_hello, refuse
 from tssa_core.nodes import CHANNEL
 from tssa_core.wire import Packet, Probe, Stop, Welcome
@@ -69,10 +70,11 @@ class Seats:
         if lack:
             reason = f"{node} has revision {greeting.revision} of the protocol, and this cell needs {lack}"
             await refuse(context, grpc.StatusCode.FAILED_PRECONDITION, reason)
+        stream = await accepted(context, greeting)
         while holder := self.held.get(node):
             if await self._answers(holder):
                 await refuse(context, grpc.StatusCode.ALREADY_EXISTS, f"a live node already holds the seat {node}")
-        self.held[node] = seat = Seat(Stream(context, node), greeting.address, greeting.revision)
+        self.held[node] = seat = Seat(stream, greeting.address, greeting.revision)
         if self._stop is not None:
             seat.stream.send(self._stop)
         elif node == CHANNEL:

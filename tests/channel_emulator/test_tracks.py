@@ -104,7 +104,7 @@ def test_the_hall_plays_as_processes_and_its_folder_stands_alone():
     Path("run/scenario.toml").write_text(text.replace("people.csv", "gone.csv"))
     with pytest.warns(UserWarning, match="the run's copy"):
         assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == stored_frames(run)
-    assert 'tracks = "/tracks"' in cli("compose", hall).out
+    assert "target: /tracks" in cli("compose", hall).out
 
 
 def test_user_nodes_chooses_among_the_tracks():

@@ -80,7 +80,6 @@ def test_with_a_step_for_each_element_it_matches_any_channel():
         ("channels/deepmimo/canyon_28", None),
         ("channels/qd/StreetCanyon", [0]),
         ("cases/qd-text", [0]),
-        ("cases/qd-elevations", [0]),
         ("cases/deepmimo-v3/v2", None),
         ("cases/deepmimo-v3/v3", None),
         ("cases/deepmimo-dynamic", None),
@@ -92,6 +91,12 @@ def test_with_a_step_for_each_element_it_matches_any_channel():
 def test_every_reader_keeps_arrivals_that_point_back_along_the_lines_of_sight(source, rru_nodes):
     errors = arrival_errors_deg(read_channels(shared(source), rru_nodes))
     assert len(errors) and errors.max() < 0.2
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_elevations_of_arrival_become_zeniths_too():
+    table = read_channels(shared("cases/qd-elevations"), [0])
+    assert table.arrival_rad[table.los, 1] == pytest.approx(np.pi - table.zenith_rad[table.los], abs=1e-4)
 
 
 def test_a_path_table_gives_its_own_arrivals_or_is_refused_for_such_users():

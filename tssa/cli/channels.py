@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.survey import arrival_doubts, doubts, survey
+from channel_emulator.propagation.survey import doubts, survey
 from channel_emulator.readers import UnknownFormat, read_channels
 from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
@@ -26,7 +26,7 @@ _MAP_COLUMNS, _MAP_ROWS = 72, 28
 def channels(options: Namespace) -> None:
     with noting_warnings() as noted:
         data = _read(options)
-        for doubt in [*doubts(data), *arrival_doubts(data)] if isinstance(data, PathTable) else ():
+        for doubt in doubts(data) if isinstance(data, PathTable) else ():
             warnings.warn(f"{options.path[0]}: {doubt}", stacklevel=1)
     if isinstance(data, PathTable):
         facts = survey(data)

@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from tssa.runs.supervised import Lifeline
 from tssa_core import logs, nodes
+from tssa_core.net.calls import Bundler
 from tssa_core.net.leaf import Leaf
 from tssa_core.net.transport import Endpoint
 
@@ -19,11 +20,12 @@ async def serve_leaves(options: Namespace, endpoints: list[Endpoint], lifeline: 
     if len(endpoints) == 1:
         await service(endpoints[0], options.wait).serve(options.home)
         return
+    bundler = Bundler()
     endpoint_of = {endpoint.node: endpoint for endpoint in endpoints}
     playing: dict[str, tuple[Leaf, asyncio.Task[None]]] = {}
 
     def start(seat: str) -> None:
-        leaf = service(endpoint_of[seat], options.wait)
+        leaf = service(endpoint_of[seat], options.wait, bundler)
         playing[seat] = leaf, asyncio.create_task(leaf.serve(options.home), context=logs.context_of(seat))
 
     async def end(seats: list[str]) -> None:

@@ -50,9 +50,9 @@ def require_files_for_seats(seats: int) -> None:
 
 def require_files_for(groups: list[list[str]], leaves: int) -> None:
     """Every process of a cell inherits the launcher's limit on open files, so the one that needs most decides."""
-    # A hub has a connection from each RRU and user.
-    require_open_files(leaves, f"{leaves} RRUs and users")
-    # The launcher has a pipe to each child, and one back from the home BS and from each shared process.
     shared = [seats for seats in groups if len(seats) > 1]
+    # A hub has a connection from each RRU and user, and one more from each shared process.
+    require_open_files(leaves + len(shared), f"{leaves} RRUs and users")
+    # The launcher has a pipe to each child, and one back from the home BS and from each shared process.
     require_open_files(len(groups) + len(shared), f"{1 + len(groups)} processes")
     require_files_for_seats(max(map(len, groups), default=0))

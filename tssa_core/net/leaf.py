@@ -4,16 +4,17 @@ import abc
 import asyncio
 import logging
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import grpc
 
 from tssa_core import nodes, wire
 from tssa_core.links.config_checks import config_defect
 from tssa_core.logs import log
+from tssa_core.net.calls import Bundler
 from tssa_core.net.member import Member
 from tssa_core.net.stream import HANDSHAKE_S, Context, Stream, first_of, hello
-from tssa_core.net.transport import Endpoint, dial, listening
+from tssa_core.net.transport import Endpoint, listening
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.v1.services_pb2_grpc import ChannelServiceStub
 from tssa_core.wire import CellConfig, Packet, Ready, Welcome
@@ -22,11 +23,15 @@ from tssa_core.wire import CellConfig, Packet, Ready, Welcome
 Logic: TypeAlias = Callable[[CellConfig, int], Callable[[Packet], Packet]]
 
 
+def _air_link(channel: grpc.aio.Channel) -> Any:
+    return ChannelServiceStub(channel).Air()
+
+
 class Leaf(Member):
     logic: Logic
 
-    def __init__(self, endpoint: Endpoint, wait_s: float | None) -> None:
-        super().__init__(endpoint, wait_s)
+    def __init__(self, endpoint: Endpoint, wait_s: float | None, bundler: Bundler | None = None) -> None:
+        super().__init__(endpoint, wait_s, bundler)
         self._index = nodes.index_of(endpoint.node)
         self._verbose = log.is_enabled_for(logging.DEBUG)
         self._air: Stream | None = None
@@ -60,9 +65,9 @@ class Leaf(Member):
             if attached.is_set():
                 await air.closed.wait()
 
-        async with dial(welcome.channel_address, nodes.CHANNEL, self.tls) as channel:
-            self._air = air = Stream(ChannelServiceStub(channel).Air(), nodes.CHANNEL)
-            air.send(hello(self.endpoint.node, ticket=welcome.ticket))
+        greeting = hello(self.endpoint.node, ticket=welcome.ticket)
+        async with self.call(welcome.channel_address, nodes.CHANNEL, self.tls, _air_link, greeting) as air:
+            self._air = air
             await first_of(air.run(from_air), attach_in_time(air))
         # At the end of a run the channel emulator may leave just before this node's Stop arrives.
         await asyncio.sleep(0.1 if attached.is_set() else 0.5)

@@ -3,14 +3,17 @@
 import abc
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import Awaitable
 from typing import Any
+
+import grpc
 
 from tssa_core import logs, nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.logs import log
+from tssa_core.net.calls import Bundler, call_alone
 from tssa_core.net.stream import Refused, Stream, first_of
-from tssa_core.net.transport import Endpoint, dial
+from tssa_core.net.transport import Endpoint
 from tssa_core.v1.services_pb2_grpc import HomeBsServiceStub
 from tssa_core.wire import Alive, Packet, Stop, Welcome
 
@@ -22,7 +25,9 @@ _RPCS = {nodes.RRU: "Fronthaul", nodes.USER: "Feedback", nodes.CHANNEL: "Control
 
 
 class Member(abc.ABC):
-    def __init__(self, endpoint: Endpoint, wait_s: float | None) -> None:
+    def __init__(self, endpoint: Endpoint, wait_s: float | None, bundler: Bundler | None = None) -> None:
+        """The seats of one process share a `bundler`."""
+        self.call = bundler.call if bundler else call_alone
         self.endpoint = endpoint
         self.tls = endpoint.tls
         # In place of SIGSTOP, in a process that others share: it keeps its links, and neither answers nor joins.
@@ -56,7 +61,7 @@ class Member(abc.ABC):
             if self.frozen:
                 await asyncio.sleep(0.05)
                 continue
-            async with self._call(address, greeting) as home:
+            async with self.call(address, nodes.HOME, self.tls, self._rpc, greeting) as home:
                 welcomed = await self._session(home, self._until_unseated(address, greeting))
             if self._stop is None:
                 self._failure = home.failure
@@ -66,12 +71,8 @@ class Member(abc.ABC):
                 pause_s = 0.05 if welcomed else min(0.2, pause_s * 1.5)
                 await asyncio.sleep(pause_s)
 
-    @contextlib.asynccontextmanager
-    async def _call(self, address: str, greeting: Packet) -> AsyncIterator[Stream]:
-        async with dial(address, nodes.HOME, self.tls) as channel:
-            home = Stream(getattr(HomeBsServiceStub(channel), _RPCS[nodes.role_of(self.endpoint.node)])(), nodes.HOME)
-            home.send(greeting)
-            yield home
+    def _rpc(self, channel: grpc.aio.Channel) -> Any:
+        return getattr(HomeBsServiceStub(channel), _RPCS[nodes.role_of(self.endpoint.node)])()
 
     async def _until_unseated(self, address: str, greeting: Packet) -> None:
         """Finds a connection that died without a word, and spares one whose home BS is only paused or busy.
@@ -91,7 +92,7 @@ class Member(abc.ABC):
         while not answers:
             if await stays_silent():
                 with contextlib.suppress(Refused):
-                    async with self._call(address, greeting) as second:
+                    async with call_alone(address, nodes.HOME, self.tls, self._rpc, greeting) as second:
                         await first_of(second.run(answers.append), stays_silent())
 
     async def _session(self, home: Stream, unseated: Awaitable[None]) -> bool:

@@ -27,7 +27,7 @@ class Refused(InputError):
     """The peer turned this node away for good."""
 
 
-class _Duplex(Protocol):
+class Duplex(Protocol):
     async def read(self) -> Any: ...
     async def write(self, message: Packet, /) -> None: ...
 
@@ -35,10 +35,12 @@ class _Duplex(Protocol):
 class Stream:
     """Sending never blocks, so a frozen peer cannot hold up a node's other links."""
 
-    def __init__(self, duplex: _Duplex, peer: str) -> None:
+    def __init__(self, duplex: Duplex, peer: str) -> None:
         self.peer = peer
         self.closed = asyncio.Event()
         self.failure = "the stream ended"
+        # Whether it ended because the peer, of an earlier revision, has no such call.
+        self.unknown_to_peer = False
         self._duplex = duplex
         self._outbox: asyncio.Queue[Packet] = asyncio.Queue()
 
@@ -68,6 +70,7 @@ class Stream:
             if error.code() in _REFUSALS:
                 raise Refused(f"{self.peer} refused this node: {error.details()}") from None
             self.failure = error.details() or error.code().name
+            self.unknown_to_peer = error.code() == grpc.StatusCode.UNIMPLEMENTED
         except grpc.aio.BaseError:
             pass
 
@@ -95,7 +98,7 @@ async def first_of(*work: Any) -> None:
             task.result()
 
 
-def hello(node: str, **fields: str) -> Packet:
+def hello(node: str, **fields: Any) -> Packet:
     return Packet(hello=Hello(protocol_version=wire.PROTOCOL_VERSION, revision=wire.REVISION, node=node, **fields))
 
 

@@ -10,9 +10,12 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from tssa_core import nodes
 from tssa_core.errors import InputError
 from tssa_core.logs import log
+from tssa_core.net.bundle import BundleService
 from tssa_core.net.tls import Tls
+from tssa_core.v1.services_pb2_grpc import add_BundleServiceServicer_to_server
 
 _NEVER_MS = 2**31 - 1
 _OPTIONS: list[tuple[str, Any]] = [
@@ -72,9 +75,13 @@ async def listening(
     name = f"tssa_core.v1.{service}"
     server = grpc.aio.server(options=_SERVER_OPTIONS)
     register(server)
+    names = [name]
+    if endpoint.node in nodes.HUBS:
+        add_BundleServiceServicer_to_server(BundleService(), server)
+        names.append("tssa_core.v1.BundleService")
     status = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(status, server)
-    reflection.enable_server_reflection([name, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
+    reflection.enable_server_reflection([*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
     tls = endpoint.tls
     try:
         if tls is None:

@@ -102,6 +102,7 @@ class Packet(_message.Message):
     PROBE_FIELD_NUMBER: _builtins.int
     ALIVE_FIELD_NUMBER: _builtins.int
     STOP_FIELD_NUMBER: _builtins.int
+    BUNDLE_FIELD_NUMBER: _builtins.int
     PAS_FIELD_NUMBER: _builtins.int
     RECORDS_FIELD_NUMBER: _builtins.int
     epoch: _builtins.int
@@ -211,6 +212,10 @@ class Packet(_message.Message):
         """Session."""
 
     @_builtins.property
+    def bundle(self) -> _session_pb2.Bundle:
+        """Only on a shared stream, which carries nothing else."""
+
+    @_builtins.property
     def records(self) -> _containers.RepeatedCompositeFieldContainer[Global___Record]:
         """Beside a Score: what happened on the air link in this frame."""
 
@@ -244,14 +249,15 @@ class Packet(_message.Message):
         probe: _session_pb2.Probe | None = ...,
         alive: _session_pb2.Alive | None = ...,
         stop: _session_pb2.Stop | None = ...,
+        bundle: _session_pb2.Bundle | None = ...,
         pas: _builtins.bytes = ...,
         records: _abc.Iterable[Global___Record] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "downlink_samples", b"downlink_samples", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "probe", b"probe", "ready", b"ready", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "bundle", b"bundle", "downlink_samples", b"downlink_samples", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "probe", b"probe", "ready", b"ready", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "delay_s", b"delay_s", "downlink_samples", b"downlink_samples", "epoch", b"epoch", "frame", b"frame", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "pas", b"pas", "probe", b"probe", "ready", b"ready", "records", b"records", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stage", b"stage", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alive", b"alive", "beam_command", b"beam_command", "beam_report", b"beam_report", "body", b"body", "bundle", b"bundle", "delay_s", b"delay_s", "downlink_samples", b"downlink_samples", "epoch", b"epoch", "frame", b"frame", "hello", b"hello", "hold_command", b"hold_command", "listen_command", b"listen_command", "listening_beams", b"listening_beams", "pas", b"pas", "probe", b"probe", "ready", b"ready", "records", b"records", "roster", b"roster", "scan_command", b"scan_command", "score", b"score", "score_request", b"score_request", "serving_beam", b"serving_beam", "silence", b"silence", "stage", b"stage", "stop", b"stop", "sweep", b"sweep", "uplink_grant", b"uplink_grant", "uplink_pilot", b"uplink_pilot", "uplink_report", b"uplink_report", "uplink_samples", b"uplink_samples", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["silence", "scan_command", "beam_command", "uplink_report", "beam_report", "uplink_grant", "sweep", "downlink_samples", "serving_beam", "uplink_pilot", "uplink_samples", "hold_command", "listen_command", "listening_beams", "roster", "score_request", "score", "hello", "welcome", "ready", "probe", "alive", "stop"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["silence", "scan_command", "beam_command", "uplink_report", "beam_report", "uplink_grant", "sweep", "downlink_samples", "serving_beam", "uplink_pilot", "uplink_samples", "hold_command", "listen_command", "listening_beams", "roster", "score_request", "score", "hello", "welcome", "ready", "probe", "alive", "stop", "bundle"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 

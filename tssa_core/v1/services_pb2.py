@@ -26,7 +26,7 @@ from tssa_core.v1 import packet_pb2 as tssa__core_dot_v1_dot_packet__pb2
 from tssa_core.v1 import session_pb2 as tssa__core_dot_v1_dot_session__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btssa_core/v1/services.proto\x12\x0ctssa_core.v1\x1a\x19tssa_core/v1/packet.proto\x1a\x1atssa_core/v1/session.proto\"\x86\x01\n\rAnswerRequest\x12(\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x18.tssa_core.v1.CellConfig\x12$\n\x06packet\x18\x02 \x01(\x0b\x32\x14.tssa_core.v1.Packet\x12%\n\x07\x65\x61rlier\x18\x03 \x03(\x0b\x32\x14.tssa_core.v1.Packet2\xc3\x01\n\rHomeBsService\x12;\n\tFronthaul\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x12:\n\x08\x46\x65\x65\x64\x62\x61\x63k\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x12\x39\n\x07\x43ontrol\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x32G\n\x0e\x43hannelService\x12\x35\n\x03\x41ir\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x32I\n\nRruService\x12;\n\x06\x41nswer\x12\x1b.tssa_core.v1.AnswerRequest\x1a\x14.tssa_core.v1.Packet2J\n\x0bUserService\x12;\n\x06\x41nswer\x12\x1b.tssa_core.v1.AnswerRequest\x1a\x14.tssa_core.v1.Packetb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1btssa_core/v1/services.proto\x12\x0ctssa_core.v1\x1a\x19tssa_core/v1/packet.proto\x1a\x1atssa_core/v1/session.proto\"\x86\x01\n\rAnswerRequest\x12(\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x18.tssa_core.v1.CellConfig\x12$\n\x06packet\x18\x02 \x01(\x0b\x32\x14.tssa_core.v1.Packet\x12%\n\x07\x65\x61rlier\x18\x03 \x03(\x0b\x32\x14.tssa_core.v1.Packet2\xc3\x01\n\rHomeBsService\x12;\n\tFronthaul\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x12:\n\x08\x46\x65\x65\x64\x62\x61\x63k\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x12\x39\n\x07\x43ontrol\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x32G\n\x0e\x43hannelService\x12\x35\n\x03\x41ir\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x32H\n\rBundleService\x12\x37\n\x05Share\x12\x14.tssa_core.v1.Packet\x1a\x14.tssa_core.v1.Packet(\x01\x30\x01\x32I\n\nRruService\x12;\n\x06\x41nswer\x12\x1b.tssa_core.v1.AnswerRequest\x1a\x14.tssa_core.v1.Packet2J\n\x0bUserService\x12;\n\x06\x41nswer\x12\x1b.tssa_core.v1.AnswerRequest\x1a\x14.tssa_core.v1.Packetb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,8 +39,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HOMEBSSERVICE']._serialized_end=433
   _globals['_CHANNELSERVICE']._serialized_start=435
   _globals['_CHANNELSERVICE']._serialized_end=506
-  _globals['_RRUSERVICE']._serialized_start=508
-  _globals['_RRUSERVICE']._serialized_end=581
-  _globals['_USERSERVICE']._serialized_start=583
-  _globals['_USERSERVICE']._serialized_end=657
+  _globals['_BUNDLESERVICE']._serialized_start=508
+  _globals['_BUNDLESERVICE']._serialized_end=580
+  _globals['_RRUSERVICE']._serialized_start=582
+  _globals['_RRUSERVICE']._serialized_end=655
+  _globals['_USERSERVICE']._serialized_start=657
+  _globals['_USERSERVICE']._serialized_end=731
 # @@protoc_insertion_point(module_scope)

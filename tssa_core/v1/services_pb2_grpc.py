@@ -266,6 +266,82 @@ class ChannelService:
             _registered_method=True)
 
 
+class BundleServiceStub:
+    """Revision 2: the home BS and the channel emulator both offer this.
+    """
+
+    def __init__(self, channel):
+        """Constructor.
+
+        Args:
+            channel: A grpc.Channel.
+        """
+        self.Share = channel.stream_stream(
+                '/tssa_core.v1.BundleService/Share',
+                request_serializer=tssa__core_dot_v1_dot_packet__pb2.Packet.SerializeToString,
+                response_deserializer=tssa__core_dot_v1_dot_packet__pb2.Packet.FromString,
+                _registered_method=True)
+
+
+class BundleServiceServicer:
+    """Revision 2: the home BS and the channel emulator both offer this.
+    """
+
+    def Share(self, request_iterator, context):
+        """A stream that the seats of one process share. session.proto describes it under Bundle.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+
+def add_BundleServiceServicer_to_server(servicer, server):
+    rpc_method_handlers = {
+            'Share': grpc.stream_stream_rpc_method_handler(
+                    servicer.Share,
+                    request_deserializer=tssa__core_dot_v1_dot_packet__pb2.Packet.FromString,
+                    response_serializer=tssa__core_dot_v1_dot_packet__pb2.Packet.SerializeToString,
+            ),
+    }
+    generic_handler = grpc.method_handlers_generic_handler(
+            'tssa_core.v1.BundleService', rpc_method_handlers)
+    server.add_generic_rpc_handlers((generic_handler,))
+    server.add_registered_method_handlers('tssa_core.v1.BundleService', rpc_method_handlers)
+
+
+ # This class is part of an EXPERIMENTAL API.
+class BundleService:
+    """Revision 2: the home BS and the channel emulator both offer this.
+    """
+
+    @staticmethod
+    def Share(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/tssa_core.v1.BundleService/Share',
+            tssa__core_dot_v1_dot_packet__pb2.Packet.SerializeToString,
+            tssa__core_dot_v1_dot_packet__pb2.Packet.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+
 class RruServiceStub:
     """A remote radio unit, for tests of it alone.
     """

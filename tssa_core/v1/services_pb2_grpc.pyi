@@ -77,6 +77,26 @@ class ChannelServiceServicer(metaclass=_abc_1.ABCMeta):
 
 def add_ChannelServiceServicer_to_server(servicer: ChannelServiceServicer, server: _aio.Server) -> None: ...
 
+class BundleServiceStub:
+    """Revision 2: the home BS and the channel emulator both offer this."""
+
+    def __init__(self, channel: _aio.Channel) -> None: ...
+    Share: _aio.StreamStreamMultiCallable[_packet_pb2.Packet, _packet_pb2.Packet]
+    """A stream that the seats of one process share. session.proto describes it under Bundle."""
+
+class BundleServiceServicer(metaclass=_abc_1.ABCMeta):
+    """Revision 2: the home BS and the channel emulator both offer this."""
+
+    @_abc_1.abstractmethod
+    def Share(
+        self,
+        request_iterator: _abc.AsyncIterator[_packet_pb2.Packet],
+        context: _aio.ServicerContext[_abc.AsyncIterator[_packet_pb2.Packet], _abc.AsyncIterator[_packet_pb2.Packet]],
+    ) -> _abc.AsyncIterator[_packet_pb2.Packet]:
+        """A stream that the seats of one process share. session.proto describes it under Bundle."""
+
+def add_BundleServiceServicer_to_server(servicer: BundleServiceServicer, server: _aio.Server) -> None: ...
+
 class RruServiceStub:
     """A remote radio unit, for tests of it alone."""
 

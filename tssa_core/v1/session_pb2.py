@@ -24,33 +24,35 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1atssa_core/v1/session.proto\x12\x0ctssa_core.v1\"b\n\x05Hello\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x0e\n\x06ticket\x18\x04 \x01(\t\x12\x10\n\x08revision\x18\x05 \x01(\r\"\x9b\x01\n\x07Welcome\x12(\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x18.tssa_core.v1.CellConfig\x12\x17\n\x0f\x63hannel_address\x18\x02 \x01(\t\x12\x0e\n\x06ticket\x18\x03 \x01(\t\x12\x15\n\rscenario_json\x18\x04 \x01(\t\x12\x12\n\npath_table\x18\x05 \x01(\x0c\x12\x12\n\npatience_s\x18\x06 \x01(\x01\"\xb5\x02\n\nCellConfig\x12\x0c\n\x04rrus\x18\x01 \x01(\r\x12\r\n\x05users\x18\x02 \x01(\r\x12\x10\n\x08\x61ntennas\x18\x03 \x01(\r\x12\x14\n\x0cpilot_length\x18\x04 \x01(\r\x12\x10\n\x08power_mw\x18\x05 \x01(\x01\x12)\n\x06stages\x18\x06 \x03(\x0b\x32\x19.tssa_core.v1.StageConfig\x12\x11\n\ttrace_pas\x18\x07 \x01(\x08\x12\x0f\n\x07\x63\x65ntral\x18\x08 \x01(\x08\x12\x10\n\x08noise_mw\x18\t \x01(\x01\x12(\n\x05\x61rray\x18\n \x01(\x0b\x32\x19.tssa_core.v1.ArrayConfig\x12\x12\n\nphase_bits\x18\x0b \x01(\r\x12\x31\n\nuser_array\x18\x0c \x01(\x0b\x32\x1d.tssa_core.v1.UserArrayConfig\"?\n\x0fUserArrayConfig\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\r\n\x05steps\x18\x03 \x01(\r\"v\n\x0b\x41rrayConfig\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04rows\x18\x02 \x01(\r\x12\x10\n\x08sectored\x18\x03 \x01(\x08\x12\x13\n\x0b\x61zimuth_rad\x18\x04 \x03(\x01\x12\x12\n\nzenith_rad\x18\x05 \x03(\x01\x12\x10\n\x08response\x18\x06 \x01(\x0c\"\xc8\x01\n\x0bStageConfig\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05steps\x18\x02 \x01(\r\x12$\n\x06report\x18\x03 \x01(\x0e\x32\x14.tssa_core.v1.Report\x12\x14\n\x0cquality_bits\x18\x04 \x01(\r\x12\x14\n\x0c\x66it_azimuths\x18\x05 \x01(\r\x12\x10\n\x08\x63odebook\x18\x06 \x01(\x0c\x12\x0b\n\x03top\x18\x07 \x01(\r\x12\x13\n\x0b\x66it_zeniths\x18\x08 \x01(\r\x12\x16\n\x0ersrp_offset_db\x18\t \x01(\r\"\x07\n\x05Ready\"\x07\n\x05Probe\")\n\x05\x41live\x12\x0f\n\x07\x61waited\x18\x01 \x03(\t\x12\x0f\n\x07unheard\x18\x02 \x03(\t\"\x15\n\x04Stop\x12\r\n\x05\x65rror\x18\x01 \x01(\t*\x9a\x01\n\x06Report\x12\x16\n\x12REPORT_UNSPECIFIED\x10\x00\x12\x10\n\x0cREPORT_INDEX\x10\x01\x12\x0e\n\nREPORT_PBR\x10\x02\x12\x0f\n\x0bREPORT_PEAK\x10\x03\x12\x0e\n\nREPORT_FIT\x10\x04\x12\x0e\n\nREPORT_TOP\x10\x05\x12\x11\n\rREPORT_POWERS\x10\x06\x12\x12\n\x0eREPORT_COMPLEX\x10\x07\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1atssa_core/v1/session.proto\x12\x0ctssa_core.v1\"\x84\x01\n\x05Hello\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x0e\n\x06ticket\x18\x04 \x01(\t\x12\x10\n\x08revision\x18\x05 \x01(\r\x12\x12\n\nbundle_key\x18\x06 \x01(\t\x12\x0c\n\x04lane\x18\x07 \x01(\r\"5\n\x06\x42undle\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05lanes\x18\x02 \x03(\r\x12\x0f\n\x07packets\x18\x03 \x03(\x0c\"\x9b\x01\n\x07Welcome\x12(\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x18.tssa_core.v1.CellConfig\x12\x17\n\x0f\x63hannel_address\x18\x02 \x01(\t\x12\x0e\n\x06ticket\x18\x03 \x01(\t\x12\x15\n\rscenario_json\x18\x04 \x01(\t\x12\x12\n\npath_table\x18\x05 \x01(\x0c\x12\x12\n\npatience_s\x18\x06 \x01(\x01\"\xb5\x02\n\nCellConfig\x12\x0c\n\x04rrus\x18\x01 \x01(\r\x12\r\n\x05users\x18\x02 \x01(\r\x12\x10\n\x08\x61ntennas\x18\x03 \x01(\r\x12\x14\n\x0cpilot_length\x18\x04 \x01(\r\x12\x10\n\x08power_mw\x18\x05 \x01(\x01\x12)\n\x06stages\x18\x06 \x03(\x0b\x32\x19.tssa_core.v1.StageConfig\x12\x11\n\ttrace_pas\x18\x07 \x01(\x08\x12\x0f\n\x07\x63\x65ntral\x18\x08 \x01(\x08\x12\x10\n\x08noise_mw\x18\t \x01(\x01\x12(\n\x05\x61rray\x18\n \x01(\x0b\x32\x19.tssa_core.v1.ArrayConfig\x12\x12\n\nphase_bits\x18\x0b \x01(\r\x12\x31\n\nuser_array\x18\x0c \x01(\x0b\x32\x1d.tssa_core.v1.UserArrayConfig\"?\n\x0fUserArrayConfig\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\r\n\x05steps\x18\x03 \x01(\r\"v\n\x0b\x41rrayConfig\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0c\n\x04rows\x18\x02 \x01(\r\x12\x10\n\x08sectored\x18\x03 \x01(\x08\x12\x13\n\x0b\x61zimuth_rad\x18\x04 \x03(\x01\x12\x12\n\nzenith_rad\x18\x05 \x03(\x01\x12\x10\n\x08response\x18\x06 \x01(\x0c\"\xc8\x01\n\x0bStageConfig\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05steps\x18\x02 \x01(\r\x12$\n\x06report\x18\x03 \x01(\x0e\x32\x14.tssa_core.v1.Report\x12\x14\n\x0cquality_bits\x18\x04 \x01(\r\x12\x14\n\x0c\x66it_azimuths\x18\x05 \x01(\r\x12\x10\n\x08\x63odebook\x18\x06 \x01(\x0c\x12\x0b\n\x03top\x18\x07 \x01(\r\x12\x13\n\x0b\x66it_zeniths\x18\x08 \x01(\r\x12\x16\n\x0ersrp_offset_db\x18\t \x01(\r\"\x07\n\x05Ready\"\x07\n\x05Probe\")\n\x05\x41live\x12\x0f\n\x07\x61waited\x18\x01 \x03(\t\x12\x0f\n\x07unheard\x18\x02 \x03(\t\"\x15\n\x04Stop\x12\r\n\x05\x65rror\x18\x01 \x01(\t*\x9a\x01\n\x06Report\x12\x16\n\x12REPORT_UNSPECIFIED\x10\x00\x12\x10\n\x0cREPORT_INDEX\x10\x01\x12\x0e\n\nREPORT_PBR\x10\x02\x12\x0f\n\x0bREPORT_PEAK\x10\x03\x12\x0e\n\nREPORT_FIT\x10\x04\x12\x0e\n\nREPORT_TOP\x10\x05\x12\x11\n\rREPORT_POWERS\x10\x06\x12\x12\n\x0eREPORT_COMPLEX\x10\x07\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tssa_core.v1.session_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_REPORT']._serialized_start=1087
-  _globals['_REPORT']._serialized_end=1241
-  _globals['_HELLO']._serialized_start=44
-  _globals['_HELLO']._serialized_end=142
-  _globals['_WELCOME']._serialized_start=145
-  _globals['_WELCOME']._serialized_end=300
-  _globals['_CELLCONFIG']._serialized_start=303
-  _globals['_CELLCONFIG']._serialized_end=612
-  _globals['_USERARRAYCONFIG']._serialized_start=614
-  _globals['_USERARRAYCONFIG']._serialized_end=677
-  _globals['_ARRAYCONFIG']._serialized_start=679
-  _globals['_ARRAYCONFIG']._serialized_end=797
-  _globals['_STAGECONFIG']._serialized_start=800
-  _globals['_STAGECONFIG']._serialized_end=1000
-  _globals['_READY']._serialized_start=1002
-  _globals['_READY']._serialized_end=1009
-  _globals['_PROBE']._serialized_start=1011
-  _globals['_PROBE']._serialized_end=1018
-  _globals['_ALIVE']._serialized_start=1020
-  _globals['_ALIVE']._serialized_end=1061
-  _globals['_STOP']._serialized_start=1063
-  _globals['_STOP']._serialized_end=1084
+  _globals['_REPORT']._serialized_start=1177
+  _globals['_REPORT']._serialized_end=1331
+  _globals['_HELLO']._serialized_start=45
+  _globals['_HELLO']._serialized_end=177
+  _globals['_BUNDLE']._serialized_start=179
+  _globals['_BUNDLE']._serialized_end=232
+  _globals['_WELCOME']._serialized_start=235
+  _globals['_WELCOME']._serialized_end=390
+  _globals['_CELLCONFIG']._serialized_start=393
+  _globals['_CELLCONFIG']._serialized_end=702
+  _globals['_USERARRAYCONFIG']._serialized_start=704
+  _globals['_USERARRAYCONFIG']._serialized_end=767
+  _globals['_ARRAYCONFIG']._serialized_start=769
+  _globals['_ARRAYCONFIG']._serialized_end=887
+  _globals['_STAGECONFIG']._serialized_start=890
+  _globals['_STAGECONFIG']._serialized_end=1090
+  _globals['_READY']._serialized_start=1092
+  _globals['_READY']._serialized_end=1099
+  _globals['_PROBE']._serialized_start=1101
+  _globals['_PROBE']._serialized_end=1108
+  _globals['_ALIVE']._serialized_start=1110
+  _globals['_ALIVE']._serialized_end=1151
+  _globals['_STOP']._serialized_start=1153
+  _globals['_STOP']._serialized_end=1174
 # @@protoc_insertion_point(module_scope)

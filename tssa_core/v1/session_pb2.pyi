@@ -92,6 +92,8 @@ class Hello(_message.Message):
     ADDRESS_FIELD_NUMBER: _builtins.int
     TICKET_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
+    BUNDLE_KEY_FIELD_NUMBER: _builtins.int
+    LANE_FIELD_NUMBER: _builtins.int
     protocol_version: _builtins.int
     """1 for this package."""
     node: _builtins.str
@@ -104,6 +106,10 @@ class Hello(_message.Message):
     """The latest revision that the node knows, from 0 to 2. Comments mark what each one added. A cell that would
     send a field of revision 1 to a node of revision 0 refuses it.
     """
+    bundle_key: _builtins.str
+    """Revision 2, optionally: Bundle.key. All further packets of this stream then travel on that shared stream."""
+    lane: _builtins.int
+    """With bundle_key: a number that no other seat on that shared stream has had."""
     def __init__(
         self,
         *,
@@ -112,14 +118,54 @@ class Hello(_message.Message):
         address: _builtins.str = ...,
         ticket: _builtins.str = ...,
         revision: _builtins.int = ...,
+        bundle_key: _builtins.str = ...,
+        lane: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "node", b"node", "protocol_version", b"protocol_version", "revision", b"revision", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "bundle_key", b"bundle_key", "lane", b"lane", "node", b"node", "protocol_version", b"protocol_version", "revision", b"revision", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hello: _TypeAlias = Hello  # noqa: Y015
+
+@_typing.final
+class Bundle(_message.Message):
+    """Revision 2: the packets of several seats in one message, on a stream of BundleService. No node has to use it.
+
+    Each seat still opens a stream of its own, which carries its Hello under its own certificate, and which ends when
+    the seat is given up or taken away. If the shared stream ends, so do those of all its seats.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KEY_FIELD_NUMBER: _builtins.int
+    LANES_FIELD_NUMBER: _builtins.int
+    PACKETS_FIELD_NUMBER: _builtins.int
+    key: _builtins.str
+    """Only in the first message from the home BS or the channel emulator: a secret that names this shared stream."""
+    @_builtins.property
+    def lanes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each packet, the Hello.lane of the seat that it is to or from."""
+
+    @_builtins.property
+    def packets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """Each is an encoded Packet."""
+
+    def __init__(
+        self,
+        *,
+        key: _builtins.str = ...,
+        lanes: _abc.Iterable[_builtins.int] | None = ...,
+        packets: _abc.Iterable[_builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "lanes", b"lanes", "packets", b"packets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bundle: _TypeAlias = Bundle  # noqa: Y015
 
 @_typing.final
 class Welcome(_message.Message):
