@@ -31,25 +31,33 @@ class Shared:
         self.lanes: dict[int, Lane] = {}
         self._waiting: list[tuple[int, bytes]] = []
         self._waiting_bytes = 0
+        # The packets of the present stage, sent or waiting.
+        self._of_this_stage = 0
         self._watching = False
 
     def send(self, lane: int, packet: Packet) -> None:
         data = packet.SerializeToString()
         self._waiting.append((lane, data))
         self._waiting_bytes += len(data)
-        if self._waiting_bytes >= _FULL_BYTES:
+        self._of_this_stage += 1
+        # Most stages have a packet for every seat. The last one need not wait to see whether more will come.
+        if self._of_this_stage >= len(self.lanes):
+            self._of_this_stage = 0
             self._flush()
-        elif not self._watching:
+        elif self._waiting_bytes >= _FULL_BYTES:
+            self._flush()
+        if self._of_this_stage and not self._watching:
             self._watching = True
             asyncio.get_running_loop().call_soon(self._flush_once_quiet, 0)
 
     def _flush_once_quiet(self, seen: int) -> None:
-        """A stage's packets come in a row, or one in each turn of the event loop. A turn without any ends the stage."""
-        if len(self._waiting) == seen:
+        """A stage's packets come in a row, or one in each turn of the event loop. So a turn without any ends it."""
+        if self._of_this_stage in (0, seen):
             self._watching = False
+            self._of_this_stage = 0
             self._flush()
         else:
-            asyncio.get_running_loop().call_soon(self._flush_once_quiet, len(self._waiting))
+            asyncio.get_running_loop().call_soon(self._flush_once_quiet, self._of_this_stage)
 
     def _flush(self) -> None:
         if self._waiting:
