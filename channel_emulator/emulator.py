@@ -8,8 +8,8 @@ from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
 from channel_emulator.propagation.data import data_from_bytes
 from channel_emulator.radio import Radio, superpose
-from channel_emulator.site import Site
-from channel_emulator.truth import describe_truth, radio_faults_at_work
+from channel_emulator.site import Best, Site
+from channel_emulator.truth import best_of_all_links, describe_truth, radio_faults_at_work
 from tssa_core import nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.links import checks
@@ -31,6 +31,7 @@ class Emulator:
         self._noise = NoiseAhead(self.scenario)
         self._rrus: list[str] = []
         self._users: list[str] = []
+        self._best: Best | None = None
         self._truth: Truth | None = None
         self._begin_frame(epoch=0, frame=0)
 
@@ -60,8 +61,13 @@ class Emulator:
         yield from (self._downlink if scanning else self._uplink)(sent, accepted)
         # Nothing waits for these, so they are done while the receivers and the home BS work.
         self._links.write_up()
-        if not scanning and self.scenario.trace != "off":
-            self._truth = describe_truth(self._radio, len(self._config.stages))
+        if self.scenario.trace == "off":
+            return
+        if header.stage == 0:
+            # The users and the scheduler take longest after the first scan, so the longest task is done then.
+            self._best = best_of_all_links(self._radio)
+        if not scanning:
+            self._truth = describe_truth(self._radio, len(self._config.stages), self._best)
 
     def _from_home(self, packet: Packet) -> Outgoing:
         if reason := checks.control_defect(packet, self._config):
@@ -90,6 +96,7 @@ class Emulator:
 
     def _begin_frame(self, epoch: int, frame: int) -> None:
         self._radio = Radio(self._site, frame_draws(self.scenario.seed, frame))
+        self._best = None
         self._truth = None
         self._await_stage(epoch, frame, 0)
 
@@ -176,5 +183,5 @@ class Emulator:
         if scores.misaligned:
             score.misaligned, score.misaligned_strict = (bool(frames[0]) for frames in scores.misaligned)
         if scenario.trace != "off":
-            score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages)))
+            score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages), self._best))
         return score

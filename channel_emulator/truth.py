@@ -3,6 +3,7 @@
 import numpy as np
 
 from channel_emulator.radio import Radio
+from channel_emulator.site import Best
 from tssa_core import wire
 from tssa_core.numeric import Floats
 from tssa_core.settings.faults import ArrayFault
@@ -19,10 +20,15 @@ def radio_faults_at_work(radio: Radio) -> list[str]:
     ]
 
 
-def describe_truth(radio: Radio, stages: int) -> Truth:
+def best_of_all_links(radio: Radio) -> Best:
+    return radio.site.best(radio.channel.later.whole)
+
+
+def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
+    """`found` has the links' best beams, if those have been sought already."""
     scene = radio.channel.scene
     los, blocked = radio.channel.lines_of_sight()
-    best, gain, _ = radio.site.best(radio.channel.later.whole)
+    best, gain, _ = found or best_of_all_links(radio)
     noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)

@@ -2,14 +2,13 @@
 
 import json
 import math
-import os
-import random
 
 import numpy as np
 import pytest
 
 import tssa
-from tests.support import ROOT, SCHEMES, STREET, cell_of, cli, play, sets, write_array
+from tests.schedules import PLAIN_MESSAGES, random_settings, schedule_count, write_table
+from tests.support import ROOT, cell_of, cli, play, sets
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
@@ -18,11 +17,8 @@ from tssa.trace.story import story
 from tssa_core import nodes
 from tssa_core.links.view import FrameView
 from tssa_core.radio.arrays import array_of
-from tssa_core.settings.faults import FAULT_KINDS
 from tssa_core.wire import Fate
 
-PLAIN_MESSAGES = [message for message in nodes.MESSAGES if message not in nodes.OF_USER_ARRAYS]
-PAIRS = f"{ROOT}/examples/own_scheme/pairs.py:Pairs"
 CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 8}
 
 
@@ -148,70 +144,13 @@ def test_every_fault_of_an_example_strikes(path):
     assert len(struck) == len(cell.scenario.faults)
 
 
-def random_settings(seed, table, phones=False):
-    """A small cell with up to eight faults of any kind."""
-    rng = random.Random(seed)
-    rrus, users, frames = rng.randint(1, 4), rng.randint(1, 4), 6
-    scheme = rng.choice(["tssa", *SCHEMES])
-    faults = []
-    for kind in rng.choices(list(FAULT_KINDS), k=rng.randint(1, 8)):
-        fault = {"kind": kind}
-        if kind in ("kill", "restart", "freeze"):
-            fault |= {"node": rng.choice([*nodes.HUBS, *nodes.leaves(rrus, users)]), "frame": rng.randrange(frames)}
-            if kind != "restart" and (fault["node"] in nodes.HUBS or rng.random() < 0.8):
-                fault["restart_after_frames" if kind == "kill" else "thaw_after_frames"] = rng.randint(0, 4)
-        else:
-            fault |= {"from_frame": rng.randrange(3), "to_frame": rng.randrange(3, 9)}
-        if kind in ("drop", "delay", "duplicate", "reorder", "corrupt"):
-            fault |= rng.choice(
-                [{}, {"message": rng.choice(list(nodes.MESSAGES) if phones else PLAIN_MESSAGES)}, {"link": "feedback"}]
-            )
-            fault |= {"probability": rng.choice([0.1, 0.5, 1])}
-            fault |= {} if len(fault) > 4 else rng.choice([{}, {"node": rng.choice(nodes.leaves(rrus, users))}])
-        fault |= {
-            "drop": {"burst_frames": rng.choice([None, 3])},
-            "delay": {"delay_ms": rng.uniform(0, 4), "jitter_ms": rng.uniform(0, 4)},
-            "blockage": {
-                "probability": rng.random(),
-                "between_stages": rng.random() < 0.5,
-                "burst_frames": rng.choice([None, 2]),
-            },
-            "phase_error": {"deviation_deg": rng.uniform(0, 60)},
-            "dead_elements": {"elements": rng.sample(range(6), rng.randint(1, 6))},
-            "phase_bits": {"bits": rng.randint(1, 3)},
-        }.get(kind, {})
-        faults.append(fault)
-    settings = {
-        "rrus": rrus,
-        "users": users,
-        **rng.choice([{}, {"element": "3gpp"}, {"array": "ula"}, STREET, {"array": table, "path_loss": "inh"}]),
-        "antennas": 6,
-        "beam_steps": rng.choice([2, 5, 8, 16]),
-        "speed_mps": rng.choice([0, 20]),
-        "pilot_length": 6,
-        "frames": frames,
-        "seed": seed,
-        "scheme": scheme,
-        "precoder": rng.choice(["zf", "rzf"]),
-        "feedback_retransmissions": rng.randint(0, 2),
-        "dwell_frames": rng.choice([1, 4]),
-        "pbr_bits": rng.choice([None, 2]),
-        "faults": faults,
-    }
-    if phones:
-        settings |= {"user_array": rng.choice(["phone", "phone", "ula"]), "user_steps": rng.choice([2, 5, 8])}
-        settings |= {"user_turn_dps": 300} | rng.choice([{}, {}, {}, {"scheme": PAIRS, "beam_steps": 16}])
-        settings |= rng.choice([{}, {"multipath": "clusters"}]) if "path_loss" in settings else {}
-    return settings
-
-
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
-    return write_array(tmp_path_factory.mktemp("array") / "table.csv", zeniths=range(96, 181, 12), rows=2, columns=3)
+    return write_table(tmp_path_factory.mktemp("array"))
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TSSA_FAULT_SCHEDULES", 50))))
+@pytest.mark.parametrize("seed", range(schedule_count(50)))
 @pytest.mark.parametrize("phones", [False, True], ids=["single", "phones"])
 def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
     settings = random_settings(seed, table, phones)

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Coroutine
 from typing import Any
 
-from tssa.cli.process import quick_imports, yield_to_peers
+from tssa.cli.process import keep_message_buffers, quick_imports, yield_to_peers
 from tssa.runs.placement import name_of, require_files_for_seats
 from tssa.runs.supervised import Lifeline
 from tssa_core import nodes
@@ -27,10 +27,9 @@ def serve(options: Namespace) -> None:
         import uvloop
 
         from tssa_core import logs
-        from tssa_core.numeric import keep_freed_memory
 
         work = _role(options, lifeline)
-    keep_freed_memory()
+    keep_message_buffers()
     uvloop.run(_until_signalled(work))
     logs.log.info("stopped")
 
