@@ -15,6 +15,9 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.text import lines_of
 
+# A row that begins with one of these is no comment, and must not be passed over in silence.
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+
 # From a cell's text to its value. A ValueError says what the cell should have been.
 Parser = Callable[[str], float]
 _DELIMITERS = ",;\t|"
@@ -97,7 +100,7 @@ def _data_rows(
     count = 0
     for row in rows:
         joined = "".join(row).strip()
-        if not joined or joined[0] == "#":
+        if not joined or (joined[0] == "#" and not _SPREADSHEET_ERROR.match(joined)):
             continue
         if count == 0 and not any(map(_is_number, row)) and _holds_units(dict(zip(names, row, strict=False)), used):
             continue

@@ -1,7 +1,6 @@
 """Ray-traced channels: a table of paths between RRUs and user sites, over one or more time steps."""
 
 import hashlib
-import io
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel_emulator.propagation.paths import Paths
-from tssa_core.errors import InputError
+from tssa_core import archives
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.randomness import Draws
 
@@ -106,15 +105,11 @@ class PathTable:
         )
 
     def to_bytes(self) -> bytes:
-        archive = io.BytesIO()
-        np.savez(archive, format=TABLE_FORMAT, **{entry.name: getattr(self, entry.name) for entry in fields(self)})
-        return archive.getvalue()
+        return archives.pack(TABLE_FORMAT, {entry.name: getattr(self, entry.name) for entry in fields(self)})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "PathTable":
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if archive["format"] > TABLE_FORMAT:
-                raise InputError(f"the channel data has format {archive['format']}: upgrade tssa to read it")
+        with archives.unpack(data, TABLE_FORMAT, "the channel data") as archive:
             # Releases before 0.3.0 wrote no arrivals.
             table = cls(**{entry.name: archive[entry.name] for entry in fields(cls) if entry.name in archive})
         if not table._is_sound():

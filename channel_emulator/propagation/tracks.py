@@ -1,7 +1,6 @@
 """Users' tracks: for each user, its places at some times, joined by straight lines."""
 
 import hashlib
-import io
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tssa_core.errors import InputError
+from tssa_core import archives
 from tssa_core.numeric import Bools, Floats, Ints
 
 TRACKS_FORMAT = 1
@@ -66,15 +65,11 @@ class Tracks:
         return places, (now_s[:, None] >= first_s - _SAME_TIME_S) & (now_s[:, None] <= last_s + _SAME_TIME_S)
 
     def to_bytes(self) -> bytes:
-        archive = io.BytesIO()
-        np.savez(archive, format=TRACKS_FORMAT, offsets=self.offsets, time_s=self.time_s, xy_m=self.xy_m)
-        return archive.getvalue()
+        return archives.pack(TRACKS_FORMAT, {"offsets": self.offsets, "time_s": self.time_s, "xy_m": self.xy_m})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Tracks":
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if archive["format"] > TRACKS_FORMAT:
-                raise InputError(f"the tracks have format {archive['format']}: upgrade tssa to read them")
+        with archives.unpack(data, TRACKS_FORMAT, "the file of tracks") as archive:
             tracks = cls(
                 archive["offsets"].astype(np.int64), archive["time_s"].astype(float), archive["xy_m"].astype(float)
             )

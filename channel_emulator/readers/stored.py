@@ -4,19 +4,15 @@ from pathlib import Path
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.source import Format, Source
+from tssa_core import archives
 from tssa_core.errors import InputError
 from tssa_core.text import read_bytes
 
 
 def read_stored(path: Path) -> PathTable:
     data = read_bytes(path, limit_mib=2048)
-    try:
+    with archives.naming_failures(path, "not a run's channels.npz. For DeepMIMO, name the folder"):
         return PathTable.from_bytes(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception:
-        # A damaged archive can fail in zipfile, zlib or NumPy, each in its own way.
-        raise InputError(f"{path}: damaged, or not a run's channels.npz. For DeepMIMO, name the folder") from None
 
 
 def _read(source: Source) -> PathTable:

@@ -150,3 +150,9 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "xx"><!ENTITY c SYSTEM "a.csv">]><fcd-export>&b;
 def test_bad_tracks_are_refused_with_the_cause(text, settings, message):
     with pytest.raises(tssa.InputError, match=message):
         cell_of(tracks=write("bad", text), **HALL | settings)
+
+
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment():
+    Path("a.csv").write_text("time_s,user,x_m,y_m\n# a comment\n0,0,1,1\n#DIV/0!,0,5,5\n9,0,2,2\n")
+    with pytest.raises(tssa.InputError, match="line 4, column time_s: '#DIV/0!'"):
+        read_tracks(Path("a.csv"))

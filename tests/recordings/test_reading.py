@@ -30,6 +30,7 @@ def with_column(values, at=0):
         lambda: write([["Sweeps of 3 May"], [], BEAMS, *POWERS, [""] * 8], encoding="utf-8-sig"),
         lambda: write([[str(value).replace(".", ",") for value in row] for row in POWERS], delimiter=";"),
         lambda: write([range(8), *POWERS]),
+        lambda: write([BEAMS[::-1], ["-"] * 8, *POWERS[:, ::-1]]),
         lambda: write([np.linspace(-45, 45, 8).round(1), *POWERS], delimiter="\t"),
         lambda: write([[*row, ""] for row in POWERS]),
         lambda: np.savetxt("a.txt", POWERS, header="power in dBm") or "a.txt",

@@ -53,7 +53,15 @@ def beam_columns(path: Path, table: Table) -> Floats:
             warnings.warn(f"{path}: passed over column {position + 1}, {reason}", stacklevel=2)
         else:
             kept.append(column)
-    return values[:, kept]
+    return values[:, _in_the_order_of_their_numbers(kept, table.names)]
+
+
+def _in_the_order_of_their_numbers(columns: list[int], names: list[str]) -> list[int]:
+    """Sorting by name puts beam_10 before beam_2. Names that differ only in a number give the beams' real order."""
+    parts = [re.fullmatch(r"(\D*[^\d.,+-])([0-9]{1,4})(\D*)", names[column]) for column in columns]
+    numbers = {column: int(part[2]) for column, part in zip(columns, parts, strict=True) if part}
+    are_alike = len({part.group(1, 3) for part in parts if part}) == 1
+    return sorted(columns, key=numbers.__getitem__) if are_alike and len(numbers) == len(columns) else columns
 
 
 def _counts_the_beams(row: Floats) -> bool:

@@ -76,8 +76,8 @@ def _delimiter(text: str) -> str:
 
 
 def _is_content(line: str) -> bool:
-    """Spreadsheets save an empty row as its delimiters."""
-    return bool(line.strip(_DELIMITERS + '\n"')) and not line.lstrip('" ').startswith(("# ", "#\n", "%"))
+    """Spreadsheets save an empty row as its delimiters. Dashes alone rule a header off."""
+    return bool(line.strip(_DELIMITERS + '\n"-')) and not line.lstrip('" ').startswith(("# ", "#\n", "%"))
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tssa_core import archives
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.recordings.columns import Table, beam_columns
@@ -97,18 +98,11 @@ def _check_size(path: Path, sweeps: int, beams: int) -> None:
 
 def _read_archive(path: Path) -> Recording:
     data = read_bytes(path, MAX_FILE_MIB)
-    try:
+    with archives.naming_failures(path, "not written by tssa record. Save a table of your own as CSV or as .npy"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_MIB * 2**20:
                 raise InputError(f"it unpacks to more than the limit of {MAX_FILE_MIB} MiB")
         recording = Recording.from_bytes(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception:
-        # A damaged archive can fail in zipfile, zlib or NumPy, each in its own way.
-        raise InputError(
-            f"{path}: damaged, or not written by tssa record. Save a table of your own as CSV, or with numpy.save"
-        ) from None
     _check_size(path, recording.sweeps, recording.beams)
     return replace(recording, power_dbm=recording.power_dbm.astype(np.float32))
 

@@ -1,15 +1,14 @@
 """A recording, and the .npz archive in which tssa writes one."""
 
 import hashlib
-import io
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tssa_core.errors import InputError
+from tssa_core import archives
 from tssa_core.numeric import Complexes, Floats
 
 RECORDING_FORMAT = 1
@@ -47,17 +46,13 @@ class Recording:
         return hashlib.sha256(f"{self.beams}/{self.serving_beams}".encode() + powers.tobytes()).digest()
 
     def to_bytes(self, **more: NDArray[Any]) -> bytes:
-        arrays: dict[str, Any] = {name: getattr(self, name) for name in ("codebook", "azimuth_deg", "zenith_deg")}
-        arrays = {name: values for name, values in arrays.items() if values is not None} | more
-        archive = io.BytesIO()
-        np.savez(archive, format=RECORDING_FORMAT, power_dbm=self.power_dbm, serving_beams=self.serving_beams, **arrays)
-        return archive.getvalue()
+        arrays = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        given = {name: values for name, values in arrays.items() if values is not None}
+        return archives.pack(RECORDING_FORMAT, given | more)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Recording":
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if archive["format"] > RECORDING_FORMAT:
-                raise InputError(f"the recording has format {archive['format']}: upgrade tssa to read it")
+        with archives.unpack(data, RECORDING_FORMAT, "the recording") as archive:
             beams = [archive[name] for name in ("codebook", "azimuth_deg", "zenith_deg") if "codebook" in archive]
             recording = cls(archive["power_dbm"], int(archive["serving_beams"]), *beams)
         if not recording._is_sound():

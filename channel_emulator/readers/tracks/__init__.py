@@ -11,6 +11,7 @@ from pathlib import Path
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.readers.tracks import bonnmotion, csv_table, ns2, sumo
 from channel_emulator.readers.tracks.points import Points
+from tssa_core import archives
 from tssa_core.errors import InputError
 from tssa_core.settings.node_ranges import NodeRanges
 from tssa_core.sheet import NoHeader
@@ -72,10 +73,5 @@ def _limited(pieces: Iterator[str], millions: int, path: Path) -> Iterator[str]:
 def _stored(path: Path) -> Tracks:
     """A run's own copy, in which the users have been chosen already."""
     data = read_bytes(path, limit_mib=512)
-    try:
+    with archives.naming_failures(path, f"not a run's tracks.npz. {_KNOWN}"):
         return Tracks.from_bytes(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception:
-        # A damaged archive can fail in zipfile, zlib or NumPy, each in its own way.
-        raise InputError(f"{path}: damaged, or not a run's tracks.npz. {_KNOWN}") from None
