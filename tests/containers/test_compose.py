@@ -101,6 +101,17 @@ def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project
     assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("example", ["hall", pytest.param("recording", marks=SLOW)])
+def test_grouped_containers_give_the_embedded_frames_with_phones_on_tracks_and_on_a_recording(project, example):
+    scenario = ROOT / "examples" / example / "scenario.toml"
+    cell = {"frames": 5, "pilot_length": 16} | ({"user_array": "phone"} if example == "hall" else {})
+    project.generate(scenario, "--processes", 4, **cell)
+    project.compose("up")
+    embedded = tssa.run(scenario, embedded=True, out="embedded", **cell)
+    assert stored_frames(tssa.load(project.runs()[0])) == stored_frames(embedded)
+
+
 def test_qd_output_from_outside_the_checkout(project):
     cell = {"channels": shared("channels/qd/L-Room"), "rru_nodes": 0, "frames": 5}
     project.generate(**cell)
