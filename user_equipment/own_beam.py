@@ -4,7 +4,7 @@ Behind the RRU's beam, the Q elements of a row receive an unknown t [Q]. The use
 and hears y = A t + noise. It does not merely keep the best of them:
 
 1. It fits one path, t₁ = α b*(s), with the sine s for which A b*(s) explains most of y. That finds a direction
-   between the beams, and also speaks for elements that the beams did not use.
+   between the beams, and also predicts what the elements hear that the beams did not use.
 2. It adds what is left over, as far as that stands out from the noise: t̂ = t₁ + κ A⁺ (y − A t₁). With a beam for each
    element and little noise, t̂ is t itself, however many paths there are.
 3. It undoes the phases of t̂, with equal magnitudes, on the row where that promises more: Σ |t̂| / √Q.

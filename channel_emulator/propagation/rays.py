@@ -63,7 +63,7 @@ class ClusterLinks:
         first = chances
         if model.moving:
             first = motion.chances(model, stays, np.zeros_like(geometry.moved_m), geometry.distance_m, scattered=0)
-        # Central arrays all have the links of one RRU.
+        # Under oses-central, all arrays stand at the cell's centre, and have the links of one RRU.
         shape = (len(draws.frames), model.rrus, model.users)
         self._source_rru = np.arange(model.rrus) % geometry.ground_m.shape[1]
         mean = geometry.loss
@@ -71,6 +71,7 @@ class ClusterLinks:
 
         def group(law: Law, chosen: Bools, loss_db: Floats, first_shadowing: Floats) -> _Group:
             """It draws for the RRUs that have links of their own, and repeats that for any others."""
+            # The standard counts shadowing as a gain, and the loss here has it with the other sign.
             clusters = draw_clusters(law, stays, chosen, -first_shadowing[chosen], geometry.ground_m[chosen])
             source = stays if model.moving else draws
             phases = source.short_words(f"ray phase/{law.clusters}", *chosen.shape[1:], law.clusters * RAYS)

@@ -37,8 +37,8 @@ _DAY_TO_DAY_DB = 2.5
 _DEGREES_OF_FREEDOM = 4
 # A beam that is weaker than this under its sweep's best, or was not heard, counts as this weak.
 _DEPTH_DB = 40
-# A beam's worth is its share of the best beam's power, raised to this. A higher power asks for the very best beam
-# more often, and accepts a few more bad misses in return.
+# A beam's worth is its share of the best beam's power, with this exponent. A higher one asks for the very best
+# beam more often, and accepts a few more bad misses in return.
 _WORTH_POWER = 2
 
 

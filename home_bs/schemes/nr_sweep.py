@@ -121,7 +121,7 @@ class NrSweep(Scheme):
         step = np.maximum(of_user(p2.step, user, missing=0), 0)
         codeword = np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0]
         if frames.array.switched:
-            # Each power is weighed by the other scan's, since fewer RRUs may have shared P2's.
+            # Fewer RRUs may have shared P2's power. So this compares received over sent power, cross-multiplied.
             p2_won = of_user(p2.quality, user) * frames.equal_power_mw() >= of_user(p1.quality, user) * p2_power_mw
             codeword = np.where(p2_won, codeword, math.prod(narrow) + of_user(p1.step, user, missing=0))
         return Choice(user, codeword=codeword)

@@ -14,6 +14,7 @@ that out by itself, and then falls back on the magnitudes:
 2. Random phases have a sharpness too, since some direction always fits a little. Its mean and its spread are
    measured once for the probes. A link's *lead* is how many spreads it lies above that mean.
 3. An RRU is *jumpy* if the mean lead of all RRUs' links is small, or if that of its own links is far under it.
+   In those means a link counts by its *trust*, which grows with its signal over the noise.
 4. A jumpy RRU's links are fitted by their magnitudes. All its users heard the same jumps, so what those fits leave
    over shows the jumps. They are taken out, and the links are fitted again.
 
@@ -195,7 +196,7 @@ def _trust(level: Floats) -> Floats:
 
 
 def _sharpness(share: Floats | float) -> Floats:
-    """−ln(1.01 − share). It spreads out the shares near 1, where all good fits lie, and stays finite at 1."""
+    """−ln(1.01 − share). It spreads out the shares near 1, where all good fits lie, and 0.01 keeps it finite."""
     return np.asarray(-np.log(1.01 - share))
 
 

@@ -66,6 +66,7 @@ class TssaLearn(Scheme):
         later_scans = min(self.scans, beam_steps) - 1
         share = _SHARE_OF_ONE_LATER_SCAN if later_scans == 1 else _SHARE_OF_LATER_SCANS
         later = max(int(share * beam_steps), later_scans) if later_scans else 0
+        # The later steps are dealt out to their scans in turn, so the first of those get any that are left over.
         return [beam_steps - later, *(len(range(scan, later, later_scans)) for scan in range(later_scans))]
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
@@ -99,6 +100,7 @@ class TssaLearn(Scheme):
             reported_dbm = of_user(_as_recorded_dbm(reports, power_mw, frames), user)
             np.put_along_axis(heard_dbm, beams, np.fmax(reported_dbm, np.take_along_axis(heard_dbm, beams, -1)), -1)
         best = _by_link(best_beam, hypotheses, heard_dbm)
+        # With a single scan, the last codebook is the first one, which has that scan's own beams in front.
         return Choice(user, codeword=best if later else first + best)
 
     def breaches(self, view: FrameView) -> Breaches:

@@ -13,7 +13,8 @@ In each frame, for each link:
    The blurs are Gaussian. The damping is 1 / (1 + growth⁴), where `growth` compares the link's power with its recent
    level. A link that has suddenly grown has a new path, so what was known of the old one counts for little.
 
-2. Update. With C steps, a report of the power P, and the power explained(g) of the one-path fit (path_fit.py):
+2. Update. A report of C steps has the power P, and the noise σ² in each step. The one-path fit (path_fit.py) gives the
+   power explained(g) by each direction:
 
        left(g) = 1.02 P + (C − 1) σ² − explained(g)        likelihood(g) ∝ left(g)^−(1.25 (C − 1)^0.7)
 
@@ -22,7 +23,9 @@ In each frame, for each link:
 3. Learn. Each model's share of the evidence, Σ_g (its part of the prior) × likelihood, is how likely it was in this
    frame. The odds move a quarter of the way towards those shares. So the scheme need not be told the users' speed.
 
-4. Serve. The link's direction is the belief's peak. RRUs and users are paired by strength, as in `compressive`.
+4. Serve. The link's direction is the belief's peak. RRUs and users are paired by strength, as in `compressive`:
+   the explained power over the probes' gain. To each of those two, its sum from earlier frames is added, with the
+   weight e^−C × (the share of the model that the direction has held).
 
 The constants were tuned on the rate in the paper's cell, and on the street with 8 × 8 elements, with 2 to 4 steps and
 users at 1.5 to 30 m/s.
@@ -78,10 +81,8 @@ class _Prediction:
     @classmethod
     def of(cls, belief: np.ndarray, odds: np.ndarray, grid: tuple[int, int], growth: np.ndarray) -> "_Prediction":
         """Step 1, from the last frame's belief and each link's growth [B, N, K]."""
-        undamped = 1 + np.minimum(growth, _GROWTH_CAP)[..., None] ** _DAMPING_POWER
-        return cls(
-            _blurred(belief, grid, _HOLD_WIDTH) / undamped, _blurred(belief, grid, _DRIFT_WIDTH) / undamped, odds
-        )
+        divisor = 1 + np.minimum(growth, _GROWTH_CAP)[..., None] ** _DAMPING_POWER
+        return cls(_blurred(belief, grid, _HOLD_WIDTH) / divisor, _blurred(belief, grid, _DRIFT_WIDTH) / divisor, odds)
 
     def update(self, likelihood: np.ndarray) -> np.ndarray:
         """Step 2: the new belief [B, N, K, G], not yet normalised."""
@@ -161,7 +162,8 @@ class TssaTrack(Scheme):
             earlier_strength = np.zeros((*level_mw.shape, 2))
 
         direction = belief.argmax(axis=-1)
-        # The explained power and the probes' gain are summed apart, so that a frame counts as much as it heard.
+        # [B, N, K, 2]. The explained power and the probes' gain are summed apart,
+        # so that a frame counts as much as it heard.
         measured = np.stack([fit.explained_mw(direction), fit.probe_gain[direction]], axis=-1)
         strength = earlier_strength + np.where(fit.heard[..., None], measured, 0)
         explained_mw, probe_gain = strength[..., 0], strength[..., 1]

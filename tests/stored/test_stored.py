@@ -5,6 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tssa
@@ -78,3 +79,16 @@ def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monk
     for tool in (["check"], ["replay", "--node", "home-bs"], ["replay", "--node", "user-0"]):
         assert cli("trace", *tool, "old").status == 0
     assert files == {path: path.read_bytes() for path in Path("old").iterdir()}
+
+
+@pytest.mark.parametrize(
+    "file", sorted(Path(__file__).parent.glob("*/recording.npz")), ids=lambda file: file.parent.name
+)
+def test_a_recording_opens_whole_plays_and_teaches(file):
+    recording = tssa.read_recording(file)
+    with np.load(file) as written:
+        for name in ("power_dbm", "codebook", "azimuth_deg", "zenith_deg"):
+            np.testing.assert_array_equal(getattr(recording, name), written[name])
+    assert tssa.study(sweeps=file, scheme="genie", frames=20, workers=1).rows[0]["top1"] == 1
+    learning = {"scheme": "tssa-learn", "parameters": {"recording": file}, "seed": 1, "frames": 8}
+    assert tssa.run(file.with_name("study.toml"), embedded=True, **learning).summary["frames_failed"] == 0

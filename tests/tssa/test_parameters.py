@@ -154,3 +154,10 @@ def test_of_user_keeps_whole_numbers_whole_if_asked():
     steps = tssa.of_user(np.array([[[3, 4], [5, 6]]]), user, missing=0)
     assert steps.dtype.kind == "i" and steps.tolist() == [[4, 0]]
     assert tssa.of_user(np.array([[[1, np.nan], [2, 3]]]), user, missing=7).tolist() == [[7, 7]]
+
+
+def test_a_sweep_of_a_bare_parameter_is_told_its_key_and_a_study_prints_as_a_table():
+    with pytest.raises(tssa.InputError, match=r"sweep it as .parameters\.probe_set"):
+        tssa.study(scheme="compressive", sweep={"probe_set": [0, 1]})
+    study = tssa.study(scheme="compressive", sweep={"parameters.probe_set": [0, 1]}, rrus=1, frames=10, workers=1)
+    assert [line.split()[1] for line in str(study).splitlines()] == ["parameters.probe_set", "0", "1"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.results import Json
-from tssa.studies.tables import Result, differences_note, table_lines
+from tssa.studies.tables import Result, differences_note, table_lines, table_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +40,9 @@ class Study:
         require_one_of("picture", name, drawers)
         with own_style():
             return drawers[name]()
+
+    def __str__(self) -> str:
+        return table_text(self.rows)
 
     def _repr_html_(self) -> str:
         note = differences_note(point for point, _ in self._results)

@@ -20,6 +20,7 @@ from tssa.studies.entries import entries_of, study_scheme
 from tssa_core import wire
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
+from tssa_core.settings.scenario import Scenario
 
 DEFAULT_FRAMES = 10_000
 MAX_POINTS = 1000
@@ -49,6 +50,9 @@ def plan(
     _check_axes(swept if named is None else {"scheme": named, **swept})
     # Unless the schemes were named here, the scenario's is already resolved against its own folder.
     entries = entries_of(named, settings.get("scheme", "tssa"), tidy(against), swept)
+    for key in swept.keys() - Scenario.model_fields.keys():
+        if any(key in entry.parameters for entry in entries):
+            raise InputError(f"'{key}' is a parameter of a scheme: sweep it as 'parameters.{key}'")
     count = len(entries) * math.prod(map(len, swept.values()))
     if count > MAX_POINTS:
         raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")

@@ -50,7 +50,9 @@ def beam_columns(path: Path, table: Table) -> Floats:
         reason = _by_its_name(table.names, column) or (at_an_edge and _by_its_values(values[:, column], middle))
         if reason:
             position = table.positions[column] if table.positions else column
-            warnings.warn(f"{path}: passed over column {position + 1}, {reason}", stacklevel=2)
+            name = table.names[column][:40]
+            named = f" ({name!r})" if name and repr(name) not in reason else ""
+            warnings.warn(f"{path}: passed over column {position + 1}{named}, {reason}", stacklevel=2)
         else:
             kept.append(column)
     return values[:, _in_the_order_of_their_numbers(kept, table.names)]
