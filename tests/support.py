@@ -20,7 +20,9 @@ import psutil
 import pytest
 
 import tssa
+from channel_emulator.propagation.geometry import Geometry
 from channel_emulator.propagation.paths import channel_vectors
+from channel_emulator.propagation.statistical import draw_paths
 from channel_emulator.site import Site
 from home_bs.schemes.registry import BUILT_IN
 from tssa.cli import main
@@ -105,6 +107,10 @@ def assert_valid_table(table):
     assert table.offsets[-1] == len(table.gain) > 0 and (np.diff(table.offsets) >= 0).all()
     vectors = channel_vectors(table.draw_paths(len(table.reachable), Draws(0, np.arange(table.steps))), Uca(4))
     assert np.isfinite(vectors).all() and abs(table.gain).max() <= 1.0001
+
+
+def simple_paths(scenario, draws, central=False):
+    return draw_paths(scenario, draws, Geometry(scenario, draws, central, None), with_arrivals=False)
 
 
 def cell_of(**settings):

@@ -8,15 +8,14 @@ from scipy import special, stats
 import tssa
 from channel_emulator import radio_faults
 from channel_emulator.propagation import motion
-from channel_emulator.propagation.statistical import draw_paths
 from tests.studies.test_engine import tallies
-from tests.support import SMALL, cli, play, shared, stored_frames
+from tests.support import SMALL, cli, play, shared, simple_paths, stored_frames
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 
 
 def paths_at(frames, **settings):
-    return draw_paths(Scenario(**{"speed_mps": 30, **settings}), Draws(0, np.asarray(frames)), central=False)
+    return simple_paths(Scenario(**{"speed_mps": 30, **settings}), Draws(0, np.asarray(frames)))
 
 
 def test_users_move_as_billiard_balls_stepped_one_bounce_at_a_time():

@@ -4,9 +4,8 @@ from scipy import stats
 
 from channel_emulator import scoring
 from channel_emulator.propagation.paths import channel_vectors
-from channel_emulator.propagation.statistical import draw_paths
 from channel_emulator.readers import read_channels
-from tests.support import MUNICH, textbook_steering
+from tests.support import MUNICH, simple_paths, textbook_steering
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
@@ -16,7 +15,7 @@ DRAWS = Draws(0, np.arange(1500))
 
 @pytest.fixture(scope="module")
 def paths():
-    return draw_paths(Scenario(), DRAWS, central=False)
+    return simple_paths(Scenario(), DRAWS)
 
 
 def offsets(paths):
@@ -38,13 +37,13 @@ def test_lines_of_sight_follow_the_geometry_and_the_path_loss(paths):
 
 
 def test_scattered_paths_share_the_links_nlos_loss():
-    paths = draw_paths(Scenario(nlos_shadowing_db=0), DRAWS, central=False)
+    paths = simple_paths(Scenario(nlos_shadowing_db=0), DRAWS)
     loss = 10 ** (7.2 + 2.92 * np.log10(np.maximum(abs(offsets(paths)), 1)))
     assert stats.kstest((abs(paths.gain[..., 1:]) ** 2 * loss[..., None] * 3).ravel(), "expon").pvalue > 0.001
 
 
 def test_central_arrays_share_one_channel():
-    vectors = channel_vectors(draw_paths(Scenario(), Draws(0, np.arange(3)), central=True), Uca(32))
+    vectors = channel_vectors(simple_paths(Scenario(), Draws(0, np.arange(3)), central=True), Uca(32))
     assert vectors.any() and (vectors == vectors[:, :1]).all()
 
 

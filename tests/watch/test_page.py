@@ -30,7 +30,8 @@ def press(browser, caption):
 
 
 def test_killing_an_rru_on_the_page_hands_its_user_over_and_the_run_repeats(browser, watched):
-    launcher, address = watched(name=NAME, dwell_frames=10**5)
+    # Under zf, the new link would stay idle in those frames in which it is lost in the noise.
+    launcher, address = watched(name=NAME, dwell_frames=10**5, precoder="rzf")
     browser.get(address)
     shows(browser, "#state", "Playing, frame")
     assert text(browser, "#title") == NAME and browser.find_elements("css selector", "img, h1 b") == []
