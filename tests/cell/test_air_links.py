@@ -15,13 +15,14 @@ def behind_a_nat(processes):
     """Starts a cell whose air links pass through a relay. Returns the home BS, the users' process and the relay."""
     listen = free_address()
 
-    def start():
+    def start(indices=("0-1",)):
         flags = ["--listen", "127.0.0.1:0", "--out", "run", "--watch", "--pace", 0.5]
         home = processes.tssa("serve", "home-bs", *flags, *sets(**SMALL, peer_deadline_s=3))
         joining = ["--home", home.address]
         processes.tssa("serve", "channel", *joining, "--listen", listen, "--advertise", f"127.0.0.1:{nat.port}")
-        processes.tssa("serve", "rru", "--index=0-1", *joining)
-        users = processes.tssa("serve", "user", "--index=0-1", *joining)
+        for index in indices:
+            processes.tssa("serve", "rru", f"--index={index}", *joining)
+            users = processes.tssa("serve", "user", f"--index={index}", *joining)
         wait_for(lambda: frames_in("run"), "a frame")
         return home, users, nat
 
@@ -34,7 +35,7 @@ def links_named(home):
 
 
 def test_a_dead_air_link_is_named_and_dialled_again_and_costs_no_frame(behind_a_nat):
-    home, _, nat = behind_a_nat()
+    home, _, nat = behind_a_nat(indices=(0, 1))
     # An idle link carries probes, which is what keeps a NAT from forgetting it.
     cli("control", "run", "pause")
     seen = []
@@ -53,6 +54,18 @@ def test_a_dead_air_link_is_named_and_dialled_again_and_costs_no_frame(behind_a_
     wait_for(lambda: frames_in("run") > stalled_at + 10, "more frames")
     cli("control", "run", "stop")
     assert home.wait() == 0 and len(links_named(home)) == 5 and "lost a node" not in home.err
+    assert {frame["status"] for frame in assert_like_the_model("run", **SMALL)} == {"ok"}
+
+
+def test_so_is_the_dead_stream_that_grouped_seats_share(behind_a_nat):
+    home, _, nat = behind_a_nat()
+    for passing in nat.passing:
+        passing.clear()
+    stalled_at = frames_in("run")
+    wait_for(lambda: frames_in("run") > stalled_at + 10, "more frames")
+    cli("control", "run", "stop")
+    assert home.wait() == 0 and "lost a node" not in home.err
+    assert set(links_named(home)) == {f"the air link between {node} and channel" for node in NODES}
     assert {frame["status"] for frame in assert_like_the_model("run", **SMALL)} == {"ok"}
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import tssa
 from home_bs.session import revisions
-from tests.cell.test_losses import PAIRS
+from tests.schedules import PAIRS
 from tests.studies.test_engine import FAULTS, tallies
 from tests.support import SCHEMES, SMALL, STREET, cell_of, cli, free_address, play, stored_frames
 from tssa.runs.embedded import EmbeddedCell
