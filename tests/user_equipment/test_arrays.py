@@ -45,7 +45,7 @@ def test_a_line_of_sight_arrives_from_its_rru_at_a_user_who_turns():
 
 
 @pytest.mark.parametrize("site", [STREET | {"multipath": "clusters"}, {"channels": MUNICH}, {"user_array": "ula"}])
-def test_the_search_for_the_best_pair_loses_next_to_nothing_against_brute_force(site, record_property):
+def test_the_search_for_the_best_pair_loses_next_to_nothing_against_brute_force(site):
     settings = {"user_array": "phone", "frames": 4} | site
     truth, grid = tssa.sample(**settings), site_of(**settings).reference
     links = truth.channel[truth.best_gain > 0]
