@@ -62,16 +62,37 @@ def best_pairs(matrices: Complexes, grid: Grid, coarse: Complexes, array: UserAr
 
 
 def _coarse_pairs(matrices: Complexes, coarse: Complexes, array: UserArray) -> tuple[Floats, Ints]:
-    """For each link and each coarse user beam: the gain with the best coarse RRU beam, and that beam's index."""
-    user_beams = array.sweep(COARSE_FINENESS * array.antennas)
-    gain = np.empty((len(matrices), len(user_beams)))
+    """For each link and each coarse user beam: the gain with the best coarse RRU beam, and that beam's index.
+
+    No pair of beams gains more than Σ |H|² over its row of the user's array. So the stronger row of a phone mostly
+    rules out the other one, whose gains are then left at 0.
+    """
+    in_a_row = COARSE_FINENESS * array.columns
+    # Each row has the same beams.
+    user_beams = array.sweep(array.rows * in_a_row)[:in_a_row, : array.columns]
+    rows = matrices.reshape(len(matrices), array.rows, array.columns, -1)
+    bound = power(rows).sum(axis=(2, 3))
+    gain = np.zeros((*bound.shape, in_a_row))
+    best = np.zeros(gain.shape, np.int64)
+    is_stronger = np.arange(array.rows) == bound.argmax(axis=1)[:, None]
+    for due in (is_stronger, ~is_stronger):
+        worth_a_look = due & (bound > gain.max(axis=(1, 2))[:, None] * from_db(-_WORTH_A_LOOK_DB))
+        gain[worth_a_look], best[worth_a_look] = _best_for_each(user_beams, rows[worth_a_look], coarse)
+    return gain.reshape(len(matrices), -1), best.reshape(len(matrices), -1)
+
+
+def _best_for_each(user_beams: Complexes, rows: Complexes, coarse: Complexes) -> tuple[Floats, Ints]:
+    """User beams [V, Q], rows of H* [n, Q, M] and RRU beams [M, G] give the best gains [n, V] and their RRU beams."""
+    gain = np.empty((len(user_beams), len(rows)))
     best = np.empty(gain.shape, np.int64)
-    for part in blocks(len(matrices), len(user_beams) * coarse.shape[1]):
-        rows = (user_beams @ matrices[part]).reshape(-1, len(coarse))
-        magnitude = np.abs(rows @ coarse).reshape(-1, len(user_beams), coarse.shape[1])
-        best[part] = magnitude.argmax(axis=-1)
-        gain[part] = pick(magnitude, best[part]).astype(float) ** 2
-    return gain, best
+    for part in blocks(len(rows), len(user_beams) * coarse.shape[1]):
+        # The long product comes first, since a row has fewer elements than beams.
+        at_elements = rows[part].swapaxes(0, 1).reshape(-1, len(coarse)) @ coarse
+        through_beams = user_beams @ at_elements.reshape(rows.shape[1], -1)
+        magnitude = np.abs(through_beams).reshape(len(user_beams), -1, coarse.shape[1])
+        best[:, part] = magnitude.argmax(axis=-1)
+        gain[:, part] = pick(magnitude, best[:, part]).astype(float) ** 2
+    return gain.T, best.T
 
 
 def _refined(matrices: Complexes, beams: Complexes, grid: Grid, fine: Complexes) -> tuple[Ints, Floats, Ints]:

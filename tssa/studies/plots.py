@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from tssa.drawing import FIGURE_LABELS, draw_cdfs, finished, new_axes, new_figure, own_style, plain, styles
 from tssa.results.distributions import DISTRIBUTIONS
@@ -25,6 +26,7 @@ _X_LABELS = {
     "beam_steps": "Beam steps",
     "speed_mps": "Speed (m/s)",
 }
+_DOTS_PER_INCH = 300
 _BARS = "Bars are 95% intervals."
 
 
@@ -35,8 +37,11 @@ def write_plots(folder: Path, results: list[Result]) -> None:
             if name in COSTS or (name.endswith(DIFFERENCE) and name != f"mean_rate{DIFFERENCE}"):
                 continue
             figure = draw()
-            figure.savefig(folder / f"{name}.png", dpi=300)
-            figure.set_layout_engine("none")
+            figure.set_dpi(_DOTS_PER_INCH)
+            # With a layout engine, even the one called "none", each savefig would draw the figure twice.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
+            figure.savefig(folder / f"{name}.png", dpi=_DOTS_PER_INCH)
             # Without a date, the same study gives the same file.
             about = {"CreationDate": None, "Subject": figure.get_supxlabel().replace("\n", " ")}
             figure.savefig(folder / f"{name}.pdf", metadata=about)

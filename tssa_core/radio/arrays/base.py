@@ -1,7 +1,6 @@
 """What every antenna array offers.
 
 An array is described in its own frame: azimuth runs counter-clockwise from its boresight +x, and zenith runs down
-from tssa_core.numeric import phasor
 from +z, so π/2 is horizontal. Its field of view is the range of azimuths that it serves, and a tile is one part of
 that view, when it is cut into equal columns and rows.
 """
