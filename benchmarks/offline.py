@@ -61,15 +61,22 @@ def study() -> None:
 def release() -> None:
     """Whole studies on one core, against release 0.2.0"""
 
-    def study_s(checkout: Path | None, schemes: str, *flags: str) -> float:
+    def study_s(checkout: Path | None, *arguments: str) -> float:
         with scratch() as folder:
-            command = ["study", f"--scheme={schemes}", "--frames=10000", "--workers=1", *flags, f"--out={folder}"]
-            return cost(*command, checkout=checkout)[0]
+            return cost("study", *arguments, "--workers=1", f"--out={folder}", checkout=checkout)[0]
 
-    street = [str(ROOT / "examples/street.toml"), "--set=beam_steps=8"]
-    six = "tssa,oses-scheduled,nr-sweep,hierarchical,tssa-plus,compressive"
+    street = [str(ROOT / "examples/street.toml"), "--set=beam_steps=8", "--frames=10000"]
+    studies = {
+        # In the short one, the pictures take longer than the frames.
+        "10,000 frames": ["--frames=10000"],
+        "100,000 frames": ["--frames=100000"],
+        "six schemes on the street": [
+            *street,
+            "--scheme=tssa,oses-scheduled,nr-sweep,hierarchical,tssa-plus,compressive",
+        ],
+    }
     with earlier_release() as earlier:
-        for name, arguments in (("tssa in the paper's cell", ["tssa"]), ("six schemes on the street", [six, *street])):
+        for name, arguments in studies.items():
             present, old = medians(*(partial(study_s, checkout, *arguments) for checkout in (None, earlier)), rounds=3)
             report(f"{name}: pace / 0.2.0", f"{present:.1f} / {old:.1f} s", old / present)
 
