@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,7 @@ def study() -> None:
 def release() -> None:
     """Whole studies on one core, against release 0.2.0"""
 
-    def study_s(checkout: Path | None, *arguments: str) -> float:
+    def study_s(checkout: Path | None, arguments: list[str]) -> float:
         with scratch() as folder:
             return cost("study", *arguments, "--workers=1", f"--out={folder}", checkout=checkout)[0]
 
@@ -75,9 +76,11 @@ def release() -> None:
             "--scheme=tssa,oses-scheduled,nr-sweep,hierarchical,tssa-plus,compressive",
         ],
     }
-    with earlier_release() as earlier:
+    # Both at once, each on a core: a study lasts too long for taking turns to even out the machine's slow spells.
+    with earlier_release() as earlier, ThreadPoolExecutor(2) as cores:
         for name, arguments in studies.items():
-            present, old = medians(*(partial(study_s, checkout, *arguments) for checkout in (None, earlier)), rounds=3)
+            rounds = [list(cores.map(study_s, (None, earlier), (arguments, arguments))) for _ in range(3)]
+            present, old = np.mean(rounds, axis=0)
             report(f"{name}: pace / 0.2.0", f"{present:.1f} / {old:.1f} s", old / present)
 
 

@@ -11,6 +11,8 @@ HUBS = (HOME, CHANNEL)
 ROLES = (HOME, CHANNEL, RRU, USER)
 LINKS = ("fronthaul", "feedback", "air", "control")
 NODE_PATTERN = re.compile(r"home-bs|channel|(rru|user)-(0|[1-9][0-9]{0,5})")
+# Here and not with the settings, since users check these too, and start sooner without the settings' library.
+MAX_USER_ANTENNAS, MAX_USER_STEPS = 64, 256
 
 
 def rru_name(index: int) -> str:

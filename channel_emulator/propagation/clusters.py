@@ -60,28 +60,29 @@ def draw_clusters(law: Law, stays: Draws, chosen: Bools, shadow_fading: Floats, 
     spread_rad = _spreads_rad(law, large, lg_zsd_mean)
     share = _shares(law, drawn(stays.uniform, "delay", count), drawn(stays.normal, "shadowing", count))
 
-    scaling = np.repeat([tables.AZIMUTH_SCALING[count], tables.ZENITH_SCALING[count]], 2)[:, None]
+    k_factor_db = None
     direct_share = np.zeros(len(share))
     if law.k_factor_db:
         k_factor_db = law.k_factor_db[0] + law.k_factor_db[1] * large["K"]
         direct_share = 1 / (1 + 10 ** (-k_factor_db / 10))
         share *= (1 - direct_share)[:, None]
-        polynomials = np.repeat([tables.AZIMUTH_SCALING_WITH_LOS, tables.ZENITH_SCALING_WITH_LOS], 2, axis=0)
-        scaling = scaling * np.polynomial.polynomial.polyval(k_factor_db, polynomials.T)
 
+    # Step 7: centre = spread · (± reach / scaling + a normal scatter with the standard's deviation of 1/7).
     bits = drawn(stays.short_words, "sign and shuffle", 4, count)
     side = np.where(bits & 1, np.float32(1), np.float32(-1))
     scatter = drawn(stays.normal, "scatter", 4, count)
-    centre_rad = side * _reach(share, direct_share) / scaling.astype(np.float32)[..., None] + scatter / 7
+    centre_rad = side * _reach(share, direct_share) / _scaling(count, k_factor_db)[..., None] + scatter / 7
     centre_rad *= spread_rad[..., None]
     if law.k_factor_db:
         # The first cluster lies on the line of sight.
         centre_rad -= centre_rad[..., :1].copy()
     centre_rad[DEPARTURE_ZENITH] += np.radians(law.zod_offset_deg(ground_m))[:, None]
 
+    # The rays round each centre. Equation 7.5-20 gives their spread in the zenith of departure.
     asd_deg, asa_deg, zsa_deg = law.ray_spreads_deg
     ray_spread_rad = np.radians(np.broadcast_arrays(asd_deg, asa_deg, 3 / 8 * 10**lg_zsd_mean, zsa_deg))
-    shuffle = (bits >> 1) % _SHUFFLES + np.where(share >= np.sort(share)[:, -2:-1], _SHUFFLES, 0)
+    among_two_strongest = share >= np.sort(share)[:, -2:-1]
+    shuffle = (bits >> 1) % _SHUFFLES + np.where(among_two_strongest, _SHUFFLES, 0)
     return Clusters(direct_share, share.astype(np.float32), centre_rad, ray_spread_rad.astype(np.float32), shuffle)
 
 
@@ -119,6 +120,15 @@ def _shares(law: Law, uniform: Floats, normal: Floats) -> Floats:
     power = earliest_first ** (law.delay_scaling - 1) * np.exp(normal * (-law.cluster_shadowing_db * math.log(10) / 10))
     share = power / power.sum(axis=1, keepdims=True)
     return np.where(share >= share.max(axis=1, keepdims=True) * 10 ** (tables.WEAKEST_CLUSTER_DB / 10), share, 0)
+
+
+def _scaling(clusters: int, k_factor_db: Floats | None) -> Floats:
+    """[4, n] or [4, 1]: the standard's C_φ and C_θ. With a line of sight, the K-factor corrects them."""
+    scaling = np.repeat([tables.AZIMUTH_SCALING[clusters], tables.ZENITH_SCALING[clusters]], 2)[:, None]
+    if k_factor_db is not None:
+        polynomials = np.repeat([tables.AZIMUTH_SCALING_WITH_LOS, tables.ZENITH_SCALING_WITH_LOS], 2, axis=0)
+        scaling = scaling * np.polynomial.polynomial.polyval(k_factor_db, polynomials.T)
+    return scaling.astype(np.float32)
 
 
 def _reach(share: Floats, direct_share: Floats) -> Floats:

@@ -111,17 +111,18 @@ class TssaLearn(Scheme):
 
 @lru_cache(maxsize=2)
 def _read(files: tuple[Path, ...], unit: str | None, stamps: tuple[int, ...]) -> Recording:
+    """The files' time `stamps` are only a key of the cache, so that a file that has changed is read again."""
     return read_recording(files, unit)
 
 
 def _beams_of(recording: Recording, array: Array) -> Complexes:
     """[M, antennas]: the weights of the recording's beams, if this array is the one that it was made on."""
     if array.switched:
-        played = array.antennas, array.fine_shape(1)[0]
-        if (recording.beams, recording.serving_beams) != played:
+        serving_beams, _ = array.fine_shape(1)
+        if (recording.beams, recording.serving_beams) != (array.antennas, serving_beams):
             raise InputError(
                 f"it learns from {recording.beams} beams, of which {recording.serving_beams} may serve, "
-                "but sweeps has {}, of which {} may serve".format(*played)
+                f"but sweeps has {array.antennas}, of which {serving_beams} may serve"
             )
         return np.eye(recording.beams, dtype=np.complex64)
     codebook, azimuth_deg, zenith_deg = recording.codebook, recording.azimuth_deg, recording.zenith_deg

@@ -50,6 +50,14 @@ def test_help_imports_no_heavy_library():
     assert not loaded & {"numpy", "grpc", "scipy", "pydantic", "ortools", "google.protobuf", "matplotlib", "structlog"}
 
 
+def test_rrus_and_users_import_no_library_that_only_hubs_need():
+    """A cell starts a process for each of them."""
+    script = "import sys, tssa.cli.serve, rru.service, user_equipment.service; print(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", script).split())
+    assert "grpc" in loaded
+    assert not loaded & {"pydantic", "scipy", "ortools", "matplotlib"}
+
+
 @pytest.mark.parametrize(
     ("version", "pip_says", "message"),
     [

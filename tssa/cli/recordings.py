@@ -1,5 +1,6 @@
 """What tssa channels says of a recording."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,9 +38,8 @@ def survey(recording: Recording) -> dict[str, Any]:
 
 def lines(facts: dict[str, Any]) -> Iterator[str]:
     yield f"  sweeps      {facts['sweeps']}, of which {facts['silent_sweeps']} heard no serving beam"
-    yield "  beams       {beams}, of which {serving_beams} may serve, and {best_beams} are ever the best".format(
-        **facts
-    )
+    beams, serving, ever_best = facts["beams"], facts["serving_beams"], facts["best_beams"]
+    yield f"  beams       {beams}, of which {serving} may serve, and {ever_best} are ever the best"
     yield f"  not heard   {facts['unheard_share']:.1%} of the values"
     yield "  best beam   {0:.1f} dBm to {2:.1f} dBm, median {1:.1f} dBm".format(*facts["peak_dbm"])
     yield "  contrast    {0:.1f} dB to {2:.1f} dB over the median beam, median {1:.1f} dB".format(*facts["contrast_db"])
@@ -49,7 +49,7 @@ def lines(facts: dict[str, Any]) -> Iterator[str]:
 def picture(recording: Recording) -> Iterator[str]:
     """Some sweeps, evenly spread, each against its own strongest beam. A character shows the best of its beams."""
     rows = np.unique(np.linspace(0, recording.sweeps - 1, _ROWS).astype(int))
-    beams_in_a_character = -(-recording.beams // _COLUMNS)
+    beams_in_a_character = math.ceil(recording.beams / _COLUMNS)
     shown_dbm = np.fmax.reduceat(recording.power_dbm[rows], np.arange(0, recording.beams, beams_in_a_character), axis=1)
     under_db = np.nan_to_num(np.fmax.reduce(shown_dbm, axis=1, keepdims=True) - shown_dbm, nan=_MOST_DEPTH_DB)
     depth_db = float(np.clip(np.quantile(under_db, 0.75), 1, _MOST_DEPTH_DB))

@@ -125,7 +125,7 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
     if note := why_no_interval(frames, scenario.dwell_frames):
-        lines.append(f"Interval: none, since {note}")
+        lines.append(f"Interval: none for the means, since {note}")
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))

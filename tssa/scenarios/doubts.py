@@ -12,6 +12,7 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
+from home_bs.schemes.tssa_learn import TssaLearn
 from tssa_core import nodes
 from tssa_core.numeric import Floats, blocks, power
 from tssa_core.radio.arrays import array_of
@@ -44,8 +45,8 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
         yield from _recording_under_the_noise(scenario, data)
     if isinstance(data, Tracks):
         yield from _tracks_out_of_place(scenario, data)
-    if scenario.scheme == "tssa-learn":
-        yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())  # type: ignore[attr-defined]
+    if isinstance(scheme, TssaLearn):
+        yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())
     if table:
         yield from (f"{scenario.channels}: {doubt}" for doubt in survey.doubts(table))
     if table and scenario.user_array != "single":
@@ -86,10 +87,9 @@ def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iter
 
 def _tracks_out_of_place(scenario: Scenario, tracks: Tracks) -> Iterator[str]:
     extent = np.ptp(tracks.xy_m, axis=0).max()
-    nearest_m = np.linalg.norm(
-        tracks.xy_m[:: len(tracks.xy_m) // _SAMPLED_USERS + 1, None] - rru_positions(scenario), axis=-1
-    )
-    typical_m = np.median(nearest_m.min(axis=1))
+    some_points_m = tracks.xy_m[:: len(tracks.xy_m) // _SAMPLED_USERS + 1]
+    to_rrus_m = np.linalg.norm(some_points_m[:, None] - rru_positions(scenario), axis=-1)
+    typical_m = np.median(to_rrus_m.min(axis=1))
     if 0 < extent < _MOST_DEGREES and (np.abs(tracks.xy_m) <= 180).all():
         yield f"{scenario.tracks}: it spans only {extent:.2g} m. If it is in degrees of longitude, project it"
     elif typical_m > _FAR_M.get(scenario.path_loss, _FAR_OUTDOORS_M):
@@ -104,11 +104,12 @@ def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
     """Sweeps the links of the first stays, and looks for those sweeps in the recording, at any level."""
     scenario = site.scenario
     stays = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
-    rows = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames)).later.rows.reshape(
-        -1, scenario.antennas
-    )
-    swept = np.abs(rows if site.array.switched else rows @ site.array.realised(learned.codebook).T)[:_SAMPLED_SWEEPS]  # type: ignore[arg-type]
-    played = _unit_rows(swept)
+    channel = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames))
+    heard = channel.later.rows.reshape(-1, scenario.antennas)[:_SAMPLED_SWEEPS]
+    # The ports of a switched array are its beams already.
+    if learned.codebook is not None and not site.array.switched:
+        heard = heard @ site.array.realised(learned.codebook).T
+    played = _unit_rows(np.abs(heard))
     likeness = np.zeros(len(played))
     for part in blocks(learned.sweeps, learned.beams):
         known = _unit_rows(np.nan_to_num(10 ** (learned.power_dbm[part] / 20)))

@@ -134,13 +134,9 @@ class Sample:
 
     @property
     def _frame_bytes(self) -> int:
-        return (
-            self.settings.rrus
-            * self.settings.users
-            * self.settings.antennas
-            * (self.user_array.antennas if self.user_array else 1)
-            * IQ.itemsize
-        )
+        links = self.settings.rrus * self.settings.users
+        user_antennas = self.user_array.antennas if self.user_array else 1
+        return links * user_antennas * self.settings.antennas * IQ.itemsize
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:

@@ -6,10 +6,9 @@ import numpy as np
 
 from tssa_core import wire
 from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
-from tssa_core.nodes import RRU, index_of, role_of
+from tssa_core.nodes import MAX_USER_ANTENNAS, MAX_USER_STEPS, RRU, index_of, role_of
 from tssa_core.radio.arrays import KINDS
 from tssa_core.radio.measurement import CODED
-from tssa_core.settings.groups import MAX_USER_ANTENNAS, MAX_USER_STEPS
 from tssa_core.wire import (
     ArrayConfig,
     CellConfig,

@@ -84,13 +84,11 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(lines_of(text), 1):
         if not _is_content(line):
             continue
+        if delimiter == " ":
+            yield number, line.split()
+            continue
         try:
-            yield (
-                number,
-                line.split()
-                if delimiter == " "
-                else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)),
-            )
+            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}") from None
 

@@ -16,7 +16,6 @@ from tssa_core.settings.faults import Fault, ProcessFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, lower_case
 
 ARRAYS = ("uca", "ula", "upa")
-MAX_USER_ANTENNAS, MAX_USER_STEPS = 64, 256
 # The elements in each of a phone's two rows.
 PHONE_ROW = 4
 _F = TypeVar("_F")
@@ -104,8 +103,8 @@ def _usual_user_steps(data: dict[str, Any]) -> int | None:
 
 class UserSettings(Settings):
     user_array: Annotated[Literal["single", "ula", "phone"], BeforeValidator(lower_case)] = "single"
-    user_antennas: Integer = Field(4, ge=2, le=MAX_USER_ANTENNAS)
-    user_steps: Integer | None = Field(default_factory=_usual_user_steps, ge=0, le=MAX_USER_STEPS)
+    user_antennas: Integer = Field(4, ge=2, le=nodes.MAX_USER_ANTENNAS)
+    user_steps: Integer | None = Field(default_factory=_usual_user_steps, ge=0, le=nodes.MAX_USER_STEPS)
 
     @model_validator(mode="after")
     def _a_choice(self) -> Self:
