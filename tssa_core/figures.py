@@ -1,8 +1,7 @@
 """The figures of merit: their value in one frame, and their mean and 95% interval over many."""
 
 import math
-import operator
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -102,7 +101,7 @@ class Tally:
         self.products += float((totals * lengths).sum())
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(*map(operator.add, astuple(self), astuple(other)))
+        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
     @property
     def mean(self) -> float | None:
