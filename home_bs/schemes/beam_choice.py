@@ -23,6 +23,9 @@ _TRIAL_ROUNDING_DB, _TRIAL_SHIFT_DB = 1.0, 3.5
 _LIKELIEST = 64
 # Among beams that add nothing, this small share of their own expected worth decides.
 _TIE_BREAK = 0.01
+# With more reports than these, the weights gather on a few hypotheses, and are surer than a new sweep warrants. The
+# best beam has then mostly been tried, so the reported powers take over. Tuned as the constants of hypotheses.py were.
+_FEW_REPORTS = 8
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,15 @@ def _covering(weight: Floats, worth: Floats, tried: Bools, steps: int) -> Ints:
 
 
 def best_beam(hypotheses: Hypotheses, heard_dbm: Floats) -> Ints:
-    """[n]: the beam to serve on."""
+    """[n]: the beam to serve on. It has the largest power · worth^e, where e = min(1, (8 / C)²) / 2 after C reports."""
     belief = hypotheses.belief(heard_dbm)
     serving = hypotheses.worth.shape[1]
     peak_mw = 10 ** ((hypotheses.peak_dbm + belief.shift_db) / 10)
     expected_mw = (belief.weight * peak_mw) @ 10 ** (hypotheses.shape_db[:, :serving] / 10)
     power_mw = np.where(np.isnan(heard_dbm[:, :serving]), expected_mw, 10 ** (heard_dbm[:, :serving] / 10))
-    return np.asarray((power_mw * np.sqrt(belief.weight @ hypotheses.worth)).argmax(axis=1))
+    reports = np.count_nonzero(~np.isnan(heard_dbm), axis=1, keepdims=True)
+    exponent = (_FEW_REPORTS / np.maximum(reports, _FEW_REPORTS)) ** 2 / 2
+    return np.asarray((power_mw * (belief.weight @ hypotheses.worth) ** exponent).argmax(axis=1))
 
 
 @lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ The recorded sweeps become hypotheses, which the powers that a user reports then
 3. Each later scan tries serving beams for the RRU's own user. Each is the beam that adds most to the expected worth
    of the best beam tried so far. So the scan spreads over the likely places, and does not crowd round one of them.
 4. The user is served on the beam with the largest product of its power and the root of its expected worth. That power
-   is the reported one if the beam was tried, and the expected one if not.
+   is the reported one if the beam was tried, and the expected one if not. Past eight steps, the worth counts ever less.
 
 It is in the spirit of mmRAPID (Yan, Domae and Cabric, 2020), which feeds the powers of a few beams to a neural network.
 """

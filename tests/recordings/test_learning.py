@@ -56,6 +56,24 @@ def test_real_radios_are_served_within_one_db(name, steps, least):
     assert tallies(sweeps=played, sweeps_unit=unit, **settings, frames=2000)["top1"].mean >= least
 
 
+def test_with_many_steps_the_reports_overrule_a_recording_that_misleads():
+    """Indoors, the other room's sweeps often favour another beam than the strongest one that was heard."""
+    learned, played, _ = halves("nlos")
+    settings = LEARN | {"beam_steps": 32, "parameters": {"recording": learned}}
+    assert tallies(sweeps=played, **settings, frames=1000)["top1"].mean >= 0.98
+
+
+@pytest.mark.parametrize(("name", "share"), [("1", 0.87), ("3", 0.91)])
+def test_a_plain_search_with_exact_powers_comes_near_on_the_streets(name, share):
+    """The rival that docs/recordings.md names: six even beams, and then one to either side of the best."""
+    _, played, unit = halves(name)
+    power_dbm = tssa.read_recording(played, unit).power_dbm
+    even = (np.arange(6) * 2 + 1) * 64 // 12
+    tried = even[power_dbm[:, even].argmax(axis=1)][:, None] + [-4, 0, 4]
+    found_dbm = np.take_along_axis(power_dbm, tried, axis=1).max(axis=1)
+    assert np.mean(found_dbm >= power_dbm.max(axis=1) - 1) == pytest.approx(share, abs=0.005)
+
+
 def test_a_change_of_power_between_the_days_costs_little():
     np.save("weak.npy", RECORDED - 10)
     same, weak = (
