@@ -20,19 +20,21 @@ _ROLES = ("launcher", "home-bs", "channel", "rru", "user")
 
 
 def pace() -> None:
-    """The paper's cell as processes, against bare gRPC and against release 0.2.0"""
+    """The paper's cell in each mode, against bare gRPC and against release 0.2.0"""
     with earlier_release() as release:
-        bare, old, traced, untraced, shared = race(
+        bare, old, traced, untraced, shared, alone = race(
             lambda lines: Player([sys.executable, floor.__file__, "launch", str(lines)], lines),
             entrant(checkout=release),
             entrant(),
             entrant(trace="off"),
             entrant("--processes=4"),
+            entrant("--embedded"),
             turns=15,
         )
     report("18 processes / 0.2.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
     report("18 processes / floor", f"{1 / traced:.1f} / {1 / bare:.1f} frames/s", bare / traced)
     report("4 processes / floor", f"{1 / shared:.1f} / {1 / bare:.1f} frames/s", bare / shared)
+    report("embedded / floor", f"{1 / alone:.1f} / {1 / bare:.1f} frames/s", bare / alone)
     report("trace on / off", f"{traced * 1e3:.1f} / {untraced * 1e3:.1f} ms", traced / untraced)
 
 
