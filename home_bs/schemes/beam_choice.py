@@ -1,6 +1,7 @@
 """The decisions of tssa-learn: which beams to scan first, which to try next, and which to serve on.
 
 Each works on n links, and takes the powers that they have heard so far as [n, M], with NaN for the other beams.
+A beam's *worth* is (its power / the best beam's power)².
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from tssa_core.recordings.recording import Recording
 _TRIAL_SWEEPS, FEW_HYPOTHESES, _MOST_CANDIDATES = 300, 400, 128
 # Later beams than these tell little that is new. They are chosen as in a later scan, which is much quicker.
 _DESIGNED_BEAMS = 8
-# A trial sweep is made as unlike the recording as a real report is: by its steps of 2 dB, and by a common shift.
+# A trial sweep is made as unlike the recording as a real report is: by up to so much rounding, and a common shift.
 _TRIAL_ROUNDING_DB, _TRIAL_SHIFT_DB = 1.0, 3.5
 # A later scan is planned on each link's likeliest hypotheses. The others have next to no weight.
 _LIKELIEST = 64

@@ -1,8 +1,8 @@
 """Bundles: the seats of one process send their packets over one shared stream, many in a message.
 
-What gRPC costs is paid for each message, and a stage has one for each seat. A seat's part of a shared stream is its
-*lane*. To a service, a lane looks like any other stream. The seat still has a stream of its own beside it, which shows
-its certificate and whose end is the seat's end, so joining and recovery work as they do without bundles.
+What gRPC costs is paid for each message, and in each direction a stage has one for each seat. A seat's part of a shared
+stream is its *lane*. To a service, a lane looks like any other stream. The seat still has a stream of its own beside
+it, which shows its certificate and whose end is the seat's end, so joining and recovery work as without bundles.
 """
 
 import asyncio
