@@ -1,6 +1,7 @@
 """What is allowed in a scenario, but is more often a mistake than meant. Each doubt becomes a warning."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
-from home_bs.schemes.tssa_learn import TssaLearn
 from tssa_core import nodes
 from tssa_core.numeric import Floats, blocks, power
 from tssa_core.radio.arrays import array_of
@@ -22,6 +22,10 @@ from tssa_core.recordings.recording import Recording
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
+
+if TYPE_CHECKING:
+    # A scheme's file loads OR-Tools, which the commands that only read a run do without.
+    from home_bs.schemes.tssa_learn import TssaLearn
 
 # "Most" users. An array in the middle of a cell has half of them behind it, and a sample may find a few more.
 _MOST = 0.55
@@ -45,8 +49,8 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
         yield from _recording_under_the_noise(scenario, data)
     if isinstance(data, Tracks):
         yield from _tracks_out_of_place(scenario, data)
-    if isinstance(scheme, TssaLearn):
-        yield from _plays_what_it_learned(Site(scenario, config, data), scheme.recorded())
+    if scenario.scheme == "tssa-learn":
+        yield from _plays_what_it_learned(Site(scenario, config, data), cast("TssaLearn", scheme).recorded())
     if table:
         yield from (f"{scenario.channels}: {doubt}" for doubt in survey.doubts(table))
     if table and scenario.user_array != "single":
