@@ -5,7 +5,7 @@ import numpy as np
 from channel_emulator import radio_faults
 from channel_emulator.channel import Channel, Response
 from channel_emulator.site import Site
-from tssa_core.numeric import Complexes, Floats
+from tssa_core.numeric import Complexes, Floats, blocks
 from tssa_core.randomness import Draws
 
 
@@ -59,13 +59,25 @@ def _heard(response: Response, radiated: Complexes, user_beams: Complexes | None
     """hᴴ w of each link and step, [B, N, K, C]. Without beams of their own, users with arrays are wide."""
     rows, matrices = response.rows, response.matrices
     if user_beams is not None and matrices is not None:
-        by_element = matrices.reshape(*rows.shape[:2], -1, rows.shape[-1]) @ radiated.swapaxes(-1, -2)
-        weighted = by_element.reshape(*matrices.shape[:-1], -1) * user_beams.swapaxes(-1, -2)[:, None]
-        return np.ascontiguousarray(weighted.sum(axis=-2), np.complex64)
+        return _through_user_beams(matrices, radiated, user_beams)
     if radiated.shape[:2] == (1, 1):
         # One product is several times faster than one for each frame and RRU.
         return np.asarray(rows.reshape(-1, rows.shape[-1]) @ radiated[0, 0].T).reshape(*rows.shape[:-1], -1)
     return np.asarray(rows @ radiated.swapaxes(-1, -2))
+
+
+def _through_user_beams(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> Complexes:
+    """vᵀ H* w. H* [B, N, K, U, M], the RRUs' beams [B, N, C, M] and the users' [B, K, C, U] give [B, N, K, C]."""
+    frames, rrus, users, elements, antennas = matrices.shape
+    steps = radiated.shape[2]
+    radiated = np.broadcast_to(radiated, (frames, rrus, steps, antennas))
+    heard = np.empty((frames, rrus, users, steps), np.complex64)
+    # A few RRUs at a time, since each element of each user hears each step.
+    for some in blocks(rrus, frames * users * elements * steps):
+        by_element = matrices[:, some].reshape(frames, -1, users * elements, antennas) @ radiated[:, some].mT
+        weighted = by_element.reshape(frames, -1, users, elements, steps) * user_beams.mT[:, None]
+        heard[:, some] = weighted.sum(axis=-2)
+    return heard
 
 
 def superpose(amplitude: Complexes, signals: Complexes, noise: Complexes) -> Complexes:

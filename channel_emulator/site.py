@@ -41,14 +41,17 @@ class Site:
         self.user_array = user_array_of(config)
         self.scans = len(config.stages)
         # The beams among which a link's best is sought.
+        bits = config.phase_bits if config.best_is_rounded else 0
         if scenario.best_among == "codebook":
-            self.reference = self.array.grid_of(codebooks_of(config)[-1])
+            self.reference = self.array.grid_of(codebooks_of(config)[-1]).rounded(bits)
         else:
-            self.reference = _reference(self.array, scenario.reference_beams)
+            self.reference = _reference(self.array, scenario.reference_beams, bits)
+        self._phase_bits = bits
         self.rotation_rad = rotations_rad(scenario, data)
         self._downtilt_rad = np.radians(scenario.rru_downtilt_deg)
         self._data = data
         self.central = config.central
+        self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
 
     def scene(self, draws: Draws) -> Scene:
         if isinstance(self._data, Recording):
@@ -65,7 +68,7 @@ class Site:
         return Scene(channel, los, paths.rru_xy_m, paths.user_xy_m, paths.on_track)
 
     def geometry(self, draws: Draws) -> Geometry:
-        return Geometry(self.scenario, draws, self.central, self._data if isinstance(self._data, Tracks) else None)
+        return Geometry(self.scenario, draws, self._centre_m, self._data if isinstance(self._data, Tracks) else None)
 
     def ends(self, draws: Draws) -> Ends:
         downtilt_rad = np.broadcast_to(self._downtilt_rad, self.rotation_rad.shape)
@@ -86,7 +89,8 @@ class Site:
             index, magnitude = self.reference.best(links.reshape(-1, links.shape[-1]))
             return Best(index.reshape(links.shape[:-1]), (magnitude**2).reshape(links.shape[:-1]), None)
         shape = links.shape[:-2]
-        coarse = self.reference.beams if self.scenario.best_among == "codebook" else _coarse(self.array)
+        among_codebook = self.scenario.best_among == "codebook"
+        coarse = self.reference.beams if among_codebook else _coarse(self.array, self._phase_bits)
         index, gain, user_beam = best_pairs(
             links.reshape(-1, *links.shape[-2:]), self.reference, coarse, self.user_array
         )
@@ -119,10 +123,10 @@ def rotations_rad(scenario: Scenario, data: ChannelData | None) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _reference(array: Array, beams: int) -> Grid:
-    return array.reference(beams)
+def _reference(array: Array, beams: int, phase_bits: int) -> Grid:
+    return array.rounded_reference(beams, phase_bits) if phase_bits else array.reference(beams)
 
 
 @lru_cache(maxsize=4)
-def _coarse(array: Array) -> Complexes:
-    return array.grid(*array.lattice(*array.fine_shape(COARSE_FINENESS))).beams
+def _coarse(array: Array, phase_bits: int) -> Complexes:
+    return array.grid(*array.lattice(*array.fine_shape(COARSE_FINENESS))).rounded(phase_bits).beams

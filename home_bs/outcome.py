@@ -9,7 +9,7 @@ import numpy as np
 
 from home_bs.schemes.interface import State
 from tssa_core import nodes
-from tssa_core.figures import Spent, frame_figures
+from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.numeric import Ints
 from tssa_core.radio.bits import link_bits
 from tssa_core.radio.commands import Serving
@@ -54,18 +54,19 @@ def frame_result(
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
     users = range(scenario.users)
     served = [user in rru_of for user in users]
-    figures = frame_figures(
-        scenario, np.array([rate]), np.array([loss_db]), np.array([served]), on_track[None], spent, handovers
+    misaligned, strictly = (
+        np.array([getattr(score, field) if score.HasField(field) else np.nan], float)
+        for field in ("misaligned", "misaligned_strict")
     )
+    by_user = np.array([rate]), np.array([loss_db]), np.array([served]), on_track[None]
+    figures = frame_figures(scenario, *by_user, spent, handovers, (misaligned, strictly))
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
     return {
         "frame": frame,
         "status": _status(should_serve and not rru_of, causes),
         "causes": causes,
-        **{name: None if np.isnan(values[0]) else values.item() for name, values in figures.items()},
-        "misalignment": int(score.misaligned) if score.HasField("misaligned") else None,
-        "misalignment_strict": int(score.misaligned_strict) if score.HasField("misaligned_strict") else None,
+        **{name: _as_stored(name, values.item()) for name, values in figures.items()},
         "rate": rate,
         "rru": [rru_of.get(user) for user in users],
         "azimuth_deg": [azimuth_deg[rru_of[user]] if user in rru_of else None for user in users],
@@ -76,6 +77,12 @@ def frame_result(
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
     }
+
+
+def _as_stored(figure: str, value: float) -> float | None:
+    if math.isnan(value):
+        return None
+    return int(value) if figure in EVENTS else value
 
 
 def _status(failed: bool, causes: list[str]) -> str:

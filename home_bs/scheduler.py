@@ -3,7 +3,7 @@
 import numpy as np
 from ortools.graph.python.linear_sum_assignment import SimpleLinearSumAssignment
 
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Bools, Floats, Ints
 
 # The solver takes integers: a frame's finite scores are spread over this many steps.
 _STEPS = 2**26
@@ -12,14 +12,14 @@ _STEPS = 2**26
 def pair(score: Floats) -> Ints:
     """The one-to-one pairing with the largest total score. Scores [B, N, K] give each RRU's user or −1, [B, N].
 
-    An RRU or a user whose scores are all NaN takes no part, and as many pairs as possible are made of the
-    rest. Infinite scores come before the sum: first the fewest links of −∞ or NaN, then the most of +∞.
+    A link whose score is NaN is never paired, and as many pairs as possible are made of the others. Infinite
+    scores come before the sum: first the fewest links of −∞, then the most of +∞.
     """
     score = np.asarray(score, np.float64)
-    cost = _costs(score)
     known = ~np.isnan(score)
     has_rru = np.asarray(known.any(axis=2))
     has_user = np.asarray(known.any(axis=1))
+    cost = _costs(score, holes=~known & has_rru[:, :, None] & has_user[:, None, :])
     paired = np.full(score.shape[:2], -1)
     whole = has_rru.all(axis=1) & has_user.all(axis=1)
     if whole.any():
@@ -28,24 +28,27 @@ def pair(score: Floats) -> Ints:
         rrus, users = np.flatnonzero(has_rru[frame]), np.flatnonzero(has_user[frame])
         found = _solve(cost[frame][np.ix_(rrus, users)][None])[0]
         paired[frame, rrus] = np.where(found >= 0, users[found], -1)
-    return paired
+    # The solver pairs all whom it can, and has taken as few links of NaN for that as possible.
+    return np.where(np.take_along_axis(known, paired[..., None], axis=2)[..., 0], paired, -1)
 
 
-def _costs(score: Floats) -> Ints:
-    """[B, N, K]: 0 for a frame's highest finite score, and _STEPS for its lowest."""
+def _costs(score: Floats, holes: Bools) -> Ints:
+    """[B, N, K]: 0 for a frame's highest finite score. `holes` are the links of NaN between nodes that take part."""
+    # Each tier of scores outweighs all that the tier below it can add up to.
+    tier = min(score.shape[1:]) + 1
+    # Where holes need a tier beyond that of −∞, the finite scores get fewer steps, or the solver would overflow.
+    extra_tier = holes.any(axis=(1, 2), keepdims=True) & (score == -np.inf).any(axis=(1, 2), keepdims=True)
+    steps = np.where(extra_tier, _STEPS // tier, _STEPS).astype(float)
     finite = np.isfinite(score)
     # Halved, so that the span of two huge scores stays finite.
     half = score / 2
     high = np.where(finite, half, -np.inf).max(axis=(1, 2), keepdims=True)
     low = np.where(finite, half, np.inf).min(axis=(1, 2), keepdims=True)
     with np.errstate(invalid="ignore"):
-        cost = np.rint((high - half) / np.where(high > low, high - low, 1) * _STEPS)
+        cost = np.rint((high - half) / np.where(high > low, high - low, 1) * steps)
     if not finite.all():
-        # Each tier outweighs all that the tier below it can add up to.
-        tier = min(score.shape[1:]) + 1
-        best_cost = -tier * float(_STEPS)
-        worst_cost = tier * (tier + 1) * float(_STEPS)
-        cost = np.where(finite, cost, np.where(score == np.inf, best_cost, worst_cost))
+        worst_cost = tier * (tier + 1) * steps * np.where(holes & extra_tier, tier, 1)
+        cost = np.where(finite, cost, np.where(score == np.inf, -tier * steps, worst_cost))
     return np.asarray(cost, np.int64)
 
 

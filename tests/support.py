@@ -110,7 +110,9 @@ def assert_valid_table(table):
 
 
 def simple_paths(scenario, draws, central=False):
-    return draw_paths(scenario, draws, Geometry(scenario, draws, central, None), with_arrivals=False)
+    return draw_paths(
+        scenario, draws, Geometry(scenario, draws, np.zeros(2) if central else None, None), with_arrivals=False
+    )
 
 
 def cell_of(**settings):

@@ -1,11 +1,13 @@
 """Matplotlib, apart from the caller's backend and style, and what the pictures of runs and studies share."""
 
 import contextlib
+import functools
 import io
 import itertools
 import os
 import sys
 import textwrap
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +17,8 @@ from tssa_core import __version__
 from tssa_core.numeric import Floats
 from tssa_core.text import printable
 
-# Matplotlib refuses to load with a backend that is not installed here, such as a notebook's.
+# Matplotlib refuses to load with a backend that is not installed here, such as a notebook's. So no other module of tssa
+# may import it before this one has.
 try:
     import matplotlib.style
 except ValueError:
@@ -26,9 +29,13 @@ except ValueError:
 
     os.environ["MPLBACKEND"] = _backend
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib import font_manager
+from matplotlib.axes import Axes as Axes
+from matplotlib.figure import Figure as Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine as ConstrainedLayoutEngine
+from matplotlib.text import Text
 
+_FONT = "DejaVu Serif"
 _STYLE: Any = {"font.size": 8, "font.family": "serif", "pdf.fonttype": 42, "lines.linewidth": 1.2}
 FIGURE_LABELS = {
     "mean_rate": "Mean user rate (bit/s/Hz)",
@@ -102,9 +109,47 @@ def finished(axes: Axes, origin: str, note: str) -> Figure:
         )
     caption = [*textwrap.wrap(origin, 85), *textwrap.wrap(f"{note} tssa {__version__}".strip(), 85)]
     figure.supxlabel("\n".join(map(plain, caption)), fontsize=5.5, color="#555555")
-    return figure
+    return with_fonts(figure)
 
 
 def plain(text: str) -> str:
     """Matplotlib reads dollar signs as maths, and hides a label that starts with an underscore."""
-    return printable(text).replace("$", r"\$").lstrip("_")
+    return _drawable(printable(text)).replace("$", r"\$").lstrip("_")
+
+
+def _drawable(text: str) -> str:
+    """Matplotlib draws a box for each letter that its fonts lack, and warns of every one in every picture."""
+    missing = [letter for letter in text if not letter.isascii() and _family_with(letter) is None]
+    if missing:
+        _warn_once_of_missing_letters()
+    return "".join(f"<U+{ord(letter):04X}>" if letter in missing else letter for letter in text)
+
+
+@functools.cache
+def _warn_once_of_missing_letters() -> None:
+    warnings.warn(
+        "no installed font has some letters of a label, so the pictures show their code points. "
+        "Install one, such as Noto Sans CJK, and delete Matplotlib's font cache",
+        stacklevel=1,
+    )
+
+
+@functools.cache
+def _family_with(letter: str) -> str | None:
+    """The usual font if it has the letter, or else the first installed one that does."""
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != _FONT, font.name))
+    for font in fonts:
+        plain_style = font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort")
+        with contextlib.suppress(OSError, RuntimeError):
+            if plain_style and font_manager.get_font(font.fname).get_char_index(ord(letter)):
+                return font.name
+    return None
+
+
+def with_fonts(figure: Figure) -> Figure:
+    """Lets each text fall back on other fonts for the letters that the usual one lacks."""
+    for text in figure.findobj(Text):
+        others = {_family_with(letter) for letter in text.get_text() if not letter.isascii()} - {_FONT}
+        if fallbacks := sorted(filter(None, others)):
+            text.set_fontfamily([_FONT, *fallbacks])
+    return figure

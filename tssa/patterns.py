@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tssa.drawing import new_figure, own_style, plain
+from tssa.drawing import new_figure, own_style, plain, with_fonts
 from tssa_core.numeric import Bools, Complexes, Floats, blocks, power
 from tssa_core.radio.arrays.base import Array
 
@@ -101,4 +101,4 @@ def draw(array: Array, title: str, file: Path) -> None:
         image = sphere.imshow(gains, extent=(-180, 180, 180, 0), vmin=top - 35, vmax=top, aspect="auto")
         sphere.set(xlabel="Azimuth (°)", ylabel="Zenith (°)", title="The first beam in every direction")
         figure.colorbar(image, label="Gain (dBi)")
-        figure.savefig(file, dpi=150)
+        with_fonts(figure).savefig(file, dpi=150)

@@ -7,7 +7,7 @@ import resource
 import sys
 from pathlib import Path
 
-from tssa_core.errors import InputError
+from tssa_core.errors import InputError, RunError, TssaError
 
 # The matrices are small, and a thread pool in every process would fight over the cores.
 ONE_THREAD = {f"{name}_THREADS": "1" for name in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM")}
@@ -58,3 +58,23 @@ def require_open_files(files: int, needed_by: str) -> None:
 
 def explain(error: OSError) -> str:
     return "; ".join(filter(None, (error.strerror or str(error), _HINTS.get(error.errno or 0))))
+
+
+def write_failure(path: Path, error: OSError) -> TssaError:
+    """A full or failing disk is no fault of the input, as a missing folder or permission is."""
+    disk_failed = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+    return (RunError if disk_failed else InputError)(f"cannot write {path}: {explain(error)}")
+
+
+def write_new_file(path: Path, content: bytes) -> None:
+    """Never overwrites, and leaves no half of a file behind."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(exist_ok=False)
+        try:
+            path.write_bytes(content)
+        except BaseException:
+            path.unlink()
+            raise
+    except OSError as error:
+        raise write_failure(path, error) from None

@@ -1,5 +1,6 @@
 """Structured logs on standard error. Every line carries the node and the frame."""
 
+import contextlib
 import contextvars
 import logging
 import sys
@@ -9,6 +10,15 @@ import structlog
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 _context: dict[str, object] = {"node": None, "frame": None}
 _seat: contextvars.ContextVar[str | None] = contextvars.ContextVar("seat", default=None)
+
+
+class _Logger(structlog.WriteLogger):
+    def msg(self, message: str) -> None:
+        """A full disk must not end a node over a line of its log."""
+        with contextlib.suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = msg
 
 
 def configure(node: str, level: str) -> None:
@@ -22,7 +32,7 @@ def configure(node: str, level: str) -> None:
             structlog.dev.ConsoleRenderer() if sys.stderr.isatty() else structlog.processors.JSONRenderer(),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda: _Logger(sys.stderr),
         cache_logger_on_first_use=True,
     )
 

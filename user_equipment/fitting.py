@@ -74,6 +74,7 @@ def fit(correlations: Complexes, array: Array, plan: StageConfig, noise_mw: floa
     possible = np.vecdot(templates.magnitude[by_power], np.sqrt(pas)).astype(np.float64) ** 2
     coherence = (explained / np.maximum(possible, 1e-300)).reshape(links)
     stable = _is_stable(coherence, pas.mean(axis=-1).reshape(links) / noise_mw, steps).ravel()
+    stable |= plan.always_coherent
     # Noise alone peaks at about ln M. Left in, that would make dead links look as good as weak ones.
     strength = np.where(stable, explained, pas.max(axis=-1)) - math.log(array.antennas) * noise_mw
     return np.where(stable, by_phase, by_power).reshape(links), np.maximum(strength, noise_mw / 2).reshape(links)

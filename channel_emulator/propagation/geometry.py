@@ -13,10 +13,10 @@ from tssa_core.settings.site import Propagation
 
 
 class Geometry:
-    """A link's values are [B, N, K]. If the arrays are `central`, they stand together, and N is 1 in those."""
+    """A link's values are [B, N, K]. If all arrays stand together at `centre_m` [2], N is 1 in those."""
 
-    def __init__(self, model: Propagation, draws: Draws, central: bool, tracks: Tracks | None) -> None:
-        rru_xy = np.zeros((1, 2)) if central else rru_positions(model)
+    def __init__(self, model: Propagation, draws: Draws, centre_m: Floats | None, tracks: Tracks | None) -> None:
+        rru_xy = rru_positions(model) if centre_m is None else centre_m[None]
         self.rru_xy_m = np.broadcast_to(rru_xy, (len(draws.frames), model.rrus, 2))
         # [B, K]: the users who are within their tracks.
         self.on_track: Bools | None = None
@@ -59,6 +59,21 @@ def rru_positions(model: Propagation) -> Floats:
         return np.array(model.rru_positions_m)
     azimuth = 2 * np.pi * np.arange(model.rrus) / model.rrus
     return np.stack([model.ring_radius_m * np.cos(azimuth), model.ring_radius_m * np.sin(azimuth)], axis=-1)
+
+
+def site_centre_m(model: Propagation, tracks: Tracks | None) -> Floats:
+    """[2]: the middle of the rectangle round the nodes that were placed by hand or by tracks.
+
+    It is the origin if users roam the cell's disc, or stand among RRUs on the ring.
+    """
+    rru_xy_m = np.reshape(model.rru_positions_m or [], (-1, 2))
+    if tracks:
+        placed_m = np.concatenate([rru_xy_m, tracks.xy_m])
+    elif model.rru_positions_m and model.user_positions_m and not model.speed_mps:
+        placed_m = np.concatenate([rru_xy_m, model.user_positions_m])
+    else:
+        return np.zeros(2)
+    return np.asarray((placed_m.min(axis=0) + placed_m.max(axis=0)) / 2)
 
 
 def user_positions(model: Propagation, draws: Draws) -> Floats:

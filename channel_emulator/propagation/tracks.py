@@ -11,9 +11,9 @@ import numpy as np
 
 from tssa_core import archives
 from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.settings.site import MAX_METRES
 
 TRACKS_FORMAT = 1
-MAX_METRES = 1e8
 # A frame that falls on a track's first or last point is within the track, however the two times were rounded.
 _SAME_TIME_S = 1e-6
 

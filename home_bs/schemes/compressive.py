@@ -28,13 +28,16 @@ from tssa_core.links.view import Breaches, FrameView
 class Compressive(Scheme):
     # Which of the many equally good sets of probes it sends. Sweep it to see how much a result owes to one set.
     probe_set: Annotated[int, Field(ge=0, le=10**6)] = 0
+    # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
+    detect_phase_jumps: bool = False
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         return [Stage("scan", beam_steps, "complex", codebook=probes(array, beam_steps, self.probe_set))]
 
     def align(self, frames: Frames) -> Alignment:
         reports = yield Scan(frames.equal_power_mw())
-        fit = fit_paths(frames, probes(frames.array, frames.settings.beam_steps, self.probe_set), reports)
+        beams = probes(frames.array, frames.settings.beam_steps, self.probe_set)
+        fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
         user = fit.pair(fit.explained_mw(fit.best), fit.probe_gain[fit.best])
         return fit.choice(user, fit.best)
 

@@ -7,6 +7,7 @@ users. docs/own-scheme.md is the guide to these classes.
 
 import abc
 import inspect
+import sys
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,8 +25,15 @@ from tssa_core.radio.measurement import step_amplitudes, step_powers_mw
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 
+
+class _FieldOfView(float):
+    def __reduce__(self) -> str:
+        """It is told by its identity, so a copy or a pickle must lead back to the one object."""
+        return "FIELD_OF_VIEW"
+
+
 # Stands for the array's field of view. As a number it is that of a circular array.
-FIELD_OF_VIEW: float = np.float64(np.pi)
+FIELD_OF_VIEW: float = _FieldOfView(np.pi)
 # Arrays by name, each with the frames as its first axis.
 State: TypeAlias = Mapping[str, NDArray[Any]]
 
@@ -43,6 +51,7 @@ class Stage:
     report: Literal["index", "pbr", "peak", "fit", "top", "powers", "complex"] = "index"
     codebook: Complexes | None = None  # [Q, M]: beams that the nodes learn when they join
     top: int = 4  # how many steps a "top" report holds
+    detect_phase_jumps: bool = True  # for a "fit": whether users fit the magnitudes alone where the phase seems to jump
 
 
 @dataclass(frozen=True)
@@ -137,6 +146,18 @@ class Scheme(abc.ABC):
 
     # Whether all arrays stand at the cell's centre.
     central: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Python 3.14 works annotations out on first use, and a pickle made before that would lose the parameters."""
+        super().__init_subclass__(**options)
+        if sys.version_info >= (3, 14):
+            import annotationlib
+
+            for base in cls.__mro__:
+                try:
+                    annotationlib.get_annotations(base)
+                except NameError:
+                    base.__annotations__ = annotationlib.get_annotations(base, format=annotationlib.Format.STRING)
 
     def __init__(self, **values: Any) -> None:
         super().__init__()

@@ -34,6 +34,8 @@ _FINENESS, _MOST_DIRECTIONS = 3, 512
 _CONFUSION_POWER = 8
 # Keeps a gradient of zero from being divided by its length.
 _TINY = 1e-9
+# Links are matched so many at a time, which keeps the products in the processor's cache.
+_LINKS_AT_ONCE = 256
 
 
 def probes(array: Array, steps: int, draw: int = 0) -> Complexes:
@@ -44,6 +46,16 @@ def probes(array: Array, steps: int, draw: int = 0) -> Complexes:
     if array.switched:
         raise NotSwitchable("it needs probing beams of its own design, and their phases")
     return _designed(array, steps, draw)
+
+
+def matched(reports: Complexes | Floats, templates: Complexes | Floats) -> Floats:
+    """The matched filter |y · template|. Reports [..., C] and conjugated signatures [C, G] give [..., G]."""
+    links = reports.reshape(-1, len(templates))
+    match = np.empty((len(links), templates.shape[1]), np.float32)
+    for start in range(0, len(links), _LINKS_AT_ONCE):
+        block = slice(start, start + _LINKS_AT_ONCE)
+        np.abs(links[block] @ templates, out=match[block])
+    return match.reshape(*reports.shape[:-1], -1)
 
 
 @lru_cache(maxsize=16)

@@ -43,6 +43,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         array=array,
         user_array=user_array_config(scenario),
         phase_bits=scenario.phase_bits or 0,
+        best_is_rounded=bool(scenario.phase_bits),
     )
     built = array_of(config)
     with blaming(scenario.scheme, InputError):
@@ -96,6 +97,7 @@ def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidt
             config.rsrp_offset_db = rsrp_offset_db(bandwidth_mhz)
         case "fit":
             config.quality_bits = quality_bits or _FIT_BITS
+            config.always_coherent = not stage.detect_phase_jumps
             # Eight azimuths or more for each element, up to a power of two, which the index's bits hold anyway.
             config.fit_azimuths = min(_FIT_DIRECTIONS, 2 ** index_bits(8 * array.antennas))
             # A sweep at one zenith says nothing of the others.

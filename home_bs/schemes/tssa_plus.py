@@ -56,12 +56,13 @@ class TssaPlus(Scheme):
     # A link stays idle if it reports under this many times the correlator's noise. Noise alone stays under 3 five
     # times out of six, and a higher bar idles more real links. It was tuned on the paper's cell, with zero-forcing.
     idle_below: Annotated[float, Field(ge=0, le=1e6)] = 3.0
+    # Whether users look for a carrier that jumps in phase. With very few steps they also find jumps that are not there.
+    detect_phase_jumps: bool = True
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        if not array.two_axes:
-            return [Stage("scan", beam_steps, "fit")]
-        tiles = array.tiles(*array.shape_for(beam_steps))
-        return [Stage("scan", len(tiles), "fit", tiles)]
+        tiles = array.tiles(*array.shape_for(beam_steps)) if array.two_axes else None
+        steps = beam_steps if tiles is None else len(tiles)
+        return [Stage("scan", steps, "fit", tiles, detect_phase_jumps=self.detect_phase_jumps)]
 
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings

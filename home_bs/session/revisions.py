@@ -56,6 +56,8 @@ def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]
         yield 2, "a switched array"
     if role == nodes.USER and any(stage.report in CODED for stage in config.stages):
         yield 1, "BeamReport.level"
+    if role == nodes.USER and any(stage.always_coherent for stage in config.stages):
+        yield 3, "StageConfig.always_coherent"
     # A user needs to know the beams only to fit a direction.
     stages = [stage for stage in config.stages if role == nodes.RRU or stage.fit_azimuths]
     if stages and config.phase_bits:

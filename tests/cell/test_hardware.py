@@ -5,7 +5,7 @@ import pytest
 
 import tssa
 from tests.studies.test_engine import tallies
-from tests.support import SCHEMES, SMALL, cell_of, cli, play, stored_frames
+from tests.support import SCHEMES, SLOW, SMALL, STREET, cell_of, cli, play, stored_frames
 from tssa.studies.engine import Engine
 
 TWO_BITS = [{"kind": "phase_bits", "bits": 2}]
@@ -18,15 +18,30 @@ def test_known_phase_bits_radiate_as_the_fault_does_and_degrade_no_frame():
 
 
 def test_two_bits_cost_the_textbooks_loss():
-    found = tallies(scheme="genie", phase_bits=2, nlos_paths=0, los_range_m=1e9, antennas=64, frames=100)
+    found = tallies(scheme="genie", faults=TWO_BITS, nlos_paths=0, los_range_m=1e9, antennas=64, frames=100)
     assert found["mean_beam_loss_db"].mean == pytest.approx(-20 * np.log10(np.sinc(1 / 4)), abs=0.08)
+
+
+@pytest.mark.parametrize(
+    "site",
+    [{}, {"array": "ula"}, STREET, pytest.param(STREET | {"antennas": 512}, marks=SLOW), {"user_array": "phone"}],
+)
+def test_the_best_beam_is_one_that_the_phase_shifters_can_make(site):
+    assert tallies(scheme="genie", phase_bits=2, frames=10, **site)["top1"].mean == 1
+    best = tssa.sample(phase_bits=2, frames=1, **site).best_beam
+    assert np.abs(np.sin(2 * np.angle(best))).max() < 1e-4
+
+
+def test_so_is_the_best_of_a_codebook():
+    cell = {"scheme": "nr-sweep", "parameters": {"p2_steps": 0}, "noise_dbm": -180, "rrus": 1, "frames": 30}
+    assert tallies(best_among="codebook", phase_bits=2, **cell)["top1"].mean == 1
 
 
 @pytest.mark.parametrize("scheme", ["compressive", "tssa-plus"])
 def test_a_fit_gains_from_knowing_them(scheme):
     settings = {"scheme": scheme, "beam_steps": 4, "precoder": "rzf", "frames": 200}
     known, unknown = tallies(**settings, phase_bits=2), tallies(**settings, faults=TWO_BITS)
-    assert known["beam_outage"].mean < unknown["beam_outage"].mean - 0.1
+    assert known["mean_rate"].mean > unknown["mean_rate"].mean + 0.1
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

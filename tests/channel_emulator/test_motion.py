@@ -8,7 +8,6 @@ from scipy import special, stats
 import tssa
 from channel_emulator import radio_faults
 from channel_emulator.propagation import motion
-from tests.studies.test_engine import tallies
 from tests.support import SMALL, cli, play, shared, simple_paths, stored_frames
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
@@ -99,8 +98,8 @@ def test_handovers_are_counted_within_stays_and_a_study_agrees():
     stays = np.reshape([frame["rru"] for frame in run.frames()], (4, 10, 3)).swapaxes(1, 2).reshape(-1, 10)
     changes = sum(np.count_nonzero(np.diff([rru for rru in stay if rru is not None])) for stay in stays)
     assert changes and run.summary["handovers"] == pytest.approx(changes / 3 / 0.8)
-    for name, tally in tallies(iq=True, **cell).items():
-        assert tally.interval(name) == pytest.approx(run.summary[f"{name}_ci95"], abs=2e-3), name
+    (studied,) = tssa.study(iq=True, workers=1, **cell).rows
+    assert studied["handovers_ci95"] == pytest.approx(run.summary["handovers_ci95"], abs=2e-3)
 
 
 def test_the_trackers_state_stays_out_of_a_frames_line():

@@ -41,7 +41,8 @@ from tssa.runs.embedded import EmbeddedCell, leaf_logic
 from tssa.runs.mailbox import parse_request
 from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.cell import prepare
-from tssa.scenarios.settings import read_settings, to_toml, validate
+from tssa.scenarios.settings import read_settings, to_toml
+from tssa.scenarios.validation import validate
 from tssa.studies.checkpoint import Checkpoint
 from tssa.studies.plan import plan
 from tssa.studies.tables import Result, row_of

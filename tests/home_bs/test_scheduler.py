@@ -48,7 +48,7 @@ def test_large_cells_match_scipy(shape):
 
 
 def test_the_largest_cell_with_infinite_scores_does_not_overflow_the_solver():
-    score = np.random.default_rng(2).choice([-np.inf, 0, 1, np.inf], (1, 128, 1024))
+    score = np.random.default_rng(2).choice([np.nan, -np.inf, 0, 1, np.inf], (1, 128, 1024))
     (users,) = pair(score)
     assert (score[0, range(128), users] == np.inf).all()
 
@@ -61,3 +61,26 @@ def test_missing_nodes_take_no_part():
 def test_ties_fall_the_same_way_alone_and_in_a_batch():
     score = np.random.default_rng(3).integers(0, 2, (30, 5, 5)).astype(float)
     assert pair(score).tolist() == [pair(frame[None])[0].tolist() for frame in score]
+
+
+@settings(max_examples=300)
+@given(
+    arrays(
+        float,
+        array_shapes(min_dims=2, max_dims=2, max_side=4),
+        elements=st.sampled_from([math.nan, 0, math.inf, 1, 2, 5]),
+        fill=st.nothing(),
+    )
+)
+def test_a_link_of_nan_is_never_paired_and_the_rest_are_as_brute_force_pairs_them(pbr):
+    def merit_without_nan(pbrs):
+        known = [value for value in pbrs if not math.isnan(value)]
+        return len(known), *merit(known)
+
+    with np.errstate(divide="ignore"):
+        (users,) = pair(np.log(pbr)[None])
+    paired = [pbr[rru, user] for rru, user in enumerate(users) if user >= 0]
+    wide = pbr if pbr.shape[0] <= pbr.shape[1] else pbr.T
+    orders = itertools.permutations(range(wide.shape[1]), len(wide))
+    best = max(merit_without_nan(wide[range(len(wide)), list(order)].tolist()) for order in orders)
+    assert not np.isnan(paired).any() and merit_without_nan(paired) == pytest.approx(best, abs=1e-4)

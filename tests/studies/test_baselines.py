@@ -16,13 +16,15 @@ from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
 from tssa.studies.shortcut import Shortcut
 
-JUMPS = {"faults": [{"kind": "carrier_phase"}]}
+JUMPS = {"faults": [{"kind": "carrier_phase"}], "parameters": {"detect_phase_jumps": True}}
+FEW_LINES_OF_SIGHT = {"precoder": "rzf", "cell_radius_m": 150, "los_range_m": 20, "frames": 1000}
 SMALL_CELL, BIG_STREET = {"cell_radius_m": 100}, STREET | {"antennas": 64}
 
 
 def shares(schemes, steps, record, **site):
     """Each scheme's share of the genie's rate, and the first one's tallies."""
-    genie, *found = (tallies(scheme=name, beam_steps=steps, precoder="rzf", **site) for name in ("genie", *schemes))
+    genie = tallies(scheme="genie", beam_steps=steps, precoder="rzf", **site | {"parameters": {}})
+    found = [tallies(scheme=name, beam_steps=steps, precoder="rzf", **site) for name in schemes]
     ratios = [each["mean_rate"].mean / genie["mean_rate"].mean for each in found]
     record("shares", [*ratios, found[0]["beam_outage"].mean])
     return ratios, found[0]
@@ -167,3 +169,28 @@ def test_one_command_draws_the_tradeoff_and_a_sweep_of_speeds_the_best_net_rate(
     sweep = {"speed_mps": [1, 9], "beam_steps": [2, 8]}
     folder = tssa.study(sweep=sweep, rrus=1, frames=8, dwell_frames=4, workers=1).folder
     assert (folder / "best_net_rate.png").is_file() and (folder.parents[1] / "a/tradeoff.png").is_file()
+
+
+@pytest.mark.parametrize("scheme", ["compressive", "tssa-track"])
+def test_without_lines_of_sight_every_further_step_still_helps(scheme):
+    rates = [tallies(scheme=scheme, beam_steps=steps, **FEW_LINES_OF_SIGHT)["mean_rate"].mean for steps in (3, 4, 5, 8)]
+    assert rates == pytest.approx([3.05, 3.41, 3.64, 3.97], abs=0.08)
+
+
+def test_a_carrier_that_jumps_is_warned_of_unless_the_scheme_looks_for_it():
+    with pytest.warns(UserWarning, match="set parameters.detect_phase_jumps = true"):
+        cell_of(scheme="compressive", faults=JUMPS["faults"])
+    with warnings.catch_warnings(action="error"):
+        cell_of(scheme="compressive", **JUMPS)
+
+
+def test_the_users_of_tssa_plus_can_be_told_to_trust_the_phases():
+    def rate(detect, **more):
+        cell = FEW_LINES_OF_SIGHT | {"beam_steps": 3, "parameters": {"detect_phase_jumps": detect}} | more
+        return tallies(scheme="tssa-plus", **cell)["mean_rate"].mean
+
+    assert rate(False) > 1.1 * rate(True)
+    with pytest.warns(UserWarning, match="carrier_phase"):
+        assert rate(False, faults=JUMPS["faults"], beam_steps=8) < 0.8 * rate(
+            True, faults=JUMPS["faults"], beam_steps=8
+        )

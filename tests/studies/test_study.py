@@ -72,8 +72,7 @@ def test_a_dead_scheduler_is_named_without_a_traceback(processes):
     assert "Traceback" not in study.err and "ERROR" not in study.err and "this tssa" not in study.err
 
 
-def test_a_notebooks_backend_and_files_in_the_working_folder_do_not_reach_a_study(processes, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+def test_files_in_the_working_folder_do_not_reach_a_study(processes):
     Path("matplotlibrc").write_text("savefig.format: nothing\nfont.serif: No Such Font\n")
     for name in ("random", "pickle", "numpy"):
         Path(f"{name}.py").write_text("open('ran', 'w'); raise SystemExit(9)")

@@ -68,10 +68,9 @@ def test_users_keep_their_places_for_dwell_frames():
 def test_a_study_of_stays_gives_the_live_cells_figures_and_intervals():
     settings = {"scheme": "tssa-plus", "rrus": 2, "users": 5, "antennas": 8, "pilot_length": 8, "frames": 47}
     live = tssa.run(embedded=True, dwell_frames=6, **settings)
-    studied = tallies(iq=True, dwell_frames=6, **settings)
+    (studied,) = tssa.study(iq=True, dwell_frames=6, workers=1, **settings).rows
     for name in FIGURES:
-        assert studied[name].interval(name) == pytest.approx(live.summary[f"{name}_ci95"], abs=1e-3), name
-    assert studied["mean_rate"].stays == 8
+        assert studied[f"{name}_ci95"] == pytest.approx(live.summary[f"{name}_ci95"], abs=1e-3), name
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 
 import tssa
 from tests.support import MUNICH, ROOT, cell_of, cli, sets
-from tssa.scenarios.settings import read_settings, to_toml, validate
+from tssa.scenarios.settings import read_settings, to_toml
+from tssa.scenarios.validation import validate
 from tssa_core.settings.scenario import Scenario
 
 TEXT = 'name = "Zürich"\nrrus = 3\nscheme = "oses"\npower_dbm = 27.5\n\n[[faults]]\nkind = "drop"\nlink = "air"\n'

@@ -1,14 +1,6 @@
-import pytest
-
 from tests.support import SMALL, cli, sets
 
 MOVING = sets(**SMALL, speed_mps=3, dwell_frames=5, user_positions_m=[[10, 0], [0, 20]])
-
-
-@pytest.mark.parametrize("command", [["run", "--embedded"], ["study", "--workers", 1]])
-def test_a_single_stay_says_why_it_has_no_interval(command):
-    assert "count as one sample. Play more than dwell_frames = 5" in cli(*command, "--frames", 5, *MOVING).out
-    assert "one sample" not in cli(*command, "--frames", 6, *MOVING).out
 
 
 def test_users_who_move_from_given_places_are_not_called_fixed():

@@ -11,6 +11,7 @@ from tssa.patterns import describe, draw
 from tssa.results.folder import new_folder
 from tssa.results.summary_text import short_path
 from tssa.scenarios.cell import with_array
+from tssa.system import write_failure
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array
@@ -47,7 +48,7 @@ def _drawn(array: Array, name: str, file: Path) -> dict[str, Any]:
     try:
         draw(array, name, file)
     except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}") from None
+        raise write_failure(file, error) from None
     return {"antennas": array.antennas, **describe(array), "picture": str(file.absolute())}
 
 

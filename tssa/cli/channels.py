@@ -14,7 +14,7 @@ from channel_emulator.readers import UnknownFormat, read_channels
 from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
 from tssa.cli.common import noting_warnings
-from tssa.scenarios.settings import validate
+from tssa.scenarios.validation import validate
 from tssa_core.recordings.csv_table import NoTable
 from tssa_core.recordings.reading import is_binary_recording, read_recording
 from tssa_core.recordings.recording import Recording

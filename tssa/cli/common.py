@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.settings import override, parse_value, read_settings
+from tssa.scenarios.settings import override, parse_value, settings_in
 from tssa_core.errors import InputError
 from tssa_core.settings.fields import MAX_FRAMES
 
@@ -22,8 +22,8 @@ def settings_of(options: Namespace) -> RawSettings:
             raise InputError(f"--watch {options.watch}: a port is a number up to 65535")
         options.scenario = options.watch
         options.watch = 0
-    settings = read_settings(options.scenario, {})
     flags = [(key, vars(options)[key]) for key in ("frames", "seed") if vars(options).get(key) is not None]
+    settings = settings_in(options.scenario, overridden={key.lower().replace("-", "_") for key, _ in options.set})
     for key, text in (*options.set, *flags):
         settings = override(settings, {key: parse_value(key, text)})
     if getattr(options, "watch", None) is None:

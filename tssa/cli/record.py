@@ -7,8 +7,8 @@ from tssa.cli.common import settings_of
 from tssa.results.summary_text import short_path
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.memory import check_memory
-from tssa.scenarios.settings import validate
 from tssa.scenarios.sources import Sources
+from tssa.scenarios.validation import validate
 from tssa.studies.entries import study_scheme
 from tssa.studies.record import record as write_recording
 from tssa_core.errors import InputError

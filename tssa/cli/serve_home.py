@@ -19,9 +19,10 @@ from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.memory import check_memory
-from tssa.system import require_open_files
+from tssa.system import require_open_files, write_failure
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
+from tssa_core.errors import RunError
 from tssa_core.logs import log
 from tssa_core.net.transport import Endpoint
 
@@ -52,7 +53,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         folder = (resume_or_start if options.resume else start_run)(cell, options.out)
         # A run that resumes may have had faults injected.
         current = replace(cell, scenario=results.stored_scenario(folder))
-        with RunStore(folder, current.scenario, home.config, on_frame) as store:
+        with _telling_failures(lifeline), RunStore(folder, current.scenario, home.config, on_frame) as store:
             folders.append(folder)
             log.info("writing results", folder=str(folder), first_frame=store.frames_done)
             if options.watch is not None:
@@ -81,3 +82,15 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         pages.close()
         if folders and not lifeline:
             print(summary_text(results.stored_scenario(folders[0]), results.summary_of(folders[0])), flush=True)
+
+
+@contextlib.contextmanager
+def _telling_failures(lifeline: Lifeline | None) -> Iterator[None]:
+    """The launcher learns the cause before the other nodes are stopped, also if no file can be written any more."""
+    try:
+        yield
+    except (RunError, OSError) as error:
+        if lifeline:
+            cause = error if isinstance(error, RunError) else write_failure(Path(error.filename or "results"), error)
+            lifeline.tell("failed", str(cause))
+        raise

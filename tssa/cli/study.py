@@ -7,12 +7,12 @@ from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, ON_RECORDINGS, built_in
 from tssa.cli.common import settings_of
-from tssa.results.summary_text import short_path, why_no_interval
+from tssa.results.summary_text import short_path
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
 from tssa.studies.plan import plan
 from tssa.studies.study import conduct
-from tssa.studies.tables import differences_note, table_text
+from tssa.studies.tables import table_text
 from tssa_core.errors import InputError
 
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
@@ -44,12 +44,9 @@ def study(options: Namespace) -> None:
         print("The frames so far are saved. The same command takes the study up again.", file=sys.stderr)
         raise
     print(json.dumps(finished.rows, indent=2) if options.json else table_text(finished.rows))
-    note = f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}"
-    if options.against:
-        note += f"\n{differences_note(points)}"
-    reasons = (why_no_interval(point.cell.scenario.frames, point.cell.scenario.dwell_frames) for point in points)
-    if reason := next(filter(None, reasons), ""):
-        note += f"\nSome rows have none, since {reason}"
+    note = "\n".join(
+        [f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}", *finished.notes]
+    )
     print(note if options.json else f"\n{note}", file=sys.stderr if options.json else sys.stdout)
 
 

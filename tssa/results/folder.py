@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+import shutil
 import time
 from functools import partial
 from pathlib import Path
@@ -13,20 +14,19 @@ from tssa.results import results
 from tssa.results.scheme_copy import stored_code, write_scheme
 from tssa.scenarios.array_files.csv_table import read_copy, write_copy
 from tssa.scenarios.cell import Cell, prepare
-from tssa.scenarios.settings import (
-    ARRAY_FILE,
-    DATA_FILES,
-    SCENARIO_FILE,
-    read_scenario_file,
-    to_toml,
-    validate,
-)
+from tssa.scenarios.copies import ARRAY_FILE, DATA_FILES, SCENARIO_FILE, parameter_copy
+from tssa.scenarios.schemes.parameters import files_named_by
+from tssa.scenarios.settings import read_scenario_file, to_toml
 from tssa.scenarios.sources import DataFiles, Sources, read_data
+from tssa.scenarios.validation import validate
+from tssa.system import write_failure
 from tssa_core.errors import InputError
 from tssa_core.settings.groups import ARRAYS
 
 RESULTS_ROOT = Path("results")
 AS_STARTED = "scenario-at-start.toml"
+# A parameter may name a large model, which every run would else store again.
+_LARGEST_COPY_BYTES = 2**28
 
 
 def new_folder(out: Path | None, label: str) -> Path:
@@ -45,26 +45,45 @@ def new_folder(out: Path | None, label: str) -> Path:
                 folder.mkdir()
                 break
     except OSError as error:
-        raise InputError(f"cannot make the folder {out or RESULTS_ROOT}: {error.strerror}") from None
+        raise write_failure(out or RESULTS_ROOT, error) from None
     return folder.absolute()
 
 
 def start_run(cell: Cell, out: Path | None) -> Path:
     """A new folder that holds the resolved scenario, and copies of the files that it names."""
-    scenario = cell.scenario
-    folder = new_folder(out, scenario.scheme.rpartition(":")[2])
+    folder = new_folder(out, cell.scenario.scheme.rpartition(":")[2])
     try:
         # Exclusive, in case two runs were given the same empty folder at once.
-        with (folder / SCENARIO_FILE).open("x", encoding="utf-8") as file:
-            file.write(to_toml(scenario))
-        write_scheme(folder, cell.code)
-        if scenario.array not in ARRAYS:
-            write_copy(folder / ARRAY_FILE, cell.config.array)
-        if cell.data and scenario.data_key:
-            (folder / DATA_FILES[scenario.data_key]).write_bytes(cell.data.to_bytes())
+        (folder / SCENARIO_FILE).touch(exist_ok=False)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        raise write_failure(folder, error) from None
+    try:
+        _write_copies(cell, folder)
+    except OSError as error:
+        # All that the folder holds is ours, and would keep the next try out.
+        for path in folder.iterdir():
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+        raise write_failure(folder, error) from None
     return folder
+
+
+def _write_copies(cell: Cell, folder: Path) -> None:
+    scenario = cell.scenario
+    (folder / SCENARIO_FILE).write_text(to_toml(scenario), encoding="utf-8")
+    write_scheme(folder, cell.code)
+    if scenario.array not in ARRAYS:
+        write_copy(folder / ARRAY_FILE, cell.config.array)
+    if cell.data and scenario.data_key:
+        (folder / DATA_FILES[scenario.data_key]).write_bytes(cell.data.to_bytes())
+    for name, paths in files_named_by(cell.scheme).items():
+        for position, path in enumerate(paths):
+            if path.is_file() and path.stat().st_size <= _LARGEST_COPY_BYTES:
+                copy = parameter_copy(folder, name, position, path)
+                copy.parent.mkdir(parents=True)
+                shutil.copyfile(path, copy)
 
 
 def resume_or_start(cell: Cell, out: Path | None) -> Path:

@@ -8,40 +8,56 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from tssa.results import shapes
 from tssa.results.corrections import warn_of_corrections
-from tssa.scenarios.settings import SCENARIO_FILE, read_scenario_file, validate
+from tssa.results.intervals import Intervals
+from tssa.results.tally import FramesInOrder
+from tssa.scenarios.copies import DATA_FILES, SCENARIO_FILE
+from tssa.scenarios.copies import FRAMES_FILE as FRAMES_FILE
+from tssa.scenarios.settings import read_scenario_file
+from tssa.scenarios.validation import validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
-from tssa_core.figures import FIGURES, FrameTally, figure_weights
+from tssa_core.figures import FIGURES, figure_weights
+from tssa_core.numeric import Floats
+from tssa_core.recordings.reading import read_recording
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable, read_bytes
 
 RESULTS_FORMAT = 1
-FRAMES_FILE = "frames.jsonl"
 SUMMARY_FILE = "summary.json"
 Json = dict[str, Any]
 _Shape = TypeVar("_Shape", bound=BaseModel)
 
 
-def weights_of(result: Json) -> dict[str, int]:
+def totals_and_lengths(result: Json) -> Floats:
+    """[figures, 2]: what a frame adds to each figure's tally."""
     users = len(result["rate"])
     on_track = users - len(result["off_track"]) if "off_track" in result else None
-    return figure_weights(users - result["rru"].count(None), users - result["beam_loss_db"].count(None), on_track)
+    weights = figure_weights(users - result["rru"].count(None), users - result["beam_loss_db"].count(None), on_track)
+    lengths = [0 if result.get(name) is None else weights.get(name, 1) for name in FIGURES]
+    return np.array([((result.get(name) or 0) * n, n) for name, n in zip(FIGURES, lengths, strict=True)], float)
+
+
+def stored_intervals(folder: Path, scenario: Scenario) -> Intervals:
+    copy = folder / DATA_FILES["sweeps"]
+    return Intervals(scenario, read_recording(copy).sweeps if scenario.sweeps and copy.is_file() else None)
 
 
 class Totals:
     """What a summary needs to know of the frames so far."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.frames = 0
         self.last_result: Json = {}
         # For each user, the RRU that last served it in this stay.
         self.last_rru = [-1] * scenario.users
         self._scenario = scenario
-        self._figures = {name: FrameTally(scenario.dwell_frames) for name in FIGURES}
+        self._figures = FramesInOrder(scenario.dwell_frames)
+        self._intervals = stored_intervals(folder, scenario)
         self._status: Counter[str] = Counter()
         self._counts: dict[str, Counter[str]] = {
             "injected": Counter(),
@@ -51,7 +67,7 @@ class Totals:
 
     @classmethod
     def of(cls, folder: Path, scenario: Scenario) -> "Totals":
-        totals = cls(scenario)
+        totals = cls(folder, scenario)
         for result in read_frames(folder, scenario):
             totals.add(result)
         return totals
@@ -62,9 +78,7 @@ class Totals:
         self._status[result["status"]] += 1
         for name, counts in self._counts.items():
             counts.update(result[name])
-        weights = weights_of(result)
-        for name, tally in self._figures.items():
-            tally.add(result.get(name), weights.get(name, 1))
+        self._figures.add(totals_and_lengths(result))
         if self.frames % self._scenario.dwell_frames:
             self.last_rru = [old if new is None else new for old, new in zip(self.last_rru, result["rru"], strict=True)]
         else:
@@ -72,7 +86,7 @@ class Totals:
 
     def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
         scenario = self._scenario
-        tallies = {name: figure.tally for name, figure in self._figures.items()}
+        tallies = self._figures.tallies()
         return {
             "format": RESULTS_FORMAT,
             "version": __version__,
@@ -86,7 +100,8 @@ class Totals:
             "frames_failed": self._status["failed"],
             "frames_per_s": frames_per_s,
             **{name: tally.mean for name, tally in tallies.items()},
-            **{f"{name}_ci95": tally.interval(name) for name, tally in tallies.items()},
+            **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
+            "interval_note": self._intervals.note(tallies.values()),
             **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
         }
 
@@ -102,7 +117,7 @@ def read_through(folder: Path, take: Callable[[Json], None]) -> Json:
     path = folder.absolute()
     scenario = stored_scenario(path)
     summary = _final_summary(path, scenario)
-    totals = Totals(scenario)
+    totals = Totals(path, scenario)
     for result in itertools.islice(read_frames(path, scenario), summary["frames"] if summary else None):
         take(result)
         if summary is None:
@@ -122,7 +137,7 @@ def _final_summary(folder: Path, scenario: Scenario) -> Json | None:
 def _completed(folder: Path, summary: Json) -> Json:
     # A figure is null in a run that is older than the figure.
     later = {key: None for name in FIGURES for key in (name, f"{name}_ci95") if key not in summary}
-    return {**summary, **later, "folder": str(folder)}
+    return {"interval_note": "", **summary, **later, "folder": str(folder)}
 
 
 def stored_scenario(folder: Path) -> Scenario:
@@ -181,6 +196,9 @@ def write_whole(path: Path, text: str) -> None:
     try:
         draft.write_text(text, encoding="utf-8")
         draft.replace(path)
+    except OSError as error:
+        # A failed write names no file.
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -53,6 +53,7 @@ class _Summary(Strict):
     frames_degraded: Count
     frames_failed: Count
     frames_per_s: Value | None
+    interval_note: str = ""
     absent: dict[str, Count]
     injected: dict[str, Count]
     messages: dict[str, Count]

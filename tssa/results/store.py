@@ -22,10 +22,8 @@ from tssa.results.folder import (
 from tssa.results.state_file import read_state, remove_state, write_state
 from tssa.results.tracing.parts import frames_in_chunks
 from tssa.results.tracing.writer import TraceWriter
-from tssa.scenarios.settings import (
-    SCENARIO_FILE,
-    to_toml,
-)
+from tssa.scenarios.copies import SCENARIO_FILE
+from tssa.scenarios.settings import to_toml
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.links.records import stage_start_ns
 from tssa_core.settings.scenario import Scenario

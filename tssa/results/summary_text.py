@@ -124,8 +124,8 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     lines = [
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
-    if note := why_no_interval(frames, scenario.dwell_frames):
-        lines.append(f"Interval: none for the means, since {note}")
+    if note := summary.get("interval_note"):
+        lines.append(f"Note:     {printable(note)}")
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))
@@ -134,16 +134,6 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     if summary["absent"]:
         lines.append("Absent:   " + ", ".join(f"{node} in {n} frames" for node, n in summary["absent"].items()))
     return lines
-
-
-def why_no_interval(frames: int, dwell_frames: int) -> str:
-    """Empty unless the frames are a single sample. Batches of one stay would hide how much the next stay differs."""
-    if not 1 < frames <= dwell_frames:
-        return ""
-    return (
-        "all frames had the same users, and so count as one sample. "
-        f"Play more than dwell_frames = {dwell_frames} frames, or lower that setting"
-    )
 
 
 def short_path(path: Path) -> str:

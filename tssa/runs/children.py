@@ -29,7 +29,6 @@ class Child:
         self.down: dict[str, Order] = {}
         self._arguments = [*serve_arguments(seats), *flags]
         self._unanswered = 0
-        self.log.parent.mkdir(exist_ok=True)
         self.process = self._spawn()
 
     @property
@@ -96,6 +95,7 @@ class Child:
     def _spawn(self) -> subprocess.Popen[bytes]:
         command = [*python_command("tssa"), "serve", *self._arguments, "--supervised"]
         try:
+            self.log.parent.mkdir(exist_ok=True)
             with self.log.open("ab") as log:
                 # A group of its own: Ctrl-C reaches the launcher alone, which stops the nodes in order.
                 process = subprocess.Popen(

@@ -10,7 +10,7 @@ from tssa.results.results import Json, first_problem
 from tssa.runs.mailbox import Mailbox, is_paused
 from tssa.scenarios.cell import Cell, check_faults, check_open_seats
 from tssa.scenarios.raw import tidy
-from tssa.scenarios.settings import validate
+from tssa.scenarios.validation import validate
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import FAULT_KINDS, Freeze, Kill, ProcessFault, RangedFault
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings

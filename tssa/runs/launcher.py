@@ -1,6 +1,7 @@
 """Runs a cell as processes on loopback: starts them, does the process faults, and restarts those that die."""
 
 import contextlib
+import json
 import socket
 import sys
 import time
@@ -102,7 +103,7 @@ class _Supervisor:
             time.sleep(_POLL_S)
 
     def _hear_home(self) -> None:
-        """The home BS prints "done N" as it goes, and "hold N" to wait for frame N's process faults."""
+        """The home BS prints "done N" as it goes, "hold N" to wait for frame N's process faults, or "failed CAUSE"."""
         home = self._child_of[HOME].process
         assert home.stdout
         self._home_silent_s += _POLL_S
@@ -110,11 +111,13 @@ class _Supervisor:
             self._unread += data
             self._home_silent_s = 0.0
         *lines, self._unread = self._unread.split(b"\n")
-        for word, _, number in (line.partition(b" ") for line in lines):
+        for word, _, value in (line.partition(b" ") for line in lines):
             if word == b"done":
-                self._on_frame(int(number))
+                self._on_frame(int(value))
+            elif word == b"failed":
+                raise RunError(json.loads(value))
             elif word == b"hold":
-                self._do_faults(int(number))
+                self._do_faults(int(value))
                 with contextlib.suppress(OSError, ValueError):
                     assert home.stdin
                     home.stdin.write(b"go\n")
@@ -126,6 +129,8 @@ class _Supervisor:
         if results.state_of(self._folder) in ("done", "failed"):
             return
         if status > 0:
+            # The home BS may have stopped it just now, and then knows why.
+            self._hear_home()
             raise RunError(f"{child.name} failed: {child.last_words()} (see {child.log})")
         self._restarts[child.name] += 1
         if self._restarts[child.name] > _RESTARTS:

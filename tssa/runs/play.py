@@ -2,14 +2,17 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+from home_bs.schemes.interface import Scheme
 from tssa.progress import progress_bar
+from tssa.results.corrections import as_played
 from tssa.results.fault_cost import fault_cost
 from tssa.results.folder import start_run, stored_cell
-from tssa.results.results import Json
+from tssa.results.results import Json, stored_intervals
 from tssa.results.run import Run, load
 from tssa.results.store import RunStore
 from tssa.runs import placement
@@ -19,7 +22,9 @@ from tssa.runs.launcher import launch, reserved_address
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory
-from tssa.scenarios.settings import read_settings
+from tssa.scenarios.raw import tidy
+from tssa.scenarios.schemes.parameters import given_to
+from tssa.scenarios.settings import override, read_settings
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL
 from tssa_core.settings.scenario import Scenario
@@ -42,10 +47,19 @@ def run(
     also be a class or an instance. Raises InputError before anything starts, and RunError if the run cannot finish.
     """
     cell = prepare(read_settings(None if scenario is None else Path(scenario), settings))
+    _warn_of_overruled_parameters(settings)
     groups = process_groups(cell.scenario, embedded, processes)
     with prepared_run(cell, groups, None if out is None else Path(out)) as (folder, address):
         play(cell, folder, address, groups, progress)
     return load(folder)
+
+
+def _warn_of_overruled_parameters(settings: dict[str, Any]) -> None:
+    if isinstance(settings.get("scheme"), Scheme):
+        made_with = tidy(given_to(settings["scheme"]))
+        for key, given in override({}, settings).get("parameters", {}).items():
+            if made_with.get(key, given.value) != given.value:
+                warnings.warn(f"parameters.{key} is ignored: the scheme was made with {made_with[key]!r}", stacklevel=3)
 
 
 def process_groups(
@@ -110,6 +124,7 @@ def cost_of_faults(stored: Run) -> Json:
     """Plays a stored run again without its faults, embedded, and compares the two."""
     frames = stored.summary["frames"]
     cell = stored_cell(stored.folder, faults=[], trace="off", frames=max(1, frames))
+    cell = as_played(cell, stored.summary.get("version"))
     with progress_bar(frames, show=True) as bar:
 
         def clean_frames() -> Iterator[Json]:
@@ -117,4 +132,4 @@ def cost_of_faults(stored: Run) -> Json:
                 bar.update()
                 yield outcome.result
 
-        return fault_cost(stored.frames(), clean_frames(), cell.scenario.dwell_frames)
+        return fault_cost(stored.frames(), clean_frames(), stored_intervals(stored.folder, cell.scenario))

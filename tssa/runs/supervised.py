@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import io
+import json
 import os
 import queue
 import signal
@@ -24,9 +25,9 @@ class Lifeline:
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGCONT)
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def tell(self, word: str, number: int) -> None:
+    def tell(self, word: str, value: int | str) -> None:
         with contextlib.suppress(BrokenPipeError):
-            os.write(1, f"{word} {number}\n".encode())
+            os.write(1, f"{word} {json.dumps(value)}\n".encode())
 
     def _watch(self) -> None:
         # Unbuffered, since a buffer's lock would be held when the interpreter shuts down.

@@ -3,13 +3,16 @@
 import hashlib
 import inspect
 import itertools
+import json
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.geometry import site_centre_m
 from channel_emulator.propagation.path_table import PathTable
+from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import rotations_rad
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.stages import cell_config
@@ -19,18 +22,21 @@ from tssa.scenarios.doubts import doubts
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
 from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
-from tssa.scenarios.settings import array_file_of, validate
 from tssa.scenarios.sources import Sources
+from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import user_antennas
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
+from tssa_core.text import printable
 from tssa_core.wire import ArrayConfig, CellConfig
 
 # A link's clusters and the phases of its rays take the room of about so many complex numbers.
 _CLUSTER_VALUES = 600
+# Well before the rays' spread overflows single precision, at 3,900 m.
+_HIGHEST_UMI_M = 1000
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,13 @@ class Cell:
         return next((key for key in present if before[key] != present[key]), None)
 
     @property
+    def scan_values(self) -> int:
+        """The complex numbers of a frame's scans: each link's steps, and one RRU's at each element of each user."""
+        scenario = self.scenario
+        steps = scenario.beam_steps + self.config.user_array.steps
+        return scenario.users * steps * (scenario.rrus + user_antennas(self.config))
+
+    @property
     def paths_per_link(self) -> int:
         """How many responses of the array a link's channel takes in memory. Clusters add their rays up as they go."""
         scenario = self.scenario
@@ -99,9 +112,13 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     found = sources.scheme(scenario.scheme, code)
     scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
     scenario = scenario.model_copy(update={"parameters": parameters})
+    _check_storable(scenario)
+    _check_heights(scenario)
     if isinstance(data, PathTable):
         check_table(scenario, scheme, data)
     config = cell_config(scenario, scheme, array)
+    if scheme.central:
+        config.centre_m.extend(site_centre_m(scenario, data if isinstance(data, Tracks) else None).tolist())
     if isinstance(data, Recording):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, data)
@@ -125,6 +142,24 @@ def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Sce
     if scenario.array == "uca":
         return scenario, ArrayConfig(kind="uca", sectored=True) if sectored else None
     return scenario, ArrayConfig(kind="upa", rows=scenario.array_rows or 1, sectored=sectored)
+
+
+def _check_storable(scenario: Scenario) -> None:
+    """Linux allows any bytes in a path, but a scenario is stored and sent as UTF-8."""
+    for key, value in scenario.model_dump().items():
+        try:
+            json.dumps(value, ensure_ascii=False).encode()
+        except UnicodeEncodeError:
+            problem = f"{key} = {printable(str(value))}: that path is not UTF-8, so a run could not store it"
+            raise InputError(f"{problem}. Rename the file or its folder, or link to it") from None
+
+
+def _check_heights(scenario: Scenario) -> None:
+    if scenario.multipath == "clusters" and scenario.path_loss == "umi" and scenario.rru_height_m > _HIGHEST_UMI_M:
+        raise InputError(
+            f"rru_height_m = {scenario.rru_height_m:g}: the clusters of 'umi' are for masts of 10 m, and their spread "
+            f"in zenith grows tenfold with every 100 m. The limit is {_HIGHEST_UMI_M} m; 'uma' has none"
+        )
 
 
 def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | None) -> None:

@@ -12,8 +12,8 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.blame import SchemeError
 from home_bs.schemes.interface import Frames, Scheme
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.settings import validate
 from tssa.scenarios.sources import DataFiles
+from tssa.scenarios.validation import validate
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.switched import NotSwitchable
@@ -25,11 +25,13 @@ from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig
 
 _USUAL_AZIMUTHS_DEG = [-45.0, 45.0]
+# The settings that say how the data's files are read.
+READING_KEYS = ("rru_nodes", "user_nodes", "sweeps_unit")
 
 
 def data_files_of(settings: RawSettings) -> DataFiles | None:
     """The data is read before the other settings are resolved, since it gives some of them their defaults."""
-    keys = ("channels", "rru_nodes", "user_nodes", "sweeps", "sweeps_unit", "tracks")
+    keys = ("channels", "sweeps", "tracks", *READING_KEYS)
     early = validate({key: settings[key] for key in keys if key in settings})
     if early.sweeps:
         return DataFiles("sweeps", tuple(map(Path, early.sweeps)), unit=early.sweeps_unit)

@@ -19,6 +19,7 @@ from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.randomness import Draws
 from tssa_core.recordings.recording import Recording
+from tssa_core.settings.faults import CarrierPhase
 from tssa_core.settings.fields import MAX_FRAMES
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
@@ -68,6 +69,11 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
         # One that begins at the very limit was cleared before its time.
         if scenario.frames <= first_frame < MAX_FRAMES:
             yield f"faults.{position} begins at frame {first_frame}, after the run's last frame"
+    if scenario.faults_of(CarrierPhase) and scenario.parameters.get("detect_phase_jumps") is False:
+        yield (
+            f"a carrier_phase fault scrambles the phases that {scenario.scheme} fits. "
+            "To let it find the jumps and take them out, set parameters.detect_phase_jumps = true"
+        )
     default = Scenario()
     noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
     if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:

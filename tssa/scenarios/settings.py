@@ -1,75 +1,45 @@
-"""From a scenario file and overrides to a valid Scenario, or to an error that says what to change."""
+"""Reads a scenario file, and puts overrides on top."""
 
 import copy
 import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import ValidationError
 
-from tssa.scenarios.array_files import ArrayFile
-from tssa.scenarios.hints import explain, nearest_key, other_encodings, toml_hint
-from tssa.scenarios.raw import GivenParameter, GivenScheme, RawSettings, absolute, tidy
-from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object
+from tssa.scenarios.copies import SCENARIO_FILE, with_copies
+from tssa.scenarios.hints import nearest_key, other_encodings, toml_hint
+from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
+from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.settings.groups import ARRAYS
-from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
+from tssa_core.settings.scenario import Scenario
 from tssa_core.text import read_text
 
 _TEXT_KEYS = ("name", "channels", "tracks", "scheme", "array", "array_positions")
-SCENARIO_FILE, ARRAY_FILE = "scenario.toml", "array.csv"
-# A run's copy of its channel data, by the key that names the original.
-DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz", "tracks": "tracks.npz"}
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
     """A scenario file's settings with the overrides on top. Paths count from the file, or from here."""
-    settings = read_scenario_file(path) if path else {}
-    if path and path.name == SCENARIO_FILE:
-        for key, replacement in list(_copies(settings, path.absolute().parent)):
-            if key not in overrides:
-                settings |= replacement
-    return override(settings, overrides)
+    return override(settings_in(path, overridden={*tidy(dict(overrides))}), overrides)
+
+
+def settings_in(path: Path | None, overridden: Collection[str]) -> RawSettings:
+    """The file's settings. If it is a run's, the run's copies stand in for files that have changed since."""
+    if path is None:
+        return {}
+    settings = read_scenario_file(path)
+    if path.name == SCENARIO_FILE:
+        return with_copies(settings, path.absolute().parent, overridden)
+    return settings
 
 
 def read_scenario_file(path: Path) -> RawSettings:
     return _anchored(_read_file(path), path.absolute().parent)
-
-
-def _copies(settings: RawSettings, folder: Path) -> Iterator[tuple[str, RawSettings]]:
-    """A run's own copies stand in for files that are gone, as they are once its folder has moved.
-
-    Yields each key that names such a file, with the settings that put the copy in its place.
-    """
-
-    def replaces(name: str, *originals: object) -> bool:
-        gone = [path for path in originals if isinstance(path, str) and not os.path.exists(path)]
-        if not gone or not (folder / name).is_file():
-            return False
-        warnings.warn(f"{gone[0]} is gone, so the run's copy {folder / name} takes its place", stacklevel=2)
-        return True
-
-    for key, name in DATA_FILES.items():
-        named = settings.get(key)
-        if replaces(name, *(named if isinstance(named, list) else [named])):
-            # The copy of a recording is in dBm.
-            yield key, {key: str(folder / name), "sweeps_unit": None}
-    if settings.get("array") not in ARRAYS and replaces(
-        ARRAY_FILE, settings.get("array"), settings.get("array_positions")
-    ):
-        # The copy is the array as it was played: turned, and with its elements' places in the phases.
-        yield "array", {"array": str(folder / ARRAY_FILE), "array_boresight": "+x", "array_positions": None}
-    file, _, class_name = str(settings.get("scheme")).rpartition(":")
-    if file.endswith(".py") and replaces(SCHEME_FILE, file):
-        yield "scheme", {"scheme": f"{folder / SCHEME_FILE}:{class_name}"}
-    only_pickled = is_object(str(settings.get("scheme"))) and (folder / PICKLE_FILE).is_file()
-    if only_pickled or (file.endswith(".pickle") and replaces(PICKLE_FILE, file)):
-        yield "scheme", {"scheme": f"{folder / PICKLE_FILE}:{class_name}"}
 
 
 def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings:
@@ -99,41 +69,6 @@ def parse_value(key: str, text: str) -> Any:
     except (ValueError, RecursionError):
         return text.strip()
     return text.strip() if key.strip().lower() in _TEXT_KEYS and not isinstance(value, str) else value
-
-
-def validate(settings: RawSettings) -> Scenario:
-    version = settings.get("format", SCENARIO_FORMAT)
-    if isinstance(version, int) and version > SCENARIO_FORMAT:
-        raise InputError(f"the scenario has format {version}, and this tssa reads {SCENARIO_FORMAT}: upgrade it")
-    try:
-        return Scenario.model_validate(_unwrapped(settings))
-    except ValidationError as error:
-        # A default that depends on a bad setting fails too, and is no news.
-        problems = [explain(each) for each in error.errors() if each["type"] != "default_factory_not_called"]
-        raise InputError("\n".join(problems[:10])) from None
-
-
-def _unwrapped(settings: RawSettings) -> RawSettings:
-    plain = dict(settings)
-    if isinstance(plain.get("scheme"), GivenScheme):
-        plain["scheme"] = f"object:{plain['scheme'].class_name}"
-    if isinstance(plain.get("parameters"), dict):
-        entries = plain["parameters"].items()
-        plain["parameters"] = {
-            key: entry.value if isinstance(entry, GivenParameter) else entry for key, entry in entries
-        }
-    return plain
-
-
-def array_file_of(settings: RawSettings) -> ArrayFile | None:
-    """The array's file, if they name one. It is read before the other settings are resolved."""
-    name = settings.get("array")
-    if not isinstance(name, str) or name in ARRAYS:
-        return None
-    keys = ("array", "array_boresight", "array_positions", "carrier_ghz")
-    early = validate({key: settings[key] for key in keys if key in settings})
-    positions = Path(early.array_positions) if early.array_positions else None
-    return ArrayFile(Path(name), early.array_boresight, positions, early.carrier_ghz)
 
 
 def to_toml(scenario: Scenario) -> str:

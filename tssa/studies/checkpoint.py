@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from tssa.results import results
 from tssa.results.corrections import warn_of_corrections
 from tssa.results.folder import RESULTS_ROOT, new_folder
-from tssa.scenarios.settings import validate
+from tssa.scenarios.validation import validate
 from tssa.studies.plan import Point
 from tssa.studies.sums import Sums
 from tssa_core import __version__
@@ -28,6 +28,8 @@ class Checkpoint:
         """Takes up this very study in `out`, or an unfinished one in results/; or else starts a new folder."""
         self._points = points
         self._iq = iq
+        # The release that began the study.
+        self.version: object = __version__
         # A scheme that cannot be pickled has no fingerprint, so it never takes up an earlier study.
         self._fingerprints = [
             uuid.uuid4().hex if point.cell.code.unpicklable else point.cell.fingerprint for point in points
@@ -57,7 +59,7 @@ class Checkpoint:
             }
             for point, fingerprint, sums in zip(self._points, self._fingerprints, self.sums, strict=True)
         ]
-        document = {"format": STUDY_FORMAT, "version": __version__, "state": state, "iq": self._iq, "points": points}
+        document = {"format": STUDY_FORMAT, "version": self.version, "state": state, "iq": self._iq, "points": points}
         results.write_whole(self.folder / STUDY_FILE, json.dumps(document) + "\n")
 
     def _adopt(self, folder: Path) -> str | None:
@@ -77,8 +79,9 @@ class Checkpoint:
             self.sums = [Sums.from_json(old["sums"]) for old in stored["points"]]
         except (LookupError, TypeError, AttributeError, ValidationError):
             raise InputError(f"{folder / STUDY_FILE}: damaged") from None
+        self.version = stored.get("version")
         for point in self._points:
-            warn_of_corrections(folder, stored.get("version"), point.cell.scenario)
+            warn_of_corrections(folder, self.version, point.cell.scenario)
         self.folder = folder.absolute()
         return None
 

@@ -77,7 +77,8 @@ def chunks_of(cells: Sequence[Cell], first_frame: int, iq: bool, against: int | 
 
 
 def batch_size(cell: Cell, iq: bool = False) -> int:
-    return int(np.clip(_BATCH_VALUES // _values_of_a_frame(cell, iq), 1, _MOST_IN_A_BATCH))
+    values = max(_values_of_a_frame(cell, iq), cell.scan_values)
+    return int(np.clip(_BATCH_VALUES // values, 1, _MOST_IN_A_BATCH))
 
 
 def _values_of_a_frame(cell: Cell, iq: bool) -> int:
@@ -99,21 +100,23 @@ def play_chunk(chunk: Chunk, data: ChannelData | None) -> list[Sums]:
     cells = [entrant.cell(data) for entrant in chunk.entrants]
     engines = [Engine(cell, chunk.iq) for cell in cells]
     all_sums = [Sums() for _ in cells]
-    firsts = np.array(chunk.frames[:: cells[0].scenario.dwell_frames])
+    dwell_frames = cells[0].scenario.dwell_frames
+    firsts = np.array(chunk.frames[::dwell_frames])
     for start in range(0, len(firsts), chunk.batch):
-        played = _play_stays(engines, firsts[start : start + chunk.batch], chunk.frames.stop)
+        batch = firsts[start : start + chunk.batch]
+        played = play_stays(engines, batch, np.minimum(batch + dwell_frames, chunk.frames.stop))
         against = None if chunk.against is None else played[chunk.against]
         all_sums = [sums.plus(Sums.of(stays, against)) for sums, stays in zip(all_sums, played, strict=True)]
     return all_sums
 
 
-def _play_stays(engines: list[Engine], firsts: Ints, stop: int) -> list[StaySums]:
-    """Plays the first frame of each stay, then the second of each, and so on."""
+def play_stays(engines: list[Engine], firsts: Ints, stops: Ints) -> list[StaySums]:
+    """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
     sums = [StaySums(len(firsts)) for _ in engines]
     handed_on: list[Stay | None] = [None] * len(engines)
-    for turn in range(min(scenario.dwell_frames, stop - firsts[0])):
-        frames = firsts[firsts + turn < stop] + turn
+    for turn in range(stops[0] - firsts[0]):
+        frames = firsts[firsts + turn < stops] + turn
         # Only a scheme that moves the arrays to the centre needs a channel of its own.
         sites = {engine.site.central: engine.site for engine in engines}
         channels = {central: Channel(site, Draws(scenario.seed, frames)) for central, site in sites.items()}

@@ -15,7 +15,7 @@ from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, of_user
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
 from tssa.studies.shortcut import Shortcut
-from tssa_core.figures import COSTS, EVENTS, figure_weights, frame_figures
+from tssa_core.figures import COSTS, figure_weights, frame_figures
 from tssa_core.numeric import Bools, Floats, Ints, by_user, pick
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
@@ -80,9 +80,10 @@ class Engine:
         stay, handovers = stay.after(memory, state, decision.served_user)
         served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
         loss_db, on_track = scores.beam_loss_db, radio.channel.on_track
-        figures = frame_figures(scenario, scores.rate, loss_db, served, on_track, carrier.spent, handovers)
-        for name, events in zip(EVENTS, scores.misaligned or (), strict=False):
-            figures[name] = np.where(carrier.picked, events, np.nan)
+        misaligned, strictly = np.where(carrier.picked, scores.misaligned or np.zeros((2, 1)), np.nan)
+        figures = frame_figures(
+            scenario, scores.rate, loss_db, served, on_track, carrier.spent, handovers, (misaligned, strictly)
+        )
         if isinstance(scheme, Genie):
             # It is no protocol, so its bits mean nothing.
             figures = {name: values for name, values in figures.items() if name not in COSTS}

@@ -9,7 +9,8 @@ from tssa.results.summary_text import scheme_label
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, code_of, load, read_code
 from tssa.scenarios.schemes.parameters import declared, given_to
-from tssa.scenarios.settings import override, validate
+from tssa.scenarios.settings import override
+from tssa.scenarios.validation import validate
 from tssa.studies.engine import Genie
 from tssa_core.errors import InputError
 
@@ -58,7 +59,7 @@ def _entry(scheme: Any, swept: Collection[str]) -> Entry:
     name = validate({"scheme": scheme}).scheme
     code = code_of(scheme.scheme) if isinstance(scheme, GivenScheme) else read_code(name)
     found = study_scheme(name, code)
-    made_with = {} if isinstance(found, type) else tidy(given_to(found))
+    made_with = tidy(given_to(found)) if isinstance(scheme, GivenScheme) and not isinstance(found, type) else {}
     label = scheme_label(name, made_with)
     for key in made_with:
         if f"parameters.{key}" in swept:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.results import Json
-from tssa.studies.tables import Result, differences_note, table_lines, table_text
+from tssa.studies.tables import Result, differences_note, interval_notes, table_lines, table_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +20,13 @@ class Study:
     folder: Path
     rows: list[Json]
     _results: list[Result] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the table should know, such as why a figure has no interval."""
+        return list(
+            filter(None, [differences_note(point for point, _ in self._results), *interval_notes(self._results)])
+        )
 
     def dataframe(self, table: str = "rows") -> Any:
         """A pandas DataFrame: "rows", "rate_cdf" or "beam_loss_cdf"."""
@@ -42,11 +49,10 @@ class Study:
             return drawers[name]()
 
     def __str__(self) -> str:
-        return table_text(self.rows)
+        return "\n".join([table_text(self.rows), *self.notes])
 
     def _repr_html_(self) -> str:
-        note = differences_note(point for point, _ in self._results)
-        return html_table(f"Brackets hold 95% intervals. {note}", table_lines(self.rows))
+        return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), table_lines(self.rows))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the rows go to another process, since the rest holds the user's schemes and the channel data."""

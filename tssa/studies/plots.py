@@ -8,11 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from tssa.drawing import FIGURE_LABELS, draw_cdfs, finished, new_axes, new_figure, own_style, plain, styles
+from tssa.drawing import (
+    FIGURE_LABELS,
+    Axes,
+    ConstrainedLayoutEngine,
+    Figure,
+    draw_cdfs,
+    finished,
+    new_axes,
+    new_figure,
+    own_style,
+    plain,
+    styles,
+)
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.studies.plan import Point
 from tssa.studies.tables import DIFFERENCE, Result, differences_note, label_text
@@ -27,6 +36,10 @@ _X_LABELS = {
     "speed_mps": "Speed (m/s)",
 }
 _DOTS_PER_INCH = 300
+# With more swept values than these, Matplotlib chooses the ticks.
+_MOST_TICKS = 10
+# How many digits fit side by side between the first tick and the last.
+_DIGITS_ACROSS = 40
 _BARS = "Bars are 95% intervals."
 
 
@@ -124,7 +137,10 @@ def _series(point: Point, x_key: str) -> str:
 def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> None:
     values = list({label_text(point.labels[x_key]): point.labels[x_key] for point, _ in results}.values())
     numeric = all(isinstance(value, int | float) for value in values)
-    places = values if numeric else list(range(len(values)))
+    logarithmic = numeric and min(values) > 0 and max(values) >= 16 * min(values)
+    to_scale = numeric and not _ticks_would_overlap(values, logarithmic)
+    ranked = sorted(values) if numeric else values
+    places = values if to_scale else [ranked.index(value) for value in values]
     curves: dict[str, list[tuple[float, float, float, float]]] = {}
     for result in results:
         point = result.point
@@ -149,9 +165,9 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> No
             axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
     if name in EVENTS:
         axes.set_yscale("log")
-    if numeric and min(values) > 0 and max(values) >= 16 * min(values):
+    if logarithmic and to_scale:
         axes.set_xscale("log", base=2)
-    if not numeric or len(values) <= 10:
+    if not numeric or len(values) <= _MOST_TICKS:
         labels = [f"{value:g}" if numeric else plain(_value_text(x_key, value)) for value in values]
         axes.set_xticks(places, labels, rotation=0 if numeric else 20, ha="center" if numeric else "right")
     if not numeric:
@@ -160,8 +176,20 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result]) -> No
     if name.endswith(DIFFERENCE):
         y_label = f"Difference in {y_label[0].lower()}{y_label[1:]}"
         axes.axhline(0, color="#777777", linewidth=0.8)
-    axes.set(xlabel=_X_LABELS.get(x_key, plain(x_key.removeprefix("parameters."))), ylabel=y_label)
+    x_label = _X_LABELS.get(x_key, plain(x_key.removeprefix("parameters.")))
+    axes.set(xlabel=f"{x_label}, not to scale" if numeric and not to_scale else x_label, ylabel=y_label)
     axes.grid(linewidth=0.4, alpha=0.5)
+
+
+def _ticks_would_overlap(values: list[float], logarithmic: bool) -> bool:
+    """Whether a label at each of these values would run into its neighbour's."""
+    if not 2 < len(values) <= _MOST_TICKS:
+        return False
+    ordered = sorted(values)
+    gaps = np.diff(np.log(ordered) if logarithmic else np.array(ordered, float))
+    lengths = np.array([len(f"{value:g}") for value in ordered])
+    needed = (lengths[1:] + lengths[:-1]) / 2 + 0.5
+    return bool((gaps / gaps.sum() * _DIGITS_ACROSS < needed).any())
 
 
 def _provenance(results: list[Result]) -> str:

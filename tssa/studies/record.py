@@ -13,6 +13,7 @@ from tssa.progress import progress_bar
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.settings import to_toml
 from tssa.studies.chunks import batch_size
+from tssa.system import write_new_file
 from tssa_core.errors import InputError
 from tssa_core.numeric import Complexes, power, to_db
 from tssa_core.randomness import Draws
@@ -49,12 +50,7 @@ def record(cell: Cell, out: Path, beams: int | None, progress: bool) -> Recordin
             f"a recording needs powers from {LOWEST_DBM:g} to {HIGHEST_DBM:g} dBm, and this cell's are not"
         )
     recording = Recording(power_dbm, len(azimuth_rad), codebook, np.degrees(azimuth_rad), np.degrees(zenith_rad))
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("xb") as file:
-            file.write(recording.to_bytes(scenario=np.array(to_toml(scenario)), **columns))
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    write_new_file(out, recording.to_bytes(scenario=np.array(to_toml(scenario)), **columns))
     return recording
 
 

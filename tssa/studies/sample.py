@@ -26,6 +26,8 @@ from tssa_core.wire import IQ
 # The share of the machine's memory that the channels may take at once. Their user will want room for a copy or two.
 _MEMORY_SHARE = 0.25
 _BATCH_BYTES = 2**26
+# A user's heading, in the copies that drawing it takes.
+_HEADING_BYTES = 64
 
 
 def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "Sample":
@@ -101,6 +103,8 @@ class Sample:
     @property
     def heading_rad(self) -> Floats | None:
         """[F, K]: where the +x of each user's array points on the map, or None likewise."""
+        if self.user_array:
+            self._require_room(_HEADING_BYTES * self.settings.users)
         return self._site.headings_rad(Draws(self.settings.seed, np.array(self.frames)))
 
     @property
@@ -132,6 +136,13 @@ class Sample:
         self._refuse_a_scheme()
         return self._best_beams
 
+    def _require_room(self, frame_bytes: int) -> None:
+        needed = len(self.frames) * frame_bytes
+        if needed > _MEMORY_SHARE * machine_memory():
+            raise InputError(
+                f"{len(self.frames):,} frames take {needed / 2**30:.1f} GiB: go through them with .batches()"
+            )
+
     @property
     def _frame_bytes(self) -> int:
         links = self.settings.rrus * self.settings.users
@@ -140,11 +151,7 @@ class Sample:
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
-        needed = len(self.frames) * self._frame_bytes
-        if needed > _MEMORY_SHARE * machine_memory():
-            raise InputError(
-                f"{len(self.frames):,} frames take {needed / 2**30:.1f} GiB: go through them with .batches()"
-            )
+        self._require_room(self._frame_bytes)
         keep_freed_memory()
         arrays: dict[str, NDArray[Any]] = {}
         for part in self._parts():

@@ -11,6 +11,7 @@ from typing import Any
 
 from home_bs.schemes.interface import Scheme
 from tssa.progress import progress_bar
+from tssa.results.corrections import as_played
 from tssa.scenarios.memory import machine_memory
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import read_settings
@@ -93,7 +94,7 @@ def _play_the_rest(
 
     def work() -> Iterator[tuple[list[int], Task]]:
         for positions in _played_together(points, done):
-            cells = [points[position].cell for position in positions]
+            cells = [as_played(points[position].cell, checkpoint.version) for position in positions]
             baselines = [place for place, position in enumerate(positions) if points[position].is_baseline]
             data = list(distinct).index(id(cells[0].data))
             for chunk in chunks_of(cells, done[positions[0]], iq, against=baselines[0] if baselines else None):

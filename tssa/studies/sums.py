@@ -1,7 +1,7 @@
 """What a study keeps of its frames: sums of fixed size, however many frames there are."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from tssa.results.distributions import DISTRIBUTIONS, added
 from tssa.results.results import Json
 from tssa.results.shapes import Count, Strict, Value
+from tssa.results.tally import Tally, added_tallies, tallies_of
 from tssa.studies.engine import Batch
-from tssa_core.figures import FIGURES, SHARES, PairedTally, Tally
+from tssa_core.figures import FIGURES, SHARES
 from tssa_core.numeric import Ints
 
 # Under these keys a checkpoint has the counts of each distribution.
@@ -27,8 +28,8 @@ class StaySums:
 
     def __init__(self, stays: int) -> None:
         self.frames = 0
-        # For each figure, the stays' totals and lengths, [stays, 2].
-        self.figures = {name: np.zeros((stays, 2)) for name in FIGURES}
+        # Each stay's total and length of each figure.
+        self.figures = np.zeros((stays, len(FIGURES), 2))
         self.counts = _no_counts()
 
     def add(self, batch: Batch) -> None:
@@ -37,8 +38,9 @@ class StaySums:
         for name, values in batch.figures.items():
             known = ~np.isnan(values)
             weight = batch.weights.get(name, 1)
-            self.figures[name][:size, 0] += np.where(known, values * weight, 0)
-            self.figures[name][:size, 1] += np.where(known, weight, 0)
+            totals, lengths = self.figures[:size, FIGURES.index(name)].T
+            totals += np.where(known, values * weight, 0)
+            lengths += np.where(known, weight, 0)
         for name, values in (("rate_cdf", batch.rate[batch.on_track]), ("beam_loss_cdf", batch.served_loss_db)):
             self.counts[name] = added(self.counts[name], DISTRIBUTIONS[name].counts(values))
 
@@ -46,28 +48,22 @@ class StaySums:
 @dataclass(frozen=True)
 class Sums:
     frames: int = 0
-    tallies: dict[str, Tally] = field(default_factory=lambda: {name: Tally() for name in FIGURES})
+    tallies: dict[str, Tally] = field(default_factory=lambda: {name: Tally.empty() for name in FIGURES})
     counts: dict[str, Ints] = field(default_factory=_no_counts)
     # Against the scheme that the study compares with. It is empty if there is none.
-    differences: dict[str, PairedTally] = field(default_factory=dict)
+    differences: dict[str, Tally] = field(default_factory=dict)
 
     @classmethod
     def of(cls, stays: StaySums, against: StaySums | None) -> "Sums":
-        sums = cls(stays.frames, counts=stays.counts)
-        for name, values in stays.figures.items():
-            totals, lengths = values.T.copy()
-            sums.tallies[name].add(totals, lengths.astype(np.int64))
-            if against:
-                sums.differences[name] = PairedTally()
-                sums.differences[name].add(np.hstack([values, against.figures[name]]))
-        return sums
+        differences = tallies_of(np.dstack([stays.figures, against.figures])) if against else {}
+        return cls(stays.frames, tallies_of(stays.figures), stays.counts, differences)
 
     def plus(self, other: "Sums") -> "Sums":
         return Sums(
             self.frames + other.frames,
-            {name: tally.plus(other.tallies[name]) for name, tally in self.tallies.items()},
+            added_tallies(self.tallies, other.tallies),
             {name: added(counts, other.counts[name]) for name, counts in self.counts.items()},
-            {name: self.differences.get(name, PairedTally()).plus(more) for name, more in other.differences.items()},
+            added_tallies(self.differences, other.differences),
         )
 
     def to_json(self) -> Json:
@@ -77,7 +73,7 @@ class Sums:
         }
         return {
             "frames": self.frames,
-            "tallies": {name: asdict(tally) for name, tally in self.tallies.items()},
+            "tallies": {name: _StoredTally.fields_of(tally) for name, tally in self.tallies.items()},
             **{key: self.counts[name].tolist() for name, key in _STORED_AS.items()},
             "differences": differences,
         }
@@ -87,9 +83,9 @@ class Sums:
         given = _Stored.model_validate(stored)
         counts: dict[str, Ints] = {name: np.array(getattr(given, key), np.int64) for name, key in _STORED_AS.items()}
         sums = cls(given.frames, counts=counts)
-        sums.tallies.update({name: Tally(**dict(tally)) for name, tally in given.tallies.items()})
+        sums.tallies.update({name: tally.tally() for name, tally in given.tallies.items()})
         for name, tally in given.differences.items():
-            sums.differences[name] = PairedTally(tally.stays, np.array(tally.sums), np.reshape(tally.products, (4, 4)))
+            sums.differences[name] = Tally(tally.stays, np.array(tally.sums), np.reshape(tally.products, (4, 4)))
         return sums
 
 
@@ -107,6 +103,17 @@ class _StoredTally(Strict):
     length_squares: Value
     products: Value
 
+    @staticmethod
+    def fields_of(tally: Tally) -> Json:
+        total, length = tally.sums.tolist()
+        (total_squares, products), (_, length_squares) = tally.products.tolist()
+        squares = {"total_squares": total_squares, "length_squares": length_squares, "products": products}
+        return {"stays": tally.stays, "frames": int(length), "total": total, **squares}
+
+    def tally(self) -> Tally:
+        products = [[self.total_squares, self.products], [self.products, self.length_squares]]
+        return Tally(self.stays, np.array([self.total, self.frames], float), np.array(products))
+
 
 class _Stored(Strict):
     frames: Count
@@ -121,7 +128,7 @@ class _Stored(Strict):
         for name, tally in self.tallies.items():
             most = tally.frames if name in SHARES else math.inf
             least = -math.inf if name == "mean_beam_loss_db" else 0
-            possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames
+            possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
             if not (name in FIGURES and least <= tally.total <= most and possible_stays):
                 raise ValueError(f"no frames give these sums of {name}")
         if self.differences and self.differences.keys() != set(FIGURES):

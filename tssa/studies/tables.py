@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tssa.results.distributions import DISTRIBUTIONS
+from tssa.results.intervals import Intervals
 from tssa.results.results import Json, write_whole
 from tssa.results.summary_text import figure_text
+from tssa.results.tally import Tally
 from tssa.studies.checkpoint import STUDY_FORMAT
 from tssa.studies.plan import Point
 from tssa.studies.sums import Sums
 from tssa_core import __version__
 from tssa_core.figures import COSTS, FIGURES
+from tssa_core.recordings.recording import Recording
 from tssa_core.text import printable
 
 DIFFERENCE = "_difference"
@@ -25,12 +28,23 @@ class Result(NamedTuple):
     point: Point
     sums: Sums
 
+    def tally(self, column: str) -> Tally:
+        """Of a figure, or of its difference."""
+        return (self.sums.differences if column.endswith(DIFFERENCE) else self.sums.tallies)[
+            column.removesuffix(DIFFERENCE)
+        ]
+
     def estimate(self, column: str) -> tuple[float | None, list[float] | None]:
-        """The value and the interval of a figure, or of its difference."""
-        figure = column.removesuffix(DIFFERENCE)
-        if figure == column:
-            return self.sums.tallies[figure].mean, self.sums.tallies[figure].interval(figure)
-        return self.sums.differences[figure].mean, self.sums.differences[figure].interval()
+        """The value and the interval."""
+        tally = self.tally(column)
+        if tally.is_difference and self.point.is_baseline and tally.mean is not None:
+            return 0.0, [0.0, 0.0]
+        return tally.mean, self.intervals.of(column.removesuffix(DIFFERENCE), tally)
+
+    @property
+    def intervals(self) -> Intervals:
+        cell = self.point.cell
+        return Intervals(cell.scenario, cell.data.sweeps if isinstance(cell.data, Recording) else None)
 
     @property
     def columns(self) -> list[str]:
@@ -43,6 +57,11 @@ def row_of(result: Result) -> Json:
     for column in result.columns:
         row[column], row[f"{column}_ci95"] = result.estimate(column)
     return row
+
+
+def interval_notes(results: Iterable[Result]) -> list[str]:
+    notes = (result.intervals.note(result.sums.tallies.values()) for result in results)
+    return list(dict.fromkeys(filter(None, notes)))
 
 
 def differences_note(points: Iterable[Point]) -> str:
@@ -94,8 +113,8 @@ def _figure_lines(result: Result) -> Iterator[Json]:
         value, interval = result.estimate(column)
         if value is not None:
             low, high = interval or (None, None)
-            tally = result.sums.tallies.get(column) or result.sums.differences[column.removesuffix(DIFFERENCE)]
-            yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": tally.standard_error}
+            error = result.intervals.standard_error(result.tally(column))
+            yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": error}
 
 
 def _distribution_lines(name: str, result: Result) -> Iterable[Json]:

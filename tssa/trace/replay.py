@@ -10,6 +10,7 @@ import numpy as np
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.station import HomeBs
+from tssa.results.corrections import parameters_as_played
 from tssa.results.folder import stored_data
 from tssa.results.scheme_copy import code_to_run, stored_code
 from tssa.runs.embedded import leaf_logic
@@ -188,7 +189,7 @@ class Replay:
     def _home(self) -> HomeBs:
         name = self._scenario.scheme
         code = read_code(name) if self._present_file else stored_code(self._trace.folder, name)
-        scheme, _ = configured(name, load(name, code), self._scenario.parameters)
+        scheme, _ = configured(name, load(name, code), parameters_as_played(self._scenario))
         return HomeBs(self._scenario, scheme, self._trace.config, b"")
 
     @cached_property

@@ -15,7 +15,7 @@ from tssa.results import results
 from tssa.results.results import Json
 from tssa.results.tracing.journal import journal_frames
 from tssa.runs.mailbox import Mailbox
-from tssa.scenarios.settings import SCENARIO_FILE
+from tssa.scenarios.copies import SCENARIO_FILE
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 from tssa_core.links.view import FrameView

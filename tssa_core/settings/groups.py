@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import (
     BeforeValidator,
     Field,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -47,6 +49,12 @@ class ArraySettings(Settings):
     element: Annotated[Literal["isotropic", "3gpp"], BeforeValidator(lower_case)] = "isotropic"
     array_boresight: Annotated[Literal["+x", "+z"] | None, BeforeValidator(_signed_axis)] = None
     array_positions: str | None = None
+
+    @field_validator("array_rows")
+    @classmethod
+    def _none_is_one_row(cls, rows: int | None, others: ValidationInfo) -> int | None:
+        """A stored scenario leaves a None out, and would then get the default."""
+        return 1 if rows is None and others.data.get("array") == "upa" else rows
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
@@ -105,6 +113,12 @@ class UserSettings(Settings):
     user_array: Annotated[Literal["single", "ula", "phone"], BeforeValidator(lower_case)] = "single"
     user_antennas: Integer = Field(4, ge=2, le=nodes.MAX_USER_ANTENNAS)
     user_steps: Integer | None = Field(default_factory=_usual_user_steps, ge=0, le=nodes.MAX_USER_STEPS)
+
+    @field_validator("user_steps")
+    @classmethod
+    def _none_is_no_steps(cls, steps: int | None, others: ValidationInfo) -> int | None:
+        """A stored scenario leaves a None out, and would then get the default."""
+        return 0 if steps is None and others.data.get("user_array") != "single" else steps
 
     @model_validator(mode="after")
     def _a_choice(self) -> Self:

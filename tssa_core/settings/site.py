@@ -15,11 +15,13 @@ from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, lower
 from tssa_core.settings.node_ranges import NodeRanges
 
 MAX_RRUS, MAX_USERS = 128, 1024
+# Of any coordinate. It leaves room for those of a map, such as UTM's.
+MAX_METRES = 1e8
 _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5), "inh": (3.0, 1.0)}
 AKDENIZ_KEYS = {"los_range_m"} | {
     f"{link}_{key}" for link in ("los", "nlos") for key in ("intercept_db", "exponent", "shadowing_db")
 }
-_Position = Annotated[list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min_length=2, max_length=2)]
+_Position = Annotated[list[Annotated[Number, Field(ge=-MAX_METRES, le=MAX_METRES)]], Field(min_length=2, max_length=2)]
 
 
 def _as_list(value: Any) -> Any:
@@ -47,11 +49,28 @@ def _distinct(values: list[int]) -> list[int]:
     return values
 
 
+def _spelt_out(value: Any) -> Any:
+    """Ranges such as 0-3 or 0-6/2 become their numbers, in the order given."""
+    entries = _as_list(value)
+    if not isinstance(entries, list):
+        return entries
+    numbers: list[Any] = []
+    for entry in entries:
+        if not isinstance(entry, str):
+            numbers.append(entry)
+        elif "*" in entry:
+            raise ValueError("should name the RRUs' numbers, as in '0-3' or '0,2'; leave it out to take all")
+        else:
+            # One more than the limit is enough to have a huge range refused.
+            numbers += [number for span in NodeRanges.parse(entry).ranges for number in span[: MAX_RRUS + 1]]
+    return numbers
+
+
 RruNodes = (
     Annotated[
         list[Annotated[Integer, Field(ge=0, lt=10**9)]],
         Field(min_length=1, max_length=MAX_RRUS),
-        BeforeValidator(_as_list),
+        BeforeValidator(_spelt_out),
         AfterValidator(_distinct),
     ]
     | None

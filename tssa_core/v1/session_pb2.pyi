@@ -103,7 +103,7 @@ class Hello(_message.Message):
     ticket: _builtins.str
     """On the air link only: Welcome.ticket."""
     revision: _builtins.int
-    """The latest revision that the node knows, from 0 to 2. Comments mark what each one added. A cell that would
+    """The latest revision that the node knows, from 0 to 3. Comments mark what each one added. A cell that would
     send a field of revision 1 to a node of revision 0 refuses it.
     """
     bundle_key: _builtins.str
@@ -231,6 +231,8 @@ class CellConfig(_message.Message):
     ARRAY_FIELD_NUMBER: _builtins.int
     PHASE_BITS_FIELD_NUMBER: _builtins.int
     USER_ARRAY_FIELD_NUMBER: _builtins.int
+    BEST_IS_ROUNDED_FIELD_NUMBER: _builtins.int
+    CENTRE_M_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -251,6 +253,10 @@ class CellConfig(_message.Message):
     """Revision 2: an RRU rounds the phase of each weight that it sends to the nearest multiple of 2π / 2^phase_bits,
     and keeps its magnitude. 0 means exact phases.
     """
+    best_is_rounded: _builtins.bool
+    """For the channel emulator, with phase_bits: a link's best beam is sought among beams with rounded phases.
+    Release 0.3.0 sought it among exact ones, and its traces lack this field.
+    """
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list.
@@ -264,6 +270,10 @@ class CellConfig(_message.Message):
     @_builtins.property
     def user_array(self) -> Global___UserArrayConfig:
         """Revision 2: the users' array. Unset for a single antenna."""
+
+    @_builtins.property
+    def centre_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For the channel emulator, with central: the x and y at which the arrays stand. If it is empty, that is the origin."""
 
     def __init__(
         self,
@@ -280,10 +290,12 @@ class CellConfig(_message.Message):
         array: Global___ArrayConfig | None = ...,
         phase_bits: _builtins.int = ...,
         user_array: Global___UserArrayConfig | None = ...,
+        best_is_rounded: _builtins.bool = ...,
+        centre_m: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "central", b"central", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -401,6 +413,7 @@ class StageConfig(_message.Message):
     TOP_FIELD_NUMBER: _builtins.int
     FIT_ZENITHS_FIELD_NUMBER: _builtins.int
     RSRP_OFFSET_DB_FIELD_NUMBER: _builtins.int
+    ALWAYS_COHERENT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for logs and traces, such as "coarse"."""
     steps: _builtins.int
@@ -431,6 +444,8 @@ class StageConfig(_message.Message):
     reports the latter from −140 to −44 dBm, so a user keeps BeamReport.level between this number and 96 more.
     A user that does not know this field keeps it between 0 and 96, and is still understood.
     """
+    always_coherent: _builtins.bool
+    """Revision 3, with REPORT_FIT: the user fits the phases too, even where they seem to have jumped between the steps."""
     def __init__(
         self,
         *,
@@ -443,10 +458,11 @@ class StageConfig(_message.Message):
         top: _builtins.int = ...,
         fit_zeniths: _builtins.int = ...,
         rsrp_offset_db: _builtins.int = ...,
+        always_coherent: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codebook", b"codebook", "fit_azimuths", b"fit_azimuths", "fit_zeniths", b"fit_zeniths", "name", b"name", "quality_bits", b"quality_bits", "report", b"report", "rsrp_offset_db", b"rsrp_offset_db", "steps", b"steps", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["always_coherent", b"always_coherent", "codebook", b"codebook", "fit_azimuths", b"fit_azimuths", "fit_zeniths", b"fit_zeniths", "name", b"name", "quality_bits", b"quality_bits", "report", b"report", "rsrp_offset_db", b"rsrp_offset_db", "steps", b"steps", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

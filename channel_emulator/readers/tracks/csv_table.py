@@ -1,8 +1,8 @@
 """Tracks as CSV, with a row for each point: time_s, user, x_m and y_m."""
 
-from channel_emulator.propagation.tracks import MAX_METRES
 from channel_emulator.readers.tracks.points import MAX_POINTS, MAX_SECONDS, Points
 from tssa_core import sheet
+from tssa_core.settings.site import MAX_METRES
 
 
 def read(text: str, points: Points) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.propagation.tracks import MAX_METRES, Tracks
+from channel_emulator.propagation.tracks import Tracks
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.settings.node_ranges import NodeRanges
-from tssa_core.settings.site import MAX_USERS
+from tssa_core.settings.site import MAX_METRES, MAX_USERS
 
 MAX_POINTS = 10_000_000
 MAX_SECONDS = 1e12

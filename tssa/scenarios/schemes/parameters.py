@@ -6,6 +6,7 @@ Other attributes, such as a trained model, can be given only from Python.
 
 import copy
 import dataclasses
+import functools
 import inspect
 import math
 import sys
@@ -82,12 +83,14 @@ def given_to(instance: Scheme) -> dict[str, Any]:
 def configured(name: str, scheme: ClassOrInstance, given: Mapping[str, Any]) -> tuple[Scheme, dict[str, Any]]:
     """A new instance with the given values, and all its parameters as a run stores them.
 
-    What an instance was made with is more specific than the scenario, and so comes first.
+    What an instance was made with is more specific than the scenario, and so comes first. But a pickle's file comes
+    with the scenario of its run, which has those same values unless the user has changed them.
     """
     parameters = declared(scheme)
     made_with = {} if isinstance(scheme, type) else given_to(scheme)
+    is_stored = name.rpartition(":")[0].endswith(".pickle")
     values = {}
-    for key, entry in {**given, **made_with}.items():
+    for key, entry in ({**made_with, **given} if is_stored else {**given, **made_with}).items():
         entry = entry if isinstance(entry, GivenParameter) else GivenParameter(tidy(entry), Path.cwd())
         if key in parameters:
             try:
@@ -99,6 +102,9 @@ def configured(name: str, scheme: ClassOrInstance, given: Mapping[str, Any]) -> 
             if key in Scenario.model_fields:
                 hint = "a setting of the whole scenario must stand above [parameters]"
             raise InputError(f"parameters.{key}: scheme '{name}' has no such parameter; {hint}")
+    if is_stored and not isinstance(scheme, type):
+        for key in made_with:
+            _require_changeable(name, scheme, key, values[parameters[key].attribute])
     try:
         instance = _made(scheme, values)
     except (Exception, SystemExit) as error:
@@ -111,6 +117,15 @@ def configured(name: str, scheme: ClassOrInstance, given: Mapping[str, Any]) -> 
     return instance, {
         key: value for key, value in stored.items() if value is not None and _fits(parameters[key], value)
     }
+
+
+def _require_changeable(name: str, instance: Scheme, key: str, value: Any) -> None:
+    """An __init__ of the scheme's own may have worked other values out from its arguments, which would go stale."""
+    parameter = declared(instance)[key]
+    if dataclasses.is_dataclass(instance) or parameter.attribute not in inspect.signature(type(instance)).parameters:
+        return
+    if value != parameter.checked(tidy(getattr(instance, parameter.attribute)), Path.cwd()):
+        raise InputError(f"parameters.{key}: the object '{name}' got that through its own __init__. Make a new one")
 
 
 def _was_for_another_scheme(key: str, entry: GivenParameter) -> bool:
@@ -129,6 +144,10 @@ def _made(scheme: ClassOrInstance, values: dict[str, Any]) -> Scheme:
     changed = {key: value for key, value in values.items() if tidy(getattr(instance, key, _NO_DEFAULT)) != tidy(value)}
     if changed and dataclasses.is_dataclass(instance) and not isinstance(scheme, type):
         return dataclasses.replace(instance, **changed)
+    for key in list(vars(instance)) if changed and not isinstance(scheme, type) else ():
+        # It was worked out from the old values.
+        if isinstance(getattr(type(instance), key, None), functools.cached_property):
+            del vars(instance)[key]
     for key, value in values.items():
         # This way round a frozen dataclass takes it too.
         object.__setattr__(instance, key, value)

@@ -1,6 +1,7 @@
 """Turns a scheme that exists only as a Python object, as in a notebook, into bytes for another process."""
 
 import contextlib
+import dataclasses
 import functools
 import io
 import pickle
@@ -23,9 +24,16 @@ def pickled(scheme: object) -> bytes:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, thing: Any) -> Any:
-            """cloudpickle would pass on only the name of a function under @cache, which no other process knows."""
+            """Mends what cloudpickle gets wrong."""
+            # It would pass on only the name of a function under @cache, which no other process knows.
             if isinstance(thing, functools._lru_cache_wrapper) and thing.__module__ in by_value:
                 return _cached, (thing.__wrapped__, thing.cache_parameters())
+            # In Python 3.11 this holds a lock.
+            if isinstance(thing, functools.cached_property):
+                return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
+            # Dataclasses tell a field without a default by this object's identity.
+            if thing is dataclasses.MISSING:
+                return getattr, (dataclasses, "MISSING")
             return super().reducer_override(thing)
 
     data = io.BytesIO()

@@ -42,6 +42,10 @@ class Grid:
         """[...] gives [..., M]."""
         return np.asarray(self.beams.T[index])
 
+    def rounded(self, phase_bits: int) -> "Grid":
+        """The beams as phase shifters of so many bits make them. With 0 bits they are exact."""
+        return Grid(self.azimuth_rad, self.zenith_rad, rounded_phases(self.beams, phase_bits)) if phase_bits else self
+
 
 def strongest(rows: Complexes, beams: Complexes) -> tuple[Ints, Floats]:
     """For each of the rows hᴴ [n, M], the index and |hᴴ w| of the best of the beams [M, G]."""
@@ -184,6 +188,10 @@ class Array(abc.ABC):
     def reference(self, beams: int) -> Grid:
         """Where a link's best beam is sought. Only a circular array takes the number of `beams` as given."""
         return self.grid(*self.lattice(*self.fine_shape(REFERENCE_FINENESS)))
+
+    def rounded_reference(self, beams: int, phase_bits: int) -> Grid:
+        """The same for phase shifters of so many bits."""
+        return self.reference(beams).rounded(phase_bits)
 
 
 def angles_of(ahead: Floats, left: Floats, up: Floats) -> Angles:

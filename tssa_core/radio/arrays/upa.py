@@ -8,6 +8,9 @@ import numpy as np
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, phasor
 from tssa_core.radio.arrays.base import REFERENCE_FINENESS, Angles, Array, Grid, sector_gain, strongest
 
+# They take 128 MB.
+_MOST_ROUNDED_WEIGHTS = 2**24
+
 
 class Upa(Array):
     centre_rad = 0.0
@@ -53,11 +56,20 @@ class Upa(Array):
         along, up = x * np.sqrt(1 - y**2 / 2), y * np.sqrt(1 - x**2 / 2)
         return np.arctan2(along, np.sqrt((1 - x**2) * (1 - y**2))), np.arccos(up)
 
+    def _even_sines(self, columns: int, rows: int) -> Angles:
+        down, across = np.divmod(np.arange(columns * rows), columns)
+        return np.arcsin((2 * across + 1) / columns - 1), np.arccos(1 - (2 * down + 1) / rows)
+
+    def rounded_reference(self, beams: int, phase_bits: int) -> Grid:
+        """A rounded beam is no column times a row, so every one is held whole. On a large panel they are fewer."""
+        fineness = REFERENCE_FINENESS
+        if self.two_axes:
+            fineness = min(fineness, math.isqrt(_MOST_ROUNDED_WEIGHTS) // self.antennas)
+        return self.grid(*self._even_sines(*self.fine_shape(fineness))).rounded(phase_bits)
+
     def reference(self, beams: int) -> Grid:
         columns, rows = self.fine_shape(REFERENCE_FINENESS)
-        down, across = np.divmod(np.arange(columns * rows), columns)
-        azimuth_rad = np.arcsin((2 * across + 1) / columns - 1)
-        zenith_rad = np.arccos(1 - (2 * down + 1) / rows)
+        azimuth_rad, zenith_rad = self._even_sines(columns, rows)
         along = _line(self._columns, np.sin(zenith_rad) * np.sin(azimuth_rad)).reshape(-1, rows, columns)
         up = _line(self._rows, np.cos(zenith_rad[::columns])) / math.sqrt(self.antennas)
         return _RowByRow(azimuth_rad, zenith_rad, along.swapaxes(0, 1).copy(), up.T.copy())

@@ -1,0 +1,111 @@
+"""The 95% interval of a figure, or the reason why it has none.
+
+Student's interval trusts that the stays so far show how much a figure varies. For a rare event they do not: n stays
+that were all alike cannot rule out that a share of 3.7 / n of all stays is quite different. So each end lies
+
+    √((t · standard error)² + (3.7 · reach / n)²)
+
+from the mean. The *reach* is how far such an unseen stay might lie from the mean on that side. With many stays this
+is Student's interval, and for a share of events it is close to Wilson's.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import scipy
+
+from tssa.results.tally import Tally
+from tssa_core.figures import COSTS, SHARES
+from tssa_core.settings.scenario import Scenario
+
+# An event that n samples are expected to show so often is missed by all of them with a chance of 2.5%.
+_UNSEEN = -math.log(0.025)
+# Two, less a little room for stays that do not serve equally many users.
+_FEWEST_SAMPLES = 1.9
+# The advice asks for so many stays, which leaves room for some in which nobody is served. A recording must have the
+# sweeps for as many, since a long run on a shorter one looks far surer than it is.
+_ADVISED_STAYS = 10
+# What a rare event may do to one served user over its stay. It takes a usual rate away, or leaves the user on a side
+# lobe, or hands it over in every second frame. tests/studies/test_calibration.py checks that these are enough.
+_RATE_REACH, _LOSS_REACH_DB, _HANDOVERS_A_FRAME = 5.0, 20.0, 0.5
+
+
+@dataclass(frozen=True)
+class Intervals:
+    scenario: Scenario
+    # The rows of the recording that the scenario plays, if it plays one.
+    recorded_sweeps: int | None = None
+
+    def of(self, figure: str, tally: Tally) -> list[float] | None:
+        mean, error, samples = tally.mean, self.standard_error(tally), self._samples(tally)
+        if mean is None or error is None:
+            return None
+        student = float(scipy.special.stdtrit(samples - 1, 0.975)) * error
+        reach = self._reach(figure, tally)
+        lowest, highest = _limits(figure, tally.is_difference)
+
+        def distance(room: float) -> float:
+            """To one end, where the figure itself cannot go further than `room`."""
+            return min(room, math.hypot(student, _UNSEEN * min(reach, room) / samples))
+
+        return [mean - distance(mean - lowest), mean + distance(highest - mean)]
+
+    def standard_error(self, tally: Tally) -> float | None:
+        error, samples = tally.standard_error, self._samples(tally)
+        if error is None or tally.samples < _FEWEST_SAMPLES or self._recorded_stays < _ADVISED_STAYS:
+            return None
+        return error * math.sqrt(tally.samples / samples)
+
+    def note(self, tallies: Collection[Tally]) -> str:
+        """Why some of these have no interval, and how to get one; or else what the intervals leave out. Or nothing."""
+        scenario = self.scenario
+        if all(tally.mean is None or self.standard_error(tally) is not None for tally in tallies):
+            if scenario.channels or scenario.tracks:
+                source = "channel data" if scenario.channels else "tracks"
+                return f"The intervals hold for the places in the {source}, and say nothing of other places."
+            return ""
+        frames = _ADVISED_STAYS * scenario.dwell_frames
+        if self._recorded_stays < _ADVISED_STAYS:
+            sweeps = frames * scenario.rrus * scenario.users
+            return (
+                f"Some figures have no interval, since the recording has only {self.recorded_sweeps} sweeps, and "
+                f"playing them again tells nothing new. Record {sweeps} or more, and play at least {frames} frames."
+            )
+        if max(tally.samples for tally in tallies) >= _ADVISED_STAYS:
+            return "Some figures have no interval, since fewer than two stays gave them a value. Play more frames."
+        return (
+            f"Some figures have no interval, since a whole stay of dwell_frames = {scenario.dwell_frames} is one "
+            f"sample, and they have fewer than two. Play {frames} frames or more."
+        )
+
+    @property
+    def _recorded_stays(self) -> float:
+        """How many stays the recording can fill without using a sweep twice."""
+        scenario = self.scenario
+        return (self.recorded_sweeps or math.inf) / (scenario.rrus * scenario.users * scenario.dwell_frames)
+
+    def _samples(self, tally: Tally) -> float:
+        """A recording is itself a sample of what its radios hear. So its variance adds to that of the run."""
+        return 1 / (1 / tally.samples + 1 / self._recorded_stays) if tally.samples else 0.0
+
+    def _reach(self, figure: str, tally: Tally) -> float:
+        """A share may be anything. In the other figures, a rare event strikes one of the users who are served."""
+        scenario = self.scenario
+        if figure in (*COSTS, "overhead"):
+            of_one_user = max(mean or 0.0 for mean in tally.means)
+        elif figure in SHARES:
+            return 1.0
+        elif figure == "mean_beam_loss_db":
+            of_one_user = _LOSS_REACH_DB
+        elif figure == "handovers":
+            of_one_user = _HANDOVERS_A_FRAME * 1000 / scenario.frame_ms
+        else:
+            of_one_user = _RATE_REACH
+        return of_one_user / min(scenario.rrus, scenario.users)
+
+
+def _limits(figure: str, is_difference: bool) -> tuple[float, float]:
+    highest = 1.0 if figure in SHARES else math.inf
+    # A beam that matches several paths can beat the best direction, so a beam loss may be negative.
+    return -highest if is_difference or figure == "mean_beam_loss_db" else 0.0, highest

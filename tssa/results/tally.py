@@ -1,0 +1,112 @@
+"""Running sums of the figures over stays, so that memory does not grow with a run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tssa_core.figures import FIGURES
+from tssa_core.numeric import Floats
+
+# A run gathers so many stays before it adds them up, which is quicker than one at a time.
+_STAYS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The sums for one figure in one cell, or for its difference between two cells that have the same channels.
+
+    The independent samples are stays: the runs of frames in which the users are the same. A stay gives x = (total,
+    length), where the length counts its frames, or for some figures its users in each frame. The figure is the ratio
+    r = Σ total / Σ length. For a difference, x goes on with the second cell's total and length, and D is 4.
+    """
+
+    stays: int  # those that have a length
+    sums: Floats  # [D]: Σ x
+    products: Floats  # [D, D]: Σ x xᵀ
+
+    @classmethod
+    def of(cls, stays: Floats) -> "Tally":
+        """`stays` is [n, D]."""
+        counted = int(np.count_nonzero(stays[:, 1::2].sum(axis=1)))
+        return cls(counted, stays.sum(axis=0), np.einsum("ni,nj->ij", stays, stays))
+
+    @classmethod
+    def empty(cls, cells: int = 1) -> "Tally":
+        return cls.of(np.zeros((0, 2 * cells)))
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(self.stays + other.stays, self.sums + other.sums, self.products + other.products)
+
+    @property
+    def is_difference(self) -> bool:
+        return len(self.sums) == 4
+
+    @property
+    def means(self) -> list[float | None]:
+        """The figure in each cell."""
+        return [total / length if length else None for total, length in self.sums.reshape(-1, 2).tolist()]
+
+    @property
+    def mean(self) -> float | None:
+        """The figure, or the first cell's minus the second's."""
+        first, second = self.means if self.is_difference else (*self.means, 0.0)
+        return None if first is None or second is None else first - second
+
+    @property
+    def samples(self) -> float:
+        """How many equal stays these are worth: (Σ length)² / Σ length², which is Kish's effective sample size.
+
+        So the stub of a stay counts for next to nothing beside a whole one.
+        """
+        if self.mean is None:
+            return 0.0
+        return float((self.sums[1::2] ** 2 / self.products.diagonal()[1::2]).min())
+
+    @property
+    def standard_error(self) -> float | None:
+        """√(n / (n − 1) · gᵀ (Σ x xᵀ) g) for n samples.
+
+        To first order, a stay moves the ratio by gᵀx, with g = (1, −r) / Σ length. For a difference, g goes on with
+        the second cell's, negated.
+        """
+        if self.samples <= 1:
+            return None
+        totals, lengths = self.sums.reshape(-1, 2).T
+        sign = np.array([1, -1])[: len(totals)]
+        slope = np.column_stack([sign / lengths, -sign * totals / lengths**2]).ravel()
+        variance = slope @ self.products @ slope
+        # Where nothing varies, the terms cancel but for their rounding.
+        rounding = 1e-14 * (np.abs(slope) @ np.abs(self.products) @ np.abs(slope))
+        return math.sqrt(variance * self.samples / (self.samples - 1)) if variance > rounding else 0.0
+
+
+def tallies_of(stays: Floats) -> dict[str, Tally]:
+    """From the stays' totals and lengths [n, figures, D], with the figures in the order of FIGURES."""
+    return {name: Tally.of(stays[:, position]) for position, name in enumerate(FIGURES)}
+
+
+def added_tallies(tallies: dict[str, Tally], more: dict[str, Tally]) -> dict[str, Tally]:
+    return {name: tallies[name].plus(tally) if name in tallies else tally for name, tally in more.items()}
+
+
+class FramesInOrder:
+    """Gathers frames that come one at a time, from frame 0 on, into their stays."""
+
+    def __init__(self, dwell_frames: int, cells: int = 1) -> None:
+        self._dwell_frames = dwell_frames
+        self._frames = 0
+        self._earlier: dict[str, Tally] = {}
+        self._recent = np.zeros((_STAYS_AT_ONCE, len(FIGURES), 2 * cells))
+
+    def add(self, frame: Floats) -> None:
+        """`frame` is what it adds to each figure's totals and lengths, [figures, D]."""
+        self._recent[self._frames // self._dwell_frames % _STAYS_AT_ONCE] += frame
+        self._frames += 1
+        if self._frames % (self._dwell_frames * _STAYS_AT_ONCE) == 0:
+            self._earlier = self.tallies()
+            self._recent[:] = 0
+
+    def tallies(self) -> dict[str, Tally]:
+        """Of the frames so far, the unfinished stay included."""
+        return added_tallies(self._earlier, tallies_of(self._recent))

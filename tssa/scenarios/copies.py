@@ -1,0 +1,144 @@
+"""A run's copies of the files that its scenario names. They repeat the run once the originals have changed or gone."""
+
+import filecmp
+import os
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from channel_emulator.propagation.data import ChannelData
+from tssa.scenarios.array_files import read_array
+from tssa.scenarios.array_files.csv_table import read_copy
+from tssa.scenarios.channel_data import READING_KEYS, data_files_of
+from tssa.scenarios.raw import GivenParameter, RawSettings
+from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
+from tssa.scenarios.sources import DataFiles, read_data
+from tssa.scenarios.validation import array_file_of
+from tssa_core.errors import InputError
+
+SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
+# A run's copy of its channel data, by the key that names the original.
+DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz", "tracks": "tracks.npz"}
+
+
+def parameter_copy(folder: Path, name: str, position: int, original: Path) -> Path:
+    """Where a run keeps a file that one of its scheme's parameters names."""
+    return folder / "parameters" / name / str(position) / original.name
+
+
+@dataclass(frozen=True)
+class _Copy:
+    path: Path
+    originals: list[str]
+    # Whether the originals still read as the copy does.
+    is_current: Callable[[], bool]
+    # The settings that put the copy in their place.
+    settings: RawSettings
+    # The key that names the originals, and those that say how to read them. The copy has been read already.
+    key: str
+    reading_keys: Collection[str] = ()
+
+
+def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]) -> RawSettings:
+    """The settings of the run in `folder`, with a copy in the place of each file that is no longer as it was played."""
+    if not (folder / FRAMES_FILE).exists():
+        return settings
+    settings = dict(settings)
+    for copy in (*_of_the_data(settings, folder), *_of_the_array(settings, folder), *_of_the_scheme(settings, folder)):
+        if copy.key not in overridden and _is_needed(copy, overridden):
+            settings |= copy.settings
+    for copy in _of_the_parameters(settings, folder):
+        if copy.key not in overridden and _is_needed(copy, overridden):
+            settings["parameters"] = settings["parameters"] | copy.settings
+    return settings
+
+
+def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
+    if not copy.path.exists():
+        return False
+    if not copy.originals:
+        return True
+    if gone := [original for original in copy.originals if not os.path.exists(original)]:
+        warnings.warn(f"{gone[0]} is gone, so the run's copy {copy.path} takes its place", stacklevel=2)
+        return True
+    try:
+        # Whatever is doubtful about a file is said when it is read for the run.
+        with warnings.catch_warnings(action="ignore"):
+            if copy.is_current():
+                return False
+    except InputError:
+        pass
+    changed = f"{', '.join(copy.originals)} is no longer as that run played it"
+    if any(key in overridden for key in copy.reading_keys):
+        warnings.warn(f"{changed}. It is played as it is now, since it is to be read in another way", stacklevel=2)
+        return False
+    advice = f"To play the present one, set {copy.key} to it"
+    warnings.warn(f"{changed}, so the run's copy {copy.path} takes its place. {advice}", stacklevel=2)
+    return True
+
+
+def _of_the_data(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
+    if files := data_files_of(settings):
+        path = folder / DATA_FILES[files.key]
+
+        def is_current() -> bool:
+            return _same_data(read_data(files), read_data(DataFiles(files.key, (path,))))
+
+        # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
+        as_read = {files.key: str(path), **dict.fromkeys(READING_KEYS)}
+        yield _Copy(path, list(map(str, files.paths)), is_current, as_read, files.key, READING_KEYS)
+
+
+def _same_data(present: ChannelData, copy: ChannelData) -> bool:
+    """Field by field. An archive's bytes would not do, since they hold the time of writing."""
+    pairs = ((getattr(present, field.name), getattr(copy, field.name)) for field in fields(present))
+    return all(one is other or np.array_equal(one, other, equal_nan=True) for one, other in pairs)
+
+
+def _of_the_array(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
+    if file := array_file_of(settings):
+        path = folder / ARRAY_FILE
+        # The copy is the array as it was played: turned, and with its elements' places in the phases.
+        as_played = {"array": str(path), "array_boresight": "+x", "array_positions": None}
+        yield _Copy(
+            path,
+            [str(original) for original in (file.path, file.positions) if original],
+            lambda: read_array(file).config() == read_copy(path).config(),
+            as_played,
+            "array",
+            ("array_boresight", "array_positions", "carrier_ghz"),
+        )
+
+
+def _of_the_scheme(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
+    name = str(settings.get("scheme"))
+    file, _, class_name = name.rpartition(":")
+    if is_object(name) or file.endswith((".py", ".pickle")):
+        path = folder / (SCHEME_FILE if file.endswith(".py") else PICKLE_FILE)
+        copy_name = f"{path}:{class_name}"
+        originals = [] if is_object(name) else [file]
+        yield _Copy(path, originals, lambda: read_code(name) == read_code(copy_name), {"scheme": copy_name}, "scheme")
+
+
+def _of_the_parameters(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
+    for name, given in settings.get("parameters", {}).items():
+        if (folder / "parameters" / name).is_dir():
+            yield _of_one_parameter(name, given, folder)
+
+
+def _of_one_parameter(name: str, given: GivenParameter, folder: Path) -> _Copy:
+    is_list = isinstance(given.value, list)
+    values = given.value if is_list else [given.value]
+    copies = [parameter_copy(folder, name, position, Path(str(value))) for position, value in enumerate(values)]
+    copied = {str(value): copy for value, copy in zip(values, copies, strict=True) if copy.is_file()}
+    replaced = [str(copied[value]) if value in copied else value for value in values]
+    return _Copy(
+        folder / "parameters" / name,
+        list(copied),
+        lambda: all(filecmp.cmp(original, copy, shallow=False) for original, copy in copied.items()),
+        {name: replace(given, value=replaced if is_list else replaced[0])},
+        f"parameters.{name}",
+    )
