@@ -20,8 +20,11 @@ def shown(cell, kind):
 
 
 def test_a_scheme_from_a_cell_is_checked_swept_compared_and_played_live():
-    cells, rows = executed("adaptive_scheme.ipynb", "ours")
-    _, check, table, picture, run = cells
+    cells, (exact, rows) = executed("adaptive_scheme.ipynb", "[study.rows[:4], ours]")
+    _, check, table, picture, _, run = cells
+    # The story that its text tells.
+    assert all(row["mean_rate_difference_ci95"][1] < 0 for row in exact)
+    assert [row["mean_rate_difference_ci95"][0] > 0 for row in rows] == [True, True, False, False]
     assert "ok" in shown(check, "text/plain") and "FAILED" not in shown(check, "text/plain")
     assert [row["parameters.checks"] for row in rows] == [2, 3, 4, 5]
     assert len({row["mean_rate_difference"] for row in rows}) == 4
