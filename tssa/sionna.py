@@ -1,6 +1,7 @@
 """From Sionna RT's paths to a path table. It only reads the object that it is given, so Sionna stays optional."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ def from_sionna(paths: Any, folder: str | os.PathLike[str]) -> Path:
     # One at a time, so that a generator need not hold them all.
     for step, traced in enumerate(paths if timed else [paths]):
         rows = _rows(traced)
+        if step == 0:
+            _warn_of_patterns(traced)
         path_rows.append(np.column_stack([rows, np.full(len(rows), step)]) if timed else rows)
         ends = {"rru": np.array(traced.sources).reshape(3, -1).T, "user": np.array(traced.targets).reshape(3, -1).T}
         node_counts.add(tuple(map(len, ends.values())))
@@ -39,6 +42,27 @@ def from_sionna(paths: Any, folder: str | os.PathLike[str]) -> Path:
     np.savetxt(table, np.concatenate(path_rows), "%.9g", ",", header=_HEADER + step_heading, comments="")
     table.with_name("nodes.csv").write_text("\n".join([f"kind,index,x_m,y_m,z_m{step_heading}", *node_lines, ""]))
     return table
+
+
+def _warn_of_patterns(paths: Any) -> None:
+    for end, key in (("tx_array", "element"), ("rx_array", "user_array = 'phone'")):
+        if hasattr(paths, end) and not _is_isotropic(getattr(paths, end).antenna_pattern.patterns[0]):
+            warnings.warn(
+                f"the scene's {end} is not isotropic, so its gain is already in the paths, and {key} or an array's "
+                "table would count a gain twice. Trace with pattern='iso'",
+                stacklevel=3,
+            )
+
+
+def _is_isotropic(pattern: Any) -> bool:
+    """A pattern is a function of the zenith and the azimuth, which gives the field's two parts."""
+    # Whoever has paths has this too.
+    import mitsuba
+
+    zenith_rad, azimuth_rad = np.meshgrid(np.linspace(0.3, 2.8, 5), np.linspace(-3, 3, 7))
+    parts = pattern(mitsuba.Float(zenith_rad.ravel()), mitsuba.Float(azimuth_rad.ravel()))
+    gain = sum(np.array(part.real) ** 2 + np.array(part.imag) ** 2 for part in parts)
+    return bool(np.allclose(gain, 1, atol=0.01))
 
 
 def _rows(paths: Any) -> np.ndarray:

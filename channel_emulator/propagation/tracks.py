@@ -13,7 +13,8 @@ from tssa_core import archives
 from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.settings.site import MAX_METRES
 
-TRACKS_FORMAT = 1
+# Version 2 added the gaps. Tracks without any are still written as version 1, which earlier releases read.
+TRACKS_FORMAT = 2
 # A frame that falls on a track's first or last point is within the track, however the two times were rounded.
 _SAME_TIME_S = 1e-6
 
@@ -23,6 +24,7 @@ class Tracks:
     offsets: Ints  # [K + 1]: where each user's points begin
     time_s: Floats  # from 0 on, and rising for each user
     xy_m: Floats  # [points, 2]
+    gaps: Ints  # the points after which a user is away until its next one, rising
 
     @property
     def users(self) -> int:
@@ -46,14 +48,15 @@ class Tracks:
 
     @cached_property
     def digest(self) -> bytes:
-        return hashlib.sha256(self.offsets.tobytes() + self.time_s.tobytes() + self.xy_m.tobytes()).digest()
+        arrays = self.offsets, self.time_s, self.xy_m, self.gaps
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def frames(self, frame_ms: float) -> int:
         """How many frames pass before the tracks start over."""
         return math.floor((self.duration_s + _SAME_TIME_S) * 1000 / frame_ms) + 1
 
     def places(self, frames: Ints, frame_ms: float) -> tuple[Floats, Bools]:
-        """Where the users are [B, K, 2], and whether they are within their tracks [B, K]."""
+        """Where the users are [B, K, 2], and whether they are there at all [B, K]."""
         now_s = frames % self.frames(frame_ms) * frame_ms / 1000
         places = np.empty((len(frames), self.users, 2))
         for user, (time_s, xy_m) in enumerate(self.of_each_user()):
@@ -61,18 +64,42 @@ class Tracks:
             near = slice(max(0, time_s.searchsorted(now_s.min()) - 1), time_s.searchsorted(now_s.max()) + 1)
             for axis in (0, 1):
                 places[:, user, axis] = np.interp(now_s, time_s[near], xy_m[near, axis])
-        first_s, last_s = self.time_s[self.offsets[:-1]], self.time_s[self.offsets[1:] - 1]
-        return places, (now_s[:, None] >= first_s - _SAME_TIME_S) & (now_s[:, None] <= last_s + _SAME_TIME_S)
+        return places, self.present(frames, frame_ms)
+
+    def present(self, frames: Ints, frame_ms: float) -> Bools:
+        """[B, K]: whether each user is within one of its visits."""
+        now_s = (frames % self.frames(frame_ms) * frame_ms / 1000)[:, None]
+        firsts, lasts = self.visits
+        within = (now_s >= self.time_s[firsts] - _SAME_TIME_S) & (now_s <= self.time_s[lasts] + _SAME_TIME_S)
+        return np.asarray(np.logical_or.reduceat(within, firsts.searchsorted(self.offsets[:-1]), axis=1))
+
+    @cached_property
+    def visits(self) -> tuple[Ints, Ints]:
+        """The first and the last point of each stretch of a track that has no gap."""
+        return np.union1d(self.offsets[:-1], self.gaps + 1), np.union1d(self.offsets[1:] - 1, self.gaps)
+
+    def empty_share(self, frames: int, frame_ms: float) -> float:
+        """The share of the first frames in which nobody is there."""
+        frames = min(frames, self.frames(frame_ms))
+        firsts, lasts = self.visits
+        arrivals = np.ceil((self.time_s[firsts] - _SAME_TIME_S) * 1000 / frame_ms).clip(0, frames).astype(np.int64)
+        departures = (
+            (np.floor((self.time_s[lasts] + _SAME_TIME_S) * 1000 / frame_ms) + 1).clip(0, frames).astype(np.int64)
+        )
+        users = np.cumsum(np.bincount(arrivals, minlength=frames + 1) - np.bincount(departures, minlength=frames + 1))
+        return float(np.mean(users[:frames] == 0))
 
     def to_bytes(self) -> bytes:
-        return archives.pack(TRACKS_FORMAT, {"offsets": self.offsets, "time_s": self.time_s, "xy_m": self.xy_m})
+        arrays = {"offsets": self.offsets, "time_s": self.time_s, "xy_m": self.xy_m}
+        return (
+            archives.pack(TRACKS_FORMAT, arrays | {"gaps": self.gaps}) if len(self.gaps) else archives.pack(1, arrays)
+        )
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Tracks":
         with archives.unpack(data, TRACKS_FORMAT, "the file of tracks") as archive:
-            tracks = cls(
-                archive["offsets"].astype(np.int64), archive["time_s"].astype(float), archive["xy_m"].astype(float)
-            )
+            offsets, gaps = (np.asarray(archive.get(name, []), np.int64) for name in ("offsets", "gaps"))
+            tracks = cls(offsets, archive["time_s"].astype(float), archive["xy_m"].astype(float), gaps)
         if not tracks._is_sound():
             raise ValueError("its arrays do not fit each other")
         return tracks
@@ -83,6 +110,9 @@ class Tracks:
             (self.offsets.ndim, self.time_s.shape, self.xy_m.shape) == (1, (points,), (points, 2))
             and self.offsets[0] == 0 < self.offsets[-1] == points
             and (np.diff(self.offsets) > 0).all()
+            and self.gaps.ndim == 1
+            and ((self.gaps >= 0) & (self.gaps < points)).all()
+            and not np.isin(self.gaps + 1, self.offsets).any()
             and (np.abs(self.xy_m) <= MAX_METRES).all()
             and ((self.time_s >= 0) & (self.time_s < 1e13)).all()
             and all((np.diff(time_s) > 0).all() for time_s, _ in self.of_each_user())

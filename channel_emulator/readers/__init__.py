@@ -1,5 +1,6 @@
 """Readers of ray-traced channels. Each offers a Format, whose reader returns a PathTable or raises InputError."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -42,6 +43,14 @@ def read_channels(path: Path, rru_nodes: Sequence[int] | None = None, user_nodes
     if found is None:
         raise UnknownFormat(f"{source.file}: no header or content of a known format. {_KNOWN}")
     return found.read(source)
+
+
+def may_be_channel_data(path: Path) -> bool:
+    """A file of matrices is so only if it is a run's copy, or lies among a ray tracer's other files."""
+    if not re.search(r"\.(mat|npy|npz)(:.*)?$", path.name, re.IGNORECASE):
+        return True
+    siblings = (pattern for each in (deepmimo.FORMAT, deepmimo_v3.FORMAT) for pattern in each.in_a_folder)
+    return stored.is_stored(path) or any(any(path.parent.glob(pattern)) for pattern in siblings)
 
 
 def enclosing_folder(path: Path) -> Path:

@@ -18,8 +18,9 @@ from channel_emulator.readers.assemble import (
     choose_users,
 )
 from channel_emulator.readers.source import MAX_FILE_MIB, Format, Source
-from tssa_core import sheet
 from tssa_core.numeric import Ints
+from tssa_core.tables import cells
+from tssa_core.tables.sheet import read_columns
 from tssa_core.text import read_text
 
 _ARRIVAL = ("arrival_azimuth_deg", "arrival_zenith_deg")
@@ -29,19 +30,19 @@ _KINDS = {"rru": 0.0, "user": 1.0}
 def _read(source: Source) -> PathTable:
     path = source.file
     required = {
-        "rru": sheet.node_number,
-        "user": sheet.node_number,
-        "gain_db": sheet.number(-math.inf, MAX_GAIN_DB, "a gain of at most 0 dB (a loss needs a minus sign)"),
-        "phase_deg": sheet.number(-1e12, 1e12, "a phase in degrees"),
-        "azimuth_deg": sheet.number(-360, 360, "an azimuth from -360 to 360 degrees"),
-        "zenith_deg": sheet.number(-90, 180, "a zenith angle from 0 to 180 degrees"),
+        "rru": cells.node_number,
+        "user": cells.node_number,
+        "gain_db": cells.number(-math.inf, MAX_GAIN_DB, "a gain of at most 0 dB (a loss needs a minus sign)"),
+        "phase_deg": cells.number(-1e12, 1e12, "a phase in degrees"),
+        "azimuth_deg": cells.number(-360, 360, "an azimuth from -360 to 360 degrees"),
+        "zenith_deg": cells.number(-90, 180, "a zenith angle from 0 to 180 degrees"),
     }
     # A frame has one frequency, and phase_deg already holds what the delay does to it.
-    optional = {"los": sheet.flag, "step": sheet.node_number, "delay_ns": None}
-    optional |= dict.fromkeys(_ARRIVAL, sheet.tidy_number)
+    optional = {"los": cells.flag, "step": cells.node_number, "delay_ns": None}
+    optional |= dict.fromkeys(_ARRIVAL, cells.tidy_number)
     # The limit on paths is for those that are chosen. The file's size bounds the rest.
     some_chosen = source.rru_nodes or source.user_nodes
-    columns = sheet.read_columns(path, source.text, required, optional, MAX_PATHS * (10 if some_chosen else 1))
+    columns = read_columns(path, source.text, required, optional, MAX_PATHS * (10 if some_chosen else 1))
     rru, site = (columns[name].astype(np.int64) for name in ("rru", "user"))
     step = columns.get("step", np.zeros(1)).astype(np.int64)
     rrus, sites, steps = _nodes(path, np.unique(rru), np.unique(site), step if "step" in columns else None)
@@ -68,10 +69,10 @@ def _nodes(table: Path, rru_ids: Ints, site_ids: Ints, step: Ints | None) -> tup
     path = table.with_name("nodes.csv")
     if not path.is_file():
         return Nodes(rru_ids), Nodes(site_ids), steps
-    metres = sheet.number(-1e8, 1e8, "a coordinate in metres")
-    required = {"kind": _kind, "index": sheet.node_number, "x_m": metres, "y_m": metres}
-    optional = {"z_m": metres} | ({} if step is None else {"step": sheet.node_number})
-    columns = sheet.read_columns(path, read_text(path, MAX_FILE_MIB)[0], required, optional, MAX_PATHS)
+    metres = cells.number(-1e8, 1e8, "a coordinate in metres")
+    required = {"kind": _kind, "index": cells.node_number, "x_m": metres, "y_m": metres}
+    optional = {"z_m": metres} | ({} if step is None else {"step": cells.node_number})
+    columns = read_columns(path, read_text(path, MAX_FILE_MIB)[0], required, optional, MAX_PATHS)
     xyz = np.stack([columns["x_m"], columns["y_m"], columns.get("z_m", np.zeros_like(columns["x_m"]))], axis=-1)
     when = columns.get("step", np.full(len(xyz), steps[0])).astype(np.int64)
     steps = range(min(steps[0], when.min()), max(steps[-1], when.max()) + 1)

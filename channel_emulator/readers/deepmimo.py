@@ -20,10 +20,10 @@ from channel_emulator.readers.assemble import (
     joined,
     with_carrier,
 )
-from channel_emulator.readers.matrices import read_matrix
 from channel_emulator.readers.source import Format, Source, in_natural_order
 from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Floats
+from tssa_core.tables.matrices import read_matrix
 from tssa_core.text import read_text
 
 _PARAMETERS = "params.json"

@@ -9,10 +9,10 @@ import numpy as np
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.assemble import Nodes, RawPaths, check_size, choose
 from channel_emulator.readers.gathering import Gathering, Part
-from channel_emulator.readers.matrices import read_mat, read_matrix, real
 from channel_emulator.readers.source import Format, Source, in_natural_order
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats, Ints
+from tssa_core.tables.matrices import read_mat, read_matrix, real
 
 _V3_FILE = re.compile(r"BS([0-9]{1,9})_UE_([0-9]{1,9})-([0-9]{1,9})\.mat")
 _V2_FILE = re.compile(r"(.+)\.([0-9]{1,9})\.CIR\.mat")

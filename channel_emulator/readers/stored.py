@@ -1,5 +1,6 @@
 """The copy of its channel data that a run keeps."""
 
+import zipfile
 from pathlib import Path
 
 from channel_emulator.propagation.path_table import PathTable
@@ -13,6 +14,14 @@ def read_stored(path: Path) -> PathTable:
     data = read_bytes(path, limit_mib=2048)
     with archives.naming_failures(path, "not a run's channels.npz. For DeepMIMO, name the folder"):
         return PathTable.from_bytes(data)
+
+
+def is_stored(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "rru_ids.npy" in archive.namelist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
 
 
 def _read(source: Source) -> PathTable:

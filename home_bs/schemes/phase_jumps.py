@@ -12,7 +12,8 @@ scramble the phases, and so bring that ratio down to what chance gives, since so
    shows the jumps. They are taken out, and the links are fitted again.
 
 A link of several paths fits no better than a scrambled one. So without lines of sight the test also fires on a sound
-carrier, and schemes use it only when they are asked to. docs/schemes.md has what it gains and what it costs.
+carrier, and it is off unless a scheme asks for it. docs/schemes.md has what it gains and what it costs. (The users of
+tssa-plus have a test of their own, in user_equipment/fitting.py.) The axes and "explained" are those of path_fit.py.
 
 The constants were tuned on the rate of `compressive` in the paper's cell, on the street and on a measured array, with
 and without a `carrier_phase` fault.
@@ -27,7 +28,7 @@ from tssa_core.numeric import Bools, Complexes, Floats
 ROUNDING_SHARE = 0.02
 # A link whose signal is this many times the noise gets a quarter of the full weight. A lower value lets noisy links
 # decide whether the phase holds; a higher one leaves too few links to decide.
-_HALF_WEIGHT_SNR = 3
+_QUARTER_WEIGHT_SNR = 3
 # The share of its power that the fit explains of a clean line of sight.
 _CLEAN_SHARE = 0.97
 # A link with this share or more keeps its fit, even at an RRU that has jumped.
@@ -96,10 +97,10 @@ class JumpTest:
 
 
 def _log_likelihood_ratio(share: Floats | float) -> Floats:
-    """−ln(1.01 − ρ), for each step. The 0.01 keeps a perfect fit finite."""
+    """−ln(1.01 − ρ): the ratio divided by C, where the 0.01 keeps a perfect fit finite."""
     return np.asarray(-np.log(1.01 - share))
 
 
 def _link_weight(level: Floats) -> Floats:
     """(snr / (snr + 3))², and never quite 0. `level` is the link's mean power over the noise's, so snr = level − 1."""
-    return np.asarray((1 - (1 + _HALF_WEIGHT_SNR) / (np.maximum(level, 1) + _HALF_WEIGHT_SNR)) ** 2 + 1e-9)
+    return np.asarray((1 - (1 + _QUARTER_WEIGHT_SNR) / (np.maximum(level, 1) + _QUARTER_WEIGHT_SNR)) ** 2 + 1e-9)

@@ -30,7 +30,7 @@ from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports,
 from tssa_core.errors import InputError
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Complexes, Floats, blocks, to_db
-from tssa_core.recordings.reading import read_recording
+from tssa_core.recordings.reading import file_and_variable, read_recording
 from tssa_core.recordings.recording import Recording
 
 # The share of the steps that the later scans take. A single one cannot correct itself, and needs a surer first scan.
@@ -38,9 +38,10 @@ _SHARE_OF_ONE_LATER_SCAN, _SHARE_OF_LATER_SCANS = 3 / 8, 1 / 2
 
 
 class TssaLearn(Scheme):
-    # The files to learn from, and their unit, as the settings sweeps and sweeps_unit take them.
+    # The files to learn from, their unit and their beams, as sweeps, sweeps_unit and sweeps_columns take them.
     recording: list[Path] | None = None
     unit: Literal["dbm", "db", "linear"] | None = None
+    columns: str | None = None
     # More scans find the best beam more often from the same steps, and each costs a turnaround.
     scans: Annotated[int, Field(ge=1, le=32)] = 3
 
@@ -49,8 +50,9 @@ class TssaLearn(Scheme):
             raise InputError(
                 "it learns from a recording: name one with parameters.recording, or make one with tssa record"
             )
-        stamps = tuple(path.stat().st_mtime_ns if path.exists() else 0 for path in self.recording)
-        return _read(tuple(self.recording), self.unit, stamps)
+        files = [file_and_variable(path)[0] for path in self.recording]
+        stamps = tuple(file.stat().st_mtime_ns if file.exists() else 0 for file in files)
+        return _read(tuple(self.recording), self.unit, self.columns, stamps)
 
     @cached_property
     def _learned(self) -> dict[int, Learned]:
@@ -110,9 +112,9 @@ class TssaLearn(Scheme):
 
 
 @lru_cache(maxsize=2)
-def _read(files: tuple[Path, ...], unit: str | None, stamps: tuple[int, ...]) -> Recording:
+def _read(files: tuple[Path, ...], unit: str | None, columns: str | None, stamps: tuple[int, ...]) -> Recording:
     """The files' time `stamps` are only a key of the cache, so that a file that has changed is read again."""
-    return read_recording(files, unit)
+    return read_recording(files, unit, columns)
 
 
 def _beams_of(recording: Recording, array: Array) -> Complexes:

@@ -7,6 +7,7 @@ from tssa_core import nodes
 from tssa_core.radio.measurement import CODED
 from tssa_core.settings.faults import Blockage, PhaseError
 from tssa_core.settings.scenario import Scenario
+from tssa_core.settings.site import TRACK_KEYS
 from tssa_core.wire import CellConfig, Packet
 
 # The scenario's keys that a channel emulator must know, by the revision that brought them.
@@ -22,7 +23,7 @@ _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
 # These concern the home BS alone, or reach the nodes in CellConfig. An earlier emulator would refuse them.
 _HOME_ONLY = {
     "array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg",
-    "noise_figure_db", "phase_bits", "user_antennas", "user_steps",
+    "noise_figure_db", "phase_bits", "user_antennas", "user_steps", "sweeps_columns", *TRACK_KEYS,
 }  # fmt: skip
 _DEFAULTS = Scenario()
 

@@ -117,6 +117,8 @@ def test_the_advice_for_playing_the_edited_file_works():
     settings = next(steps) | {"frames": 3}
     run(out="run", **settings)
     next(steps, None)
+    edit("tracks.csv", "1,b", "3,b")
     with warnings.catch_warnings(action="error"):
         assert cli("run", "run/scenario.toml", "--embedded", "--out", "new", *sets(tracks="tracks.csv")).status == 0
     assert stored_frames(tssa.load("new")) == run(**settings)
+    assert "dwell_frames = 151" in Path("new/scenario.toml").read_text()

@@ -85,7 +85,7 @@ def test_each_way_of_saving_gives_the_same_paths(way):
         (table(delimiter=";").replace("1;1;", "1;1.234;"), "thousands separators"),
         (table().replace(".", ","), "line 2: 11 cells under a header of 7 (decimal commas"),
         (table()[:-12], "line 4: 5 cells"),
-        (table().replace("zenith_deg", "elevation_deg"), "line 1: the header lacks the column zenith_deg"),
+        (table().replace("zenith_deg", "elevation_deg"), "the header lacks the column zenith_deg"),
         (table([*HEADER, "User"], [[*row, 0] for row in ROWS]), "two columns are called user"),
         (
             table(rows=[["", "", "dB", "rad", "deg", "deg", ""], *ROWS]),

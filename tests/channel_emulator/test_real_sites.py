@@ -4,6 +4,7 @@ import itertools
 import json
 import runpy
 import shutil
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -194,3 +195,14 @@ def test_a_sequence_of_sionnas_traces_becomes_time_steps():
     table = read_channels(tssa.from_sionna(itertools.islice(traces, 3), "walk"))
     assert table.shape == (3, 4, 4) and table.site_xyz_m[:, 0, 0] == pytest.approx([-55, -54.7, -54.4], abs=1e-4)
     assert_los_follows_the_positions(table)
+
+
+def test_from_sionna_warns_of_an_antenna_that_is_not_isotropic():
+    rt = pytest.importorskip("sionna.rt")
+    example = runpy.run_path(str(ROOT / "examples/sionna/street_canyon.py"))
+    scene = example["street"]()
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        tssa.from_sionna(example["trace"](scene), "isotropic")
+    scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="tr38901", polarization="V")
+    with pytest.warns(UserWarning, match="tx_array is not isotropic"):
+        tssa.from_sionna(example["trace"](scene), "sector")

@@ -1,4 +1,4 @@
-"""Users on tracks: the four formats, and what a user who is not there counts for."""
+"""Users on tracks: the formats, and what a user who is not there counts for."""
 
 import gzip
 import json
@@ -18,11 +18,14 @@ FILES = {
     "a.csv": "time_s,user,x_m,y_m\n0,0,1,2\n3,1,9,9\n2,1,9,7\n4,0,9,2\n6,0,9,8\n",
     "names.csv": "Walk\nUser;Time (s);X [m];Y [m]\nann;0;1,0;2\nbob;2;9;7\nbob;3;9;9\nann;4;9;2\nann;6;9;8\n",
     "fcd.xml": """<?xml version="1.0" encoding="UTF-8"?>\n<fcd-export>
-        <timestep time="0"><vehicle id="a" x="1" y="2"/></timestep><timestep time="1"/>
-        <timestep time="00:00:02"><person id="a" x="9" y="7"/></timestep>
-        <timestep time="3"><person id="a" x="9" y="9"/></timestep>
+        <timestep time="0"><vehicle id="a" x="1" y="2"/></timestep>
+        <timestep time="00:00:02"><person id="a" x="9" y="7"/><vehicle id="a" x="5" y="2"/></timestep>
+        <timestep time="3"><person id="a" x="9" y="9"/><vehicle id="a" x="7" y="2"/></timestep>
         <timestep time="4"><vehicle id="a" x="9" y="2"/></timestep>
         <timestep time="6"><vehicle id="a" x="9" y="8"/></timestep></fcd-export>""",
+    "fcd.csv": "timestep_time;person_id;person_x;person_y;vehicle_id;vehicle_speed;vehicle_x;vehicle_y\n"
+    + "".join(f"{t};;;;a;1;{min(1 + 2 * t, 9)};{2 + 3 * max(t - 4, 0)}\n" for t in range(7))
+    + "2;a;9;7;;;;\n3;a;9;9;;;;\n7;;;;;;;\n",
     # The first move is cut short by the second.
     "ns2.tcl": "# made up\n$node_(1) set X_ 9\n$node_(1) set Y_ 7\n$node_(0) set X_ 1\n$node_(0) set Y_ 2\n"
     '$ns_ at 4 "$node_(0) setdest 9 8 3"\n$ns_ at 0 "$node_(0) setdest 99 2 2"\n$god_ set-dist 0 1 1\n'
@@ -134,11 +137,11 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "xx"><!ENTITY c SYSTEM "a.csv">]><fcd-export>&b;
         (FILES["fcd.xml"][:-30], {}, "not whole, valid XML"),
         ("<routes/>", {}, "run SUMO with --fcd-output"),
         ('<fcd-export><timestep time="0"><vehicle id="a" x="1"/>', {}, "has no y"),
-        ("time,user,lat,lon\n0,0,48,11", {}, "seem to be in degrees"),
+        ("time,user,lat,lon\n0,0,48,11", {}, '"latitude" and "longitude" for degrees'),
         ("time_s,user,x_m,y_m\n0,0,1,2\n0,0,3,4", {}, "user 0 is in two places at 0 s"),
         ("time_s,user,x_m,y_m\n0,0,1,2\n2e6,0,3,4", {}, "limit of 1,000,000 frames"),
         ("0 1 2\n" * 1025, {}, "limit of 1,024 users"),
-        ("0 1 2 4 9", {}, "5 numbers"),
+        ("0 1 2 4 9", {"tracks_format": "bonnmotion"}, "5 numbers"),
         ('$ns_ at 1 "$node_(0) setdest 1 2 3"', {}, "never given its first place"),
         ("$node_(0) set X_ one", {}, "line 1"),
         (FILES["a.csv"], {"users": 5}, "tracks of 2 users"),

@@ -23,10 +23,11 @@ from channel_emulator.propagation.survey import survey
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.readers import read_channels
 from channel_emulator.readers.tracks import read_tracks
+from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
 from tests.channel_emulator import test_producers_options as producers
-from tests.channel_emulator import test_tracks
+from tests.channel_emulator import test_track_layouts, test_tracks
 from tests.support import ROOT, cell_of, write_array
 from tests.tssa import test_array_files as solvers
 from tssa.cli import recordings
@@ -131,8 +132,17 @@ def recording():
     np.savetxt("d.linear", 10 ** (powers / 10))
     Path("e.npz").write_bytes(Recording(powers, 4, np.eye(4, dtype=complex), np.arange(4.0), np.ones(4)).to_bytes())
 
+    np.savez("f.npz", rssi=powers, taps=powers * 1j)
+    scipy.io.savemat("g.mat", {"rssi": powers, "note": "text"})
+    log = (f"10:00:{sweep:02},{beam},{power},7\n" for (sweep, beam), power in np.ndenumerate(powers))
+    Path("h.csv").write_text("time,beam_id,rsrp,ue\n" + "".join(log))
+    Path("i.csv").write_text("max,beam_1,beam_0,note\n-60,-60,-70,a\n-61,-71,-61,b\n-60,-65,-65,Total\n")
+    Path("index.linear").write_text("index,unit1_pwr_60ghz,\n1,./j.linear,\n2,j.linear,\n")
+    Path("j.linear").write_text("0.1\n0.5\n0.2\n")
+
     def read(file):
-        found = tssa.read_recording(file, "linear" if file.suffix == ".linear" else None)
+        unit = "linear" if file.suffix == ".linear" else None
+        found = tssa.read_recording("index.linear" if file.stem == "j" else file, unit)
         json.dumps([recordings.survey(found), *recordings.picture(found)], allow_nan=False)
         assert Recording.from_bytes(found.to_bytes()).digest == found.digest
 
@@ -146,8 +156,18 @@ def tracks():
     Path("a.gz").write_bytes(gzip.compress(test_tracks.FILES["a.movements"].encode(), mtime=0))
     Path("a.npz").write_bytes(read_tracks(Path("a.csv")).to_bytes())
 
+    Path("b.gpx").write_text(test_track_layouts.GPX)
+    Path("c.xml").write_text(test_track_layouts.fcd(test_track_layouts.STEPS, option="skip-empty"))
+    Path("d.tcl").write_text(test_track_layouts.sumo_ns2(test_track_layouts.STEPS))
+    Path("e.csv").write_text(
+        "time_s,lat,lon\n2025-05-06T10:00:00,60,11\n2025-05-06T10:00:02,,\n2025-05-06T10:00:05,60,11.001"
+    )
+    Path("f.plain").write_text("0\t1.0\t3.7\t11\n10\t1.0\t3.8\t12\n30\t2.0\t5\t5\n")
+    plain = TrackOptions(columns=("time", "user", "x", "y"), time_unit_s=0.04, start_s=0.2)
+
     def read(file):
-        found = Tracks.from_bytes(read_tracks(file).to_bytes())
+        found = Tracks.from_bytes(read_tracks(file, plain if file.suffix == ".plain" else TrackOptions()).to_bytes())
+        assert 0 <= found.empty_share(100, 20) <= 1
         assert np.isfinite(found.places(np.arange(3), 20)[0]).all()
 
     return read
@@ -172,6 +192,13 @@ def array_exports():
     coarse = {"thetas": np.arange(0, 181, 90), "phis": np.arange(0, 360, 60), "places_m": solvers.PLACES_M[:2]}
     solvers.write_hfss("hfss", **coarse)
     solvers.write_cst("cst", **coarse)
+    solvers.write_hfss("pyaedt", **coarse)
+    next(Path("pyaedt").glob("*.txt")).unlink()
+    ports = {
+        m: {"file_name": f"e_{9 - m}.ffd", "location": ["0", f"{m}e-3", "0"], "incident_power": {"28e9": 0.5}}
+        for m in (0, 1)
+    }
+    Path("pyaedt/pyaedt_antenna_metadata.json").write_text(json.dumps({"element_pattern": ports}))
     return lambda file: _array(ArrayFile(file.parent))
 
 

@@ -1,21 +1,13 @@
 """Recordings as people save them."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tssa
+from tests.recordings.tables import BEAMS, POWERS, write
 from tests.support import cli
-
-POWERS = np.random.default_rng(0).uniform(-95, -60, (30, 8)).round(2)
-BEAMS = [f"beam_{beam}" for beam in range(8)]
-
-
-def write(rows, name="sweeps.csv", delimiter=",", encoding="utf-8", end="\n"):
-    Path(name).write_bytes("".join(delimiter.join(map(str, row)) + end for row in rows).encode(encoding))
-    return name
 
 
 def with_column(values, at=0):
@@ -112,12 +104,12 @@ def test_what_may_be_a_mistake_is_named(rows, message):
 def test_files_of_different_sweeps_and_arrays_of_other_things_are_refused():
     np.save("complex.npy", POWERS * 1j)
     np.save("cube.npy", POWERS[None])
-    np.savez("other.npz", powers=POWERS)
+    np.savez("other.npz", powers=POWERS, phases=POWERS)
     for files, message in (
         ([write(POWERS), write(POWERS[1:], "b.csv")], "b.csv has 29 sweeps"),
         ("complex.npy", "squared magnitudes"),
         ("cube.npy", r"\(1, 30, 8\)"),
-        ("other.npz", "not written by tssa record"),
+        ("other.npz", "as in other.npz:powers"),
         ("missing.csv", "No such file"),
     ):
         with pytest.raises(tssa.InputError, match=message):

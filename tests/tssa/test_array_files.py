@@ -268,3 +268,41 @@ def test_a_case_has_its_figures_and_without_its_key_names_it(name, keys, hint):
         cell = {"array": expected["input"], "rrus": 4, "cell_radius_m": 60, "frames": 100, "seed": 1}
         # The table hides right.csv's own common phase, of up to 3°, and that changes how a link's paths add up.
         assert tssa.study(scheme=scheme, workers=1, **cell).rows[0]["mean_rate"] == pytest.approx(rate, abs=0.03)
+
+
+def driven_with(watts, metadata):
+    """The export as PyAEDT leaves it: at another power, and without the list."""
+    write_hfss("export", frequencies=None)
+    for file in Path("export").iterdir():
+        if file.suffix == ".ffd":
+            lines = file.read_text().splitlines()
+            np.savetxt(file, np.loadtxt(lines[2:]) * watts**0.5, header="\n".join(lines[:2]), comments="")
+        elif metadata:
+            file.unlink()
+    ports = {
+        f"port {m}": {
+            "file_name": f"e_{9 - m}.ffd",
+            "location": list(map(str, place)),
+            "incident_power": {"26GHz": 7, "28000000000.0": watts},
+        }
+        for m, place in enumerate(PLACES_M)
+    }
+    if metadata:
+        Path("export/pyaedt_antenna_metadata.json").write_text(json.dumps({"element_pattern": ports}))
+    return {"array": "export", "array_boresight": "+z"}
+
+
+def test_pyaedts_metadata_gives_the_power_and_the_places():
+    assert_the_patches(**driven_with(0.01, metadata=True))
+
+
+def test_an_export_that_radiates_next_to_nothing_is_warned_of():
+    with pytest.warns(UserWarning, match="radiate only 0.9% of their power"):
+        array_for(**driven_with(0.01, metadata=False))
+
+
+def test_the_shared_export_of_pyaedt(monkeypatch, tmp_path):
+    monkeypatch.chdir(shared("files/array-hfss-pyaedt"))
+    expected = json.loads(Path("expected.json").read_text())
+    found = json.loads(cli(*expected["command"], "--out", tmp_path / "array.png").out)
+    assert {key: found[key] for key in expected["right"]} == pytest.approx(expected["right"], abs=0.05)

@@ -10,14 +10,15 @@ import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.survey import doubts, survey
-from channel_emulator.readers import UnknownFormat, read_channels
+from channel_emulator.readers import UnknownFormat, may_be_channel_data, read_channels
 from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
 from tssa.cli.common import noting_warnings
 from tssa.scenarios.validation import validate
-from tssa_core.recordings.csv_table import NoTable
-from tssa_core.recordings.reading import is_binary_recording, read_recording
+from tssa_core.errors import InputError
+from tssa_core.recordings.reading import read_recording
 from tssa_core.recordings.recording import Recording
+from tssa_core.tables.sheet import Unclear
 from tssa_core.text import printable
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28
@@ -41,10 +42,11 @@ def channels(options: Namespace) -> None:
 
 
 def _read(options: Namespace) -> PathTable | Recording:
-    """A text file that is of no ray tracer's format is tried as a recording."""
+    """A file that is of no ray tracer's format is tried as a recording."""
     path = options.path[0]
-    if len(options.path) > 1 or options.unit or is_binary_recording(path):
-        return read_recording(options.path, options.unit)
+    columns = validate({"sweeps": "-", "sweeps_columns": options.columns}).sweeps_columns
+    if len(options.path) > 1 or options.unit or columns or not may_be_channel_data(path):
+        return read_recording(options.path, options.unit, columns)
     chosen = validate({"channels": "-", "rru_nodes": options.rru_nodes, "user_nodes": options.user_nodes})
     try:
         return read_channels(path, chosen.rru_nodes, chosen.user_nodes)
@@ -55,8 +57,8 @@ def _read(options: Namespace) -> PathTable | Recording:
     except UnknownFormat as unknown:
         try:
             return read_recording(path)
-        except NoTable:
-            raise unknown from None
+        except Unclear as unclear:
+            raise InputError(f"{unknown}.\nAs a recording: {unclear}") from None
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

@@ -242,6 +242,7 @@ def _add_channels(commands: Commands) -> None:
         help="a path table, a ray tracer's file or folder, or a recording's files",
     )
     channels.add_argument("--unit", choices=("dbm", "db", "linear"), type=str.lower, help="the unit of a recording")
+    channels.add_argument("--columns", metavar="NAMES", help="a recording's columns, as sweeps_columns takes them")
     channels.add_argument("--rru-nodes", metavar="A-B", help="which of its nodes are RRUs, such as 0-3, or 0,2")
     channels.add_argument("--user-nodes", metavar="A-B", help="which of its users to read, such as 0-999, or '*/10'")
     add_json(channels)

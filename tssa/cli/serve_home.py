@@ -17,7 +17,7 @@ from tssa.results.summary_text import summary_text
 from tssa.runs.controls import Controls
 from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
-from tssa.scenarios.cell import prepare
+from tssa.scenarios.cell import prepare, require_users
 from tssa.scenarios.memory import check_memory
 from tssa.system import require_open_files, write_failure
 from tssa.watch.address import PageAddress
@@ -32,6 +32,7 @@ _PROGRESS_S = 5.0
 async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline | None) -> None:
     # The launcher has made the run's folder, and read the channel data into it.
     cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
+    require_users(cell)
     check_memory(cell, processes=1)
     require_open_files(len(cell.scenario.leaves), f"{len(cell.scenario.leaves)} RRUs and users")
     scenario = cell.scenario

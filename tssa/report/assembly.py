@@ -65,10 +65,11 @@ def about(folder: Path, scenario: Scenario, array: Array) -> Json:
 
 
 def _outlines(tracks: ChannelData) -> list[list[list[float]]]:
-    """Each user's track, thinned so that a page stays small."""
+    """Each stretch of a track, thinned so that a page stays small."""
     assert isinstance(tracks, Tracks)
     stride = math.ceil(len(tracks.xy_m) / _TRACK_POINTS)
-    return [np.vstack([xy_m[::stride], xy_m[-1]]).round(2).tolist() for _, xy_m in tracks.of_each_user()]
+    stretches = (tracks.xy_m[first : last + 1] for first, last in zip(*tracks.visits, strict=True))
+    return [np.vstack([xy_m[::stride], xy_m[-1]]).round(2).tolist() for xy_m in stretches]
 
 
 def fault_spans(scenario: Scenario) -> list[Json]:

@@ -11,7 +11,7 @@ from tssa.results.tally import FramesInOrder
 
 def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
-    pairs = FramesInOrder(intervals.scenario.dwell_frames, cells=2)
+    pairs = FramesInOrder(intervals.scenario.dwell_frames, runs=2)
     for faulty, clean in zip(faulty_frames, clean_frames, strict=False):
         pairs.add(np.hstack([totals_and_lengths(faulty), totals_and_lengths(clean)]))
     return {

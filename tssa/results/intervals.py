@@ -15,13 +15,14 @@ from dataclasses import dataclass
 
 import scipy
 
+from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.results.tally import Tally
 from tssa_core.figures import COSTS, SHARES
 from tssa_core.settings.scenario import Scenario
 
-# An event that n samples are expected to show so often is missed by all of them with a chance of 2.5%.
+# 3.7. If an event strikes a share of 3.7 / n of all stays, then n stays miss it with a chance of 2.5%.
 _UNSEEN = -math.log(0.025)
-# Two, less a little room for stays that do not serve equally many users.
+# Two, less a little room for stays of unequal length, which count as slightly fewer (Tally.samples).
 _FEWEST_SAMPLES = 1.9
 # The advice asks for so many stays, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
@@ -46,7 +47,7 @@ class Intervals:
         lowest, highest = _limits(figure, tally.is_difference)
 
         def distance(room: float) -> float:
-            """To one end, where the figure itself cannot go further than `room`."""
+            """To one end. The figure's own limit lies `room` away, and bounds both the unseen stay and that end."""
             return min(room, math.hypot(student, _UNSEEN * min(reach, room) / samples))
 
         return [mean - distance(mean - lowest), mean + distance(highest - mean)]
@@ -76,7 +77,7 @@ class Intervals:
             return "Some figures have no interval, since fewer than two stays gave them a value. Play more frames."
         return (
             f"Some figures have no interval, since a whole stay of dwell_frames = {scenario.dwell_frames} is one "
-            f"sample, and they have fewer than two. Play {frames} frames or more."
+            f"sample. Two give a very wide one. Play {frames} frames or more."
         )
 
     @property
@@ -93,7 +94,7 @@ class Intervals:
         """A share may be anything. In the other figures, a rare event strikes one of the users who are served."""
         scenario = self.scenario
         if figure in (*COSTS, "overhead"):
-            of_one_user = max(mean or 0.0 for mean in tally.means)
+            of_one_user = 0.0 if self._costs_are_fixed(tally) else max(mean or 0.0 for mean in tally.means)
         elif figure in SHARES:
             return 1.0
         elif figure == "mean_beam_loss_db":
@@ -103,6 +104,12 @@ class Intervals:
         else:
             of_one_user = _RATE_REACH
         return of_one_user / min(scenario.rrus, scenario.users)
+
+    def _costs_are_fixed(self, tally: Tally) -> bool:
+        """Without faults and tracks, a built-in scheme that leaves no link idle sends the same in every frame."""
+        scenario = self.scenario
+        never_idles = scenario.scheme in BUILT_IN and scenario.scheme not in LEAVE_LINKS_IDLE
+        return never_idles and not (scenario.faults or scenario.tracks or tally.is_difference)
 
 
 def _limits(figure: str, is_difference: bool) -> tuple[float, float]:

@@ -14,11 +14,12 @@ _STAYS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Tally:
-    """The sums for one figure in one cell, or for its difference between two cells that have the same channels.
+    """The sums for one figure, or for its difference between two runs that have the same channels.
 
-    The independent samples are stays: the runs of frames in which the users are the same. A stay gives x = (total,
-    length), where the length counts its frames, or for some figures its users in each frame. The figure is the ratio
-    r = Σ total / Σ length. For a difference, x goes on with the second cell's total and length, and D is 4.
+    The independent samples are stays: the spells of frames in which the users are the same. Each stay gives a vector
+    x = (total, length) of D = 2 numbers, and the figure is the ratio r = Σ total / Σ length. The length is the stay's
+    frames; for a mean over users, it is the sum of their number in each frame. For a difference, x has the second
+    run's total and length as well, and D = 4.
     """
 
     stays: int  # those that have a length
@@ -32,8 +33,8 @@ class Tally:
         return cls(counted, stays.sum(axis=0), np.einsum("ni,nj->ij", stays, stays))
 
     @classmethod
-    def empty(cls, cells: int = 1) -> "Tally":
-        return cls.of(np.zeros((0, 2 * cells)))
+    def empty(cls, runs: int = 1) -> "Tally":
+        return cls.of(np.zeros((0, 2 * runs)))
 
     def plus(self, other: "Tally") -> "Tally":
         return Tally(self.stays + other.stays, self.sums + other.sums, self.products + other.products)
@@ -44,12 +45,12 @@ class Tally:
 
     @property
     def means(self) -> list[float | None]:
-        """The figure in each cell."""
+        """The figure in each run."""
         return [total / length if length else None for total, length in self.sums.reshape(-1, 2).tolist()]
 
     @property
     def mean(self) -> float | None:
-        """The figure, or the first cell's minus the second's."""
+        """The figure, or the first run's minus the second's."""
         first, second = self.means if self.is_difference else (*self.means, 0.0)
         return None if first is None or second is None else first - second
 
@@ -67,8 +68,8 @@ class Tally:
     def standard_error(self) -> float | None:
         """√(n / (n − 1) · gᵀ (Σ x xᵀ) g) for n samples.
 
-        To first order, a stay moves the ratio by gᵀx, with g = (1, −r) / Σ length. For a difference, g goes on with
-        the second cell's, negated.
+        To first order, a stay moves the ratio by gᵀx, with g = (1, −r) / Σ length. For a difference, g also has
+        the second run's, negated.
         """
         if self.samples <= 1:
             return None
@@ -93,11 +94,11 @@ def added_tallies(tallies: dict[str, Tally], more: dict[str, Tally]) -> dict[str
 class FramesInOrder:
     """Gathers frames that come one at a time, from frame 0 on, into their stays."""
 
-    def __init__(self, dwell_frames: int, cells: int = 1) -> None:
+    def __init__(self, dwell_frames: int, runs: int = 1) -> None:
         self._dwell_frames = dwell_frames
         self._frames = 0
         self._earlier: dict[str, Tally] = {}
-        self._recent = np.zeros((_STAYS_AT_ONCE, len(FIGURES), 2 * cells))
+        self._recent = np.zeros((_STAYS_AT_ONCE, len(FIGURES), 2 * runs))
 
     def add(self, frame: Floats) -> None:
         """`frame` is what it adds to each figure's totals and lengths, [figures, D]."""

@@ -18,6 +18,7 @@ from tssa.scenarios.schemes.parameters import files_named_by
 from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL, HOME, RRU, USER
+from tssa_core.recordings.reading import file_and_variable, is_index
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
 
@@ -151,10 +152,12 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         folder = enclosing_folder(source)
         yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
     if scenario.tracks:
-        yield "tracks", "/tracks", _mount(Path(scenario.tracks), "/tracks")
-    sweeps = {f"/sweeps/{number}": Path(name) for number, name in enumerate(scenario.sweeps or ())}
-    for inside, recording in sweeps.items():
-        yield "sweeps", ",".join(sweeps), _mount(recording, inside)
+        # With its name, which may say its format.
+        inside = _literal(f"/tracks/{Path(scenario.tracks).name}")
+        yield "tracks", f"/tracks/{Path(scenario.tracks).name}", _mount(Path(scenario.tracks), inside)
+    recordings = [_recording(scenario, number) for number in range(len(scenario.sweeps or ()))]
+    for _, mount in recordings:
+        yield "sweeps", ",".join(name for name, _ in recordings), mount
     if scenario.array not in ARRAYS:
         inside = "/arrays/export" if Path(scenario.array).is_dir() else "/arrays/array.csv"
         yield "array", inside, _mount(Path(scenario.array), inside)
@@ -168,6 +171,17 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         package = sys.modules[module.partition(".")[0]]
         root = Path(next(iter(package.__path__)) if hasattr(package, "__path__") else str(package.__file__))
         yield "scheme", scenario.scheme, _mount(root, _literal(f"/schemes/{root.name}"))
+
+
+def _recording(scenario: Scenario, number: int) -> tuple[str, Service]:
+    """The name inside the container of one of a recording's files, and its mount. An index needs its whole folder."""
+    file, variable = file_and_variable(Path((scenario.sweeps or [])[number]))
+    inside = f"/sweeps/{number}"
+    if variable:
+        return f"{inside}{file.suffix}:{variable}", _mount(file, f"{inside}{file.suffix}")
+    if is_index(file, scenario.sweeps_columns):
+        return f"{inside}/{file.name}", _mount(file.parent, inside)
+    return inside, _mount(file, inside)
 
 
 def _mounts_of_the_scheme(cell: Cell, given: RawSettings) -> list[Service]:

@@ -20,7 +20,7 @@ from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
 from tssa.runs.launcher import launch, reserved_address
 from tssa.runs.mailbox import Mailbox
-from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.cell import Cell, prepare, require_users
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import tidy
 from tssa.scenarios.schemes.parameters import given_to
@@ -80,6 +80,7 @@ def prepared_run(
 ) -> Iterator[tuple[Path, str | None]]:
     """The run's new folder, and the address reserved for its home BS unless it is embedded."""
     embedded = groups is None
+    require_users(cell)
     check_memory(cell, 1 if groups is None else 2 + len(groups))
     if groups is not None:
         cell.code.require_travel("play it with embedded=True")

@@ -27,6 +27,7 @@ from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import user_antennas
+from tssa_core.recordings.reading import file_and_variable
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
@@ -59,7 +60,7 @@ class Cell:
         if ":" in self.scenario.scheme and self.code == SchemeCode():
             # The scheme is installed.
             files.append(Path(getattr(inspect.getmodule(type(self.scheme)), "__file__", None) or ""))
-        for file in filter(Path.is_file, files):
+        for file in filter(Path.is_file, (file_and_variable(path)[0] for path in files)):
             digest.update(file.read_bytes())
         digest.update(self.data.digest if self.data else b"")
         if isinstance(self.data, PathTable) and self.scenario.user_array != "single":
@@ -178,6 +179,16 @@ def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | Non
                 f"faults.{position}: no message fits its link, node, message and stage together "
                 f"(the stages of '{scenario.scheme}' are {', '.join(list(stages)[:-1])} and uplink)"
             )
+
+
+def require_users(cell: Cell) -> None:
+    """A run in which nobody is there would end as a success."""
+    scenario, tracks = cell.scenario, cell.data
+    if isinstance(tracks, Tracks) and tracks.empty_share(scenario.frames, scenario.frame_ms) == 1:
+        raise InputError(
+            f"nobody is on a track in any of the {scenario.frames} frames: the first user of {scenario.tracks} comes "
+            f"after {tracks.time_s.min():g} s. Play more frames, or begin later with tracks_start_s"
+        )
 
 
 def check_open_seats(scenario: Scenario, seats: Collection[str]) -> None:

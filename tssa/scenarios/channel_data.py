@@ -2,12 +2,14 @@
 
 import copy
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
+from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.blame import SchemeError
 from home_bs.schemes.interface import Frames, Scheme
@@ -22,11 +24,13 @@ from tssa_core.randomness import frame_draws
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.fields import MAX_STAY
 from tssa_core.settings.scenario import Scenario
+from tssa_core.settings.site import TRACK_KEYS
+from tssa_core.tables.given import GivenTable
 from tssa_core.wire import ArrayConfig, CellConfig
 
 _USUAL_AZIMUTHS_DEG = [-45.0, 45.0]
 # The settings that say how the data's files are read.
-READING_KEYS = ("rru_nodes", "user_nodes", "sweeps_unit")
+READING_KEYS = ("rru_nodes", "user_nodes", "sweeps_unit", "sweeps_columns", *TRACK_KEYS)
 
 
 def data_files_of(settings: RawSettings) -> DataFiles | None:
@@ -34,11 +38,24 @@ def data_files_of(settings: RawSettings) -> DataFiles | None:
     keys = ("channels", "sweeps", "tracks", *READING_KEYS)
     early = validate({key: settings[key] for key in keys if key in settings})
     if early.sweeps:
-        return DataFiles("sweeps", tuple(map(Path, early.sweeps)), unit=early.sweeps_unit)
+        # Checking a table's name has made plain text of it.
+        paths = tuple(map(_source, settings["sweeps"] if isinstance(settings["sweeps"], list) else early.sweeps))
+        return DataFiles("sweeps", paths, unit=early.sweeps_unit, columns=_hashable(early.sweeps_columns))
     if early.channels:
-        rru_nodes = tuple(early.rru_nodes) if early.rru_nodes else None
-        return DataFiles("channels", (Path(early.channels),), rru_nodes, early.user_nodes)
-    return DataFiles("tracks", (Path(early.tracks),), user_nodes=early.user_nodes) if early.tracks else None
+        return DataFiles("channels", (Path(early.channels),), _hashable(early.rru_nodes), early.user_nodes)
+    if early.tracks:
+        options = {key.removeprefix("tracks_"): _hashable(getattr(early, key)) for key in ("user_nodes", *TRACK_KEYS)}
+        return DataFiles("tracks", (_source(settings["tracks"]),), tracks=TrackOptions(**options))
+    return None
+
+
+def _source(name: str) -> Path | GivenTable:
+    return name if isinstance(name, GivenTable) else Path(name)
+
+
+def _hashable(value: Any) -> Any:
+    """A study reads each file once, and tells by these settings which it has read."""
+    return tuple(value) if isinstance(value, list) else value
 
 
 def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
@@ -50,7 +67,9 @@ def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
                 f"{frame_ms:g} ms. Are their times in seconds? If so, cut them or raise frame_ms"
             )
         if settings.get("users", data.users) != data.users:
-            raise InputError(f"there are tracks of {data.users} users: leave users out, or choose some with user_nodes")
+            raise InputError(
+                f"there are tracks of {data.users} users: do not set the key users, or choose some with user_nodes"
+            )
         return {"users": data.users, "dwell_frames": data.frames(frame_ms)}
     if isinstance(data, Recording):
         return {"rrus": 1, "antennas": data.beams, "beam_steps": data.serving_beams}

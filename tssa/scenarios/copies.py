@@ -1,4 +1,4 @@
-"""A run's copies of the files that its scenario names. They repeat the run once the originals have changed or gone."""
+"""A run's copies of the files that its scenario names. They stand in for originals that have changed or gone."""
 
 import filecmp
 import os
@@ -12,12 +12,14 @@ import numpy as np
 from channel_emulator.propagation.data import ChannelData
 from tssa.scenarios.array_files import read_array
 from tssa.scenarios.array_files.csv_table import read_copy
-from tssa.scenarios.channel_data import READING_KEYS, data_files_of
+from tssa.scenarios.channel_data import READING_KEYS, data_files_of, defaults_from
 from tssa.scenarios.raw import GivenParameter, RawSettings
 from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
 from tssa.scenarios.sources import DataFiles, read_data
 from tssa.scenarios.validation import array_file_of
 from tssa_core.errors import InputError
+from tssa_core.recordings.reading import file_and_variable
+from tssa_core.tables.given import PREFIX
 
 SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
 # A run's copy of its channel data, by the key that names the original.
@@ -33,11 +35,11 @@ def parameter_copy(folder: Path, name: str, position: int, original: Path) -> Pa
 class _Copy:
     path: Path
     originals: list[str]
-    # Whether the originals still read as the copy does.
+    # Whether reading the originals now gives what the copy holds.
     is_current: Callable[[], bool]
     # The settings that put the copy in their place.
     settings: RawSettings
-    # The key that names the originals, and those that say how to read them. The copy has been read already.
+    # The key that names the originals, and those that say how to read them. The copy is their result.
     key: str
     reading_keys: Collection[str] = ()
 
@@ -47,6 +49,8 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
     if not (folder / FRAMES_FILE).exists():
         return settings
     settings = dict(settings)
+    if settings.get("tracks") and any(key in overridden for key in ("tracks", "frame_ms", *READING_KEYS)):
+        _drop_defaults_of_tracks(settings, folder / DATA_FILES["tracks"])
     for copy in (*_of_the_data(settings, folder), *_of_the_array(settings, folder), *_of_the_scheme(settings, folder)):
         if copy.key not in overridden and _is_needed(copy, overridden):
             settings |= copy.settings
@@ -54,6 +58,14 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
         if copy.key not in overridden and _is_needed(copy, overridden):
             settings["parameters"] = settings["parameters"] | copy.settings
     return settings
+
+
+def _drop_defaults_of_tracks(settings: RawSettings, copy: Path) -> None:
+    """A run stores the users and the stay's length that its tracks gave it. Other tracks must give their own."""
+    if copy.is_file():
+        for key, default in defaults_from(read_data(DataFiles("tracks", (copy,))), settings).items():
+            if settings.get(key) == default:
+                del settings[key]
 
 
 def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
@@ -73,9 +85,11 @@ def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
         pass
     changed = f"{', '.join(copy.originals)} is no longer as that run played it"
     if any(key in overridden for key in copy.reading_keys):
-        warnings.warn(f"{changed}. It is played as it is now, since it is to be read in another way", stacklevel=2)
+        warnings.warn(
+            f"{changed}. The copy cannot be read with other settings, so the present file plays", stacklevel=2
+        )
         return False
-    advice = f"To play the present one, set {copy.key} to it"
+    advice = f"To play the present one, add --set {copy.key}=PATH"
     warnings.warn(f"{changed}, so the run's copy {copy.path} takes its place. {advice}", stacklevel=2)
     return True
 
@@ -88,8 +102,10 @@ def _of_the_data(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
             return _same_data(read_data(files), read_data(DataFiles(files.key, (path,))))
 
         # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
-        as_read = {files.key: str(path), **dict.fromkeys(READING_KEYS)}
-        yield _Copy(path, list(map(str, files.paths)), is_current, as_read, files.key, READING_KEYS)
+        as_read = {files.key: [str(path)] if files.key == "sweeps" else str(path), **dict.fromkeys(READING_KEYS)}
+        names = [str(file_and_variable(Path(name))[0]) for name in files.paths]
+        originals = [] if any(name.startswith(PREFIX) for name in names) else names
+        yield _Copy(path, originals, is_current, as_read, files.key, READING_KEYS)
 
 
 def _same_data(present: ChannelData, copy: ChannelData) -> bool:

@@ -74,6 +74,10 @@ def doubts(scenario: Scenario, config: CellConfig, data: ChannelData | None, sch
             f"a carrier_phase fault scrambles the phases that {scenario.scheme} fits. "
             "To let it find the jumps and take them out, set parameters.detect_phase_jumps = true"
         )
+    fewest_steps = 5 if array_of(config).two_axes else 4
+    looks_for_jumps = scenario.scheme in ("compressive", "tssa-track") and scenario.parameters["detect_phase_jumps"]
+    if looks_for_jumps and scenario.beam_steps < fewest_steps:
+        yield f"on this array, detect_phase_jumps needs about {fewest_steps} beam_steps to tell jumps from chance"
     default = Scenario()
     noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
     if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:
@@ -96,12 +100,18 @@ def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iter
 
 
 def _tracks_out_of_place(scenario: Scenario, tracks: Tracks) -> Iterator[str]:
+    empty_share = tracks.empty_share(scenario.frames, scenario.frame_ms)
+    if 0.5 < empty_share < 1:
+        yield f"{scenario.tracks}: nobody is there in {empty_share:.0%} of the frames. tracks_start_s begins them later"
     extent = np.ptp(tracks.xy_m, axis=0).max()
     some_points_m = tracks.xy_m[:: len(tracks.xy_m) // _SAMPLED_USERS + 1]
     to_rrus_m = np.linalg.norm(some_points_m[:, None] - rru_positions(scenario), axis=-1)
     typical_m = np.median(to_rrus_m.min(axis=1))
     if 0 < extent < _MOST_DEGREES and (np.abs(tracks.xy_m) <= 180).all():
-        yield f"{scenario.tracks}: it spans only {extent:.2g} m. If it is in degrees of longitude, project it"
+        yield (
+            f"{scenario.tracks}: it spans only {extent:.2g} m. "
+            "If it is in degrees of longitude and latitude, say so with tracks_columns"
+        )
     elif typical_m > _FAR_M.get(scenario.path_loss, _FAR_OUTDOORS_M):
         x_m, y_m = tracks.centroid_m
         yield (

@@ -11,6 +11,7 @@ import numpy as np
 
 from home_bs.schemes.interface import Scheme
 from tssa_core.errors import InputError
+from tssa_core.tables.given import PREFIX, GivenTable, is_table
 
 RawSettings = dict[str, Any]
 
@@ -57,11 +58,20 @@ def tidy(value: Any) -> Any:
         name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = tidy(item)
+        tidied[name] = tidy(_with_tables(item) if name in ("sweeps", "tracks") else item)
     return tidied
 
 
+def _with_tables(value: Any) -> Any:
+    """Arrays and DataFrames stand for files, also in a list."""
+    if is_table(value):
+        return GivenTable(value)
+    return list(map(_with_tables, value)) if isinstance(value, list | tuple) else value
+
+
 def absolute(path: str, folder: Path) -> str:
+    if path.startswith(PREFIX):
+        return path
     # A scenario written on Windows separates folders with backslashes.
     for spelling in (path, path.strip().replace("\\", "/")):
         found = os.path.abspath(os.path.join(folder, os.path.expanduser(spelling)))

@@ -18,6 +18,7 @@ from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
+from tssa_core.tables.given import PREFIX
 from tssa_core.text import read_text
 
 _TEXT_KEYS = ("name", "channels", "tracks", "scheme", "array", "array_positions")
@@ -106,7 +107,9 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     sweeps = settings.get("sweeps")
     if isinstance(sweeps, str):
         # A command line parts several files by commas.
-        sweeps = [sweeps] if os.path.exists(absolute(sweeps, folder)) else sweeps.split(",")
+        sweeps = (
+            [sweeps] if sweeps.startswith(PREFIX) or os.path.exists(absolute(sweeps, folder)) else sweeps.split(",")
+        )
     if isinstance(sweeps, list) and all(isinstance(path, str) for path in sweeps):
         settings["sweeps"] = [absolute(path, folder) for path in sweeps if path.strip()] or None
     scheme = settings.get("scheme")

@@ -1,16 +1,19 @@
 """Where the things come from that a scenario only names. A stored run has copies, and a study reads each once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.readers import read_channels
 from channel_emulator.readers.tracks import read_tracks
+from channel_emulator.readers.tracks.points import TrackOptions
 from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.array_files.pattern import Pattern
 from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, load, read_code
+from tssa_core.errors import InputError
 from tssa_core.recordings.reading import read_recording
+from tssa_core.tables.given import PREFIX, GivenTable
 
 
 @dataclass(frozen=True)
@@ -18,18 +21,22 @@ class DataFiles:
     """The settings that say which channel data to read, and how."""
 
     key: str  # "channels", "sweeps" or "tracks"
-    paths: tuple[Path, ...]
+    paths: tuple[Path | GivenTable, ...]
     rru_nodes: tuple[int, ...] | None = None
     user_nodes: str | None = None
     unit: str | None = None
+    columns: str | tuple[str, ...] | None = None
+    tracks: TrackOptions = field(default_factory=TrackOptions)
 
 
 def read_data(files: DataFiles) -> ChannelData:
+    if any(isinstance(path, Path) and str(path).startswith(PREFIX) for path in files.paths):
+        raise InputError(f"{files.key} was a Python object. Hand it to tssa again, or name the copy in a run's folder")
     if files.key == "sweeps":
-        return read_recording(files.paths, files.unit)
+        return read_recording(files.paths, files.unit, files.columns)
     if files.key == "tracks":
-        return read_tracks(files.paths[0], files.user_nodes)
-    return read_channels(files.paths[0], files.rru_nodes, files.user_nodes)
+        return read_tracks(files.paths[0], files.tracks)
+    return read_channels(Path(files.paths[0]), files.rru_nodes, files.user_nodes)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.scenarios.array_files import read_array
-from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.cell import Cell, prepare, require_users
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance
@@ -65,6 +65,7 @@ def plan(
             changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
             cell = prepare(entry.settings(changed, entries), replace(sources, code=entry.code_of))
             _check_faults(cell)
+            require_users(cell)
             check_memory(cell, processes=1)
             points.append(Point({"scheme": entry.label, **changes}, cell, group, entry.is_baseline))
     _doubt_the_comparison(points)

@@ -1,92 +1,151 @@
-"""Tells a table's beams from what people save beside them: a row of beam numbers, and columns of times or labels.
+"""Says which columns of a wide table are beams: by their names, and only where it has none by their values.
 
-Such a column would be played as a very strong beam. So each one that is left out is named in a warning.
+A column of times or labels would be played as a very strong beam. So each one that is left out is named in a warning.
 """
 
+import fnmatch
 import re
 import warnings
-from dataclasses import dataclass
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
+from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
+from tssa_core.settings.node_ranges import NodeRanges
+from tssa_core.tables.cells import tidy_name
 
-# Columns of other things stand at a table's edges. So many on each side are judged by their values.
+SAY_WHICH = 'Say which columns are beams, as in sweeps_columns = "beam_*" or "3-66"'
+# What people save beside the beams.
+_NO_BEAM = re.compile(
+    r"(abs_?)?(t|time.*|date.*|index|idx|id|no|nr|row|seq.*|sample|sweep|frame|step|pass|label.*|class|target|best.*|opt.*"
+    r"|true.*|angle|azimuth|aoa|aod|dist.*|speed|[xyz]|lat.*|lon.*|los|user|rru|unnamed.*|beam|beam_(index|idx|id))"
+    r"(_(s|ms|us|ns|m|deg|id|idx|index|no))?|(.*_)?(max|min|mean|avg|average|median|sum|total|peak)(_.*)?"
+)
+# Columns with these words in their names hold different quantities, so they cannot be the beams of one sweep.
+_QUANTITY = re.compile(r"(?<![a-z])(rsrp|rsrq|rssi|sinr|snr|power|pwr|gain|phase|delay|noise|mcs|real|imag)(?![a-z])")
+# Columns of other things stand at a table's edges. So many on each side may be passed over for their values.
 _EDGE_COLUMNS = 6
 # In fewer rows, a beam's power might rise throughout, or be a whole number throughout, by chance.
 _ROWS_FOR_A_PATTERN = 12
-# A column whose typical value is this many times the largest in the table's middle is on another scale.
+# A column whose typical value is this many times the largest in the table's middle may be on another scale.
 _OTHER_SCALE = 30
-_OTHER_NAMES = re.compile(
-    r"(abs_?)?(t|time.*|date.*|index|idx|id|no|nr|row|seq.*|sample|sweep|frame|step|pass|label.*|class|target|best.*|opt.*"
-    r"|true.*|angle|azimuth|aoa|aod|dist.*|speed|[xyz]|lat.*|lon.*|los|user|rru|unnamed.*|beam|beam_(index|idx|id))"
-    r"(_(s|ms|us|ns|m|deg|id|idx|index|no))?"
-)
+
+# Makes the error for a table whose meaning is open.
+Refusal = Callable[[str], InputError]
 
 
-@dataclass(frozen=True)
-class Table:
-    values: Floats  # [rows, columns]
-    names: list[str]  # empty where the file has no header
-    # Each column's position in the file, if columns of text were left out.
-    positions: list[int] | None = None
+def chosen_columns(header: list[str], choice: str, refusal: Refusal) -> list[int]:
+    """Those that sweeps_columns names: by their numbers, which count from 1, or by a pattern for their names."""
+    try:
+        ranges = NodeRanges.parse(choice).ranges if choice.strip() != "*" else (range(1, len(header) + 1),)
+    except ValueError:
+        patterns = [pattern.strip().lower() for pattern in choice.split(",")]
+        fits = [any(fnmatch.fnmatchcase(name.strip().lower(), each) for each in patterns) for name in header]
+        if not any(fits):
+            raise refusal(f"no column's name fits sweeps_columns = {choice!r}") from None
+        return _in_the_order_of_their_numbers(np.flatnonzero(fits).tolist(), header)
+    if any(span.start < 1 or span[-1] > len(header) for span in ranges):
+        raise refusal(f"sweeps_columns = {choice!r}, but its columns count from 1 to {len(header)}")
+    return list(dict.fromkeys(number - 1 for span in ranges for number in span))
 
 
-def beam_columns(path: Path, table: Table) -> Floats:
-    """[sweeps, beams]."""
-    values = table.values
-    if len(values) > 1 and not any(table.names) and _counts_the_beams(values[0]):
-        values = values[1:]
-    count = values.shape[1]
-    # A delimiter at the end of each line leaves an empty column, which a header would leave without a name.
-    if count > 2 and np.isnan(values[:, -1]).all() and not table.names[-1]:
-        count -= 1
-    edge = min(_EDGE_COLUMNS, max(1, count // 4))
-    middle = values[:, edge : count - edge] if count > 2 else values
-    kept = []
-    for column in range(count):
-        at_an_edge = not edge <= column < count - edge
-        reason = _by_its_name(table.names, column) or (at_an_edge and _by_its_values(values[:, column], middle))
-        if reason:
-            position = table.positions[column] if table.positions else column
-            name = table.names[column][:40]
-            named = f" ({name!r})" if name and repr(name) not in reason else ""
-            warnings.warn(f"{path}: passed over column {position + 1}{named}, {reason}", stacklevel=2)
-        else:
-            kept.append(column)
-    return values[:, _in_the_order_of_their_numbers(kept, table.names)]
+def named_beams(header: list[str], candidates: list[int], refusal: Refusal) -> tuple[list[int], bool]:
+    """The beams among these columns, and whether the names leave no doubt: they differ only in a number."""
+    columns = [
+        column for column in candidates if header[column].strip() and not _NO_BEAM.fullmatch(tidy_name(header[column]))
+    ]
+    families = defaultdict(list)
+    for column in columns:
+        families[tidy_name(re.sub(r"[-+−]?\d+([.,]\d+)?", "0", header[column]))].append(column)
+    largest = max(map(len, families.values()), default=0)
+    # A few numbered columns of other things, such as unit1_height and unit2_height, are no rivals of many beams.
+    rivals = [name for name, family in families.items() if largest < 2 or len(family) > max(1, largest // 4)]
+    if largest >= 2 and len(rivals) == 1:
+        return _in_the_order_of_their_numbers(families[rivals[0]], header), True
+    if len(columns) < 2 or len({tuple(_QUANTITY.findall(name)) for name in rivals}) > 1:
+        raise refusal(
+            f"its header names neither beams, as in beam_0, beam_1, nor a log's time, beam and power. {SAY_WHICH}"
+        )
+    return columns, False
 
 
-def _in_the_order_of_their_numbers(columns: list[int], names: list[str]) -> list[int]:
+def _in_the_order_of_their_numbers(columns: list[int], header: list[str]) -> list[int]:
     """Sorting by name puts beam_10 before beam_2. Names that differ only in a number give the beams' real order."""
-    parts = [re.fullmatch(r"(\D*[^\d.,+-])([0-9]{1,4})(\D*)", names[column]) for column in columns]
+    parts = [re.fullmatch(r"(\D*[^\d.,+−-])([0-9]{1,4})(\D*)", header[column].strip().lower()) for column in columns]
     numbers = {column: int(part[2]) for column, part in zip(columns, parts, strict=True) if part}
     are_alike = len({part.group(1, 3) for part in parts if part}) == 1
     return sorted(columns, key=numbers.__getitem__) if are_alike and len(numbers) == len(columns) else columns
 
 
-def _counts_the_beams(row: Floats) -> bool:
-    """Whether a first row is a header of numbers, such as 0, 1, 2, … or the beams' angles. Its corner may be empty."""
-    numbers = row[1:] if np.isnan(row[0]) else row
-    numbers = numbers[:-1] if len(numbers) and np.isnan(numbers[-1]) else numbers
-    if len(numbers) < 3 or not np.isfinite(numbers).all() or numbers.max() < 0:
+def numbers_the_beams(row: Floats) -> bool:
+    """Whether a first row is a header of numbers, such as 0, 1, 2, … or the beams' angles. Other names are NaN."""
+    numbers = row[~np.isnan(row)]
+    in_one_piece = len(numbers) >= 3 and np.ptp(np.flatnonzero(~np.isnan(row))) < len(numbers)
+    if not in_one_piece or not np.isfinite(numbers).all() or numbers.max() < 0:
         return False
     with np.errstate(all="ignore"):
         steps = np.diff(numbers)
-        # Angles may have been rounded.
-        return bool(steps.mean() != 0 and (np.abs(steps / steps.mean() - 1) < 0.1).all())
+        # Angles may have been rounded, and a radio's numbers may have a gap.
+        even = steps.mean() != 0 and (np.abs(steps / steps.mean() - 1) < 0.1).all()
+        return bool(even or (len(steps) >= 6 and steps.min() == 1 and np.mean(steps == 1) > 0.75))
 
 
-def _by_its_name(names: list[str], column: int) -> str | None:
-    name = re.sub(r"[\W_]+", "_", names[column].lower()).strip("_")
-    if _OTHER_NAMES.fullmatch(name):
-        return f"whose name {names[column][:40]!r} is no beam's"
-    # As pandas writes its index.
-    return "which has no name" if column == 0 and not name and all(names[1:2]) else None
+def unnamed_beams(source: object, values: Floats, positions: list[int], are_numbered: bool, refusal: Refusal) -> Floats:
+    """The columns [rows, C] that can be powers like the others. `positions` has each one's place in the file."""
+    count = values.shape[1]
+    edge = min(_EDGE_COLUMNS, max(1, count // 4))
+    middle = values[:, edge : count - edge] if count > 2 else values
+    kept = []
+    for column, position in enumerate(positions):
+        at_an_edge = not edge <= column < count - edge
+        if count <= 2 * _EDGE_COLUMNS and _counts_round(values[:, column]):
+            raise refusal(
+                f"column {position + 1} counts round, like the beams in a log of single measurements. If it is "
+                f'one, name its columns, as in sweeps_columns = ["time", "beam", "power"]. Otherwise: {SAY_WHICH}'
+            )
+        if at_an_edge and (reason := _why_no_powers(values[:, column], middle)):
+            warnings.warn(f"{source}: passed over column {position + 1}, {reason}. {SAY_WHICH}", stacklevel=2)
+        else:
+            kept.append(column)
+    beams = values[:, kept]
+    for place, column in enumerate(kept):
+        at_an_edge = not edge <= column < count - edge
+        if at_an_edge and sums_up(beams[:, place], np.delete(beams, place, axis=1).T):
+            raise refusal(
+                f"column {positions[column] + 1} is the maximum, the sum or the mean of the others. {SAY_WHICH}"
+            )
+        if at_an_edge and not are_numbered and _on_another_scale(beams[:, place], middle):
+            raise refusal(f"column {positions[column] + 1} is far larger than the others, and has no name. {SAY_WHICH}")
+    return beams
 
 
-def _by_its_values(column: Floats, middle: Floats) -> str | None:
+def sums_up(summary: Floats, others: Floats) -> bool:
+    """Whether values [n] are the maximum, the sum or the mean of others [m, n], but for rounding."""
+    if min(others.shape) < 3 or not np.isfinite(summary).all():
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        spread = np.nanstd(others, axis=0)
+        # Two equal beams, or two equal sweeps, are each the maximum of the other.
+        has_a_twin = (others == summary).all(axis=1).any()
+        if not np.median(spread) > 0 or has_a_twin:
+            return False
+        return any(
+            (np.abs(summary - function(others, axis=0)) <= 0.02 * spread + 1e-5 * np.abs(summary)).all()
+            for function in (np.nanmax, np.nansum, np.nanmean)
+        )
+
+
+def _counts_round(column: Floats) -> bool:
+    """As in 0, 1, 2, 3, 0, 1, 2, 3."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(column)
+        is_an_index = len(column) >= _ROWS_FOR_A_PATTERN and (column % 1 == 0).all() and column.min() >= 0
+    return bool(is_an_index and np.mean(steps == 1) > 0.6 and np.count_nonzero(steps < -1) >= 2)
+
+
+def _why_no_powers(column: Floats, middle: Floats) -> str | None:
     column, others = column[np.isfinite(column)], middle[np.isfinite(middle)]
     if not len(column) or not len(others):
         return None
@@ -94,13 +153,16 @@ def _by_its_values(column: Floats, middle: Floats) -> str | None:
         return "whose values are not negative as the others' are"
     if (column < 0).any() or np.ptp(column) == 0:
         return None
-    with np.errstate(all="ignore"):
-        if np.median(column) > _OTHER_SCALE * np.abs(others).max():
-            return "whose values are on another scale"
-    if len(column) < _ROWS_FOR_A_PATTERN:
-        return None
-    if (np.diff(column) >= 0).all():
+    shows_a_pattern = len(column) >= _ROWS_FOR_A_PATTERN or _on_another_scale(column, middle)
+    if shows_a_pattern and (np.diff(column) >= 0).all():
         return "which only ever rises, like a time or an index"
-    if (column % 1 == 0).all() and np.mean(others % 1 == 0) < 0.5:
+    if shows_a_pattern and (column % 1 == 0).all() and np.mean(others % 1 == 0) < 0.5:
         return "which holds only whole numbers, like a label"
     return None
+
+
+def _on_another_scale(column: Floats, middle: Floats) -> bool:
+    """So is the best beam of a user at the sector's edge, in linear power."""
+    column, others = column[np.isfinite(column)], middle[np.isfinite(middle)]
+    with np.errstate(all="ignore"):
+        return bool(len(column) and len(others) and np.median(column) > _OTHER_SCALE * np.abs(others).max())

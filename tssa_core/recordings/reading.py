@@ -1,4 +1,4 @@
-"""Reads a recording from one or more files: CSV, .npy, or the .npz that tssa writes."""
+"""Reads a recording from one or more files, arrays or DataFrames."""
 
 import io
 import os
@@ -7,33 +7,51 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tssa_core import archives
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
-from tssa_core.recordings.columns import Table, beam_columns
-from tssa_core.recordings.csv_table import read_csv
+from tssa_core.recordings.file_index import column_of_files, read_index
+from tssa_core.recordings.long_log import is_log, read_log
 from tssa_core.recordings.recording import MAX_BEAMS, MAX_VALUES, Recording
 from tssa_core.recordings.units import in_dbm
-from tssa_core.text import read_bytes
+from tssa_core.recordings.wide_table import read_matrix, read_wide
+from tssa_core.tables.given import GivenTable, is_table
+from tssa_core.tables.matrices import read_variables
+from tssa_core.tables.sheet import Sheet, Unclear, sheet_in, sheet_of
+from tssa_core.text import NotText, read_bytes, read_text
 
 MAX_FILE_MIB = 1024
-_NPY_MARK, _ZIP_MARK = b"\x93NUMPY", b"PK"
+_NPY_MARK, _MAT_MARK, _ZIP_MARKS = b"\x93NUMPY", b"MATLAB", (b"PK\x03\x04", b"PK\x05\x06")
 _LAYOUT = "A recording has a row for each sweep, and a column for each beam"
+_PYTHON_WAY = (
+    "For any other layout, read it in Python, and give the powers [sweeps, beams] as an array or a DataFrame: "
+    "tssa.run(sweeps=powers). docs/recordings.md has examples"
+)
 
-PathLike = str | os.PathLike[str]
+# What the setting sweeps_columns holds: which columns are beams, or what each column of a log is.
+Columns = str | Sequence[str] | None
 
 
-def read_recording(files: PathLike | Sequence[PathLike], unit: str | None = None) -> Recording:
-    """The first file's beams may serve, and those of the others only probe. `unit` is "dbm", "db" or "linear"."""
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+def read_recording(files: Any, unit: str | None = None, columns: Columns = None) -> Recording:
+    """Reads a file, an array or a DataFrame, or a list of those with the same sweeps.
+
+    The first one's beams may serve, and those of the others only probe. `unit` and `columns` are as the settings
+    sweeps_unit and sweeps_columns.
+    """
+    listed = [files] if isinstance(files, str | os.PathLike) or is_table(files) else files
+    paths = [_as_source(each) for each in listed]
     if not paths:
         raise InputError("a recording needs at least one file")
     if unit not in (None, "dbm", "db", "linear"):
         raise InputError(f"the unit of a recording is 'dbm', 'db' or 'linear', not {unit!r}")
-    parts = [_read_file(path) for path in paths]
+    try:
+        parts = [_read_one(path, columns) for path in paths]
+    except (Unclear, NotText) as error:
+        raise Unclear(f"{error}\n{_PYTHON_WAY}") from None
     if isinstance(parts[0], Recording) and len(parts) == 1:
         if unit not in (None, "dbm"):
             raise InputError(f"{paths[0]} was written by tssa, and is in dBm: leave its unit out")
@@ -52,15 +70,25 @@ def read_recording(files: PathLike | Sequence[PathLike], unit: str | None = None
     return Recording(in_dbm(paths, tables, serving_beams, unit), serving_beams)
 
 
-def is_binary_recording(path: Path) -> bool:
-    """Whether a file is a NumPy array, or an archive that holds a recording."""
-    if zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return "power_dbm.npy" in archive.namelist()
-        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
-            return False
-    return _start_of(path) == _NPY_MARK
+def _as_source(given: Any) -> Path | GivenTable:
+    if is_table(given):
+        return GivenTable(given)
+    return given if isinstance(given, GivenTable) else Path(given)
+
+
+def file_and_variable(path: Path) -> tuple[Path, str | None]:
+    """FILE.mat:NAME and FILE.npz:NAME name a variable."""
+    file, _, variable = path.name.rpartition(":")
+    if file.lower().endswith((".mat", ".npz")) and not os.path.exists(path):
+        return path.with_name(file), variable
+    return path, None
+
+
+def is_index(path: Path, columns: Columns) -> bool:
+    """Whether a recording's file names other files in its folder."""
+    if _start_of(path).startswith((_NPY_MARK, _MAT_MARK, *_ZIP_MARKS)) or not isinstance(columns, str | None):
+        return False
+    return column_of_files(_sheet(path), columns) is not None
 
 
 def _start_of(path: Path) -> bytes:
@@ -72,22 +100,75 @@ def _start_of(path: Path) -> bytes:
         return b""
 
 
-def _read_file(path: Path) -> Recording | Floats:
-    start = _start_of(path)
-    if start.startswith(_ZIP_MARK) and start[2:3] < b" ":
-        return _read_archive(path)
-    table = _read_npy(path) if start == _NPY_MARK else read_csv(path, MAX_FILE_MIB)
-    powers = beam_columns(path, table)
+def _sheet(path: Path) -> Sheet:
+    return sheet_in(path, read_text(path, MAX_FILE_MIB)[0], headers=[["unit1_pwr_60ghz"]])
+
+
+def _read_one(path: Path | GivenTable, columns: Columns) -> Recording | Floats:
+    content = _content(path)
+    if isinstance(content, Recording):
+        return content
+    if isinstance(content, Sheet):
+        powers = _powers_in(content, columns, folder=path.parent if isinstance(path, Path) else Path.cwd())
+    elif isinstance(columns, str | None):
+        # An array from Python is the way in for every layout, so nothing is left out of it unless the user says so.
+        choice = columns or ("*" if isinstance(path, GivenTable) else None)
+        powers = read_matrix(path, content, choice, lambda problem: Unclear(f"{path}: {problem}"))
+    else:
+        raise InputError(f'{path} is a matrix, and no log. Give sweeps_columns as a range, such as "3-66"')
     sweeps, beams = powers.shape
     _check_size(path, sweeps, beams)
-    if beams > sweeps:
+    if beams > sweeps and not (isinstance(content, Sheet) and content.header):
         warnings.warn(
             f"{path} is read as {sweeps} sweeps of {beams} beams. If its rows are the beams, transpose it", stacklevel=2
         )
     return powers
 
 
-def _check_size(path: Path, sweeps: int, beams: int) -> None:
+def _content(path: Path | GivenTable) -> Recording | Sheet | Floats:
+    """A file's first bytes say what it is."""
+    if isinstance(path, GivenTable):
+        return _matrix(path, path.content) if isinstance(path.content, np.ndarray) else sheet_of(path, path.content)
+    file, variable = file_and_variable(path)
+    start = _start_of(file)
+    if start == _NPY_MARK:
+        return _read_npy(file)
+    if start.startswith(_ZIP_MARKS) and variable is None and _is_tssas(file):
+        return _read_archive(file)
+    if start.startswith((_MAT_MARK, *_ZIP_MARKS)) or variable is not None:
+        return _chosen_variable(file, read_variables(file), variable)
+    return _sheet(file)
+
+
+def _powers_in(sheet: Sheet, columns: Columns, folder: Path) -> Floats:
+    if not isinstance(columns, str | None):
+        return read_log(sheet.renamed(columns, "sweeps_columns"))
+    if (files := column_of_files(sheet, columns)) is not None:
+        return read_index(sheet, files, folder)
+    return read_log(sheet) if columns is None and is_log(sheet) else read_wide(sheet, columns)
+
+
+def _chosen_variable(file: Path, variables: dict[str, Any], name: str | None) -> Floats:
+    arrays = {key: value for key, value in variables.items() if isinstance(value, np.ndarray)}
+    real = [
+        key for key, value in arrays.items() if value.dtype.kind in "fiu" and value.ndim == 2 and min(value.shape) > 1
+    ]
+    if name is None and len(real) == 1:
+        name = real[0]
+        if len(variables) > 1:
+            warnings.warn(f"{file}: read {name!r}, its only real matrix, and passed over the rest", stacklevel=2)
+    if name in arrays:
+        return _matrix(f"{file}:{name}", arrays[name])
+    listed = ", ".join(
+        f"{key[:40]!r} ({value.dtype.name} {list(value.shape)})" for key, value in list(arrays.items())[:20]
+    )
+    advice = (
+        f"Name the one with the powers, as in {file.name}:{real[0]}" if real else f"None is a real matrix. {_LAYOUT}"
+    )
+    raise Unclear(f"{file} holds {listed or 'no array'}. {advice}")
+
+
+def _check_size(path: object, sweeps: int, beams: int) -> None:
     if beams > MAX_BEAMS:
         raise InputError(
             f"{path}: {beams:,} beams, and the limit is {MAX_BEAMS:,}. If its rows are the beams, transpose it"
@@ -96,9 +177,14 @@ def _check_size(path: Path, sweeps: int, beams: int) -> None:
         raise InputError(f"{path}: {sweeps:,} sweeps of {beams} beams, and the limit is {MAX_VALUES:,} values")
 
 
+def _is_tssas(path: Path) -> bool:
+    with archives.naming_failures(path, "no NumPy archive"), zipfile.ZipFile(path) as archive:
+        return {"format.npy", "serving_beams.npy"} <= set(archive.namelist())
+
+
 def _read_archive(path: Path) -> Recording:
     data = read_bytes(path, MAX_FILE_MIB)
-    with archives.naming_failures(path, "not written by tssa record. Save a table of your own as CSV or as .npy"):
+    with archives.naming_failures(path, "not written by tssa record"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_MIB * 2**20:
                 raise InputError(f"it unpacks to more than the limit of {MAX_FILE_MIB} MiB")
@@ -107,18 +193,22 @@ def _read_archive(path: Path) -> Recording:
     return replace(recording, power_dbm=recording.power_dbm.astype(np.float32))
 
 
-def _read_npy(path: Path) -> Table:
+def _read_npy(path: Path) -> Floats:
     try:
         # Mapped, so that its size is known before it is read.
         with warnings.catch_warnings(action="ignore"):
             values = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception:
         raise InputError(f"{path}: damaged, or not an array of plain numbers") from None
+    return _matrix(path, values)
+
+
+def _matrix(source: object, values: np.ndarray) -> Floats:
     if values.dtype.kind == "c":
-        raise InputError(f"{path} holds complex numbers. Save their squared magnitudes, and give the unit 'linear'")
+        raise Unclear(f"{source} holds complex numbers. Give their squared magnitudes, with the unit 'linear'")
     if values.dtype.kind not in "fiu" or values.ndim != 2 or not values.size:
-        raise InputError(f"{path} holds {values.dtype.name} of the shape {values.shape}. {_LAYOUT}")
+        raise Unclear(f"{source} holds {values.dtype.name} of the shape {values.shape}. {_LAYOUT}")
     if values.size > MAX_VALUES:
-        _check_size(path, *values.shape)
+        _check_size(source, *values.shape)
     with np.errstate(all="ignore"):
-        return Table(np.array(values, np.float64), [""] * values.shape[1])
+        return np.array(values, np.float64)

@@ -1,7 +1,7 @@
 """Turns a recording's values into dBm, and names a unit that does not suit them."""
 
 import warnings
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _FILES_AGREE_DB = 40.0
 _GIVE_THE_UNIT = "Give its unit, which is 'dbm', 'db' or 'linear': as sweeps_unit, parameters.unit or --unit"
 
 
-def in_dbm(paths: list[Path], tables: list[Floats], serving_beams: int, unit: str | None) -> Floats:
+def in_dbm(paths: Sequence[object], tables: list[Floats], serving_beams: int, unit: str | None) -> Floats:
     """The files' tables side by side, [sweeps, M], with NaN for a beam that was not heard."""
     levels_db = [_in_db(path, table, unit) for path, table in zip(paths, tables, strict=True)]
     peaks_db = [_typical_peak(path, levels) for path, levels in zip(paths, levels_db, strict=True)]
@@ -44,7 +44,7 @@ def in_dbm(paths: list[Path], tables: list[Floats], serving_beams: int, unit: st
     return power_dbm.astype(np.float32)
 
 
-def _in_db(path: Path, table: Floats, unit: str | None) -> Floats:
+def _in_db(path: object, table: Floats, unit: str | None) -> Floats:
     if (table > 1e300).any():
         raise InputError(f"{path}: a value is infinite")
     table = np.where(table < -1e300, np.nan, table)
@@ -64,7 +64,7 @@ def _in_db(path: Path, table: Floats, unit: str | None) -> Floats:
     return table
 
 
-def _typical_peak(path: Path, levels_db: Floats) -> float:
+def _typical_peak(path: object, levels_db: Floats) -> float:
     peaks_db = np.fmax.reduce(levels_db, axis=1, initial=np.nan)
     if np.isnan(peaks_db).all():
         raise InputError(f"{path}: no beam was heard in any sweep")

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from tssa_core import nodes
-from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, lower_case
+from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, Word, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
 MAX_RRUS, MAX_USERS = 128, 1024
@@ -21,6 +21,8 @@ _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5
 AKDENIZ_KEYS = {"los_range_m"} | {
     f"{link}_{key}" for link in ("los", "nlos") for key in ("intercept_db", "exponent", "shadowing_db")
 }
+TRACK_KEYS = ("tracks_columns", "tracks_time_unit_s", "tracks_start_s", "tracks_format", "origin_deg")
+_TRACK_LAYOUTS = (["time", "x", "y"], ["latitude", "longitude", "time"])
 _Position = Annotated[list[Annotated[Number, Field(ge=-MAX_METRES, le=MAX_METRES)]], Field(min_length=2, max_length=2)]
 
 
@@ -86,6 +88,30 @@ def _as_ranges(value: Any) -> Any:
     return value
 
 
+def _as_sweeps_columns(value: Any) -> Any:
+    """A list says what each column of a log is. Anything else says which columns are beams."""
+    if isinstance(value, str) and {"time", "beam", "power"} <= {lower_case(name) for name in value.split(",")}:
+        return value.split(",")
+    if isinstance(value, list) and not all(lower_case(name) in ("time", "beam", "power", "-") for name in value):
+        return ",".join(map(str, value))
+    return str(value) if isinstance(value, int) else value
+
+
+def _a_track_layout(names: list[str]) -> list[str]:
+    spelt_out = [{"lat": "latitude", "lon": "longitude"}.get(name, name) for name in names]
+    if sorted(name for name in spelt_out if name not in ("-", "user")) not in _TRACK_LAYOUTS or names.count("user") > 1:
+        raise ValueError(
+            "should name time, x and y, or time, latitude and longitude. It may also name user, and - for any other"
+        )
+    return spelt_out
+
+
+def _on_the_globe(origin_deg: list[float]) -> list[float]:
+    if abs(origin_deg[0]) > 90:
+        raise ValueError("should be [LATITUDE, LONGITUDE], and a latitude lies within ±90")
+    return origin_deg
+
+
 class Layout(Settings):
     """Where the nodes are."""
 
@@ -103,7 +129,13 @@ class Layout(Settings):
     sweeps: Annotated[list[str], Field(min_length=1, max_length=64), BeforeValidator(_as_list)] | None = None
     sweeps_unit: Annotated[Literal["dbm", "db", "linear"] | None, BeforeValidator(lower_case)] = None
     sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_a_view)] | None = None
+    sweeps_columns: Annotated[str | list[Word] | None, BeforeValidator(_as_sweeps_columns)] = None
     tracks: str | None = None
+    tracks_columns: Annotated[list[Word], BeforeValidator(_as_list), AfterValidator(_a_track_layout)] | None = None
+    tracks_time_unit_s: Number | None = Field(None, ge=1e-12, le=1e6)
+    tracks_start_s: Number | None = Field(None, ge=-1e12, le=1e12)
+    tracks_format: Annotated[Literal["ns2", "bonnmotion"] | None, BeforeValidator(lower_case)] = None
+    origin_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_on_the_globe)] | None = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
     user_turn_dps: Number = Field(0.0, ge=-36_000, le=36_000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
@@ -134,9 +166,12 @@ class Layout(Settings):
             raise ValueError("rru_nodes chooses among the nodes of channel data, and channels is not set")
         if self.user_nodes and not (self.channels or self.tracks):
             raise ValueError("user_nodes chooses among the users of channel data or tracks, and neither is set")
-        for key in ("sweeps_unit", "sweeps_azimuths_deg"):
+        for key in ("sweeps_unit", "sweeps_columns", "sweeps_azimuths_deg"):
             if getattr(self, key) and not self.sweeps:
                 raise ValueError(f"{key} describes a recording, and sweeps is not set")
+        for key in TRACK_KEYS:
+            if getattr(self, key) is not None and not self.tracks:
+                raise ValueError(f"{key} describes tracks, and tracks is not set")
         return self
 
     @property

@@ -3,40 +3,59 @@
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from channel_emulator.propagation.tracks import Tracks
-from channel_emulator.readers.tracks import bonnmotion, csv_table, ns2, sumo
-from channel_emulator.readers.tracks.points import Points
+from channel_emulator.readers.tracks import bonnmotion, ns2, table, xml_files
+from channel_emulator.readers.tracks.points import Points, TrackOptions
 from tssa_core import archives
 from tssa_core.errors import InputError
-from tssa_core.settings.node_ranges import NodeRanges
-from tssa_core.sheet import NoHeader
+from tssa_core.tables.given import GivenTable
+from tssa_core.tables.sheet import Unclear, sheet_in, sheet_of
 from tssa_core.text import encoding_of, read_bytes
 
 # In millions of characters, once unpacked. XML is read as a stream, and the others as a whole.
 MAX_XML_MILLIONS, MAX_TEXT_MILLIONS = 2000, 500
 _PIECE = 2**20
 _KNOWN = (
-    "tssa reads tracks from CSV with the columns time_s, user, x_m and y_m, from SUMO's floating car data, "
-    "and from the movement files of ns-2 and BonnMotion"
+    "tssa reads tracks from tables, SUMO's floating car data, GPX, and the movement files of ns-2 and BonnMotion. "
+    "For any other layout, read it in Python, and give a DataFrame with the columns time_s, user, x_m and y_m: "
+    "tssa.run(tracks=frame)"
 )
+_AS_RECOGNISED = TrackOptions()
 
 
-def read_tracks(path: Path, user_nodes: str | None = None) -> Tracks:
-    """Recognises a file's format by its content. `user_nodes` chooses among its users, which count from 0."""
-    points = Points(path, NodeRanges.parse(user_nodes) if user_nodes else None)
+def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISED) -> Tracks:
+    """Recognises a file's format by its content."""
+    points = Points(source, options)
     try:
-        with path.open("rb") as file:
-            if file.peek(4).startswith(b"PK\x03\x04"):
-                return _stored(path)
-            _read_text(_pieces(gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file), points)
+        if isinstance(source, GivenTable):
+            _read_frame(source, points)
+        elif zipfile.is_zipfile(source):
+            return _stored(source)
+        else:
+            with source.open("rb") as file:
+                _read_text(
+                    _pieces(gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file), points
+                )
+    except Unclear as error:
+        raise Unclear(f"{error}\n{_KNOWN}") from None
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+        raise InputError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
     return points.tracks()
+
+
+def _read_frame(given: GivenTable, points: Points) -> None:
+    frame = given.content
+    if isinstance(frame, np.ndarray):
+        raise Unclear("tracks is an array, whose columns have no names")
+    table.read(sheet_of(given, frame.reset_index() if any(frame.index.names) else frame), points)
 
 
 def _pieces(file: io.BufferedReader | gzip.GzipFile) -> Iterator[str]:
@@ -45,22 +64,26 @@ def _pieces(file: io.BufferedReader | gzip.GzipFile) -> Iterator[str]:
 
 
 def _read_text(pieces: Iterator[str], points: Points) -> None:
+    path, options = Path(points.source), points.options
     start = next(pieces, "").lstrip("\ufeff")
     if start.lstrip().startswith("<"):
-        sumo.read(_limited(chain([start.lstrip()], pieces), MAX_XML_MILLIONS, points.path), points)
+        _require_no_table_options(points)
+        xml_files.read(_limited(chain([start.lstrip()], pieces), MAX_XML_MILLIONS, path), points)
         return
-    text = "".join(_limited(chain([start], pieces), MAX_TEXT_MILLIONS, points.path)).rstrip("\0\x1a")
-    if re.search(r"\$node_\(", start, re.IGNORECASE):
+    text = "".join(_limited(chain([start], pieces), MAX_TEXT_MILLIONS, path)).rstrip("\0\x1a")
+    if options.format == "ns2" or re.search(r"\$node_\(", start, re.IGNORECASE):
+        _require_no_table_options(points)
         ns2.read(text, points)
-    elif bonnmotion.fits(start):
+    elif options.format == "bonnmotion" or (not options.columns and bonnmotion.fits(text, path.name)):
+        _require_no_table_options(points)
         bonnmotion.read(text, points)
     else:
-        try:
-            csv_table.read(text, points)
-        except NoHeader as error:
-            in_degrees = re.search(r"(?i)\b(lat|lon|lng|latitude|longitude)\b", start[:4096])
-            hint = "Its places seem to be in degrees: project them to metres. " if in_degrees else ""
-            raise InputError(f"{error}. {hint}{_KNOWN}") from None
+        table.read(sheet_in(path, text, table.HEADERS), points)
+
+
+def _require_no_table_options(points: Points) -> None:
+    if points.options.columns or points.options.time_unit_s:
+        raise InputError(f"tracks_columns and tracks_time_unit_s are for tables, and {points.source} is none")
 
 
 def _limited(pieces: Iterator[str], millions: int, path: Path) -> Iterator[str]:

@@ -1,15 +1,24 @@
 """BonnMotion's movements: a line for each node, of times that are each followed by a place."""
 
 import re
+from itertools import islice
 
 from channel_emulator.readers.tracks.points import Points
 from tssa_core.text import lines_of
 
 
-def fits(start: str) -> bool:
-    """Whether the first line that is no comment holds only numbers between spaces."""
-    first = next((line for line in lines_of(start) if line.strip() and not line.lstrip().startswith("#")), "")
-    return len(first.split()) >= 3 and bool(re.fullmatch(r"[-+.\deE\s]+", first))
+def fits(text: str, name: str) -> bool:
+    """Whether it is lines of numbers that cannot be a table's rows, or has BonnMotion's own name or mark."""
+    lines = [
+        line.split() for line in islice(lines_of(text), 10_000) if line.strip() and not line.lstrip().startswith("#")
+    ]
+    if not lines or len(lines[0]) < 3 or not re.fullmatch(r"[-+.\deE]+", "".join(lines[0])):
+        return False
+    is_marked = ".movements" in name.lower() or text.lstrip().upper().startswith("#3D")
+    # A table's rows have one length, and do not all have the same time.
+    whole_points = all(len(line) % 3 == 0 for line in lines)
+    no_table = len(set(map(len, lines))) > 1 or len({line[0] for line in lines}) == 1
+    return is_marked or (whole_points and no_table)
 
 
 def read(text: str, points: Points) -> None:

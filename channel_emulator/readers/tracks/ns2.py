@@ -3,12 +3,16 @@
 $node_(0) set X_ 12.0                          where a node begins
 $ns_ at 6.0 "$node_(0) setdest 44 48 7"        from then on it heads for that point at 7 m/s, and stops there
 $ns_ at 9.0 "$node_(0) set X_ 3.0"             it jumps
+
+SUMO's export looks alike, but means something else. It has one setdest for each vehicle and time step, which names the
+place where the vehicle already is. Outside those steps the vehicle does not exist.
 """
 
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from channel_emulator.readers.tracks.points import Points
@@ -21,6 +25,8 @@ _COMMAND = re.compile(
 )
 # A jump takes this long, since a track has one place at each time.
 _JUMP_S = 1e-6
+# In SUMO's export, at least this share of a vehicle's orders follow the one before by one step. The rest follow a gap.
+_EVEN_SHARE = 0.8
 
 Point = tuple[float, float, float]  # a time, x and y
 
@@ -33,7 +39,6 @@ class _Order(NamedTuple):
 
 
 def read(text: str, points: Points) -> None:
-    points.never_absent = True
     orders: dict[int, list[_Order]] = defaultdict(list)
     for number, line in enumerate(lines_of(text), 1):
         command = line.partition("#")[0].strip()
@@ -41,9 +46,39 @@ def read(text: str, points: Points) -> None:
         if "$node_" in command.lower():
             node, order = _parse(command, number, points)
             orders[node].append(order)
+    for its_orders in orders.values():
+        its_orders.sort()
+    if points.options.format is None and _is_sumos(list(orders.values())):
+        _read_steps(orders, points)
+        return
+    points.never_absent = True
     for node, its_orders in orders.items():
-        for point in _track(sorted(its_orders), points):
+        for point in _track(its_orders, points):
             points.add(node, *point, its_orders[0].line)
+
+
+def _is_sumos(orders_by_node: list[list[_Order]]) -> bool:
+    """Whether every node is first sent to where it starts, and then gets a setdest in nearly every equal step."""
+    pauses_s: list[float] = []
+    for orders in orders_by_node:
+        start = {order.verb: order.values[0] for order in orders if order.time_s == -math.inf}
+        moves = [order for order in orders if order.time_s > -math.inf]
+        if not moves or any(move.verb != "setdest" for move in moves):
+            return False
+        if moves[0].values[:2] != [start.get("x"), start.get("y")]:
+            return False
+        pauses_s += [later.time_s - earlier.time_s for earlier, later in pairwise(moves)]
+    step_s = min(pauses_s, default=0)
+    return step_s > 0 and sum(pause_s < 1.001 * step_s for pause_s in pauses_s) >= max(2, _EVEN_SHARE * len(pauses_s))
+
+
+def _read_steps(orders: dict[int, list[_Order]], points: Points) -> None:
+    for node, its_orders in orders.items():
+        for order in its_orders:
+            if order.verb == "setdest":
+                points.steps_s.add(order.time_s)
+                points.add(node, order.time_s, order.values[0], order.values[1], order.line)
+    points.fill_steps()
 
 
 def _parse(command: str, line: int, points: Points) -> tuple[int, _Order]:

@@ -17,7 +17,7 @@ from tssa.scenarios.array_files.geometry import turned_to_face_x, with_position_
 from tssa.scenarios.array_files.pattern import Pattern
 from tssa_core.errors import InputError
 from tssa_core.numeric import power
-from tssa_core.sheet import NoHeader
+from tssa_core.tables.sheet import Unclear
 from tssa_core.text import NotText
 
 # Each of these modules tells its files by `is_element`, and has `read` for a folder of them.
@@ -79,10 +79,10 @@ def _read_export(folder: Path, carrier_ghz: float) -> Pattern:
 def _read_one_file(path: Path) -> Pattern:
     try:
         return read_table(path)
-    except (NoHeader, NotText) as error:
+    except (Unclear, NotText) as error:
         if path.is_file() and any(export.is_element(path) for export in _EXPORTS):
             raise InputError(f"{path} holds one element's pattern: name the folder that holds them all") from None
-        raise InputError(f"{error}. {_KNOWN}") from None
+        raise InputError(f"{error}\n{_KNOWN}") from None
 
 
 def _boresight(file: ArrayFile, pattern: Pattern) -> str:

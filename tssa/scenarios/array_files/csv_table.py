@@ -6,27 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from tssa.scenarios.array_files.pattern import ANGLE_DIGITS, MAX_ELEMENTS, MAX_VALUES, Pattern, check_size
-from tssa_core import sheet, wire
+from tssa_core import wire
 from tssa_core.errors import InputError
 from tssa_core.numeric import Complexes, Floats, Ints
+from tssa_core.tables import cells
+from tssa_core.tables.sheet import read_columns
 from tssa_core.text import read_text, start_of
 from tssa_core.wire import ArrayConfig
 
 MAX_MIB = 256
 # The first line of a run's copy of its array.
 _AS_PLAYED = "# tssa array, format 1: as it was played"
-_PLACE = {"element": sheet.node_number, "azimuth_deg": sheet.number(-360, 360, "an azimuth from -360 to 360 degrees")}
-_PART = sheet.number(-1e3, 1e3, "an amplitude from -1000 to 1000")
+_PLACE = {"element": cells.node_number, "azimuth_deg": cells.number(-360, 360, "an azimuth from -360 to 360 degrees")}
+_PART = cells.number(-1e3, 1e3, "an amplitude from -1000 to 1000")
 _VALUES = {
-    "zenith_deg": sheet.number(0, 180, "a zenith angle from 0 to 180 degrees (90 − elevation)"),
-    "gain_db": sheet.number(-math.inf, 60, "a gain of at most 60 dBi"),
-    "phase_deg": sheet.number(-1e9, 1e9, "a phase in degrees"),
+    "zenith_deg": cells.number(0, 180, "a zenith angle from 0 to 180 degrees (90 − elevation)"),
+    "gain_db": cells.number(-math.inf, 60, "a gain of at most 60 dBi"),
+    "phase_deg": cells.number(-1e9, 1e9, "a phase in degrees"),
     **dict.fromkeys(("real", "imag", "imaginary"), _PART),
 }
 
 
 def read_table(path: Path, limit_rows: int = MAX_VALUES) -> Pattern:
-    columns = sheet.read_columns(path, read_text(path, MAX_MIB)[0], _PLACE, _VALUES, limit_rows, numbered=True)
+    columns = read_columns(path, read_text(path, MAX_MIB)[0], _PLACE, _VALUES, limit_rows)
     values = _values(path, columns)
     zenith_deg = columns.get("zenith_deg", np.full(len(values), 90.0))
     zeniths, at_zenith = np.unique(zenith_deg.round(ANGLE_DIGITS), return_inverse=True)
@@ -45,10 +47,10 @@ def read_table(path: Path, limit_rows: int = MAX_VALUES) -> Pattern:
 
 def read_positions(path: Path, elements: int) -> Floats:
     """[M, 3]: the elements' places in metres, in the order of their numbers. A missing column counts as 0."""
-    metres = sheet.number(-100, 100, "a coordinate from -100 to 100 metres")
+    metres = cells.number(-100, 100, "a coordinate from -100 to 100 metres")
     axes = dict.fromkeys(("x_m", "y_m", "z_m"), metres)
     text = read_text(path, limit_mib=1)[0]
-    columns = sheet.read_columns(path, text, {"element": sheet.node_number}, axes, MAX_ELEMENTS)
+    columns = read_columns(path, text, {"element": cells.node_number}, axes, MAX_ELEMENTS)
     if not axes.keys() & columns.keys():
         raise InputError(f"{path}: the header needs x_m, y_m and z_m, in metres")
     numbers = columns["element"]

@@ -9,12 +9,14 @@ import numpy as np
 
 from tssa.scenarios.array_files.pattern import ANGLE_DIGITS, Pattern, solid_angles
 from tssa_core.errors import InputError
-from tssa_core.numeric import Complexes, Floats
+from tssa_core.numeric import Complexes, Floats, power
 
 # How far a simulated frequency may lie from the carrier, as a share of it, to count as the same.
 _SAME_FREQUENCY = 0.02
 # With less of the power than this in one polarisation, leaving the other out is worth a warning.
 _MOSTLY_ONE_POLARISATION = 0.75
+# No usable antenna loses more than 10 dB. Such an export has most likely been scaled to another power.
+_LEAST_RADIATED = 0.1
 _MAX_AMPLITUDE = 1e3
 
 
@@ -56,6 +58,14 @@ def pattern_of(folder: Path, fields: list[FarField]) -> Pattern:
     weight = solid_angles(azimuth_deg, zenith_deg)
     response, share = max((_dominant(basis, weight) for basis in bases), key=lambda found: found[1])
     pattern = Pattern.on_grid(folder, azimuth_deg, zenith_deg, response)
+    # Over the whole sphere, an element's mean gain is the share of its power that it radiates.
+    mean_gain = np.einsum("za,zamp->", weight, power(parts)) / max(weight.sum(), 1e-30) / len(fields)
+    if mean_gain < _LEAST_RADIATED:
+        warnings.warn(
+            f"{folder}: its elements radiate only {mean_gain:.1%} of their power. If they were not driven with 1 W, "
+            "keep PyAEDT's metadata in the folder, or export them again with 1 W",
+            stacklevel=2,
+        )
     if share < _MOSTLY_ONE_POLARISATION:
         warnings.warn(
             f"{folder}: tssa models one polarisation, and the strongest carries only {share:.0%} of this array's "

@@ -1,4 +1,4 @@
-"""Ansys HFSS's element patterns: an .ffd file for each element, and a text file that lists them with their places."""
+"""Ansys HFSS's element patterns: an .ffd file for each element, listed in a text file or in PyAEDT's metadata."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from channel_emulator.readers.source import Lines, in_natural_order
+from tssa.scenarios.array_files import pyaedt
 from tssa.scenarios.array_files.csv_table import MAX_MIB
 from tssa.scenarios.array_files.far_field import FarField, nearest_frequency, pattern_of
 from tssa.scenarios.array_files.pattern import Pattern, check_size
@@ -15,7 +16,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.text import NotText, read_text
 
-# A file holds r·E in volts, for 1 W. In free space the gain is then 2π |rE|² / 377 Ω.
+# A file holds r·E in volts. With the power P at its port, the gain in free space is 2π |rE|² / (377 Ω · P).
 _AMPLITUDE_PER_VOLT = math.sqrt(2 * math.pi / 377)
 
 
@@ -24,7 +25,8 @@ def is_element(file: Path) -> bool:
 
 
 def read(folder: Path, files: list[Path], carrier_ghz: float) -> Pattern:
-    places_m = _listed_places(folder, files)
+    ports = pyaedt.ports_in(folder, files)
+    places_m = _listed_places(folder, files) or {file: port.place_m for file, port in ports.items()}
     files = list(places_m) or in_natural_order(files)
     check_size(folder, 1, len(files))
     fields = []
@@ -32,7 +34,9 @@ def read(folder: Path, files: list[Path], carrier_ghz: float) -> Pattern:
     for file in files:
         # The first file settles the frequency, so that a doubt about it is told once.
         field, frequency_ghz = _read_element(file, len(files), next(iter(frequencies_ghz), None) or carrier_ghz)
-        fields.append(field)
+        # Only the metadata gives the power. HFSS itself drives a port with 1 W.
+        power_w = ports[file].power_w(frequency_ghz or carrier_ghz) if ports else 1.0
+        fields.append(replace(field, parts=field.parts / math.sqrt(power_w)))
         frequencies_ghz.add(frequency_ghz)
     if len(frequencies_ghz) > 1:
         raise InputError(f"{folder}: its elements were exported at different frequencies")

@@ -5,13 +5,13 @@ import math
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from channel_emulator.readers.mat_check import check_mat
 from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
+from tssa_core.tables.mat_check import check_mat
 from tssa_core.text import read_bytes
 
 # A matrix is read whole, before any user is left out. In DeepMIMO 2 one holds up to 102 entries for each user, and
@@ -27,6 +27,19 @@ def read_matrix(file: Path, key: str | None = None) -> Floats:
     variables = read_mat(file)
     key = key or next(iter(variables), "")
     return real(file, key, variables.get(key))
+
+
+def read_variables(file: Path) -> dict[str, Any]:
+    """All that a .npz or a .mat file holds, but for Python's own objects. The file's name does not matter."""
+    if not zipfile.is_zipfile(file):
+        return read_mat(file)
+    with _reading(file), zipfile.ZipFile(file) as archive:
+        _check_entries(file, sum(entry.file_size for entry in archive.infolist()) // 8)
+        variables = {}
+        for name in archive.namelist():
+            with archive.open(name) as stream, contextlib.suppress(_Pickled):
+                variables[name.removesuffix(".npy")] = _read_array(file, stream)
+        return variables
 
 
 def read_mat(file: Path) -> dict[str, Any]:
@@ -66,12 +79,22 @@ def _reading(file: Path) -> Iterator[None]:
 
 def _read_numpy(file: Path, key: str) -> Floats:
     with zipfile.ZipFile(file).open(f"{key}.npy") if file.suffix == ".npz" else file.open("rb") as stream:
-        first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read_header(stream)
-        _check_entries(file, math.prod(shape) * max(1, dtype.itemsize // 8))
-        stream.seek(0)
-        return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
+        return _read_array(file, stream)
+
+
+class _Pickled(ValueError):
+    """An array of Python's objects."""
+
+
+def _read_array(file: Path, stream: IO[bytes]) -> Floats:
+    first_version = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise _Pickled("it holds Python's objects, which would have to be unpickled")
+    _check_entries(file, math.prod(shape) * max(1, dtype.itemsize // 8))
+    stream.seek(0)
+    return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
 
 
 def _check_entries(file: Path, entries: int) -> None:

@@ -1,0 +1,1 @@
+"""Reads tables and matrices, for every kind of file that users bring."""
