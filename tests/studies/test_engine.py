@@ -60,7 +60,7 @@ def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
 def test_drawing_correlator_outputs_agrees_with_drawing_samples():
     settings = {"rrus": 4, "antennas": 16, "pilot_length": 8, "frames": 8000}
     direct, sampled = tallies(**settings), tallies(iq=True, seed=1, **settings)
-    for name, tally in filter(lambda each: each[1].frames, direct.items()):
+    for name, tally in filter(lambda each: each[1].stays, direct.items()):
         error = math.hypot(tally.standard_error, sampled[name].standard_error)
         assert abs(tally.mean - sampled[name].mean) <= 4 * error, name
 

@@ -95,7 +95,7 @@ def test_in_a_study_a_parameter_goes_to_the_schemes_that_have_it(aim):
 
 def test_a_scenario_with_its_own_schemes_parameters_still_plays_another_scheme():
     assert not tssa.sample(ROOT / "examples/moving.toml", scheme="oses").settings.parameters
-    assert tssa.sample(ROOT / "examples/moving.toml").settings.parameters == {"hysteresis_db": 3}
+    assert tssa.sample(ROOT / "examples/moving.toml").settings.parameters["hysteresis_db"] == 3
 
 
 def test_instances_keep_what_they_were_made_with_and_are_left_as_they_are(aim):

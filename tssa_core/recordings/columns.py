@@ -64,6 +64,8 @@ def named_beams(header: list[str], candidates: list[int], refusal: Refusal) -> t
     rivals = [name for name, family in families.items() if largest < 2 or len(family) > max(1, largest // 4)]
     if largest >= 2 and len(rivals) == 1:
         return _in_the_order_of_their_numbers(families[rivals[0]], header), True
+    if len(candidates) < 2:
+        raise refusal("fewer than two of its columns hold numbers")
     if len(columns) < 2 or len({tuple(_QUANTITY.findall(name)) for name in rivals}) > 1:
         raise refusal(
             f"its header names neither beams, as in beam_0, beam_1, nor a log's time, beam and power. {SAY_WHICH}"

@@ -1,6 +1,7 @@
 """Gathers the points of tracks as a file gives them, in any order, and makes the tracks of them."""
 
 import re
+import unicodedata
 import warnings
 from array import array
 from collections import defaultdict
@@ -119,9 +120,11 @@ class Points:
     def _warn_of_twin_names(self) -> None:
         spellings = defaultdict(list)
         for kind, name in self._numbers:
-            spellings[kind, re.sub(r"\s", "", name).casefold()].append(name[:40])
+            spellings[kind, re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name)).casefold()].append(name[:40])
         if twins := next((names for names in spellings.values() if len(names) > 1), None):
-            problem = f"{twins[0]!r} and {twins[1]!r} differ only in letter case or spaces, and count as two users"
+            problem = (
+                f"{twins[0]!r} and {twins[1]!r} differ only in letter case, spaces or the like, and count as two users"
+            )
             warnings.warn(f"{self.source}: {problem}", stacklevel=2)
 
     def _leaves(self, track: Floats, steps_s: Floats) -> Bools:
