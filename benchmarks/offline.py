@@ -47,7 +47,7 @@ def study() -> None:
         trials = [study_frame(**each) for each in ({}, *cells.values())]
         site = prepare(cells["a panel"])
     radio = Radio(Site(site.scenario, site.config, None), Draws(0, np.arange(256)))
-    strongest = radio.channel.later.rows.diagonal(axis1=1, axis2=2).swapaxes(1, 2).reshape(-1, 32)
+    strongest = radio.channel.later[..., 0, :].diagonal(axis1=1, axis2=2).swapaxes(1, 2).reshape(-1, 32)
     noise, search, frame, *others = medians(
         partial(normals_s, 4096),
         lambda: seconds(partial(radio.site.reference.best, strongest)) / 256,

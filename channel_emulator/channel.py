@@ -1,47 +1,42 @@
 """The true channel of a batch of frames. Nothing that the nodes do changes it, so several schemes can share one."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from channel_emulator import radio_faults
+from channel_emulator.propagation.rays import Rays
 from channel_emulator.site import Site
 from tssa_core.numeric import Bools, Complexes
 from tssa_core.randomness import Draws
 
 
-@dataclass(frozen=True)
-class Response:
-    """The links at one moment of a frame."""
-
-    # hᴴ, [B, N, K, M]. For users with arrays, it is what they have on their wide beam.
-    rows: Complexes
-    # For those users: the conjugate of each link's matrix H, [B, N, K, U, M]. Through v, it gives hᴴ = vᵀ H*.
-    matrices: Complexes | None = None
-
-    @property
-    def whole(self) -> Complexes:
-        return self.rows if self.matrices is None else self.matrices
-
-
 class Channel:
+    """`first` holds in a frame's first scan, and `later` for the rest of it.
+
+    Each is H*, the conjugate of every link's matrix, [B, N, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*.
+    """
+
     def __init__(self, site: Site, draws: Draws) -> None:
         scenario = site.scenario
-        self._user_array = site.user_array
         self.scene = site.scene(draws)
-        # [B, K]: the users who are there. Without tracks, all are.
-        everybody = np.ones((len(draws.frames), scenario.users), bool)
-        self.on_track = everybody if self.scene.on_track is None else self.scene.on_track
+        self.on_track = self.scene.on_track
+        self._arrays = site.link_arrays(draws)
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
-        # A blockage may strike between the first scan and the rest of the frame.
-        self.first = self._response([struck for _, fault, struck in self.blockages if not fault.between_stages])
+        self.first = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
         self.later = self.first
         if any(fault.between_stages for _, fault, _ in self.blockages):
-            self.later = self._response([struck for _, _, struck in self.blockages])
+            self.later = self._summed([struck for _, _, struck in self.blockages])
 
-    def _response(self, struck: list[Bools]) -> Response:
-        conjugate = self.scene.channel(np.any(struck, axis=0) if struck else None).conj()
-        return Response(self._user_array.wide @ conjugate, conjugate) if self._user_array else Response(conjugate)
+    def _summed(self, struck: list[Bools]) -> Complexes:
+        scene, arrays = self.scene, self._arrays
+        if scene.recorded is not None:
+            return scene.recorded[..., None, :].conj()
+        matrices = np.zeros((*scene.los.shape, arrays.user_array.antennas, arrays.array.antennas), np.complex64)
+        for rays in scene.rays():
+            matrices[rays.link] = arrays.sum_of_rays(_as_they_arrive(rays, struck))
+        np.conjugate(matrices, out=matrices)
+        return matrices
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:
         """The links [B, N, K] that have one in the data phase, and those whose line of sight a fault has blocked."""
@@ -50,3 +45,11 @@ class Channel:
         for _, _, struck in self.blockages:
             blocked |= struck & los
         return los & ~blocked, blocked
+
+
+def _as_they_arrive(rays: Rays, struck: list[Bools]) -> Rays:
+    """All that acts on rays, whatever their source. A blockage takes the line of sight of the links [B, N, K]."""
+    gain = rays.gain
+    for blocked in struck:
+        gain = np.where(rays.los & blocked[rays.link][..., None], 0, gain)
+    return replace(rays, gain=gain)

@@ -103,7 +103,7 @@ class Emulator:
     def _await_stage(self, epoch: int, frame: int, stage: int) -> None:
         if stage > self._uplink_stage:
             senders = []
-        elif stage == self._uplink_stage or self._site.user_array:
+        elif stage == self._uplink_stage or self._config.HasField("user_array"):
             senders = self._rrus + self._users
         else:
             senders = self._rrus
@@ -115,7 +115,8 @@ class Emulator:
         weights = np.zeros((1, config.rrus, steps, config.antennas), np.complex64)
         pilots = np.zeros((1, config.rrus, config.pilot_length), np.complex64)
         power_mw = np.zeros((1, config.rrus))
-        user_beams = self._radio.wide_beams(steps)
+        all_wide = accepted.keys().isdisjoint(self._users)
+        user_beams = self._radio.wide_beams(1 if all_wide else steps)
         for node, packet in accepted.items():
             index = nodes.index_of(node)
             if packet.HasField("sweep"):
@@ -123,11 +124,10 @@ class Emulator:
                 weights[0, index] = wire.unpack(sweep.weights, steps, -1)
                 pilots[0, index] = wire.unpack(sweep.pilot)
                 power_mw[0, index] = sweep.power_mw
-            elif user_beams is not None:
+            else:
                 user_beams[0, index] = wire.unpack(packet.listening_beams.weights, steps, -1)
         np.conjugate(pilots, out=pilots)
-        all_wide = accepted.keys().isdisjoint(self._users)
-        amplitude = self._radio.scan(header.stage, weights, power_mw, None if all_wide else user_beams)
+        amplitude = self._radio.scan(header.stage, weights, power_mw, user_beams)
         for node in self._users:
             # The user scan is only for those who take part in it.
             listens = header.stage < len(config.stages) or node in accepted
@@ -153,7 +153,7 @@ class Emulator:
             else:
                 pilots[0, index] = wire.unpack(packet.uplink_pilot.pilot)
                 strength[index] = packet.uplink_pilot.power_mw**0.5
-                if user_beams is not None and packet.uplink_pilot.HasField("weights"):
+                if packet.uplink_pilot.HasField("weights"):
                     user_beams[0, index] = wire.unpack(packet.uplink_pilot.weights)
         np.conjugate(pilots, out=pilots)
         amplitude = self._radio.effective_channel(weights, user_beams) * strength

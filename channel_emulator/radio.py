@@ -3,9 +3,9 @@
 import numpy as np
 
 from channel_emulator import radio_faults
-from channel_emulator.channel import Channel, Response
+from channel_emulator.channel import Channel
 from channel_emulator.site import Site
-from tssa_core.numeric import Complexes, Floats, blocks
+from tssa_core.numeric import Complexes, Floats, blocks, scale
 from tssa_core.randomness import Draws
 
 
@@ -18,33 +18,28 @@ class Radio:
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
         self.effective: Complexes = np.zeros((len(draws.frames), scenario.rrus, scenario.users), np.complex64)
-        # [B, K, U]: the beams that users with arrays hold in the data phase.
+        # [B, K, U]: the beams that the users hold in the data phase.
         self.user_beams = self.wide_beams()
 
-    def wide_beams(self, *steps: int) -> Complexes | None:
-        """[B, K, *steps, U], to be filled with the beams that users have set. None if they have no arrays."""
-        array = self.site.user_array
-        shape = (len(self.draws.frames), self.scenario.users, *steps, 1)
-        return np.tile(array.wide, shape) if array else None
+    def wide_beams(self, *steps: int) -> Complexes:
+        """[B, K, *steps, U], to be filled with the beams that users have set."""
+        return np.tile(self.site.user_array.wide, (len(self.draws.frames), self.scenario.users, *steps, 1))
 
-    def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes | None = None) -> Complexes:
-        """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and the users' beams [B, K, C, U] give [B, N, K, C]."""
+    def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes) -> Complexes:
+        """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and users' beams [B, K, C or 1, U] give [B, N, K, C]."""
         radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights, stage)
         amplitude = _heard(self.channel.later if stage else self.channel.first, radiated, user_beams)
-        amplitude.view(np.float32)[...] *= np.sqrt(power_mw).astype(np.float32)[..., None, None]
+        scale(amplitude, np.sqrt(power_mw)[..., None, None])
         # The user scan is not judged.
         if stage < self.site.scans:
             self.scans[stage] = amplitude
         return amplitude
 
-    def effective_channel(self, weights: Complexes, user_beams: Complexes | None = None) -> Complexes:
+    def effective_channel(self, weights: Complexes, user_beams: Complexes) -> Complexes:
         """hᴴ w_n on the serving beams. Weights [B, N, M] and the users' [B, K, U] give [B, N, K], which is Gᵀ."""
         radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights[:, :, None], None)
-        if user_beams is None:
-            self.effective = (self.channel.later.rows @ radiated.swapaxes(-1, -2))[..., 0]
-        else:
-            self.user_beams = user_beams
-            self.effective = _heard(self.channel.later, radiated, user_beams[:, :, None])[..., 0]
+        self.user_beams = user_beams
+        self.effective = _heard(self.channel.later, radiated, user_beams[:, :, None])[..., 0]
         return self.effective
 
     def correlations(self, stage: int, amplitude: Complexes) -> Complexes:
@@ -55,19 +50,19 @@ class Radio:
         return noisy
 
 
-def _heard(response: Response, radiated: Complexes, user_beams: Complexes | None) -> Complexes:
-    """hᴴ w of each link and step, [B, N, K, C]. Without beams of their own, users with arrays are wide."""
-    rows, matrices = response.rows, response.matrices
-    if user_beams is not None and matrices is not None:
-        return _through_user_beams(matrices, radiated, user_beams)
+def _heard(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> Complexes:
+    """vᵀ H* w. H* [B, N, K, U, M], the RRUs' beams [B, N, C, M] and the users' [B, K, C or 1, U] give [B, N, K, C]."""
+    if user_beams.shape[2] > 1:
+        return _heard_step_by_step(matrices, radiated, user_beams)
+    # A user who keeps one beam has one vector hᴴ for all the steps. A single antenna has it already.
+    rows = matrices[..., 0, :] if matrices.shape[-2] == 1 else (user_beams[:, None] @ matrices)[..., 0, :]
     if radiated.shape[:2] == (1, 1):
         # One product is several times faster than one for each frame and RRU.
         return np.asarray(rows.reshape(-1, rows.shape[-1]) @ radiated[0, 0].T).reshape(*rows.shape[:-1], -1)
-    return np.asarray(rows @ radiated.swapaxes(-1, -2))
+    return np.asarray(rows @ radiated.mT)
 
 
-def _through_user_beams(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> Complexes:
-    """vᵀ H* w. H* [B, N, K, U, M], the RRUs' beams [B, N, C, M] and the users' [B, K, C, U] give [B, N, K, C]."""
+def _heard_step_by_step(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> Complexes:
     frames, rrus, users, elements, antennas = matrices.shape
     steps = radiated.shape[2]
     radiated = np.broadcast_to(radiated, (frames, rrus, steps, antennas))

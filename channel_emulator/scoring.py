@@ -23,7 +23,7 @@ def judge(radio: Radio, served_user: Ints, precoder: Complexes, stream_mw: Float
     rate = rates(effective, served_user, precoder, stream_mw, scenario.noise_mw)
     return Scores(
         rate if scenario.max_rate is None else np.minimum(rate, scenario.max_rate),
-        beam_loss_db(radio.channel.later.whole, effective, served_user, radio.site),
+        beam_loss_db(radio.channel.later, effective, served_user, radio.site),
         None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.channel.on_track),
     )
 

@@ -1,20 +1,19 @@
 """What stays the same from frame to frame: the arrays, how they are mounted, and where the paths come from."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from channel_emulator.best_pairs import COARSE_FINENESS, best_pairs
-from channel_emulator.propagation import statistical
+from channel_emulator.propagation.cluster_rays import cluster_scene
 from channel_emulator.propagation.data import ChannelData
-from channel_emulator.propagation.ends import Ends
 from channel_emulator.propagation.geometry import Geometry, rru_positions
+from channel_emulator.propagation.link_arrays import LinkArrays
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.paths import Paths, channel_matrices, channel_vectors, seen_from
-from channel_emulator.propagation.rays import cluster_scene
+from channel_emulator.propagation.rays import Scene
 from channel_emulator.propagation.recorded import recorded_scene
-from channel_emulator.propagation.scene import Scene
+from channel_emulator.propagation.statistical import simple_scene
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.numeric import Complexes, Floats, Ints
 from tssa_core.radio.arrays import array_of, user_array_of
@@ -31,7 +30,7 @@ class Best(NamedTuple):
 
     beam: Ints  # an index into Site.reference
     gain: Floats  # |hᴴ w|²
-    user_beam: Complexes | None  # [..., U]
+    user_beam: Complexes  # [..., U]
 
 
 class Site:
@@ -48,7 +47,7 @@ class Site:
             self.reference = _reference(self.array, scenario.reference_beams, bits)
         self._phase_bits = bits
         self.rotation_rad = rotations_rad(scenario, data)
-        self._downtilt_rad = np.radians(scenario.rru_downtilt_deg)
+        self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
         self._data = data
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
@@ -56,54 +55,38 @@ class Site:
     def scene(self, draws: Draws) -> Scene:
         if isinstance(self._data, Recording):
             return recorded_scene(self._data, self.scenario, draws, self.central)
-        if self.scenario.multipath == "clusters":
-            return cluster_scene(self.scenario, draws, self.geometry(draws), self.ends(draws))
-        paths = self.paths(draws)
-        los = np.asarray(paths.los.any(axis=-1))
-        channel = (
-            partial(channel_matrices, paths, self.ends(draws))
-            if self.user_array
-            else partial(channel_vectors, paths, self.array)
-        )
-        return Scene(channel, los, paths.rru_xy_m, paths.user_xy_m, paths.on_track)
+        if isinstance(self._data, PathTable):
+            return self._data.scene(self.scenario.users, draws, self.scenario.dwell_frames)
+        model = cluster_scene if self.scenario.multipath == "clusters" else simple_scene
+        return model(self.scenario, draws, self.geometry(draws))
 
     def geometry(self, draws: Draws) -> Geometry:
         return Geometry(self.scenario, draws, self._centre_m, self._data if isinstance(self._data, Tracks) else None)
 
-    def ends(self, draws: Draws) -> Ends:
-        downtilt_rad = np.broadcast_to(self._downtilt_rad, self.rotation_rad.shape)
-        return Ends(self.array, self.rotation_rad, downtilt_rad, self.user_array, self.headings_rad(draws))
+    def link_arrays(self, draws: Draws) -> LinkArrays:
+        return LinkArrays(self.array, self.rotation_rad, self._downtilt_rad, self.user_array, self.headings_rad(draws))
 
-    def headings_rad(self, draws: Draws) -> Floats | None:
-        """[B, K]: each user with an array begins its stay with a uniform heading, and turns steadily."""
-        if self.user_array is None:
-            return None
+    def headings_rad(self, draws: Draws) -> Floats:
+        """[B, K]: each user begins its stay with a uniform heading, and turns steadily."""
         scenario = self.scenario
+        if self.user_array.antennas == 1:
+            # It hears all directions alike, so the draw is saved.
+            return np.zeros((len(draws.frames), scenario.users))
         first_deg = 360 * draws.of_stays(scenario.dwell_frames).uniform("user heading", scenario.users)
         stayed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
         return np.asarray(np.radians((first_deg + scenario.user_turn_dps * stayed_s[:, None]) % 360))
 
     def best(self, links: Complexes) -> Best:
-        """Of links whose hᴴ is [..., M], or whose H* is [..., U, M] if users have arrays."""
-        if self.user_array is None:
-            index, magnitude = self.reference.best(links.reshape(-1, links.shape[-1]))
-            return Best(index.reshape(links.shape[:-1]), (magnitude**2).reshape(links.shape[:-1]), None)
-        shape = links.shape[:-2]
+        """Of links whose H* is [..., U, M]."""
+        *shape, user_antennas, antennas = links.shape
+        if user_antennas == 1:
+            index, magnitude = self.reference.best(links.reshape(-1, antennas))
+            return Best(index.reshape(shape), (magnitude**2).reshape(shape), np.ones((*shape, 1), np.complex64))
         among_codebook = self.scenario.best_among == "codebook"
         coarse = self.reference.beams if among_codebook else _coarse(self.array, self._phase_bits)
-        index, gain, user_beam = best_pairs(
-            links.reshape(-1, *links.shape[-2:]), self.reference, coarse, self.user_array
-        )
+        matrices = links.reshape(-1, user_antennas, antennas)
+        index, gain, user_beam = best_pairs(matrices, self.reference, coarse, self.user_array)
         return Best(index.reshape(shape), gain.reshape(shape), user_beam.reshape(*shape, -1))
-
-    def paths(self, draws: Draws) -> Paths:
-        """The frames' paths, with their directions in each array's own frame."""
-        scenario = self.scenario
-        if isinstance(self._data, PathTable):
-            paths = self._data.draw_paths(scenario.users, draws, scenario.dwell_frames, self.user_array is not None)
-        else:
-            paths = statistical.draw_paths(scenario, draws, self.geometry(draws), self.user_array is not None)
-        return seen_from(paths, self.rotation_rad, self._downtilt_rad)
 
 
 def rotations_rad(scenario: Scenario, data: ChannelData | None) -> Floats:

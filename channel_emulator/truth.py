@@ -21,7 +21,7 @@ def radio_faults_at_work(radio: Radio) -> list[str]:
 
 
 def best_of_all_links(radio: Radio) -> Best:
-    return radio.site.best(radio.channel.later.whole)
+    return radio.site.best(radio.channel.later)
 
 
 def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
@@ -32,6 +32,7 @@ def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
     noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)
+    steerable = radio.site.user_array.antennas > 1
     return Truth(
         rru_xy_m=_flat(scene.rru_xy_m),
         user_xy_m=_flat(scene.user_xy_m),
@@ -41,8 +42,8 @@ def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
         best_azimuth_rad=_flat(radio.site.reference.azimuth_rad[best]),
         best_zenith_rad=_flat(radio.site.reference.zenith_rad[best] if radio.site.array.two_axes else None),
         clusters=_flat(scene.clusters() if scene.clusters else None),
-        user_heading_rad=_flat(radio.site.headings_rad(radio.draws)),
-        user_beams=b"" if radio.user_beams is None else wire.pack(radio.user_beams),
+        user_heading_rad=_flat(radio.site.headings_rad(radio.draws) if steerable else None),
+        user_beams=wire.pack(radio.user_beams) if steerable else b"",
         best_gain=_flat(gain),
         noiseless_index=np.ravel(noiseless).tolist(),
     )

@@ -12,35 +12,38 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
-from tssa_core.radio.bits import REAL_BITS
-from tssa_core.radio.commands import Serving, Sweeps
-from tssa_core.radio.measurement import Measurement
+from tssa_core.radio.commands import REAL_BITS, Serving, Sweeps
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import Measurement
 from tssa_core.settings.groups import RadioSettings
+from tssa_core.wire import CellConfig, StageConfig
 
 _T = TypeVar("_T")
 
 
-class Carrier(abc.ABC):
-    """The way from the home BS over the air and back.
+class Transport(abc.ABC):
+    """The way from the home BS over the air and back. It says how many reports were sent, and the frame counts bits."""
 
-    It adds to `spent` the bits that come back, and those that steer the users in a scan.
-    """
-
-    spent: Spent
-    codebooks: list[Complexes]
-    user_steps: int
+    def __init__(self, config: CellConfig, codebooks: list[Complexes], frames: int, seated_users: int) -> None:
+        self.config = config
+        self.codebooks = codebooks
+        self.seated_users = seated_users
+        self.spent = Spent(frames)
 
     @abc.abstractmethod
-    async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
-        """The RRUs sweep. Returns the users' reports [B, N, K], with index −1 where none came."""
+    async def scan(self, stage: int, sweeps: Sweeps) -> tuple[Measurement, Ints]:
+        """The RRUs sweep. Returns the users' reports [B, N, K], with index −1 where none came, and the number sent."""
 
     @abc.abstractmethod
     async def hold(self, serving: Serving, power_mw: Floats) -> None:
         """The user scan: each paired RRU holds its beam with this power [B], while its user finds its own."""
 
     @abc.abstractmethod
-    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
-        """The paired users send pilots. Returns the correlations [B, RRU, pilot], and the RRUs that reported."""
+    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools, Ints]:
+        """The paired users send pilots.
+
+        Returns the correlations [B, RRU, pilot], the RRUs whose reports came [B, N], and the number sent [B].
+        """
 
 
 @dataclass(frozen=True)
@@ -50,42 +53,54 @@ class Decision:
     stream_mw: Floats  # [B]
 
 
-async def align(carrier: Carrier, aligner: Aligner, frames: Frames) -> Serving:
+async def align(transport: Transport, aligner: Aligner, frames: Frames) -> Serving:
     """The scheme's scans, and then its pairing and its beams."""
+    config, spent = transport.config, transport.spent
     aligner.begin(frames)
     while sweeps := aligner.scan():
         sweeping_rrus = np.count_nonzero(sweeps.power_mw, axis=1)
         on_air = sweeping_rrus > 0
-        carrier.spent.fronthaul_bits += sweeping_rrus * sweeps.bits()
-        carrier.spent.scans[on_air] += 1
-        carrier.spent.steps[on_air] += sweeps.steps
-        aligner.hear(await carrier.scan(aligner.stage, sweeps))
+        spent.fronthaul_bits += sweeping_rrus * sweeps.bits()
+        spent.feedback_bits += sweeps.sent * (transport.seated_users * sweeps.user_bits())
+        spent.scans[on_air] += 1
+        spent.steps[on_air] += sweeps.steps
+        measurement, reports_sent = await transport.scan(aligner.stage, sweeps)
+        spent.feedback_bits += reports_sent * report_bits(config.stages[aligner.stage], config)
+        aligner.hear(measurement)
     return aligner.choose()
 
 
-async def serve(carrier: Carrier, serving: Serving, settings: RadioSettings) -> Decision:
+def report_bits(plan: StageConfig, config: CellConfig) -> int:
+    """Of one user's report of a scan."""
+    return config.rrus * report_of(plan, config).link_bits()
+
+
+async def serve(transport: Transport, serving: Serving, settings: RadioSettings) -> Decision:
     """Lets users find their beams, sounds the uplink, and precodes. An RRU that does not report serves nobody."""
     paired = serving.user >= 0
-    pairs, spent = paired.sum(axis=1), carrier.spent
-    beam_bits = serving.bits(len(carrier.codebooks[-1]))
+    pairs, spent = paired.sum(axis=1), transport.spent
+    beam_bits = serving.bits(len(transport.codebooks[-1]))
     pilot_mw = precoding.equal_share_mw(settings.power_mw, paired)
-    if carrier.user_steps and serving.user_weights is None:
+    user_steps = transport.config.user_array.steps
+    if user_steps and serving.user_weights is None:
         spent.fronthaul_bits += pairs * (beam_bits + REAL_BITS)
         spent.scans[pairs > 0] += 1
-        spent.steps[pairs > 0] += carrier.user_steps
-        await carrier.hold(serving, pilot_mw)
+        spent.steps[pairs > 0] += user_steps
+        await transport.hold(serving, pilot_mw)
     spent.fronthaul_bits += pairs * beam_bits
     spent.feedback_bits += pairs * serving.user_bits()
-    correlations, reported = await carrier.sound(serving, pilot_mw)
+    correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
+    # An RRU reports a complex number for each pilot.
+    spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * transport.config.rrus)
     active = paired & reported
     return Decision(np.where(active, serving.user, -1), *precoding.precode(settings, correlations, pilot_mw, active))
 
 
 def at_once(steps: Coroutine[Any, Any, _T]) -> _T:
-    """The result of steps whose carrier never has to wait, which needs no event loop."""
+    """The result of steps whose transport never has to wait, which needs no event loop."""
     try:
         steps.send(None)
     except StopIteration as end:
         result: _T = end.value
         return result
-    raise RuntimeError("a carrier waited outside an event loop")
+    raise RuntimeError("a transport waited outside an event loop")

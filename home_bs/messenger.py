@@ -4,23 +4,22 @@ from collections.abc import Awaitable, Callable
 
 import numpy as np
 
-from home_bs.frame import Carrier
+from home_bs.frame import Transport
 from tssa_core import nodes, wire
-from tssa_core.figures import Spent
 from tssa_core.links import checks
 from tssa_core.links.hub import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
-from tssa_core.numeric import Bools, Complexes, Floats
-from tssa_core.radio.bits import link_bits, uplink_bits
+from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import Serving, Sweeps
-from tssa_core.radio.measurement import PICKING, Measurement, from_reports
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import Measurement
 from tssa_core.wire import CellConfig, ListenCommand, Packet, Silence, UplinkGrant
 
 # Sends these packets, and returns once the inbox is full.
 Exchange = Callable[[dict[str, Packet], Inbox], Awaitable[None]]
 
 
-class Messenger(Carrier):
+class Messenger(Transport):
     def __init__(
         self,
         config: CellConfig,
@@ -33,10 +32,7 @@ class Messenger(Carrier):
         self.rrus, self.users = nodes.by_role(roster)
         self.present = np.zeros((1, config.rrus), bool)
         self.present[0, [nodes.index_of(node) for node in self.rrus]] = True
-        self.spent = Spent(1)
-        self.codebooks = codebooks
-        self.user_steps = config.user_array.steps
-        self._config = config
+        super().__init__(config, codebooks, frames=1, seated_users=len(self.users))
         self._links = links
         self._exchange = exchange
         self._epoch, self._frame = start.epoch, start.frame
@@ -45,12 +41,11 @@ class Messenger(Carrier):
     def header(self, stage: int) -> Packet:
         return Packet(epoch=self._epoch, frame=self._frame, stage=stage)
 
-    async def scan(self, stage: int, sweeps: Sweeps) -> Measurement:
+    async def scan(self, stage: int, sweeps: Sweeps) -> tuple[Measurement, Ints]:
         if not sweeps.sent[0]:
-            return self._measurement(stage, {})
+            return self._measurement(stage, {}), np.zeros(1, np.int64)
         header = self.header(stage)
         commands = {}
-        plan = self._config.stages[stage]
         for rru in np.flatnonzero(sweeps.power_mw[0]).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, scan_command={})
             sweeps.write(packet.scan_command, rru)
@@ -58,18 +53,16 @@ class Messenger(Carrier):
             for node in self.users:
                 beams = sweeps.user_weights[0, nodes.index_of(node) % sweeps.user_weights.shape[1]]
                 commands[node] = wire.follow(header, listen_command=ListenCommand(weights=wire.pack(beams)))
-            self.spent.feedback_bits += len(self.users) * sweeps.user_bits()
         # The channel emulator must learn from every user with an array how it listens, even if that is wide.
-        receivers = self.rrus + self.users if self._config.HasField("user_array") else self.rrus
+        receivers = self.rrus + self.users if self.config.HasField("user_array") else self.rrus
         inbox = await self._ask(header, commands, receivers, awaited=self.users)
-        self._last_scan = inbox if stage == len(self._config.stages) - 1 else None
-        self.spent.feedback_bits += _count(inbox, "beam_report") * self._config.rrus * link_bits(plan)
-        return self._measurement(stage, inbox.accepted)
+        self._last_scan = inbox if stage == len(self.config.stages) - 1 else None
+        return self._measurement(stage, inbox.accepted), _count(inbox, "beam_report")
 
     def picks(self) -> list[int]:
         """The last stage's picks as the users made them, lost or not; none if it was left out or asks for none."""
-        config, inbox = self._config, self._last_scan
-        if config.stages[-1].report not in PICKING or (inbox is None and self.rrus and self.users):
+        config, inbox = self.config, self._last_scan
+        if not report_of(config.stages[-1], config).picks_a_step or (inbox is None and self.rrus and self.users):
             return []
         picks = np.full((config.rrus, config.users), -1)
         packets, accepted = (inbox.packets, inbox.accepted) if inbox else ({}, {})
@@ -79,7 +72,7 @@ class Messenger(Carrier):
         return [*picks.ravel().tolist()]
 
     async def hold(self, serving: Serving, power_mw: Floats) -> None:
-        header = self.header(len(self._config.stages))
+        header = self.header(len(self.config.stages))
         commands = {}
         for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, hold_command={"power_mw": power_mw[0]})
@@ -89,9 +82,9 @@ class Messenger(Carrier):
             # The users report nothing. Their Silence only says that the stage is over.
             await self._ask(header, commands, self.rrus + self.users, awaited=self.users)
 
-    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools]:
-        header = self.header(wire.uplink_stage(self._config))
-        rrus = self._config.rrus
+    async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools, Ints]:
+        header = self.header(wire.uplink_stage(self.config))
+        rrus = self.config.rrus
         commands = {}
         for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
             commands[nodes.rru_name(rru)] = packet = wire.follow(header, beam_command={})
@@ -101,14 +94,13 @@ class Messenger(Carrier):
                 grant.weights = wire.pack(serving.user_weights[0, rru])
             commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, uplink_grant=grant)
         inbox = await self._ask(header, commands, self.rrus + self.users, awaited=self.rrus)
-        self.spent.fronthaul_bits += _count(inbox, "uplink_report") * uplink_bits(rrus)
         correlations = np.zeros((1, rrus, rrus), np.complex64)
         reported = np.zeros((1, rrus), bool)
         for node, packet in inbox.accepted.items():
             at = 0, nodes.index_of(node)
             correlations[at] = wire.unpack(packet.uplink_report.correlations)
             reported[at] = True
-        return correlations, reported
+        return correlations, reported, _count(inbox, "uplink_report")
 
     async def ask_channel(self, packet: Packet) -> Packet:
         inbox = Inbox(self._links, wire.follow(packet), [CHANNEL])
@@ -128,12 +120,11 @@ class Messenger(Carrier):
         return inbox
 
     def _measurement(self, stage: int, packets: dict[str, Packet]) -> Measurement:
-        config = self._config
+        config = self.config
         reports = {nodes.index_of(node): packet.beam_report for node, packet in packets.items()}
-        return from_reports(
-            reports, config.stages[stage], (config.rrus, config.users), config.noise_mw / config.pilot_length
-        )
+        return report_of(config.stages[stage], config).decode(reports)
 
 
-def _count(inbox: Inbox, message: str) -> int:
-    return sum(wire.type_of(packet) == message for packet in inbox.packets.values())
+def _count(inbox: Inbox, message: str) -> Ints:
+    """[1]."""
+    return np.array([sum(wire.type_of(packet) == message for packet in inbox.packets.values())])

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from home_bs.frame import report_bits
 from home_bs.schemes.interface import State
 from tssa_core import nodes
 from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.numeric import Ints
-from tssa_core.radio.bits import link_bits
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
@@ -99,7 +99,7 @@ def repeated_bits(config: CellConfig, records: list[Record]) -> int:
         if record.retransmission and record.type == "beam_report"
     }
     plans = {plan.name: plan for plan in config.stages}
-    return sum(config.rrus * link_bits(plans[stage]) for stage, _, _ in repeats if stage in plans)
+    return sum(report_bits(plans[stage], config) for stage, _, _ in repeats if stage in plans)
 
 
 def _losses(troubled: list[Record], records: list[Record]) -> list[str]:

@@ -133,7 +133,7 @@ class HomeBs:
             draws,
             self._array,
             copied.state,
-            user_array_of(self.config),
+            user_array_of(self.config).if_steerable,
         )
         serving = await align(messenger, self._aligner, frames)
         decision = await serve(messenger, serving, self.scenario)

@@ -45,10 +45,10 @@ class RadioUnit:
         return reply
 
     def _held(self, command: BeamCommand) -> bytes:
-        return wire.pack(self._array.realised(held_beam(command, self._array, self._codebooks[-1])))
+        return wire.pack(held_beam(command, self._array, self._codebooks[-1]))
 
     def _sweep(self, stage: int, command: ScanCommand) -> bytes:
         if stage not in self._swept or self._swept[stage][0] != command:
             weights = swept_beams(command, self._array, self._codebooks[stage], self._config.stages[stage].steps)
-            self._swept[stage] = command, wire.pack(self._array.realised(weights))
+            self._swept[stage] = command, wire.pack(weights)
         return self._swept[stage][1]

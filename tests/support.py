@@ -14,6 +14,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -21,8 +22,8 @@ import pytest
 
 import tssa
 from channel_emulator.propagation.geometry import Geometry
-from channel_emulator.propagation.paths import channel_vectors
-from channel_emulator.propagation.statistical import draw_paths
+from channel_emulator.propagation.link_arrays import LinkArrays
+from channel_emulator.propagation.statistical import simple_scene
 from channel_emulator.site import Site
 from home_bs.schemes.registry import BUILT_IN
 from tssa.cli import main
@@ -31,6 +32,7 @@ from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.uca import Uca
+from tssa_core.radio.arrays.user import UserArray
 from tssa_core.randomness import Draws
 
 ROOT = Path(__file__).parents[1]
@@ -105,14 +107,25 @@ def textbook_pilot(index, length):
 
 def assert_valid_table(table):
     assert table.offsets[-1] == len(table.gain) > 0 and (np.diff(table.offsets) >= 0).all()
-    vectors = channel_vectors(table.draw_paths(len(table.reachable), Draws(0, np.arange(table.steps))), Uca(4))
+    vectors = channel_vectors(paths_of(table.scene(len(table.reachable), Draws(0, np.arange(table.steps)))), Uca(4))
     assert np.isfinite(vectors).all() and abs(table.gain).max() <= 1.0001
 
 
+def paths_of(scene):
+    """The rays [B, N, K, L] of a scene that gives them all at once, beside its nodes' places."""
+    (rays,) = scene.rays()
+    return SimpleNamespace(**vars(rays), rru_xy_m=scene.rru_xy_m, user_xy_m=scene.user_xy_m)
+
+
 def simple_paths(scenario, draws, central=False):
-    return draw_paths(
-        scenario, draws, Geometry(scenario, draws, np.zeros(2) if central else None, None), with_arrivals=False
-    )
+    return paths_of(simple_scene(scenario, draws, Geometry(scenario, draws, np.zeros(2) if central else None, None)))
+
+
+def channel_vectors(paths, array):
+    """[B, N, K, M], from arrays that face east to single antennas."""
+    frames, rrus, users, _ = paths.gain.shape
+    arrays = LinkArrays(array, np.zeros(rrus), np.zeros(rrus), UserArray(1, False), np.zeros((frames, users)))
+    return arrays.sum_of_rays(paths)[..., 0, :]
 
 
 def cell_of(**settings):

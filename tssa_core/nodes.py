@@ -11,8 +11,13 @@ HUBS = (HOME, CHANNEL)
 ROLES = (HOME, CHANNEL, RRU, USER)
 LINKS = ("fronthaul", "feedback", "air", "control")
 NODE_PATTERN = re.compile(r"home-bs|channel|(rru|user)-(0|[1-9][0-9]{0,5})")
-# Here and not with the settings, since users check these too, and start sooner without the settings' library.
-MAX_USER_ANTENNAS, MAX_USER_STEPS = 64, 256
+# Limits that RRUs and users check too. They are not with the settings, whose library would slow those nodes' start.
+MAX_RRUS, MAX_USERS = 128, 1024
+MAX_ANTENNAS, MAX_USER_ANTENNAS = 1024, 64
+MAX_STAGES, MAX_STEPS, MAX_USER_STEPS = 64, 4096, 256
+MAX_PILOT_LENGTH = 65_536
+# Of a phase shifter, and of a report's quality.
+MAX_BITS = 16
 
 
 def rru_name(index: int) -> str:

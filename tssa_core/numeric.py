@@ -31,6 +31,11 @@ def power(amplitude: Complexes) -> Floats:
     return magnitude
 
 
+def scale(amplitudes: Complexes, factor: Floats) -> None:
+    """amplitudes *= factor, for complex64. Taken as pairs of real numbers, they need half the multiplications."""
+    amplitudes.view(np.float32)[...] *= factor.astype(np.float32)
+
+
 def pick(values: NDArray[Any], index: Ints) -> NDArray[Any]:
     """values[..., index] for each position of `index`: [..., C] and [...] give [...]."""
     rows = np.arange(index.size).reshape(index.shape)

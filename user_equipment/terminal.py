@@ -6,10 +6,9 @@ from tssa_core import nodes, wire
 from tssa_core.links import checks
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of, user_array_of
-from tssa_core.radio.measurement import fill_report
 from tssa_core.radio.pilots import correlate, pilots
+from tssa_core.radio.reports import report_of
 from tssa_core.wire import CellConfig, Packet, Silence
-from user_equipment.detection import measure
 from user_equipment.own_beam import own_beam
 
 
@@ -55,16 +54,15 @@ class Terminal:
         return correlate(samples, self._config.rrus).T
 
     def _report(self, packet: Packet, reply: Packet) -> None:
-        plan = self._config.stages[packet.stage]
+        report = report_of(self._config.stages[packet.stage], self._config)
         correlations = self._correlations(packet)
-        measurement = measure(plan, self._array, correlations[None, :, None], self._noise_mw)
-        fill_report(reply.beam_report, measurement, plan, self._noise_mw)
+        report.encode(report.measure(correlations[None, :, None], self._array), reply.beam_report)
         if self._config.trace_pas:
             reply.pas = power(correlations).astype("<f4", copy=False).tobytes()
 
     def _listening_beams(self, packet: Packet) -> bytes:
         """Those that it was told, or in the user scan its own."""
-        if packet.stage < len(self._config.stages) or self._own_array is None:
+        if packet.stage < len(self._config.stages):
             return packet.listen_command.weights
         self._user_scan = _UserScan(packet.epoch, packet.frame, packet.listen_command.rru)
         return wire.pack(self._own_array.sweep(self._config.user_array.steps))
@@ -75,7 +73,7 @@ class Terminal:
 
     def _find_own_beam(self, packet: Packet) -> None:
         scan = self._scan_of_this_frame(packet)
-        if scan and self._own_array:
+        if scan:
             scan.found = wire.pack(own_beam(self._own_array, self._correlations(packet)[scan.rru], self._noise_mw))
 
     def _send_pilot(self, packet: Packet, reply: Packet) -> None:

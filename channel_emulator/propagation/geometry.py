@@ -19,7 +19,7 @@ class Geometry:
         rru_xy = rru_positions(model) if centre_m is None else centre_m[None]
         self.rru_xy_m = np.broadcast_to(rru_xy, (len(draws.frames), model.rrus, 2))
         # [B, K]: the users who are within their tracks.
-        self.on_track: Bools | None = None
+        self.on_track: Bools = np.ones((len(draws.frames), model.users), bool)
         if tracks:
             self.user_xy_m, self.on_track = tracks.places(draws.frames, model.frame_ms)
             self.start_xy_m = np.broadcast_to(tracks.starts_m, self.user_xy_m.shape)
@@ -47,11 +47,6 @@ class Geometry:
     def moved_m(self) -> Floats:
         """[B, K, 2]: from where each user began."""
         return self.user_xy_m - self.start_xy_m
-
-    @property
-    def there(self) -> Bools:
-        """The links whose users are within their tracks, in a shape that broadcasts."""
-        return np.array(True) if self.on_track is None else self.on_track[:, None]
 
 
 def rru_positions(model: Propagation) -> Floats:

@@ -25,7 +25,7 @@ _LOS_SHADOWING, _NLOS_SHADOWING, _SIGHT, _FIRST_GAIN = range(4)
 
 
 @dataclass(frozen=True)
-class Chances:
+class LinkDraws:
     """What is random in the links [B, N, K] of a batch of frames."""
 
     los_shadowing: Floats  # standard normal
@@ -52,7 +52,7 @@ def places(model: Propagation, start_m: Floats, draws: Draws) -> Floats:
     return np.stack([place.real, place.imag], axis=-1)
 
 
-def chances(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> Chances:
+def link_draws(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> LinkDraws:
     """Reads each link's fields, Σ amplitude · exp(j (k · moved + phase)), at its user's place.
 
     `moved_m` [B, K, 2] counts from where each user began, and `distance_m` is [B, N, K].
@@ -70,7 +70,7 @@ def chances(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Float
     doppler_turns = (east_m * waves.arrival.real + north_m * waves.arrival.imag) / wavelength_m
     fading = (real[..., _FIRST_GAIN:] + 1j * imaginary) * phasor(2 * np.pi * (doppler_turns - np.rint(doppler_turns)))
     fading *= (2 * max(scattered, 1)) ** -0.5
-    return Chances(
+    return LinkDraws(
         los_shadowing=real[..., _LOS_SHADOWING],
         nlos_shadowing=real[..., _NLOS_SHADOWING],
         sight=scipy.special.ndtr(real[..., _SIGHT]),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.propagation.paths import Paths
+from channel_emulator.propagation.rays import Rays, Scene, all_links
 from tssa_core import archives
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.randomness import Draws
@@ -81,7 +81,7 @@ class PathTable:
         # NaN fails the comparison, and so does a number that no map could draw.
         return all((np.abs(xyz_m) < 1e15).all() for xyz_m in (self.rru_xyz_m, self.site_xyz_m[:, self.reachable]))
 
-    def draw_paths(self, users: int, draws: Draws, dwell_frames: int = 1, with_arrivals: bool = False) -> Paths:
+    def scene(self, users: int, draws: Draws, dwell_frames: int = 1) -> Scene:
         """The paths of `users` distinct reachable sites. Frame f plays time step f, wrapping around."""
         site = self.reachable[_distinct(users, len(self.reachable), draws.of_stays(dwell_frames))]
         step = draws.frames % self.steps
@@ -93,15 +93,21 @@ class PathTable:
         slot = np.arange(max(1, int(count.max())))
         used = slot < count
         row = np.where(used, first + slot, 0)
-        placed = self.has_positions
-        return Paths(
+        rays = Rays(
+            link=all_links(row.shape),
             gain=self.gain[row] * used,
+            los=self.los[row] & used,
             azimuth_rad=self.azimuth_rad[row],
             zenith_rad=self.zenith_rad[row],
-            los=self.los[row] & used,
+            arrival_rad=lambda: (self.arrival_rad[row, 0], self.arrival_rad[row, 1]),
+        )
+        placed = self.has_positions
+        return Scene(
+            rays=lambda: [rays],
+            los=np.asarray(rays.los.any(axis=-1)),
+            on_track=np.ones(site.shape, bool),
             rru_xy_m=self.rru_xyz_m[step % len(self.rru_xyz_m), :, :2] if placed else None,
             user_xy_m=self.site_xyz_m[step[:, None] % len(self.site_xyz_m), site, :2] if placed else None,
-            arrival_rad=self.arrival_rad[row] if with_arrivals else None,
         )
 
     def to_bytes(self) -> bytes:

@@ -1,165 +1,44 @@
-"""The channel of TR 38.901's clusters: it places their rays round each direct path, and adds them up.
+"""What every source of channels gives for a batch of frames: a scene, whose links have rays."""
 
-    h = √(link's gain) · (√direct_share · e^(jφ₀) a(direct path) + Σ_clusters √(share / 20) Σ_rays e^(jφ) a(ray))
-
-Standing users get new uniform phases φ in every frame. For a moving user, each ray starts the stay with a uniform
-phase, which then turns by 2π (arrival direction · way gone) / λ.
-"""
-
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from channel_emulator.propagation import motion
-from channel_emulator.propagation.cluster_tables import Law, laws
-from channel_emulator.propagation.clusters import (
-    ARRIVAL_AZIMUTH,
-    ARRIVAL_ZENITH,
-    DEPARTURE_AZIMUTH,
-    DEPARTURE_ZENITH,
-    RAYS,
-    Clusters,
-    draw_clusters,
-)
-from channel_emulator.propagation.ends import Ends
-from channel_emulator.propagation.geometry import Geometry
-from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
-from channel_emulator.propagation.scene import Scene
-from channel_emulator.propagation.statistical import amplitude_of, chances_of
-from tssa_core.numeric import Bools, Complexes, Floats, Ints, phasor
-from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
-
-# Rays are added up so many at a time, which keeps their arrays in the processor's cache.
-_RAYS_AT_ONCE = 12_000
-# How many of a link's clusters a trace shows.
-SHOWN_CLUSTERS = 6
+from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.radio.arrays.base import Angles
 
 
 @dataclass(frozen=True)
-class _Group:
-    """The n links of a batch that have a line of sight, or those that have none."""
+class Rays:
+    """The L rays of some links, each array [..., L]. A link with fewer is padded with gains of 0.
 
-    index: tuple[Ints, ...]  # each link's frame, RRU and user
-    clusters: Clusters
-    amplitude: Floats  # [n]: of all the link's paths together
-    direct_turns: Floats  # [n]: the phase of the line of sight
-    ray_phases: np.ndarray  # [n, C · 20], in 65,536ths of a turn
+    Angles are on the map, as an azimuth and a zenith. They are the same whatever arrays stand at the link's ends.
+    """
+
+    link: tuple[Ints, ...]  # [...]: each link's frame in the batch, its RRU and its user
+    gain: Complexes
+    los: Bools
+    azimuth_rad: Floats  # of departure
+    zenith_rad: Floats | None  # None where all rays are horizontal
+    # Where each ray comes from, as its user sees it. It is worked out on demand, since most cells never ask.
+    arrival_rad: Callable[[], Angles]
 
 
-def cluster_scene(model: Propagation, draws: Draws, geometry: Geometry, ends: Ends) -> Scene:
-    links = ClusterLinks(model, draws, geometry, ends)
-    return Scene(links.channel, links.los, geometry.rru_xy_m, geometry.user_xy_m, geometry.on_track, links.strongest)
+def all_links(shape: tuple[int, ...]) -> tuple[Ints, ...]:
+    """The `link` of rays that have the axes [B, N, K, L]."""
+    return tuple(np.indices(shape[:3], sparse=True))
 
 
-class ClusterLinks:
-    def __init__(self, model: Propagation, draws: Draws, geometry: Geometry, ends: Ends) -> None:
-        self._model = model
-        self._ends = ends
-        self._geometry = geometry
-        stays = draws.of_stays(model.dwell_frames)
-        chances = chances_of(model, draws, geometry, scattered=0)
-        # A link's clusters are correlated with the shadowing that it has where its stay begins.
-        first = chances
-        if model.moving:
-            first = motion.chances(model, stays, np.zeros_like(geometry.moved_m), geometry.distance_m, scattered=0)
-        # Under oses-central, all arrays stand at the cell's centre, and have the links of one RRU.
-        shape = (len(draws.frames), model.rrus, model.users)
-        self._source_rru = np.arange(model.rrus) % geometry.ground_m.shape[1]
-        mean = geometry.loss
-        self.los = np.broadcast_to((chances.sight < mean.los_chance) & geometry.there, shape)
-
-        def group(law: Law, chosen: Bools, loss_db: Floats, first_shadowing: Floats) -> _Group:
-            """It draws for the RRUs that have links of their own, and repeats that for any others."""
-            # The standard counts shadowing as a gain, and the loss here has it with the other sign.
-            clusters = draw_clusters(law, stays, chosen, -first_shadowing[chosen], geometry.ground_m[chosen])
-            source = stays if model.moving else draws
-            phases = source.short_words(f"ray phase/{law.clusters}", *chosen.shape[1:], law.clusters * RAYS)
-            amplitude = amplitude_of(loss_db[chosen])
-            return _Group(np.nonzero(chosen), clusters, amplitude, chances.los_turns[chosen], phases[chosen])
-
-        with_los, without = laws(model.path_loss, model.carrier_ghz, model.rru_height_m, model.user_height_m)
-        los = self.los[:, : geometry.ground_m.shape[1]]
-        los_db = mean.los_db + mean.shadowing_db[0] * chances.los_shadowing
-        nlos_db = mean.nlos_db + mean.shadowing_db[1] * chances.nlos_shadowing
-        self.groups = [
-            group(with_los, los, los_db, first.los_shadowing),
-            group(without, ~los & geometry.there, nlos_db, first.nlos_shadowing),
-        ]
-
-    def channel(self, blocked: Bools | None) -> Complexes:
-        ends = self._ends
-        matrices = np.zeros((*self.los.shape, ends.user_antennas, ends.array.antennas), np.complex64)
-        # More than one only for central arrays, which share their rays but may be mounted differently.
-        copies = self._model.rrus // self._geometry.ground_m.shape[1]
-        for group in self.groups:
-            size = _RAYS_AT_ONCE // group.ray_phases.shape[1]
-            for links in (slice(start, start + size) for start in range(0, len(group.amplitude), size)):
-                frame, rru, user = (each[links] for each in group.index)
-                gain, departure, arrival = self.rays(group, links)
-                for copy in range(copies):
-                    at = frame, rru + copy, user
-                    kept = gain
-                    if blocked is not None:
-                        kept = gain.copy()
-                        kept[blocked[at], 0] = 0
-                    matrices[at] = ends.sum_of_rays(at, kept, departure, arrival)
-        return matrices if ends.user_array else matrices[..., 0, :]
-
-    def rays(self, group: _Group, links: slice) -> tuple[Complexes, list[Floats], list[Floats]]:
-        """The gains [links, 1 + C · 20], and the azimuths and zeniths of departure and of arrival on the map.
-
-        Ray 0 is the line of sight. The arrival is left out if nothing depends on it.
-        """
-        geometry, clusters = self._geometry, group.clusters
-        at = tuple(each[links] for each in group.index)
-        azimuth_rad, zenith_rad = geometry.azimuth_rad[at], geometry.zenith_rad[at]
-
-        def angles(angle: int, direct_rad: Floats) -> Floats:
-            direct = direct_rad.astype(np.float32)[:, None]
-            return np.concatenate([direct, clusters.ray_angles_rad(angle, links, direct_rad)], axis=1)
-
-        departure = [angles(DEPARTURE_AZIMUTH, azimuth_rad), angles(DEPARTURE_ZENITH, zenith_rad)]
-        arrival = []
-        if self._ends.user_array:
-            arrival = [angles(ARRIVAL_AZIMUTH, azimuth_rad + np.pi), angles(ARRIVAL_ZENITH, np.pi - zenith_rad)]
-
-        phase_rad = group.ray_phases[links] * np.float32(2 * np.pi / 2**16)
-        if self._model.moving:
-            phase_rad += self._doppler_rad(group, links)
-        amplitude = group.amplitude[links]
-        magnitude = np.repeat(np.sqrt(clusters.share[links] / RAYS) * amplitude[:, None], RAYS, axis=1)
-        gain = np.empty(departure[0].shape, np.complex64)
-        gain[:, 0] = phasor(2 * np.pi * group.direct_turns[links], np.sqrt(clusters.direct_share[links]) * amplitude)
-        phasor(phase_rad, magnitude, out=gain[:, 1:])
-        return gain, departure, arrival
-
-    def _doppler_rad(self, group: _Group, links: slice) -> Floats:
-        """[links, C · 20]. It takes the directions in which the rays arrived when the stay began.
-
-        With the present ones, a ray's phase would also turn because its direction does, and faster than any wave can.
-        """
-        geometry = self._geometry
-        frame, rru, user = (each[links] for each in group.index)
-        moved_m = geometry.moved_m[frame, user]
-        to_rru_m = geometry.rru_xy_m[frame, rru] - geometry.start_xy_m[frame, user]
-        rise_m = self._model.rru_height_m - self._model.user_height_m
-        azimuth = group.clusters.ray_angles_rad(ARRIVAL_AZIMUTH, links, np.arctan2(to_rru_m[:, 1], to_rru_m[:, 0]))
-        zenith = group.clusters.ray_angles_rad(ARRIVAL_ZENITH, links, np.arctan2(np.hypot(*to_rru_m.T), rise_m))
-        level = np.abs(np.sin(zenith))
-        # In double precision, since a user goes many thousands of wavelengths.
-        wavelengths = moved_m * (self._model.carrier_ghz / LIGHT_M_PER_NS)
-        turns = level * np.cos(azimuth) * wavelengths[:, :1] + level * np.sin(azimuth) * wavelengths[:, 1:]
-        return np.asarray(2 * np.pi * (turns - np.rint(turns)), np.float32)
-
-    def strongest(self) -> Floats:
-        """[B, N, K, 6, 3]: each link's strongest clusters, as the azimuth and zenith of departure, and the share."""
-        found = np.zeros((*self._geometry.ground_m.shape, SHOWN_CLUSTERS, 3))
-        for group in self.groups:
-            clusters = group.clusters
-            azimuth_rad = clusters.centre_rad[DEPARTURE_AZIMUTH] + self._geometry.azimuth_rad[group.index][:, None]
-            zenith_rad = clusters.centre_rad[DEPARTURE_ZENITH] + self._geometry.zenith_rad[group.index][:, None]
-            every = np.stack([azimuth_rad % (2 * np.pi), np.arccos(np.cos(zenith_rad)), clusters.share], axis=-1)
-            order = np.argsort(-clusters.share, kind="stable")[:, :SHOWN_CLUSTERS]
-            found[group.index] = np.take_along_axis(every, order[..., None], axis=1)
-        return found[:, self._source_rru]
+@dataclass(frozen=True)
+class Scene:
+    # The rays, a few links at a time: all of a batch's clusters would not fit into the processor's cache.
+    rays: Callable[[], Iterable[Rays]]
+    los: Bools  # [B, N, K]
+    on_track: Bools  # [B, K]: the users who are there. Without tracks, all are
+    rru_xy_m: Floats | None = None  # [B, N, 2]
+    user_xy_m: Floats | None = None  # [B, K, 2]
+    # For a trace, if the channel has clusters: the strongest of each link.
+    clusters: Callable[[], Floats] | None = None
+    # A recording knows no rays, only what came through each of its radio's ports: h, [B, N, K, M].
+    recorded: Complexes | None = None

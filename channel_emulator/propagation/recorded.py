@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from channel_emulator.propagation.scene import Scene
+from channel_emulator.propagation.rays import Scene
 from tssa_core.numeric import phasor
 from tssa_core.randomness import Draws
 from tssa_core.recordings.recording import Recording
@@ -24,4 +24,9 @@ def recorded_scene(recording: Recording, scenario: Scenario, draws: Draws, centr
     magnitude = np.nan_to_num(np.exp(gain_db * (math.log(10) / 20)))
     channel = phasor(2 * np.pi * draws.uniform("port phase", *links, recording.beams), magnitude)
     shape = (len(draws.frames), scenario.rrus, scenario.users)
-    return Scene(lambda blocked: np.broadcast_to(channel, (*shape, recording.beams)), np.zeros(shape, bool))
+    return Scene(
+        rays=list,
+        los=np.zeros(shape, bool),
+        on_track=np.ones((len(draws.frames), scenario.users), bool),
+        recorded=np.broadcast_to(channel, (*shape, recording.beams)),
+    )

@@ -11,8 +11,8 @@ import numpy as np
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.readers.source import Source
 from tssa_core.errors import InputError
+from tssa_core.nodes import MAX_RRUS
 from tssa_core.numeric import Bools, Floats, Ints, phasor
-from tssa_core.settings.site import MAX_RRUS
 
 MAX_PATHS = 10_000_000
 MAX_LINKS = 50_000_000

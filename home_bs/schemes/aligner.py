@@ -14,10 +14,11 @@ from home_bs.schemes.interface import Array, Choice, Frames, Reports, Scan, Sche
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
 from tssa_core.radio.arrays.base import sector_azimuths
-from tssa_core.radio.bits import index_count
 from tssa_core.radio.commands import Serving, Sweeps, codebooks_of
-from tssa_core.radio.measurement import Measurement, fit_directions
-from tssa_core.wire import CellConfig, StageConfig
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import Measurement, ReportKind
+from tssa_core.radio.reports.fit import fit_directions
+from tssa_core.wire import CellConfig
 
 # While a scheme is at work, the seed of its frames. Whatever hands out true channels refuses that seed.
 SEED_IN_PLAY: ContextVar[int | None] = ContextVar("seed in play", default=None)
@@ -85,8 +86,8 @@ class Aligner:
     def hear(self, measurement: Measurement) -> None:
         """Takes the users' measurements [B, N, K], with index −1 where no report came."""
         known = (measurement.index >= 0) & (self._sweeps.power_mw > 0)[..., None]
-        plan = self._config.stages[self.stage]
-        azimuth_rad, zenith_rad = _directions(measurement, self._sweeps, plan, self._frames.array)
+        report = report_of(self._config.stages[self.stage], self._config)
+        azimuth_rad, zenith_rad = _directions(measurement, self._sweeps, report, self._frames.array)
         reports = Reports(
             azimuth_rad=np.where(known, azimuth_rad, np.nan),
             quality=np.where(known, measurement.quality, np.nan),
@@ -151,15 +152,15 @@ def _innermost(generator: object) -> FrameType | None:
 
 
 def _directions(
-    measurement: Measurement, sweeps: Sweeps, plan: StageConfig, array: Array
+    measurement: Measurement, sweeps: Sweeps, report: ReportKind, array: Array
 ) -> tuple[Floats | float, Floats | float]:
     """The azimuth and the zenith that each link's reported index stands for. Beams of other shapes have none."""
     index = measurement.index
     if sweeps.is_sector:
-        azimuths = sector_azimuths(sweeps.centre_rad, sweeps.half_range_rad, index_count(plan))
+        azimuths = sector_azimuths(sweeps.centre_rad, sweeps.half_range_rad, report.index_count)
         zenith_rad = array.zenith_rad if sweeps.zenith_rad is None else sweeps.zenith_rad[..., None]
         return np.take_along_axis(azimuths, index, axis=-1), zenith_rad
-    if plan.fit_azimuths:
-        azimuths, zeniths = fit_directions(array, plan)
+    if report.plan.fit_azimuths:
+        azimuths, zeniths = fit_directions(array, report.plan)
         return azimuths[index], array.zenith_rad if zeniths is None else zeniths[index]
     return np.nan, np.nan

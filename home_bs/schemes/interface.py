@@ -21,7 +21,7 @@ from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array as Array
 from tssa_core.radio.arrays.user import UserArray as UserArray
-from tssa_core.radio.measurement import step_amplitudes, step_powers_mw
+from tssa_core.radio.reports.coded import step_amplitudes, step_powers_mw
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 

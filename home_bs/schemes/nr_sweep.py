@@ -80,7 +80,7 @@ def _expected_reports(array: Array, wide: tuple[int, int], narrow: tuple[int, in
         return np.where(swept_in_p1, 0, mean_gain / np.linalg.norm(mean_gain, axis=0))
     down = _SAMPLES_DOWN if array.two_axes else 1
     samples = array.beam(*array.lattice(_SAMPLES_ACROSS * columns, down * rows))
-    gain = np.abs(array.realised(array.tiles(*wide)) @ samples.conj().T) ** 2
+    gain = np.abs(array.heard(array.tiles(*wide), samples)) ** 2
     mean_gain = gain.reshape(-1, rows, down, columns, _SAMPLES_ACROSS).mean(axis=(2, 4)).reshape(len(gain), -1)
     return np.asarray(mean_gain / np.linalg.norm(mean_gain, axis=0))
 

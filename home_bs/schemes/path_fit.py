@@ -109,7 +109,7 @@ class _Signatures:
         self.grid = fit_grid(array)
         self.azimuth_rad, self.zenith_rad = array.lattice(*self.grid)
         response = array.response(self.azimuth_rad, self.zenith_rad)
-        signatures = array.realised(beams) @ response.conj().T
+        signatures = array.heard(beams, response)
         # A table may have directions with no response at all.
         norm = np.maximum(np.linalg.norm(signatures, axis=0), 1e-12)
         self.templates = (signatures / norm).conj()  # [C, G]

@@ -13,7 +13,8 @@ scramble the phases, and so bring that ratio down to what chance gives, since so
 
 A link of several paths fits no better than a scrambled one. So without lines of sight the test also fires on a sound
 carrier, and it is off unless a scheme asks for it. docs/schemes.md has what it gains and what it costs. (The users of
-tssa-plus have a test of their own, in user_equipment/fitting.py.) The axes and "explained" are those of path_fit.py.
+tssa-plus have a test of their own, in tssa_core/radio/reports/fit.py.)
+The axes and "explained" are those of path_fit.py.
 
 The constants were tuned on the rate of `compressive` in the paper's cell, on the street and on a measured array, with
 and without a `carrier_phase` fault.

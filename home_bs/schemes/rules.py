@@ -150,7 +150,7 @@ def search(view: FrameView, score: Floats, or_of_the_first_scan: bool = False) -
         allowed = [codebook[chosen]]
         if or_of_the_first_scan:
             allowed.append(view.codebooks[0][view.measured(view.scans[0]).index[0, rru, user]])
-        if not any(np.array_equal(beam, held) for beam in allowed):
+        if not any(np.array_equal(view.array.realised(beam), held) for beam in allowed):
             record = view.sent("uplink", "beam_command")[nodes.rru_name(rru)]
             yield Breach("final beam", record, f"the user chose codeword {chosen}, and this is not its beam")
 
@@ -166,11 +166,10 @@ def single_path(view: FrameView, azimuth_rad: Floats, zenith_rad: Floats) -> Bre
     """Where one of these directions explains a report, the beam must point at such a one."""
     yield from probing(view)
     measured = view.measured("scan")
-    probes = view.array.realised(view.codebooks[0]).astype(complex)
     assert measured.drop is not None and measured.phase is not None
 
     def fit(heard: Complexes, *direction: Floats | float) -> Floats:
-        expected = view.array.response(*direction).conj() @ probes.T
+        expected = view.array.heard(view.codebooks[0], view.array.response(*direction).astype(complex)).T
         return np.asarray(np.abs(expected.conj() @ heard) / np.linalg.norm(expected, axis=-1).clip(1e-12))
 
     for rru, user in view.pairing().items():

@@ -1,6 +1,5 @@
 """From a scheme's stages to the settings that RRUs and users learn when they join."""
 
-import math
 import re
 
 import numpy as np
@@ -9,25 +8,19 @@ from home_bs.schemes.blame import Broken, blaming
 from home_bs.schemes.interface import Scheme, Stage
 from tssa_core import wire
 from tssa_core.errors import InputError
+from tssa_core.nodes import MAX_STAGES
 from tssa_core.numeric import Complexes, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.arrays.switched import NotSwitchable
-from tssa_core.radio.bits import index_bits
-from tssa_core.radio.measurement import rsrp_offset_db
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import Asked
 from tssa_core.settings.groups import PHONE_ROW, UserSettings
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig, UserArrayConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
-_MAX_STAGES = 64
 _MAX_CODEBOOK_VALUES = 2**24
-# The bits of a fit's power, unless pbr_bits says otherwise. They give steps of a third of a dB.
-_FIT_BITS = 8
-# On two axes, a fit has this many directions for each beam that the array resolves.
-_FIT_FINENESS = 5
-# With 12 bits for a fit's direction, a link takes at most 28.
-_FIT_DIRECTIONS = 4096
 
 
 def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -> CellConfig:
@@ -49,7 +42,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
     with blaming(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
         _check_stages(stages, scenario.beam_steps, wire.stage_names(config))
-        config.stages.extend(_stage_config(stage, built, scenario.pbr_bits, scenario.bandwidth_mhz) for stage in stages)
+        config.stages.extend(_stage_config(stage, built, scenario, config) for stage in stages)
     if scenario.best_among == "codebook" and not config.stages[-1].codebook:
         raise InputError(f"best_among = 'codebook', but the last stage of '{scenario.scheme}' has no codebook")
     return config
@@ -63,8 +56,8 @@ def user_array_config(settings: UserSettings) -> UserArrayConfig | None:
 
 
 def _check_stages(stages: list[Stage], beam_steps: int, reserved: list[str]) -> None:
-    if not 1 <= len(stages) <= _MAX_STAGES:
-        raise Broken(f"has {len(stages)} stages, not 1 to {_MAX_STAGES}")
+    if not 1 <= len(stages) <= MAX_STAGES:
+        raise Broken(f"has {len(stages)} stages, not 1 to {MAX_STAGES}")
     names = [*(stage.name for stage in stages), *reserved]
     if len(set(names)) < len(names) or not all(re.fullmatch("[a-z0-9_-]+", name) for name in names):
         raise Broken(f"needs a distinct lower-case word for each stage, other than {' and '.join(map(repr, reserved))}")
@@ -75,36 +68,21 @@ def _check_stages(stages: list[Stage], beam_steps: int, reserved: list[str]) -> 
         raise Broken(f"has codebooks of more than the limit of {_MAX_CODEBOOK_VALUES:,} weights")
 
 
-def _stage_config(stage: Stage, array: Array, quality_bits: int | None, bandwidth_mhz: float) -> StageConfig:
+def _stage_config(stage: Stage, array: Array, scenario: Scenario, config: CellConfig) -> StageConfig:
     if stage.report not in _REPORTS:
         raise Broken(f"asks for a report other than {', '.join(_REPORTS)}")
-    if array.switched and stage.report in ("complex", "fit"):
+    plan = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
+    report = report_of(plan, config)
+    if array.switched and report.needs_phases:
         raise NotSwitchable(f"its '{stage.report}' reports need phases")
-    config = StageConfig(name=stage.name, steps=stage.steps, report=_REPORTS[stage.report])
     if stage.codebook is not None:
         shape = np.shape(stage.codebook)
         if len(shape) != 2 or shape[0] < stage.steps or shape[1] != array.antennas:
             raise Broken(f"has a codebook of shape {shape}, not [{stage.steps} or more, {array.antennas}]")
         array.require_playable(np.asarray(stage.codebook))
-        config.codebook = wire.pack(within_budget("a codebook", np.asarray(stage.codebook)))
-    match stage.report:
-        case "pbr" | "peak":
-            config.quality_bits = quality_bits or 0
-        case "top":
-            if not 1 <= stage.top <= 4:
-                raise Broken(f"asks for the top {stage.top} steps, not 1 to 4")
-            config.top = min(stage.top, stage.steps)
-            config.rsrp_offset_db = rsrp_offset_db(bandwidth_mhz)
-        case "fit":
-            config.quality_bits = quality_bits or _FIT_BITS
-            config.always_coherent = not stage.detect_phase_jumps
-            # Eight azimuths or more for each element, up to a power of two, which the index's bits hold anyway.
-            config.fit_azimuths = min(_FIT_DIRECTIONS, 2 ** index_bits(8 * array.antennas))
-            # A sweep at one zenith says nothing of the others.
-            if array.two_axes and config.codebook:
-                shape = array.shape_for(min(_FIT_DIRECTIONS, math.prod(array.fine_shape(_FIT_FINENESS))))
-                config.fit_azimuths, config.fit_zeniths = shape
-    return config
+        plan.codebook = wire.pack(within_budget("a codebook", np.asarray(stage.codebook)))
+    report.configure(Asked(stage.top, stage.detect_phase_jumps, scenario.pbr_bits, scenario.bandwidth_mhz), array)
+    return plan
 
 
 def within_budget(what: str, weights: Complexes) -> Complexes:

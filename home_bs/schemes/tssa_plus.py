@@ -5,7 +5,7 @@ stage takes half the steps. It is ours.
 
 1. Every RRU sweeps the field of view once, with all the steps. On an array with two axes, the beams tile both.
 2. Each user fits the array's known response to all its measurements of an RRU, side lobes included. It reports the
-   direction that fits best, and the power S that the beam towards it promises (user_equipment/fitting.py).
+   direction that fits best, and the power S that the beam towards it promises (tssa_core/radio/reports/fit.py).
 3. If there is an RRU for every user, they are paired for the largest Σ ln S. A paired link that is lost in the noise
    then stays idle: its user could gain next to nothing, and nulling a channel that cannot be estimated costs the rest.
 4. With more users than RRUs, they take turns. With R_k the rates that user k has been promised so far in its stay,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from tssa_core import nodes
-from tssa_core.radio.measurement import CODED
+from tssa_core.radio.reports import report_of
 from tssa_core.settings.faults import Blockage, PhaseError
 from tssa_core.settings.scenario import Scenario
 from tssa_core.settings.site import TRACK_KEYS
@@ -55,10 +55,9 @@ def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]
         yield 2, "CellConfig.user_array"
     if config.array.kind == "switched":
         yield 2, "a switched array"
-    if role == nodes.USER and any(stage.report in CODED for stage in config.stages):
-        yield 1, "BeamReport.level"
-    if role == nodes.USER and any(stage.always_coherent for stage in config.stages):
-        yield 3, "StageConfig.always_coherent"
+    if role == nodes.USER:
+        for stage in config.stages:
+            yield from report_of(stage, config).user_needs()
     # A user needs to know the beams only to fit a direction.
     stages = [stage for stage in config.stages if role == nodes.RRU or stage.fit_azimuths]
     if stages and config.phase_bits:

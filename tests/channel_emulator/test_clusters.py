@@ -11,8 +11,9 @@ import tr3gpp
 from scipy.spatial.transform import Rotation
 
 import tssa
+from channel_emulator.channel import Channel
 from channel_emulator.propagation import cluster_tables as tables
-from channel_emulator.propagation.rays import ClusterLinks
+from channel_emulator.propagation.cluster_rays import ClusterLinks
 from tests.studies.test_engine import FAULTS, FULL, tallies
 from tests.support import ROOT, SCHEMES, STREET, cell_of, cli, play, site_of, stored_frames, write_array
 from tssa.studies.engine import Engine
@@ -89,7 +90,7 @@ def test_the_genie_has_the_rate_that_it_has_on_sionnas_channels(row):
 
 def links_of(frames, **settings):
     site, draws = site_of(**CLUSTERS | settings), Draws(0, np.asarray(frames))
-    return site, ClusterLinks(site.scenario, draws, site.geometry(draws), site.ends(draws))
+    return site, ClusterLinks(site.scenario, draws, site.geometry(draws))
 
 
 @pytest.mark.parametrize("array", ["upa", "ula", "uca", "table"])
@@ -100,10 +101,12 @@ def test_a_links_channel_is_the_plain_sum_over_its_turned_and_tilted_rays(array)
         else {"array": array}
     )
     site, links = links_of([0, 1], rrus=3, rru_rotations_deg=[170, -70, 50], rru_downtilt_deg=[10, 0, 25], **kind)
-    found = links.channel(None)
+    found = Channel(site, Draws(0, np.arange(2))).later.conj()
     for group in links.groups:
-        gains, (azimuths, zeniths), _ = links.rays(group, slice(None))
-        for gain, azimuth, zenith, *link in zip(gains, azimuths, zeniths, *group.index, strict=True):
+        rays = links.rays_of(group, slice(None))
+        for gain, azimuth, zenith, *link in zip(
+            rays.gain, rays.azimuth_rad, rays.zenith_rad, *group.index, strict=True
+        ):
             level = abs(np.sin(zenith))
             mounting = Rotation.from_euler("ZY", [site.rotation_rad[link[1]], np.radians([10, 0, 25][link[1]])])
             x, y, z = (
@@ -116,7 +119,7 @@ def test_a_links_channel_is_the_plain_sum_over_its_turned_and_tilted_rays(array)
 def test_a_links_rays_share_its_power_and_a_blockage_takes_the_direct_one():
     _, links = links_of(range(40))
     for group in links.groups:
-        gains = links.rays(group, slice(None))[0]
+        gains = links.rays_of(group, slice(None)).gain
         # The weakest clusters are removed, and their power with them.
         assert (abs(gains) ** 2).sum(axis=1) / group.amplitude**2 == pytest.approx(0.995, abs=0.006)
     free, blocked = (tssa.sample(**CLUSTERS, frames=100, faults=faults) for faults in ([], [{"kind": "blockage"}]))
@@ -126,7 +129,8 @@ def test_a_links_rays_share_its_power_and_a_blockage_takes_the_direct_one():
 
 def test_a_frame_is_the_same_alone_and_in_a_batch_and_central_arrays_share_it():
     for moving in ({}, {"speed_mps": 20, "dwell_frames": 3}):
-        assert (links_of(range(9), **moving)[1].channel(None)[7] == links_of([7], **moving)[1].channel(None)[0]).all()
+        batch, alone = (Channel(site_of(**CLUSTERS | moving), Draws(0, f)) for f in (np.arange(9), np.array([7])))
+        assert (batch.later[7] == alone.later[0]).all()
     ring = {"array": "uca", "rru_downtilt_deg": 0, "scheme": "oses-central", "frames": 2}
     channel = tssa.sample(**CLUSTERS | ring).channel
     assert (channel == channel[:, :1]).all() and channel.all()
@@ -136,7 +140,8 @@ def test_a_moving_users_rays_keep_their_offsets_and_turn_by_their_own_doppler_sh
     settings = {"rrus": 1, "users": 1, "speed_mps": 3, "frame_ms": 0.1, "dwell_frames": 10**5, "user_array": "ula"}
     site, links = links_of([0, 1, 5000], **settings)
     (group,) = (group for group in links.groups if len(group.amplitude))
-    gain, (departure, _), (azimuth, zenith) = links.rays(group, slice(None))
+    rays = links.rays_of(group, slice(None))
+    gain, departure, (azimuth, zenith) = rays.gain, rays.azimuth_rad, rays.arrival_rad()
     assert departure[2] - departure[2, 0] == pytest.approx(departure[0] - departure[0, 0], abs=1e-5)
     east, north = np.diff(site.geometry(Draws(0, np.arange(2))).user_xy_m[:, 0], axis=0)[0] / (0.299792458 / 28)
     expected = 2 * np.pi * abs(np.sin(zenith[0])) * (east * np.cos(azimuth[0]) + north * np.sin(azimuth[0]))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tssa
-from channel_emulator.channel import Channel, Response
+from channel_emulator.channel import Channel
 from tests.channel_emulator.test_clusters import CLUSTERS, links_of
 from tests.studies.test_engine import tallies
 from tests.support import site_of
@@ -40,10 +40,11 @@ def test_the_distributions_are_sionnas(preset, los, record_property):
     frames = np.arange(12_000)
     single, (_, links) = site_of(**CLUSTERS | site), links_of(frames, **site, user_array="ula")
     group = links.groups[0 if los else 1]
-    gain, departure, arrival = links.rays(group, slice(None))
+    rays = links.rays_of(group, slice(None))
     truth = tssa.sample(**CLUSTERS | site, frames=len(frames))
-    mirrored = [departure[0], np.arccos(np.cos(departure[1])), arrival[0], np.arccos(np.cos(arrival[1]))]
-    found = measures(abs(gain) ** 2, mirrored, truth.best_gain[group.index])
+    found = measures(
+        abs(rays.gain) ** 2, [rays.azimuth_rad, rays.zenith_rad, *rays.arrival_rad()], truth.best_gain[group.index]
+    )
 
     theirs, model = [], peer.model_of(truth.settings)
     model.return_rays = True
@@ -105,7 +106,7 @@ def test_the_genie_has_sionnas_rate_on_other_sites(site, record_property):
         peer.place(model, batch)
         frames = np.array(batch.frames)
         channel = Channel(engine.site, Draws(0, frames))
-        channel.first = channel.later = Response(peer.in_our_order(model(1, 1.0)[0], truth.settings).conj())
+        channel.first = channel.later = peer.in_our_order(model(1, 1.0)[0], truth.settings).conj()[..., None, :]
         rates += engine.play(frames, channel=channel).figures["mean_rate"].tolist()
     ours = tallies(**settings)["mean_rate"]
     record_property("rates", f"{ours.mean:.3f} {np.mean(rates):.3f} ± {stats.sem(rates):.3f}")

@@ -44,7 +44,9 @@ def test_users_stay_uniform_over_the_disc():
 )
 def test_the_fields_are_normal_with_the_models_correlation(apart_m, path_loss, scales_m):
     model, stays, links = Scenario(speed_mps=1, path_loss=path_loss), Draws(0, np.arange(100)), np.ones((100, 8, 8))
-    here, there = (motion.chances(model, stays, np.full((100, 8, 2), x / 2**0.5), links, 3) for x in (5, 5 + apart_m))
+    here, there = (
+        motion.link_draws(model, stays, np.full((100, 8, 2), x / 2**0.5), links, 3) for x in (5, 5 + apart_m)
+    )
     fields = [[each.los_shadowing, each.nlos_shadowing, special.ndtri(each.sight)] for each in (here, there)]
     for first, second, scale_m in zip(*fields, scales_m, strict=True):
         assert stats.kstest(second.ravel(), "norm").pvalue > 0.001

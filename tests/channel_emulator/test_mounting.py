@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 from channel_emulator.propagation.path_loss import loss
 from channel_emulator.radio import Radio
 from channel_emulator.radio_faults import impair
-from tests.support import MUNICH, site_of, textbook_panel
+from tests.support import MUNICH, paths_of, site_of, textbook_panel
+from tssa_core.radio.arrays.base import tilted
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 
@@ -28,7 +29,7 @@ def test_a_preset_matches_the_worked_values(preset, values):
 @pytest.mark.parametrize("preset", ["umi", "uma", "inh"])
 def test_a_presets_links_have_its_loss_shadowing_and_lines_of_sight(preset):
     site = site_of(path_loss=preset, cell_radius_m=80)
-    paths, rise_m = site.paths(DRAWS), site.scenario.user_height_m - site.scenario.rru_height_m
+    paths, rise_m = paths_of(site.scene(DRAWS)), site.scenario.user_height_m - site.scenario.rru_height_m
     ground_m = abs((paths.user_xy_m[:, None] - paths.rru_xy_m[:, :, None]) @ [1, 1j])
     mean, los = mean_loss(np.maximum(ground_m, 1), path_loss=preset), paths.los[..., 0]
     assert los.mean() == pytest.approx(mean.los_chance.mean(), abs=0.01)
@@ -61,16 +62,16 @@ def test_a_preset_agrees_with_sionnas_on_both_sides_of_the_breakpoint(preset, ca
 def test_downtilt_matches_the_worked_value():
     user = [[100 * np.cos(np.radians(30)), 50]]
     layout = {"rru_positions_m": [[0, 0]], "user_positions_m": user, "rru_height_m": 100 * np.tan(np.radians(10))}
-    paths = site_of(**layout, rru_downtilt_deg=10).paths(DRAWS)
-    found = paths.azimuth_rad[0, 0, 0, 0], paths.zenith_rad[0, 0, 0, 0]
+    paths = paths_of(site_of(**layout, rru_downtilt_deg=10).scene(DRAWS))
+    found = tilted(paths.azimuth_rad[0, 0, 0, 0], paths.zenith_rad[0, 0, 0, 0], np.radians(10))
     assert np.degrees(found) == pytest.approx([29.5072, 91.3128], abs=1e-4)
 
 
 def test_a_turned_and_tilted_panels_channel_is_the_sum_over_its_rotated_paths():
     turns, tilts = np.arange(8) * 50 - 100, np.arange(8) * 9 - 10
     panel = {"array": "upa", "element": "3gpp", "rru_rotations_deg": turns, "rru_downtilt_deg": tilts}
-    found = Radio(site_of(channels=MUNICH, **panel), DRAWS).channel.later.rows.conj()
-    paths = site_of(channels=MUNICH).paths(DRAWS)
+    found = Radio(site_of(channels=MUNICH, **panel), DRAWS).channel.later[..., 0, :].conj()
+    paths = paths_of(site_of(channels=MUNICH).scene(DRAWS))
     for rru in range(8):
         azimuth, zenith = paths.azimuth_rad[:, rru].astype(float), paths.zenith_rad[:, rru].astype(float)
         on_map = np.stack([np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)], -1)
@@ -85,7 +86,7 @@ def test_panels_face_the_centre_or_the_users_and_a_ring_stays_as_it_is():
         assert np.exp(1j * site_of(array="ula", **settings).rotation_rad) == pytest.approx(inward)
     assert not site_of().rotation_rad.any()
     site = site_of(array="upa", channels=MUNICH, users=195)
-    paths = site.paths(Draws(0, np.arange(1)))
+    paths = paths_of(site.scene(Draws(0, np.arange(1))))
     towards = (paths.user_xy_m[0].mean(axis=0) - paths.rru_xy_m[0]) @ [1, 1j]
     assert np.exp(1j * site.rotation_rad) == pytest.approx(towards / abs(towards), abs=1e-4)
 

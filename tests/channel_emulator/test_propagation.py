@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from channel_emulator import scoring
-from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.readers import read_channels
-from tests.support import MUNICH, simple_paths, textbook_steering
+from tests.support import MUNICH, channel_vectors, paths_of, simple_paths, textbook_steering
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
@@ -54,13 +53,13 @@ def test_a_tables_channel_is_the_sum_of_its_rows():
         response = textbook_steering(9, np.radians(row["azimuth_deg"]), np.radians(row["zenith_deg"]))
         gain = 10 ** (row["gain_db"] / 20) * np.exp(1j * np.radians(row["phase_deg"]))
         expected[int(row["rru"]), int(row["user"])] += gain * response
-    found = channel_vectors(table.draw_paths(195, Draws(0, np.arange(1))), Uca(9))[0]
+    found = channel_vectors(paths_of(table.scene(195, Draws(0, np.arange(1)))), Uca(9))[0]
     np.testing.assert_allclose(found, expected[:, expected.any(axis=(0, 2))], atol=2e-9)
 
 
 def test_each_frame_draws_distinct_reachable_users_evenly():
     table = read_channels(MUNICH)
-    paths = table.draw_paths(8, DRAWS)
+    paths = paths_of(table.scene(8, DRAWS))
     places = paths.user_xy_m @ [1, 1j]
     assert all(len(set(frame)) == 8 for frame in places)
     assert paths.gain.any(axis=(1, 3)).all()

@@ -39,7 +39,7 @@ def test_the_carrier_phase_turns_each_step_of_a_scan_and_nothing_else():
 def test_blockage_takes_the_line_of_sight_of_its_node(between_stages):
     fault = {"kind": "blockage", "node": "user-3", "between_stages": between_stages, "from_frame": 1}
     radio = Radio(site_of(nlos_paths=0, los_range_m=1e12, faults=[fault]), DRAWS)
-    first, second = (radio.scan(stage, WEIGHTS, np.ones((4, 8))).any(axis=-1) for stage in (0, 1))
+    first, second = (radio.scan(stage, WEIGHTS, np.ones((4, 8)), radio.wide_beams(1)).any(axis=-1) for stage in (0, 1))
     expected = np.ones((4, 8, 8), bool)
     expected[1:, :, 3] = False
     assert (second == expected).all()

@@ -5,16 +5,15 @@ import json
 import runpy
 import shutil
 import warnings
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import tssa
-from channel_emulator.propagation.paths import channel_vectors
 from channel_emulator.radio import Radio
 from channel_emulator.readers import read_channels
-from tests.support import MUNICH, ROOT, cli, play, shared, site_of, stored_frames
+from tests.support import MUNICH, ROOT, channel_vectors, cli, paths_of, play, shared, site_of, stored_frames
 from tssa.trace.reader import Trace
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.randomness import Draws
@@ -34,7 +33,7 @@ def site(name):
 
 
 def assert_los_follows_the_positions(table):
-    paths = table.draw_paths(len(table.reachable), Draws(0, np.arange(table.steps)))
+    paths = paths_of(table.scene(len(table.reachable), Draws(0, np.arange(table.steps))))
     offset = table.site_xyz_m[:, None, table.reachable] - table.rru_xyz_m[:, :, None]
     seen = paths.los.any(axis=-1)
     assert seen.any() and paths.los.sum(axis=-1).max() == 1
@@ -43,7 +42,7 @@ def assert_los_follows_the_positions(table):
     assert np.exp(1j * paths.azimuth_rad[paths.los]) == pytest.approx(heading, abs=1e-3)
     assert paths.zenith_rad[paths.los] == pytest.approx(np.arctan2(np.hypot(east, north), up), abs=1e-3)
 
-    rows = channel_vectors(replace(paths, gain=paths.gain * paths.los), Uca(32))[seen].conj()
+    rows = channel_vectors(SimpleNamespace(**vars(paths) | {"gain": paths.gain * paths.los}), Uca(32))[seen].conj()
     errors_deg = np.degrees(
         abs(
             np.angle(
@@ -99,7 +98,7 @@ def test_deepmimos_own_loader_gives_the_same_paths():
     folder, _ = site("deepmimo")
     table = read_channels(folder)
     shutil.copytree(folder, f"deepmimo_scenarios/{folder.name}")
-    ours = table.draw_paths(len(table.reachable), Draws(0, np.arange(1)))
+    ours = paths_of(table.scene(len(table.reachable), Draws(0, np.arange(1))))
     for rru, theirs in enumerate(deepmimo.load(folder.name).datasets):
         gain = 10 ** (theirs.power / 20) * np.exp(
             1j * np.radians(theirs.phase) - 2j * np.pi * 28e9 * theirs.delay.astype(float)
@@ -127,7 +126,7 @@ def test_the_sionna_conversion_gives_sionnas_own_channel_for_a_circular_array():
     scene = example["street"]()
     table = read_channels(tssa.from_sionna(example["trace"](scene), "site"))
     assert_los_follows_the_positions(table)
-    ours = channel_vectors(table.draw_paths(len(table.reachable), Draws(0, np.arange(1))), Uca(32))[0]
+    ours = channel_vectors(paths_of(table.scene(len(table.reachable), Draws(0, np.arange(1)))), Uca(32))[0]
 
     around = 2 * np.pi * np.arange(32) / 32
     wavelengths = np.array([np.cos(around), np.sin(around), 0 * around]) / (4 * np.sin(np.pi / 32))
@@ -153,7 +152,7 @@ def test_a_turned_and_tilted_panel_has_sionnas_own_channel_in_phase_too():
     panel = {"array": "upa", "array_rows": 4, "element": "3gpp", "rru_rotations_deg": turns, "rru_downtilt_deg": tilts}
     ours = (
         Radio(site_of(channels=table, users=len(reachable), **panel), Draws(0, np.arange(1)))
-        .channel.later.rows[0]
+        .channel.later[0, :, :, 0]
         .conj()
     )
 

@@ -28,7 +28,7 @@ from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
 from tests.channel_emulator import test_producers_options as producers
 from tests.channel_emulator import test_track_layouts, test_tracks
-from tests.support import ROOT, cell_of, write_array
+from tests.support import ROOT, cell_of, paths_of, write_array
 from tests.tssa import test_array_files as solvers
 from tssa.cli import recordings
 from tssa.cli.common import settings_of
@@ -110,7 +110,7 @@ def _channels(path, rru_nodes=None):
     def read(_):
         table = read_channels(Path(path), rru_nodes)
         json.dumps(survey(table), allow_nan=False)
-        assert np.isfinite(table.draw_paths(1, Draws(0, np.arange(2))).gain).all()
+        assert np.isfinite(paths_of(table.scene(1, Draws(0, np.arange(2)))).gain).all()
 
     return read
 

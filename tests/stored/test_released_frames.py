@@ -23,7 +23,7 @@ def test_a_run_gives_the_released_frames(case, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     if case["name"] == "nr-sweep-panel":
         # Release 0.2.0 clipped this cell's reports at −44 dBm over the whole band. All else in it must still hold.
-        monkeypatch.setattr("home_bs.schemes.stages.rsrp_offset_db", lambda bandwidth_mhz: 0)
+        monkeypatch.setattr("tssa_core.radio.reports.coded.rsrp_offset_db", lambda bandwidth_mhz: 0)
     # These releases always looked for phase jumps, and in these three cells found false ones.
     as_then = {"parameters.detect_phase_jumps": True} if case["name"] in ("compressive", "moving", "phones") else {}
     run = tssa.run(embedded=True, out=tmp_path, **case["settings"], **as_then)

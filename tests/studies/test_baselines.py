@@ -12,9 +12,9 @@ import tssa
 from home_bs.schemes import hierarchical
 from tests.studies.test_engine import FULL, tallies
 from tests.support import MUNICH, STREET, cell_of, cli, play, reference, sets, shared
+from tssa.studies.batch_transport import BatchTransport
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
-from tssa.studies.shortcut import Shortcut
 
 JUMPS = {"faults": [{"kind": "carrier_phase"}], "parameters": {"detect_phase_jumps": True}}
 FEW_LINES_OF_SIGHT = {"precoder": "rzf", "cell_radius_m": 150, "los_range_m": 20, "frames": 1000}
@@ -114,16 +114,16 @@ def test_a_scheme_without_memory_meets_the_reference_at_any_speed(scheme, speed)
 @pytest.mark.parametrize("scheme", ["hierarchical", "nr-sweep"])
 def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, scheme, array):
     cell = cell_of(scheme=scheme, rrus=1, nlos_paths=0, los_range_m=1e12, noise_dbm=-180, **array)
-    sound, seen = Shortcut.sound, []
-    monkeypatch.setattr(Shortcut, "sound", lambda *given: seen.extend(given) or sound(*given))
+    sound, seen = BatchTransport.sound, []
+    monkeypatch.setattr(BatchTransport, "sound", lambda *given: seen.extend(given) or sound(*given))
     Engine(cell, iq=False).play(np.arange(500))
-    carrier, serving, _ = seen
-    gain = abs(carrier._radio.channel.later.rows[:, 0, 0] @ carrier.codebooks[-1].T)
+    transport, serving, _ = seen
+    gain = abs(transport._radio.channel.later[:, 0, 0, 0] @ transport.codebooks[-1].T)
     if scheme == "hierarchical":
-        gain = gain[:, : math.prod(hierarchical.plan(carrier._array, 32)[0][-1])]
+        gain = gain[:, : math.prod(hierarchical.plan(transport._array, 32)[0][-1])]
     share = gain[np.arange(500), serving.codeword[:, 0]] / gain.max(axis=1)
     # Towards a panel's rim, tiles that are no neighbours have all but the same beam.
-    assert np.mean(share > 0.9999) >= (0.995 if carrier._array.two_axes else 1) and share.min() > 0.995
+    assert np.mean(share > 0.9999) >= (0.995 if transport._array.two_axes else 1) and share.min() > 0.995
 
 
 def test_compressive_gets_the_rate_of_the_sweep_from_an_eighth_of_its_steps():

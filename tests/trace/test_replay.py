@@ -10,7 +10,7 @@ from rru import radio_unit
 from tests.support import ROOT, SMALL, cli, free_address, play, sets, wait_for
 from tests.trace.conftest import FAULTS, record
 from tssa_core.radio.arrays.base import Array
-from user_equipment import detection
+from tssa_core.radio.reports import quality
 
 EXAMPLE = ROOT / "examples/own_user/user.py"
 
@@ -28,7 +28,7 @@ def test_an_unchanged_node_repeats_itself(faulty, node):
     [
         ("rru-1", Array, "beam", np.conj, "coarse: sweep from rru-1 to channel: weights differs"),
         ("rru-1", radio_unit, "correlate", lambda c: c * 1.01, "uplink_report from rru-1 to home-bs: correlations"),
-        ("user-2", detection, "peak_to_background", lambda pbr: pbr * 1.01, "user-2 to home-bs: pbr[0] is"),
+        ("user-2", quality, "peak_to_background", lambda pbr: pbr * 1.01, "user-2 to home-bs: pbr[0] is"),
         ("home-bs", schemes, "ftpa_power_mw", lambda p: p * 0.99, "refined: scan_command from home-bs to rru-0: power"),
         ("channel", scoring, "rates", lambda rate: rate + 0.1, "score from channel to home-bs: rate[0] is"),
     ],

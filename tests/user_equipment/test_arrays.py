@@ -9,7 +9,7 @@ import tssa
 from channel_emulator.best_pairs import fine_user_beams
 from channel_emulator.propagation.survey import arrival_errors_deg
 from channel_emulator.readers import read_channels
-from tests.support import MUNICH, STREET, cell_of, cli, sets, shared, site_of, textbook_panel
+from tests.support import MUNICH, STREET, cell_of, cli, paths_of, sets, shared, site_of, textbook_panel
 from tssa_core.radio.arrays.user import UserArray
 from tssa_core.randomness import Draws
 from user_equipment.own_beam import own_beam
@@ -106,7 +106,7 @@ def test_a_path_table_gives_its_own_arrivals_or_is_refused_for_such_users():
         print(f"{header},arrival_azimuth_deg,arrival_zenith_deg\n{row},100,80", file=file)
     with pytest.warns(UserWarning, match="arrive typically 110° off"):
         site = site_of(channels="paths.csv", user_array="ula")
-    assert site.paths(Draws(0, np.arange(1))).arrival_rad.ravel() == pytest.approx(np.radians([100, 80]))
+    assert np.ravel(paths_of(site.scene(Draws(0, np.arange(1)))).arrival_rad()) == pytest.approx(np.radians([100, 80]))
     with open("paths.csv", "w") as file:
         print(f"{header}\n{row}", file=file)
     with pytest.raises(tssa.InputError, match="arrival_azimuth_deg"):

@@ -3,9 +3,9 @@ import pytest
 
 from tests.support import textbook_steering
 from tssa_core.radio.arrays.uca import Uca
+from tssa_core.radio.reports.fit import fit
+from tssa_core.radio.reports.quality import quantise
 from tssa_core.wire import StageConfig
-from user_equipment.detection import quantise
-from user_equipment.fitting import fit
 
 RNG = np.random.default_rng(0)
 

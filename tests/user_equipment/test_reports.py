@@ -7,21 +7,25 @@ from hypothesis import strategies as st
 
 from tests.support import cell_of
 from tssa_core.links import checks
-from tssa_core.radio.bits import link_bits
-from tssa_core.radio.measurement import fill_report, from_reports, step_amplitudes, step_powers_mw
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.coded import step_amplitudes, step_powers_mw
 from tssa_core.wire import CellConfig, Packet, Report, StageConfig
-from user_equipment.detection import encode
 
 NOISE_MW = 1e-12
 TOP, POWERS, COMPLEX = Report.REPORT_TOP, Report.REPORT_POWERS, Report.REPORT_COMPLEX
 
 
+def kind_of(stage, rrus):
+    return report_of(stage, CellConfig(rrus=rrus, users=1, noise_mw=NOISE_MW, pilot_length=1))
+
+
 def over_the_wire(stage, correlations):
     packet, rrus = Packet(), len(correlations)
-    sent = encode(stage, np.asarray(correlations, np.complex64)[None, :, None], NOISE_MW)
-    fill_report(packet.beam_report, sent, stage, NOISE_MW)
-    assert checks.defect(packet, CellConfig(rrus=rrus, stages=[stage]), "home-bs") is None
-    got = from_reports({0: packet.beam_report}, stage, (rrus, 1), NOISE_MW)
+    kind = kind_of(stage, rrus)
+    sent = kind.measure(np.asarray(correlations, np.complex64)[None, :, None], array=None)
+    kind.encode(sent, packet.beam_report)
+    assert kind.defect(packet.beam_report) is None
+    got = kind.decode({0: packet.beam_report})
     for name, value in vars(sent).items():
         assert np.array_equal(getattr(got, name), value), name
     return got, packet.beam_report
@@ -52,7 +56,7 @@ def test_a_user_that_clips_over_the_whole_band_is_still_understood():
     stage = cell_of(scheme="nr-sweep").config.stages[1]
     packet = Packet(beam_report={"beam_index": [0, 0], "level": [3, 96]})
     assert checks.defect(packet, CellConfig(rrus=2, stages=[stage]), "home-bs") is None
-    got = from_reports({0: packet.beam_report}, stage, (2, 1), NOISE_MW)
+    got = kind_of(stage, 2).decode({0: packet.beam_report})
     assert 10 * np.log10(got.quality.ravel()) == pytest.approx([-137, -44])
 
 
@@ -77,4 +81,4 @@ def test_silence_is_reported_too():
     ("report", "top", "bits"), [(TOP, 1, 4 + 7), (TOP, 4, 16 + 7 + 12), (POWERS, 0, 4 + 8 + 60), (COMPLEX, 0, 72 + 75)]
 )
 def test_the_bits_are_those_of_the_codes(report, top, bits):
-    assert link_bits(StageConfig(steps=16, report=report, top=top)) == bits
+    assert kind_of(StageConfig(steps=16, report=report, top=top), 1).link_bits() == bits

@@ -8,7 +8,7 @@ import pytest
 
 from tests.doubles import Hub, assert_standard_services, from_iq, iq
 from tests.support import textbook_pilot
-from user_equipment.detection import peak_to_background
+from tssa_core.radio.reports.quality import peak_to_background
 
 STAGES = [{"steps": 3, "report": f"REPORT_{name}"} for name in ("PBR", "PEAK", "INDEX")]
 CONFIG = {"rrus": 2, "users": 2, "antennas": 8, "pilot_length": 6, "power_mw": 1000, "stages": STAGES}

@@ -34,7 +34,7 @@ def array(options: Namespace) -> None:
         name += ", each with TR 38.901's pattern"
     file = options.out or new_folder(None, "array") / "array.png"
     described = [(name, _drawn(built, name, file))]
-    if users := user_array_of(CellConfig(user_array=user_array_config(scenario))):
+    if users := user_array_of(CellConfig(user_array=user_array_config(scenario))).if_steerable:
         name = f"The users' {scenario.user_array}, {users.antennas} elements"
         described.append((name, _drawn(users, name, file.with_stem(f"{file.stem}-user"))))
     if options.json:

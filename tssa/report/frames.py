@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from channel_emulator.propagation.paths import tilted
 from tssa.results.results import Json
 from tssa.trace import describe
 from tssa.trace.story import outcome
@@ -16,8 +15,7 @@ from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FATES, FrameView, leaf_of
 from tssa_core.numeric import Complexes, to_db
 from tssa_core.radio.arrays import user_array_of
-from tssa_core.radio.arrays.base import Array
-from tssa_core.wire import Report
+from tssa_core.radio.arrays.base import Array, tilted
 
 
 def moment(view: FrameView, result: Json) -> Json:
@@ -112,13 +110,13 @@ def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     tilt_rad = np.radians(tilts_deg[rru % len(tilts_deg)])
     zenith_rad = np.radians(result["zenith_deg"][user]) if result.get("zenith_deg") else view.array.zenith_rad
     _, cone_rad = tilted(np.radians(result["azimuth_deg"][user]), np.asarray(zenith_rad), -tilt_rad)
-    return _percent(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ view.array.realised(weights))
+    return _percent(_cone(view.array, round(float(cone_rad), 2), tilt_rad) @ weights)
 
 
 def _user_shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     """The same for a served user's own beam, round the horizon from its heading on. It is broad, so few points do."""
     array, weights = user_array_of(view.config), view.user_beam(user)
-    if array is None or weights is None or result["rru"][user] is None:
+    if weights is None or result["rru"][user] is None:
         return None
     return _percent(_cone(array, np.pi / 2, 0.0)[:: 4 if array.columns <= 8 else 1] @ weights)
 
@@ -137,11 +135,11 @@ def _cone(array: Array, zenith_rad: float, downtilt_rad: float) -> Complexes:
 def _matrix(view: FrameView) -> Json:
     """What the scheduler saw of the first scan."""
     measured = view.measured(view.scans[0])
-    report = view.config.stages[0].report
+    quality = view.report(view.scans[0]).quality_name
     title, values = {
-        Report.REPORT_INDEX: ("Best step (no quality was reported)", measured.index),
-        Report.REPORT_PBR: ("PBR", measured.quality),
-    }.get(report, ("Reported power (dBm)", to_db(measured.quality).round(1)))
+        None: ("Best step (no quality was reported)", measured.index),
+        "power": ("Reported power (dBm)", to_db(measured.quality).round(1)),
+    }.get(quality, (quality, measured.quality))
     return {"title": title, "values": _rounded(np.where(measured.index >= 0, values, np.nan)[0])}
 
 

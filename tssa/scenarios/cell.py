@@ -26,7 +26,7 @@ from tssa.scenarios.sources import Sources
 from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays import user_antennas
+from tssa_core.radio.arrays import user_array_of
 from tssa_core.recordings.reading import file_and_variable
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
@@ -84,14 +84,14 @@ class Cell:
         """The complex numbers of a frame's scans: each link's steps, and one RRU's at each element of each user."""
         scenario = self.scenario
         steps = scenario.beam_steps + self.config.user_array.steps
-        return scenario.users * steps * (scenario.rrus + user_antennas(self.config))
+        return scenario.users * steps * (scenario.rrus + user_array_of(self.config).antennas)
 
     @property
     def paths_per_link(self) -> int:
         """How many responses of the array a link's channel takes in memory. Clusters add their rays up as they go."""
         scenario = self.scenario
-        # A user's array adds the rows of the link's matrix, in a few copies.
-        rows = 3 * user_antennas(self.config)
+        # The rows of the link's matrix, in a few copies.
+        rows = 3 * user_array_of(self.config).antennas
         if scenario.multipath == "clusters":
             return rows + 2 + _CLUSTER_VALUES // scenario.antennas
         return rows + (self.data.most_paths if isinstance(self.data, PathTable) else scenario.nlos_paths + 1)

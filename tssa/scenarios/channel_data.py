@@ -19,7 +19,7 @@ from tssa.scenarios.validation import validate
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.switched import NotSwitchable
-from tssa_core.radio.measurement import Measurement
+from tssa_core.radio.reports.base import Measurement
 from tssa_core.randomness import frame_draws
 from tssa_core.recordings.recording import Recording
 from tssa_core.settings.fields import MAX_STAY

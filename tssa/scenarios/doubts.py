@@ -14,7 +14,7 @@ from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
 from tssa_core import nodes
-from tssa_core.numeric import Floats, blocks, power
+from tssa_core.numeric import Complexes, Floats, blocks, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.randomness import Draws
@@ -125,10 +125,10 @@ def _plays_what_it_learned(site: Site, learned: Recording) -> Iterator[str]:
     scenario = site.scenario
     stays = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
     channel = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames))
-    heard = channel.later.rows.reshape(-1, scenario.antennas)[:_SAMPLED_SWEEPS]
+    heard: Complexes = (site.user_array.wide @ channel.later).reshape(-1, scenario.antennas)[:_SAMPLED_SWEEPS]
     # The ports of a switched array are its beams already.
     if learned.codebook is not None and not site.array.switched:
-        heard = heard @ site.array.realised(learned.codebook).T
+        heard = site.array.heard(learned.codebook, heard.conj()).T
     played = _unit_rows(np.abs(heard))
     likeness = np.zeros(len(played))
     for part in blocks(learned.sweeps, learned.beams):

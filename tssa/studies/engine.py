@@ -14,7 +14,7 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, of_user
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
-from tssa.studies.shortcut import Shortcut
+from tssa.studies.batch_transport import BatchTransport
 from tssa_core.figures import COSTS, figure_weights, frame_figures
 from tssa_core.numeric import Bools, Floats, Ints, by_user, pick
 from tssa_core.radio.commands import Serving
@@ -32,11 +32,11 @@ class Genie(Scheme):
 
     def know(self, radio: Radio) -> Serving:
         grid = radio.site.reference
-        best, gain, user_beams = radio.site.best(radio.channel.later.whole)
+        best, gain, user_beams = radio.site.best(radio.channel.later)
         with np.errstate(divide="ignore"):
             user = pair(np.where(radio.channel.on_track[:, None], np.log(gain), np.nan))
         beam = pick(best, user)
-        user_weights = None if user_beams is None else of_user(user_beams, user, missing=0)
+        user_weights = of_user(user_beams, user, missing=0)
         return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam], user_weights=user_weights)
 
 
@@ -63,7 +63,7 @@ class Engine:
         """`stay` is what the frames before these handed on. `channel` is theirs, if it has been drawn already."""
         scenario, scheme, config = self._cell.scenario, self._cell.scheme, self._config
         radio = Radio(self.site, Draws(scenario.seed, frames), channel)
-        carrier = Shortcut(radio, config, self._aligner.codebooks, self._iq)
+        transport = BatchTransport(radio, config, self._aligner.codebooks, self._iq)
         stay = stay.first(len(frames)) if stay else Stay.begin(len(frames), scenario.users)
         if isinstance(scheme, Genie):
             serving = scheme.know(radio)
@@ -71,18 +71,24 @@ class Engine:
         else:
             present = np.ones((len(frames), scenario.rrus), bool)
             known = Frames(
-                scenario, present, stay.memory, radio.draws, self.site.array, stay.state, self.site.user_array
+                scenario,
+                present,
+                stay.memory,
+                radio.draws,
+                self.site.array,
+                stay.state,
+                self.site.user_array.if_steerable,
             )
-            serving = at_once(align(carrier, self._aligner, known))
+            serving = at_once(align(transport, self._aligner, known))
             memory, state = self._aligner.memory, self._aligner.state
-        decision = at_once(serve(carrier, serving, scenario))
-        scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, carrier.picks)
+        decision = at_once(serve(transport, serving, scenario))
+        scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, transport.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
         served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
         loss_db, on_track = scores.beam_loss_db, radio.channel.on_track
-        misaligned, strictly = np.where(carrier.picked, scores.misaligned or np.zeros((2, 1)), np.nan)
+        misaligned, strictly = np.where(transport.picked, scores.misaligned or np.zeros((2, 1)), np.nan)
         figures = frame_figures(
-            scenario, scores.rate, loss_db, served, on_track, carrier.spent, handovers, (misaligned, strictly)
+            scenario, scores.rate, loss_db, served, on_track, transport.spent, handovers, (misaligned, strictly)
         )
         if isinstance(scheme, Genie):
             # It is no protocol, so its bits mean nothing.

@@ -67,7 +67,7 @@ def _sweeps(site: Site, draws: Draws, codebook: Complexes) -> dict[str, NDArray[
     radio = Radio(site, draws)
     share_mw = np.full((len(draws.frames), scenario.rrus), scenario.power_mw / scenario.rrus)
     # Any stage but the first has all the blockages.
-    power_dbm = to_db(power(radio.scan(1, site.array.realised(codebook)[None, None], share_mw)))
+    power_dbm = to_db(power(radio.scan(1, site.array.realised(codebook)[None, None], share_mw, radio.wide_beams(1))))
     links = power_dbm.shape[:3]
     position, rru, user = np.indices(links)
     found = {

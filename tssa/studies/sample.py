@@ -44,7 +44,7 @@ class Sample:
         self.frames = frames
         self.settings = cell.scenario
         self.array = site.array
-        self.user_array = site.user_array
+        self.user_array = site.user_array.if_steerable
         # [N]: where each array's boresight points on the map.
         self.rotation_rad = site.rotation_rad
         self._cell = cell
@@ -68,7 +68,8 @@ class Sample:
 
         If users have arrays, it is each link's matrix H, [F, N, K, U, M]. A user who holds the beam v has h = vᴴ H.
         """
-        return self._drawn()["channel"]
+        matrices = self._drawn()["channel"]
+        return matrices if self.user_array else matrices[..., 0, :]
 
     @property
     def los(self) -> Bools:
@@ -98,13 +99,14 @@ class Sample:
     @property
     def best_user_beam(self) -> Complexes | None:
         """[F, N, K, U]: the user's beam in each link's best pair, or None if users have no arrays."""
-        return self._best().user_beam
+        return self._best().user_beam if self.user_array else None
 
     @property
     def heading_rad(self) -> Floats | None:
         """[F, K]: where the +x of each user's array points on the map, or None likewise."""
-        if self.user_array:
-            self._require_room(_HEADING_BYTES * self.settings.users)
+        if not self.user_array:
+            return None
+        self._require_room(_HEADING_BYTES * self.settings.users)
         return self._site.headings_rad(Draws(self.settings.seed, np.array(self.frames)))
 
     @property
@@ -146,8 +148,7 @@ class Sample:
     @property
     def _frame_bytes(self) -> int:
         links = self.settings.rrus * self.settings.users
-        user_antennas = self.user_array.antennas if self.user_array else 1
-        return links * user_antennas * self.settings.antennas * IQ.itemsize
+        return links * self._site.user_array.antennas * self.settings.antennas * IQ.itemsize
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
@@ -158,7 +159,7 @@ class Sample:
             channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
             places = {"rru_xy_m": channel.scene.rru_xy_m, "user_xy_m": channel.scene.user_xy_m}
             found = {
-                "channel": channel.later.whole.conj(),
+                "channel": channel.later.conj(),
                 "los": channel.lines_of_sight()[0],
                 "on_track": channel.on_track,
                 **places,
@@ -172,12 +173,8 @@ class Sample:
 
     @cached_property
     def _best_beams(self) -> Best:
-        beams, gains, user_beams = zip(
-            *(self._site.best(self.channel[part].conj()) for part in self._parts()), strict=True
-        )
-        return Best(
-            np.concatenate(beams), np.concatenate(gains), np.concatenate(user_beams) if self.user_array else None
-        )
+        found = (self._site.best(self._arrays["channel"][part].conj()) for part in self._parts())
+        return Best(*map(np.concatenate, zip(*found, strict=True)))
 
     def _parts(self) -> Iterator[slice]:
         """Small enough that the arrays in between stay small."""

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from google.protobuf import json_format
 
 from tssa_core.links.view import FATES, body_of, is_delivered
-from tssa_core.radio.measurement import Levels
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import ReportKind
 from tssa_core.text import printable
 from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig
 
@@ -56,7 +56,7 @@ def content(record: Record, config: CellConfig) -> str:
         case "sweep" | "uplink_pilot":
             return f"{record.size_bytes} bytes at {dbm(body.power_mw):.1f} dBm"
         case "beam_report":
-            return _report(body, plan, config.noise_mw / config.pilot_length)
+            return _report(body, report_of(plan, config))
         case "beam_command":
             return beams(body, plan)
         case "hold_command":
@@ -73,13 +73,11 @@ def content(record: Record, config: CellConfig) -> str:
     return f"{record.size_bytes} bytes"
 
 
-def _report(report: BeamReport, plan: StageConfig, noise_mw: float) -> str:
-    levels = Levels.of(plan, noise_mw)
-    peak_mw = report.peak_mw[:] or levels.power_mw(np.minimum(np.array(report.level, int), levels.highest)).tolist()
+def _report(report: BeamReport, kind: ReportKind) -> str:
     parts = [f"beams {_some(report.beam_index, 'd')}"]
     if report.pbr:
         parts.append(f"PBR {_some(report.pbr, '.2f')}")
-    if peak_mw:
+    if peak_mw := kind.powers_mw(report):
         parts.append(f"dBm {_some(map(dbm, peak_mw), '.0f')}")
     if report.drop:
         parts.append(f"{len(report.drop)} more powers" + (" with phases" if report.phase else ""))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from channel_emulator.propagation.rays import SHOWN_CLUSTERS
+from channel_emulator.propagation.cluster_rays import SHOWN_CLUSTERS
 from tssa_core import nodes, wire
+from tssa_core.bounds import SLACK, bad_iq
 from tssa_core.links import checks
-from tssa_core.links.bounds import SLACK, bad_iq
 from tssa_core.links.records import BULK_FIELDS
 from tssa_core.links.view import FATES, Breach, Breaches, FrameView, is_intact
-from tssa_core.radio.arrays import user_antennas
+from tssa_core.radio.arrays import user_array_of
 from tssa_core.wire import Fate, Record, Truth
 
 _CONTROL = {"score_request": (nodes.HOME, nodes.CHANNEL), "score": (nodes.CHANNEL, nodes.HOME)}
@@ -70,7 +70,8 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
         values = getattr(truth, name)[:]
         if len(values) != length or not np.isfinite(values).all():
             return f"truth.{name} is not {length} numbers"
-    if reason := bad_iq("truth.user_beams", truth.user_beams, 1, users * user_antennas(view.config), users * SLACK):
+    weights = lengths["user_heading_rad"] * user_array_of(view.config).antennas
+    if reason := bad_iq("truth.user_beams", truth.user_beams, 1, weights, users * SLACK):
         return reason
     picks = view.truth("noiseless_index") if scans else ()
     if any(each.max() >= plan.steps for each, plan in zip(picks, view.config.stages, strict=False)):

@@ -10,7 +10,6 @@ from tssa.trace.describe import dbm, degrees
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.radio.arrays import user_array_of
-from tssa_core.radio.measurement import PICKING
 from tssa_core.text import printable
 
 
@@ -168,7 +167,7 @@ def _about_the_beam(view: FrameView, user: int, rru: int) -> Iterator[str]:
 
 def _about_its_own_beam(view: FrameView, user: int) -> Iterator[str]:
     array, weights = user_array_of(view.config), view.user_beam(user)
-    if array is None or weights is None:
+    if weights is None:
         return
     name = nodes.user_name(user)
     if np.array_equal(weights, array.wide):
@@ -193,7 +192,7 @@ def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) 
             yield f"No signal of that RRU reached it in stage {stage}."
         elif math.isnan(step):
             yield f"Its report of stage {stage} was lost."
-        elif view.plan(stage).report not in PICKING:
+        elif not view.report(stage).picks_a_step:
             heard = view.pas_mw(stage, user)
             if heard is not None:
                 over_db = dbm(heard[rru].max()) - dbm(view.scenario.noise_mw / view.scenario.pilot_length)

@@ -8,22 +8,18 @@ from typing import Any
 import numpy as np
 
 from tssa_core import wire
-from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
+from tssa_core.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
 from tssa_core.nodes import LINKS, MESSAGES, leaves
-from tssa_core.radio.arrays import user_antennas
-from tssa_core.radio.bits import index_count
-from tssa_core.radio.measurement import CODED, MAX_DROP, PHASES, QUALITY_FIELDS, Levels, other_steps
+from tssa_core.radio.arrays import user_array_of
+from tssa_core.radio.reports import report_of
 from tssa_core.wire import (
     BeamCommand,
-    BeamReport,
     CellConfig,
     Fate,
     Packet,
     Record,
-    Report,
     ScanCommand,
     Silence,
-    StageConfig,
 )
 
 _FATES = set(Fate.values()) - {Fate.FATE_UNSPECIFIED}
@@ -61,7 +57,7 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
                 "samples", body.samples, 1, wire.steps_of(config, packet.stage) * config.pilot_length, MAX_ENERGY
             )
         case "beam_report":
-            return _report_defect(body, config.stages[packet.stage], config.rrus)
+            return report_of(config.stages[packet.stage], config).defect(body)
         case "beam_command" | "hold_command":
             codewords = [body.codeword] if body.HasField("codeword") else []
             return (
@@ -99,8 +95,8 @@ def _weights(weights: bytes, beams: int, config: CellConfig) -> str | None:
 
 
 def _user_weights(weights: bytes, beams: int, config: CellConfig) -> str | None:
-    antennas = user_antennas(config)
-    return bad_iq("weights", weights, beams, antennas, SLACK) if antennas else "the users have no arrays"
+    antennas = user_array_of(config).antennas
+    return bad_iq("weights", weights, beams, antennas, SLACK) if antennas > 1 else "the users have no arrays"
 
 
 def _held_by_a_user(body: Any, config: CellConfig) -> str | None:
@@ -116,28 +112,6 @@ def _beams_defect(
         size = len(config.stages[stage].codebook) // (wire.IQ.itemsize * config.antennas) if config.stages else 0
         return bad_list("codewords", codewords, count, size - 1)
     return bad_number("zenith_rad", command.zenith_rad, 0, math.pi * SLACK)
-
-
-def _report_defect(report: BeamReport, stage: StageConfig, rrus: int) -> str | None:
-    if wrong_index := bad_list("beam_index", report.beam_index[:], rrus, index_count(stage) - 1):
-        return wrong_index
-    if stage.report in CODED:
-        return _codes_defect(report, stage, rrus)
-    if field := QUALITY_FIELDS.get(stage.report):
-        return bad_list(field, getattr(report, field)[:], rrus, math.inf if field == "pbr" else MAX_ENERGY)
-    return None
-
-
-def _codes_defect(report: BeamReport, stage: StageConfig, rrus: int) -> str | None:
-    drops = rrus * other_steps(stage)
-    indices = drops if stage.top else 0
-    phases = drops if stage.report == Report.REPORT_COMPLEX else 0
-    return (
-        bad_list("level", report.level[:], rrus, Levels.of(stage, 1).highest)
-        or bad_list("other_index", report.other_index[:], indices, stage.steps - 1)
-        or bad_list("drop", report.drop[:], drops, MAX_DROP)
-        or bad_list("phase", report.phase[:], phases, PHASES - 1)
-    )
 
 
 def _pilot(pilot: bytes, config: CellConfig) -> str | None:

@@ -4,38 +4,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tssa_core import wire
-from tssa_core.links.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
-from tssa_core.nodes import MAX_USER_ANTENNAS, MAX_USER_STEPS, RRU, index_of, role_of
+from tssa_core import nodes, wire
+from tssa_core.bounds import MAX_ENERGY, SLACK, bad_iq, bad_number
 from tssa_core.radio.arrays import KINDS
-from tssa_core.radio.measurement import CODED
+from tssa_core.radio.reports import report_of
 from tssa_core.wire import (
     ArrayConfig,
     CellConfig,
-    Report,
     StageConfig,
 )
-
-_MOST_DIRECTIONS = 4096
 
 
 def config_defect(config: CellConfig, node: str) -> str | None:
     """Why an RRU or a user cannot work under settings that a caller made up, or None."""
-    seats = config.rrus if role_of(node) == RRU else config.users
+    seats = config.rrus if nodes.role_of(node) == nodes.RRU else config.users
     defects = [
-        bad_number("the number of stages", len(config.stages), 0, 64),
-        bad_number("the node's index", index_of(node), 0, seats - 1),
-        bad_number("rrus", config.rrus, 1, 128),
-        bad_number("antennas", config.antennas, 2, 1024),
-        bad_number("phase_bits", config.phase_bits, 0, 16),
-        bad_number("pilot_length", config.pilot_length, config.rrus, 65_536),
+        bad_number("the number of stages", len(config.stages), 0, nodes.MAX_STAGES),
+        bad_number("the node's index", nodes.index_of(node), 0, seats - 1),
+        bad_number("rrus", config.rrus, 1, nodes.MAX_RRUS),
+        bad_number("antennas", config.antennas, 2, nodes.MAX_ANTENNAS),
+        bad_number("phase_bits", config.phase_bits, 0, nodes.MAX_BITS),
+        bad_number("pilot_length", config.pilot_length, config.rrus, nodes.MAX_PILOT_LENGTH),
     ]
     if config.HasField("user_array"):
         given = config.user_array
         defects += [
             None if given.kind in ("ula", "phone") else "user_array.kind is neither ula nor phone",
-            bad_number("user_array.columns", given.columns, 2, MAX_USER_ANTENNAS),
-            bad_number("user_array.steps", given.steps, 2, MAX_USER_STEPS) if given.steps else None,
+            bad_number("user_array.columns", given.columns, 2, nodes.MAX_USER_ANTENNAS),
+            bad_number("user_array.steps", given.steps, 2, nodes.MAX_USER_STEPS) if given.steps else None,
         ]
     for stage in config.stages:
         defects += _stage_defects(stage, config)
@@ -43,23 +39,16 @@ def config_defect(config: CellConfig, node: str) -> str | None:
 
 
 def _stage_defects(stage: StageConfig, config: CellConfig) -> Iterator[str | None]:
-    fits = stage.report == Report.REPORT_FIT
-    # The fields of other kinds of report must be 0.
-    azimuths = (1, _MOST_DIRECTIONS) if fits else (0, 0)
-    zeniths = (0, _MOST_DIRECTIONS // max(1, stage.fit_azimuths)) if fits else (0, 0)
-    top = (1, min(4, stage.steps)) if stage.report == Report.REPORT_TOP else (0, 0)
-    yield bad_number("steps", stage.steps, 1, 4096)
-    yield bad_number("quality_bits", stage.quality_bits, 0, 16)
-    yield bad_number("fit_azimuths", stage.fit_azimuths, *azimuths)
-    yield bad_number("fit_zeniths", stage.fit_zeniths, *zeniths)
-    yield bad_number("top", stage.top, *top)
+    report = report_of(stage, config)
+    yield bad_number("steps", stage.steps, 1, nodes.MAX_STEPS)
+    yield bad_number("quality_bits", stage.quality_bits, 0, nodes.MAX_BITS)
+    limits = dict.fromkeys(("fit_azimuths", "fit_zeniths", "top"), (0, 0)) | report.plan_limits()
+    yield from (bad_number(field, getattr(stage, field), *limit) for field, limit in limits.items())
     yield bad_number("rsrp_offset_db", stage.rsrp_offset_db, 0, 100)
     if stage.codebook:
         rows = max(stage.steps, len(stage.codebook) // (wire.IQ.itemsize * max(1, config.antennas)))
         yield bad_iq("codebook", stage.codebook, rows, config.antennas, SLACK)
-    # These reports are measured against the noise.
-    if fits or stage.report in CODED or (stage.quality_bits and stage.report == Report.REPORT_PEAK):
-        yield bad_number("noise_mw", config.noise_mw, 1e-20, 1e6)
+    yield report.noise_defect()
 
 
 def _array_defect(array: ArrayConfig, antennas: int) -> str | None:

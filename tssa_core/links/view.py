@@ -12,7 +12,9 @@ from tssa_core import nodes, wire
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.commands import codebooks_of, held_beam
-from tssa_core.radio.measurement import Measurement, fit_directions, from_reports
+from tssa_core.radio.reports import report_of
+from tssa_core.radio.reports.base import Measurement, ReportKind
+from tssa_core.radio.reports.fit import fit_directions
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, Fate, Record, ScanCommand, Score, ScoreRequest, StageConfig
 
@@ -113,6 +115,9 @@ class FrameView:
     def plan(self, stage: str) -> StageConfig:
         return self.config.stages[self.stages.index(stage)]
 
+    def report(self, stage: str) -> ReportKind:
+        return report_of(self.plan(stage), self.config)
+
     def played(self, stage: str) -> bool:
         # With every user off its track, only the commands show it.
         return any(self.copies(stage, message) for message in ("downlink_samples", "scan_command", "hold_command"))
@@ -140,7 +145,7 @@ class FrameView:
         return record.packet.scan_command if record else None
 
     def serving_beam(self, rru: int) -> Complexes | None:
-        """The weights that an RRU was told to hold."""
+        """The weights that an RRU made of its command."""
         record = self.sent("uplink", "beam_command").get(nodes.rru_name(rru))
         return held_beam(record.packet.beam_command, self.array, self.codebooks[-1]) if record else None
 
@@ -150,12 +155,9 @@ class FrameView:
 
     def measured(self, stage: str) -> Measurement:
         """[1, N, K]: the reports that reached the home BS, with index −1 where none did."""
-        config = self.config
         reports = self.delivered(stage, "beam_report")
         by_user = {nodes.index_of(user): record.packet.beam_report for user, record in reports.items()}
-        return from_reports(
-            by_user, self.plan(stage), (config.rrus, config.users), config.noise_mw / config.pilot_length
-        )
+        return self.report(stage).decode(by_user)
 
     def pas_mw(self, stage: str, user: int) -> Floats | None:
         """[N, C]: what a user heard in a scan, if it put that beside its report."""

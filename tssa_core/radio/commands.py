@@ -1,15 +1,22 @@
-"""What RRUs are told of their beams: as arrays for a batch, as a message for one RRU, as weights, and as bits."""
+"""What RRUs are told of their beams: as arrays for a batch, as a message for one RRU, as bits, and as weights.
+
+The weights are those that the array's phase shifters make of the command.
+"""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array, sector_azimuths
-from tssa_core.radio.bits import REAL_BITS, index_bits
 from tssa_core.wire import BeamCommand, CellConfig, ScanCommand
+
+# What an unquantised real number counts as. Headers are not counted.
+REAL_BITS = 32
+
+
+def index_bits(count: int) -> int:
+    return (count - 1).bit_length()
 
 
 def codebooks_of(config: CellConfig) -> list[Complexes]:
@@ -39,6 +46,9 @@ class Sweeps:
 
     def beams(self, array: Array) -> Complexes:
         """[B, N, C, M], with 1 for B and N where all RRUs scan alike."""
+        return array.realised(self._asked_for(array))
+
+    def _asked_for(self, array: Array) -> Complexes:
         if self.weights is not None:
             return self.weights
         if not self.is_sector:
@@ -80,10 +90,12 @@ class Sweeps:
 def swept_beams(command: ScanCommand, array: Array, codebook: Complexes, steps: int) -> Complexes:
     """[C, M]: what one RRU makes of its command."""
     if command.HasField("weights"):
-        return wire.unpack(command.weights, steps, -1)
-    if len(codebook):
-        return codebook[command.codewords[:] or slice(steps)]
-    return array.beam(sector_azimuths(command.centre_rad, command.half_range_rad, steps), _zenith(command))
+        weights = wire.unpack(command.weights, steps, -1)
+    elif len(codebook):
+        weights = codebook[command.codewords[:] or slice(steps)]
+    else:
+        weights = array.beam(sector_azimuths(command.centre_rad, command.half_range_rad, steps), _zenith(command))
+    return array.realised(weights)
 
 
 @dataclass(frozen=True)
@@ -100,8 +112,12 @@ class Serving:
     def beams(self, array: Array, codebook: Complexes) -> Complexes:
         """[B, N, M]."""
         if self.weights is not None:
-            return self.weights
-        return array.beam(self.azimuth_rad, self.zenith_rad) if self.codeword is None else codebook[self.codeword]
+            weights = self.weights
+        elif self.codeword is not None:
+            weights = codebook[self.codeword]
+        else:
+            weights = array.beam(self.azimuth_rad, self.zenith_rad)
+        return array.realised(weights)
 
     def bits(self, codewords: int) -> int:
         """Of one RRU's command."""
@@ -129,10 +145,12 @@ class Serving:
 def held_beam(command: BeamCommand, array: Array, codebook: Complexes) -> Complexes:
     """[M]: what one RRU makes of its command."""
     if command.HasField("weights"):
-        return wire.unpack(command.weights)
-    if command.HasField("codeword"):
-        return np.asarray(codebook[command.codeword])
-    return array.beam(command.azimuth_rad, _zenith(command))
+        weights = wire.unpack(command.weights)
+    elif command.HasField("codeword"):
+        weights = codebook[command.codeword]
+    else:
+        weights = array.beam(command.azimuth_rad, _zenith(command))
+    return array.realised(weights)
 
 
 def _zenith(command: ScanCommand | BeamCommand) -> float | None:

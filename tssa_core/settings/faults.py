@@ -127,7 +127,7 @@ class DeadElements(ArrayFault):
 
 class PhaseBits(ArrayFault):
     kind: Literal["phase_bits"]
-    bits: Annotated[Integer, Field(ge=1, le=16)]
+    bits: Annotated[Integer, Field(ge=1, le=nodes.MAX_BITS)]
 
 
 class PhaseError(ArrayFault):

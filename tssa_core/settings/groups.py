@@ -42,9 +42,11 @@ def _signed_axis(value: object) -> object:
 
 class ArraySettings(Settings):
     array: str = "uca"
-    antennas: Integer = Field(32, ge=2, le=1024)
+    antennas: Integer = Field(32, ge=2, le=nodes.MAX_ANTENNAS)
     array_rows: Integer | None = Field(
-        default_factory=lambda data: _squarest(data["antennas"]) if data["array"] == "upa" else None, ge=1, le=1024
+        default_factory=lambda data: _squarest(data["antennas"]) if data["array"] == "upa" else None,
+        ge=1,
+        le=nodes.MAX_ANTENNAS,
     )
     element: Annotated[Literal["isotropic", "3gpp"], BeforeValidator(lower_case)] = "isotropic"
     array_boresight: Annotated[Literal["+x", "+z"] | None, BeforeValidator(_signed_axis)] = None
@@ -78,13 +80,13 @@ def _noise_dbm(data: dict[str, Any]) -> float:
 
 
 class RadioSettings(ArraySettings):
-    beam_steps: Integer = Field(default_factory=lambda data: data["antennas"], ge=2, le=4096)
-    pilot_length: Integer = Field(1024, ge=1, le=65_536)
+    beam_steps: Integer = Field(default_factory=lambda data: data["antennas"], ge=2, le=nodes.MAX_STEPS)
+    pilot_length: Integer = Field(1024, ge=1, le=nodes.MAX_PILOT_LENGTH)
     power_dbm: Number = Field(30.0, ge=-60, le=90)
     bandwidth_mhz: Number = Field(100.0, gt=0, le=100_000)
     noise_figure_db: Number | None = Field(None, ge=0, le=100)
     noise_dbm: Number = Field(default_factory=_noise_dbm, ge=-180, le=30, validate_default=True)
-    phase_bits: Integer | None = Field(None, ge=1, le=16)
+    phase_bits: Integer | None = Field(None, ge=1, le=nodes.MAX_BITS)
     max_rate: Number | None = Field(None, gt=0, le=100)
     precoder: Annotated[Literal["zf", "rzf"], BeforeValidator(lower_case)] = "zf"
 
@@ -131,7 +133,7 @@ class SchemeSettings(Settings):
     scheme: str = "tssa"
     # The scheme's own. It declares their types, so they are checked once it has been loaded.
     parameters: dict[str, Any] = Field(default_factory=dict, max_length=1000)
-    pbr_bits: Integer | None = Field(None, ge=1, le=16)
+    pbr_bits: Integer | None = Field(None, ge=1, le=nodes.MAX_BITS)
     ftpa_decay: Number = Field(0.5, ge=0, le=1)
     range_mean: Number = Field(0.8, ge=0, le=1e6)
     range_spread: Number = Field(0.2, ge=1e-9, le=1e6)

@@ -11,10 +11,10 @@ from pydantic import (
 )
 
 from tssa_core import nodes
+from tssa_core.nodes import MAX_RRUS, MAX_USERS
 from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, Word, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
-MAX_RRUS, MAX_USERS = 128, 1024
 # Of any coordinate. It leaves room for those of a map, such as UTM's.
 MAX_METRES = 1e8
 _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5), "inh": (3.0, 1.0)}

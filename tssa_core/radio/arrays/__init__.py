@@ -39,15 +39,8 @@ def _build(antennas: int, description: bytes, phase_bits: int) -> Array:
     return array
 
 
-def user_array_of(config: CellConfig) -> UserArray | None:
-    """None for users with a single antenna."""
-    return _build_users(config.user_array.kind, config.user_array.columns) if config.HasField("user_array") else None
-
-
-def user_antennas(config: CellConfig) -> int:
-    """U, or 0 for users with a single antenna, who have no weights."""
-    array = user_array_of(config)
-    return array.antennas if array else 0
+def user_array_of(config: CellConfig) -> UserArray:
+    return _build_users(config.user_array.kind, config.user_array.columns or 1)
 
 
 @lru_cache(maxsize=8)

@@ -92,13 +92,33 @@ class Array(abc.ABC):
         flat = self._response(azimuth.ravel(), None if zenith is None else zenith.ravel(), gains)
         return flat.reshape(*azimuth.shape, self.antennas)
 
-    def sum_of_rays(self, gain: Complexes, ahead: Floats, left: Floats, up: Floats) -> Complexes:
-        """Σ_l gain_l · a(direction_l). Gains [n, U, L] and unit directions, as x, y and z [n, L], give [n, U, M]."""
-        return np.asarray(gain @ self.response(*angles_of(ahead, left, up)))
+    def sum_of_rays(
+        self, gain: Complexes, azimuth_rad: Floats, zenith_rad: Floats | None, turn_rad: Floats, tilt_rad: Floats
+    ) -> Complexes:
+        """Σ_l gain_l · a(θ_l, z_l). Gains [n, U, L] and directions on the map [n, L] give [n, U, M].
+
+        The array of each of the n links is turned about z, and then lowered about its own y. Both are [n, 1].
+        """
+        if turn_rad.any():
+            azimuth_rad = (azimuth_rad - turn_rad).astype(np.float32)
+        if tilt_rad.any():
+            azimuth_rad, zenith_rad = tilted(azimuth_rad, zenith_rad, tilt_rad.astype(np.float32))
+        if zenith_rad is None and self.zenith_rad != math.pi / 2:
+            zenith_rad = np.full(azimuth_rad.shape, math.pi / 2)
+        links, user_antennas, rays = gain.shape
+        summed = np.empty((links, user_antennas, self.antennas), np.complex64)
+        for some in blocks(links, rays * self.antennas):
+            response = self.response(azimuth_rad[some], None if zenith_rad is None else zenith_rad[some])
+            np.matmul(gain[some], response, out=summed[some])
+        return summed
 
     def realised(self, weights: Complexes) -> Complexes:
         """What the phase shifters make of these weights."""
         return weights if self.phase_bits is None else rounded_phases(weights, self.phase_bits)
+
+    def heard(self, beams: Complexes, channels: Complexes) -> Complexes:
+        """hᴴ w, with w as the phase shifters make it. Beams [C, M] and channels or responses [G, M] give [C, G]."""
+        return self.realised(beams) @ channels.conj().T
 
     @property
     def two_axes(self) -> bool:
@@ -194,9 +214,18 @@ class Array(abc.ABC):
         return self.reference(beams).rounded(phase_bits)
 
 
-def angles_of(ahead: Floats, left: Floats, up: Floats) -> Angles:
-    """The azimuth and the zenith of unit directions with these x, y and z."""
-    return np.arctan2(left, ahead), np.arccos(np.clip(up, -1, 1))
+def tilted(azimuth_rad: Floats, zenith_rad: Floats | None, downtilt_rad: Floats) -> Angles:
+    """Directions as an array sees them once its boresight is lowered. No zenith means the horizon."""
+    level, up = (1.0, 0.0) if zenith_rad is None else (np.sin(zenith_rad), np.cos(zenith_rad))
+    ahead, left = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
+    ahead, up = lowered(ahead, up, downtilt_rad)
+    return np.arctan2(left, ahead), np.arctan2(np.sqrt(ahead**2 + left**2), up)
+
+
+def lowered(ahead: Floats, up: Floats | float, downtilt_rad: Floats) -> tuple[Floats, Floats]:
+    """The x and z of directions, as an array sees them once its boresight is lowered about its own y."""
+    cos, sin = np.cos(downtilt_rad), np.sin(downtilt_rad)
+    return ahead * cos - up * sin, ahead * sin + up * cos
 
 
 def rounded_phases(weights: Complexes, bits: int) -> Complexes:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, phasor
-from tssa_core.radio.arrays.base import REFERENCE_FINENESS, Angles, Array, Grid, sector_gain, strongest
+from tssa_core.radio.arrays.base import REFERENCE_FINENESS, Angles, Array, Grid, lowered, sector_gain, strongest
 
 # They take 128 MB.
 _MOST_ROUNDED_WEIGHTS = 2**24
+# From this many rays on a link, a quicker sum that rounds a little more pays. Clusters have 241 or more.
+_MANY_RAYS = 241
 
 
 class Upa(Array):
@@ -33,8 +35,17 @@ class Upa(Array):
         gain = sector_gain(azimuth_rad, zenith_rad) if gains and self._sectored else None
         return (_line(self._rows, up, gain)[:, None] * _line(self._columns, along)).reshape(self.antennas, -1).T
 
-    def sum_of_rays(self, gain: Complexes, ahead: Floats, left: Floats, up: Floats) -> Complexes:
+    def sum_of_rays(
+        self, gain: Complexes, azimuth_rad: Floats, zenith_rad: Floats | None, turn_rad: Floats, tilt_rad: Floats
+    ) -> Complexes:
         """The response is a column times a row, so the sum is a product of [U · R, L] and [L, Q] for each link."""
+        if zenith_rad is None or gain.shape[-1] < _MANY_RAYS:
+            return super().sum_of_rays(gain, azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        azimuth_rad = azimuth_rad - turn_rad.astype(np.float32)
+        level, up = np.sin(zenith_rad), np.cos(zenith_rad)
+        ahead, left = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
+        if tilt_rad.any():
+            ahead, up = lowered(ahead, up, tilt_rad.astype(np.float32))
         element = None
         if self._sectored:
             # The element is symmetric, so the azimuth's sign does not matter.

@@ -1,4 +1,7 @@
-"""A user's array: one row of elements along y, or two such rows that face +x and −x. A beam uses one row."""
+"""A user's array: one row of elements along y, or two such rows that face +x and −x. A beam uses one row.
+
+A single antenna is a row of one element.
+"""
 
 import math
 
@@ -24,6 +27,11 @@ class UserArray(Array):
         self._sweeps: dict[int, Complexes] = {}
         # A single row hears behind it what it hears in front.
         self.centre_rad, self.half_range_rad = (math.pi, math.pi) if is_phone else (0.0, math.pi / 2)
+
+    @property
+    def if_steerable(self) -> "UserArray | None":
+        """None for a single antenna, which is how schemes and samples are told that there is nothing to steer."""
+        return self if self.antennas > 1 else None
 
     def weighted_response(self, gain: Complexes, azimuth_rad: Floats, zenith_rad: Floats) -> Complexes:
         """gain · b(θ, z). Rays [n, L] give [n, U, L]."""

@@ -1,4 +1,4 @@
-"""Finds a link's best direction by fitting the array's known response to all the steps of a full sweep.
+"""The `fit` report: a user finds a link's best direction by fitting the array's known response to a full sweep.
 
 With r(θ) the steps' response to one path at θ, and y what the user measured, there are two fits:
 
@@ -7,6 +7,7 @@ With r(θ) the steps' response to one path at θ, and y what the user measured, 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,9 +16,17 @@ import numpy as np
 from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, blocks, pick, power
 from tssa_core.radio.arrays.base import Array, sector_azimuths
-from tssa_core.radio.measurement import fit_directions
+from tssa_core.radio.commands import index_bits
+from tssa_core.radio.reports.base import Asked, Measurement
+from tssa_core.radio.reports.quality import PeakReport
 from tssa_core.wire import StageConfig
 
+# The bits of a fit's power, unless pbr_bits says otherwise. They give steps of a third of a dB.
+_POWER_BITS = 8
+# On two axes, a fit has this many directions for each beam that the array resolves.
+_FINENESS = 5
+# With 12 bits for a fit's direction, a link takes at most 28.
+_MOST_DIRECTIONS = 4096
 # The coherence under which a link's phase counts as jumping is _BAR_FLOOR + _BAR_OF_CHANCE / √C. Random phases give
 # one that falls like that with the number of steps C, and several paths can bring a sound link near the floor. These
 # and the next were tuned on the rate of tssa-plus in the paper's cell and in Munich, with and without jumps.
@@ -26,6 +35,50 @@ _BAR_FLOOR, _BAR_OF_CHANCE = 0.25, 1.25
 _HALF_TRUST_SNR = 3
 # A link with this much trust or more may differ from its user's verdict, if it is under that share of the bar.
 _DISSENT_TRUST, _DISSENT_SHARE = 0.5, 0.8
+
+
+class FitReport(PeakReport):
+    """The direction that fits best, and the power that the beam towards it promises."""
+
+    picks_a_step = False
+    needs_phases = True
+
+    @property
+    def index_count(self) -> int:
+        return self.plan.fit_azimuths * max(1, self.plan.fit_zeniths)
+
+    def configure(self, asked: Asked, array: Array) -> None:
+        plan = self.plan
+        plan.quality_bits = asked.quality_bits or _POWER_BITS
+        plan.always_coherent = not asked.detect_phase_jumps
+        # Eight azimuths or more for each element, up to a power of two, which the index's bits hold anyway.
+        plan.fit_azimuths = min(_MOST_DIRECTIONS, 2 ** index_bits(8 * array.antennas))
+        # A sweep at one zenith says nothing of the others.
+        if array.two_axes and plan.codebook:
+            directions = min(_MOST_DIRECTIONS, math.prod(array.fine_shape(_FINENESS)))
+            plan.fit_azimuths, plan.fit_zeniths = array.shape_for(directions)
+
+    def measure(self, correlations: Complexes, array: Array) -> Measurement:
+        index, peak_mw = fit(correlations, array, self.plan, self.noise_mw)
+        return Measurement(index, self._quantised(peak_mw))
+
+    def plan_limits(self) -> dict[str, tuple[int, int]]:
+        most_zeniths = _MOST_DIRECTIONS // max(1, self.plan.fit_azimuths)
+        return {"fit_azimuths": (1, _MOST_DIRECTIONS), "fit_zeniths": (0, most_zeniths)}
+
+    def noise_defect(self) -> str | None:
+        return self._bad_noise()
+
+    def user_needs(self) -> Iterator[tuple[int, str]]:
+        if self.plan.always_coherent:
+            yield 3, "StageConfig.always_coherent"
+
+
+def fit_directions(array: Array, stage: StageConfig) -> tuple[Floats, Floats | None]:
+    """What each value of a fit's beam_index stands for."""
+    if stage.fit_zeniths:
+        return array.lattice(stage.fit_azimuths, stage.fit_zeniths)
+    return sector_azimuths(array.centre_rad, array.half_range_rad, stage.fit_azimuths), None
 
 
 @dataclass(frozen=True)
@@ -44,7 +97,7 @@ def _templates(array: Array, stage: bytes) -> _Templates:
         swept = wire.unpack(plan.codebook, -1, array.antennas)[: plan.steps]
     else:
         swept = array.beam(sector_azimuths(array.centre_rad, array.half_range_rad, plan.steps))
-    response = (array.response(*fit_directions(array, plan)).conj() @ array.realised(swept).T).T
+    response = array.heard(swept, array.response(*fit_directions(array, plan)))
     response /= np.maximum(np.linalg.norm(response, axis=0), 1e-12)
     centred = power(response) - power(response).mean(axis=0)
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
