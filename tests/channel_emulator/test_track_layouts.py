@@ -8,7 +8,7 @@ import pandas
 import pytest
 
 import tssa
-from tests.support import SMALL, cli, shared, stored_frames
+from tests.support import SMALL, cell_of, cli, shared, stored_frames
 
 CELL = SMALL | {"rru_positions_m": [[0, 0], [50, 0]], "frame_ms": 1000}
 # The car is there from 0 to 2 s and from 6 to 7 s, and the bus from 1 to 3 s.
@@ -189,3 +189,23 @@ def test_a_data_frame_plays_as_its_file_does_and_is_stored_with_the_run():
     frames = stored_frames(tssa.run(tracks="tracks.csv", **cell))
     assert stored_frames(tssa.run(tracks=frame.set_index(["user", "time_s"]), out="run", **cell)) == frames
     assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames
+
+
+def test_the_advice_follows_the_header_and_columns_named_against_it_get_a_warning():
+    file = write("id,time,x,y\n0,0,1,2\n0,1,3,4\n1,0,10,2\n1,1,13,4\n")
+    with pytest.raises(tssa.InputError, match=r'\["user", "time", "x", "y"\]'):
+        cell_of(tracks=file)
+    with pytest.warns(UserWarning, match="takes its column id for the time"):
+        cell_of(tracks=file, tracks_columns=["time", "user", "x", "y"])
+
+
+def test_no_row_vanishes_without_a_word():
+    with pytest.warns(UserWarning, match="is a comment, even '#1,0,0,0'"):
+        cell_of(tracks=write("user,time_s,x_m,y_m\n#1,0,0,0\nbus,0,5,5\nbus,1,6,6\n"))
+    file = write("10:00:00,ann,1,2,ok,\n10:00:01,ann,3,4,ok,1.4\n10:00:02,ann,5,4,ok,1.4\n")
+    assert cell_of(tracks=file, tracks_columns=["time", "user", "x", "y", "-", "-"]).data.xy_m[0].tolist() == [1, 2]
+
+
+def test_a_lost_gps_fix_is_named():
+    with pytest.raises(tssa.InputError, match=r"\[48.10000, 11.50000\].* at 0.00000, 0.00000"):
+        cell_of(tracks=write("time_s,lat,lon\n0,48.1,11.5\n1,0,0\n2,48.1001,11.5001\n"))

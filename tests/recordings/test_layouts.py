@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 import tssa
 from tests.recordings.tables import BEAMS, POWERS, write
-from tests.support import ROOT, cli, sets, shared, stored_frames
+from tests.support import ROOT, cell_of, cli, sets, shared, stored_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*passed over")
 LOG = [[sweep / 50, beam, power, -11] for (sweep, beam), power in np.ndenumerate(POWERS)]
@@ -175,3 +175,64 @@ def test_a_study_sweeps_over_arrays_and_tells_them_apart():
     assert first["mean_rate"] > second["mean_rate"] + 2
     with pytest.raises(tssa.InputError, match="another study"):
         tssa.study(sweep={"sweeps": [POWERS, POWERS - 9]}, frames=1100, out="study")
+
+
+def test_a_log_whose_clock_ticks_within_a_sweep_is_refused_until_it_counts_its_sweeps():
+    rows = [[sweep, sweep / 50 + beam // 4 / 1000, beam, power] for (sweep, beam), power in np.ndenumerate(POWERS)]
+    file = write([["n", "time", "beam", "rsrp"], *rows])
+    with pytest.raises(tssa.InputError, match="parts of one sweep"):
+        powers_of(file)
+    settings = {"sweeps": file, "sweeps_columns": ["sweep", "-", "beam", "power"], "scheme": "oses"}
+    assert cell_of(**settings).data.power_dbm == pytest.approx(POWERS)
+
+
+@pytest.mark.parametrize("names", ["beam-1 beam-10 beam-2", "p60_b1 p60_b10 p60_b2", "az_-30 az_15 az_-7.5"])
+def test_beams_that_were_sorted_as_text_are_put_in_the_order_of_their_numbers(names):
+    assert powers_of(write([names.split(), [-61, -70, -62], [-71, -80, -72]])).tolist()[0] == [-61, -62, -70]
+
+
+def test_falling_angles_keep_their_order_and_two_columns_of_one_name_are_refused():
+    rows = [[-61, -70, -62], [-71, -80, -72]]
+    assert powers_of(write([["az_15", "az_0", "az_-15"], *rows])).tolist() == rows
+    with pytest.raises(tssa.InputError, match="two columns are called 'beam_0'"):
+        powers_of(write([["beam_0", "beam_1", "beam_0"], *rows]))
+
+
+def test_a_title_of_two_cells_and_a_header_of_a_dft_codebooks_angles_are_no_sweeps():
+    title = ["Site", "roof", *[""] * (len(BEAMS) - 2)]
+    assert powers_of(write([title, BEAMS, *POWERS.tolist()])) == pytest.approx(POWERS)
+    angles = np.degrees(np.arcsin(np.linspace(-0.87, 0.87, len(BEAMS)))).round(1)
+    assert powers_of(write([angles.tolist(), *POWERS.tolist()])) == pytest.approx(POWERS)
+
+
+@pytest.mark.parametrize(
+    ("extra", "said"),
+    [
+        (np.linspace(-45, 45, len(POWERS)), "only ever rises"),
+        (61 + np.sin(np.arange(len(POWERS))), "strongest in every sweep"),
+    ],
+)
+def test_a_turntables_angle_or_a_temperature_beside_snrs_is_named(extra, said):
+    with pytest.warns(UserWarning, match=said):
+        powers_of(write(np.c_[POWERS + 110, extra].tolist()), "db")
+
+
+def test_a_best_beam_beside_whole_snrs_is_refused_and_a_zero_among_dbs_is_named():
+    snr = (POWERS + 110).round()
+    with pytest.raises(tssa.InputError, match="number of the best"):
+        powers_of(write(np.c_[snr, snr.argmax(axis=1)].tolist()), "db")
+    with pytest.warns(UserWarning, match="a 0 counts as"):
+        powers_of(write([BEAMS[:3], [-60, 0, -70], [-61, -75, -80]]), "db")
+
+
+def test_a_log_may_have_a_power_for_each_antenna_and_its_time_as_a_frames_index():
+    log = pandas.DataFrame(LOG, columns=["time", "beam_id", "rsrp", "rsrp_rx0"]).assign(rsrp_rx1=-12)
+    assert powers_of(log.set_index("time")) == pytest.approx(POWERS)
+    with pytest.raises(tssa.InputError, match="transpose"):
+        powers_of(pandas.DataFrame(POWERS, columns=BEAMS).T)
+
+
+def test_a_small_matrix_beside_a_struct_is_not_taken_for_the_powers():
+    savemat("lab.mat", {"measured": {"rssi": POWERS}, "places": POWERS[:, :3]})
+    with pytest.raises(tssa.InputError, match=r"'measured' \(a struct"):
+        powers_of("lab.mat")

@@ -102,7 +102,10 @@ def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iter
 def _tracks_out_of_place(scenario: Scenario, tracks: Tracks) -> Iterator[str]:
     empty_share = tracks.empty_share(scenario.frames, scenario.frame_ms)
     if 0.5 < empty_share < 1:
-        yield f"{scenario.tracks}: nobody is there in {empty_share:.0%} of the frames. tracks_start_s begins them later"
+        yield (
+            f"{scenario.tracks}: nobody is there in {empty_share:.0%} of the frames. "
+            "If the users come late, tracks_start_s begins the tracks later"
+        )
     extent = np.ptp(tracks.xy_m, axis=0).max()
     some_points_m = tracks.xy_m[:: len(tracks.xy_m) // _SAMPLED_USERS + 1]
     to_rrus_m = np.linalg.norm(some_points_m[:, None] - rru_positions(scenario), axis=-1)

@@ -6,7 +6,7 @@ A column of times or labels would be played as a very strong beam. So each one t
 import fnmatch
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -63,6 +63,9 @@ def named_beams(header: list[str], candidates: list[int], refusal: Refusal) -> t
     # A few numbered columns of other things, such as unit1_height and unit2_height, are no rivals of many beams.
     rivals = [name for name, family in families.items() if largest < 2 or len(family) > max(1, largest // 4)]
     if largest >= 2 and len(rivals) == 1:
+        name, count = Counter(header[column].strip() for column in families[rivals[0]]).most_common(1)[0]
+        if 1 < count < largest:
+            raise refusal(f"two columns are called {name[:40]!r}. {SAY_WHICH}")
         return _in_the_order_of_their_numbers(families[rivals[0]], header), True
     if len(candidates) < 2:
         raise refusal("fewer than two of its columns hold numbers")
@@ -75,13 +78,26 @@ def named_beams(header: list[str], candidates: list[int], refusal: Refusal) -> t
 
 def _in_the_order_of_their_numbers(columns: list[int], header: list[str]) -> list[int]:
     """Sorting by name puts beam_10 before beam_2. Names that differ only in a number give the beams' real order."""
-    parts = [re.fullmatch(r"(\D*[^\d.,+−-])([0-9]{1,4})(\D*)", header[column].strip().lower()) for column in columns]
-    numbers = {column: int(part[2]) for column, part in zip(columns, parts, strict=True) if part}
-    are_alike = len({part.group(1, 3) for part in parts if part}) == 1
-    return sorted(columns, key=numbers.__getitem__) if are_alike and len(numbers) == len(columns) else columns
+    # Text and numbers take turns in each name's parts.
+    parts = [re.split(r"(-?[0-9]{1,9}(?:\.[0-9]{1,9})?)", header[column].strip().lower()) for column in columns]
+    if len(set(map(len, parts))) > 1:
+        return columns
+    varying = [place for place, each in enumerate(zip(*parts, strict=True)) if len(set(each)) > 1]
+    if len(varying) != 1 or varying[0] % 2 == 0:
+        return columns
+    numbers = np.array([float(each[varying[0]]) for each in parts])
+    before = parts[0][varying[0] - 1]
+    if np.signbit(numbers).all() and before[-1:].isalpha():
+        # The dash of beam-1 is no minus.
+        numbers = -numbers
+    # Angles may fall from column to column on purpose.
+    may_be_angles = not before or (numbers < 0).any() or (numbers % 1).any()
+    if may_be_angles and (np.diff(numbers) < 0).all():
+        return columns
+    return [columns[place] for place in np.argsort(numbers, kind="stable")]
 
 
-def numbers_the_beams(row: Floats) -> bool:
+def is_a_header_of_numbers(row: Floats) -> bool:
     """Whether a first row is a header of numbers, such as 0, 1, 2, … or the beams' angles. Other names are NaN."""
     numbers = row[~np.isnan(row)]
     in_one_piece = len(numbers) >= 3 and np.ptp(np.flatnonzero(~np.isnan(row))) < len(numbers)
@@ -91,7 +107,10 @@ def numbers_the_beams(row: Floats) -> bool:
         steps = np.diff(numbers)
         # Angles may have been rounded, and a radio's numbers may have a gap.
         even = steps.mean() != 0 and (np.abs(steps / steps.mean() - 1) < 0.1).all()
-        return bool(even or (len(steps) >= 6 and steps.min() == 1 and np.mean(steps == 1) > 0.75))
+        # A DFT codebook's angles are not evenly spaced, but they are symmetric.
+        in_order = (steps > 0).all() or (steps < 0).all()
+        symmetric = in_order and (np.abs(numbers + numbers[::-1]) < 0.01 * numbers.max()).all()
+        return bool(even or symmetric or (len(steps) >= 6 and steps.min() == 1 and np.mean(steps == 1) > 0.75))
 
 
 def unnamed_beams(source: object, values: Floats, positions: list[int], are_numbered: bool, refusal: Refusal) -> Floats:
@@ -102,9 +121,9 @@ def unnamed_beams(source: object, values: Floats, positions: list[int], are_numb
     kept = []
     for column, position in enumerate(positions):
         at_an_edge = not edge <= column < count - edge
-        if count <= 2 * _EDGE_COLUMNS and _counts_round(values[:, column]):
+        if count <= 2 * _EDGE_COLUMNS and _counts_up_again_and_again(values[:, column]):
             raise refusal(
-                f"column {position + 1} counts round, like the beams in a log of single measurements. If it is "
+                f"column {position + 1} counts up again and again, like the beams in a log of single measurements. If it is "
                 f'one, name its columns, as in sweeps_columns = ["time", "beam", "power"]. Otherwise: {SAY_WHICH}'
             )
         if at_an_edge and (reason := _why_no_powers(values[:, column], middle)):
@@ -120,7 +139,25 @@ def unnamed_beams(source: object, values: Floats, positions: list[int], are_numb
             )
         if at_an_edge and not are_numbered and _on_another_scale(beams[:, place], middle):
             raise refusal(f"column {positions[column] + 1} is far larger than the others, and has no name. {SAY_WHICH}")
+    if not are_numbered and len(beams) >= _ROWS_FOR_A_PATTERN and len(kept) > 3:
+        for place in (0, -1):
+            _check_outer_column(source, beams, place, positions[kept[place]] + 1, refusal)
     return beams
+
+
+def _check_outer_column(source: object, beams: Floats, place: int, number: int, refusal: Refusal) -> None:
+    """The first or the last column may hold what looks like a power, such as a temperature or a label."""
+    column, others = beams[:, place], np.nan_to_num(np.delete(beams, place, axis=1), nan=-np.inf)
+    best = others.argmax(axis=1)
+    # If the user never moved, one beam may well be the best throughout.
+    if len(set(best.tolist())) < 3:
+        return
+    if any((column == best + first).all() for first in (0, 1)):
+        raise refusal(f"column {number} is the number of the best of the others. {SAY_WHICH}")
+    if (column > others.max(axis=1)).all():
+        warnings.warn(
+            f"{source}: column {number} is the strongest in every sweep. Is it a beam? {SAY_WHICH}", stacklevel=2
+        )
 
 
 def sums_up(summary: Floats, others: Floats) -> bool:
@@ -139,7 +176,7 @@ def sums_up(summary: Floats, others: Floats) -> bool:
         )
 
 
-def _counts_round(column: Floats) -> bool:
+def _counts_up_again_and_again(column: Floats) -> bool:
     """As in 0, 1, 2, 3, 0, 1, 2, 3."""
     with np.errstate(all="ignore"):
         steps = np.diff(column)
@@ -153,6 +190,8 @@ def _why_no_powers(column: Floats, middle: Floats) -> str | None:
         return None
     if (others < 0).all() and np.mean(column >= 0) >= 0.25:
         return "whose values are not negative as the others' are"
+    if len(column) >= _ROWS_FOR_A_PATTERN and column[0] < 0 < column[-1] and (np.diff(column) > 0).all():
+        return "which only ever rises, like an angle"
     if (column < 0).any() or np.ptp(column) == 0:
         return None
     shows_a_pattern = len(column) >= _ROWS_FOR_A_PATTERN or _on_another_scale(column, middle)
@@ -164,7 +203,7 @@ def _why_no_powers(column: Floats, middle: Floats) -> str | None:
 
 
 def _on_another_scale(column: Floats, middle: Floats) -> bool:
-    """So is the best beam of a user at the sector's edge, in linear power."""
+    """It may be a time, but also the best beam of a user at the sector's edge, in linear power."""
     column, others = column[np.isfinite(column)], middle[np.isfinite(middle)]
     with np.errstate(all="ignore"):
         return bool(len(column) and len(others) and np.median(column) > _OTHER_SCALE * np.abs(others).max())

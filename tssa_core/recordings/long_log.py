@@ -33,7 +33,8 @@ _MAX_ROWS = 20_000_000
 
 def is_log(sheet: Sheet) -> bool:
     """A wide table may have the best beam and its power too, but then it has numbered columns beside them."""
-    numbered = sum(bool(re.search(r"(?<![a-z]{4})\d+(_dbm?)?$|(beam|sector)\d+", name)) for name in sheet.names)
+    names = [name for name in sheet.names if not re.search(r"(rx|ant|chain)_?\d+$", name)]
+    numbered = sum(bool(re.search(r"(?<![a-z]{4})\d+(_dbm?)?$|(beam|sector)\d+", name)) for name in names)
     return numbered < 2 and bool(_named(sheet, "beam") and _named(sheet, "power"))
 
 
@@ -67,6 +68,8 @@ def read_log(sheet: Sheet) -> Floats:
     _require_whole_sweeps(sheet, sweep, column, columns["line"])
     powers = np.full((len(times), column.max() + 1), np.nan)
     powers[sweep, column] = columns[power]
+    if not re.fullmatch(_NAMES["time"][0], time):
+        _require_one_time_for_a_sweep(sheet, sweep, column)
     return powers
 
 
@@ -106,3 +109,14 @@ def _require_whole_sweeps(sheet: Sheet, sweep: Ints, column: Ints, lines: Floats
         )
     if np.median(np.bincount(sweep)) < 2:
         raise sheet.unclear("most of its times have a single beam. Add a column 'sweep' that counts the sweeps")
+
+
+def _require_one_time_for_a_sweep(sheet: Sheet, sweep: Ints, column: Ints) -> None:
+    """A clock that ticks within a sweep cuts it up. Whole sweeps share most beams with the next, and parts none."""
+    row = sweep * MAX_BEAMS + column
+    sharing = np.unique(sweep[np.isin(row + MAX_BEAMS, row)])
+    if 2 * len(sharing) < sweep.max():
+        raise sheet.unclear(
+            "most of its times share no beam with the next, so they seem to be parts of one sweep. "
+            "Add a column 'sweep' that counts the sweeps, or call the time's column so if it does"
+        )

@@ -18,7 +18,7 @@ from tssa_core.recordings.file_index import column_of_files, read_index
 from tssa_core.recordings.long_log import is_log, read_log
 from tssa_core.recordings.recording import MAX_BEAMS, MAX_VALUES, Recording
 from tssa_core.recordings.units import in_dbm
-from tssa_core.recordings.wide_table import read_matrix, read_wide
+from tssa_core.recordings.wide_table import BEAM_NAME, read_matrix, read_wide
 from tssa_core.tables.given import GivenTable, is_table
 from tssa_core.tables.matrices import read_variables
 from tssa_core.tables.sheet import Sheet, Unclear, sheet_in, sheet_of
@@ -128,7 +128,7 @@ def _read_one(path: Path | GivenTable, columns: Columns) -> Recording | Floats:
 def _content(path: Path | GivenTable) -> Recording | Sheet | Floats:
     """A file's first bytes say what it is."""
     if isinstance(path, GivenTable):
-        return _matrix(path, path.content) if isinstance(path.content, np.ndarray) else sheet_of(path, path.content)
+        return _matrix(path, path.content) if isinstance(path.content, np.ndarray) else _frame_sheet(path)
     file, variable = file_and_variable(path)
     start = _start_of(file)
     if start == _NPY_MARK:
@@ -138,6 +138,16 @@ def _content(path: Path | GivenTable) -> Recording | Sheet | Floats:
     if start.startswith((_MAT_MARK, *_ZIP_MARKS)) or variable is not None:
         return _chosen_variable(file, read_variables(file), variable)
     return _sheet(file)
+
+
+def _frame_sheet(given: GivenTable) -> Sheet:
+    """A DataFrame's index is left out, unless it completes a log."""
+    frame = given.content
+    if len(frame) > 2 and all(BEAM_NAME.fullmatch(str(label).lower()) for label in frame.index):
+        raise Unclear(f"{given}: its rows are beams, such as {frame.index[0]!r}: transpose it")
+    if any(frame.index.names) and is_log(indexed := sheet_of(given, frame.reset_index(allow_duplicates=True))):
+        return indexed
+    return sheet_of(given, frame)
 
 
 def _powers_in(sheet: Sheet, columns: Columns, folder: Path) -> Floats:
@@ -153,18 +163,22 @@ def _chosen_variable(file: Path, variables: dict[str, Any], name: str | None) ->
     real = [
         key for key, value in arrays.items() if value.dtype.kind in "fiu" and value.ndim == 2 and min(value.shape) > 1
     ]
-    if name is None and len(real) == 1:
+    # The powers may as well be in a struct.
+    if name is None and len(real) == 1 and not any(value.dtype.names for value in arrays.values()):
         name = real[0]
         if len(variables) > 1:
             warnings.warn(f"{file}: read {name!r}, its only real matrix, and passed over the rest", stacklevel=2)
     if name in arrays:
         return _matrix(f"{file}:{name}", arrays[name])
     listed = ", ".join(
-        f"{key[:40]!r} ({value.dtype.name} {list(value.shape)})" for key, value in list(arrays.items())[:20]
+        f"{key[:40]!r} ({'a struct' if value.dtype.names else value.dtype.name} {list(value.shape)})"
+        for key, value in list(arrays.items())[:20]
     )
     advice = (
         f"Name the one with the powers, as in {file.name}:{real[0]}" if real else f"None is a real matrix. {_LAYOUT}"
     )
+    if any(value.dtype.names for value in arrays.values()):
+        advice += ". If a struct has them, save its fields with MATLAB's save(file, '-struct', name)"
     raise Unclear(f"{file} holds {listed or 'no array'}. {advice}")
 
 

@@ -59,8 +59,11 @@ def _in_db(path: object, table: Floats, unit: str | None) -> Floats:
         raise InputError(
             f"{path}: its values lie between 0 and {known.max():.3g}, so its unit is 'linear', not '{unit}'"
         )
-    if unit == "dbm" and (known == 0).any() and np.median(known[known != 0]) < _STRONGEST_USUAL_DBM:
-        warnings.warn(f"{path}: a 0 counts as 0 dBm. For a beam that was not heard, leave the cell empty", stacklevel=2)
+    if (known == 0).any() and np.median(known[known != 0]) < _STRONGEST_USUAL_DBM:
+        warnings.warn(
+            f"{path}: a 0 counts as a very strong beam. For a beam that was not heard, leave the cell empty",
+            stacklevel=2,
+        )
     return table
 
 

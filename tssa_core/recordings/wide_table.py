@@ -14,8 +14,8 @@ from tssa_core.recordings.columns import (
     SAY_WHICH,
     Refusal,
     chosen_columns,
+    is_a_header_of_numbers,
     named_beams,
-    numbers_the_beams,
     sums_up,
     unnamed_beams,
 )
@@ -26,7 +26,7 @@ from tssa_core.tables.sheet import Sheet
 _TOTALS = re.compile(
     r"\W*(grand\W|sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|max|maximum|min|minimum|std)\W*"
 )
-_BEAM_NAME = re.compile(r"\W*(beam|sector|awv|codeword)\D{0,3}\d+\W*")
+BEAM_NAME = re.compile(r"\W*(beam|sector|awv|codeword)\D{0,3}\d+\W*")
 
 
 def read_wide(sheet: Sheet, choice: str | None) -> Floats:
@@ -61,7 +61,7 @@ def read_matrix(source: object, values: Floats, choice: str | None, refusal: Ref
     """The same for an array [rows, columns], which has no names."""
     if choice:
         return values[:, chosen_columns([""] * values.shape[1], choice, refusal)]
-    if len(values) > 1 and numbers_the_beams(values[0]):
+    if len(values) > 1 and is_a_header_of_numbers(values[0]):
         values = values[1:]
     return unnamed_beams(source, _without_totals(source, values), list(range(values.shape[1])), False, refusal)
 
@@ -70,7 +70,7 @@ def _under_a_header_of_numbers(sheet: Sheet) -> Sheet:
     if (
         sheet.header
         or len(sheet.sample) < 2
-        or not numbers_the_beams(np.array(list(map(tidy_number, sheet.sample[0]))))
+        or not is_a_header_of_numbers(np.array(list(map(tidy_number, sheet.sample[0]))))
     ):
         return sheet
     return replace(sheet, header=sheet.sample[0], rows=lambda: islice(sheet.rows(), 1, None))
@@ -84,7 +84,7 @@ def _columns_of_text(sheet: Sheet) -> dict[int, list[str]]:
         texts = [cell for cell in cells if value_or_text(cell) is None]
         if 2 * len(texts) > len(cells):
             found[column] = texts
-            if len(set(texts)) == len(texts) > 2 and all(_BEAM_NAME.fullmatch(cell.lower()) for cell in texts):
+            if len(set(texts)) == len(texts) > 2 and all(BEAM_NAME.fullmatch(cell.lower()) for cell in texts):
                 raise sheet.unclear(f"its rows are beams, such as {texts[0][:40]!r}: transpose it")
     return found
 

@@ -90,9 +90,11 @@ def _as_ranges(value: Any) -> Any:
 
 def _as_sweeps_columns(value: Any) -> Any:
     """A list says what each column of a log is. Anything else says which columns are beams."""
-    if isinstance(value, str) and {"time", "beam", "power"} <= {lower_case(name) for name in value.split(",")}:
+    if isinstance(value, str) and {"beam", "power"} <= {lower_case(name) for name in value.split(",")}:
         return value.split(",")
-    if isinstance(value, list) and not all(lower_case(name) in ("time", "beam", "power", "-") for name in value):
+    if isinstance(value, list) and not all(
+        lower_case(name) in ("time", "sweep", "beam", "power", "-") for name in value
+    ):
         return ",".join(map(str, value))
     return str(value) if isinstance(value, int) else value
 

@@ -31,6 +31,7 @@ _FIRST_LINES = 60
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _UNITS = {
     "db": ("db", "dbi"),
+    # "Grad" is German for degree.
     "deg": ("deg", "deg.", "degree", "degrees", "°", "º", "grad"),
     "s": ("s", "sec", "second", "seconds"),
     "m": ("m", "metre", "metres", "meter", "meters"),
@@ -136,7 +137,7 @@ class Sheet:
 
     def _holds_units(self, line: int, cells: list[str], used: Collection[str]) -> bool:
         """Whether a row gives the units that the columns' names end in. Any other unit is an error."""
-        # A 1 is also the unit of a count.
+        # Units are no numbers, except that "1" stands for a column without a unit.
         if any(is_number(cell) and cell.strip() != "1" for cell in cells):
             return False
         units = {name: cell.strip("()[]-– ").lower() for name, cell in zip(self.names, cells, strict=False)}
@@ -176,6 +177,8 @@ def sheet_in(path: Path, text: str, headers: Iterable[Collection[str]] = ()) -> 
     lines = [line[:200_000] for line in islice(lines_of(text), _FIRST_LINES)]
     first_lines = [line.rstrip() for line in lines if line.strip()][:4]
     delimiter, header, skipped = _by_names(lines, list(headers)) or _by_structure(text)
+    if hidden := re.search(rf'^"?#\d+"?{re.escape(delimiter)}.{{0,40}}', text, re.MULTILINE):
+        warnings.warn(f"{path}: a line that begins with # is a comment, even {hidden[0].strip()!r}", stacklevel=2)
     return Sheet(path, header, partial(_rows, path, text, delimiter, skipped), first_lines)
 
 
@@ -192,7 +195,7 @@ def _by_names(lines: list[str], headers: list[Collection[str]]) -> tuple[str, li
 
 
 def _by_structure(text: str) -> tuple[str, list[str], int]:
-    """The same. The rows begin with the first that holds numbers. The header is a row of as many cells above."""
+    """As `_by_names`. The rows begin with the first that holds numbers, and a header above it has as many cells."""
     filled = ((number, line[:200_000]) for number, line in enumerate(lines_of(text)) if _is_content(line))
     content = list(islice(filled, _FIRST_LINES))
     delimiter = max(_DELIMITERS, key=partial(_merit, [line for _, line in content]))
@@ -215,7 +218,10 @@ def _by_structure(text: str) -> tuple[str, list[str], int]:
     width = _usual_width(rows[first:])
     # A delimiter at the end of each row need not stand in the header too.
     widths = (width, width - 1) if not rows[first][-1].strip() else (width,)
-    headers = (cells for cells in above if len(cells) in widths and sum(map(bool, cells)) >= max(2, width / 2))
+    filled_cells = [sum(map(bool, cells)) if len(cells) in widths else 0 for cells in above]
+    # A title fills fewer cells than a header, which may leave one empty above an index.
+    fewest = max(2, width / 2, max(filled_cells, default=0) - 1)
+    headers = (cells for cells, count in zip(above, filled_cells, strict=True) if count >= fewest)
     return delimiter, next(headers, []), content[first][0]
 
 
@@ -234,7 +240,10 @@ def _holds_data(cells: list[str], usual_numbers: tuple[bool, ...]) -> bool:
     """Whether it is no title and no header of words. A sweep in which little was heard has few numbers too."""
     numbers = _numbers_in(cells)
     texts = list(map(value_or_text, cells)).count(None)
-    like_the_others = any(numbers) and numbers == usual_numbers
+    but_for_gaps = len(cells) == len(usual_numbers) and all(
+        number == usual or not cell for cell, number, usual in zip(cells, numbers, usual_numbers, strict=True)
+    )
+    like_the_others = (any(numbers) and numbers == usual_numbers) or (sum(numbers) >= 2 and but_for_gaps)
     return len(cells) >= 2 and (texts == 0 or sum(numbers) >= max(2, texts) or like_the_others)
 
 
@@ -252,7 +261,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _is_content(text: str) -> bool:
-    """A spreadsheet saves an empty row as its delimiters, and dashes alone rule a header off."""
+    """A spreadsheet saves an empty row as its delimiters, and a line of dashes only underlines a header."""
     start = text.lstrip('" \t')
     is_comment = start.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(start)
     return not is_comment and bool(text.strip(_DELIMITERS + '\n"-–—=:\xa0'))

@@ -40,10 +40,8 @@ def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISE
         elif zipfile.is_zipfile(source):
             return _stored(source)
         else:
-            with source.open("rb") as file:
-                _read_text(
-                    _pieces(gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file), points
-                )
+            with source.open("rb") as file, _as_text(file) as text:
+                _read_text(iter(lambda: text.read(_PIECE), ""), points)
     except Unclear as error:
         raise Unclear(f"{error}\n{_KNOWN}") from None
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
@@ -58,9 +56,9 @@ def _read_frame(given: GivenTable, points: Points) -> None:
     table.read(sheet_of(given, frame.reset_index() if any(frame.index.names) else frame), points)
 
 
-def _pieces(file: io.BufferedReader | gzip.GzipFile) -> Iterator[str]:
-    text = io.TextIOWrapper(file, encoding_of(file.peek(400)), errors="replace")
-    return iter(lambda: text.read(_PIECE), "")
+def _as_text(file: io.BufferedReader) -> io.TextIOWrapper:
+    unpacked = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+    return io.TextIOWrapper(unpacked, encoding_of(unpacked.peek(400)), errors="replace")
 
 
 def _read_text(pieces: Iterator[str], points: Points) -> None:

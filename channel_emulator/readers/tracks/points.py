@@ -29,7 +29,7 @@ _FURTHEST_M = 100_000
 
 @dataclass(frozen=True)
 class TrackOptions:
-    """The settings that say how tracks are read, less the prefix tracks_."""
+    """The settings that say how tracks are read. Most have the prefix tracks_ in a scenario."""
 
     user_nodes: str | None = None
     columns: tuple[str, ...] | None = None
@@ -49,7 +49,7 @@ class Points:
         self.in_degrees = False
         # Whether the times are a clock's, so that nobody would expect frame 0 at their 0.
         self.from_a_clock = False
-        # A simulation's time steps. A user who has no point at one is away.
+        # A simulation's time steps, which only SUMO's files have. A user who has no point at one is away.
         self.steps_s: set[float] = set()
         self._user_nodes = NodeRanges.parse(options.user_nodes) if options.user_nodes else None
         self._wanted: dict[int, bool] = {}
@@ -66,7 +66,7 @@ class Points:
         if not (abs(time_s) <= MAX_SECONDS and abs(x) <= MAX_METRES and abs(y) <= MAX_METRES):
             raise self.error(line, f"{time_s:g} s at ({x:g}, {y:g}) is no time in seconds and place in metres")
         if user not in self._wanted:
-            self._meet(user)
+            self._note_new_user(user)
         if self._wanted[user]:
             self._values.extend((user, time_s, x, y))
             if len(self._values) > 4 * MAX_POINTS:
@@ -77,13 +77,13 @@ class Points:
         self._away_s[user].append(time_s)
 
     def fill_steps(self) -> None:
-        """For a file that leaves out the steps in which nobody is there: it puts one into each longer pause."""
+        """Adds an empty step to each long pause, for a file that leaves out the steps in which nobody is there."""
         steps_s = np.sort(list(self.steps_s))
         pauses_s = np.diff(steps_s)
         if len(pauses_s):
             self.steps_s.update((steps_s[:-1] + pauses_s / 2)[pauses_s > 1.5 * pauses_s.min()].tolist())
 
-    def _meet(self, user: int) -> None:
+    def _note_new_user(self, user: int) -> None:
         self._wanted[user] = self._user_nodes is None or bool(self._user_nodes.holds(np.array(user)))
         if self._wanted[user]:
             self._users += 1
@@ -111,7 +111,7 @@ class Points:
         _, firsts = np.unique(points[:, 0], return_index=True)
         steps_s = np.sort(list(self.steps_s))
         whole = [(track[:, 1:], self._leaves(track, steps_s)) for track in np.split(points, firsts[1:])]
-        kept = [_from(start_s, track, leaves) for track, leaves in whole if track[-1, 0] >= start_s]
+        kept = [_cut_before(start_s, track, leaves) for track, leaves in whole if track[-1, 0] >= start_s]
         if not kept:
             raise InputError(f"tracks_start_s = {start_s:g}, but {self.source} ends at {points[:, 1].max():g} s")
         track, leaves = (np.concatenate(parts) for parts in zip(*kept, strict=True))
@@ -141,7 +141,7 @@ class Points:
             return _projected(self.source, places, origin_deg)
         if origin_deg:
             raise InputError(f"origin_deg is for tracks in degrees, and {self.source} is in metres")
-        # SUMO's files say only in a comment that they are in degrees, and its CSV has none. No traffic is that small.
+        # SUMO's files say only in a comment that they are in degrees, and its CSV has none. No road is this short.
         if self.steps_s and 0 < np.ptp(places, axis=0).max() < 0.5 and (np.abs(places) <= (180, 90)).all():
             longitude, latitude = places.mean(axis=0)
             raise InputError(
@@ -176,14 +176,17 @@ def _projected(source: Path | str, places_deg: Floats, origin_deg: tuple[float, 
     east_m, north_m, up_m = pymap3d.geodetic2enu(latitude, longitude, 0, *(origin_deg or middle_deg), 0)
     furthest_m = np.linalg.norm([east_m, north_m, up_m], axis=0).max()
     if furthest_m > _FURTHEST_M:
+        typical_deg = np.median(latitude), np.median(longitude)
+        stray = np.hypot(latitude - typical_deg[0], longitude - typical_deg[1]).argmax()
         raise InputError(
             f"{source} reaches {furthest_m / 1000:,.0f} km from the origin, and the limit is {_FURTHEST_M // 1000} km. "
-            f"Its middle is at origin_deg = [{middle_deg[0]:.5f}, {middle_deg[1]:.5f}], with the latitude first"
+            f"Its points lie round origin_deg = [{typical_deg[0]:.5f}, {typical_deg[1]:.5f}], with the latitude first, "
+            f"and the furthest from there is at {latitude[stray]:.5f}, {longitude[stray]:.5f}"
         )
     return np.column_stack([east_m, north_m])
 
 
-def _from(start_s: float, track: Floats, leaves: Bools) -> tuple[Floats, Bools]:
+def _cut_before(start_s: float, track: Floats, leaves: Bools) -> tuple[Floats, Bools]:
     """One user's times and places [n, 3], and where it leaves [n], without what lies before the start."""
     first = int(track[:, 0].searchsorted(start_s))
     if first == 0 or track[first, 0] == start_s or leaves[first - 1]:

@@ -1,7 +1,9 @@
 """Tracks as a table with a row for each point. Its header says what the columns are, or else tracks_columns does."""
 
+import json
 import math
 import re
+import warnings
 from typing import NamedTuple
 
 from channel_emulator.readers.tracks.points import MAX_POINTS, MAX_SECONDS, Points
@@ -29,6 +31,20 @@ _OWN = [Layout("time_s", user, *place) for user in ("user", None) for place in (
 _SUMO = [Layout("timestep_time", f"{kind}_id", f"{kind}_x", f"{kind}_y") for kind in ("vehicle", "person")]
 _GIVEN = [Layout("time", user, *place) for user in ("user", None) for place in (("x", "y"), ("longitude", "latitude"))]
 HEADERS = [layout.names for layout in (*_OWN, *_SUMO)]
+# What a header may call each column. These names are never acted on, since they say nothing of the units.
+_USUAL_NAMES = {
+    **dict.fromkeys(("t", "time", "time_s", "timestamp", "frame"), "time"),
+    **dict.fromkeys(("id", "user", "ue", "name"), "user"),
+    "x": "x",
+    "x_m": "x",
+    "y": "y",
+    "y_m": "y",
+    "lat": "latitude",
+    "latitude": "latitude",
+    "lon": "longitude",
+    "lng": "longitude",
+    "longitude": "longitude",
+}
 _SAY_WHICH = (
     'Name them in order, as in tracks_columns = {example}, with "-" for one to pass over, and "latitude" and '
     '"longitude" for degrees. If its times are not seconds, give their unit too, as in tracks_time_unit_s = 0.04 for '
@@ -38,6 +54,9 @@ _SAY_WHICH = (
 
 def read(sheet: Sheet, points: Points) -> None:
     if points.options.columns:
+        for name, given in zip(sheet.names, points.options.columns, strict=False):
+            if given not in ("-", _USUAL_NAMES.get(name, given)):
+                warnings.warn(f"{sheet.source}: tracks_columns takes its column {name} for the {given}", stacklevel=2)
         sheet = sheet.renamed(points.options.columns, "tracks_columns")
         _read_plain(sheet, next(layout for layout in _GIVEN if sheet.has(*layout.names)), points)
     elif layouts := [layout for layout in _SUMO if sheet.has(*layout.names)]:
@@ -61,6 +80,9 @@ def _named_layout(sheet: Sheet) -> Layout:
         problem += " (if it is BonnMotion's, set tracks_format = 'bonnmotion')"
     filled = sum(bool(cell.strip()) for cell in sheet.sample[0]) if sheet.sample else 0
     example = '["time", "x", "y"]' if filled == 3 else '["time", "user", "x", "y"]'
+    roles = [_USUAL_NAMES.get(name, "-") for name in sheet.names]
+    if any(sorted(layout.names) == sorted(role for role in roles if role != "-") for layout in _GIVEN):
+        example = json.dumps(roles)
     raise sheet.unclear(f"{problem}. {_SAY_WHICH.format(example=example)}")
 
 
