@@ -6,7 +6,7 @@ first, and then fine at one end after the other:
 1. It tries all pairs of two coarse grids, which are each oversampled twice.
 2. From the best of those, it takes the best fine v for that w, the best fine w for that v, and the best v again.
 3. It does the same from other coarse user beams, if they came near enough to have a higher peak between the grids.
-   There are at most three such starts, so it can miss the best pair. docs/phones.md says by how much.
+   There are at most three such starts, so it can miss the best pair. docs/reference/phones.md says by how much.
 """
 
 from functools import lru_cache

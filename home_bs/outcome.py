@@ -11,6 +11,7 @@ from home_bs.frame import report_bits
 from home_bs.schemes.interface import State
 from tssa_core import nodes
 from tssa_core.figures import EVENTS, Spent, frame_figures
+from tssa_core.links.records import total_delay_ms
 from tssa_core.numeric import Ints
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
@@ -29,6 +30,7 @@ class Outcome:
 
 def frame_result(
     scenario: Scenario,
+    config: CellConfig,
     frame: int,
     serving: Serving,
     request: ScoreRequest,
@@ -62,6 +64,7 @@ def frame_result(
     figures = frame_figures(scenario, *by_user, spent, handovers, (misaligned, strictly))
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
+    delay_ms = total_delay_ms(records, scenario, config) if scenario.faults else 0
     return {
         "frame": frame,
         "status": _status(should_serve and not rru_of, causes),
@@ -74,6 +77,7 @@ def frame_result(
         "beam_loss_db": [loss if math.isfinite(loss) else None for loss in loss_db],
         "absent": absent,
         **({"off_track": score.off_track[:]} if scenario.tracks else {}),
+        **({"delay_ms": delay_ms} if delay_ms > scenario.frame_ms else {}),
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
     }

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 
-from home_bs.session.conductor import Conductor, Store, Supervisor
+from home_bs.session.conductor import Conductor, Steering, Store, Supervisor
 from home_bs.session.seats import Seats
 from home_bs.station import HomeBs
-from home_bs.steering import Steering
 from tssa_core import nodes
 from tssa_core.errors import RunError
 from tssa_core.net.stream import Context, first_of

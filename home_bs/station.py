@@ -8,7 +8,7 @@ from home_bs.frame import Decision, align, serve
 from home_bs.messenger import Exchange, Messenger
 from home_bs.outcome import Outcome, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.blame import SchemeError
+from home_bs.schemes.errors import SchemeError
 from home_bs.schemes.interface import Frames, Scheme, State
 from home_bs.session import revisions
 from home_bs.stay import Stay
@@ -99,7 +99,7 @@ class HomeBs:
         def outcome() -> Outcome:
             records = merge_records([*links.drain().records, *air_records], config)
             messenger.spent.feedback_bits += repeated_bits(config, records)
-            result = frame_result(scenario, frame, serving, request, score, records, messenger.spent, handovers)
+            result = frame_result(scenario, config, frame, serving, request, score, records, messenger.spent, handovers)
             return Outcome(result | {"memory": after.memory_list()}, records, after.state)
 
         return outcome

@@ -11,11 +11,11 @@ import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_first_hour_ends_with_a_figure_in_which_the_new_scheme_beats_its_sweep():
-    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/first-hour.md").read_text(), re.DOTALL))
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide/first-hour.md").read_text(), re.DOTALL))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(["bash", "-ec", commands], env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
@@ -37,3 +37,10 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         file, _, heading = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists() and (not heading or heading in anchors(target)), link
+
+
+def test_the_index_names_every_page():
+    index = (ROOT / "docs/README.md").read_text()
+    assert [
+        page.name for page in (ROOT / "docs").glob("*/*.md") if f"{page.parent.name}/{page.name})" not in index
+    ] == []

@@ -1,4 +1,4 @@
-"""An emulator of a millimetre-wave cell with distributed antennas. docs/python.md describes these names."""
+"""An emulator of a millimetre-wave cell with distributed antennas. docs/reference/python.md describes these names."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -2,9 +2,13 @@
 
 import contextlib
 import errno
+import math
 import os
 import resource
+import signal
 import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 from tssa_core.errors import InputError, RunError, TssaError
@@ -19,6 +23,8 @@ _HINTS = {
 _OWN_FILES = 48
 # macOS calls its hard limit unlimited, but refuses a soft one above kern.maxfilesperproc. That is 10,240 or more.
 _FILE_LIMITS = (65_536, 10_240)
+# Where versions 2 and 1 of Linux's control groups keep a quota of processor time, and its period.
+_CPU_QUOTAS = (["/sys/fs/cgroup/cpu.max"], [f"/sys/fs/cgroup/cpu/cpu.cfs_{name}_us" for name in ("quota", "period")])
 
 
 def python_command(module: str) -> list[str]:
@@ -54,6 +60,35 @@ def require_open_files(files: int, needed_by: str) -> None:
     needed = files + _OWN_FILES
     if limit != resource.RLIM_INFINITY and limit < needed:
         raise InputError(f"{needed_by} need {needed} open files, and the limit is {limit}: {_HINTS[errno.EMFILE]}")
+
+
+def usable_cores() -> int:
+    """The cores that affinity and a container's quota leave to this process."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in _CPU_QUOTAS:
+        # Without a quota, the files are missing, or begin with "max" or −1.
+        with contextlib.suppress(OSError, ValueError):
+            quota_us, period_us = map(int, " ".join(Path(file).read_text() for file in files).split())
+            if quota_us > 0:
+                cores = min(cores, math.ceil(quota_us / period_us))
+    return cores
+
+
+@contextlib.contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """A KeyboardInterrupt comes only once the block is over. Other threads never get one."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    interrupting = [number for number in numbers if signal.getsignal(number) is signal.default_int_handler]
+    arrived: list[int] = []
+    for number in interrupting:
+        signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number in interrupting:
+            signal.signal(number, signal.default_int_handler)
+    if arrived:
+        raise KeyboardInterrupt
 
 
 def explain(error: OSError) -> str:

@@ -24,7 +24,7 @@ def los_errors_deg(table: PathTable) -> Floats:
     return errors
 
 
-def doubts(table: PathTable) -> list[str]:
+def departure_warnings(table: PathTable) -> list[str]:
     """Signs of angles in another unit or convention. Either would cost many dB without any error."""
     azimuth_deg = np.degrees(table.azimuth_rad)
     zenith_deg = np.degrees(table.zenith_rad)
@@ -52,7 +52,7 @@ def arrival_errors_deg(table: PathTable) -> Floats:
     return np.asarray(np.degrees(np.arccos(np.clip(-along, -1, 1))))
 
 
-def arrival_doubts(table: PathTable) -> list[str]:
+def arrival_warnings(table: PathTable) -> list[str]:
     errors = arrival_errors_deg(table)
     if len(errors) and np.median(errors) > _LOS_TOLERANCE_DEG:
         return [

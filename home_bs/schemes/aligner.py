@@ -7,9 +7,8 @@ from types import FrameType
 
 import numpy as np
 
-from home_bs.schemes.batch_axis import BatchAxisCheck
-from home_bs.schemes.blame import Broken, SchemeError, blaming
 from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps, with_user_weights
+from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
 from home_bs.schemes.interface import Array, Choice, Frames, Reports, Scan, Scheme
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
@@ -31,7 +30,6 @@ class Aligner:
         self.codebooks = codebooks_of(config)
         self._scheme = scheme
         self._config = config
-        self._batch_axis = BatchAxisCheck(scheme)
 
     def begin(self, frames: Frames) -> None:
         # What the scheme keeps for the next frame, once it has chosen.
@@ -80,7 +78,6 @@ class Aligner:
             )
             listening = np.broadcast_to(sweeps.sent[:, None], self._heard.shape)
             self._sweeps = with_user_weights(sweeps, scan.user_weights, listening, (sweeps.steps,), frames.user_array)
-            self._batch_axis.check(scan, frames, self._reports)
         return self._sweeps
 
     def hear(self, measurement: Measurement) -> None:
@@ -108,7 +105,6 @@ class Aligner:
             serving = with_user_weights(serving, choice.user_weights, serving.user >= 0, (), frames.user_array)
             self.memory = checked_memory(self.memory if choice.memory is None else choice.memory, self._heard.shape)
             self.state = checked_state(self.state if choice.state is None else choice.state, len(self._heard))
-            self._batch_axis.check(choice, frames, self._reports)
         return serving
 
     @contextlib.contextmanager
@@ -116,7 +112,7 @@ class Aligner:
         settings = self._frames.settings
         token = SEED_IN_PLAY.set(settings.seed)
         try:
-            with blaming(settings.scheme, SchemeError, self._place):
+            with naming_the_scheme(settings.scheme, SchemeError, self._place):
                 yield
         finally:
             SEED_IN_PLAY.reset(token)

@@ -1,12 +1,13 @@
 """Holds a scheme's Scan and Choice to the rules of the cell, and turns them into commands for the RRUs."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from home_bs.schemes.blame import Broken
+from home_bs.schemes.errors import Broken
 from home_bs.schemes.interface import FIELD_OF_VIEW, Array, Choice, Scan, State, UserArray
 from home_bs.schemes.stages import within_budget
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
@@ -133,11 +134,20 @@ def _check_pairing(user: NDArray[Any], present: Bools, heard: Bools) -> None:
         raise Broken("breaks the pairing: it pairs an RRU that is away, or a user that sent no report", forbidden)
 
 
-def _broadcast(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def _broadcast(name: str, values: NDArray[Any], shape: tuple[int, ...], own_axes: int = 0) -> NDArray[Any]:
+    """`own_axes` counts the last axes, which one RRU's value has."""
     try:
-        return values if values.shape == shape else np.broadcast_to(values, shape)
+        whole = values if values.shape == shape else np.broadcast_to(values, shape)
     except ValueError:
         raise Broken(f"gives {name} the shape {values.shape}, not {shape}") from None
+    # Broadcasting lines the last axes up, so an axis of frames would be taken for a later one.
+    if own_axes < values.ndim < len(shape) and len(values) == shape[0]:
+        warnings.warn(
+            f"the scheme gives {name} the shape {values.shape}, which is taken to be the same in all frames. If its "
+            f"first axis counts the frames, give it all the axes of {shape}. tssa.check_scheme can tell",
+            stacklevel=1,
+        )
+    return whole
 
 
 def _per_rru(name: str, values: Floats | float, like: Bools) -> Floats:
@@ -173,13 +183,13 @@ def _weights(name: str, values: Complexes | None, used: Bools, rru_shape: tuple[
     if given.shape == rru_shape:
         return within_budget(name, given)[None, None]
     used = used.reshape(used.shape + (1,) * len(rru_shape))
-    return within_budget(name, np.where(used, _broadcast(name, given, full_shape), 0))
+    return within_budget(name, np.where(used, _broadcast(name, given, full_shape, len(rru_shape)), 0))
 
 
 def _codewords(name: str, values: Ints | None, used: Bools, shape: tuple[int, ...], size: int) -> Ints | None:
     if values is None:
         return None
-    rows = np.where(used, _broadcast(name, np.asarray(values), shape), 0)
+    rows = np.where(used, _broadcast(name, np.asarray(values), shape, len(shape) - 2), 0)
     within = (rows >= 0) & (rows < size) & (rows % 1 == 0)
     if not within.all():
         raise Broken(f"gives {name} outside the {size} rows of the stage's codebook", ~within)

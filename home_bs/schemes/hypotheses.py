@@ -13,9 +13,9 @@ r_m = y_m − μ_hm, and with sums over the C beams that were heard:
 That weight is Student's t density with ν degrees of freedom. It is the normal one with heavier tails, so that one odd
 reading does not rule the right hypothesis out. The whole is a kernel density estimate with local variances.
 
-The constants were tuned on the three public sets of docs/recordings.md, with the roles of their halves swapped: it
-learned from the rows that the page plays, and played those that the page learns from. The results are flat around
-these values.
+The constants were tuned on the three public sets of docs/findings/real-radios.md, with the roles of their halves
+swapped: it learned from the rows that the page plays, and played those that the page learns from. The results are flat
+around these values.
 """
 
 from dataclasses import dataclass, fields

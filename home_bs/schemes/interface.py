@@ -2,7 +2,7 @@
 
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
 C a scan's steps, M the elements of an RRU's array and U those of a user's. A stay is a run of frames with the same
-users. docs/own-scheme.md is the guide to these classes.
+users. docs/guide/own-scheme.md is the guide to these classes.
 """
 
 import abc

@@ -12,9 +12,9 @@ scramble the phases, and so bring that ratio down to what chance gives, since so
    shows the jumps. They are taken out, and the links are fitted again.
 
 A link of several paths fits no better than a scrambled one. So without lines of sight the test also fires on a sound
-carrier, and it is off unless a scheme asks for it. docs/schemes.md has what it gains and what it costs. (The users of
-tssa-plus have a test of their own, in tssa_core/radio/reports/fit.py.)
-The axes and "explained" are those of path_fit.py.
+carrier, and it is off unless a scheme asks for it. docs/findings/comparison.md has what it gains and what it costs.
+(The users of tssa-plus have a test of their own, in tssa_core/radio/reports/fit.py.) The axes and "explained" are those
+of path_fit.py.
 
 The constants were tuned on the rate of `compressive` in the paper's cell, on the street and on a measured array, with
 and without a `carrier_phase` fault.

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from home_bs.schemes.blame import Broken, blaming
+from home_bs.schemes.errors import Broken, naming_the_scheme
 from home_bs.schemes.interface import Scheme, Stage
 from tssa_core import wire
 from tssa_core.errors import InputError
@@ -39,7 +39,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         best_is_rounded=bool(scenario.phase_bits),
     )
     built = array_of(config)
-    with blaming(scenario.scheme, InputError):
+    with naming_the_scheme(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
         _check_stages(stages, scenario.beam_steps, wire.stage_names(config))
         config.stages.extend(_stage_config(stage, built, scenario, config) for stage in stages)

@@ -16,7 +16,6 @@ from home_bs.session import revisions
 from home_bs.session.seats import Seat, Seats, air_link
 from home_bs.station import Ending, HomeBs
 from home_bs.stay import Stay
-from home_bs.steering import Steering
 from tssa_core import logs, nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.links.hub import Inbox
@@ -30,6 +29,15 @@ from tssa_core.wire import Packet, Stop
 _STRIKES = 3
 # A stalled stage is given up this much later than a dead node or link, so that those who wait for it are not blamed.
 _GRACE_TICKS = 3
+
+
+class Steering(Protocol):
+    """What may hold a cell back between two frames, and change its faults or its length."""
+
+    scenario: Scenario
+
+    def wait_s(self, frame: int) -> float:
+        """How long to wait before asking again, or 0."""
 
 
 class Store(Protocol):

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from tests.relay import Relay
 from tests.support import SMALL, assert_like_the_model, cli, frames_in, free_address, sets, wait_for
+from tests.support.relay import Relay
 
 NODES = ["rru-0", "rru-1", "user-0", "user-1"]
 

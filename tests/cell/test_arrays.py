@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.doubles import call
-from tests.studies.test_engine import FAULTS, FULL, tallies
-from tests.support import MUNICH, ROOT, SCHEMES, STREET, cell_of, cli, play, sets, shared, stored_frames, write_array
-from tssa.studies.engine import Engine
+from tests.support import MUNICH, ROOT, SCHEMES, STREET, cli, play, sets, shared, stored_frames, write_array
+from tests.support.doubles import call
+from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 
 SITES = {}
 with (ROOT / "tests/reference/arrays.csv").open() as file:
@@ -39,10 +38,7 @@ def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme, array):
     settings = {**(STREET | {"antennas": 8} if array == "panel" else table), "cell_radius_m": 30, "scheme": scheme}
     settings |= {"rrus": 3, "users": 4, "pilot_length": 12, "frames": 12, "beam_steps": 12}
     settings["faults"] = [*FAULTS, {"kind": "phase_error", "deviation_deg": 15}]
-    run = tssa.run(embedded=True, **settings)
-    assert cli("trace", "check", run.folder).status == 0 and run.summary["mean_rate"] > 0.5
-    batch = Engine(cell_of(**settings), iq=True).play(np.arange(12))
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in run.frames()]), abs=5e-3)
+    assert assert_a_study_gives_the_runs_frames(**settings).summary["mean_rate"] > 0.5
 
 
 @pytest.mark.parametrize("array", ["panel", "table"])

@@ -11,8 +11,8 @@ import pytest
 import tssa
 from channel_emulator import service as channel_service
 from rru.service import RruService
-from tests.schedules import random_settings, schedule_count, write_table
 from tests.support import ROOT, SMALL, assert_like_the_model, cell_of, cli, free_address, play, sets, stored_frames
+from tests.support.schedules import random_settings, schedule_count, write_table
 from tssa.cli.parser import build_parser
 from tssa.cli.serve_home import serve_home
 from tssa.scenarios.settings import to_toml

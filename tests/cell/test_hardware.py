@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.studies.test_engine import tallies
-from tests.support import SCHEMES, SLOW, SMALL, STREET, cell_of, cli, play, stored_frames
-from tssa.studies.engine import Engine
+from tests.support import SCHEMES, SLOW, SMALL, STREET, cell_of, play, stored_frames
+from tests.support.studies import assert_a_study_gives_the_runs_frames, tallies
 
 TWO_BITS = [{"kind": "phase_bits", "bits": 2}]
 
@@ -47,10 +46,7 @@ def test_a_fit_gains_from_knowing_them(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_keeps_its_rules_with_them_and_gives_a_studys_frames(scheme):
     settings = SMALL | {"scheme": scheme, "phase_bits": 3, "max_rate": 5, "frames": 10}
-    run = tssa.run(embedded=True, **settings)
-    assert cli("trace", "check", run.folder).status == 0
-    batch = Engine(cell_of(**settings), iq=True).play(np.arange(10))
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in run.frames()]), abs=5e-3)
+    assert_a_study_gives_the_runs_frames(**settings)
 
 
 def test_max_rate_caps_each_user():

@@ -7,16 +7,14 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.schedules import PLAIN_MESSAGES, random_settings, schedule_count, write_table
-from tests.support import ROOT, cell_of, cli, play, sets
+from tests.support import ROOT, cell_of, cli, play, sets, view_of
+from tests.support.schedules import PLAIN_MESSAGES, random_settings, schedule_count, write_table
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
 from tssa.trace.check import first_breach
 from tssa.trace.story import story
 from tssa_core import nodes
-from tssa_core.links.view import FrameView
-from tssa_core.radio.arrays import array_of
 from tssa_core.wire import Fate
 
 CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 8}
@@ -160,7 +158,7 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
     assert [outcome.result["frame"] for outcome in played] == list(range(6))
     assert [outcome.result for outcome in played] == play(**settings)
     for outcome in played:
-        view = FrameView(cell.scenario, cell.config, array_of(cell.config), outcome.records)
+        view = view_of(cell, outcome.records)
         assert first_breach(view) is None
         assert all(list(story(view, user)) for user in range(cell.scenario.users))
         result, request = outcome.result, outcome.records[-2].packet.score_request

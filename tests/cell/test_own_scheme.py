@@ -59,7 +59,7 @@ def test_a_file_and_a_package_run_on_study_workers(monkeypatch):
 
 def test_the_example_is_short_and_the_docs_print_it():
     text = (EXAMPLE / "zoom.py").read_text()
-    assert len(text.splitlines()) < 50 and text in (ROOT / "docs/own-scheme.md").read_text()
+    assert len(text.splitlines()) < 50 and text in (ROOT / "docs/guide/own-scheme.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,11 @@ import pytest
 
 import tssa
 from home_bs.session import revisions
-from tests.schedules import PAIRS
-from tests.studies.test_engine import FAULTS, tallies
-from tests.support import SCHEMES, SMALL, STREET, cell_of, cli, free_address, play, stored_frames
+from tests.support import SCHEMES, SMALL, STREET, cell_of, cli, free_address, play, stored_frames, view_of
+from tests.support.schedules import PAIRS
+from tests.support.studies import FAULTS, assert_a_study_gives_the_runs_frames, tallies
 from tssa.runs.embedded import EmbeddedCell
-from tssa.studies.engine import Engine
 from tssa.trace.check import first_breach
-from tssa_core.links.view import FrameView
-from tssa_core.radio.arrays import array_of
 
 PHONES = SMALL | {"user_array": "phone", "precoder": "rzf", "cell_radius_m": 60}
 
@@ -32,13 +29,7 @@ def test_the_user_scan_adds_its_messages_and_its_time_and_reports_nothing():
 @pytest.mark.parametrize("scheme", [*SCHEMES, PAIRS], ids=[*SCHEMES, "pairs"])
 def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme):
     settings = PHONES | {"rrus": 3, "users": 4, "frames": 12, "scheme": scheme, "faults": FAULTS, "beam_steps": 16}
-    run = tssa.run(embedded=True, **settings)
-    assert cli("trace", "check", run.folder).status == 0 and run.summary["mean_rate"] > 0.5
-    batch, frames = Engine(cell_of(**settings), iq=True).play(np.arange(12)), list(run.frames())
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in frames]), abs=5e-3)
-    for name in ("feedback_bits", "fronthaul_bits", "overhead", "mean_beam_loss_db"):
-        expected = np.array([frame[name] for frame in frames], float)
-        assert batch.figures[name] == pytest.approx(expected, abs=5e-3, nan_ok=True), name
+    assert assert_a_study_gives_the_runs_frames(**settings).summary["mean_rate"] > 0.5
 
 
 @pytest.mark.parametrize("scheme", ["compressive", PAIRS], ids=["compressive", "pairs"])
@@ -108,7 +99,7 @@ def test_the_check_finds_a_wrong_user_scan(scheme, message, tamper, rule):
     cell = cell_of(**PHONES, scheme=scheme)
     records = EmbeddedCell(cell).play(0, set()).records
     tamper(getattr(next(record for record in records if record.type == message).packet, message))
-    assert first_breach(FrameView(cell.scenario, cell.config, array_of(cell.config), records)).rule == rule
+    assert first_breach(view_of(cell, records)).rule == rule
 
 
 def test_an_earlier_node_is_refused_only_where_it_would_need_the_new_fields():

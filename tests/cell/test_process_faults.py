@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 import tssa
-from tests.doubles import call
 from tests.support import (
     SLOW,
     SMALL,
@@ -24,6 +23,7 @@ from tests.support import (
     wait_for,
     wait_until_whole,
 )
+from tests.support.doubles import call
 
 
 @pytest.mark.filterwarnings("ignore:.*cut short")

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.studies.test_study import start_cluster
 from tests.support import SCHEMES, SMALL, cli, play, sets, stored_frames
+from tests.support.studies import start_cluster
 
 PROGRAM = """
 import functools, json, sys, tssa, tssa.studies.plots, nearby

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tssa
-from tests.doubles import assert_standard_services
 from tests.support import SMALL, assert_like_the_model, cli, frames_in, play, sets, stored_frames, wait_for
+from tests.support.doubles import assert_standard_services
 from tssa.runs.placement import groups
 from tssa_core import nodes
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import grpc
 
 import tssa
-from tests.doubles import OPTIONS, call
 from tests.support import ROOT, SMALL, play, sets, stored_frames
+from tests.support.doubles import OPTIONS, call
 
 
 def test_only_the_cells_own_certificates_get_in_and_the_cell_goes_on(processes):

@@ -13,13 +13,11 @@ from scipy.spatial.transform import Rotation
 import tssa
 from channel_emulator.channel import Channel
 from channel_emulator.propagation import cluster_tables as tables
-from channel_emulator.propagation.cluster_rays import ClusterLinks
-from tests.studies.test_engine import FAULTS, FULL, tallies
-from tests.support import ROOT, SCHEMES, STREET, cell_of, cli, play, site_of, stored_frames, write_array
-from tssa.studies.engine import Engine
+from tests.support import ROOT, SCHEMES, cell_of, cli, play, site_of, stored_frames, write_array
+from tests.support.clusters import CLUSTERS, links_of
+from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa_core.randomness import Draws
 
-CLUSTERS = STREET | {"multipath": "clusters", "precoder": "rzf"}
 with (ROOT / "tests/reference/clusters.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
 NAMES = {"umi": ("UMi - Street Canyon", "8"), "uma": ("UMa", "7"), "inh": ("Indoor-Office", "10")}
@@ -86,11 +84,6 @@ def assert_meets_the_reference(row):
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: f"{row['path_loss']}-{row['user_array']}")
 def test_the_genie_has_the_rate_that_it_has_on_sionnas_channels(row):
     assert_meets_the_reference(row)
-
-
-def links_of(frames, **settings):
-    site, draws = site_of(**CLUSTERS | settings), Draws(0, np.asarray(frames))
-    return site, ClusterLinks(site.scenario, draws, site.geometry(draws))
 
 
 @pytest.mark.parametrize("array", ["upa", "ula", "uca", "table"])
@@ -167,10 +160,7 @@ def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme):
         "scheme": scheme,
         "faults": FAULTS,
     }
-    run = tssa.run(embedded=True, **settings)
-    assert cli("trace", "check", run.folder).status == 0 and run.summary["mean_rate"] > 0.3
-    batch = Engine(cell_of(**settings), iq=True).play(np.arange(8))
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in run.frames()]), abs=5e-3)
+    assert assert_a_study_gives_the_runs_frames(**settings).summary["mean_rate"] > 0.3
 
 
 def test_processes_give_the_same_frames_and_the_trace_shows_clusters():

@@ -8,9 +8,9 @@ from scipy import stats
 
 import tssa
 from channel_emulator.channel import Channel
-from tests.channel_emulator.test_clusters import CLUSTERS, links_of
-from tests.studies.test_engine import tallies
 from tests.support import site_of
+from tests.support.clusters import CLUSTERS, links_of
+from tests.support.studies import tallies
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
 from tssa_core.randomness import Draws

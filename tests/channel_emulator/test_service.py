@@ -7,8 +7,8 @@ import grpc
 import numpy as np
 import pytest
 
-from tests.doubles import Hub, assert_standard_services, call, from_iq, iq
 from tests.support import cell_of, textbook_pilot, textbook_steering
+from tests.support.doubles import Hub, assert_standard_services, call, from_iq, iq
 
 LENGTH = 4000
 

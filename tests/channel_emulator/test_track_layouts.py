@@ -9,17 +9,9 @@ import pytest
 
 import tssa
 from tests.support import SMALL, cell_of, cli, shared, stored_frames
+from tests.support.tracks import GPX, STEPS, fcd, sumo_ns2
 
 CELL = SMALL | {"rru_positions_m": [[0, 0], [50, 0]], "frame_ms": 1000}
-# The car is there from 0 to 2 s and from 6 to 7 s, and the bus from 1 to 3 s.
-STEPS = {
-    0: {"car": 0},
-    1: {"car": 10, "bus": 5},
-    2: {"car": 20, "bus": 6},
-    3: {"bus": 7},
-    6: {"car": 90},
-    7: {"car": 95},
-}
 PRESENT = [[0, 1, 2, 6, 7], [1, 2, 3]]
 
 
@@ -28,32 +20,9 @@ def write(text, name="tracks.txt"):
     return name
 
 
-def fcd(steps, times=None, option="", place=lambda x: f'x="{x}" y="3"'):
-    body = "".join(
-        f'<timestep time="{time}">'
-        + "".join(f'<vehicle id="{name}" {place(x)}/>' for name, x in steps.get(time, {}).items())
-        + "</timestep>"
-        for time in times or steps
-    )
-    return f'<!-- <fcd-output.{option} value="true"/> -->\n<fcd-export>{body}</fcd-export>'
-
-
 def sumo_csv(steps):
     rows = [f"{time};{name};{x};3\n" for time, places in steps.items() for name, x in places.items()]
     return "timestep_time;vehicle_id;vehicle_x;vehicle_y\n" + "".join(rows)
-
-
-def sumo_ns2(steps):
-    lines, numbers = [], {}
-    for time, places in steps.items():
-        for name, x in places.items():
-            if name not in numbers:
-                numbers[name] = len(numbers)
-                lines += [
-                    f"$node_({numbers[name]}) set {axis}_ {value}" for axis, value in zip("XYZ", (x, 3, 0), strict=True)
-                ]
-            lines.append(f'$ns_ at {time} "$node_({numbers[name]}) setdest {x} 3 10"')
-    return "\n".join(lines)
 
 
 def presence(tracks, frames=8, **settings):
@@ -122,13 +91,6 @@ def test_a_run_without_anybody_is_refused_and_a_later_start_cuts_the_tracks():
     with pytest.warns(UserWarning, match="nobody is there in 80%"):
         presence(tracks, frames=25)
     assert tssa.sample(tracks=tracks, tracks_start_s=30.5, frames=1, **CELL).user_xy_m.tolist() == [[[10.5, 3]]]
-
-
-# On WGS 84 at 60° north, a degree is 111,412 m to the north and 55,800 m to the east.
-GPX = """<gpx xmlns="http://www.topografix.com/GPX/1/1"><metadata><time>2020-01-01T00:00:00Z</time></metadata><trk><trkseg>
-<trkpt lat="60" lon="179.9995"><time>2025-05-06T10:00:00Z</time></trkpt>
-<trkpt lat="60" lon="-179.9995"><time>2025-05-06T12:00:01+02:00</time></trkpt></trkseg><trkseg>
-<trkpt lat="60.001" lon="180"><time>2025-05-06T10:00:04Z</time></trkpt></trkseg></trk></gpx>"""
 
 
 def test_gpx_is_projected_and_a_new_segment_follows_a_gap():

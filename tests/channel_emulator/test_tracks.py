@@ -10,29 +10,10 @@ import pytest
 import tssa
 from channel_emulator.readers.tracks import read_tracks
 from tests.support import ROOT, cell_of, cli, play, shared, stored_frames
+from tests.support.tracks import FILES
 from tssa.studies.chunks import chunks_of, play_chunk
 
 HALL = {"path_loss": "inh", "rru_positions_m": [[0, 0], [20, 0]], "antennas": 8, "pilot_length": 16, "frame_ms": 1000}
-# User 0 walks east for 4 s, and then north. User 1 is there from 2 s to 3 s.
-FILES = {
-    "a.csv": "time_s,user,x_m,y_m\n0,0,1,2\n3,1,9,9\n2,1,9,7\n4,0,9,2\n6,0,9,8\n",
-    "names.csv": "Walk\nUser;Time (s);X [m];Y [m]\nann;0;1,0;2\nbob;2;9;7\nbob;3;9;9\nann;4;9;2\nann;6;9;8\n",
-    "fcd.xml": """<?xml version="1.0" encoding="UTF-8"?>\n<fcd-export>
-        <timestep time="0"><vehicle id="a" x="1" y="2"/></timestep>
-        <timestep time="00:00:02"><person id="a" x="9" y="7"/><vehicle id="a" x="5" y="2"/></timestep>
-        <timestep time="3"><person id="a" x="9" y="9"/><vehicle id="a" x="7" y="2"/></timestep>
-        <timestep time="4"><vehicle id="a" x="9" y="2"/></timestep>
-        <timestep time="6"><vehicle id="a" x="9" y="8"/></timestep></fcd-export>""",
-    "fcd.csv": "timestep_time;person_id;person_x;person_y;vehicle_id;vehicle_speed;vehicle_x;vehicle_y\n"
-    + "".join(f"{t};;;;a;1;{min(1 + 2 * t, 9)};{2 + 3 * max(t - 4, 0)}\n" for t in range(7))
-    + "2;a;9;7;;;;\n3;a;9;9;;;;\n7;;;;;;;\n",
-    # The first move is cut short by the second.
-    "ns2.tcl": "# made up\n$node_(1) set X_ 9\n$node_(1) set Y_ 7\n$node_(0) set X_ 1\n$node_(0) set Y_ 2\n"
-    '$ns_ at 4 "$node_(0) setdest 9 8 3"\n$ns_ at 0 "$node_(0) setdest 99 2 2"\n$god_ set-dist 0 1 1\n'
-    '$ns_ at 2 "$node_(1) setdest 9 9 2"\n',
-    "a.movements": "0 1 2 4 9 2 6 9 8\n2 9 7 3 9 9\n",
-    "3d.movements": "#3D\n0 1 2 0 4 9 2 0 6 9 8 0\n2 9 7 1 3 9 9 1\n",
-}
 
 
 def write(name, text=None):

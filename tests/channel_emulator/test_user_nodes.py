@@ -9,9 +9,9 @@ import scipy.io
 
 import tssa
 from channel_emulator.readers import assemble, read_channels
-from tests.channel_emulator.test_producers_cases import CASES, case
-from tests.channel_emulator.test_producers_options import GAIN_DB, deepmimo, deepmimo_3, qd
 from tests.support import MUNICH, cell_of, cli
+from tests.support.producers import GAIN_DB, deepmimo, deepmimo_3, qd
+from tests.support.producers_cases import CASES, case
 from tssa_core.settings.node_ranges import NodeRanges
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -3,7 +3,6 @@
 import json
 import os
 import shlex
-import shutil
 import subprocess
 import uuid
 from pathlib import Path
@@ -11,18 +10,9 @@ from pathlib import Path
 import pytest
 
 from tests.support import ROOT, cli, copy_checkout, sets
+from tests.support.docker import docker, works
 
 IMAGE = "tssa-test:latest"
-
-
-def docker(*arguments, check=True):
-    done = subprocess.run(["docker", *map(str, arguments)], capture_output=True, text=True, timeout=120)
-    assert not (check and done.returncode), done.stdout + done.stderr
-    return done
-
-
-def works(*command):
-    return bool(shutil.which(command[0])) and subprocess.run(command, capture_output=True).returncode == 0
 
 
 class Project:
@@ -62,7 +52,7 @@ def compose_tool():
     if not works("docker", "info"):
         unable("no Docker engine is running")
     if not works("docker", "image", "inspect", base):
-        unable(f"the base image is missing: run `docker pull {base}`, or see docs/compose.md")
+        unable(f"the base image is missing: run `docker pull {base}`, or see docs/guide/compose.md")
     tools = [os.environ["TSSA_COMPOSE"]] if "TSSA_COMPOSE" in os.environ else ["docker compose", "docker-compose"]
     tool = next((words for words in map(shlex.split, tools) if works(*words, "version")), None)
     if tool is None:

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import tssa
-from tests.containers.conftest import docker
 from tests.support import (
     MUNICH,
     ROOT,
@@ -23,6 +22,7 @@ from tests.support import (
     wait_until_whole,
     write_array,
 )
+from tests.support.docker import docker
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
 

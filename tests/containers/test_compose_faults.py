@@ -3,8 +3,8 @@ from functools import partial
 
 import pytest
 
-from tests.containers.conftest import docker, works
 from tests.support import SMALL, assert_like_the_model, frames_in, newest_frame, wait_for, wait_until_whole
+from tests.support.docker import docker, works
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(900)]
 

@@ -26,10 +26,8 @@ from channel_emulator.readers.tracks import read_tracks
 from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
-from tests.channel_emulator import test_producers_options as producers
-from tests.channel_emulator import test_track_layouts, test_tracks
-from tests.support import ROOT, cell_of, paths_of, write_array
-from tests.tssa import test_array_files as solvers
+from tests.support import ROOT, cell_of, paths_of, producers, solvers, write_array
+from tests.support import tracks as track_files
 from tssa.cli import recordings
 from tssa.cli.common import settings_of
 from tssa.report.frames import details
@@ -151,14 +149,14 @@ def recording():
 
 @target
 def tracks():
-    for name, text in test_tracks.FILES.items():
+    for name, text in track_files.FILES.items():
         Path(name).write_text(text)
-    Path("a.gz").write_bytes(gzip.compress(test_tracks.FILES["a.movements"].encode(), mtime=0))
+    Path("a.gz").write_bytes(gzip.compress(track_files.FILES["a.movements"].encode(), mtime=0))
     Path("a.npz").write_bytes(read_tracks(Path("a.csv")).to_bytes())
 
-    Path("b.gpx").write_text(test_track_layouts.GPX)
-    Path("c.xml").write_text(test_track_layouts.fcd(test_track_layouts.STEPS, option="skip-empty"))
-    Path("d.tcl").write_text(test_track_layouts.sumo_ns2(test_track_layouts.STEPS))
+    Path("b.gpx").write_text(track_files.GPX)
+    Path("c.xml").write_text(track_files.fcd(track_files.STEPS, option="skip-empty"))
+    Path("d.tcl").write_text(track_files.sumo_ns2(track_files.STEPS))
     Path("e.csv").write_text(
         "time_s,lat,lon\n2025-05-06T10:00:00,60,11\n2025-05-06T10:00:02,,\n2025-05-06T10:00:05,60,11.001"
     )
@@ -283,7 +281,7 @@ def trace():
     for record in first.records:
         record.frame = record.packet.frame = 2
         record.emulated_time_ns += 40_000_000
-    Path("run/trace.journal").write_bytes(entry(2, [record.SerializeToString() for record in first.records]))
+    Path("run/trace.journal").write_bytes(entry(2, first.records))
     for name in ("frames.jsonl", "summary.json", "scenario.toml"):
         Path("run", name).unlink()
 

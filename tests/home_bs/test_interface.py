@@ -1,6 +1,7 @@
 """What a scheme can do through the public names."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import tssa
 from tests.support import ROOT, SMALL, STREET, array_for, cell_of, cli, frames_in, play, sets, stored_frames, wait_for
+from tests.support.studies import assert_a_study_gives_the_runs_frames
 from tssa.studies.engine import Engine
 
 # Frames stop after different numbers of stages, and remember how often each link was the best.
@@ -33,13 +35,8 @@ CELL = {**SMALL, "scheme": "early.py:Early", "beam_steps": 65, "dwell_frames": 5
 
 def test_free_weights_early_stops_and_state_play_alike_everywhere(embedded):
     Path("early.py").write_text(EARLY)
-    run = tssa.run(embedded=embedded, frames=10, **CELL)
-    frames, engine, stay = stored_frames(run), Engine(cell_of(**CELL), iq=True), None
-    for turn in range(5):
-        stay = (batch := engine.play(np.array([turn, turn + 5]), stay)).stay
-        for name, values in batch.figures.items():
-            live = np.array([frames[turn][name], frames[turn + 5][name]], float)
-            assert values == pytest.approx(live, abs=2e-3, nan_ok=True), name
+    run = assert_a_study_gives_the_runs_frames(embedded, frames=10, **CELL)
+    frames = stored_frames(run)
     free, served, sector = 32 + 64 * 8, 64 * 8 + 64 * 2, 4 * 32
     assert {(each["fronthaul_bits"], each["feedback_bits"], each["overhead"]) for each in frames} == {
         (2 * (free + served), 4 * 32, (78.125 + 250) / 20_000),
@@ -120,11 +117,14 @@ def in_every_mode():
         ("1.0", "weights=beam(turn[:, 0])", "weights"),
     ],
 )
-def test_an_axis_of_frames_in_the_wrong_place_is_refused_in_every_mode(scan, choice, name):
+def test_an_axis_of_frames_in_the_wrong_place_is_warned_of_and_proved_by_the_check(scan, choice, name):
     write_shaped_scheme(scan, choice)
-    for attempt in in_every_mode():
-        with pytest.raises(tssa.RunError, match=f"gives {name} the shape"):
-            attempt()
+    live, _, study = in_every_mode()
+    with warnings.catch_warnings(action="error"), pytest.raises(tssa.RunError, match=f"gives {name} the shape"):
+        live()
+    with pytest.raises(tssa.RunError, match=f"gives {name} the shape"):
+        study()
+    assert f"gives {name} the shape" in tssa.check_scheme("mine.py:Mine", **SMALL).problems["batches of several sizes"]
 
 
 @pytest.mark.parametrize(
@@ -137,12 +137,14 @@ def test_an_axis_of_frames_in_the_wrong_place_is_refused_in_every_mode(scan, cho
         "np.array([1.0, 2.0]), np.array([0.5]), turn.squeeze() * 0 + 0.1",
     ],
 )
+@pytest.mark.filterwarnings("ignore:the scheme gives")
 def test_a_right_shape_that_looks_like_a_wrong_one_plays_in_every_mode(scan):
     write_shaped_scheme(scan)
     for attempt in in_every_mode():
         assert attempt()
 
 
+@pytest.mark.filterwarnings("ignore:the scheme gives")
 def test_a_scheme_that_can_only_take_one_frame_still_plays_live():
     write_shaped_scheme("1.0, weights=beam(turn[:, :1].item() + np.array([[0, 1]]))")
     assert {frame["status"] for frame in play(scheme="mine.py:Mine", frames=2, **SMALL)} == {"ok"}
@@ -195,3 +197,20 @@ def test_probes_are_phase_only_and_leave_no_direction_as_faint_as_random_beams_d
     faintest = [(abs(rows @ beams.T) ** 2).sum(axis=1).min() for beams in (designed, *drawn)]
     assert abs(designed) == pytest.approx(32**-0.5) and faintest[0] > max(faintest[1:])
     assert not np.allclose(designed, tssa.probes(array, 4, draw=1))
+
+
+def test_align_runs_once_for_each_frame_whatever_its_shapes():
+    calls = []
+
+    class Counted(tssa.Scheme):
+        def stages(self, steps):
+            return [tssa.Stage("a", 2, "peak")]
+
+        def align(self, frames):
+            calls.append(len(frames.present))
+            reports = yield tssa.Scan(np.array([1.0]))
+            return tssa.Choice(tssa.pair(reports.quality), 0.0)
+
+    with pytest.warns(UserWarning, match=r"power_mw the shape \(1,\)"):
+        play(scheme=Counted, frames=3, **SMALL)
+    assert calls == [1, 1, 1]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.doubles import assert_standard_services, call, from_iq, iq
 from tests.support import sets
+from tests.support.doubles import assert_standard_services, call, from_iq, iq
 
 PBR = np.array([[2, 0.9, 0.2], [1.8, 0.3, 0.25], [0.4, 0.5, 0.6]])
 

@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 
 import tssa
-from tests.recordings.tables import BEAMS, POWERS, write
 from tests.support import ROOT, cell_of, cli, sets, shared, stored_frames
+from tests.support.recordings import BEAMS, POWERS, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*passed over")
 LOG = [[sweep / 50, beam, power, -11] for (sweep, beam), power in np.ndenumerate(POWERS)]
@@ -42,7 +42,7 @@ def test_the_shared_cases_give_their_right_values_directly_or_as_the_manual_show
     done = cli(*expected["command"])
     if case in ("talon-dump", "beam-pairs"):
         assert done.status == 2 and "read it in Python" in done.err
-        blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/recordings.md").read_text(), re.DOTALL)
+        blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/recordings.md").read_text(), re.DOTALL)
         monkeypatch.setattr(tssa, "run", lambda sweeps, sweeps_unit, **_: powers_of(sweeps, sweeps_unit), raising=False)
         scope = {"tssa": tssa}
         exec(next(block for block in blocks if file in block), scope)

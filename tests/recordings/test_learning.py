@@ -7,9 +7,9 @@ from scipy import stats
 import tssa
 from home_bs.schemes import beam_choice
 from home_bs.schemes.hypotheses import Hypotheses, usable_sweeps
-from tests.recordings.test_playing import MONDAY, RECORDED, TUESDAY
-from tests.studies.test_engine import tallies
 from tests.support import STREET, cell_of, cli, sets, shared
+from tests.support.recordings import MONDAY, RECORDED, TUESDAY
+from tests.support.studies import tallies
 
 LEARN = {"scheme": "tssa-learn", "beam_steps": 8, "tie_db": 1}
 
@@ -65,7 +65,7 @@ def test_with_many_steps_the_reports_overrule_a_recording_that_misleads():
 
 @pytest.mark.parametrize(("name", "share"), [("1", 0.87), ("3", 0.91)])
 def test_a_plain_search_with_exact_powers_comes_near_on_the_streets(name, share):
-    """The rival that docs/recordings.md names: six even beams, and then one to either side of the best."""
+    """The rival that docs/findings/real-radios.md names: six even beams, and then one to either side of the best."""
     _, played, unit = halves(name)
     power_dbm = tssa.read_recording(played, unit).power_dbm
     even = (np.arange(6) * 2 + 1) * 64 // 12

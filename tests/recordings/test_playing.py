@@ -8,12 +8,9 @@ import pytest
 
 import tssa
 from home_bs.schemes.registry import ON_RECORDINGS
-from tests.studies.test_engine import tallies
-from tests.support import ROOT, STREET, cell_of, cli, play, sets, shared, stored_frames
-from tssa.studies.engine import Engine
-
-MONDAY, TUESDAY = (str(ROOT / f"examples/recording/{day}.csv") for day in ("monday", "tuesday"))
-RECORDED = tssa.read_recording(TUESDAY).power_dbm
+from tests.support import STREET, cli, play, sets, shared, stored_frames
+from tests.support.recordings import MONDAY, RECORDED, TUESDAY
+from tests.support.studies import assert_a_study_gives_the_runs_frames, tallies
 
 
 def test_a_user_hears_the_recorded_powers_and_a_stay_goes_through_the_following_sweeps():
@@ -57,11 +54,9 @@ def test_a_scheme_keeps_its_rules_under_faults_and_gives_a_studys_frames(scheme)
     settings = {"sweeps": TUESDAY, "scheme": scheme, "rrus": 2, "users": 3, "beam_steps": 8, "pilot_length": 8}
     settings |= {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.3}], "frames": 20}
     settings |= {"parameters": {"recording": MONDAY}} if scheme == "tssa-learn" else {}
-    run = tssa.run(embedded=True, **settings)
-    assert cli("trace", "check", run.folder).status == 0 and run.summary["mean_rate"] > 0.1
+    run = assert_a_study_gives_the_runs_frames(**settings)
+    assert run.summary["mean_rate"] > 0.1
     assert "a composite of sweeps that were not taken together" in cli("summary", run.folder).out
-    batch = Engine(cell_of(**settings), iq=True).play(np.arange(20))
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in run.frames()]), abs=5e-3)
 
 
 def test_processes_give_the_same_frames_and_the_folder_stands_alone():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.recordings.tables import BEAMS, POWERS, write
 from tests.support import cli
+from tests.support.recordings import BEAMS, POWERS, write
 
 
 def with_column(values, at=0):

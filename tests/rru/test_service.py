@@ -7,8 +7,8 @@ import grpc
 import numpy as np
 import pytest
 
-from tests.doubles import OPTIONS, Hub, assert_standard_services, from_iq, iq
 from tests.support import free_address, textbook_pilot, textbook_steering
+from tests.support.doubles import OPTIONS, Hub, assert_standard_services, from_iq, iq
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.v1.services_pb2_grpc import RruServiceStub
 

@@ -10,8 +10,8 @@ import pytest
 
 import tssa
 from home_bs.schemes import hierarchical
-from tests.studies.test_engine import FULL, tallies
 from tests.support import MUNICH, STREET, cell_of, cli, play, reference, sets, shared
+from tests.support.studies import FULL, tallies
 from tssa.studies.batch_transport import BatchTransport
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan

@@ -1,37 +1,16 @@
 import csv
 import math
-import os
 
 import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, SCHEMES, cell_of, play, reference
-from tssa.studies.chunks import chunks_of, play_chunk
-from tssa.studies.engine import Engine
-from tssa.studies.plan import plan
+from tests.support import MUNICH, SCHEMES, play, reference
+from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa_core.figures import EVENTS
 
 TABLES = {"paper_cell": {}, "paper_cell_rzf": {"precoder": "rzf"}, "munich": {"channels": MUNICH}}
-# With TSSA_FULL_REFERENCE=1, every row at the reference's own 20,000 frames.
-FULL = bool(os.environ.get("TSSA_FULL_REFERENCE"))
 ROWS = [(table, *row) for table in TABLES for row in reference(table) if FULL or row[1] in (16, 1024)]
-FAULTS = [
-    {"kind": "drop", "link": "feedback", "probability": 0.4},
-    {"kind": "drop", "node": "user-1", "message": "beam_report", "probability": 0.3, "burst_frames": 3},
-    {"kind": "blockage", "probability": 0.5, "between_stages": True},
-    {"kind": "dead_elements", "node": "rru-0", "elements": [1]},
-    {"kind": "phase_bits", "bits": 3},
-    {"kind": "carrier_phase", "from_frame": 10},
-]
-
-
-def tallies(iq=False, **settings):
-    (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (play_chunk(chunk, point.cell.data)[0] for chunk in chunks_of([point.cell], 0, iq))
-    for sums in rest:
-        total = total.plus(sums)
-    return total.tallies
 
 
 @pytest.mark.parametrize(("table", "scheme", "pilot_length"), ROWS)
@@ -50,11 +29,7 @@ def test_the_reference_is_met_within_four_combined_standard_errors(table, scheme
 def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
     settings = {"rrus": 3, "users": 4, "antennas": 8, "pilot_length": 12, "frames": 25, "scheme": scheme}
     settings |= {"faults": faults, "feedback_retransmissions": 1}
-    batch, frames = Engine(cell_of(**settings), iq=True).play(np.arange(25)), play(**settings)
-    assert batch.rate == pytest.approx(np.array([frame["rate"] for frame in frames]), abs=2e-3)
-    for name, values in batch.figures.items():
-        expected = np.array([frame[name] for frame in frames], float)
-        assert values == pytest.approx(expected, abs=2e-3, nan_ok=True), name
+    assert_a_study_gives_the_runs_frames(**settings)
 
 
 def test_drawing_correlator_outputs_agrees_with_drawing_samples():

@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 import tssa
-from tests.support import MUNICH, cli, free_address, running, sets, wait_for
+from tests.support import MUNICH, cli, running, sets, wait_for
+from tests.support.studies import start_cluster
 from tssa.studies import study as conductor
 
 STUDY = ["--scheme", "tssa,genie", "--sweep", "pilot_length=16,64", "--frames", 2500, *sets(channels=MUNICH), "--json"]
@@ -50,17 +51,6 @@ def test_two_workers_give_the_same_tables_though_one_is_killed_and_the_study_int
     assert second.wait() == 0, second.err
     assert list(Path("results").iterdir()) == [folder]
     assert_same_tables(folder, alone)
-
-
-def start_cluster(processes, count):
-    address = free_address()
-    host, port = address.split(":")
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    scheduler = processes.python("-m", "distributed.cli.dask_scheduler", "--host", host, "--port", port, *quiet)
-    flags = [address, "--host", host, "--nthreads", 1, "--no-nanny", *quiet]
-    workers = [processes.python("-m", "distributed.cli.dask_worker", *flags) for _ in range(count)]
-    wait_for(lambda: all("Registered to" in worker.err for worker in workers), "the workers")
-    return address, scheduler, workers
 
 
 def test_a_dead_scheduler_is_named_without_a_traceback(processes):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.studies.test_engine import tallies
 from tests.support import MUNICH, cell_of, play
+from tests.support.studies import tallies
 from tssa.runs.embedded import EmbeddedCell
 from tssa_core.figures import FIGURES
 

@@ -3,19 +3,7 @@ from pathlib import Path
 
 import pytest
 
-import tssa
-
-CELL = {"rrus": 3, "antennas": 8, "pilot_length": 16, "frames": 12, "seed": 2}
-FAULTS = [
-    *({"kind": kind, "probability": 0.04} for kind in ("drop", "corrupt", "duplicate", "reorder")),
-    {"kind": "delay", "delay_ms": 0.7, "jitter_ms": 1},
-    {"kind": "blockage", "probability": 0.3, "between_stages": True},
-    {"kind": "kill", "node": "rru-2", "frame": 3, "restart_after_frames": 2},
-]
-
-
-def record(folder="run", **settings):
-    return tssa.run(embedded=True, out=folder, **{**CELL, **settings})
+from tests.support.traces import FAULTS, record
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from home_bs import schemes
 from home_bs.schemes import oses, tssa, tssa_plus
 from home_bs.schemes.registry import BUILT_IN
 from tests.support import SCHEMES, cli
-from tests.trace.conftest import FAULTS, record
+from tests.support.traces import FAULTS, record
 from tssa_core.wire import Fate, Record
 
 

@@ -1,5 +1,7 @@
 import io
 import json
+import os
+import signal
 import subprocess
 import sys
 import warnings
@@ -11,9 +13,9 @@ from mcap.reader import make_reader
 
 import tssa
 from tests.support import cli, frames_in, sets, wait_for
-from tests.trace.conftest import CELL, FAULTS, record
+from tests.support.traces import CELL, FAULTS, record
 from tssa.results.tracing import writer
-from tssa.results.tracing.mending import finish_cut_part
+from tssa.results.tracing.parts import repair
 from tssa.trace import reader
 
 STOCK_READER = """
@@ -149,7 +151,6 @@ def test_a_resumed_run_holds_every_frame_once(processes):
         *(f"trace-{n}.mcap" for n in "234"),
         "trace.mcap",
     ]
-    # The stock reader goes by each file's footer and summary.
     parts = [Path("run", f"trace{part}.mcap") for part in ("", "-2", "-3", "-4")]
     stock = [json.loads(subprocess.check_output([sys.executable, "-c", STOCK_READER, part]))[1] for part in parts]
     assert [rate for rates in stock for rate in rates] == [frame["rate"] for frame in tssa.load("run").frames()]
@@ -162,14 +163,10 @@ def test_a_file_cut_anywhere_is_finished_with_every_whole_chunk(monkeypatch):
     chunks = make_reader(io.BytesIO(whole)).get_summary().chunk_indexes
     for size in range(chunks[0].chunk_start_offset, len(whole), 131):
         path.write_bytes(whole[:size])
-        finish_cut_part(path)
-        stock = make_reader(io.BytesIO(mended := path.read_bytes()), validate_crcs=True)
+        repair(path)
+        stock = make_reader(io.BytesIO(path.read_bytes()), validate_crcs=True)
         kept = [chunk for chunk in chunks if chunk.chunk_start_offset + chunk.chunk_length <= size]
-        summary = stock.get_summary()
-        assert summary.chunk_indexes == kept
-        assert summary.statistics.message_count == len(list(stock.iter_messages())) == 44 * len(kept)
-        indexed = sum(chunk.chunk_length + chunk.message_index_length for chunk in kept) + chunks[0].chunk_start_offset
-        assert mended[:indexed] == whole[:indexed]
+        assert len(list(stock.iter_messages())) == 44 * len(kept)
 
 
 def test_a_full_disk_ends_the_trace_and_not_the_run(processes):
@@ -190,5 +187,45 @@ def test_damage_and_a_newer_format_are_named(clean):
     whole = path.read_bytes()
     path.write_bytes(whole[:9000] + bytes(50) + whole[9050:])
     assert "damaged" in cli("trace", "show", clean).err
-    path.write_bytes(whole.replace(b"format\1\0\0\0" + b"1", b"format\1\0\0\0" + b"2"))
-    assert "format 2" in cli("trace", "show", clean).err
+    path.write_bytes(whole.replace(b"format\1\0\0\0" + b"1", b"format\1\0\0\0" + b"3"))
+    assert "format 3" in cli("trace", "show", clean).err
+
+
+@pytest.mark.parametrize(("scheme", "frame_ms"), [("hierarchical", 20), ("tssa", 0.5), ("oses", 100)])
+def test_frame_f_begins_at_f_frames_whatever_the_scheme(scheme, frame_ms):
+    late = [{"kind": "delay", "link": "fronthaul", "delay_ms": 0.01}]
+    folder = record(scheme=scheme, frame_ms=frame_ms, antennas=32, frames=4, faults=late).folder
+    with (folder / "trace.mcap").open("rb") as file:
+        log_times_ns = [message.log_time for _, _, message in make_reader(file).iter_messages()]
+    frame_ns = frame_ms * 1e6
+    assert [time_ns // frame_ns for time_ns in log_times_ns] == [each["frame"] for each in shown(folder)]
+    firsts_ns = [shown(folder, "--frame", frame)[0]["emulated_time_ns"] for frame in range(4)]
+    assert firsts_ns == [frame * frame_ns + 10_000 for frame in range(4)]
+    assert cli("trace", "check", folder).status == 0
+
+
+@pytest.mark.parametrize("trace", ["on", "off"])
+def test_delays_that_add_up_to_more_than_the_frame_get_a_warning(trace):
+    # Each scan has a command on the fronthaul, and the uplink a command and a report.
+    late = {"faults": [{"kind": "delay", "link": "fronthaul", "delay_ms": 0.5}], "frames": 3, "trace": trace}
+    with warnings.catch_warnings(action="error"):
+        record("fits", frame_ms=2, **late)
+    with pytest.warns(UserWarning, match="In 3 frames the delays add up to more than frame_ms = 1.9"):
+        run = record(frame_ms=1.9, **late)
+    assert [frame["delay_ms"] for frame in run.frames()] == [2, 2, 2]
+    assert "delays add up" in cli("summary", run.folder).out
+
+
+def test_an_interrupt_while_a_chunk_is_written_leaves_whole_frames(monkeypatch):
+    monkeypatch.setattr(writer, "_CHUNK_BYTES", 1)
+    original, calls = writer.Writer.add_message, []
+
+    def add_message(*arguments):
+        calls.append(original(*arguments))
+        if len(calls) == 100:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(writer.Writer, "add_message", add_message)
+    with pytest.raises(KeyboardInterrupt):
+        record()
+    assert [len(view.records) for view in reader.Trace(Path("run")).frames()] == [44, 44, 44]

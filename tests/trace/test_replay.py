@@ -8,7 +8,7 @@ from channel_emulator import scoring
 from home_bs.schemes import tssa as schemes
 from rru import radio_unit
 from tests.support import ROOT, SMALL, cli, free_address, play, sets, wait_for
-from tests.trace.conftest import FAULTS, record
+from tests.support.traces import FAULTS, record
 from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.reports import quality
 

@@ -11,13 +11,12 @@ from selenium.webdriver.support.select import Select
 
 import tssa
 from tests.support import MUNICH, cli, textbook_panel
-from tests.trace.conftest import FAULTS, record
+from tests.support.traces import FAULTS, NAME, record
 from tssa.report import choice
 from tssa.report.page import write_report
 from tssa.results import results
 
 pytestmark = pytest.mark.xdist_group("browser")
-NAME = "</script><img src=x onerror=alert(1)> <b>&amp; @@DATA@@ <!--"
 PLOTS = "return ['map', 'matrix', 'ladder', 'heard'].map(id => document.getElementById(id).innerHTML)"
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import yaml
 
-from tests.channel_emulator.test_ray_tracer_formats import LINK, lines, write_qd
 from tests.support import MUNICH, ROOT, cli, sets
+from tests.support.qd import LINK, lines, write_qd
 
 
 def test_the_committed_file_is_what_tssa_compose_prints():

@@ -10,8 +10,8 @@ import pytest
 import yaml
 
 import tssa
-from tests.studies.test_engine import tallies
 from tests.support import ROOT, SMALL, cell_of, cli, play, sets, stored_frames
+from tests.support.studies import tallies
 
 SOURCE = """
 from __future__ import annotations

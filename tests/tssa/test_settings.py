@@ -112,7 +112,7 @@ def test_a_resolved_scenario_reads_back_whole():
 
 
 def test_the_docs_name_every_setting():
-    page = (ROOT / "docs/settings.md").read_text()
+    page = (ROOT / "docs/reference/settings.md").read_text()
     assert [name for name in Scenario.model_fields if f"`{name}`" not in page] == []
 
 

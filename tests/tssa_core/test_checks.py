@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.doubles import iq
+from tests.support.doubles import iq
 from tssa_core.links.checks import defect
 from tssa_core.wire import CellConfig, Packet
 

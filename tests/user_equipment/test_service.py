@@ -6,8 +6,8 @@ import signal
 import numpy as np
 import pytest
 
-from tests.doubles import Hub, assert_standard_services, from_iq, iq
 from tests.support import textbook_pilot
+from tests.support.doubles import Hub, assert_standard_services, from_iq, iq
 from tssa_core.radio.reports.quality import peak_to_background
 
 STAGES = [{"steps": 3, "report": f"REPORT_{name}"} for name in ("PBR", "PEAK", "INDEX")]

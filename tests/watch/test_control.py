@@ -14,7 +14,8 @@ import pytest
 import yaml
 
 import tssa
-from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, sets, stored_frames, wait_for
+from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, sets, wait_for
+from tests.support.traces import assert_repeats
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
 from tssa.runs.mailbox import Mailbox
@@ -26,12 +27,6 @@ def control(*words):
     result = cli("control", "run", *words)
     assert result.status == 0, result.err
     return result.out
-
-
-def assert_repeats():
-    frames = stored_frames(tssa.load("run"))
-    assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames
-    return frames
 
 
 def test_injected_faults_strike_at_the_next_frame_and_the_stored_scenario_repeats_the_run(watched, embedded):

@@ -8,11 +8,9 @@ import pytest
 from selenium.webdriver.support.select import Select
 
 import tssa
-from tests.relay import Relay
 from tests.support import ROOT, cli, frames_in, free_address, newest_frame, wait_for
-from tests.trace.conftest import record
-from tests.trace.test_report import NAME
-from tests.watch.test_control import assert_repeats
+from tests.support.relay import Relay
+from tests.support.traces import NAME, assert_repeats, record
 
 pytestmark = pytest.mark.xdist_group("browser")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.survey import doubts, survey
+from channel_emulator.propagation.survey import departure_warnings, survey
 from channel_emulator.readers import UnknownFormat, may_be_channel_data, read_channels
 from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
@@ -27,8 +27,8 @@ _MAP_COLUMNS, _MAP_ROWS = 72, 28
 def channels(options: Namespace) -> None:
     with noting_warnings() as noted:
         data = _read(options)
-        for doubt in doubts(data) if isinstance(data, PathTable) else ():
-            warnings.warn(f"{options.path[0]}: {doubt}", stacklevel=1)
+        for warning in departure_warnings(data) if isinstance(data, PathTable) else ():
+            warnings.warn(f"{options.path[0]}: {warning}", stacklevel=1)
     if isinstance(data, PathTable):
         facts = survey(data)
         text = [*_lines(facts), "", *_map(data)]

@@ -186,7 +186,7 @@ def _add_serve(commands: Commands) -> None:
 
 
 def _add_compose(commands: Commands) -> None:
-    compose = add_command(commands, "compose", "compose.compose", "print a Compose file with a container for each node")
+    compose = add_command(commands, "compose", "runs.compose", "print a Compose file with a container for each node")
     add_scenario(compose)
     add_steering(compose)
     add_processes(compose)
@@ -223,7 +223,7 @@ def _add_trace(commands: Commands) -> None:
         "--tolerance", type=values.tolerance, default=1e-3, metavar="X", help="relative error to allow (default: 0.001)"
     )
     add_yes(replay)
-    report = add_command(commands, "report", "report.report", "write DIR/report.html, a page that needs no network")
+    report = add_command(commands, "report", "traces.report", "write DIR/report.html, a page that needs no network")
     add_folder(report)
     report.add_argument(
         "--frame", type=values.span, action="append", default=[], metavar="N[-M]", help="embed these frames too"

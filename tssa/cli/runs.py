@@ -1,4 +1,4 @@
-"""tssa run and tssa summary."""
+"""tssa run, tssa summary and tssa compose."""
 
 import contextlib
 import json
@@ -7,18 +7,22 @@ from argparse import Namespace
 from pathlib import Path
 
 from tssa.cli.common import settings_of
-from tssa.cli.consent import agree_to_run
+from tssa.cli.confirm import agree_to_run
 from tssa.results import results
 from tssa.results.folder import end_scenario
 from tssa.results.run import load
 from tssa.results.scheme_copy import code_to_run
 from tssa.results.summary_text import summary_text
+from tssa.runs.compose import compose_file
+from tssa.runs.fault_cost import cost_of_faults
 from tssa.runs.launcher import reserved_address
-from tssa.runs.play import cost_of_faults, play, prepared_run, process_groups
+from tssa.runs.play import play, prepared_run, process_groups
 from tssa.scenarios.cell import check_open_seats, prepare
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
+from tssa_core import nodes
 from tssa_core.errors import InputError, RunError
+from tssa_core.net.tls import Tls
 from tssa_core.settings.fields import MAX_FRAMES
 
 
@@ -63,3 +67,14 @@ def print_summary(folder: Path, as_json: bool, cost: bool) -> None:
     stored = load(folder)
     document = {**stored.summary, "fault_cost": cost_of_faults(stored)} if cost else stored.summary
     print(json.dumps(document, indent=2) if as_json else summary_text(results.stored_scenario(folder), document))
+
+
+def compose(options: Namespace) -> None:
+    settings = settings_of(options)
+    cell = prepare(settings)
+    for node in (*nodes.HUBS, *cell.scenario.leaves) if options.tls else ():
+        Tls.load(options.tls, node)
+    print(
+        compose_file(settings, cell, options.tls, options.processes, options.watch, options.watch_url, options.pace),
+        end="",
+    )

@@ -1,4 +1,4 @@
-"""tssa trace show, check and replay."""
+"""tssa trace show, check and replay, and tssa report."""
 
 import contextlib
 import json
@@ -6,7 +6,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 
-from tssa.cli.consent import agree_to_run
+from tssa.cli.confirm import agree_to_run
+from tssa.report.page import write_report
+from tssa.results.summary_text import short_path
 from tssa.trace import describe
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
@@ -125,3 +127,7 @@ def _filter(trace: Trace, options: Namespace) -> Callable[[Record], bool]:
         )
 
     return wanted
+
+
+def report(options: Namespace) -> None:
+    print(short_path(write_report(options.folder, options.frame).absolute()))

@@ -11,7 +11,6 @@ from tssa.results.results import Json
 from tssa.trace import describe
 from tssa.trace.story import outcome
 from tssa_core import nodes
-from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FATES, FrameView, leaf_of
 from tssa_core.numeric import Complexes, to_db
 from tssa_core.radio.arrays import user_array_of
@@ -33,7 +32,7 @@ def moment(view: FrameView, result: Json) -> Json:
 def details(view: FrameView, result: Json, only_user: int | None = None) -> Json:
     """With `only_user`, it leaves out what the others heard and sent."""
     truth = view.score.truth
-    start_ns = stage_start_ns(view.scenario, view.config, view.number, 0)
+    start_ns = view.clock.start_ns(view.number, 0)
     users = range(view.config.users) if only_user is None else [only_user]
     records = view.records
     if only_user is not None:

@@ -76,6 +76,7 @@ class Totals:
         self.frames += 1
         self.last_result = result
         self._status[result["status"]] += 1
+        self._status["overrun"] += "delay_ms" in result
         for name, counts in self._counts.items():
             counts.update(result[name])
         self._figures.add(totals_and_lengths(result))
@@ -98,6 +99,7 @@ class Totals:
             "frames": self.frames,
             "frames_degraded": self._status["degraded"],
             "frames_failed": self._status["failed"],
+            "frames_overrun": self._status["overrun"],
             "frames_per_s": frames_per_s,
             **{name: tally.mean for name, tally in tallies.items()},
             **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},

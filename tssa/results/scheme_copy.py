@@ -5,7 +5,7 @@ import inspect
 from pathlib import Path
 
 from tssa.scenarios.schemes.code import (
-    NEIGHBOURS_FOLDER,
+    LOCAL_IMPORTS_FOLDER,
     PICKLE_FILE,
     SCHEME_FILE,
     SchemeCode,
@@ -29,7 +29,7 @@ The results and the trace are whole.
 
 
 def write_scheme(folder: Path, code: SchemeCode) -> None:
-    texts = {f"{NEIGHBOURS_FOLDER}/{file}": text for file, text in code.neighbours.items()}
+    texts = {f"{LOCAL_IMPORTS_FOLDER}/{file}": text for file, text in code.local_imports.items()}
     if code.source:
         texts[SCHEME_FILE] = code.source
     if code.pickled:

@@ -52,6 +52,7 @@ class _Summary(Strict):
     frames: Count
     frames_degraded: Count
     frames_failed: Count
+    frames_overrun: Count = 0
     frames_per_s: Value | None
     interval_note: str = ""
     absent: dict[str, Count]

@@ -20,12 +20,10 @@ from tssa.results.folder import (
     AS_STARTED,
 )
 from tssa.results.state_file import read_state, remove_state, write_state
-from tssa.results.tracing.parts import frames_in_chunks
 from tssa.results.tracing.writer import TraceWriter
 from tssa.scenarios.copies import SCENARIO_FILE
 from tssa.scenarios.settings import to_toml
 from tssa_core.errors import InputError, RunError, TssaError
-from tssa_core.links.records import stage_start_ns
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
@@ -54,8 +52,7 @@ class RunStore:
         # False while a frame is in the trace's journal, and perhaps not yet among the frames.
         self._settled = True
         if scenario.trace != "off":
-            missing = range(frames_in_chunks(folder, stage_start_ns(scenario, config, 1, 0)), self.frames_done)
-            self._trace = TraceWriter(folder, scenario, config, missing)
+            self._trace = TraceWriter(folder, scenario, config, self.frames_done)
         self._write_summary("running", None)
 
     @property

@@ -124,8 +124,8 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     lines = [
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
-    if note := summary.get("interval_note"):
-        lines.append(f"Note:     {printable(note)}")
+    notes = summary.get("interval_note"), overrun_note(scenario, summary)
+    lines += [f"Note:     {printable(note)}" for note in notes if note]
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))
@@ -134,6 +134,15 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     if summary["absent"]:
         lines.append("Absent:   " + ", ".join(f"{node} in {n} frames" for node, n in summary["absent"].items()))
     return lines
+
+
+def overrun_note(scenario: Scenario, summary: Json) -> str | None:
+    if not summary.get("frames_overrun"):
+        return None
+    return (
+        f"In {_counted(summary['frames_overrun'], 'frame')} the delays add up to more than frame_ms = "
+        f"{scenario.frame_ms:g}, which the rates do not show. Lower stage_deadline_ms to drop such messages."
+    )
 
 
 def short_path(path: Path) -> str:

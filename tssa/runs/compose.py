@@ -13,7 +13,7 @@ from channel_emulator.readers import enclosing_folder
 from tssa.runs import placement
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.schemes.code import NEIGHBOURS_FOLDER, neighbours_folder, scheme_file
+from tssa.scenarios.schemes.code import LOCAL_IMPORTS_FOLDER, local_imports_folder, scheme_file
 from tssa.scenarios.schemes.parameters import files_named_by
 from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
@@ -188,9 +188,10 @@ def _mounts_of_the_scheme(cell: Cell, given: RawSettings) -> list[Service]:
     """For the modules that its file imports, and the files that its parameters name. It renames those in `given`."""
     mounts = []
     if file := scheme_file(cell.scenario.scheme):
-        folder = neighbours_folder(file)
+        folder = local_imports_folder(file)
         mounts += [
-            _mount(folder / name, _literal(f"/schemes/{NEIGHBOURS_FOLDER}/{name}")) for name in cell.code.neighbours
+            _mount(folder / name, _literal(f"/schemes/{LOCAL_IMPORTS_FOLDER}/{name}"))
+            for name in cell.code.local_imports
         ]
     for key, paths in files_named_by(cell.scheme).items():
         inside = [f"/parameters/{key}/{position}/{path.name}" for position, path in enumerate(paths)]

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.outcome import Outcome
-from home_bs.steering import Steering
 from rru.radio_unit import RadioUnit
+from tssa.runs.controls import Controls
 from tssa.scenarios.cell import Cell
 from tssa_core import nodes
 from tssa_core.links.hub import Inbox
@@ -30,7 +30,7 @@ class EmbeddedCell:
         self._emulator = Emulator(self._home.welcome_channel())
         self._leaves = {node: leaf_logic(self._home.config, node) for node in cell.scenario.leaves}
 
-    def frames(self, steering: Steering | None = None) -> Iterator[Outcome]:
+    def frames(self, steering: Controls | None = None) -> Iterator[Outcome]:
         """Plays the scenario, leaving out the nodes that its process faults take away."""
         keep_freed_memory()
         # As in the node processes: a pool's size can change a product's last bit.
@@ -44,7 +44,7 @@ class EmbeddedCell:
                 scenario.require_hubs(frame)
                 yield self.play(frame, scenario.away(frame))
 
-    def _follow(self, steering: Steering, frame: int) -> None:
+    def _follow(self, steering: Controls, frame: int) -> None:
         while wait_s := steering.wait_s(frame):
             time.sleep(wait_s)
         if steering.scenario is not self._home.scenario:

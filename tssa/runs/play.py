@@ -9,12 +9,10 @@ from typing import Any
 
 from home_bs.schemes.interface import Scheme
 from tssa.progress import progress_bar
-from tssa.results.corrections import as_played
-from tssa.results.fault_cost import fault_cost
-from tssa.results.folder import start_run, stored_cell
-from tssa.results.results import Json, stored_intervals
+from tssa.results.folder import start_run
 from tssa.results.run import Run, load
 from tssa.results.store import RunStore
+from tssa.results.summary_text import overrun_note
 from tssa.runs import placement
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
@@ -51,7 +49,10 @@ def run(
     groups = process_groups(cell.scenario, embedded, processes)
     with prepared_run(cell, groups, None if out is None else Path(out)) as (folder, address):
         play(cell, folder, address, groups, progress)
-    return load(folder)
+    stored = load(folder)
+    if note := overrun_note(cell.scenario, stored.summary):
+        warnings.warn(note, stacklevel=2)
+    return stored
 
 
 def _warn_of_overruled_parameters(settings: dict[str, Any]) -> None:
@@ -119,18 +120,3 @@ def play(
 def controls_of(cell: Cell, store: RunStore, pace: float | None) -> Controls:
     mailbox = Mailbox(store.folder)
     return Controls(cell, pace, mailbox if mailbox.state else None, store.change)
-
-
-def cost_of_faults(stored: Run) -> Json:
-    """Plays a stored run again without its faults, embedded, and compares the two."""
-    frames = stored.summary["frames"]
-    cell = stored_cell(stored.folder, faults=[], trace="off", frames=max(1, frames))
-    cell = as_played(cell, stored.summary.get("version"))
-    with progress_bar(frames, show=True) as bar:
-
-        def clean_frames() -> Iterator[Json]:
-            for outcome in EmbeddedCell(cell).frames():
-                bar.update()
-                yield outcome.result
-
-        return fault_cost(stored.frames(), clean_frames(), stored_intervals(stored.folder, cell.scenario))

@@ -18,8 +18,8 @@ from home_bs.schemes.interface import Scheme
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
 from tssa.scenarios.channel_data import check_switchable, check_table, data_files_of, defaults_from, switched_array
-from tssa.scenarios.doubts import doubts
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
+from tssa.scenarios.scenario_warnings import scenario_warnings
 from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
 from tssa.scenarios.sources import Sources
@@ -123,8 +123,8 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     if isinstance(data, Recording):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, data)
-    for doubt in doubts(scenario, config, data, scheme):
-        warnings.warn(doubt, stacklevel=2)
+    for warning in scenario_warnings(scenario, config, data, scheme):
+        warnings.warn(warning, stacklevel=2)
     return Cell(scenario, scheme, config, data, code)
 
 

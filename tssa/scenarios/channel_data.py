@@ -11,7 +11,7 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.blame import SchemeError
+from home_bs.schemes.errors import SchemeError
 from home_bs.schemes.interface import Frames, Scheme
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.sources import DataFiles

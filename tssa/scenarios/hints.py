@@ -44,7 +44,7 @@ def toml_hint(text: str, message: str) -> str:
 
 def nearest_key(key: str) -> str:
     hint = did_you_mean(key.rpartition(".")[2], Scenario.model_fields)
-    return hint if hint.startswith("did") else "docs/settings.md lists them all"
+    return hint if hint.startswith("did") else "docs/reference/settings.md lists them all"
 
 
 def explain(error: ErrorDetails) -> str:

@@ -79,7 +79,9 @@ def check_scheme(
         # They fix the number of users.
         del trials["more users than RRUs"], trials["fewer users than RRUs"]
     problems = {}
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), warnings.catch_warnings():
+        # These trials settle what that warning leaves open.
+        warnings.filterwarnings("ignore", "the scheme gives .* the shape")
         for name, trial in trials.items():
             try:
                 problem = trial()

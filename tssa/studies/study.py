@@ -21,7 +21,8 @@ from tssa.studies.chunks import chunks_of
 from tssa.studies.finished import Study
 from tssa.studies.plan import Point, plan
 from tssa.studies.tables import Result, row_of, write_tables
-from tssa.studies.workers import AllData, Task, play_here, play_on_cores, usable_cores
+from tssa.studies.workers import AllData, Task, play_here, play_on_cores
+from tssa.system import usable_cores
 from tssa_core.errors import InputError
 
 _SAVE_EVERY_S = 2.0

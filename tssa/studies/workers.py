@@ -13,7 +13,6 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
-import loky
 from threadpoolctl import threadpool_limits
 
 from channel_emulator.propagation.data import ChannelData
@@ -26,11 +25,6 @@ from tssa_core.errors import RunError, TssaError
 Task = tuple[Chunk, int]
 AllData = list[ChannelData | None]
 _RESTARTS = 3
-
-
-def usable_cores() -> int:
-    """The cores that affinity and a container's quota leave to this process."""
-    return int(loky.cpu_count())
 
 
 def play_here(tasks: Iterable[Task], all_data: AllData) -> Generator[list[Sums], None, None]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from tssa.trace import describe
 from tssa_core import nodes
-from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.text import printable
 from tssa_core.wire import Record
@@ -15,7 +14,7 @@ _LANES = {nodes.HOME: 0, nodes.RRU: _GAP, nodes.CHANNEL: 2 * _GAP, nodes.USER: 3
 
 def ladder(view: FrameView, records: list[Record]) -> Iterator[str]:
     """Times count from the frame's start. An x marks a message that was not delivered."""
-    start_ns = stage_start_ns(view.scenario, view.config, view.number, 0)
+    start_ns = view.clock.start_ns(view.number, 0)
     absent = f" (absent: {', '.join(view.request.absent)})" if view.request.absent else ""
     yield printable(f"frame {view.number}{absent}")
     yield f"{'ms':>8}  {'stage':<9} {'home-bs':<{_GAP}}{'RRUs':<{_GAP}}{'channel':<{_GAP}}users"

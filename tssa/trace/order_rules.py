@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from tssa_core import nodes, wire
 from tssa_core.links.message_faults import is_late
-from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import Breach, FrameView, is_delivered, leaf_of
 from tssa_core.wire import Fate, Record
 
@@ -72,7 +71,7 @@ def order_breaches(view: FrameView) -> Iterator[Breach]:
 
 def _acceptance(view: FrameView, record: Record, stage: int) -> Iterator[Breach]:
     """A message that was acted on must have been on time, and of this frame."""
-    delay_s = (record.emulated_time_ns - stage_start_ns(view.scenario, view.config, view.number, stage)) / 1e9
+    delay_s = (record.emulated_time_ns - view.clock.start_ns(view.number, stage)) / 1e9
     if delay_s < 0 or is_late(delay_s, view.scenario):
         yield Breach("deadline", record, f"it was delivered {delay_s * 1000:.3f} ms into its stage")
     if record.packet.frame != view.number:

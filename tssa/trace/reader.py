@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import struct
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,21 +9,18 @@ from pathlib import Path
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 from mcap.data_stream import ReadDataStream
-from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.records import Chunk, Message, Metadata
+from mcap.records import Chunk, Message
 from mcap.stream_reader import breakup_chunk
 
 from tssa.results import results
 from tssa.results.tracing.journal import journal_frames
-from tssa.results.tracing.mending import CUT_NAME
-from tssa.results.tracing.parts import CHUNK_TIMES, existing_parts, frame_span, is_whole, walk
-from tssa.results.tracing.writer import METADATA_NAME, TRACE_FORMAT
+from tssa.results.tracing.parts import CHUNK_TIMES, CUT_NAME, existing_parts, frame_span, is_whole, metadata_in, walk
+from tssa.results.tracing.writer import METADATA_NAME, TRACE_FORMAT, clock_of
 from tssa.trace import describe
 from tssa.trace.form_rules import form_breaches
 from tssa_core.errors import InputError
 from tssa_core.links.config_checks import config_defect
-from tssa_core.links.records import stage_start_ns
 from tssa_core.links.view import FrameView
 from tssa_core.radio.arrays import array_of
 from tssa_core.settings.scenario import Scenario
@@ -41,7 +37,7 @@ class Trace:
         if not self._parts:
             off = results.stored_scenario(folder).trace == "off"
             raise InputError(f"{folder} has no trace" + (": it was run with trace = 'off'" if off else ""))
-        metadata = {part: list(_metadata(part)) for part in self._parts}
+        metadata = {part: list(metadata_in(part)) for part in self._parts}
         # A later record replaces the scenario, once a fault has been injected.
         about: dict[str, str] = {}
         for record in itertools.chain.from_iterable(metadata.values()):
@@ -49,12 +45,12 @@ class Trace:
                 about |= record.metadata
         self.scenario, self.config = _settings(self._parts[0], about)
         self.array = array_of(self.config)
-        self._frame_ns = stage_start_ns(self.scenario, self.config, 1, 0)
-        self._spans = {part: frame_span(part, self._frame_ns) for part in self._parts}
+        self._clock = clock_of(int(about["format"]), self.scenario, self.config)
+        self._spans = {part: frame_span(part, self._clock.frame_ns) for part in self._parts}
         self._end = max(span.stop for span in self._spans.values())
         self._journal = list(journal_frames(folder, range(self._end, EVERY_FRAME.stop)))
-        mended = {part for part, records in metadata.items() if any(record.name == CUT_NAME for record in records)}
-        self._cut = [part for part in self._parts if part in mended or not is_whole(part)]
+        repaired = {part for part, records in metadata.items() if any(record.name == CUT_NAME for record in records)}
+        self._cut = [part for part in self._parts if part in repaired or not is_whole(part)]
         self._warn_of_cuts()
 
     def _warn_of_cuts(self) -> None:
@@ -76,7 +72,7 @@ class Trace:
         return (self.view(records, sound) for records in self._grouped(wanted))
 
     def view(self, records: list[Record], sound: bool = True) -> FrameView:
-        view = FrameView(self.scenario, self.config, self.array, records)
+        view = FrameView(self.scenario, self.config, self.array, records, self._clock)
         if not sound:
             return view
         if breach := next(form_breaches(view), None):
@@ -113,7 +109,7 @@ class Trace:
         return any(self._spans[part].stop in (frame + 1, 0) for part in self._cut)
 
     def _records(self, part: Path, wanted: range) -> Iterator[Record]:
-        start_ns, stop_ns = wanted.start * self._frame_ns, wanted.stop * self._frame_ns
+        start_ns, stop_ns = wanted.start * self._clock.frame_ns, wanted.stop * self._clock.frame_ns
         for opcode, length, file in walk(part):
             if opcode == Opcode.CHUNK and length >= CHUNK_TIMES.size:
                 first_ns, last_ns = CHUNK_TIMES.unpack(file.read(CHUNK_TIMES.size))
@@ -163,13 +159,3 @@ def _messages(path: Path, opcode: int, content: bytes) -> list[Message]:
     except Exception as error:
         # Each decompressor has error types of its own.
         raise InputError(f"{path}: a chunk is damaged ({type(error).__name__})") from None
-
-
-def _metadata(path: Path) -> Iterator[Metadata]:
-    for opcode, length, file in walk(path):
-        if opcode == Opcode.METADATA:
-            try:
-                record = Metadata.read(ReadDataStream(io.BytesIO(file.read(length))))
-            except (ValueError, McapError, struct.error):
-                raise InputError(f"{path}: its metadata is damaged") from None
-            yield record

@@ -10,7 +10,7 @@ from functools import lru_cache
 from tssa_core import nodes, wire
 from tssa_core.links import checks
 from tssa_core.links.message_faults import Copy, MessageFaults, is_late
-from tssa_core.links.records import attach, stage_start_ns
+from tssa_core.links.records import Clock, attach
 from tssa_core.settings.faults import MessageFault
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import DELIVERED, CellConfig, Fate, Packet, Record, Silence
@@ -27,10 +27,9 @@ class Links:
         self._faults = MessageFaults(scenario, scenario.seed)
         self._faultless = not scenario.faults_of(MessageFault)
         self._trace = scenario.trace
-        self._frame_ns = stage_start_ns(scenario, config, 1, 0)
-        self._stage_ns = stage_start_ns(scenario, config, 0, 1)
+        self._clock = Clock.of_deadlines(scenario, config)
         # The records are made in the packet that will carry them, which saves copying each.
-        self._carrier = Packet()
+        self._holder = Packet()
         self._noted: list[tuple[str, str, Packet, int]] = []
 
     def send(self, node: str, packet: Packet) -> Packet:
@@ -65,8 +64,8 @@ class Links:
     def drain(self) -> Packet:
         """A packet with the records since the last call. With tracing off, only those of messages that met trouble."""
         self.write_up()
-        full = self._carrier
-        self._carrier = Packet()
+        full = self._holder
+        self._holder = Packet()
         return full
 
     def write_up(self) -> None:
@@ -118,12 +117,12 @@ class Links:
         frame = header.frame
         stage = header.stage
         message = wire.type_of(packet)
-        record = self._carrier.records.add()
+        record = self._holder.records.add()
         record.MergeFromString(_labels(sender, receiver, self._stages[stage], message, fate))
         delay_s = packet.delay_s
         delay_ns = round(delay_s * 1e9) if 0 < delay_s <= 1e6 else 0
         record.frame = frame
-        record.emulated_time_ns = frame * self._frame_ns + stage * self._stage_ns + delay_ns
+        record.emulated_time_ns = self._clock.start_ns(frame, stage) + delay_ns
         record.wall_time_ns = wall_time_ns or time.time_ns()
         if self._trace != "off" and message != "nothing":
             attach(record, packet, message, bulk=self._trace == "full")

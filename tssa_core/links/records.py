@@ -1,12 +1,13 @@
 """Records of messages: the emulated clock, the handling of bulk arrays, and the order of a frame's records."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from tssa_core import nodes, wire
 from tssa_core.numeric import Complexes, phasor
-from tssa_core.settings.groups import FaultSettings
+from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, Fate, Packet, Record
 
 BULK_FIELDS = {
@@ -18,10 +19,42 @@ BULK_FIELDS = {
 }
 
 
-def stage_start_ns(settings: FaultSettings, config: CellConfig, frame: int, stage: int) -> int:
-    """When a stage begins on the emulated clock. A frame has at least four slots, of one deadline each."""
-    slots = max(4, wire.uplink_stage(config) + 2)
-    return (frame * slots + stage) * round(settings.stage_deadline_ms * 1e6)
+@dataclass(frozen=True)
+class Clock:
+    """Emulated time. A message arrives at the start of its stage, plus the delays that it has met in that stage."""
+
+    frame_ns: int
+    stage_ns: int
+
+    @classmethod
+    def of_deadlines(cls, scenario: Scenario, config: CellConfig) -> "Clock":
+        """One deadline for each stage, and at least four. The protocol's records count so, as do traces of format 1."""
+        stage_ns = round(scenario.stage_deadline_ms * 1e6)
+        return cls(_slots(config) * stage_ns, stage_ns)
+
+    @classmethod
+    def of_frames(cls, scenario: Scenario, config: CellConfig) -> "Clock":
+        """A trace's: frame f begins at f × frame_ms. Its stages come sooner if their deadlines would not fit."""
+        frame_ns = round(scenario.frame_ms * 1e6)
+        return cls(frame_ns, min(cls.of_deadlines(scenario, config).stage_ns, frame_ns // _slots(config)))
+
+    def start_ns(self, frame: int, stage: int = 0) -> int:
+        return frame * self.frame_ns + stage * self.stage_ns
+
+
+def _slots(config: CellConfig) -> int:
+    return max(4, wire.uplink_stage(config) + 2)
+
+
+def total_delay_ms(records: list[Record], scenario: Scenario, config: CellConfig) -> float:
+    """How long a frame's stages took together. Each lasts until its last message arrives, or until its deadline."""
+    clock, stages = Clock.of_deadlines(scenario, config), wire.stage_names(config)
+    took_ns = dict.fromkeys(stages, 0)
+    for record in records:
+        if record.fate != Fate.FATE_DROPPED:
+            delay_ns = record.emulated_time_ns - clock.start_ns(record.frame, stages.index(record.stage))
+            took_ns[record.stage] = max(took_ns[record.stage], min(delay_ns, clock.stage_ns))
+    return sum(took_ns.values()) / 1e6
 
 
 def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:

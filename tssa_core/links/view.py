@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tssa_core import nodes, wire
+from tssa_core.links.records import Clock
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.radio.arrays.base import Array, sector_azimuths
 from tssa_core.radio.commands import codebooks_of, held_beam
@@ -53,7 +54,10 @@ def is_intact(record: Record) -> bool:
 
 
 class FrameView:
-    def __init__(self, scenario: Scenario, config: CellConfig, array: Array, records: list[Record]) -> None:
+    def __init__(
+        self, scenario: Scenario, config: CellConfig, array: Array, records: list[Record], clock: Clock
+    ) -> None:
+        self.clock = clock
         self.array = array
         self.scenario = scenario
         self.config = config

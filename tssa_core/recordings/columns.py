@@ -123,7 +123,7 @@ def unnamed_beams(source: object, values: Floats, positions: list[int], are_numb
         at_an_edge = not edge <= column < count - edge
         if count <= 2 * _EDGE_COLUMNS and _counts_up_again_and_again(values[:, column]):
             raise refusal(
-                f"column {position + 1} counts up again and again, like the beams in a log of single measurements. If it is "
+                f"column {position + 1} counts up again and again, like the beams in a log. If it is "
                 f'one, name its columns, as in sweeps_columns = ["time", "beam", "power"]. Otherwise: {SAY_WHICH}'
             )
         if at_an_edge and (reason := _why_no_powers(values[:, column], middle)):

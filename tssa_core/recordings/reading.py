@@ -29,7 +29,7 @@ _NPY_MARK, _MAT_MARK, _ZIP_MARKS = b"\x93NUMPY", b"MATLAB", (b"PK\x03\x04", b"PK
 _LAYOUT = "A recording has a row for each sweep, and a column for each beam"
 _PYTHON_WAY = (
     "For any other layout, read it in Python, and give the powers [sweeps, beams] as an array or a DataFrame: "
-    "tssa.run(sweeps=powers). docs/recordings.md has examples"
+    "tssa.run(sweeps=powers). docs/reference/recordings.md has examples"
 )
 
 # What the setting sweeps_columns holds: which columns are beams, or what each column of a log is.

@@ -319,7 +319,9 @@ class Record(_message.Message):
     type: _builtins.str
     """The name of the body's field in Packet, such as "beam_report"."""
     emulated_time_ns: _builtins.int
-    """When it arrived, or would have, on the emulated clock. The run starts at 0."""
+    """When it arrived, or would have, on the emulated clock. The run starts at 0.
+    Between nodes, a frame has one stage_deadline_ms for each stage, and at least four. In a trace it has frame_ms.
+    """
     wall_time_ns: _builtins.int
     """When it passed the home BS or the channel emulator, as Unix time."""
     size_bytes: _builtins.int

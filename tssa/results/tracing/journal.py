@@ -6,7 +6,6 @@ A chunk for each frame would do the same, but make every trace larger, and slowe
 import contextlib
 import struct
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 
 from google.protobuf.message import DecodeError
@@ -17,24 +16,11 @@ JOURNAL_FILE = "trace.journal"
 # Before each frame: the journal's format, the frame's number, and the length of a Packet that holds its records.
 _HEAD = struct.Struct("<BQQ")
 _FORMAT = 1
-# Field 41, of the kind that has a length.
-_RECORDS_TAG = b"\xca\x02"
 
 
-def entry(frame: int, records: list[bytes]) -> bytes:
-    """Takes the records as they are encoded for the trace: a Packet would encode each twice more."""
-    data = b"".join([_field_head(len(record)) + record for record in records])
+def entry(frame: int, records: list[Record]) -> bytes:
+    data = Packet(records=records).SerializeToString()
     return _HEAD.pack(_FORMAT, frame, len(data)) + data
-
-
-@lru_cache(maxsize=1024)
-def _field_head(length: int) -> bytes:
-    """What protobuf puts before an entry of Packet.records: the field's tag, and then the entry's length.
-
-    A length is written 7 bits at a time, the lowest first. The eighth bit says that more follow.
-    """
-    *low, high = ((length >> shift) & 0x7F for shift in range(0, length.bit_length(), 7))
-    return _RECORDS_TAG + bytes([*(digit | 0x80 for digit in low), high])
 
 
 def journal_frames(folder: Path, wanted: range) -> Iterator[list[Record]]:

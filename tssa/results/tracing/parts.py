@@ -1,4 +1,4 @@
-"""Finds its way in the MCAP files of a trace, also in one that a kill has cut short."""
+"""Finds its way in the MCAP files of a trace, also in one that a kill has cut short, and repairs that."""
 
 import io
 import itertools
@@ -6,10 +6,18 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
+from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.exceptions import McapError
 from mcap.opcode import Opcode
+from mcap.records import DataEnd, Footer, Metadata
+from mcap.writer import MCAP0_MAGIC as MAGIC
 
-from tssa.results.tracing.mcap_file import MAGIC, RECORD_HEAD
+from tssa_core.errors import InputError
 
+# The name of the metadata record that marks a repaired file. Frames may be missing after such a one.
+CUT_NAME = "tssa-cut"
+# Every record begins with its opcode and its length.
+RECORD_HEAD = struct.Struct("<BQ")
 # A chunk begins with the log times of its first and its last message.
 CHUNK_TIMES = struct.Struct("<QQ")
 
@@ -70,3 +78,31 @@ def is_whole(part: Path) -> bool:
         size = file.seek(0, io.SEEK_END)
         file.seek(max(0, size - len(MAGIC)))
         return size > len(MAGIC) and file.read() == MAGIC
+
+
+def metadata_in(path: Path) -> Iterator[Metadata]:
+    for opcode, length, file in walk(path):
+        if opcode == Opcode.METADATA:
+            try:
+                record = Metadata.read(ReadDataStream(io.BytesIO(file.read(length))))
+            except (ValueError, McapError, struct.error):
+                raise InputError(f"{path}: its metadata is damaged") from None
+            yield record
+
+
+def repair(part: Path) -> None:
+    """Keeps every whole chunk of a cut file, and ends it as MCAP's tools expect. It gets no summary, which is optional.
+
+    A file that was cut before its first metadata holds nothing, and stays as it is.
+    """
+    # The cut may have come among the indexes that follow the last chunk, so those go.
+    ends = [file.tell() + length for opcode, length, file in walk(part) if opcode in (Opcode.METADATA, Opcode.CHUNK)]
+    if not ends:
+        return
+    ending = RecordBuilder()
+    for record in (Metadata(CUT_NAME, {}), DataEnd(0), Footer(0, 0, 0)):
+        record.write(ending)
+    with part.open("r+b") as file:
+        file.truncate(ends[-1])
+        file.seek(ends[-1])
+        file.write(ending.end() + MAGIC)

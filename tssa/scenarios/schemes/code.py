@@ -21,13 +21,13 @@ from typing import Any, Self, TypeAlias
 
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
-from tssa.scenarios.schemes.neighbours import Neighbours, read_neighbours, run_file
+from tssa.scenarios.schemes.local_imports import LocalImports, read_local_imports, run_file
 from tssa.scenarios.schemes.pickling import pickled, unpickled
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.text import read_bytes, read_text
 
 ClassOrInstance: TypeAlias = type[Scheme] | Scheme
-SCHEME_FILE, PICKLE_FILE, NEIGHBOURS_FOLDER = "scheme.py", "scheme.pickle", "neighbours"
+SCHEME_FILE, PICKLE_FILE, LOCAL_IMPORTS_FOLDER = "scheme.py", "scheme.pickle", "neighbours"
 _MAX_PICKLE_MIB = 1024
 
 
@@ -36,14 +36,14 @@ class SchemeCode:
     """It is empty for a built-in or an installed scheme."""
 
     source: str = ""
-    neighbours: Neighbours = field(default_factory=dict)
+    local_imports: LocalImports = field(default_factory=dict)
     pickled: bytes = b""
     # In the process that handed it over: the object itself, and why it could not be pickled, if so.
     original: ClassOrInstance | None = field(default=None, compare=False)
     unpicklable: str = ""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SchemeCode, (self.source, self.neighbours, self.pickled)
+        return SchemeCode, (self.source, self.local_imports, self.pickled)
 
     def travelled(self) -> Self:
         """As another process gets it."""
@@ -51,7 +51,7 @@ class SchemeCode:
 
     def add_to(self, digest: "hashlib._Hash") -> None:
         digest.update(self.source.encode() + self.pickled)
-        for file, text in self.neighbours.items():
+        for file, text in self.local_imports.items():
             digest.update(f"{file}\0{text}\0".encode())
 
     def require_travel(self, advice: str) -> None:
@@ -84,12 +84,12 @@ def read_code(name: str) -> SchemeCode:
     if file.suffix == ".pickle":
         return SchemeCode(pickled=read_bytes(file, _MAX_PICKLE_MIB))
     source = read_text(file, limit_mib=2)[0]
-    return SchemeCode(source, read_neighbours(neighbours_folder(file), source))
+    return SchemeCode(source, read_local_imports(local_imports_folder(file), source))
 
 
-def neighbours_folder(file: Path) -> Path:
-    """A run's folder keeps a scheme's neighbours apart from its other files."""
-    copies = file.with_name(NEIGHBOURS_FOLDER)
+def local_imports_folder(file: Path) -> Path:
+    """A run's folder keeps a scheme's local imports apart from its other files."""
+    copies = file.with_name(LOCAL_IMPORTS_FOLDER)
     return copies if file.name == SCHEME_FILE and copies.is_dir() else file.parent
 
 
@@ -110,7 +110,9 @@ def load(name: str, code: SchemeCode) -> ClassOrInstance:
         if code.pickled:
             stored: ClassOrInstance = unpickled(code.pickled)  # type: ignore[assignment]
             return stored
-        module = run_file(where, code.source, code.neighbours) if scheme_file(name) else importlib.import_module(where)
+        module = (
+            run_file(where, code.source, code.local_imports) if scheme_file(name) else importlib.import_module(where)
+        )
     except (Exception, SystemExit) as error:
         raise cannot_load(name, error) from error
     return _class_in(module, name)

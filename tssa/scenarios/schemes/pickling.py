@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from tssa.scenarios.schemes.neighbours import OWN_PACKAGES
+from tssa.scenarios.schemes.local_imports import OWN_PACKAGES
 from tssa_core.errors import InputError
 
 # Functions are pickled as bytecode, and another version of Python may crash on that. So it is named first.

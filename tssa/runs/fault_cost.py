@@ -1,0 +1,40 @@
+"""What a run's faults cost, against the same seed without them."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from tssa.progress import progress_bar
+from tssa.results.corrections import as_played
+from tssa.results.folder import stored_cell
+from tssa.results.intervals import Intervals
+from tssa.results.results import Json, stored_intervals, totals_and_lengths
+from tssa.results.run import Run
+from tssa.results.tally import FramesInOrder
+from tssa.runs.embedded import EmbeddedCell
+
+
+def cost_of_faults(stored: Run) -> Json:
+    """Plays a stored run again without its faults, embedded, and compares the two."""
+    frames = stored.summary["frames"]
+    cell = stored_cell(stored.folder, faults=[], trace="off", frames=max(1, frames))
+    cell = as_played(cell, stored.summary.get("version"))
+    with progress_bar(frames, show=True) as bar:
+
+        def clean_frames() -> Iterator[Json]:
+            for outcome in EmbeddedCell(cell).frames():
+                bar.update()
+                yield outcome.result
+
+        return fault_cost(stored.frames(), clean_frames(), stored_intervals(stored.folder, cell.scenario))
+
+
+def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
+    """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
+    pairs = FramesInOrder(intervals.scenario.dwell_frames, runs=2)
+    for faulty, clean in zip(faulty_frames, clean_frames, strict=False):
+        pairs.add(np.hstack([totals_and_lengths(faulty), totals_and_lengths(clean)]))
+    return {
+        name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
+        for name, tally in pairs.tallies().items()
+    }
