@@ -1,5 +1,6 @@
 """The true channel of a batch of frames. Nothing that the nodes do changes it, so several schemes can share one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ class Channel:
         scenario = site.scenario
         self.scene = site.scene(draws)
         self.on_track = self.scene.on_track
-        self._arrays = site.link_arrays(draws)
+        self.arrays = site.link_arrays(draws)
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
         self.first = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
         self.later = self.first
@@ -29,7 +30,7 @@ class Channel:
             self.later = self._summed([struck for _, _, struck in self.blockages])
 
     def _summed(self, struck: list[Bools]) -> Complexes:
-        scene, arrays = self.scene, self._arrays
+        scene, arrays = self.scene, self.arrays
         if scene.recorded is not None:
             return scene.recorded[..., None, :].conj()
         matrices = np.zeros((*scene.los.shape, arrays.user_array.antennas, arrays.array.antennas), np.complex64)
@@ -37,6 +38,11 @@ class Channel:
             matrices[rays.link] = arrays.sum_of_rays(_as_they_arrive(rays, struck))
         np.conjugate(matrices, out=matrices)
         return matrices
+
+    def later_rays(self) -> Iterator[Rays]:
+        """The rays that add up to `later`."""
+        struck = [struck for _, _, struck in self.blockages]
+        return (_as_they_arrive(rays, struck) for rays in self.scene.rays())
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:
         """The links [B, N, K] that have one in the data phase, and those whose line of sight a fault has blocked."""

@@ -8,6 +8,7 @@ from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
 from channel_emulator.propagation.data import data_from_bytes
 from channel_emulator.radio import Radio, superpose
+from channel_emulator.rates import explain
 from channel_emulator.site import Best, Site
 from channel_emulator.truth import best_of_all_links, describe_truth, radio_faults_at_work
 from tssa_core import nodes, wire
@@ -15,6 +16,7 @@ from tssa_core.errors import RunError
 from tssa_core.links import checks
 from tssa_core.links.hub import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.radio.commands import Decision
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
@@ -156,24 +158,26 @@ class Emulator:
                 if packet.uplink_pilot.HasField("weights"):
                     user_beams[0, index] = wire.unpack(packet.uplink_pilot.weights)
         np.conjugate(pilots, out=pilots)
-        amplitude = self._radio.effective_channel(weights, user_beams) * strength
+        # [1, N, K, J]
+        amplitude = self._radio.sound(weights, user_beams, np.arange(config.users)[None]).transpose(0, 3, 2, 1)
+        amplitude = amplitude * strength[:, None]
         for node in self._rrus:
             if node not in accepted:
                 yield node, wire.follow(header, silence=Silence())
                 continue
-            noise = self._noise.of(header.frame, header.stage, node, 1)
-            samples = superpose(amplitude[:, nodes.index_of(node), :, None], pilots, noise)
+            noise = self._noise.of(header.frame, header.stage, node, wire.soundings(config))
+            samples = superpose(amplitude[:, nodes.index_of(node)], pilots, noise)
             packet = wire.follow(header)
             packet.uplink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)
 
     def _score(self, packet: Packet) -> Score:
         scenario, radio, request = self.scenario, self._radio, packet.score_request
-        precoder = np.frombuffer(request.precoder, "<c16").reshape(1, scenario.rrus, scenario.rrus)
+        decision = Decision.read(request, self._config)
+        if decision.precoders.shape[2] not in (1, len(scenario.ages_ms)):
+            raise RunError(f"{HOME} sent {decision.precoders.shape[2]} precoders for each sounding")
         picks = np.array(request.picks[:]).reshape(radio.effective.shape) if request.picks else None
-        scores = scoring.judge(
-            radio, np.array([request.served_user[:]]), precoder, np.array([request.stream_power_mw]), picks
-        )
+        scores = scoring.judge(radio, decision, picks)
         score = Score(
             rate=scores.rate[0].tolist(),
             beam_loss_db=scores.beam_loss_db[0].tolist(),
@@ -184,4 +188,7 @@ class Emulator:
             score.misaligned, score.misaligned_strict = (bool(frames[0]) for frames in scores.misaligned)
         if scenario.trace != "off":
             score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages), self._best))
+            explanation = explain(radio, decision)
+            score.truth.received_mw.extend(explanation.received_mw.ravel().tolist())
+            score.truth.rate_steps.extend(explanation.rate_steps.ravel().tolist())
         return score

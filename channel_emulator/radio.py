@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from channel_emulator import radio_faults
+from channel_emulator import ageing, radio_faults
 from channel_emulator.channel import Channel
 from channel_emulator.site import Site
-from tssa_core.numeric import Complexes, Floats, blocks, scale
+from tssa_core.numeric import Complexes, Floats, Ints, blocks, scale
 from tssa_core.randomness import Draws
 
 
@@ -20,6 +20,8 @@ class Radio:
         self.effective: Complexes = np.zeros((len(draws.frames), scenario.rrus, scenario.users), np.complex64)
         # [B, K, U]: the beams that the users hold in the data phase.
         self.user_beams = self.wide_beams()
+        # If the channel ages: G of the users who were followed, and each user's position among those.
+        self._aged: tuple[Complexes, Ints] | None = None
 
     def wide_beams(self, *steps: int) -> Complexes:
         """[B, K, *steps, U], to be filled with the beams that users have set."""
@@ -35,12 +37,33 @@ class Radio:
             self.scans[stage] = amplitude
         return amplitude
 
-    def effective_channel(self, weights: Complexes, user_beams: Complexes) -> Complexes:
-        """hᴴ w_n on the serving beams. Weights [B, N, M] and the users' [B, K, U] give [B, N, K], which is Gᵀ."""
-        radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights[:, :, None], None)
+    def sound(self, weights: Complexes, user_beams: Complexes, users: Ints) -> Complexes:
+        """Takes the serving beams [B, N, M] and the users' [B, K, U], and follows some `users` [B, S] over the frame.
+
+        It gives their hᴴ w_n at each sounding, [B, J, S, N]. For a user −1 that means nothing.
+        """
+        scenario = self.scenario
+        radiated = radio_faults.impair(scenario, self.draws, scenario.rrus, weights[:, :, None], None)
         self.user_beams = user_beams
         self.effective = _heard(self.channel.later, radiated, user_beams[:, :, None])[..., 0]
-        return self.effective
+        if scenario.sounding_ms and scenario.moving:
+            channel = ageing.over_time(scenario, self.channel, radiated[:, :, 0], user_beams, users)
+            self._aged = channel[:, :, 1:], ageing.positions_of(users, scenario.users)
+            return channel[:, :, 0]
+        first = self.first_instant(users)[:, 0]
+        return np.broadcast_to(first, (len(first), scenario.soundings, *first.shape[2:]))
+
+    def first_instant(self, users: Ints) -> Complexes:
+        """G of some `users` [B, S] as the frame begins, [B, 1, 1, S, N]."""
+        return self.effective.mT[np.arange(len(users))[:, None], users][:, None, None]
+
+    def data_phase(self, users: Ints) -> Complexes:
+        """Their G at each age after each sounding, [B, J, P, S, N]. J and P are 1 if the channel stands still."""
+        if self._aged is None:
+            return self.first_instant(users)
+        channel, position_of = self._aged
+        position = np.take_along_axis(position_of, users, axis=1)
+        return np.asarray(np.moveaxis(channel[np.arange(len(users))[:, None], :, :, position], 1, -2))
 
     def correlations(self, stage: int, amplitude: Complexes) -> Complexes:
         """What correlating the samples would give, [B, ...]: orthogonal pilots leave independent noise of σ²/T."""

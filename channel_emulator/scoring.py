@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.radio import Radio
+from channel_emulator.rates import rates
 from channel_emulator.site import Site
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
+from tssa_core.radio.commands import Decision
 
 
 @dataclass(frozen=True)
@@ -16,33 +18,15 @@ class Scores:
     misaligned: tuple[Bools, Bools] | None
 
 
-def judge(radio: Radio, served_user: Ints, precoder: Complexes, stream_mw: Floats, picks: Ints | None) -> Scores:
+def judge(radio: Radio, decision: Decision, picks: Ints | None) -> Scores:
     """The `picks` [B, N, K] are the users' in the last scan, if it has them pick among its steps."""
     scenario, effective = radio.scenario, radio.effective
     last_scan = radio.scans[max(radio.scans)] if radio.scans else np.zeros_like(effective)[..., None]
-    rate = rates(effective, served_user, precoder, stream_mw, scenario.noise_mw)
     return Scores(
-        rate if scenario.max_rate is None else np.minimum(rate, scenario.max_rate),
-        beam_loss_db(radio.channel.later, effective, served_user, radio.site),
+        rates(radio, decision),
+        beam_loss_db(radio.channel.later, effective, decision.served_user, radio.site),
         None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.channel.on_track),
     )
-
-
-def rates(
-    effective: Complexes, served_user: Ints, precoder: Complexes, stream_power_mw: Floats, noise_mw: float
-) -> Floats:
-    """log2(1 + SINR) of each user through the true channel, and 0 for those not served.
-
-    The effective channel [B, N, K], each RRU's user or −1 [B, N], the precoder [B, N, N] with a column for
-    each RRU's user, and the power [B] give [B, K].
-    """
-    rrus = served_user.shape[-1]
-    rows = effective.swapaxes(1, 2)[np.arange(len(effective))[:, None], served_user]
-    # Entry [n, m] is what RRU n's user receives of the stream for RRU m's.
-    received = power(rows @ precoder) * stream_power_mw[:, None, None]
-    signal = received.diagonal(axis1=1, axis2=2)
-    interference = (received * (1 - np.eye(rrus))).sum(axis=-1)
-    return by_user(np.log2(1 + signal / (interference + noise_mw)), served_user, effective.shape[-1], 0.0)
 
 
 def beam_loss_db(links: Complexes, effective: Complexes, served_user: Ints, site: Site) -> Floats:

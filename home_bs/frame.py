@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Coroutine
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,10 +11,10 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
-from tssa_core.radio.commands import REAL_BITS, Serving, Sweeps
+from tssa_core.radio.commands import REAL_BITS, Decision, Serving, Sweeps
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement
-from tssa_core.settings.groups import RadioSettings
+from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, StageConfig
 
 _T = TypeVar("_T")
@@ -42,15 +41,8 @@ class Transport(abc.ABC):
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools, Ints]:
         """The paired users send pilots.
 
-        Returns the correlations [B, RRU, pilot], the RRUs whose reports came [B, N], and the number sent [B].
+        Returns the correlations [B, J, RRU, pilot], the RRUs whose reports came [B, N], and the number sent [B].
         """
-
-
-@dataclass(frozen=True)
-class Decision:
-    served_user: Ints  # [B, N], or −1
-    precoder: Complexes  # [B, N, N]
-    stream_mw: Floats  # [B]
 
 
 async def align(transport: Transport, aligner: Aligner, frames: Frames) -> Serving:
@@ -75,7 +67,7 @@ def report_bits(plan: StageConfig, config: CellConfig) -> int:
     return config.rrus * report_of(plan, config).link_bits()
 
 
-async def serve(transport: Transport, serving: Serving, settings: RadioSettings) -> Decision:
+async def serve(transport: Transport, serving: Serving, settings: Scenario) -> Decision:
     """Lets users find their beams, sounds the uplink, and precodes. An RRU that does not report serves nobody."""
     paired = serving.user >= 0
     pairs, spent = paired.sum(axis=1), transport.spent
@@ -90,8 +82,11 @@ async def serve(transport: Transport, serving: Serving, settings: RadioSettings)
     spent.fronthaul_bits += pairs * beam_bits
     spent.feedback_bits += pairs * serving.user_bits()
     correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
-    # An RRU reports a complex number for each pilot.
-    spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * transport.config.rrus)
+    # An RRU reports a complex number for each pilot of each sounding. A real one keeps them for a local precoder.
+    if settings.precoder != "local":
+        spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * settings.rrus * settings.soundings)
+    if settings.sounding_ms:
+        spent.soundings[pairs > 0] += settings.soundings
     active = paired & reported
     return Decision(np.where(active, serving.user, -1), *precoding.precode(settings, correlations, pilot_mw, active))
 

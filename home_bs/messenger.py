@@ -94,12 +94,12 @@ class Messenger(Transport):
                 grant.weights = wire.pack(serving.user_weights[0, rru])
             commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, uplink_grant=grant)
         inbox = await self._ask(header, commands, self.rrus + self.users, awaited=self.rrus)
-        correlations = np.zeros((1, rrus, rrus), np.complex64)
+        correlations = np.zeros((1, wire.soundings(self.config), rrus, rrus), np.complex64)
         reported = np.zeros((1, rrus), bool)
         for node, packet in inbox.accepted.items():
-            at = 0, nodes.index_of(node)
-            correlations[at] = wire.unpack(packet.uplink_report.correlations)
-            reported[at] = True
+            rru = nodes.index_of(node)
+            correlations[0, :, rru] = wire.unpack(packet.uplink_report.correlations, -1, rrus)
+            reported[0, rru] = True
         return correlations, reported, _count(inbox, "uplink_report")
 
     async def ask_channel(self, packet: Packet) -> Packet:

@@ -1,9 +1,13 @@
-"""Channel estimation and digital precoding. Row and column n both belong to RRU n and its user."""
+"""Channel estimation and digital precoding. Row k of the channel G belongs to RRU k's user, and column n to RRU n.
+
+B counts the frames, J a frame's soundings, and P the ages after a sounding at which its precoder is used.
+"""
 
 import numpy as np
 
+from home_bs.prediction import predict
 from tssa_core.numeric import Bools, Complexes, Floats, power
-from tssa_core.settings.groups import RadioSettings
+from tssa_core.settings.scenario import Scenario
 
 
 def equal_share_mw(total_mw: float, active: Bools) -> Floats:
@@ -12,48 +16,96 @@ def equal_share_mw(total_mw: float, active: Bools) -> Floats:
     return share
 
 
-def mmse_estimate(observed: Complexes, active: Bools, error: Floats) -> Complexes:
-    """Scales each user's row by b / (b + e), where b = max(mean_n |observed|² − e, e / 100).
+def precode(
+    settings: Scenario, correlations: Complexes, pilot_mw: Floats, active: Bools
+) -> tuple[Complexes, Complexes, Floats]:
+    """From the RRUs' correlations [B, J, RRU, pilot]: the precoders, and each stream's power [B].
 
-    G plus noise [B, N, N], the active RRUs [B, N] and the noise's variance e [B] give Ĝ, zero where inactive.
+    The precoder of the first instant is [B, N, N], and those over the frame are [B, J, P or 1, N, N]. Each of those
+    uses only the soundings up to its own.
     """
-    observed = observed * (active[:, :, None] & active[:, None, :])
-    error = error[:, None]
-    mean = power(observed).sum(axis=-1) / np.maximum(active.sum(axis=-1, keepdims=True), 1)
+    stream_mw = equal_share_mw(settings.power_mw, active)
+    observed = correlations.mT / np.sqrt(pilot_mw)[:, None, None, None]
+    error = (settings.noise_mw / (settings.pilot_length * pilot_mw))[:, None, None, None]
+    regularisation = (settings.noise_mw / stream_mw)[:, None, None, None]
+    # [N, N]: the pairs of chains that belong to one RRU.
+    same_rru = np.eye(settings.rrus, dtype=bool)
+    estimate = mmse_estimate(observed, active[:, None], error, same_rru if settings.precoder == "local" else None)
+
+    def at_once(estimate: Complexes) -> Complexes:
+        if settings.precoder == "zf":
+            return zero_forcing(estimate, active[:, None])
+        if settings.precoder == "local":
+            return weighted(estimate, np.zeros(estimate.shape), same_rru, regularisation)
+        return regularised(estimate, regularisation)
+
+    if settings.precoder == "predictive" and settings.sounding_ms:
+        first = at_once(estimate[:, :1])[:, 0]
+        foreseen, trust = predict(estimate, np.array(settings.ages_ms) / settings.sounding_ms)
+        precoders = weighted(foreseen, trust, same_rru, regularisation[:, None])
+    else:
+        precoders = at_once(estimate)[:, :, None]
+        first = precoders[:, 0, 0]
+    # Many precoders travel in single precision.
+    return first, precoders.astype(np.complex64) if precoders.size > first.size else precoders, stream_mw
+
+
+def mmse_estimate(observed: Complexes, active: Bools, error: Floats, same_rru: Bools | None = None) -> Complexes:
+    """Scales each entry by b / (b + e), where b = max(mean |observed|² − e, e / 100) is its prior power.
+
+    G plus noise [..., N, N], the active RRUs [..., N] and the noise's variance e [..., 1, 1] give Ĝ, zero where
+    inactive. The mean is over the user's row, or with `same_rru` [N, N] over the part that one RRU heard.
+    """
+    observed = observed * (active[..., :, None] & active[..., None, :])
+    if same_rru is None:
+        mean = power(observed).sum(axis=-1, keepdims=True) / np.maximum(active.sum(axis=-1), 1)[..., None, None]
+    else:
+        mean = power(observed) @ same_rru / np.maximum(active[..., None, :].astype(float) @ same_rru, 1)
     prior = np.maximum(mean - error, error / 100)
-    estimate: Complexes = observed * (prior / (prior + error))[..., None]
+    estimate: Complexes = observed * (prior / (prior + error))
     return estimate
 
 
-def precoder(estimate: Complexes, active: Bools, regularisation: Floats | None) -> Complexes:
-    """Ĝ⁻¹, or Ĝᴴ (Ĝ Ĝᴴ + α I)⁻¹ for a regularisation α [B], with columns of unit norm. [B, N, N]."""
-    identity = np.eye(active.shape[-1])
-    if regularisation is None:
-        # An inactive RRU gets a 1 on the diagonal, which leaves the inverse of the rest as it is.
-        weights = _inverse(estimate + np.where(active[:, None, :], 0, identity)) * active[:, None, :]
-    else:
-        adjoint = estimate.conj().swapaxes(1, 2)
-        weights = adjoint @ _inverse(estimate @ adjoint + regularisation[:, None, None] * identity)
-    norm = np.sqrt(power(weights).sum(axis=1, keepdims=True))
+def zero_forcing(estimate: Complexes, active: Bools) -> Complexes:
+    """Ĝ⁻¹, with columns of unit norm. [..., N, N]."""
+    # An inactive RRU gets a 1 on the diagonal, which leaves the inverse of the rest as it is.
+    filled = estimate + np.where(active[..., None, :], 0, np.eye(active.shape[-1]))
+    return _unit_columns(_inverse(filled) * active[..., None, :])
+
+
+def regularised(estimate: Complexes, regularisation: Floats) -> Complexes:
+    """Ĝᴴ (Ĝ Ĝᴴ + α I)⁻¹ for α [..., 1, 1], with columns of unit norm. [..., N, N]."""
+    adjoint = estimate.conj().mT
+    return _unit_columns(adjoint @ _inverse(estimate @ adjoint + regularisation * np.eye(estimate.shape[-1])))
+
+
+def weighted(estimate: Complexes, trust: Floats, same_rru: Bools, regularisation: Floats) -> Complexes:
+    """(ĜᴴĜ + α I)⁻¹ Ĝᴴ, in which two RRUs work together for a user only as far as both its links are trusted.
+
+    With the trust t [..., N, N] of each link, from 0 to 1, a user k adds Ĝ*[k, n] Ĝ[k, m] t[k, n] t[k, m] to the
+    entries of ĜᴴĜ that join two RRUs. Its entries of Ĝᴴ at other RRUs than its own are weighted by t[k, n] t[k, k].
+    So full trust gives `regularised`, and none gives the local precoder. The columns have unit norm.
+    """
+    # A strong link's square would round the regularisation away in single precision.
+    estimate = estimate.astype(np.complex128, copy=False)
+    adjoint, trusted = estimate.conj().mT, estimate * trust
+    trusted_adjoint = trusted.conj().mT
+    gram = np.where(same_rru, adjoint @ estimate, trusted_adjoint @ trusted)
+    gram += regularisation * np.eye(len(same_rru))
+    own_trust = trust.diagonal(axis1=-2, axis2=-1)[..., None, :]
+    weights: np.ndarray = np.linalg.solve(gram, np.where(same_rru, adjoint, trusted_adjoint * own_trust))
+    return _unit_columns(weights)
+
+
+def _unit_columns(weights: Complexes) -> Complexes:
+    norm = np.sqrt(power(weights).sum(axis=-2, keepdims=True))
     unit: Complexes = weights / np.where(norm > 0, norm, 1)
     return unit
-
-
-def precode(
-    settings: RadioSettings, correlations: Complexes, pilot_mw: Floats, active: Bools
-) -> tuple[Complexes, Floats]:
-    """The precoder [B, N, N] and each stream's power [B], from the RRUs' correlations [B, RRU, pilot]."""
-    observed = correlations.swapaxes(1, 2) / np.sqrt(pilot_mw)[:, None, None]
-    estimate = mmse_estimate(observed, active, settings.noise_mw / (settings.pilot_length * pilot_mw))
-    stream_mw = equal_share_mw(settings.power_mw, active)
-    regularisation = settings.noise_mw / stream_mw if settings.precoder == "rzf" else None
-    return precoder(estimate, active, regularisation), stream_mw
 
 
 def _inverse(matrices: Complexes) -> Complexes:
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
-        if len(matrices) > 1:
-            return np.concatenate([_inverse(matrix[None]) for matrix in matrices])
-        return np.linalg.pinv(matrices)
+        # Only the singular ones get the pseudo-inverse, so that no frame depends on the others of its batch.
+        return np.stack([_inverse(each) for each in matrices]) if matrices.ndim > 2 else np.linalg.pinv(matrices)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from home_bs.frame import Decision, align, serve
+from home_bs.frame import align, serve
 from home_bs.messenger import Exchange, Messenger
 from home_bs.outcome import Outcome, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
@@ -20,7 +20,7 @@ from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import Floats
 from tssa_core.radio.arrays import array_of, user_array_of
-from tssa_core.radio.commands import Serving
+from tssa_core.radio.commands import Decision, Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, Packet, Record, Roster, Score, ScoreRequest, Welcome
@@ -82,10 +82,10 @@ class HomeBs:
         except SchemeError as error:
             # Only with a score does the channel emulator hand over its records, and the truth.
             request.failure = str(error)
-            _write_decision(request, _nobody_served(config.rrus))
+            Decision.of_nobody(config.rrus).write(request)
             _, air_records = await self._score(request, messenger, links)
             raise FailedFrame(str(error), merge_records([*links.drain().records, *air_records], config)) from error
-        _write_decision(request, decision)
+        decision.write(request)
         request.picks.extend(messenger.picks())
         score, air_records = await self._score(request, messenger, links)
 
@@ -121,7 +121,7 @@ class HomeBs:
     async def _decide(self, frame: int, messenger: Messenger, stay: Stay) -> tuple[Serving, Decision, Floats, State]:
         """The beams, the precoder, and the memory and the state that the scheme hands to the next frame."""
         if not (messenger.rrus and messenger.users):
-            silence = _nobody_served(self.config.rrus)
+            silence = Decision.of_nobody(self.config.rrus)
             return Serving(silence.served_user, np.zeros((1, self.config.rrus))), silence, stay.memory, stay.state
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
         copied = stay.first(1)
@@ -150,13 +150,3 @@ class HomeBs:
         links.note(HOME, CHANNEL, question)
         links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
         return reply.score, air_records
-
-
-def _nobody_served(rrus: int) -> Decision:
-    return Decision(np.full((1, rrus), -1), np.zeros((1, rrus, rrus), complex), np.zeros(1))
-
-
-def _write_decision(request: ScoreRequest, decision: Decision) -> None:
-    request.served_user.extend(decision.served_user[0].tolist())
-    request.precoder = decision.precoder.astype("<c16").tobytes()
-    request.stream_power_mw = decision.stream_mw[0]

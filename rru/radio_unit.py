@@ -40,7 +40,9 @@ class RadioUnit:
             case "beam_command":
                 reply.serving_beam.weights = self._held(packet.beam_command)
             case _:
-                correlations = correlate(wire.unpack(packet.uplink_samples.samples), config.rrus)
+                correlations = correlate(
+                    wire.unpack(packet.uplink_samples.samples, -1, config.pilot_length), config.rrus
+                )
                 reply.uplink_report.correlations = wire.pack(correlations)
         return reply
 

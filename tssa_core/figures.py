@@ -29,6 +29,7 @@ class Spent:
         self.fronthaul_bits = np.zeros(frames, np.int64)
         self.steps = np.zeros(frames, np.int64)
         self.scans = np.zeros(frames, np.int64)
+        self.soundings = np.zeros(frames, np.int64)
 
 
 def frame_figures(
@@ -43,8 +44,9 @@ def frame_figures(
 ) -> dict[str, NDArray[Any]]:
     """Each figure [B], from the users' values [B, K] and the two misalignments [B]. NaN is no value."""
     measured = np.isfinite(beam_loss_db)
-    step_us = max(scenario.beam_step_us, scenario.pilot_length / scenario.bandwidth_mhz)
-    overhead = np.minimum((spent.steps * step_us + spent.scans * scenario.turnaround_us) / (1e3 * scenario.frame_ms), 1)
+    pilot_us = scenario.pilot_length / scenario.bandwidth_mhz
+    spent_us = spent.steps * max(scenario.beam_step_us, pilot_us) + spent.scans * scenario.turnaround_us
+    overhead = np.minimum((spent_us + spent.soundings * pilot_us) / (1e3 * scenario.frame_ms), 1)
     mean_rate = _mean_among(rate, on_track)
     users = np.where(on_track.any(axis=-1), on_track.sum(axis=-1), np.nan)
     return {

@@ -15,7 +15,7 @@ NODE_PATTERN = re.compile(r"home-bs|channel|(rru|user)-(0|[1-9][0-9]{0,5})")
 MAX_RRUS, MAX_USERS = 128, 1024
 MAX_ANTENNAS, MAX_USER_ANTENNAS = 1024, 64
 MAX_STAGES, MAX_STEPS, MAX_USER_STEPS = 64, 4096, 256
-MAX_PILOT_LENGTH = 65_536
+MAX_PILOT_LENGTH, MAX_SOUNDINGS = 65_536, 256
 # Of a phase shifter, and of a report's quality.
 MAX_BITS = 16
 

@@ -69,6 +69,10 @@ def uplink_stage(config: CellConfig) -> int:
     return len(config.stages) + 1 if config.user_array.steps else len(config.stages)
 
 
+def soundings(config: CellConfig) -> int:
+    return config.soundings or 1
+
+
 def kind_of_stage(config: CellConfig, stage: int) -> str | None:
     """None for the score, and for a number past it."""
     if stage < len(config.stages):

@@ -110,17 +110,26 @@ class ClusterLinks:
         def arrival_rad() -> Angles:
             return angles(ARRIVAL_AZIMUTH, azimuth_rad + np.pi), _mirrored(angles(ARRIVAL_ZENITH, np.pi - zenith_rad))
 
-        gain = self._gains(group, links)
+        def doppler_hz() -> Floats:
+            assert towards
+            scattered_hz = _along(towards, self._geometry.wavelengths_per_s[link[0], link[2]].astype(np.float32))
+            return np.column_stack([self._geometry.direct_doppler_hz[link].astype(np.float32), scattered_hz])
+
+        towards = self._first_arrivals(group, links) if self._model.moving else None
+        gain = self._gains(group, links, towards)
         los = np.zeros(gain.shape, bool)
         los[:, 0] = self.los[link]
         departure_rad = angles(DEPARTURE_AZIMUTH, azimuth_rad), _mirrored(angles(DEPARTURE_ZENITH, zenith_rad))
-        return Rays(link, gain, los, *departure_rad, arrival_rad)
+        return Rays(link, gain, los, *departure_rad, arrival_rad, doppler_hz if towards else None)
 
-    def _gains(self, group: _Group, links: slice) -> Complexes:
+    def _gains(self, group: _Group, links: slice, towards: tuple[Floats, Floats] | None) -> Complexes:
         clusters = group.clusters
         phase_rad = group.ray_phases[links] * np.float32(2 * np.pi / 2**16)
-        if self._model.moving:
-            phase_rad += self._doppler_rad(group, links)
+        if towards:
+            frame, _, user = (each[links] for each in group.index)
+            # In double precision, since a user goes many thousands of wavelengths.
+            turns = _along(towards, self._geometry.moved_m[frame, user] * (self._model.carrier_ghz / LIGHT_M_PER_NS))
+            phase_rad += (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
         amplitude = group.amplitude[links]
         magnitude = np.repeat(np.sqrt(clusters.share[links] / RAYS) * amplitude[:, None], RAYS, axis=1)
         gain = np.empty((len(phase_rad), 1 + phase_rad.shape[1]), np.complex64)
@@ -128,23 +137,20 @@ class ClusterLinks:
         phasor(phase_rad, magnitude, out=gain[:, 1:])
         return gain
 
-    def _doppler_rad(self, group: _Group, links: slice) -> Floats:
-        """[links, C · 20]. It takes the directions in which the rays arrived when the stay began.
+    def _first_arrivals(self, group: _Group, links: slice) -> tuple[Floats, Floats]:
+        """The east and north parts [links, C · 20] of the directions from which the rays arrived as the stay began.
 
-        With the present ones, a ray's phase would also turn because its direction does, and faster than any wave can.
+        These turn the rays' phases. With the present ones, a phase would also turn because its direction does,
+        and faster than any wave can.
         """
         geometry = self._geometry
         frame, rru, user = (each[links] for each in group.index)
-        moved_m = geometry.moved_m[frame, user]
         to_rru_m = geometry.rru_xy_m[frame, rru] - geometry.start_xy_m[frame, user]
         rise_m = self._model.rru_height_m - self._model.user_height_m
         azimuth = group.clusters.ray_angles_rad(ARRIVAL_AZIMUTH, links, np.arctan2(to_rru_m[:, 1], to_rru_m[:, 0]))
         zenith = group.clusters.ray_angles_rad(ARRIVAL_ZENITH, links, np.arctan2(np.hypot(*to_rru_m.T), rise_m))
         level = np.abs(np.sin(zenith))
-        # In double precision, since a user goes many thousands of wavelengths.
-        wavelengths = moved_m * (self._model.carrier_ghz / LIGHT_M_PER_NS)
-        turns = level * np.cos(azimuth) * wavelengths[:, :1] + level * np.sin(azimuth) * wavelengths[:, 1:]
-        return np.asarray(2 * np.pi * (turns - np.rint(turns)), np.float32)
+        return level * np.cos(azimuth), level * np.sin(azimuth)
 
     def strongest(self) -> Floats:
         """[B, N, K, 6, 3]: each link's strongest clusters, as the azimuth and zenith of departure, and the share."""
@@ -157,6 +163,11 @@ class ClusterLinks:
             order = np.argsort(-clusters.share, kind="stable")[:, :SHOWN_CLUSTERS]
             found[group.index] = np.take_along_axis(every, order[..., None], axis=1)
         return found[:, self._source_rru]
+
+
+def _along(towards: tuple[Floats, Floats], vector: Floats) -> Floats:
+    """Each link's vector [links, 2] along the directions of its rays, [links, rays]."""
+    return towards[0] * vector[:, :1] + towards[1] * vector[:, 1:]
 
 
 def _mirrored(zenith_rad: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from channel_emulator.propagation import motion
-from channel_emulator.propagation.path_loss import loss
+from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS, loss
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.numeric import Bools, Floats
 from tssa_core.randomness import Draws
@@ -20,12 +20,15 @@ class Geometry:
         self.rru_xy_m = np.broadcast_to(rru_xy, (len(draws.frames), model.rrus, 2))
         # [B, K]: the users who are within their tracks.
         self.on_track: Bools = np.ones((len(draws.frames), model.users), bool)
+        self._model, self._frames, self._tracks = model, draws.frames, tracks
+        self._velocity_mps: Floats = np.zeros((len(draws.frames), model.users, 2))
         if tracks:
             self.user_xy_m, self.on_track = tracks.places(draws.frames, model.frame_ms)
             self.start_xy_m = np.broadcast_to(tracks.starts_m, self.user_xy_m.shape)
         else:
-            self.start_xy_m = user_positions(model, draws.of_stays(model.dwell_frames))
-            self.user_xy_m = motion.places(model, self.start_xy_m, draws) if model.speed_mps else self.start_xy_m
+            self.user_xy_m = self.start_xy_m = user_positions(model, draws.of_stays(model.dwell_frames))
+            if model.speed_mps:
+                self.user_xy_m, self._velocity_mps = motion.bounce(model, self.start_xy_m, draws)
 
         self._east_m, self._north_m = (self.user_xy_m[:, None, :, axis] - rru_xy[:, None, axis] for axis in (0, 1))
         self.ground_m = np.sqrt(self._east_m**2 + self._north_m**2)
@@ -47,6 +50,19 @@ class Geometry:
     def moved_m(self) -> Floats:
         """[B, K, 2]: from where each user began."""
         return self.user_xy_m - self.start_xy_m
+
+    @cached_property
+    def wavelengths_per_s(self) -> Floats:
+        """[B, K, 2]: each user's velocity, over the wavelength."""
+        model, tracks = self._model, self._tracks
+        velocity_mps = tracks.velocities(self._frames, model.frame_ms) if tracks else self._velocity_mps
+        return velocity_mps * (model.carrier_ghz / LIGHT_M_PER_NS)
+
+    @cached_property
+    def direct_doppler_hz(self) -> Floats:
+        """Of the direct path, whose phase is −2π d / λ."""
+        east, north = np.moveaxis(self.wavelengths_per_s[:, None], -1, 0)
+        return np.asarray(-(east * self._east_m + north * self._north_m) / np.maximum(self.distance_m, 1e-9))
 
 
 def rru_positions(model: Propagation) -> Floats:

@@ -35,8 +35,10 @@ class LinkDraws:
     fading: Complexes  # [B, N, K, L], with a total variance of 1
 
 
-def places(model: Propagation, start_m: Floats, draws: Draws) -> Floats:
-    """[B, K, 2]: where users are who began their stay at `start_m`, go straight, and bounce off the cell's edge.
+def bounce(model: Propagation, start_m: Floats, draws: Draws) -> tuple[Floats, Floats]:
+    """Where users are who began their stay at `start_m`, go straight, and bounce off the cell's edge, and how fast.
+
+    The places in m and the velocities in m/s are both [B, K, 2].
 
     In a circle every chord of such a path is the one before it, turned by the same angle about the centre. So the
     place follows from the number of bounces, and from the distance along the present chord.
@@ -49,7 +51,8 @@ def places(model: Propagation, start_m: Floats, draws: Draws) -> Floats:
     bounces, along_m = np.divmod(start.real + half_chord_m + gone_m, 2 * half_chord_m)
     turn_rad = np.angle((half_chord_m + 1j * start.imag) / (-half_chord_m + 1j * start.imag))
     place = (along_m - half_chord_m + 1j * start.imag) * heading * np.exp(1j * bounces * turn_rad)
-    return np.stack([place.real, place.imag], axis=-1)
+    velocity = model.speed_mps * heading * np.exp(1j * bounces * turn_rad)
+    return np.stack([place.real, place.imag], axis=-1), np.stack([velocity.real, velocity.imag], axis=-1)
 
 
 def link_draws(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> LinkDraws:

@@ -23,6 +23,26 @@ class Rays:
     zenith_rad: Floats | None  # None where all rays are horizontal
     # Where each ray comes from, as its user sees it. It is worked out on demand, since most cells never ask.
     arrival_rad: Callable[[], Angles]
+    # How fast each ray's phase turns, likewise on demand. None for rays that stand still, or if nobody knows.
+    doppler_hz: Callable[[], Floats] | None = None
+
+    def of_links(self, chosen: Bools) -> "Rays":
+        """Those of the n links that `chosen` [...] marks, each array [n, L]."""
+        doppler_hz = self.doppler_hz
+
+        def arrival_rad() -> Angles:
+            azimuth_rad, zenith_rad = self.arrival_rad()
+            return azimuth_rad[chosen], zenith_rad[chosen]
+
+        return Rays(
+            link=tuple(np.broadcast_to(index, chosen.shape)[chosen] for index in self.link),
+            gain=self.gain[chosen],
+            los=self.los[chosen],
+            azimuth_rad=self.azimuth_rad[chosen],
+            zenith_rad=None if self.zenith_rad is None else self.zenith_rad[chosen],
+            arrival_rad=arrival_rad,
+            doppler_hz=None if doppler_hz is None else lambda: doppler_hz()[chosen],
+        )
 
 
 def all_links(shape: tuple[int, ...]) -> tuple[Ints, ...]:

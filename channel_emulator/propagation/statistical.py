@@ -40,6 +40,13 @@ def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
         """A scattered ray has the azimuth by which its phase turns as a user moves."""
         return azimuths(geometry.azimuth_rad + np.pi, "arrival"), zeniths(np.pi - geometry.zenith_rad)
 
+    def doppler_hz() -> Floats:
+        east, north = np.moveaxis(geometry.wavelengths_per_s[:, None, :, None], -1, 0)
+        azimuth_rad, _ = arrival_rad()
+        shift_hz: Floats = east * np.cos(azimuth_rad) + north * np.sin(azimuth_rad)
+        shift_hz[..., 0] = geometry.direct_doppler_hz
+        return shift_hz
+
     los = for_all_rrus(los)
     rays = Rays(
         link=all_links(los.shape),
@@ -48,6 +55,7 @@ def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
         azimuth_rad=azimuths(geometry.azimuth_rad, "NLOS azimuth"),
         zenith_rad=zeniths(geometry.zenith_rad) if geometry.rise_m else None,
         arrival_rad=arrival_rad,
+        doppler_hz=doppler_hz,
     )
     return Scene(lambda: [rays], los[..., 0], geometry.on_track, geometry.rru_xy_m, geometry.user_xy_m)
 

@@ -66,6 +66,24 @@ class Tracks:
                 places[:, user, axis] = np.interp(now_s, time_s[near], xy_m[near, axis])
         return places, self.present(frames, frame_ms)
 
+    def velocities(self, frames: Ints, frame_ms: float) -> Floats:
+        """[B, K, 2] in m/s: that of the stretch which each user is on, or sets out on. Off its track it is 0."""
+        now_s = frames % self.frames(frame_ms) * frame_ms / 1000 + _SAME_TIME_S
+        points = [
+            first + np.maximum(time_s.searchsorted(now_s) - 1, 0)
+            for first, (time_s, _) in zip(self.offsets, self.of_each_user(), strict=False)
+        ]
+        return np.where(self.present(frames, frame_ms)[..., None], self._velocity_mps[np.stack(points, axis=1)], 0)
+
+    @cached_property
+    def _velocity_mps(self) -> Floats:
+        """[points, 2]: from each point to the next. At the last point of a visit, a user stands."""
+        velocity = np.zeros_like(self.xy_m)
+        goes_on = np.delete(np.arange(len(self.time_s)), self.visits[1])
+        took_s = self.time_s[goes_on + 1] - self.time_s[goes_on]
+        velocity[goes_on] = (self.xy_m[goes_on + 1] - self.xy_m[goes_on]) / took_s[:, None]
+        return velocity
+
     def present(self, frames: Ints, frame_ms: float) -> Bools:
         """[B, K]: whether each user is within one of its visits."""
         now_s = (frames % self.frames(frame_ms) * frame_ms / 1000)[:, None]

@@ -36,6 +36,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         array=array,
         user_array=user_array_config(scenario),
         phase_bits=scenario.phase_bits or 0,
+        soundings=scenario.soundings if scenario.soundings > 1 else 0,
         best_is_rounded=bool(scenario.phase_bits),
     )
     built = array_of(config)

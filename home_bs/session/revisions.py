@@ -17,6 +17,7 @@ _KEYS = {
         "carrier_ghz", "speed_mps",
     },
     2: {"best_among", "sweeps", "multipath", "tracks", "max_rate", "user_array", "user_turn_dps"},
+    3: {"sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps"},
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
@@ -53,6 +54,8 @@ def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
 def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]:
     if config.user_array.steps or (role == nodes.USER and config.HasField("user_array")):
         yield 2, "CellConfig.user_array"
+    if role == nodes.RRU and config.soundings:
+        yield 3, "CellConfig.soundings"
     if config.array.kind == "switched":
         yield 2, "a switched array"
     if role == nodes.USER:
@@ -84,3 +87,5 @@ def later_field(packet: Packet) -> str | None:
 def _keys_in_use(scenario: Scenario) -> Iterator[tuple[int, str]]:
     for revision, keys in _KEYS.items():
         yield from ((revision, key) for key in sorted(keys) if getattr(scenario, key) != getattr(_DEFAULTS, key))
+    if scenario.precoder not in ("zf", "rzf"):
+        yield 3, f"precoder = '{scenario.precoder}'"

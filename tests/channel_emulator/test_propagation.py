@@ -3,9 +3,12 @@ import pytest
 from scipy import stats
 
 from channel_emulator import scoring
+from channel_emulator.radio import Radio
+from channel_emulator.rates import rates
 from channel_emulator.readers import read_channels
-from tests.support import MUNICH, channel_vectors, paths_of, simple_paths, textbook_steering
+from tests.support import MUNICH, channel_vectors, paths_of, simple_paths, site_of, textbook_steering
 from tssa_core.radio.arrays.uca import Uca
+from tssa_core.radio.commands import Decision
 from tssa_core.randomness import Draws
 from tssa_core.settings.scenario import Scenario
 
@@ -70,7 +73,9 @@ def test_each_frame_draws_distinct_reachable_users_evenly():
 
 def test_the_rate_counts_interference_and_gives_the_unserved_nothing():
     effective = np.array([[[1, 0, 2], [3, 0, 1]]], complex)
-    rate = scoring.rates(effective, np.array([[2, 0]]), np.eye(2)[None] + 0j, np.array([2.0]), noise_mw=1)
+    radio = Radio(site_of(rrus=2, users=3, noise_dbm=0), Draws(0, np.arange(1)))
+    radio.effective, precoder = effective, np.eye(2)[None] + 0j
+    rate = rates(radio, Decision(np.array([[2, 0]]), precoder, precoder[:, None, None], np.array([2.0])))
     assert rate[0] == pytest.approx([np.log2(1 + 18 / 3), 0, np.log2(1 + 8 / 3)])
 
 

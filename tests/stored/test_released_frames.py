@@ -26,6 +26,9 @@ def test_a_run_gives_the_released_frames(case, tmp_path, monkeypatch):
         monkeypatch.setattr("tssa_core.radio.reports.coded.rsrp_offset_db", lambda bandwidth_mhz: 0)
     # These releases always looked for phase jumps, and in these three cells found false ones.
     as_then = {"parameters.detect_phase_jumps": True} if case["name"] in ("compressive", "moving", "phones") else {}
+    if case["name"] == "hall":
+        # The example had no soundings then.
+        as_then = {"precoder": "rzf", "sounding_ms": None}
     run = tssa.run(embedded=True, out=tmp_path, **case["settings"], **as_then)
     for frame, released in zip(run.frames(), case["frames"], strict=True):
         for key, value in released.items():

@@ -73,4 +73,7 @@ def random_settings(seed, table, phones=False):
         settings |= {"user_array": rng.choice(["phone", "phone", "ula"]), "user_steps": rng.choice([2, 5, 8])}
         settings |= {"user_turn_dps": 300} | rng.choice([{}, {}, {}, {"scheme": PAIRS, "beam_steps": 16}])
         settings |= rng.choice([{}, {"multipath": "clusters"}]) if "path_loss" in settings else {}
+    if rng.random() < 0.4:
+        settings |= {"precoder": rng.choice(["zf", "rzf", "local", "predictive"]), "sounding_ms": rng.choice([4, 20])}
+        settings |= {"sync_error_deg": rng.choice([0, 10]), "fronthaul_gbps": rng.choice([None, 0.3])}
     return settings

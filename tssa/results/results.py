@@ -42,6 +42,15 @@ def totals_and_lengths(result: Json) -> Floats:
     return np.array([((result.get(name) or 0) * n, n) for name, n in zip(FIGURES, lengths, strict=True)], float)
 
 
+def first_instant_note(scenario: Scenario) -> str | None:
+    if scenario.sounding_ms or not scenario.moving or scenario.precoder == "local" or scenario.rrus == 1:
+        return None
+    return (
+        "The rates are those of each frame's first instant. Users who move get less from a joint precoder, "
+        "which ages within milliseconds: set sounding_ms to score the whole frame."
+    )
+
+
 def stored_intervals(folder: Path, scenario: Scenario) -> Intervals:
     copy = folder / DATA_FILES["sweeps"]
     return Intervals(scenario, read_recording(copy).sweeps if scenario.sweeps and copy.is_file() else None)
@@ -103,6 +112,7 @@ class Totals:
             "frames_per_s": frames_per_s,
             **{name: tally.mean for name, tally in tallies.items()},
             **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
+            "rate_note": first_instant_note(scenario),
             "interval_note": self._intervals.note(tallies.values()),
             **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
         }

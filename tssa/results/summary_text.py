@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tssa.results.results import Json
+from tssa.results.results import Json, first_instant_note
 from tssa_core.figures import FIGURES
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable
@@ -59,10 +59,11 @@ def headline(scenario: Scenario) -> str:
     own_arrays = {"single": "", "ula": f" with {scenario.user_antennas} antennas each", "phone": " with phones"}
     users = _counted(scenario.users, "user") + own_arrays[scenario.user_array]
     scheme = scheme_label(scenario.scheme, scenario.parameters)
+    soundings = f" every {scenario.sounding_ms:g} ms" if scenario.sounding_ms else ""
     return printable(
         f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
         f"{_counted(scenario.rrus, 'RRU')}, {users}, {radio}, "
-        f"{scenario.pilot_length} pilot symbols, seed {scenario.seed} ({_channel_text(scenario)})"
+        f"{scenario.pilot_length} pilot symbols{soundings}, seed {scenario.seed} ({_channel_text(scenario)})"
     )
 
 
@@ -124,7 +125,7 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     lines = [
         f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
     ]
-    notes = summary.get("interval_note"), overrun_note(scenario, summary)
+    notes = first_instant_note(scenario), summary.get("interval_note"), overrun_note(scenario, summary)
     lines += [f"Note:     {printable(note)}" for note in notes if note]
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]

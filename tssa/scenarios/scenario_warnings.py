@@ -9,6 +9,7 @@ from channel_emulator.channel import Channel
 from channel_emulator.propagation import survey
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.geometry import rru_positions, user_positions
+from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
@@ -80,6 +81,7 @@ def scenario_warnings(
     looks_for_jumps = scenario.scheme in ("compressive", "tssa-track") and scenario.parameters["detect_phase_jumps"]
     if looks_for_jumps and scenario.beam_steps < fewest_steps:
         yield f"on this array, detect_phase_jumps needs about {fewest_steps} beam_steps to tell jumps from chance"
+    yield from _about_the_soundings(scenario)
     default = Scenario()
     noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
     if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:
@@ -90,6 +92,21 @@ def scenario_warnings(
     unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
     if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss:
         yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
+
+
+def _about_the_soundings(scenario: Scenario) -> Iterator[str]:
+    if not scenario.sounding_ms:
+        return
+    if scenario.sounding_ms > scenario.frame_ms:
+        yield "sounding_ms is longer than frame_ms, so the rates are scored over more than a frame"
+    if scenario.pilot_length / scenario.bandwidth_mhz > 1000 * scenario.sounding_ms:
+        yield "a pilot lasts longer than sounding_ms, so no time is left for data"
+    doppler_hz = scenario.speed_mps * scenario.carrier_ghz / LIGHT_M_PER_NS
+    if scenario.precoder == "predictive" and doppler_hz * scenario.sounding_ms > 500:
+        yield (
+            f"Doppler shifts of up to {doppler_hz:.0f} Hz need a sounding_ms under {500 / doppler_hz:.2g}. "
+            "Otherwise the predictive precoder mistakes them, and may do worse than the local one"
+        )
 
 
 def _recording_under_the_noise(scenario: Scenario, recording: Recording) -> Iterator[str]:

@@ -74,11 +74,10 @@ class BatchTransport(Transport):
         frame, rru = np.nonzero(granted)
         user_beams[frame, serving.user[frame, rru]] = chosen[frame, rru]
         beams = serving.beams(self._array, self.codebooks[-1]) * paired[..., None]
-        effective = self._radio.effective_channel(beams, user_beams)
-        # [B, RRU, pilot]: pilot p comes from RRU p's user.
-        amplitude = np.take_along_axis(effective, serving.user[:, None], axis=2)
-        amplitude *= np.where(granted, np.sqrt(pilot_mw)[:, None], 0)[:, None]
-        return self._uplink(stage, amplitude), paired, paired.sum(axis=1)
+        # [B, J, RRU, pilot]: pilot p comes from RRU p's user.
+        amplitude = self._radio.sound(beams, user_beams, serving.user).mT
+        amplitude = amplitude * np.where(granted, np.sqrt(pilot_mw)[:, None], 0)[:, None, None]
+        return self._uplink(stage, amplitude.astype(np.complex64)), paired, paired.sum(axis=1)
 
     def _reached(self, serving: Serving, message: str, stage: str) -> Bools:
         """[B, N]: the RRUs that have a user, and whose user got this message."""
@@ -86,11 +85,11 @@ class BatchTransport(Transport):
         return (serving.user >= 0) & ~np.take_along_axis(lost, serving.user, axis=1)
 
     def _uplink(self, stage: int, amplitude: Complexes) -> Complexes:
-        """The RRUs' correlator outputs, from the noiseless ones. Both are [B, RRU, pilot]."""
+        """The RRUs' correlator outputs, from the noiseless ones. Both are [B, J, RRU, pilot]."""
         if not self._iq:
             return self._radio.correlations(stage, amplitude)
-        heard = [self._hear(stage, nodes.rru_name(n), amplitude[:, n, :, None]) for n in range(self.config.rrus)]
-        return np.concatenate(heard, axis=1)
+        heard = [self._hear(stage, nodes.rru_name(n), amplitude[:, :, n].mT) for n in range(self.config.rrus)]
+        return np.stack(heard, axis=2)
 
     def _downlink(self, stage: int, amplitude: Complexes) -> Complexes:
         """The users' correlator outputs, from the noiseless ones. Both are [B, N, K, C]."""

@@ -87,9 +87,15 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     links_and_beams = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     # One receiver's samples at a time, in about four copies.
     samples = (
-        (scenario.beam_steps + cell.config.user_array.steps + scenario.rrus) * scenario.pilot_length * 4 if iq else 0
+        (scenario.beam_steps + cell.config.user_array.steps + scenario.rrus + scenario.soundings - 1)
+        * scenario.pilot_length
+        * 4
+        if iq
+        else 0
     )
-    return links_and_beams + samples + scenario.wave_values
+    # The channel and the precoder at each instant, in a few copies of double precision.
+    over_time = 8 * scenario.instants * scenario.rrus**2
+    return links_and_beams + samples + scenario.wave_values + over_time
 
 
 def play_chunk(chunk: Chunk, data: ChannelData | None) -> list[Sums]:

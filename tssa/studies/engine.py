@@ -82,7 +82,7 @@ class Engine:
             serving = at_once(align(transport, self._aligner, known))
             memory, state = self._aligner.memory, self._aligner.state
         decision = at_once(serve(transport, serving, scenario))
-        scores = scoring.judge(radio, decision.served_user, decision.precoder, decision.stream_mw, transport.picks)
+        scores = scoring.judge(radio, decision, transport.picks)
         stay, handovers = stay.after(memory, state, decision.served_user)
         served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
         loss_db, on_track = scores.beam_loss_db, radio.channel.on_track

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.results.results import Json
+from tssa.results.results import Json, first_instant_note
 from tssa.studies.tables import Result, differences_note, interval_notes, table_lines, table_text
 
 if TYPE_CHECKING:
@@ -24,9 +24,10 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """What a reader of the table should know, such as why a figure has no interval."""
-        return list(
-            filter(None, [differences_note(point for point, _ in self._results), *interval_notes(self._results)])
-        )
+        points = [point for point, _ in self._results]
+        of_the_rates = (first_instant_note(point.cell.scenario) for point in points)
+        notes = [*of_the_rates, differences_note(points), *interval_notes(self._results)]
+        return list(dict.fromkeys(filter(None, notes)))
 
     def dataframe(self, table: str = "rows") -> Any:
         """A pandas DataFrame: "rows", "rate_cdf" or "beam_loss_cdf"."""

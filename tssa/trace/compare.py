@@ -13,8 +13,8 @@ from tssa_core.links.view import body_of
 from tssa_core.wire import Packet, Record
 
 _ARRAY_TYPES = {"precoder": "<c16"}
-# The picks in reports that were lost, which a replay does not send.
-_SKIPPED = ("picks",)
+# The picks in reports that were lost, which a replay does not send, and what explains a rate, which older traces lack.
+_SKIPPED = ("picks", "received_mw", "rate_steps")
 
 
 def difference(record: Record, packet: Packet, tolerance: float) -> str | None:
@@ -60,7 +60,7 @@ def _differences(recorded: Message, replayed: Message, tolerance: float, skipped
         if name in skipped or old == new:
             continue
         if isinstance(old, Message):
-            yield from (f"{name}.{each}" for each in _differences(old, new, tolerance, ()))
+            yield from (f"{name}.{each}" for each in _differences(old, new, tolerance, _SKIPPED))
         elif (field.is_repeated or isinstance(old, bytes)) and len(old) != len(new):
             yield f"{name} has the length {len(new)}, and the trace has {len(old)}"
         elif isinstance(old, bytes):

@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from home_bs.precoding import precode
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
 from home_bs.schemes.rules import equal
 from tssa.scenarios.schemes.parameters import configured
 from tssa_core import nodes, wire
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
+from tssa_core.radio.commands import Decision
 from tssa_core.wire import BeamCommand, Record
 
 # In each kind of stage: the command that hands out power, and the signal that spends it.
@@ -19,6 +21,8 @@ _POWERED: dict[str | None, tuple[str, str]] = {
     nodes.USER_SCAN: ("hold_command", "sweep"),
     nodes.UPLINK: ("uplink_grant", "uplink_pilot"),
 }
+# Of a weight in a column of unit norm. Another processor may round a prediction differently.
+_PRECODER_TOLERANCE = 0.01
 
 
 def decision_breaches(view: FrameView) -> Breaches:
@@ -28,6 +32,8 @@ def decision_breaches(view: FrameView) -> Breaches:
     # A scheme's rules need a pairing to work from.
     broken = list(_one_to_one(view))
     yield from broken
+    if not broken and view.request.precoders:
+        yield from _no_later_sounding(view)
     if not broken and not view.request.failure and view.scenario.scheme in BUILT_IN:
         yield from _scheme(view.scenario.scheme, json.dumps(view.scenario.parameters)).breaches(view)
 
@@ -53,6 +59,27 @@ def _power(view: FrameView) -> Breaches:
     spent_mw = float(np.linalg.norm(np.frombuffer(view.request.precoder, "<c16"))) ** 2 * view.request.stream_power_mw
     if not spent_mw <= budget_mw:
         yield Breach("power budget", _score_request(view), f"the data phase spends {spent_mw:g} of {budget_mw:.4g} mW")
+
+
+def _no_later_sounding(view: FrameView) -> Breaches:
+    """Works the precoders out again, from the reports cut off after 1, 2, 4 … soundings."""
+    config, decision = view.config, Decision.read(view.request, view.config)
+    soundings = wire.soundings(config)
+    correlations = np.zeros((1, soundings, config.rrus, config.rrus), np.complex64)
+    for rru, record in view.delivered("uplink", "uplink_report").items():
+        correlations[0, :, nodes.index_of(rru)] = wire.unpack(body_of(record).correlations, soundings, -1)
+    pilot_mw = np.array([config.power_mw / max(1, len(view.copies("uplink", "beam_command")))])
+    for heard in (2**doublings for doublings in range(soundings.bit_length() + 1)):
+        _, expected, _ = precode(view.scenario, correlations[:, :heard], pilot_mw, decision.served_user >= 0)
+        found = decision.precoders[:, :heard]
+        if found.shape != expected.shape:
+            yield Breach("soundings", _score_request(view), f"it has {found.shape[2]} precoders for each sounding")
+            return
+        wrong = np.flatnonzero(np.abs(found - expected).max(axis=(0, 2, 3, 4)) > _PRECODER_TOLERANCE)
+        if len(wrong):
+            problem = f"the precoder of sounding {wrong[0]} does not follow from the soundings up to it"
+            yield Breach("soundings", _score_request(view), problem)
+            return
 
 
 def _user_beams(view: FrameView) -> Breaches:

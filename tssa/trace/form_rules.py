@@ -64,6 +64,8 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
         "best_zenith_rad": links if truth.best_zenith_rad else 0,
         "clusters": 3 * SHOWN_CLUSTERS * links if truth.clusters else 0,
         "user_heading_rad": users if view.config.HasField("user_array") else 0,
+        "received_mw": 3 * users if truth.rate_steps else 0,
+        "rate_steps": 4 * users if truth.rate_steps else 0,
         "noiseless_index": scans * links,
     }
     for name, length in lengths.items():

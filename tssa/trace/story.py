@@ -1,5 +1,6 @@
 """What happened to one user in one frame, beside the truth."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -119,7 +120,34 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
     else:
         yield from _about_the_beam(view, user, rru)
         yield from _about_its_own_beam(view, user)
+        yield from _about_the_rate(view, user)
     yield rate
+
+
+def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
+    """Traces before 0.4.0 do not say."""
+    truth, scenario = view.score.truth, view.scenario
+    if not truth.rate_steps:
+        return
+    signal_mw, interference_mw, quantisation_mw = truth.received_mw[user :: scenario.users]
+    powers = {"signal": signal_mw, "interference": interference_mw, "noise": scenario.noise_mw}
+    powers |= {"the fronthaul's noise": quantisation_mw} if quantisation_mw else {}
+    listed = ", ".join(f"{name} {f'{dbm(mw):.1f} dBm' if mw else 'none'}" for name, mw in powers.items())
+    yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
+
+    rates = [*truth.rate_steps[user :: scenario.users], view.score.rate[user]]
+    causes = {
+        f"the {scenario.precoder} precoder and the other users": True,
+        "the RRUs' errors of phase": bool(scenario.sync_error_deg),
+        "ageing": bool(scenario.sounding_ms),
+        "the fronthaul": bool(scenario.fronthaul_gbps),
+    }
+    changes = (
+        f"{cause} {after - before:+.2f}"
+        for (cause, acts), (before, after) in zip(causes.items(), itertools.pairwise(rates), strict=True)
+        if acts
+    )
+    yield f"Its beam alone would give {rates[0]:.2f} bit/s/Hz. To that add: {', '.join(changes)}."
 
 
 def _why_no_rru(view: FrameView, name: str) -> str:

@@ -77,9 +77,9 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
         case "uplink_pilot":
             return _power(body.power_mw, config) or _pilot(body.pilot, config) or _held_by_a_user(body, config)
         case "uplink_samples":
-            return bad_iq("samples", body.samples, 1, config.pilot_length, MAX_ENERGY)
+            return bad_iq("samples", body.samples, 1, wire.soundings(config) * config.pilot_length, MAX_ENERGY)
         case _:
-            return bad_iq("correlations", body.correlations, 1, config.rrus, MAX_ENERGY)
+            return bad_iq("correlations", body.correlations, 1, wire.soundings(config) * config.rrus, MAX_ENERGY)
 
 
 def _power(power_mw: float, config: CellConfig) -> str | None:
@@ -135,6 +135,7 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             or bad_number("the precoder's size", len(request.precoder), 16 * rrus**2, 16 * rrus**2)
             or bad_number("a weight of the precoder", np.abs(precoder).max(), 0, SLACK)
             or _power(request.stream_power_mw, config)
+            or _precoders_defect(request.precoders, config)
         )
     if packet.HasField("score"):
         return (
@@ -143,6 +144,13 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             or bad_list("off_track", score.off_track[:], len(set(score.off_track)), users - 1)
         )
     return None
+
+
+def _precoders_defect(precoders: bytes, config: CellConfig) -> str | None:
+    """They may be left out. How many each sounding may have depends on the scenario, which the emulator checks."""
+    rrus, soundings = config.rrus, wire.soundings(config)
+    parts = len(precoders) // (soundings * rrus**2 * wire.IQ.itemsize)
+    return bad_iq("precoders", precoders, soundings * parts, rrus**2, rrus * SLACK) if precoders else None
 
 
 def score_defect(reply: Packet, records: list[Record], config: CellConfig) -> str | None:

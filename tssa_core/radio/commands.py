@@ -6,10 +6,12 @@ The weights are those that the array's phase shifters make of the command.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.arrays.base import Array, sector_azimuths
-from tssa_core.wire import BeamCommand, CellConfig, ScanCommand
+from tssa_core.wire import BeamCommand, CellConfig, ScanCommand, ScoreRequest
 
 # What an unquantised real number counts as. Headers are not counted.
 REAL_BITS = 32
@@ -151,6 +153,37 @@ def held_beam(command: BeamCommand, array: Array, codebook: Complexes) -> Comple
     else:
         weights = array.beam(command.azimuth_rad, _zenith(command))
     return array.realised(weights)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How a frame's data is sent. A precoder's column n carries the stream of RRU n's user."""
+
+    served_user: Ints  # [B, N], or −1
+    precoder: Complexes  # [B, N, N]: of the frame's first instant
+    precoders: Complexes  # [B, J, P or 1, N, N]: for each age after each sounding
+    stream_mw: Floats  # [B]
+
+    @classmethod
+    def of_nobody(cls, rrus: int) -> "Decision":
+        precoder = np.zeros((1, rrus, rrus), complex)
+        return cls(np.full((1, rrus), -1), precoder, precoder[:, None, None], np.zeros(1))
+
+    @classmethod
+    def read(cls, request: ScoreRequest, config: CellConfig) -> "Decision":
+        square = config.rrus, config.rrus
+        precoder = np.frombuffer(request.precoder, "<c16").reshape(1, *square)
+        precoders: Complexes = precoder[:, None, None]
+        if request.precoders:
+            precoders = wire.unpack(request.precoders, 1, wire.soundings(config), -1, *square)
+        return cls(np.array([request.served_user[:]]), precoder, precoders, np.array([request.stream_power_mw]))
+
+    def write(self, request: ScoreRequest) -> None:
+        request.served_user.extend(self.served_user[0].tolist())
+        request.precoder = self.precoder.astype("<c16").tobytes()
+        request.stream_power_mw = self.stream_mw[0]
+        if self.precoders.size > self.precoder.size:
+            request.precoders = wire.pack(self.precoders)
 
 
 def _zenith(command: ScanCommand | BeamCommand) -> float | None:

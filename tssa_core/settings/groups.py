@@ -88,7 +88,11 @@ class RadioSettings(ArraySettings):
     noise_dbm: Number = Field(default_factory=_noise_dbm, ge=-180, le=30, validate_default=True)
     phase_bits: Integer | None = Field(None, ge=1, le=nodes.MAX_BITS)
     max_rate: Number | None = Field(None, gt=0, le=100)
-    precoder: Annotated[Literal["zf", "rzf"], BeforeValidator(lower_case)] = "zf"
+    precoder: Annotated[Literal["zf", "rzf", "local", "predictive"], BeforeValidator(lower_case)] = "zf"
+    sounding_ms: Number | None = Field(None, ge=1e-6, le=60_000)
+    precoder_delay_ms: Number = Field(0.0, ge=0, le=60_000)
+    sync_error_deg: Number = Field(0.0, ge=0, le=180)
+    fronthaul_gbps: Number | None = Field(None, ge=1e-6, le=1e6)
 
     @model_validator(mode="after")
     def _one_noise(self) -> Self:

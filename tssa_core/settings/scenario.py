@@ -1,5 +1,6 @@
 """A whole scenario: every group of settings under flat keys, and what needs several groups to check or to work out."""
 
+import math
 from typing import Any, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -18,6 +19,8 @@ from tssa_core.settings.groups import (
 from tssa_core.settings.site import AKDENIZ_KEYS, Propagation
 
 SCENARIO_FORMAT = 1
+# A frame's rate is the mean over at least so many instants in each sounding's time, and so many in all.
+_FEWEST_PARTS, _FEWEST_INSTANTS = 4, 32
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
@@ -50,6 +53,21 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
                 raise ValueError(f"faults.{position}: elements run from 0 to {self.antennas - 1}")
         return self
 
+    @model_validator(mode="after")
+    def _playable_soundings(self) -> Self:
+        if self.sounding_ms is None:
+            if self.precoder_delay_ms:
+                raise ValueError("precoder_delay_ms counts from a sounding, so it needs sounding_ms")
+        elif self.sweeps or self.channels:
+            key = "sweeps" if self.sweeps else "channels"
+            raise ValueError(f"sounding_ms cannot go with {key}, whose data does not say how its rays turn in time")
+        elif self.soundings > nodes.MAX_SOUNDINGS:
+            raise ValueError(
+                f"sounding_ms = {self.sounding_ms:g} makes {self.soundings:,} soundings in frame_ms = "
+                f"{self.frame_ms:g}, and the limit is {nodes.MAX_SOUNDINGS}"
+            )
+        return self
+
     @model_serializer(mode="wrap")
     def _without_what_follows_from_the_rest(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Such keys would be refused if the scenario were read again."""
@@ -57,6 +75,25 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
         if self.noise_figure_db is not None:
             implied.add("noise_dbm")
         return {key: value for key, value in dump(self).items() if key not in implied}
+
+    @property
+    def soundings(self) -> int:
+        """J. Without sounding_ms there is one, at the frame's first instant."""
+        # Rounded, since 0.3 / 0.1 is not quite 3.
+        return max(1, math.ceil(round(self.frame_ms / self.sounding_ms, 9))) if self.sounding_ms else 1
+
+    @property
+    def ages_ms(self) -> list[float]:
+        """How long after each sounding the rate is taken: in the middles of equal parts of its precoder's time."""
+        if not self.sounding_ms:
+            return [0.0]
+        parts = max(_FEWEST_PARTS, math.ceil(_FEWEST_INSTANTS / self.soundings))
+        return [self.precoder_delay_ms + (part + 0.5) * self.sounding_ms / parts for part in range(parts)]
+
+    @property
+    def instants(self) -> int:
+        """At how many times a frame needs the channel: at each sounding, and at each age after it."""
+        return self.soundings * (1 + len(self.ages_ms)) if self.sounding_ms else 0
 
     @property
     def frame_values(self) -> int:
@@ -67,7 +104,8 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
         pilots = (self.rrus + self.users) * self.rrus * self.pilot_length
         beams = (self.rrus * self.beam_steps + self.reference_beams) * self.antennas
         per_link = (self.nlos_paths + 1) * self.antennas + self.beam_steps + self.reference_beams
-        return samples + pilots + beams + links * per_link
+        over_time = self.instants * (links + self.rrus**2) + (self.soundings - 1) * self.rrus * self.pilot_length
+        return samples + pilots + beams + links * per_link + over_time
 
     @property
     def deadline_s(self) -> float:

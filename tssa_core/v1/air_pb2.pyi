@@ -161,7 +161,7 @@ class UplinkSamples(_message.Message):
 
     SAMPLES_FIELD_NUMBER: _builtins.int
     samples: _builtins.bytes
-    """IQ array [pilot_length]."""
+    """IQ array [soundings, pilot_length]."""
     def __init__(
         self,
         *,

@@ -63,6 +63,7 @@ class ScoreRequest(_message.Message):
     ABSENT_FIELD_NUMBER: _builtins.int
     MEMORY_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
+    PRECODERS_FIELD_NUMBER: _builtins.int
     precoder: _builtins.bytes
     """[rrus, rrus] row-major, as little-endian float64 (real, imaginary) pairs. Column n carries the stream
     of RRU n's user, and has unit norm or is zero.
@@ -71,6 +72,11 @@ class ScoreRequest(_message.Message):
     """The power of each stream."""
     failure: _builtins.str
     """For the trace: the scheme's error, if it failed in this frame. Nobody is served then, and the run ends."""
+    precoders: _builtins.bytes
+    """Revision 3, with sounding_ms: the precoders over the frame, as an IQ array [soundings, parts, rrus, rrus]. Each
+    sounding has one for each part of its time that is scored, or a single one for all of them. `precoder` is then
+    that of the frame's first instant, and serves only for Truth.rate_steps.
+    """
     @_builtins.property
     def served_user(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each RRU, the user that it serves, or −1."""
@@ -99,10 +105,11 @@ class ScoreRequest(_message.Message):
         absent: _abc.Iterable[_builtins.str] | None = ...,
         memory: _abc.Iterable[_builtins.float] | None = ...,
         failure: _builtins.str = ...,
+        precoders: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "failure", b"failure", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "failure", b"failure", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "precoders", b"precoders", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -193,6 +200,8 @@ class Truth(_message.Message):
     CLUSTERS_FIELD_NUMBER: _builtins.int
     USER_HEADING_RAD_FIELD_NUMBER: _builtins.int
     USER_BEAMS_FIELD_NUMBER: _builtins.int
+    RECEIVED_MW_FIELD_NUMBER: _builtins.int
+    RATE_STEPS_FIELD_NUMBER: _builtins.int
     user_beams: _builtins.bytes
     """Revision 2, likewise: the beam that each user held in the data phase, as an IQ array [users, U]."""
     @_builtins.property
@@ -243,6 +252,19 @@ class Truth(_message.Message):
     def user_heading_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Revision 2, where users have arrays: for each user, the azimuth on the map of its array's +x axis."""
 
+    @_builtins.property
+    def received_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Revision 3: [3, users]. The mean power in mW that each user receives of its own stream, of the other streams, and
+        of the fronthaul's quantisation.
+        """
+
+    @_builtins.property
+    def rate_steps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Revision 3: [4, users]. Each user's rate as one thing after another is taken into account: its own beam alone with
+        one stream's power; the precoder at the first instant; the RRUs' errors of phase; and the whole frame. Score.rate
+        then takes in the fronthaul.
+        """
+
     def __init__(
         self,
         *,
@@ -258,10 +280,12 @@ class Truth(_message.Message):
         clusters: _abc.Iterable[_builtins.float] | None = ...,
         user_heading_rad: _abc.Iterable[_builtins.float] | None = ...,
         user_beams: _builtins.bytes = ...,
+        received_mw: _abc.Iterable[_builtins.float] | None = ...,
+        rate_steps: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_beams", b"user_beams", "user_heading_rad", b"user_heading_rad", "user_xy_m", b"user_xy_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rate_steps", b"rate_steps", "received_mw", b"received_mw", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_beams", b"user_beams", "user_heading_rad", b"user_heading_rad", "user_xy_m", b"user_xy_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

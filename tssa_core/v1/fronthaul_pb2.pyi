@@ -133,7 +133,7 @@ class UplinkReport(_message.Message):
 
     CORRELATIONS_FIELD_NUMBER: _builtins.int
     correlations: _builtins.bytes
-    """IQ array [rrus] (see air.proto). Entry p is Σ_t r[t] s_p[t] / T, in √mW."""
+    """IQ array [soundings, rrus] (see air.proto). Entry p of a row is Σ_t r[t] s_p[t] / T, in √mW."""
     def __init__(
         self,
         *,

@@ -233,6 +233,7 @@ class CellConfig(_message.Message):
     USER_ARRAY_FIELD_NUMBER: _builtins.int
     BEST_IS_ROUNDED_FIELD_NUMBER: _builtins.int
     CENTRE_M_FIELD_NUMBER: _builtins.int
+    SOUNDINGS_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -257,6 +258,8 @@ class CellConfig(_message.Message):
     """For the channel emulator, with phase_bits: a link's best beam is sought among beams with rounded phases.
     Release 0.3.0 sought it among exact ones, and its traces lack this field.
     """
+    soundings: _builtins.int
+    """Revision 3: J, the soundings of a frame, up to 256. A user sends its uplink pilot once for each. 0 means 1."""
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list.
@@ -292,10 +295,11 @@ class CellConfig(_message.Message):
         user_array: Global___UserArrayConfig | None = ...,
         best_is_rounded: _builtins.bool = ...,
         centre_m: _abc.Iterable[_builtins.float] | None = ...,
+        soundings: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

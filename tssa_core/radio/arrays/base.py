@@ -99,18 +99,35 @@ class Array(abc.ABC):
 
         The array of each of the n links is turned about z, and then lowered about its own y. Both are [n, 1].
         """
-        if turn_rad.any():
-            azimuth_rad = (azimuth_rad - turn_rad).astype(np.float32)
-        if tilt_rad.any():
-            azimuth_rad, zenith_rad = tilted(azimuth_rad, zenith_rad, tilt_rad.astype(np.float32))
-        if zenith_rad is None and self.zenith_rad != math.pi / 2:
-            zenith_rad = np.full(azimuth_rad.shape, math.pi / 2)
+        azimuth_rad, zenith_rad = self._as_mounted(azimuth_rad, zenith_rad, turn_rad, tilt_rad)
         links, user_antennas, rays = gain.shape
         summed = np.empty((links, user_antennas, self.antennas), np.complex64)
         for some in blocks(links, rays * self.antennas):
             response = self.response(azimuth_rad[some], None if zenith_rad is None else zenith_rad[some])
             np.matmul(gain[some], response, out=summed[some])
         return summed
+
+    def gains_of_rays(
+        self, weights: Complexes, azimuth_rad: Floats, zenith_rad: Floats | None, turn_rad: Floats, tilt_rad: Floats
+    ) -> Complexes:
+        """wᴴ a(θ_l, z_l) of each ray. Beams [n, M] give [n, L]. The other arguments are those of `sum_of_rays`."""
+        azimuth_rad, zenith_rad = self._as_mounted(azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        gains = np.empty(azimuth_rad.shape, np.complex64)
+        for some in blocks(len(gains), azimuth_rad.shape[-1] * self.antennas):
+            response = self.response(azimuth_rad[some], None if zenith_rad is None else zenith_rad[some])
+            gains[some] = (response @ weights[some, :, None].conj())[..., 0]
+        return gains
+
+    def _as_mounted(
+        self, azimuth_rad: Floats, zenith_rad: Floats | None, turn_rad: Floats, tilt_rad: Floats
+    ) -> tuple[Floats, Floats | None]:
+        if turn_rad.any():
+            azimuth_rad = (azimuth_rad - turn_rad).astype(np.float32)
+        if tilt_rad.any():
+            azimuth_rad, zenith_rad = tilted(azimuth_rad, zenith_rad, tilt_rad.astype(np.float32))
+        if zenith_rad is None and self.zenith_rad != math.pi / 2:
+            zenith_rad = np.full(azimuth_rad.shape, math.pi / 2)
+        return azimuth_rad, zenith_rad
 
     def realised(self, weights: Complexes) -> Complexes:
         """What the phase shifters make of these weights."""

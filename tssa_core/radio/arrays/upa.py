@@ -41,6 +41,25 @@ class Upa(Array):
         """The response is a column times a row, so the sum is a product of [U · R, L] and [L, Q] for each link."""
         if zenith_rad is None or gain.shape[-1] < _MANY_RAYS:
             return super().sum_of_rays(gain, azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        column, row = self._column_and_row(azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        # [U, R, n, L]
+        columns = gain.swapaxes(0, 1)[:, None] * column
+        by_link = columns.reshape(-1, *zenith_rad.shape).swapaxes(0, 1)
+        return np.asarray(by_link @ row.transpose(1, 2, 0)).reshape(*gain.shape[:2], self.antennas)
+
+    def gains_of_rays(
+        self, weights: Complexes, azimuth_rad: Floats, zenith_rad: Floats | None, turn_rad: Floats, tilt_rad: Floats
+    ) -> Complexes:
+        if zenith_rad is None or azimuth_rad.shape[-1] < _MANY_RAYS:
+            return super().gains_of_rays(weights, azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        column, row = self._column_and_row(azimuth_rad, zenith_rad, turn_rad, tilt_rad)
+        of_each_row = weights.conj().reshape(-1, self._rows, self._columns) @ row.swapaxes(0, 1)
+        return np.asarray((of_each_row * column.swapaxes(0, 1)).sum(axis=1))
+
+    def _column_and_row(
+        self, azimuth_rad: Floats, zenith_rad: Floats, turn_rad: Floats, tilt_rad: Floats
+    ) -> tuple[Complexes, Complexes]:
+        """The responses [R, n, L] and [Q, n, L] to rays on the map. The row has the element's gain."""
         azimuth_rad = azimuth_rad - turn_rad.astype(np.float32)
         level, up = np.sin(zenith_rad), np.cos(zenith_rad)
         ahead, left = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
@@ -51,11 +70,7 @@ class Upa(Array):
             # The element is symmetric, so the azimuth's sign does not matter.
             level = np.sqrt(ahead * ahead + left * left + np.float32(1e-30))
             element = sector_gain(_quick_arccos(ahead / level), _quick_arccos(up))
-        along = line_of(self._columns, left, element)
-        # [U, R, n, L]
-        columns = gain.swapaxes(0, 1)[:, None] * line_of(self._rows, up, None)
-        rows = columns.reshape(-1, *up.shape).swapaxes(0, 1)
-        return np.asarray(rows @ along.transpose(1, 2, 0)).reshape(*gain.shape[:2], self.antennas)
+        return line_of(self._rows, up, None), line_of(self._columns, left, element)
 
     def direction(self, across: Floats, down: Floats) -> Angles:
         """A panel's beams are evenly spaced in the direction cosines along y and z, which fill a disc.

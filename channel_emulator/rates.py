@@ -1,0 +1,103 @@
+"""The users' rates in the data phase, through the true channel.
+
+Row n of the channel G and column n of the precoder W both belong to RRU n's user, and each stream has the power p.
+
+    signal = p |(G W)[n, n]|²        interference = p Σ_{m ≠ n} |(G W)[n, m]|²
+
+A joint precoder sends samples over the fronthaul. With b bits for each, an RRU sends √(1 − 2⁻ᵇ) times its signal, and
+noise with 2⁻ᵇ of that signal's power. A local precoder needs only the users' data, which the fronthaul's rate caps.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_emulator.radio import Radio
+from tssa_core.numeric import Complexes, Floats, by_user, phasor, power
+from tssa_core.radio.commands import Decision
+from tssa_core.settings.scenario import Scenario
+
+
+class Received(NamedTuple):
+    """What each RRU's user receives at each instant, in mW. All are [B, J, P, N]."""
+
+    signal_mw: Floats
+    interference_mw: Floats
+    quantisation_mw: Floats
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """For the trace, as Truth in control.proto describes them."""
+
+    received_mw: Floats  # [B, 3, K]
+    rate_steps: Floats  # [B, 4, K]
+
+
+def rates(radio: Radio, decision: Decision) -> Floats:
+    """[B, K], and 0 for a user who is not served."""
+    scenario = radio.scenario
+    rate = _mean_rate(_really_received(radio, decision), scenario)
+    if scenario.fronthaul_gbps and scenario.precoder == "local":
+        rate = np.minimum(rate, scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz)
+    return by_user(rate, decision.served_user, scenario.users, 0.0)
+
+
+def explain(radio: Radio, decision: Decision) -> Explanation:
+    scenario, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
+    first, precoder = radio.first_instant(served), decision.precoder[:, None, None]
+    own_mw = power(first.diagonal(axis1=-2, axis2=-1)) * stream_mw[:, None, None, None]
+    steps = [
+        Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw)),
+        received(first, precoder, stream_mw),
+        received(_out_of_sync(radio, first), precoder, stream_mw),
+        received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw),
+    ]
+
+    def of_users(values: list[Floats]) -> Floats:
+        return np.stack([by_user(each, served, scenario.users, 0.0) for each in values], axis=1)
+
+    return Explanation(
+        of_users([power_mw.mean(axis=(1, 2)) for power_mw in _really_received(radio, decision)]),
+        of_users([_mean_rate(step, scenario) for step in steps]),
+    )
+
+
+def received(channel: Complexes, precoders: Complexes, stream_mw: Floats, lost_share: float = 0) -> Received:
+    """G and W [B, J or 1, P or 1, N, N], and the power p [B]. `lost_share` is 2⁻ᵇ."""
+    stream_mw = stream_mw[:, None, None, None]
+    gains = power(channel @ precoders)
+    signal = gains.diagonal(axis1=-2, axis2=-1)
+    # Not the sum less the signal, which would round a weak interference away.
+    interference = np.vecdot(gains, 1 - np.eye(gains.shape[-1], dtype=gains.dtype))
+    quantisation: Floats = np.zeros(signal.shape)
+    if lost_share:
+        sent = power(precoders).sum(axis=-1)
+        quantisation = lost_share * np.vecdot(power(channel), sent[..., None, :])
+    kept_mw = (1 - lost_share) * stream_mw
+    return Received(signal * kept_mw, interference * kept_mw, quantisation * stream_mw)
+
+
+def _really_received(radio: Radio, decision: Decision) -> Received:
+    scenario = radio.scenario
+    lost_share = 0.0
+    if scenario.fronthaul_gbps and scenario.precoder != "local":
+        lost_share = 2 ** -(scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz)
+    channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
+    return received(channel, decision.precoders, decision.stream_mw, lost_share)
+
+
+def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
+    """All that an RRU sends in a frame's data phase is turned by one normal error."""
+    deviation_rad = np.radians(radio.scenario.sync_error_deg)
+    if not deviation_rad:
+        return channel
+    error = phasor(deviation_rad * radio.draws.normal("sync error", radio.scenario.rrus))
+    return channel * error[:, None, None, None]
+
+
+def _mean_rate(powers: Received, scenario: Scenario) -> Floats:
+    """[B, N]: the mean of min(log2(1 + SINR), max_rate) over the instants."""
+    rate = np.log2(1 + powers.signal_mw / (powers.interference_mw + powers.quantisation_mw + scenario.noise_mw))
+    return np.asarray(np.minimum(rate, scenario.max_rate or np.inf).mean(axis=(1, 2)))
