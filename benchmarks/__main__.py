@@ -20,6 +20,7 @@ _QUICK = (
     offline.sample,
     standard.clusters,
     standard.phones,
+    standard.soundings,
 )
 _LONG = (
     live.large,

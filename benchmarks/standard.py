@@ -1,6 +1,7 @@
 """The standard's channel, and users with arrays."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,11 @@ def clusters() -> None:
     with scratch() as folder:
         flags = ["--set=multipath=clusters", "--scheme=compressive,genie", "--frames=3000", "--workers=1"]
         report("a study's peak memory", f"{cost('study', _STREET, *flags, '--out', folder)[1]:.0f} MB")
+    _beside_sionna(partial(_frame_s, 500), instants=1)
+
+
+def _beside_sionna(our_frame_s: Callable[[], float], instants: int) -> None:
+    """Sionna draws the street's channels at so many instants of each frame."""
     try:
         import torch
 
@@ -39,16 +45,35 @@ def clusters() -> None:
 
         def draw() -> None:
             sionna_peer.place(model, truth)
-            model(1, 1.0)
+            model(instants, 1000.0)
 
         # Its first call sets things up, and is left out.
         draw()
         return seconds(draw) / frames
 
-    ours, *batches = medians(partial(_frame_s, 500), *(partial(sionna_s, frames) for frames in (1, 2, 8)))
+    ours, *batches = medians(our_frame_s, *(partial(sionna_s, frames) for frames in (1, 2, 8)))
     report(
         "pace / Sionna's at its best batch", f"{1 / ours:.0f} / {1 / min(batches):.1f} frames/s", min(batches) / ours
     )
+
+
+def soundings() -> None:
+    """A study's frame with 20 soundings, against the same without"""
+    sites = {"simple": {"cell_radius_m": 100}, "clusters": read_settings(_STREET, {"multipath": "clusters"})}
+    walking = {"beam_steps": 8, "speed_mps": 1.5, "dwell_frames": 8, "frames": 512, "precoder": "rzf"}
+    precoders = "rzf", "local", "predictive"
+    for (name, site), scheme in itertools.product(sites.items(), ("compressive", "genie")):
+        cell = site | walking | {"scheme": scheme}
+        sounded = (study_frame(**cell | {"sounding_ms": 1, "precoder": precoder}) for precoder in precoders)
+        without, *others = medians(study_frame(**cell), *sounded, rounds=3)
+        for precoder, frame_s in zip(precoders, others, strict=True):
+            report(f"{name}, {scheme}, {precoder}", f"{frame_s * 1e3:.2f} / {without * 1e3:.2f} ms", frame_s / without)
+    with scratch() as folder:
+        settings = "multipath=clusters", "speed_mps=1.5", "dwell_frames=1", "sounding_ms=1", "precoder=predictive"
+        flags = [*(f"--set={each}" for each in settings), "--scheme=genie", "--frames=500", "--workers=1"]
+        report("a study's peak memory", f"{cost('study', _STREET, *flags, '--out', folder)[1]:.0f} MB")
+    # Ours is the whole frame, with its beams and precoders.
+    _beside_sionna(study_frame(**cell | {"sounding_ms": 1}), instants=100)
 
 
 def phones() -> None:

@@ -29,7 +29,7 @@ def precode(
     error = (settings.noise_mw / (settings.pilot_length * pilot_mw))[:, None, None, None]
     regularisation = (settings.noise_mw / stream_mw)[:, None, None, None]
     # [N, N]: the pairs of chains that belong to one RRU.
-    same_rru = np.eye(settings.rrus, dtype=bool)
+    same_rru = np.eye(active.shape[1], dtype=bool)
     estimate = mmse_estimate(observed, active[:, None], error, same_rru if settings.precoder == "local" else None)
 
     def at_once(estimate: Complexes) -> Complexes:

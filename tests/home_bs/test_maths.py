@@ -30,12 +30,12 @@ def test_extreme_pbrs_still_spend_exactly_the_budget(pbr, decay):
 
 def test_mmse_shrinks_each_users_row():
     observed = np.array([[[3, 1], [0.1, 0.1j]]])
-    estimate = precoding.mmse_estimate(observed, np.ones((1, 2), bool), np.array([1.0]))
+    estimate = precoding.mmse_estimate(observed, np.ones((1, 2), bool), np.array(1.0))
     assert estimate[0] == pytest.approx(observed[0] * [[4 / 5], [0.01 / 1.01]])
 
 
 def test_zf_removes_interference():
-    (weights,) = precoding.precoder(CHANNEL, ALL, None)
+    (weights,) = precoding.zero_forcing(CHANNEL, ALL)
     assert (CHANNEL[0] @ weights)[~np.eye(4, dtype=bool)] == pytest.approx(0, abs=1e-12)
     assert np.linalg.norm(weights, axis=0) == pytest.approx(1)
 
@@ -43,19 +43,19 @@ def test_zf_removes_interference():
 def test_rzf_equals_the_other_form_of_the_regularised_inverse():
     adjoint = CHANNEL[0].conj().T
     expected = np.linalg.solve(adjoint @ CHANNEL[0] + 0.3 * np.eye(4), adjoint)
-    assert precoding.precoder(CHANNEL, ALL, np.array([0.3]))[0] == pytest.approx(unit_columns(expected))
+    assert precoding.regularised(CHANNEL, np.array(0.3))[0] == pytest.approx(unit_columns(expected))
 
 
 def test_a_singular_estimate_gets_the_pseudo_inverse():
-    weights = precoding.precoder(np.array([np.ones((2, 2)), np.eye(2)], complex), np.ones((2, 2), bool), None)
+    weights = precoding.zero_forcing(np.array([np.ones((2, 2)), np.eye(2)], complex), np.ones((2, 2), bool))
     assert weights == pytest.approx(np.array([np.full((2, 2), 0.5**0.5), np.eye(2)]))
 
 
-@pytest.mark.parametrize("name", ["zf", "rzf"])
+@pytest.mark.parametrize("name", ["zf", "rzf", "local"])
 def test_an_inactive_rru_leaves_the_precoder_of_a_smaller_cell(name):
     scenario, kept, pilot_mw = Scenario(precoder=name, noise_dbm=20), [0, 1, 3], np.array([2.0])
-    weights, power = precoding.precode(scenario, CHANNEL, pilot_mw, np.array([[True, True, False, True]]))
-    smaller, _ = precoding.precode(scenario, CHANNEL[:, kept][:, :, kept], pilot_mw, ALL[:, :3])
+    weights, _, power = precoding.precode(scenario, CHANNEL[:, None], pilot_mw, np.array([[True, True, False, True]]))
+    smaller, _, _ = precoding.precode(scenario, CHANNEL[:, None, kept][..., kept], pilot_mw, ALL[:, :3])
     assert weights[0][np.ix_(kept, kept)] == pytest.approx(smaller[0])
     assert not weights[0, 2].any() and not weights[0, :, 2].any()
     assert power == pytest.approx(1000 / 3)
