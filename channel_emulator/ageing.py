@@ -18,27 +18,32 @@ from tssa_core.settings.scenario import Scenario
 def over_time(
     scenario: Scenario, channel: Channel, weights: Complexes, user_beams: Complexes, users: Ints
 ) -> Complexes:
-    """G of some `users` [B, S], where −1 is nobody. The RRUs hold the beams [B, N, M], and the users [B, K, U].
+    """G of some `users` [B, S], where −1 is nobody. The chains hold the beams [B, N, M], and the users [B, K, U].
 
     It gives [B, J, 1 + P, S, N]: at each of the J soundings, and then at the P ages after it.
     """
-    frames, rrus, all_users = channel.scene.los.shape
-    position_of = positions_of(users, all_users)
+    frames, rf_chains = len(users), scenario.rf_chains
+    position_of = positions_of(users, scenario.users)
     ages_s = np.array([0, *scenario.ages_ms], np.float32) / 1000
     period_s = (scenario.sounding_ms or 0) / 1000
-    found = np.zeros((frames, scenario.soundings, len(ages_s), users.shape[1], rrus), np.complex64)
+    found = np.zeros((frames, scenario.soundings, len(ages_s), users.shape[1], scenario.chains), np.complex64)
     for all_rays in channel.later_rays():
         frame, _, user = all_rays.link
         rays = all_rays.of_links(np.broadcast_to(position_of[frame, user] >= 0, all_rays.gain.shape[:-1]))
         frame, rru, user = rays.link
-        parts = channel.arrays.through_beams(rays, weights, user_beams)
+        # [n, R, L]
+        parts = np.stack(
+            [channel.arrays.through_beams(rays, weights[:, own::rf_chains], user_beams) for own in range(rf_chains)],
+            axis=1,
+        )
         assert rays.doppler_hz
-        speed_rad = (-math.tau * rays.doppler_hz()).astype(np.float32)
-        for some in blocks(len(parts), parts.shape[1] * scenario.soundings // 4 + 1):
+        speed_rad = (-math.tau * rays.doppler_hz()[:, None]).astype(np.float32)
+        for some in blocks(len(parts), math.prod(parts.shape[1:]) * scenario.soundings // 4 + 1):
             at_soundings = _turning(parts[some], speed_rad[some] * period_s, scenario.soundings)
             by_age = phasor(speed_rad[some, None] * ages_s[:, None])
-            link = frame[some], slice(None), slice(None), position_of[frame[some], user[some]], rru[some]
-            found[link] = at_soundings.swapaxes(0, 1) @ by_age.mT
+            position = position_of[frame[some], user[some]]
+            chains = rru[some, None] * rf_chains + np.arange(rf_chains)
+            found[frame[some, None], :, :, position[:, None], chains] = np.moveaxis(at_soundings, 0, 2) @ by_age.mT
     return found
 
 

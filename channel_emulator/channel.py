@@ -15,7 +15,7 @@ from tssa_core.randomness import Draws
 class Channel:
     """`first` holds in a frame's first scan, and `later` for the rest of it.
 
-    Each is H*, the conjugate of every link's matrix, [B, N, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*.
+    Each is H*, the conjugate of every link's matrix, [B, RRUs, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*.
     """
 
     def __init__(self, site: Site, draws: Draws) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
 from channel_emulator.propagation.data import data_from_bytes
-from channel_emulator.radio import Radio, superpose
+from channel_emulator.radio import Radio, by_rru, superpose
 from channel_emulator.rates import explain
 from channel_emulator.site import Best, Site
 from channel_emulator.truth import best_of_all_links, describe_truth, radio_faults_at_work
@@ -114,26 +114,30 @@ class Emulator:
     def _downlink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config
         steps = wire.steps_of(config, header.stage)
-        weights = np.zeros((1, config.rrus, steps, config.antennas), np.complex64)
-        pilots = np.zeros((1, config.rrus, config.pilot_length), np.complex64)
-        power_mw = np.zeros((1, config.rrus))
+        # By RRU and chain, until they are all in.
+        chains = config.rrus, wire.rf_chains(config)
+        weights = np.zeros((*chains, steps, config.antennas), np.complex64)
+        pilots = np.zeros((*chains, config.pilot_length), np.complex64)
+        power_mw = np.zeros(chains)
         all_wide = accepted.keys().isdisjoint(self._users)
         user_beams = self._radio.wide_beams(1 if all_wide else steps)
         for node, packet in accepted.items():
             index = nodes.index_of(node)
             if packet.HasField("sweep"):
                 sweep = packet.sweep
-                weights[0, index] = wire.unpack(sweep.weights, steps, -1)
-                pilots[0, index] = wire.unpack(sweep.pilot)
-                power_mw[0, index] = sweep.power_mw
+                weights[index] = wire.unpack(sweep.weights, *weights.shape[1:])
+                pilots[index] = wire.unpack(sweep.pilot, *pilots.shape[1:])
+                power_mw[index] = [sweep.power_mw, *sweep.other_powers_mw]
             else:
                 user_beams[0, index] = wire.unpack(packet.listening_beams.weights, steps, -1)
-        np.conjugate(pilots, out=pilots)
-        amplitude = self._radio.scan(header.stage, weights, power_mw, user_beams)
+        pilots = pilots.reshape(1, -1, config.pilot_length).conj()
+        amplitude = self._radio.scan(
+            header.stage, weights.reshape(1, -1, *weights.shape[2:]), power_mw.reshape(1, -1), user_beams
+        )
         for node in self._users:
             # The user scan is only for those who take part in it.
             listens = header.stage < len(config.stages) or node in accepted
-            if not (listens and self._radio.channel.on_track[0, nodes.index_of(node)]):
+            if not (listens and self._radio.has_turn[0, nodes.index_of(node)]):
                 yield node, wire.follow(header, silence=Silence())
                 continue
             noise = self._noise.of(header.frame, header.stage, node, steps)
@@ -144,28 +148,27 @@ class Emulator:
 
     def _uplink(self, header: Packet, accepted: dict[str, Packet]) -> Outgoing:
         config = self._config
-        weights = np.zeros((1, config.rrus, config.antennas), np.complex64)
+        weights = np.zeros((1, wire.chains(config), config.antennas), np.complex64)
         pilots = np.zeros((1, config.users, config.pilot_length), np.complex64)
         strength = np.zeros(config.users, np.float32)
         user_beams = self._radio.wide_beams()
         for node, packet in accepted.items():
             index = nodes.index_of(node)
             if packet.HasField("serving_beam"):
-                weights[0, index] = wire.unpack(packet.serving_beam.weights)
+                weights[0, wire.chains_of(config, node)] = wire.unpack(packet.serving_beam.weights, -1, config.antennas)
             else:
                 pilots[0, index] = wire.unpack(packet.uplink_pilot.pilot)
                 strength[index] = packet.uplink_pilot.power_mw**0.5
                 if packet.uplink_pilot.HasField("weights"):
                     user_beams[0, index] = wire.unpack(packet.uplink_pilot.weights)
         np.conjugate(pilots, out=pilots)
-        # [1, N, K, J]
-        amplitude = self._radio.sound(weights, user_beams, np.arange(config.users)[None]).transpose(0, 3, 2, 1)
-        amplitude = amplitude * strength[:, None]
+        heard = self._radio.sound(weights, user_beams, np.arange(config.users)[None]) * strength[:, None]
+        amplitude = by_rru(heard.mT, config.rrus)
         for node in self._rrus:
             if node not in accepted:
                 yield node, wire.follow(header, silence=Silence())
                 continue
-            noise = self._noise.of(header.frame, header.stage, node, wire.soundings(config))
+            noise = self._noise.of(header.frame, header.stage, node, amplitude.shape[-1])
             samples = superpose(amplitude[:, nodes.index_of(node)], pilots, noise)
             packet = wire.follow(header)
             packet.uplink_samples.samples = wire.pack(samples)
@@ -182,6 +185,7 @@ class Emulator:
             rate=scores.rate[0].tolist(),
             beam_loss_db=scores.beam_loss_db[0].tolist(),
             radio_faults=radio_faults_at_work(radio),
+            waiting=np.flatnonzero(radio.channel.on_track[0] & ~radio.has_turn[0]).tolist(),
             off_track=np.flatnonzero(~radio.channel.on_track[0]).tolist(),
         )
         if scores.misaligned:

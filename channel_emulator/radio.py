@@ -1,4 +1,7 @@
-"""The air of a batch of frames: what each receiver hears of what the arrays and the users send."""
+"""The air of a batch of frames: what each receiver hears of what the arrays and the users send.
+
+N counts the RF chains of all RRUs.
+"""
 
 import numpy as np
 
@@ -15,9 +18,11 @@ class Radio:
         self.site = site
         self.draws = draws
         self.channel = channel or Channel(site, draws)
+        # [B, K]: the users who are there, and need not wait.
+        self.has_turn = site.turns.of(draws.frames) if site.turns else self.channel.on_track
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
-        self.effective: Complexes = np.zeros((len(draws.frames), scenario.rrus, scenario.users), np.complex64)
+        self.effective: Complexes = np.zeros((len(draws.frames), scenario.chains, scenario.users), np.complex64)
         # [B, K, U]: the beams that the users hold in the data phase.
         self.user_beams = self.wide_beams()
         # If the channel ages: G of the users who were followed, and each user's position among those.
@@ -29,8 +34,9 @@ class Radio:
 
     def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes) -> Complexes:
         """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and users' beams [B, K, C or 1, U] give [B, N, K, C]."""
-        radiated = radio_faults.impair(self.scenario, self.draws, self.scenario.rrus, weights, stage)
-        amplitude = _heard(self.channel.later if stage else self.channel.first, radiated, user_beams)
+        radiated = radio_faults.impair(self.scenario, self.draws, weights, stage)
+        matrices = self.site.for_each_chain(self.channel.later if stage else self.channel.first)
+        amplitude = _heard(matrices, radiated, user_beams)
         scale(amplitude, np.sqrt(power_mw)[..., None, None])
         # The user scan is not judged.
         if stage < self.site.scans:
@@ -43,9 +49,9 @@ class Radio:
         It gives their hᴴ w_n at each sounding, [B, J, S, N]. For a user −1 that means nothing.
         """
         scenario = self.scenario
-        radiated = radio_faults.impair(scenario, self.draws, scenario.rrus, weights[:, :, None], None)
+        radiated = radio_faults.impair(scenario, self.draws, weights[:, :, None], None)
         self.user_beams = user_beams
-        self.effective = _heard(self.channel.later, radiated, user_beams[:, :, None])[..., 0]
+        self.effective = _heard(self.site.for_each_chain(self.channel.later), radiated, user_beams[:, :, None])[..., 0]
         if scenario.sounding_ms and scenario.moving:
             channel = ageing.over_time(scenario, self.channel, radiated[:, :, 0], user_beams, users)
             self._aged = channel[:, :, 1:], ageing.positions_of(users, scenario.users)
@@ -96,6 +102,12 @@ def _heard_step_by_step(matrices: Complexes, radiated: Complexes, user_beams: Co
         weighted = by_element.reshape(frames, -1, users, elements, steps) * user_beams.mT[:, None]
         heard[:, some] = weighted.sum(axis=-2)
     return heard
+
+
+def by_rru(amplitude: Complexes, rrus: int) -> Complexes:
+    """The uplink's amplitudes [B, J, N, senders] as each RRU's samples have them: [B, RRUs, senders, R · J]."""
+    frames, _, _, senders = amplitude.shape
+    return amplitude.swapaxes(1, 2).reshape(frames, rrus, -1, senders).mT
 
 
 def superpose(amplitude: Complexes, signals: Complexes, noise: Complexes) -> Complexes:

@@ -16,6 +16,7 @@ from tssa_core.settings.faults import (
     RangedFault,
 )
 from tssa_core.settings.groups import FaultSettings
+from tssa_core.settings.scenario import Scenario
 
 
 def blockages(settings: FaultSettings, draws: Draws, rrus: int, users: int) -> list[tuple[str, Blockage, Bools]]:
@@ -32,9 +33,9 @@ def blockages(settings: FaultSettings, draws: Draws, rrus: int, users: int) -> l
     return found
 
 
-def impair(settings: FaultSettings, draws: Draws, rrus: int, weights: Complexes, scan: int | None) -> Complexes:
+def impair(settings: Scenario, draws: Draws, weights: Complexes, scan: int | None) -> Complexes:
     """What the arrays radiate when they are set to `weights` [B, N, C, M], in a scan or on the serving beam."""
-    faults = settings.faults_of(ArrayFault)
+    faults, rrus = settings.faults_of(ArrayFault), settings.rrus
     # The elements' errors and the oscillator turn a phase after the phase shifters have rounded it.
     for label, fault in sorted(faults, key=lambda entry: isinstance(entry[1], PhaseError | CarrierPhase)):
         if isinstance(fault, DeadElements):
@@ -44,14 +45,18 @@ def impair(settings: FaultSettings, draws: Draws, rrus: int, weights: Complexes,
             changed = rounded_phases(weights, fault.bits)
         elif isinstance(fault, PhaseError):
             # Frame 0's draws, so that the errors hold for the whole run.
-            normal = frame_draws(draws.seed, 0).complex_normal(label, rrus, 1, weights.shape[-1], variance=2).real
+            normal = (
+                frame_draws(draws.seed, 0).complex_normal(label, settings.chains, 1, weights.shape[-1], variance=2).real
+            )
             changed = weights * phasor(np.radians(fault.deviation_deg) * normal)
         elif scan is not None:
-            turn = draws.uniform(f"{label}/{scan}", rrus, weights.shape[2], 1)
+            # An RRU's chains share one oscillator.
+            turn = draws.uniform(f"{label}/{scan}", rrus, weights.shape[2], 1).repeat(settings.rf_chains, axis=1)
             changed = weights * phasor(2 * np.pi * turn)
         else:
             continue
-        weights = np.where(_covered(fault, draws, nodes.RRU, rrus)[..., None, None], changed, weights)
+        struck = _covered(fault, draws, nodes.RRU, rrus).repeat(settings.rf_chains, axis=1)
+        weights = np.where(struck[..., None, None], changed, weights)
     return weights
 
 

@@ -1,11 +1,12 @@
 """The users' rates in the data phase, through the true channel.
 
-Row n of the channel G and column n of the precoder W both belong to RRU n's user, and each stream has the power p.
+Row n of the channel G and column n of the precoder W both belong to chain n's user, and each stream has the power p.
 
     signal = p |(G W)[n, n]|²        interference = p Σ_{m ≠ n} |(G W)[n, m]|²
 
-A joint precoder sends samples over the fronthaul. With b bits for each, an RRU sends √(1 − 2⁻ᵇ) times its signal, and
-noise with 2⁻ᵇ of that signal's power. A local precoder needs only the users' data, which the fronthaul's rate caps.
+A joint precoder sends samples over the fronthaul. An RRU's active chains share its capacity. With b bits for each
+sample, a chain sends √(1 − 2⁻ᵇ) times its signal, and noise with 2⁻ᵇ of that signal's power. A local precoder needs
+only the users' data, so there the capacity caps the sum of an RRU's rates.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from tssa_core.settings.scenario import Scenario
 
 
 class Received(NamedTuple):
-    """What each RRU's user receives at each instant, in mW. All are [B, J, P, N]."""
+    """What each chain's user receives at each instant, in mW. All are [B, J, P, N]."""
 
     signal_mw: Floats
     interference_mw: Floats
@@ -40,7 +41,7 @@ def rates(radio: Radio, decision: Decision) -> Floats:
     scenario = radio.scenario
     rate = _mean_rate(_really_received(radio, decision), scenario)
     if scenario.fronthaul_gbps and scenario.precoder == "local":
-        rate = np.minimum(rate, scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz)
+        rate = rate / np.maximum(_sum_over_each_rru(rate, scenario) / _capacity(scenario), 1)
     return by_user(rate, decision.served_user, scenario.users, 0.0)
 
 
@@ -64,28 +65,36 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
     )
 
 
-def received(channel: Complexes, precoders: Complexes, stream_mw: Floats, lost_share: float = 0) -> Received:
-    """G and W [B, J or 1, P or 1, N, N], and the power p [B]. `lost_share` is 2⁻ᵇ."""
-    stream_mw = stream_mw[:, None, None, None]
+def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Received:
+    """G and W [B, J or 1, P or 1, N, N], and the power p [B]."""
     gains = power(channel @ precoders)
     signal = gains.diagonal(axis1=-2, axis2=-1)
     # Not the sum less the signal, which would round a weak interference away.
     interference = np.vecdot(gains, 1 - np.eye(gains.shape[-1], dtype=gains.dtype))
-    quantisation: Floats = np.zeros(signal.shape)
-    if lost_share:
-        sent = power(precoders).sum(axis=-1)
-        quantisation = lost_share * np.vecdot(power(channel), sent[..., None, :])
-    kept_mw = (1 - lost_share) * stream_mw
-    return Received(signal * kept_mw, interference * kept_mw, quantisation * stream_mw)
+    stream_mw = stream_mw[:, None, None, None]
+    return Received(signal * stream_mw, interference * stream_mw, np.zeros(signal.shape))
 
 
 def _really_received(radio: Radio, decision: Decision) -> Received:
-    scenario = radio.scenario
-    lost_share = 0.0
-    if scenario.fronthaul_gbps and scenario.precoder != "local":
-        lost_share = 2 ** -(scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz)
+    scenario, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
     channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
-    return received(channel, decision.precoders, decision.stream_mw, lost_share)
+    if not scenario.fronthaul_gbps or scenario.precoder == "local":
+        return received(channel, precoders, stream_mw)
+    bits = _capacity(scenario) / np.maximum(_sum_over_each_rru(decision.served_user >= 0, scenario), 1)
+    lost_share = 2 ** -bits[:, None, None, None]
+    lost_mw = lost_share * power(precoders).sum(axis=-1)[..., None, :] * stream_mw[:, None, None, None, None]
+    kept = received(channel * np.sqrt(1 - lost_share), precoders, stream_mw)
+    return kept._replace(quantisation_mw=np.vecdot(power(channel), lost_mw))
+
+
+def _capacity(scenario: Scenario) -> float:
+    """Of one RRU's fronthaul, in bit/s/Hz."""
+    return (scenario.fronthaul_gbps or np.inf) * 1e3 / scenario.bandwidth_mhz
+
+
+def _sum_over_each_rru(values: np.ndarray, scenario: Scenario) -> Floats:
+    """[B, N] gives, for each chain, the sum over the chains of its RRU."""
+    return np.asarray(values.reshape(len(values), scenario.rrus, -1).sum(axis=-1).repeat(scenario.rf_chains, axis=1))
 
 
 def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
@@ -94,7 +103,7 @@ def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
     if not deviation_rad:
         return channel
     error = phasor(deviation_rad * radio.draws.normal("sync error", radio.scenario.rrus))
-    return channel * error[:, None, None, None]
+    return np.asarray(channel * radio.site.for_each_chain(error)[:, None, None, None])
 
 
 def _mean_rate(powers: Received, scenario: Scenario) -> Floats:

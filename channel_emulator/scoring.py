@@ -25,17 +25,17 @@ def judge(radio: Radio, decision: Decision, picks: Ints | None) -> Scores:
     return Scores(
         rates(radio, decision),
         beam_loss_db(radio.channel.later, effective, decision.served_user, radio.site),
-        None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.channel.on_track),
+        None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.has_turn),
     )
 
 
 def beam_loss_db(links: Complexes, effective: Complexes, served_user: Ints, site: Site) -> Floats:
     """[B, K]: how far each serving beam is under the link's best, and ∞ without a serving link that has a path."""
-    frames, rrus, users = effective.shape
-    link = np.arange(frames)[:, None], np.arange(rrus), served_user
-    best = site.best(links[link]).gain
+    frames, chains, users = effective.shape
+    frame, chain = np.arange(frames)[:, None], np.arange(chains)
+    best = site.best(links[frame, chain // site.scenario.rf_chains, served_user]).gain
     with np.errstate(invalid="ignore"):
-        loss_db = to_db(best) - to_db(power(effective[link].astype(np.complex128)))
+        loss_db = to_db(best) - to_db(power(effective[frame, chain, served_user].astype(np.complex128)))
     return by_user(np.where(best > 0, loss_db, np.inf), served_user, users, np.inf)
 
 

@@ -15,6 +15,7 @@ from channel_emulator.propagation.rays import Scene
 from channel_emulator.propagation.recorded import recorded_scene
 from channel_emulator.propagation.statistical import simple_scene
 from channel_emulator.propagation.tracks import Tracks
+from channel_emulator.turns import Turns
 from tssa_core.numeric import Complexes, Floats, Ints
 from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array, Grid
@@ -49,6 +50,7 @@ class Site:
         self.rotation_rad = rotations_rad(scenario, data)
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
         self._data = data
+        self.turns = Turns(scenario, data if isinstance(data, Tracks) else None) if scenario.turns else None
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
 
@@ -75,6 +77,10 @@ class Site:
         first_deg = 360 * draws.of_stays(scenario.dwell_frames).uniform("user heading", scenario.users)
         stayed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
         return np.asarray(np.radians((first_deg + scenario.user_turn_dps * stayed_s[:, None]) % 360))
+
+    def for_each_chain(self, values: np.ndarray) -> np.ndarray:
+        """An RRU's chains share its links: [B, RRUs, ...] gives [B, N, ...]."""
+        return np.repeat(values, self.scenario.rf_chains, axis=1) if self.scenario.rf_chains > 1 else values
 
     def best(self, links: Complexes) -> Best:
         """Of links whose H* is [..., U, M]."""

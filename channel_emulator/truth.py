@@ -29,7 +29,7 @@ def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
     scene = radio.channel.scene
     los, blocked = radio.channel.lines_of_sight()
     best, gain, _ = found or best_of_all_links(radio)
-    noiseless = np.full((stages if radio.scans else 0, *los.shape), -1)
+    noiseless = np.full((stages if radio.scans else 0, *radio.effective.shape), -1)
     for stage, scan in radio.scans.items():
         noiseless[stage] = np.where(scan.any(axis=-1), np.abs(scan).argmax(axis=-1), -1)
     steerable = radio.site.user_array.antennas > 1

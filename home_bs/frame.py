@@ -9,6 +9,7 @@ import numpy as np
 from home_bs import precoding
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
+from tssa_core import wire
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import REAL_BITS, Decision, Serving, Sweeps
@@ -41,7 +42,7 @@ class Transport(abc.ABC):
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools, Ints]:
         """The paired users send pilots.
 
-        Returns the correlations [B, J, RRU, pilot], the RRUs whose reports came [B, N], and the number sent [B].
+        Returns the correlations [B, J, chain, pilot], the chains whose reports came [B, N], and the reports sent [B].
         """
 
 
@@ -50,9 +51,9 @@ async def align(transport: Transport, aligner: Aligner, frames: Frames) -> Servi
     config, spent = transport.config, transport.spent
     aligner.begin(frames)
     while sweeps := aligner.scan():
-        sweeping_rrus = np.count_nonzero(sweeps.power_mw, axis=1)
-        on_air = sweeping_rrus > 0
-        spent.fronthaul_bits += sweeping_rrus * sweeps.bits()
+        sweeping = np.count_nonzero(sweeps.power_mw, axis=1)
+        on_air = sweeping > 0
+        spent.fronthaul_bits += sweeping * sweeps.bits()
         spent.feedback_bits += sweeps.sent * (transport.seated_users * sweeps.user_bits())
         spent.scans[on_air] += 1
         spent.steps[on_air] += sweeps.steps
@@ -64,7 +65,7 @@ async def align(transport: Transport, aligner: Aligner, frames: Frames) -> Servi
 
 def report_bits(plan: StageConfig, config: CellConfig) -> int:
     """Of one user's report of a scan."""
-    return config.rrus * report_of(plan, config).link_bits()
+    return wire.chains(config) * report_of(plan, config).link_bits()
 
 
 async def serve(transport: Transport, serving: Serving, settings: Scenario) -> Decision:
@@ -82,9 +83,11 @@ async def serve(transport: Transport, serving: Serving, settings: Scenario) -> D
     spent.fronthaul_bits += pairs * beam_bits
     spent.feedback_bits += pairs * serving.user_bits()
     correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
-    # An RRU reports a complex number for each pilot of each sounding. A real one keeps them for a local precoder.
+    # An RRU reports a complex number for each chain, pilot and sounding. A real one keeps them for a local precoder.
     if settings.precoder != "local":
-        spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * settings.rrus * settings.soundings)
+        spent.fronthaul_bits += reports_sent * (
+            2 * REAL_BITS * settings.rf_chains * settings.chains * settings.soundings
+        )
     if settings.sounding_ms:
         spent.soundings[pairs > 0] += settings.soundings
     active = paired & reported

@@ -13,7 +13,7 @@ from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement
-from tssa_core.wire import CellConfig, ListenCommand, Packet, Silence, UplinkGrant
+from tssa_core.wire import CellConfig, ListenCommand, Packet, Silence, UplinkGrant, UplinkReport
 
 # Sends these packets, and returns once the inbox is full.
 Exchange = Callable[[dict[str, Packet], Inbox], Awaitable[None]]
@@ -30,8 +30,8 @@ class Messenger(Transport):
         roster: list[str],
     ) -> None:
         self.rrus, self.users = nodes.by_role(roster)
-        self.present = np.zeros((1, config.rrus), bool)
-        self.present[0, [nodes.index_of(node) for node in self.rrus]] = True
+        self.present = np.zeros((1, wire.chains(config)), bool)
+        self.present[0, [chain for node in self.rrus for chain in wire.chains_of(config, node)]] = True
         super().__init__(config, codebooks, frames=1, seated_users=len(self.users))
         self._links = links
         self._exchange = exchange
@@ -46,9 +46,9 @@ class Messenger(Transport):
             return self._measurement(stage, {}), np.zeros(1, np.int64)
         header = self.header(stage)
         commands = {}
-        for rru in np.flatnonzero(sweeps.power_mw[0]).tolist():
-            commands[nodes.rru_name(rru)] = packet = wire.follow(header, scan_command={})
-            sweeps.write(packet.scan_command, rru)
+        for rru, chains in self._rrus_with(sweeps.power_mw[0] > 0):
+            commands[rru] = packet = wire.follow(header, scan_command={})
+            sweeps.write(packet.scan_command, chains)
         if sweeps.user_weights is not None:
             for node in self.users:
                 beams = sweeps.user_weights[0, nodes.index_of(node) % sweeps.user_weights.shape[1]]
@@ -64,7 +64,7 @@ class Messenger(Transport):
         config, inbox = self.config, self._last_scan
         if not report_of(config.stages[-1], config).picks_a_step or (inbox is None and self.rrus and self.users):
             return []
-        picks = np.full((config.rrus, config.users), -1)
+        picks = np.full((wire.chains(config), config.users), -1)
         packets, accepted = (inbox.packets, inbox.accepted) if inbox else ({}, {})
         for node, packet in packets.items():
             if node in accepted or not checks.defect(packet, config, HOME, nodes.USER):
@@ -74,38 +74,45 @@ class Messenger(Transport):
     async def hold(self, serving: Serving, power_mw: Floats) -> None:
         header = self.header(len(self.config.stages))
         commands = {}
-        for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
-            commands[nodes.rru_name(rru)] = packet = wire.follow(header, hold_command={"power_mw": power_mw[0]})
-            serving.write(packet.hold_command, rru)
-            commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, listen_command=ListenCommand(rru=rru))
+        paired = serving.user[0] >= 0
+        for rru, chains in self._rrus_with(paired):
+            commands[rru] = packet = wire.follow(header, hold_command={})
+            serving.write(packet.hold_command, chains, power_mw[0])
+        for chain in np.flatnonzero(paired).tolist():
+            commands[nodes.user_name(serving.user[0, chain])] = wire.follow(
+                header, listen_command=ListenCommand(rru=chain)
+            )
         if commands:
             # The users report nothing. Their Silence only says that the stage is over.
             await self._ask(header, commands, self.rrus + self.users, awaited=self.users)
 
     async def sound(self, serving: Serving, pilot_mw: Floats) -> tuple[Complexes, Bools, Ints]:
         header = self.header(wire.uplink_stage(self.config))
-        rrus = self.config.rrus
+        paired = serving.user[0] >= 0
         commands = {}
-        for rru in np.flatnonzero(serving.user[0] >= 0).tolist():
-            commands[nodes.rru_name(rru)] = packet = wire.follow(header, beam_command={})
-            serving.write(packet.beam_command, rru)
-            grant = UplinkGrant(rru=rru, power_mw=pilot_mw[0])
+        for rru, chains in self._rrus_with(paired):
+            commands[rru] = packet = wire.follow(header, beam_command={})
+            serving.write(packet.beam_command, chains)
+        for chain in np.flatnonzero(paired).tolist():
+            grant = UplinkGrant(rru=chain, power_mw=pilot_mw[0])
             if serving.user_weights is not None:
-                grant.weights = wire.pack(serving.user_weights[0, rru])
-            commands[nodes.user_name(serving.user[0, rru])] = wire.follow(header, uplink_grant=grant)
+                grant.weights = wire.pack(serving.user_weights[0, chain])
+            commands[nodes.user_name(serving.user[0, chain])] = wire.follow(header, uplink_grant=grant)
         inbox = await self._ask(header, commands, self.rrus + self.users, awaited=self.rrus)
-        correlations = np.zeros((1, wire.soundings(self.config), rrus, rrus), np.complex64)
-        reported = np.zeros((1, rrus), bool)
-        for node, packet in inbox.accepted.items():
-            rru = nodes.index_of(node)
-            correlations[0, :, rru] = wire.unpack(packet.uplink_report.correlations, -1, rrus)
-            reported[0, rru] = True
+        correlations, reported = read_uplink(
+            {rru: packet.uplink_report for rru, packet in inbox.accepted.items()}, self.config
+        )
         return correlations, reported, _count(inbox, "uplink_report")
 
     async def ask_channel(self, packet: Packet) -> Packet:
         inbox = Inbox(self._links, wire.follow(packet), [CHANNEL])
         await self._exchange({CHANNEL: packet}, inbox)
         return inbox.packets[CHANNEL]
+
+    def _rrus_with(self, marked: Bools) -> list[tuple[str, range]]:
+        """The RRUs that have one of the `marked` chains [N], each with all its chains."""
+        rrus = map(nodes.rru_name, np.flatnonzero(marked.reshape(self.config.rrus, -1).any(axis=1)).tolist())
+        return [(rru, wire.chains_of(self.config, rru)) for rru in rrus]
 
     async def _ask(
         self, header: Packet, messages: dict[str, Packet], receivers: list[str], awaited: list[str]
@@ -123,6 +130,20 @@ class Messenger(Transport):
         config = self.config
         reports = {nodes.index_of(node): packet.beam_report for node, packet in packets.items()}
         return report_of(config.stages[stage], config).decode(reports)
+
+
+def read_uplink(reports: dict[str, UplinkReport], config: CellConfig) -> tuple[Complexes, Bools]:
+    """The correlations [1, J, chain, pilot] in some RRUs' reports, and the chains that those cover [1, N]."""
+    chains, soundings = wire.chains(config), wire.soundings(config)
+    correlations = np.zeros((1, soundings, chains, chains), np.complex64)
+    reported = np.zeros((1, chains), bool)
+    for rru, report in reports.items():
+        own = wire.chains_of(config, rru)
+        correlations[0, :, own.start : own.stop] = wire.unpack(report.correlations, -1, soundings, chains).swapaxes(
+            0, 1
+        )
+        reported[0, own.start : own.stop] = True
+    return correlations, reported
 
 
 def _count(inbox: Inbox, message: str) -> Ints:

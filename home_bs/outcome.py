@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from home_bs.schemes.interface import State
 from tssa_core import nodes
 from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.links.records import total_delay_ms
-from tssa_core.numeric import Ints
+from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
@@ -38,16 +39,16 @@ def frame_result(
     records: list[Record],
     spent: Spent,
     handovers: Ints,
+    fairness: Floats,
 ) -> dict[str, Any]:
     absent = request.absent[:]
     troubled = [record for record in records if record.fate != DELIVERED]
     causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
-    rru_of = {user: rru for rru, user in enumerate(request.served_user) if user >= 0}
-    on_track = (
-        ~np.isin(np.arange(scenario.users), score.off_track[:]) if score.off_track else np.ones(scenario.users, bool)
-    )
+    chain_of = {user: chain for chain, user in enumerate(request.served_user) if user >= 0}
+    on_track = all_but(score.off_track, scenario.users)
+    has_turn = on_track & all_but(score.waiting, scenario.users)
     should_serve = bool(on_track.any())
-    if should_serve and not rru_of and not causes:
+    if should_serve and not chain_of and not causes:
         causes = ["the scheme paired nobody"]
 
     injected = Counter(label for record in records for label in record.faults) if scenario.faults else Counter()
@@ -55,32 +56,41 @@ def frame_result(
     injected.update(label for label, fault in scenario.faults_of(ProcessFault) if fault.frame == frame)
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
     users = range(scenario.users)
-    served = [user in rru_of for user in users]
+    served = [user in chain_of for user in users]
     misaligned, strictly = (
         np.array([getattr(score, field) if score.HasField(field) else np.nan], float)
         for field in ("misaligned", "misaligned_strict")
     )
-    by_user = np.array([rate]), np.array([loss_db]), np.array([served]), on_track[None]
-    figures = frame_figures(scenario, *by_user, spent, handovers, (misaligned, strictly))
+    by_user = np.array([rate]), np.array([loss_db]), np.array([served]), on_track, has_turn
+    figures = frame_figures(scenario, *by_user, spent, handovers, fairness, (misaligned, strictly))
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
     delay_ms = total_delay_ms(records, scenario, config) if scenario.faults else 0
     return {
         "frame": frame,
-        "status": _status(should_serve and not rru_of, causes),
+        "status": _status(should_serve and not chain_of, causes),
         "causes": causes,
         **{name: _as_stored(name, values.item()) for name, values in figures.items()},
         "rate": rate,
-        "rru": [rru_of.get(user) for user in users],
-        "azimuth_deg": [azimuth_deg[rru_of[user]] if user in rru_of else None for user in users],
-        "zenith_deg": [zenith_deg[rru_of[user]] if user in rru_of else None for user in users if zenith_deg],
+        "rru": [chain_of[user] // scenario.rf_chains if user in chain_of else None for user in users],
+        **({"chain": [chain_of.get(user) for user in users]} if scenario.rf_chains > 1 else {}),
+        "azimuth_deg": [azimuth_deg[chain_of[user]] if user in chain_of else None for user in users],
+        "zenith_deg": [zenith_deg[chain_of[user]] if user in chain_of else None for user in users if zenith_deg],
         "beam_loss_db": [loss if math.isfinite(loss) else None for loss in loss_db],
         "absent": absent,
         **({"off_track": score.off_track[:]} if scenario.tracks else {}),
+        **({"waiting": score.waiting[:]} if scenario.turns else {}),
         **({"delay_ms": delay_ms} if delay_ms > scenario.frame_ms else {}),
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
     }
+
+
+def all_but(some: Sequence[int], users: int) -> Bools:
+    """[1, K]."""
+    others = np.ones((1, users), bool)
+    others[0, list(some)] = False
+    return others
 
 
 def _as_stored(figure: str, value: float) -> float | None:

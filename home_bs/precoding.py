@@ -1,4 +1,4 @@
-"""Channel estimation and digital precoding. Row k of the channel G belongs to RRU k's user, and column n to RRU n.
+"""Channel estimation and digital precoding. Row k of the channel G belongs to chain k's user, and column n to chain n.
 
 B counts the frames, J a frame's soundings, and P the ages after a sounding at which its precoder is used.
 """
@@ -19,7 +19,7 @@ def equal_share_mw(total_mw: float, active: Bools) -> Floats:
 def precode(
     settings: Scenario, correlations: Complexes, pilot_mw: Floats, active: Bools
 ) -> tuple[Complexes, Complexes, Floats]:
-    """From the RRUs' correlations [B, J, RRU, pilot]: the precoders, and each stream's power [B].
+    """From the RRUs' correlations [B, J, chain, pilot]: the precoders, and each stream's power [B].
 
     The precoder of the first instant is [B, N, N], and those over the frame are [B, J, P or 1, N, N]. Each of those
     uses only the soundings up to its own.
@@ -28,8 +28,9 @@ def precode(
     observed = correlations.mT / np.sqrt(pilot_mw)[:, None, None, None]
     error = (settings.noise_mw / (settings.pilot_length * pilot_mw))[:, None, None, None]
     regularisation = (settings.noise_mw / stream_mw)[:, None, None, None]
+    rru = np.arange(active.shape[1]) // settings.rf_chains
     # [N, N]: the pairs of chains that belong to one RRU.
-    same_rru = np.eye(active.shape[1], dtype=bool)
+    same_rru = np.equal.outer(rru, rru)
     estimate = mmse_estimate(observed, active[:, None], error, same_rru if settings.precoder == "local" else None)
 
     def at_once(estimate: Complexes) -> Complexes:
@@ -53,7 +54,7 @@ def precode(
 def mmse_estimate(observed: Complexes, active: Bools, error: Floats, same_rru: Bools | None = None) -> Complexes:
     """Scales each entry by b / (b + e), where b = max(mean |observed|² − e, e / 100) is its prior power.
 
-    G plus noise [..., N, N], the active RRUs [..., N] and the noise's variance e [..., 1, 1] give Ĝ, zero where
+    G plus noise [..., N, N], the active chains [..., N] and the noise's variance e [..., 1, 1] give Ĝ, zero where
     inactive. The mean is over the user's row, or with `same_rru` [N, N] over the part that one RRU heard.
     """
     observed = observed * (active[..., :, None] & active[..., None, :])
@@ -68,7 +69,7 @@ def mmse_estimate(observed: Complexes, active: Bools, error: Floats, same_rru: B
 
 def zero_forcing(estimate: Complexes, active: Bools) -> Complexes:
     """Ĝ⁻¹, with columns of unit norm. [..., N, N]."""
-    # An inactive RRU gets a 1 on the diagonal, which leaves the inverse of the rest as it is.
+    # An inactive chain gets a 1 on the diagonal, which leaves the inverse of the rest as it is.
     filled = estimate + np.where(active[..., None, :], 0, np.eye(active.shape[-1]))
     return _unit_columns(_inverse(filled) * active[..., None, :])
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from home_bs.frame import align, serve
 from home_bs.messenger import Exchange, Messenger
-from home_bs.outcome import Outcome, frame_result, repeated_bits
+from home_bs.outcome import Outcome, all_but, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.errors import SchemeError
-from home_bs.schemes.interface import Frames, Scheme, State
+from home_bs.schemes.interface import Frames, Scheme, State, as_schemes_see_it
 from home_bs.session import revisions
-from home_bs.stay import Stay
+from home_bs.stay import Stay, rrus_of_users
 from tssa_core import nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.links import checks
@@ -82,7 +82,7 @@ class HomeBs:
         except SchemeError as error:
             # Only with a score does the channel emulator hand over its records, and the truth.
             request.failure = str(error)
-            Decision.of_nobody(config.rrus).write(request)
+            Decision.of_nobody(scenario.chains).write(request)
             _, air_records = await self._score(request, messenger, links)
             raise FailedFrame(str(error), merge_records([*links.drain().records, *air_records], config)) from error
         decision.write(request)
@@ -91,7 +91,10 @@ class HomeBs:
 
         # From here on the frame counts.
         self._expected = (frame + 1, roster)
-        after, handovers = before.after(memory, state, decision.served_user)
+        rru = rrus_of_users(decision.served_user, scenario)
+        so_far = after = before.after(
+            memory, state, rru, np.array([score.rate[:]]), all_but(score.off_track, config.users)
+        )
         if (frame + 1) % scenario.dwell_frames == 0:
             after = Stay.begin(1, config.users)
         self.stay = after
@@ -99,7 +102,10 @@ class HomeBs:
         def outcome() -> Outcome:
             records = merge_records([*links.drain().records, *air_records], config)
             messenger.spent.feedback_bits += repeated_bits(config, records)
-            result = frame_result(scenario, config, frame, serving, request, score, records, messenger.spent, handovers)
+            of_the_stay = before.handovers(rru), so_far.fairness()
+            result = frame_result(
+                scenario, config, frame, serving, request, score, records, messenger.spent, *of_the_stay
+            )
             return Outcome(result | {"memory": after.memory_list()}, records, after.state)
 
         return outcome
@@ -121,13 +127,13 @@ class HomeBs:
     async def _decide(self, frame: int, messenger: Messenger, stay: Stay) -> tuple[Serving, Decision, Floats, State]:
         """The beams, the precoder, and the memory and the state that the scheme hands to the next frame."""
         if not (messenger.rrus and messenger.users):
-            silence = Decision.of_nobody(self.config.rrus)
-            return Serving(silence.served_user, np.zeros((1, self.config.rrus))), silence, stay.memory, stay.state
+            silence = Decision.of_nobody(self.scenario.chains)
+            return Serving(silence.served_user, np.zeros((1, self.scenario.chains))), silence, stay.memory, stay.state
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
         copied = stay.first(1)
         draws = frame_draws(self.scenario.seed, frame)
         frames = Frames(
-            self.scenario,
+            as_schemes_see_it(self.scenario),
             messenger.present,
             copied.memory,
             draws,

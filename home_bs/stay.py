@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from home_bs.schemes.interface import State
-from tssa_core.numeric import Floats, Ints, by_user
+from tssa_core.numeric import Bools, Floats, Ints, by_user
+from tssa_core.settings.site import Layout
 
 
 @dataclass(frozen=True)
@@ -13,22 +14,51 @@ class Stay:
     memory: Floats  # [B, K], the scheme's
     state: State  # the scheme's
     last_rru: Ints  # [B, K]: the RRU that last served each user, or −1
+    # [B, K], for the figures alone: the sum of each user's rates so far, and the frames in which it was there.
+    rate_sum: Floats
+    frames_there: Ints
 
     @classmethod
     def begin(cls, frames: int, users: int) -> "Stay":
-        return cls(np.zeros((frames, users)), {}, np.full((frames, users), -1))
+        return cls(
+            np.zeros((frames, users)),
+            {},
+            np.full((frames, users), -1),
+            np.zeros((frames, users)),
+            np.zeros((frames, users), np.int64),
+        )
 
     def first(self, frames: int) -> "Stay":
         """A copy of the first few of the batch, which a scheme may change as it likes."""
         state = {key: values[:frames].copy() for key, values in self.state.items()}
-        return Stay(self.memory[:frames].copy(), state, self.last_rru[:frames])
+        return Stay(
+            self.memory[:frames].copy(),
+            state,
+            self.last_rru[:frames],
+            self.rate_sum[:frames],
+            self.frames_there[:frames],
+        )
 
     def memory_list(self) -> list[float]:
         """The first frame's memory, as messages and results hold it: empty if it is all zero."""
         return self.memory[0].tolist() if self.memory.any() else []
 
-    def after(self, memory: Floats, state: State, served_user: Ints) -> tuple["Stay", Ints]:
-        """The stay once a frame has served these users [B, N], and how many of them changed their RRU [B]."""
-        rru = by_user(np.arange(served_user.shape[1]), served_user, self.last_rru.shape[1], -1)
-        changed = (rru >= 0) & (self.last_rru >= 0) & (rru != self.last_rru)
-        return Stay(memory, state, np.where(rru >= 0, rru, self.last_rru)), changed.sum(axis=1)
+    def after(self, memory: Floats, state: State, rru: Ints, rate: Floats, on_track: Bools) -> "Stay":
+        """The stay once a frame has given each user this RRU or −1, and this rate. All three are [B, K]."""
+        last_rru = np.where(rru >= 0, rru, self.last_rru)
+        return Stay(memory, state, last_rru, self.rate_sum + rate, self.frames_there + on_track)
+
+    def handovers(self, rru: Ints) -> Ints:
+        """[B]: how many users change their RRU if they now get these [B, K]."""
+        return np.asarray(((rru >= 0) & (self.last_rru >= 0) & (rru != self.last_rru)).sum(axis=1))
+
+    def fairness(self) -> Floats:
+        """[B]: Jain's index (Σ r)² / (K Σ r²) of the mean rates r so far, among the K users who have been there."""
+        rate = self.rate_sum / np.maximum(self.frames_there, 1)
+        squares = np.count_nonzero(self.frames_there, axis=1) * (rate**2).sum(axis=1)
+        return np.asarray(np.minimum(rate.sum(axis=1) ** 2 / np.where(squares > 0, squares, np.nan), 1))
+
+
+def rrus_of_users(served_user: Ints, settings: Layout) -> Ints:
+    """Each chain's user [B, N] gives each user's RRU or −1, [B, K]."""
+    return by_user(np.arange(settings.chains) // settings.rf_chains, served_user, settings.users, -1)

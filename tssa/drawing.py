@@ -50,6 +50,7 @@ FIGURE_LABELS = {
     "overhead": "Share of the frame spent on alignment",
     "net_rate": "Net user rate (bit/s/Hz)",
     "handovers": "Handovers for each user and second",
+    "fairness": "Fairness (Jain's index)",
 }
 # Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")

@@ -12,12 +12,26 @@ from tssa_core.settings.scenario import Scenario
 EVENTS = ("misalignment", "misalignment_strict")
 COSTS = ("feedback_bits", "fronthaul_bits")
 OF_THE_SERVED = ("top1", "mean_beam_loss_db")
-FIGURES = ("mean_rate", "coverage", "beam_outage", *OF_THE_SERVED, *EVENTS, *COSTS, "overhead", "net_rate", "handovers")
+FIGURES = (
+    "mean_rate",
+    "coverage",
+    "beam_outage",
+    *OF_THE_SERVED,
+    *EVENTS,
+    *COSTS,
+    "overhead",
+    "net_rate",
+    "handovers",
+    "fairness",
+)
+# Those whose value in a frame is that of its stay so far. It replaces the earlier frames' values.
+OF_THE_STAY = ("fairness",)
 # Those that lie between 0 and 1.
-SHARES = ("coverage", "beam_outage", "top1", "overhead", *EVENTS)
+SHARES = ("coverage", "beam_outage", "top1", "overhead", "fairness", *EVENTS)
 # Two products in single precision may differ by this much for the very same beam.
 ROUNDING_DB = 1e-3
-_OF_ALL_USERS = ("mean_rate", "coverage", "beam_outage", "net_rate", "handovers")
+_OF_ALL_USERS = ("mean_rate", "net_rate", "handovers")
+_OF_THOSE_AT_THEIR_TURN = ("coverage", "beam_outage")
 _Count = TypeVar("_Count")
 
 
@@ -38,8 +52,10 @@ def frame_figures(
     beam_loss_db: Floats,
     served: Bools,
     on_track: Bools,
+    has_turn: Bools,
     spent: Spent,
     handovers: Ints,
+    fairness: Floats,
     misaligned: tuple[Floats, Floats],
 ) -> dict[str, NDArray[Any]]:
     """Each figure [B], from the users' values [B, K] and the two misalignments [B]. NaN is no value."""
@@ -51,8 +67,8 @@ def frame_figures(
     users = np.where(on_track.any(axis=-1), on_track.sum(axis=-1), np.nan)
     return {
         "mean_rate": mean_rate,
-        "coverage": _mean_among(rate >= scenario.coverage_rate, on_track),
-        "beam_outage": _mean_among(beam_loss_db > scenario.outage_db, on_track),
+        "coverage": _mean_among(rate >= scenario.coverage_rate, has_turn),
+        "beam_outage": _mean_among(beam_loss_db > scenario.outage_db, has_turn),
         "top1": _mean_among(beam_loss_db <= scenario.tie_db + ROUNDING_DB, served),
         "mean_beam_loss_db": _mean_among(beam_loss_db, measured),
         # A frame without users is neither aligned nor misaligned.
@@ -62,13 +78,23 @@ def frame_figures(
         "overhead": overhead,
         "net_rate": mean_rate * (1 - overhead),
         "handovers": handovers * (1e3 / scenario.frame_ms / users if scenario.dwell_frames > 1 else np.nan),
+        "fairness": fairness,
     }
 
 
-def figure_weights(served: _Count, measured: _Count, on_track: _Count | None) -> dict[str, _Count]:
-    """For the figures that are means over some of a frame's users, how many those are. A frame counts by that."""
-    weights = {"top1": served, "mean_beam_loss_db": measured}
-    return weights if on_track is None else weights | dict.fromkeys(_OF_ALL_USERS, on_track)
+def figure_weights(
+    served: _Count, measured: _Count, stay_frames: _Count, on_track: _Count | None, has_turn: _Count | None
+) -> dict[str, _Count]:
+    """For the figures that are means over some of a frame's users, how many those are. A frame counts by that.
+
+    A figure of the stay counts by the stay's frames so far. The last two are None where they never change.
+    """
+    weights = {"top1": served, "mean_beam_loss_db": measured, **dict.fromkeys(OF_THE_STAY, stay_frames)}
+    if on_track is not None:
+        weights |= dict.fromkeys(_OF_ALL_USERS, on_track)
+    if has_turn is not None:
+        weights |= dict.fromkeys(_OF_THOSE_AT_THEIR_TURN, has_turn)
+    return weights
 
 
 def _mean_among(values: NDArray[Any], among: Bools) -> Floats:

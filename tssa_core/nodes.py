@@ -13,6 +13,8 @@ LINKS = ("fronthaul", "feedback", "air", "control")
 NODE_PATTERN = re.compile(r"home-bs|channel|(rru|user)-(0|[1-9][0-9]{0,5})")
 # Limits that RRUs and users check too. They are not with the settings, whose library would slow those nodes' start.
 MAX_RRUS, MAX_USERS = 128, 1024
+# Of one RRU. All RRUs together may have as many chains as there may be RRUs.
+MAX_RF_CHAINS = 8
 MAX_ANTENNAS, MAX_USER_ANTENNAS = 1024, 64
 MAX_STAGES, MAX_STEPS, MAX_USER_STEPS = 64, 4096, 256
 MAX_PILOT_LENGTH, MAX_SOUNDINGS = 65_536, 256
@@ -22,6 +24,12 @@ MAX_BITS = 16
 
 def rru_name(index: int) -> str:
     return f"{RRU}-{index}"
+
+
+def chain_name(chain: int, rf_chains: int) -> str:
+    """Its RRU's name, and which of that RRU's chains it is if there are several: rru-1.0, rru-1.1 and so on."""
+    rru, own = divmod(chain, rf_chains)
+    return rru_name(rru) + (f".{own}" if rf_chains > 1 else "")
 
 
 def user_name(index: int) -> str:

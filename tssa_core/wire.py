@@ -9,7 +9,7 @@ from tssa_core.numeric import Complexes
 from tssa_core.v1.air_pb2 import Sweep
 from tssa_core.v1.control_pb2 import Roster, Score, ScoreRequest, Truth
 from tssa_core.v1.feedback_pb2 import BeamReport, ListenCommand, UplinkGrant
-from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand
+from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand, UplinkReport
 from tssa_core.v1.packet_pb2 import Fate, Packet, Record, Silence
 from tssa_core.v1.session_pb2 import (
     Alive,
@@ -29,7 +29,7 @@ from tssa_core.v1.session_pb2 import (
 __all__ = [
     "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "Bundle", "CellConfig", "Fate", "Hello", "ListenCommand",
     "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence",
-    "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UserArrayConfig", "Welcome",
+    "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkReport", "UserArrayConfig", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1
@@ -67,6 +67,21 @@ def stage_names(config: CellConfig) -> list[str]:
 
 def uplink_stage(config: CellConfig) -> int:
     return len(config.stages) + 1 if config.user_array.steps else len(config.stages)
+
+
+def rf_chains(config: CellConfig) -> int:
+    """R, of one RRU."""
+    return config.rf_chains or 1
+
+
+def chains(config: CellConfig) -> int:
+    """N, of all RRUs together."""
+    return config.rrus * (config.rf_chains or 1)
+
+
+def chains_of(config: CellConfig, rru: str) -> range:
+    first = nodes.index_of(rru) * rf_chains(config)
+    return range(first, first + rf_chains(config))
 
 
 def soundings(config: CellConfig) -> int:

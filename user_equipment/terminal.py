@@ -51,7 +51,7 @@ class Terminal:
     def _correlations(self, packet: Packet) -> Complexes:
         """[N, C]."""
         samples = wire.unpack(packet.downlink_samples.samples, -1, self._config.pilot_length)
-        return correlate(samples, self._config.rrus).T
+        return correlate(samples, wire.chains(self._config)).T
 
     def _report(self, packet: Packet, reply: Packet) -> None:
         report = report_of(self._config.stages[packet.stage], self._config)
@@ -78,7 +78,7 @@ class Terminal:
 
     def _send_pilot(self, packet: Packet, reply: Packet) -> None:
         grant, sent = packet.uplink_grant, reply.uplink_pilot
-        sent.pilot = wire.pack(pilots(self._config.rrus, self._config.pilot_length)[grant.rru])
+        sent.pilot = wire.pack(pilots(wire.chains(self._config), self._config.pilot_length)[grant.rru])
         sent.power_mw = grant.power_mw
         scan = self._scan_of_this_frame(packet)
         if grant.HasField("weights"):

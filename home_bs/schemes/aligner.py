@@ -133,7 +133,7 @@ class Aligner:
         else:
             parts.append(f"before stage '{stages[0].name}'")
         if broken and broken.rru is not None:
-            parts.append(nodes.rru_name(broken.rru))
+            parts.append(nodes.chain_name(broken.rru, self._frames.array.rf_chains))
         if broken and self._stopped_at:
             line = f"{self._stopped_at.f_code.co_filename}, line {self._stopped_at.f_lineno}"
             parts.append(f"at the {'return' if self._chosen else 'yield'} in {line}")

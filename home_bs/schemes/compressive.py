@@ -11,17 +11,19 @@ Marzi, Ramasamy and Madhow, "Compressive channel estimation and tracking for lar
 4. It divides that power by the probes' gain towards g, which gives the power that the link would have on its own
    beam. It pairs RRUs and users for the largest sum of the logarithms, and serves each user in its direction.
 
+An RRU's chains send different probes, which are fitted together.
 With the precoder `zf`, a paired link that is lost in the noise stays idle.
 """
 
+import math
 from typing import Annotated
 
 from pydantic import Field
 
-from home_bs.schemes import rules
-from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
+from home_bs.schemes import chains, rules
+from home_bs.schemes.interface import Alignment, Array, Frames, Scheme, Stage
 from home_bs.schemes.path_fit import fit_grid, fit_paths
-from home_bs.schemes.probing import probes
+from home_bs.schemes.probing import probes, probes_of_chains
 from tssa_core.links.view import Breaches, FrameView
 
 
@@ -32,11 +34,13 @@ class Compressive(Scheme):
     detect_phase_jumps: bool = False
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        return [Stage("scan", beam_steps, "complex", codebook=probes(array, beam_steps, self.probe_set))]
+        return [
+            Stage("scan", beam_steps, "complex", codebook=probes(array, array.rf_chains * beam_steps, self.probe_set))
+        ]
 
     def align(self, frames: Frames) -> Alignment:
-        reports = yield Scan(frames.equal_power_mw())
-        beams = probes(frames.array, frames.settings.beam_steps, self.probe_set)
+        beams = probes_of_chains(frames.array, frames.settings.beam_steps, self.probe_set)
+        reports = yield chains.shared_codebook(frames, math.prod(beams.shape[:2]))
         fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
         user = fit.pair(fit.explained_mw(fit.best), fit.probe_gain[fit.best])
         return fit.choice(user, fit.best)

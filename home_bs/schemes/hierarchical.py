@@ -2,8 +2,8 @@
 
 The field of view is cut into equal tiles, and a tile's beam is shaped to cover just that tile.
 
-1. The first stage sweeps all the tiles of a coarse level. Users report the best tile and its power, and RRUs and
-   users are paired for the largest Σ ln(power).
+1. The first stage sweeps all the tiles of a coarse level. An RRU's chains share them out. Users report the best
+   tile and its power, and RRUs and users are paired for the largest Σ ln(power).
 2. In each later stage, every RRU tries the two halves of its user's tile, and the user reports the better one. So
    2 L steps make the beam 2^L times narrower. On an array with two axes, the coarser axis is halved each time.
 3. The user is served on the last tile that it chose. If a report is lost, that is a wider one.
@@ -20,8 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from home_bs.scheduler import pair
-from home_bs.schemes import rules
+from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
 
@@ -55,11 +54,11 @@ def plan(array: Array, beam_steps: int) -> Plan:
 
 def _levels(array: Array, steps: int) -> list[Level]:
     """The levels that end finest, with as few halvings as that takes: the first tiles then have the most gain."""
-    best = [array.shape_for(steps)]
+    best = [array.shape_for(steps * array.rf_chains)]
     for halvings in range(1, min(steps // 2 - 1, _MOST_HALVINGS) + 1):
         if _is_fine_enough(array, best[-1]):
             break
-        levels = [array.shape_for(steps - 2 * halvings)]
+        levels = [array.shape_for((steps - 2 * halvings) * array.rf_chains)]
         for _ in range(halvings):
             levels.append(_halved(array, levels[-1]))
         if math.prod(levels[-1]) > math.prod(best[-1]):
@@ -99,7 +98,7 @@ class Hierarchical(Scheme):
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         levels, margin = plan(array, beam_steps)
         codebooks = [array.tiles(*level) for level in levels]
-        steps = [len(codebooks[0])] + [2] * (len(levels) - 1)
+        steps = [chains.steps_for(len(codebooks[0]), array)] + [2] * (len(levels) - 1)
         if margin:
             steps[-1] = _halves(np.array(0), levels[-2], levels[-1], margin).size
         # An RRU serves from the last stage's codebook. So that has the beams of all levels, the finest first.
@@ -109,8 +108,9 @@ class Hierarchical(Scheme):
 
     def align(self, frames: Frames) -> Alignment:
         levels, margin = plan(frames.array, frames.settings.beam_steps)
-        wide = yield Scan(frames.equal_power_mw())
-        user = pair(wide.log_quality)
+        tiles = math.prod(levels[0])
+        wide = chains.pooled(frames, (yield chains.shared_codebook(frames, tiles)), tiles)
+        user = chains.pair_pooled(frames, wide)
         tile = of_user(wide.step, user, missing=0)
         # Where the present level's beams begin in the last codebook.
         level_start = sum(map(math.prod, levels[1:]))
@@ -129,4 +129,4 @@ class Hierarchical(Scheme):
         return Choice(user, codeword=codeword)
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.search(view, rules.ln(view.reported("wide", "peak_mw")))
+        return rules.search(view, "peak_mw")

@@ -1,8 +1,9 @@
 """What a beam alignment scheme is written against.
 
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
-C a scan's steps, M the elements of an RRU's array and U those of a user's. A stay is a run of frames with the same
-users. docs/guide/own-scheme.md is the guide to these classes.
+C a scan's steps, M the elements of an RRU's array and U those of a user's. Where RRUs have several RF chains, each
+chain counts as an RRU here. A stay is a run of frames with the same users.
+docs/guide/own-scheme.md is the guide to these classes.
 """
 
 import abc
@@ -117,13 +118,18 @@ class Choice:
 class Frames:
     """All that the home BS knows before the first scan."""
 
-    settings: Scenario
+    settings: Scenario  # with rrus = N
     present: Bools  # [B, N]: the RRUs that are there
     memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 when a stay begins
     _draws: Draws
     array: Array
     state: State  # from the last frame's Choice, and empty when a stay begins
     user_array: UserArray | None = None  # None if users have a single antenna
+
+    @property
+    def rru(self) -> Ints:
+        """[N]: the RRU that each chain belongs to."""
+        return np.arange(self.present.shape[1]) // self.array.rf_chains
 
     def equal_power_mw(self, among: Bools | None = None) -> Floats:
         """[B, N]: the total power, shared equally among the RRUs that are there, or among some of them."""
@@ -183,6 +189,11 @@ class Scheme(abc.ABC):
     def breaches(self, view: FrameView) -> Breaches:
         """Where a recorded frame departs from a built-in scheme. `tssa trace check` runs no other scheme's code."""
         yield from ()
+
+
+def as_schemes_see_it(scenario: Scenario) -> Scenario:
+    """A scheme may size its arrays by settings.rrus, so that must count the chains."""
+    return scenario.model_copy(update={"rrus": scenario.chains}) if scenario.rf_chains > 1 else scenario
 
 
 def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:

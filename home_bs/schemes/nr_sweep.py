@@ -7,7 +7,7 @@
 
 NR leaves open which narrow beams to try. Here they are those whose tiles would have given the most similar report in
 P1: with r the reported powers, and e_q the wide beams' mean gains over the narrow tile q, those with the largest
-r · e_q / ‖e_q‖. With fewer than four steps there is no P2.
+r · e_q / ‖e_q‖. With fewer than four steps there is no P2. An RRU's chains share P1's beams out.
 
 The radio of a recording has no wide beams. There P1 sweeps the narrow beam in the middle of each tile, and e_q falls
 with the distance from it. Those beams can serve too, so the user gets P1's best if no beam of P2 was stronger.
@@ -20,8 +20,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from home_bs.scheduler import pair
-from home_bs.schemes import rules
+from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
 
@@ -51,8 +50,8 @@ def plan(array: Array, beam_steps: int, p2_steps: int | None) -> Plan:
     if p2_steps >= beam_steps:
         raise ValueError(f"p2_steps = {p2_steps} leaves P1 none of the {beam_steps} beam_steps")
     if not p2_steps:
-        return Plan(array.shape_for(beam_steps), (1, 1), 0)
-    wide = array.shape_for(beam_steps - p2_steps)
+        return Plan(array.shape_for(beam_steps * array.rf_chains), (1, 1), 0)
+    wide = array.shape_for((beam_steps - p2_steps) * array.rf_chains)
     # On a recording, a tile's own beam of P1 is one more of its narrow ones.
     in_a_tile = p2_steps + 1 if array.switched else p2_steps
     narrow = array.shape_for(min(wanted, math.prod(wide) * in_a_tile))
@@ -97,7 +96,7 @@ class NrSweep(Scheme):
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         wide, narrow, p2_steps = plan(array, beam_steps, self.p2_steps)
-        p1 = Stage("p1", math.prod(wide), "top", _beams(array, wide), top=self.reported_beams)
+        p1 = Stage("p1", chains.steps_for(math.prod(wide), array), "top", _beams(array, wide), top=self.reported_beams)
         if not p2_steps:
             return [p1]
         codebook = _beams(array, narrow)
@@ -107,13 +106,15 @@ class NrSweep(Scheme):
 
     def align(self, frames: Frames) -> Alignment:
         wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps, self.p2_steps)
-        p1 = yield Scan(frames.equal_power_mw())
-        user = pair(p1.log_quality)
+        of_each_chain = yield chains.shared_codebook(frames, math.prod(wide))
+        p1 = chains.pooled(frames, of_each_chain, math.prod(wide))
+        user = chains.pair_pooled(frames, p1)
         if not p2_steps:
             return Choice(user, codeword=of_user(p1.step, user))
 
         # Against the best beam's. A beam that was not reported counts as 0.
-        relative_powers = of_user(p1.power_mw / p1.quality[..., None], user, missing=0)
+        powers_mw = chains.pooled_powers_mw(frames, of_each_chain, math.prod(wide))
+        relative_powers = of_user(powers_mw / p1.quality[..., None], user, missing=0)
         similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)
         candidates = np.argsort(-similarity.round(_SIMILARITY_DIGITS), axis=-1, kind="stable")[..., :p2_steps]
         p2_power_mw = frames.equal_power_mw(user >= 0)
@@ -127,4 +128,4 @@ class NrSweep(Scheme):
         return Choice(user, codeword=codeword)
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.search(view, view.reported("p1", "level"), or_of_the_first_scan=view.array.switched)
+        return rules.search(view, "level", or_of_the_first_scan=view.array.switched)

@@ -6,7 +6,7 @@ the largest Σ ln(power on the best beam), which shows how much of `tssa`'s gain
 """
 
 from home_bs.scheduler import pair
-from home_bs.schemes import rules
+from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
 
@@ -41,9 +41,9 @@ class OsesScheduled(Scheme):
         return [Stage("scan", beam_steps, "peak")]
 
     def align(self, frames: Frames) -> Alignment:
-        reports = yield Scan(frames.equal_power_mw())
-        user = pair(reports.log_quality)
+        reports = chains.pooled(frames, (yield chains.shared_sector(frames, frames.settings.beam_steps)))
+        user = chains.pair_pooled(frames, reports)
         return Choice(user, of_user(reports.azimuth_rad, user))
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.one_scan(view, rules.ln(view.reported("scan", "peak_mw")))
+        return rules.one_scan(view, rules.ln(rules.pooled(view, "peak_mw")), shared_by="peak_mw")

@@ -7,6 +7,12 @@ one path in white noise, the likeliest direction of its report y is the one that
 
 That is a matched filter, or the first step of matching pursuit. It is tried on a lattice of G directions.
 
+If an RRU's R chains send different probes, each report has a phase reference of its own. One path then explains
+
+    explained(g) = (Σ_r |s_{r,g}ᴴ y_r|)² / Σ_r ‖s_{r,g}‖²
+
+of them together, and all its chains get that fit.
+
 The fit needs a carrier that holds its phase over the scan. For one that does not, there is phase_jumps.py.
 """
 
@@ -18,7 +24,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from home_bs.scheduler import pair
+from home_bs.scheduler import in_order, pair
 from home_bs.schemes.interface import Array, Choice, Frames, Reports, State, of_user
 from home_bs.schemes.phase_jumps import JumpTest
 from home_bs.schemes.probing import direction_grid, matched
@@ -46,6 +52,7 @@ class PathFit:
     best: Ints  # [B, N, K]: the direction that explains most
     heard: Bools  # [B, N, K]: the links whose reports came. The others have no amplitude
     _frames: Frames
+    _scans: int = 1  # how many chains' reports were fitted together. Each adds its noise to what a path explains
 
     def explained_mw(self, direction: Ints) -> Floats:
         """[B, N, K]: the power that one direction for each link explains."""
@@ -59,9 +66,13 @@ class PathFit:
         """
         settings = self._frames.settings
         user = pair(np.log(explained_mw / np.where(self.heard, probe_gain, np.nan) + 1e-30))
-        if settings.precoder != "zf":
+        user = in_order(user, self._scans)
+        # A user who has waited for its turn gets it.
+        if settings.precoder != "zf" or settings.turns:
             return user
-        faint_mw = (_FAINT_MARGIN + math.log(settings.antennas)) * settings.noise_mw / settings.pilot_length
+        faint_mw = (
+            (_FAINT_MARGIN + math.log(settings.antennas) + self._scans - 1) * settings.noise_mw / settings.pilot_length
+        )
         return np.where(of_user(explained_mw, user) > faint_mw, user, -1)
 
     def choice(self, user: Ints, direction: Ints, state: State | None = None) -> Choice:
@@ -74,27 +85,39 @@ class PathFit:
 def fit_paths(frames: Frames, beams: Complexes, reports: Reports, detect_phase_jumps: bool = False) -> PathFit:
     """Fits one path to each link, from the `complex` reports of a scan in which every RRU sent `beams` [C, M].
 
+    With `beams` [R, C, M], an RRU's chains each sent their own, and are fitted together.
     With `detect_phase_jumps`, it looks for RRUs whose carrier jumped between the steps, and takes those jumps out.
     """
     heard = reports.step >= 0
     # A report that was lost is NaN.
     amplitudes = reports.amplitude if heard.all() else np.where(heard[..., None], reports.amplitude, 0)
     steps = amplitudes.shape[-1]
-    if np.shape(beams) != (steps, frames.array.antennas):
-        raise ValueError(
-            f"the beams have the shape {np.shape(beams)}, and the scan had {(steps, frames.array.antennas)}"
-        )
-    signatures = _signatures(frames.array, np.asarray(beams, np.complex64).tobytes())
+    shape = steps, frames.array.antennas
+    if np.shape(beams) not in (shape, (frames.array.rf_chains, *shape)):
+        raise ValueError(f"the beams have the shape {np.shape(beams)}, and the scan had {shape}")
+    sets = [_signatures(frames.array, each.tobytes()) for each in np.asarray(beams, np.complex64).reshape(-1, *shape)]
     noise_mw = frames.settings.noise_mw / frames.settings.pilot_length
     # A trace of noise keeps a silent link's share from being 0 / 0.
     total_mw = np.vecdot(amplitudes, amplitudes).real + np.float32(1e-3 * noise_mw)
 
-    match = matched(amplitudes, signatures.templates)
-    if detect_phase_jumps:
-        match = signatures.jump_test.corrected(match, amplitudes, total_mw, noise_mw)
-    best = match.argmax(axis=-1)
-    directions = signatures.azimuth_rad, signatures.zenith_rad
-    return PathFit(signatures.grid, *directions, signatures.probe_gain, match, total_mw, best, heard, frames)
+    def match_of(own: int) -> Floats:
+        """√explained for the chains that sent one of the sets of probes."""
+        chains = np.s_[:, own :: len(sets)]
+        match = matched(amplitudes[chains], sets[own].templates)
+        if detect_phase_jumps:
+            return sets[own].jump_test.corrected(match, amplitudes[chains], total_mw[chains], noise_mw)
+        return match
+
+    lattice = sets[0].grid, sets[0].azimuth_rad, sets[0].zenith_rad
+    probe_gain = np.sum([each.probe_gain for each in sets], axis=0)
+    if len(sets) == 1:
+        match = match_of(0)
+        return PathFit(*lattice, probe_gain, match, total_mw, match.argmax(axis=-1), heard, frames)
+    norm = np.linalg.norm([each.norm for each in sets], axis=0)
+    match = np.asarray(sum(match_of(own) * (each.norm / norm) for own, each in enumerate(sets)))
+    total_mw = total_mw.reshape(len(match), -1, len(sets), total_mw.shape[-1]).sum(axis=2)
+    match, total_mw, best = match[:, frames.rru], total_mw[:, frames.rru], match.argmax(axis=-1)[:, frames.rru]
+    return PathFit(*lattice, probe_gain, match, total_mw, best, heard, frames, len(sets))
 
 
 def fit_grid(array: Array) -> tuple[int, int]:
@@ -111,7 +134,7 @@ class _Signatures:
         response = array.response(self.azimuth_rad, self.zenith_rad)
         signatures = array.heard(beams, response)
         # A table may have directions with no response at all.
-        norm = np.maximum(np.linalg.norm(signatures, axis=0), 1e-12)
+        self.norm = norm = np.maximum(np.linalg.norm(signatures, axis=0), 1e-12)
         self.templates = (signatures / norm).conj()  # [C, G]
         # A direction's own beam has the gain (Σ_m |a_m|)² / M.
         self.probe_gain = norm**2 * array.antennas / np.maximum(np.abs(response).sum(axis=1), 1e-12) ** 2

@@ -1,4 +1,8 @@
-"""The parts from which a scheme makes its trace rules. They share no code with the decisions that they check."""
+"""The parts from which a scheme makes its trace rules. They share no code with the decisions that they check.
+
+As in a scheme, each RF chain counts as an RRU. Where an RRU's chains share the first scan, `shared_by` names the field
+of the reports by which the best of them is chosen.
+"""
 
 import math
 
@@ -35,7 +39,7 @@ def optimal(view: FrameView, score: Floats, idle: Bools | None = None) -> Breach
     `idle` marks links that count towards the total, but get no grant.
     """
     pairing = whole_pairing(view)
-    rrus = [index_of(node) for node in nodes.by_role(view.roster)[0]]
+    rrus = view.chains
     users = [index_of(node) for node in view.delivered(view.scans[0], "beam_report")]
     if pairing is None or not rrus or not users:
         return
@@ -88,32 +92,50 @@ def equal(rule: str, record: Record, field: str, expected: float) -> Breaches:
         yield Breach(rule, record, f"{field} is {found:.7g}, and should be {expected:.7g}")
 
 
-def first_scan(view: FrameView) -> Breaches:
+def first_scan(view: FrameView, shared: bool = False) -> Breaches:
     """The first scan must give each RRU the same power, and cover the field of view unless it has a codebook."""
-    rrus = len(nodes.by_role(view.roster)[0])
-    for record in view.sent(view.scans[0], "scan_command").values():
-        yield from equal("equal power", record, "power_mw", view.config.power_mw / rrus)
+    array, steps = view.array, view.config.stages[0].steps
+    for chain, record in view.by_chain(view.scans[0], "scan_command").items():
+        yield from equal("equal power", record, "power_mw", view.config.power_mw / len(view.chains))
         if not view.codebooks[0].size:
-            yield from equal("full sweep", record, "half_range_rad", view.array.half_range_rad)
-            yield from equal("full sweep", record, "centre_rad", view.array.centre_rad)
+            share_of_a_step = chain / array.rf_chains % 1 if shared else 0
+            centre_rad = array.centre_rad + share_of_a_step * 2 * array.half_range_rad / steps
+            yield from equal("full sweep", record, "half_range_rad", array.half_range_rad)
+            yield from equal("full sweep", record, "centre_rad", centre_rad)
 
 
-def reported_azimuth(view: FrameView, stage: str, rru: int, user: int) -> float | None:
+def pooled(view: FrameView, field: str) -> Floats:
+    """[N, K]: the highest value of a field of the first reports, among the chains of each chain's RRU."""
+    count = view.array.rf_chains
+    by_rru = view.reported(view.scans[0], field).reshape(-1, count, view.config.users)
+    return np.asarray(by_rru.max(axis=1).repeat(count, axis=0))
+
+
+def _source(view: FrameView, stage: str, chain: int, user: int, shared_by: str | None) -> int:
+    """The chain whose report of a stage counts for this one."""
+    if shared_by is None or stage != view.scans[0]:
+        return chain
+    first = chain - chain % view.array.rf_chains
+    return first + int(view.reported(stage, shared_by)[first : first + view.array.rf_chains, user].argmax())
+
+
+def reported_azimuth(view: FrameView, stage: str, rru: int, user: int, shared_by: str | None = None) -> float | None:
     """NaN if no report came, and None if a damaged command hides where the steps pointed."""
-    azimuths = view.index_azimuths(stage, rru)
-    step = view.reported(stage, "beam_index")[rru, user]
+    source = _source(view, stage, rru, user, shared_by)
+    azimuths = view.index_azimuths(stage, source)
+    step = view.reported(stage, "beam_index")[source, user]
     if math.isnan(step):
         return math.nan
     return None if azimuths is None else float(azimuths[int(step)])
 
 
-def final_beams(view: FrameView) -> Breaches:
+def final_beams(view: FrameView, shared_by: str | None = None) -> Breaches:
     """Each beam must be the last one that its user reported."""
-    commands = view.sent("uplink", "beam_command")
+    commands = view.by_chain("uplink", "beam_command")
     for rru, user in view.pairing().items():
-        reports = [reported_azimuth(view, stage, rru, user) for stage in reversed(view.scans)]
+        reports = [reported_azimuth(view, stage, rru, user, shared_by) for stage in reversed(view.scans)]
         last = next((azimuth for azimuth in reports if azimuth is None or not math.isnan(azimuth)), None)
-        record = commands.get(nodes.rru_name(rru))
+        record = commands.get(rru)
         plan = view.config.stages[-1]
         if last is None or record is None:
             continue
@@ -128,21 +150,23 @@ def ln(values: Floats) -> Floats:
         return np.log(values)
 
 
-def one_scan(view: FrameView, score: Floats, idle: Bools | None = None) -> Breaches:
+def one_scan(view: FrameView, score: Floats, idle: Bools | None = None, shared_by: str | None = None) -> Breaches:
     """A full sweep, the best pairing of these scores [N, K], and the beams that were reported."""
-    yield from first_scan(view)
+    yield from first_scan(view, shared=bool(shared_by))
     yield from optimal(view, score, idle)
-    yield from final_beams(view)
+    yield from final_beams(view, shared_by)
 
 
-def search(view: FrameView, score: Floats, or_of_the_first_scan: bool = False) -> Breaches:
-    """A full first scan, the best pairing of these scores, and the codeword that each user chose last."""
+def search(view: FrameView, strength: str, or_of_the_first_scan: bool = False) -> Breaches:
+    """A shared first scan, the best pairing by that field of its reports, and the codeword that users chose last."""
     yield from first_scan(view)
-    yield from optimal(view, score)
+    # A level is in dB already.
+    yield from optimal(view, pooled(view, strength) if strength == "level" else ln(pooled(view, strength)))
     last, codebook = view.scans[-1], view.codebooks[-1]
     for rru, user in view.pairing().items():
-        scan = view.command(last, rru)
-        step = view.reported(last, "beam_index")[rru, user]
+        source = _source(view, last, rru, user, strength)
+        scan = view.command(last, source)
+        step = view.reported(last, "beam_index")[source, user]
         held = view.serving_beam(rru)
         if scan is None or math.isnan(step) or held is None:
             continue
@@ -151,14 +175,14 @@ def search(view: FrameView, score: Floats, or_of_the_first_scan: bool = False) -
         if or_of_the_first_scan:
             allowed.append(view.codebooks[0][view.measured(view.scans[0]).index[0, rru, user]])
         if not any(np.array_equal(view.array.realised(beam), held) for beam in allowed):
-            record = view.sent("uplink", "beam_command")[nodes.rru_name(rru)]
+            record = view.by_chain("uplink", "beam_command")[rru]
             yield Breach("final beam", record, f"the user chose codeword {chosen}, and this is not its beam")
 
 
 def probing(view: FrameView) -> Breaches:
     """Equal powers, and as many pairs as possible unless zero-forcing may leave faint links idle."""
     yield from first_scan(view)
-    if view.scenario.precoder != "zf":
+    if view.scenario.precoder != "zf" or view.scenario.turns:
         yield from optimal(view, any_pairing(view))
 
 
@@ -168,19 +192,26 @@ def single_path(view: FrameView, azimuth_rad: Floats, zenith_rad: Floats) -> Bre
     measured = view.measured("scan")
     assert measured.drop is not None and measured.phase is not None
 
+    count = view.array.rf_chains
+
     def fit(heard: Complexes, *direction: Floats | float) -> Floats:
-        expected = view.array.heard(view.codebooks[0], view.array.response(*direction).astype(complex)).T
-        return np.asarray(np.abs(expected.conj() @ heard) / np.linalg.norm(expected, axis=-1).clip(1e-12))
+        """The reports [R, C] of an RRU's chains, each with a phase of its own."""
+        responses = view.array.response(*direction).astype(complex).reshape(-1, view.array.antennas)
+        expected = view.array.heard(view.codebooks[0], responses).T.reshape(-1, *heard.shape)
+        matched = np.abs(np.vecdot(expected, heard)).sum(axis=-1)
+        return np.asarray(matched / np.linalg.norm(expected, axis=(1, 2)).clip(1e-12))
 
     for rru, user in view.pairing().items():
-        record = view.sent("uplink", "beam_command").get(nodes.rru_name(rru))
+        record = view.by_chain("uplink", "beam_command").get(rru)
         if record is None:
             continue
+        link = 0, slice(rru - rru % count, rru - rru % count + count), user
         # A drop counts 2 dB of power, and a phase 32nds of a turn.
-        heard = 10 ** (-0.1 * measured.drop[0, rru, user]) * np.exp(2j * np.pi * measured.phase[0, rru, user] / 32)
+        heard = 10 ** (-0.1 * measured.drop[link]) * np.exp(2j * np.pi * measured.phase[link] / 32)
+        heard *= np.sqrt(measured.quality[link])[:, None]
         heard /= np.linalg.norm(heard)
         beam = record.packet.beam_command
         best = fit(heard, azimuth_rad, zenith_rad).max() ** 2
-        served = fit(heard, beam.azimuth_rad, beam.zenith_rad or view.array.zenith_rad) ** 2
+        served = fit(heard, beam.azimuth_rad, beam.zenith_rad or view.array.zenith_rad)[0] ** 2
         if best > _ONE_PATH_SHARE and served < best - _SHARE_TOLERANCE:
             yield Breach("final beam", record, f"it explains {served:.1%} of the report, and another {best:.1%}")

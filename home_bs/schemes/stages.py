@@ -37,6 +37,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
         user_array=user_array_config(scenario),
         phase_bits=scenario.phase_bits or 0,
         soundings=scenario.soundings if scenario.soundings > 1 else 0,
+        rf_chains=scenario.rf_chains if scenario.rf_chains > 1 else 0,
         best_is_rounded=bool(scenario.phase_bits),
     )
     built = array_of(config)

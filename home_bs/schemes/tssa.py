@@ -21,11 +21,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from home_bs.scheduler import pair
-from home_bs.schemes import rules
+from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
-from tssa_core.nodes import index_of
 from tssa_core.numeric import Floats
 from tssa_core.settings.groups import SchemeSettings
 
@@ -73,8 +71,9 @@ class Tssa(Scheme):
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings
         decay, mean, spread = self._constants(settings)
-        coarse = yield Scan(frames.equal_power_mw())
-        user = pair(coarse.log_quality)
+        coarse_steps = self.stages(settings.beam_steps)[0].steps
+        coarse = chains.pooled(frames, (yield chains.shared_sector(frames, coarse_steps)))
+        user = chains.pair_pooled(frames, coarse)
         pbr = of_user(coarse.quality, user)
         coarse_rad = of_user(coarse.azimuth_rad, user)
 
@@ -89,8 +88,8 @@ class Tssa(Scheme):
         """The formulas again, written apart from those above, so that an error in one shows against the other."""
         settings = view.scenario
         decay, mean, spread = self._constants(settings)
-        pbr = view.reported("coarse", "pbr")
-        yield from rules.first_scan(view)
+        pbr = rules.pooled(view, "pbr")
+        yield from rules.first_scan(view, shared=True)
         wrong_pairing = list(rules.optimal(view, rules.ln(pbr)))
         yield from wrong_pairing
         pairing = rules.whole_pairing(view)
@@ -98,15 +97,14 @@ class Tssa(Scheme):
         if wrong_pairing or pairing is None:
             return
         weight = {rru: min(max(pbr[rru, user], 1e-30), 1e30) ** -decay for rru, user in pairing.items()}
-        for node, record in view.sent("refined", "scan_command").items():
-            rru = index_of(node)
+        for rru, record in view.by_chain("refined", "scan_command").items():
             if rru not in pairing:
                 yield from rules.equal("FTPA", record, "power_mw", 0.0)
                 continue
             doubt = 1 - NormalDist(mean, spread).cdf(pbr[rru, pairing[rru]])
             yield from rules.equal("FTPA", record, "power_mw", settings.power_mw * weight[rru] / sum(weight.values()))
             yield from rules.equal("range", record, "half_range_rad", view.array.half_range_rad * doubt)
-            centre = rules.reported_azimuth(view, "coarse", rru, pairing[rru])
+            centre = rules.reported_azimuth(view, "coarse", rru, pairing[rru], shared_by="pbr")
             if centre is not None:
                 yield from rules.equal("range", record, "centre_rad", centre)
-        yield from rules.final_beams(view)
+        yield from rules.final_beams(view, shared_by="pbr")

@@ -21,9 +21,9 @@ from home_bs.scheduler import pair
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
-from tssa_core.nodes import by_role
 from tssa_core.numeric import Bools, Floats
 from tssa_core.settings.groups import RadioSettings
+from tssa_core.settings.site import Layout
 
 # Below any rate that a report can promise, so that a user who has had no turn comes first.
 _NO_RATE = 1e-12
@@ -64,10 +64,14 @@ class TssaPlus(Scheme):
         steps = beam_steps if tiles is None else len(tiles)
         return [Stage("scan", steps, "fit", tiles, detect_phase_jumps=self.detect_phase_jumps)]
 
+    def _idle_below(self, settings: Layout) -> float:
+        """A user who has waited for its turn gets it."""
+        return 0 if settings.turns else self.idle_below
+
     def align(self, frames: Frames) -> Alignment:
         settings = frames.settings
         reports = yield Scan(frames.equal_power_mw())
-        score, idle = weigh_links(reports.quality, frames.memory, settings, self.idle_below)
+        score, idle = weigh_links(reports.quality, frames.memory, settings, self._idle_below(settings))
         user = pair(score)
         served_links = (user[..., None] == np.arange(settings.users)) & ~idle
         user = np.where(served_links.any(axis=-1), user, -1)
@@ -79,10 +83,11 @@ class TssaPlus(Scheme):
         """The scores again, written apart from those above, so that an error in one shows against the other."""
         config = view.config
         peak_mw = view.reported("scan", "peak_mw")
-        rrus, _ = by_role(view.roster)
-        if len(view.delivered("scan", "beam_report")) > len(rrus):
+        if len(view.delivered("scan", "beam_report")) > len(view.chains):
             so_far = np.array(view.request.memory[:] or 0.0) + _NO_RATE
             return rules.one_scan(view, np.log(so_far + np.log2(1 + peak_mw / config.noise_mw)) - np.log(so_far))
         return rules.one_scan(
-            view, rules.ln(peak_mw), idle=peak_mw * config.pilot_length < self.idle_below * config.noise_mw
+            view,
+            rules.ln(peak_mw),
+            idle=peak_mw * config.pilot_length < self._idle_below(view.scenario) * config.noise_mw,
         )

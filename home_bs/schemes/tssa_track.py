@@ -38,10 +38,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from home_bs.schemes import rules
+from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import PathFit, fit_paths
-from home_bs.schemes.probing import probes
+from home_bs.schemes.probing import probes, probes_of_chains
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import from_db
 
@@ -137,16 +137,20 @@ class TssaTrack(Scheme):
     detect_phase_jumps: bool = False
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        codebook = np.concatenate([probes(array, beam_steps, draw) for draw in range(_PROBE_SETS)])
+        codebook = np.concatenate([probes(array, array.rf_chains * beam_steps, draw) for draw in range(_PROBE_SETS)])
         return [Stage("scan", beam_steps, "complex", codebook)]
 
     def align(self, frames: Frames) -> Alignment:
-        settings, past, steps = frames.settings, frames.state, frames.settings.beam_steps
+        settings, past, rf_chains = frames.settings, frames.state, frames.array.rf_chains
+        # An RRU's chains send different probes, so a link has the steps of them all.
+        steps = rf_chains * settings.beam_steps
         # All the frames of a batch are at the same point of their stays, so one set of probes is due in all.
         draw = int(past["draw"][0]) if past else 0
-        reports = yield Scan(frames.equal_power_mw(), codewords=draw * steps + np.arange(steps))
-        fit = fit_paths(frames, probes(frames.array, steps, draw), reports, self.detect_phase_jumps)
-        likelihood = _likelihood(fit, steps, settings.noise_mw / settings.pilot_length)
+        reports = yield Scan(frames.equal_power_mw(), codewords=draw * steps + chains.codewords(frames, steps)[None])
+        beams = probes_of_chains(frames.array, settings.beam_steps, draw)
+        fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
+        # Each further chain spends one step on its own phase reference.
+        likelihood = _likelihood(fit, steps - (rf_chains - 1), settings.noise_mw / settings.pilot_length)
 
         if past:
             level_mw = past["level_mw"]
@@ -181,7 +185,8 @@ class TssaTrack(Scheme):
             "level_mw": np.where(fit.heard, (fit.total_mw + level_mw) / 2, level_mw),
         }
         if self.hysteresis_db:
-            state["served"] = user[..., None] == np.arange(settings.users)
+            served = user[..., None] == np.arange(settings.users)
+            state["served"] = served.reshape(len(user), -1, rf_chains, settings.users).any(axis=2)[:, frames.rru]
         return fit.choice(user, direction, state)
 
     def breaches(self, view: FrameView) -> Breaches:

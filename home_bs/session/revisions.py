@@ -17,7 +17,7 @@ _KEYS = {
         "carrier_ghz", "speed_mps",
     },
     2: {"best_among", "sweeps", "multipath", "tracks", "max_rate", "user_array", "user_turn_dps"},
-    3: {"sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps"},
+    3: {"sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps", "rf_chains", "turns"},
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
@@ -54,6 +54,8 @@ def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
 def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]:
     if config.user_array.steps or (role == nodes.USER and config.HasField("user_array")):
         yield 2, "CellConfig.user_array"
+    if config.rf_chains:
+        yield 3, "CellConfig.rf_chains"
     if role == nodes.RRU and config.soundings:
         yield 3, "CellConfig.soundings"
     if config.array.kind == "switched":

@@ -47,6 +47,8 @@ def test_the_genie_meets_the_reference(row):
         {"precoder": "rzf", "speed_mps": 3, "sounding_ms": 3, "precoder_delay_ms": 0.2, "carrier_ghz": 10},
         {"precoder": "rzf", "speed_mps": 1, "sounding_ms": 2, "sync_error_deg": 15, "fronthaul_gbps": 0.5},
         {"precoder": "local", "speed_mps": 20, "sounding_ms": 5, "fronthaul_gbps": 0.6, "max_rate": 7},
+        {"precoder": "rzf", "rrus": 3, "rf_chains": 3, "users": 5, "fronthaul_gbps": 1, "sync_error_deg": 20},
+        {"precoder": "local", "rrus": 2, "rf_chains": 3, "speed_mps": 3, "sounding_ms": 4, "fronthaul_gbps": 1.5},
     ],
     ids=str,
 )

@@ -37,7 +37,7 @@ def _frame(cell, rng):
     responses = textbook_steering(cell.antennas, departure)
     grid = textbook_steering(cell.antennas, 2 * np.pi * np.arange(720) / 720) / cell.antennas**0.5
     gains = abs(np.einsum("nkl,nklm->nkm", gain, responses).conj() @ grid.T)
-    rru_of_chain = np.arange(cell.rrus)
+    rru_of_chain = np.arange(cell.rrus).repeat(cell.rf_chains)
     chains, users = linear_sum_assignment(np.log(gains.max(axis=-1))[rru_of_chain], maximize=True)
     rru = rru_of_chain[chains]
     beams, same = grid[gains.argmax(axis=-1)[rru, users]], rru[:, None] == rru

@@ -76,4 +76,6 @@ def random_settings(seed, table, phones=False):
     if rng.random() < 0.4:
         settings |= {"precoder": rng.choice(["zf", "rzf", "local", "predictive"]), "sounding_ms": rng.choice([4, 20])}
         settings |= {"sync_error_deg": rng.choice([0, 10]), "fronthaul_gbps": rng.choice([None, 0.3])}
+    if rng.random() < 0.4:
+        settings |= {"rf_chains": rng.choice([2, 3]), "pilot_length": 12, "turns": rng.random() < 0.3}
     return settings

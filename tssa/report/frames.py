@@ -66,6 +66,11 @@ def details(view: FrameView, result: Json, only_user: int | None = None) -> Json
     }
 
 
+def _chain_of(result: Json, user: int) -> int:
+    """Of a user who is served."""
+    return int(result["chain" if "chain" in result else "rru"][user])
+
+
 def _heard_from(view: FrameView, result: Json, user: int) -> int:
     """The user's RRU, or else its strongest link's."""
     return int(view.truth("best_gain")[:, user].argmax() if result["rru"][user] is None else result["rru"][user])
@@ -79,11 +84,13 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
     heard_mw = {stage: view.pas_mw(stage, user) for stage in filter(view.played, view.scans)}
 
     def scans(rru: int) -> Iterator[list[Any]]:
+        """Those of the chain that serves the user, or else of the RRU's first."""
+        chain = _chain_of(result, user) if rru == result["rru"][user] else rru * view.scenario.rf_chains
         for stage, pas_mw in heard_mw.items():
-            if pas_mw is not None and view.command(stage, rru):
-                steps_rad = view.step_azimuths(stage, rru)
+            if pas_mw is not None and view.command(stage, chain):
+                steps_rad = view.step_azimuths(stage, chain)
                 steps_deg = None if steps_rad is None else _rounded(np.degrees(steps_rad), 1)
-                yield [stage, steps_deg, _rounded(to_db(pas_mw[rru]), 1)]
+                yield [stage, steps_deg, _rounded(to_db(pas_mw[chain]), 1)]
 
     links = {
         rru: {
@@ -102,7 +109,7 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
 def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:
     """A serving beam's amplitude in percent, round the cone through its peak, from the array's facing on."""
     rru = result["rru"][user]
-    weights = None if rru is None else view.serving_beam(rru)
+    weights = None if rru is None else view.serving_beam(_chain_of(result, user))
     if weights is None:
         return None
     tilts_deg = view.scenario.rru_downtilt_deg
@@ -139,7 +146,8 @@ def _matrix(view: FrameView) -> Json:
         None: ("Best step (no quality was reported)", measured.index),
         "power": ("Reported power (dBm)", to_db(measured.quality).round(1)),
     }.get(quality, (quality, measured.quality))
-    return {"title": title, "values": _rounded(np.where(measured.index >= 0, values, np.nan)[0])}
+    names = [view.chain_name(chain) for chain in range(view.scenario.chains)]
+    return {"title": title, "names": names, "values": _rounded(np.where(measured.index >= 0, values, np.nan)[0])}
 
 
 def _rounded(values: Any, digits: int = 2) -> Any:

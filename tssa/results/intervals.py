@@ -103,13 +103,15 @@ class Intervals:
             of_one_user = _HANDOVERS_A_FRAME * 1000 / scenario.frame_ms
         else:
             of_one_user = _RATE_REACH
-        return of_one_user / min(scenario.rrus, scenario.users)
+        return of_one_user / min(scenario.chains, scenario.users)
 
     def _costs_are_fixed(self, tally: Tally) -> bool:
         """Without faults and tracks, a built-in scheme that leaves no link idle sends the same in every frame."""
         scenario = self.scenario
         never_idles = scenario.scheme in BUILT_IN and scenario.scheme not in LEAVE_LINKS_IDLE
-        return never_idles and not (scenario.faults or scenario.tracks or tally.is_difference)
+        # With more chains than users, the RRUs that report change from frame to frame.
+        all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
+        return never_idles and all_report and not (scenario.faults or scenario.tracks or tally.is_difference)
 
 
 def _limits(figure: str, is_difference: bool) -> tuple[float, float]:

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from home_bs.outcome import all_but
+from home_bs.stay import Stay
 from tssa.results import shapes
 from tssa.results.corrections import warn_of_corrections
 from tssa.results.intervals import Intervals
@@ -33,17 +35,19 @@ Json = dict[str, Any]
 _Shape = TypeVar("_Shape", bound=BaseModel)
 
 
-def totals_and_lengths(result: Json) -> Floats:
+def totals_and_lengths(result: Json, dwell_frames: int) -> Floats:
     """[figures, 2]: what a frame adds to each figure's tally."""
     users = len(result["rate"])
     on_track = users - len(result["off_track"]) if "off_track" in result else None
-    weights = figure_weights(users - result["rru"].count(None), users - result["beam_loss_db"].count(None), on_track)
+    has_turn = None if on_track is None else on_track - len(result.get("waiting", ()))
+    served, measured = (users - result[key].count(None) for key in ("rru", "beam_loss_db"))
+    weights = figure_weights(served, measured, result["frame"] % dwell_frames + 1, on_track, has_turn)
     lengths = [0 if result.get(name) is None else weights.get(name, 1) for name in FIGURES]
     return np.array([((result.get(name) or 0) * n, n) for name, n in zip(FIGURES, lengths, strict=True)], float)
 
 
 def first_instant_note(scenario: Scenario) -> str | None:
-    if scenario.sounding_ms or not scenario.moving or scenario.precoder == "local" or scenario.rrus == 1:
+    if scenario.sounding_ms or not scenario.moving or scenario.precoder == "local" or scenario.chains == 1:
         return None
     return (
         "The rates are those of each frame's first instant. Users who move get less from a joint precoder, "
@@ -62,8 +66,10 @@ class Totals:
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.frames = 0
         self.last_result: Json = {}
-        # For each user, the RRU that last served it in this stay.
-        self.last_rru = [-1] * scenario.users
+        # Without what the scheme remembers.
+        self.stay = Stay.begin(1, scenario.users)
+        # In the stays that are over: the users who were there, and those of them who were never served.
+        self._users = np.zeros(2, np.int64)
         self._scenario = scenario
         self._figures = FramesInOrder(scenario.dwell_frames)
         self._intervals = stored_intervals(folder, scenario)
@@ -88,15 +94,23 @@ class Totals:
         self._status["overrun"] += "delay_ms" in result
         for name, counts in self._counts.items():
             counts.update(result[name])
-        self._figures.add(totals_and_lengths(result))
-        if self.frames % self._scenario.dwell_frames:
-            self.last_rru = [old if new is None else new for old, new in zip(self.last_rru, result["rru"], strict=True)]
-        else:
-            self.last_rru = [-1] * self._scenario.users
+        scenario = self._scenario
+        self._figures.add(totals_and_lengths(result, scenario.dwell_frames))
+        rru = np.array([[-1 if each is None else each for each in result["rru"]]])
+        on_track = all_but(result.get("off_track", ()), scenario.users)
+        self.stay = self.stay.after(self.stay.memory, {}, rru, np.array([result["rate"]]), on_track)
+        if self.frames % scenario.dwell_frames == 0:
+            self._users += self._users_of_the_stay()
+            self.stay = Stay.begin(1, scenario.users)
+
+    def _users_of_the_stay(self) -> list[int]:
+        there = self.stay.frames_there > 0
+        return [int(there.sum()), int((there & (self.stay.last_rru < 0)).sum())]
 
     def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
         scenario = self._scenario
         tallies = self._figures.tallies()
+        users_seen, never_served = (self._users + self._users_of_the_stay()).tolist()
         return {
             "format": RESULTS_FORMAT,
             "version": __version__,
@@ -109,6 +123,8 @@ class Totals:
             "frames_degraded": self._status["degraded"],
             "frames_failed": self._status["failed"],
             "frames_overrun": self._status["overrun"],
+            "users_seen": users_seen,
+            "users_never_served": never_served,
             "frames_per_s": frames_per_s,
             **{name: tally.mean for name, tally in tallies.items()},
             **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
@@ -221,7 +237,7 @@ def write_summary(folder: Path, summary: Json) -> None:
 
 def parse_frame(line: bytes, where: str, scenario: Scenario) -> Json:
     result = parse_stored(line, where)
-    if not checked(shapes.Frame, result, where).fits(scenario.rrus, scenario.users):
+    if not checked(shapes.Frame, result, where).fits(scenario.rrus, scenario.users, scenario.rf_chains):
         raise InputError(
             f"{where}: not a frame of {scenario.rrus} RRUs and {scenario.users} users, as in {SCENARIO_FILE}"
         )

@@ -24,22 +24,27 @@ class _Frame(Strict):
     beam_outage: Value | None
     rate: list[Value]
     rru: list[Count | None]
+    chain: list[Count | None] = Field([])
     azimuth_deg: list[Value | None]
     zenith_deg: list[Value | None] = Field([])
     beam_loss_db: list[Value | None]
     absent: list[str]
     off_track: list[Count] = Field([])
+    waiting: list[Count] = Field([])
     memory: list[float]
     injected: dict[str, Count]
     messages: dict[str, Count]
 
-    def fits(self, rrus: int, users: int) -> bool:
+    def fits(self, rrus: int, users: int, rf_chains: int) -> bool:
         """Whether it has an entry for each user, a beam for just those that are served, and no RRU too many."""
         angles = [self.azimuth_deg, self.zenith_deg] if self.zenith_deg else [self.azimuth_deg]
         by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles]
         if any(len(entries) != users for entries in by_user) or len(self.memory) not in (0, users):
             return False
-        if len({user for user in self.off_track if user < users}) < len(self.off_track):
+        left_out = self.off_track + self.waiting
+        if len({user for user in left_out if user < users}) < len(left_out):
+            return False
+        if self.chain and [None if chain is None else chain // rf_chains for chain in self.chain] != self.rru:
             return False
         served = [rru is not None for rru in self.rru]
         beams_fit = all([angle is not None for angle in entries] == served for entries in angles)
@@ -53,6 +58,8 @@ class _Summary(Strict):
     frames_degraded: Count
     frames_failed: Count
     frames_overrun: Count = 0
+    users_seen: Count = 0
+    users_never_served: Count = 0
     frames_per_s: Value | None
     interval_note: str = ""
     absent: dict[str, Count]

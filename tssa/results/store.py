@@ -5,6 +5,7 @@ import fcntl
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -61,8 +62,8 @@ class RunStore:
 
     def last_stay(self) -> Stay:
         memory = self.last_result.get("memory") or [0.0] * self._scenario.users
-        return Stay(
-            np.array([memory]), read_state(self.folder, self.frames_done - 1), np.array([self._totals.last_rru])
+        return replace(
+            self._totals.stay, memory=np.array([memory]), state=read_state(self.folder, self.frames_done - 1)
         )
 
     def change(self, scenario: Scenario) -> None:

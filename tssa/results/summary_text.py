@@ -23,6 +23,7 @@ MEANINGS = {
     "overhead": "of a frame of {frame_ms:g} ms goes into alignment",
     "net_rate": "bit/s/Hz a user, in the time that is left",
     "handovers": "for each user and second",
+    "fairness": "Jain's index of the users' mean rates over a stay",
 }
 
 
@@ -58,11 +59,13 @@ def headline(scenario: Scenario) -> str:
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
     own_arrays = {"single": "", "ula": f" with {scenario.user_antennas} antennas each", "phone": " with phones"}
     users = _counted(scenario.users, "user") + own_arrays[scenario.user_array]
+    users += " taking turns" if scenario.turns else ""
+    chains = f" of {scenario.rf_chains} chains" if scenario.rf_chains > 1 else ""
     scheme = scheme_label(scenario.scheme, scenario.parameters)
     soundings = f" every {scenario.sounding_ms:g} ms" if scenario.sounding_ms else ""
     return printable(
         f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
-        f"{_counted(scenario.rrus, 'RRU')}, {users}, {radio}, "
+        f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, "
         f"{scenario.pilot_length} pilot symbols{soundings}, seed {scenario.seed} ({_channel_text(scenario)})"
     )
 
@@ -127,6 +130,11 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     ]
     notes = first_instant_note(scenario), summary.get("interval_note"), overrun_note(scenario, summary)
     lines += [f"Note:     {printable(note)}" for note in notes if note]
+    if scenario.users > scenario.chains and not scenario.turns and summary.get("users_never_served"):
+        never_served = (
+            f"{summary['users_never_served']} of {summary['users_seen']} users were never served in their stay"
+        )
+        lines.append(f"Note:     {never_served}. With turns = true, they share the chains.")
     if scenario.faults:
         labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.figures import FIGURES
+from tssa_core.figures import FIGURES, OF_THE_STAY
 from tssa_core.numeric import Floats
 
 # A run gathers so many stays before it adds them up, which is quicker than one at a time.
 _STAYS_AT_ONCE = 256
+_REPLACED = [FIGURES.index(name) for name in OF_THE_STAY]
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,9 @@ class FramesInOrder:
 
     def add(self, frame: Floats) -> None:
         """`frame` is what it adds to each figure's totals and lengths, [figures, D]."""
-        self._recent[self._frames // self._dwell_frames % _STAYS_AT_ONCE] += frame
+        stay = self._recent[self._frames // self._dwell_frames % _STAYS_AT_ONCE]
+        stay[_REPLACED] = 0
+        stay += frame
         self._frames += 1
         if self._frames % (self._dwell_frames * _STAYS_AT_ONCE) == 0:
             self._earlier = self.tallies()

@@ -31,9 +31,10 @@ def cost_of_faults(stored: Run) -> Json:
 
 def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
-    pairs = FramesInOrder(intervals.scenario.dwell_frames, runs=2)
+    dwell_frames = intervals.scenario.dwell_frames
+    pairs = FramesInOrder(dwell_frames, runs=2)
     for faulty, clean in zip(faulty_frames, clean_frames, strict=False):
-        pairs.add(np.hstack([totals_and_lengths(faulty), totals_and_lengths(clean)]))
+        pairs.add(np.hstack([totals_and_lengths(faulty, dwell_frames), totals_and_lengths(clean, dwell_frames)]))
     return {
         name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
         for name, tally in pairs.tallies().items()

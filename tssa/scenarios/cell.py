@@ -84,7 +84,7 @@ class Cell:
         """The complex numbers of a frame's scans: each link's steps, and one RRU's at each element of each user."""
         scenario = self.scenario
         steps = scenario.beam_steps + self.config.user_array.steps
-        return scenario.users * steps * (scenario.rrus + user_array_of(self.config).antennas)
+        return scenario.users * steps * (scenario.chains + user_array_of(self.config).antennas)
 
     @property
     def paths_per_link(self) -> int:

@@ -74,7 +74,10 @@ def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
     if isinstance(data, Recording):
         return {"rrus": 1, "antennas": data.beams, "beam_steps": data.serving_beams}
     # Users that move through time steps stay the same users.
-    return {"rrus": data.rrus, "users": min(data.rrus, len(data.reachable)), "dwell_frames": min(data.steps, MAX_STAY)}
+    early = validate({key: settings[key] for key in ("rf_chains", "turns") if key in settings} | {"rrus": 1})
+    users = min(data.rrus * early.rf_chains, len(data.reachable))
+    dwell_frames = min(data.steps, MAX_STAY) if data.steps > 1 else early.dwell_frames
+    return {"rrus": data.rrus, "users": users, "dwell_frames": dwell_frames}
 
 
 def switched_array(scenario: Scenario, recording: Recording) -> ArrayConfig:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from channel_emulator.noise import receiver_noise
-from channel_emulator.radio import Radio, superpose
+from channel_emulator.radio import Radio, by_rru, superpose
 from home_bs.frame import Transport
 from home_bs.schemes.interface import of_user
 from tssa_core import nodes, wire
@@ -26,9 +26,9 @@ class BatchTransport(Transport):
         # The last stage's picks, and the frames that played it.
         self.picks: Ints | None = None
         self.picked: Bools = np.zeros(frames, bool)
-        # The beam that each RRU's user has for the data phase, [B, N, U]. It is wide until a user scan finds one.
+        # The beam that each chain's user has for the data phase, [B, N, U]. It is wide until a user scan finds one.
         self._user_beam = np.broadcast_to(
-            radio.site.user_array.wide, (frames, config.rrus, radio.site.user_array.antennas)
+            radio.site.user_array.wide, (frames, wire.chains(config), radio.site.user_array.antennas)
         )
         self._radio = radio
         self._array = radio.site.array
@@ -47,8 +47,8 @@ class BatchTransport(Transport):
         if stage == len(self.config.stages) - 1 and report.picks_a_step:
             self.picks, self.picked = measured.index, sweeps.sent
         lost, times_sent = self._losses("beam_report", plan.name)
-        # A user who is off its track hears nothing, and so reports nothing.
-        reporting = self._radio.channel.on_track & sweeps.sent[:, None]
+        # A user who waits or is off its track hears nothing, and so reports nothing.
+        reporting = self._radio.has_turn & sweeps.sent[:, None]
         arrived = reporting & ~lost
         reports_sent = (times_sent * reporting).sum(axis=1)
         return replace(measured, index=np.where(arrived[:, None], measured.index, -1)), reports_sent
@@ -74,22 +74,25 @@ class BatchTransport(Transport):
         frame, rru = np.nonzero(granted)
         user_beams[frame, serving.user[frame, rru]] = chosen[frame, rru]
         beams = serving.beams(self._array, self.codebooks[-1]) * paired[..., None]
-        # [B, J, RRU, pilot]: pilot p comes from RRU p's user.
+        # [B, J, chain, pilot]: pilot p comes from chain p's user.
         amplitude = self._radio.sound(beams, user_beams, serving.user).mT
         amplitude = amplitude * np.where(granted, np.sqrt(pilot_mw)[:, None], 0)[:, None, None]
-        return self._uplink(stage, amplitude.astype(np.complex64)), paired, paired.sum(axis=1)
+        reports_sent = paired.reshape(len(paired), self.config.rrus, -1).any(axis=-1).sum(axis=-1)
+        return self._uplink(stage, amplitude.astype(np.complex64)), paired, reports_sent
 
     def _reached(self, serving: Serving, message: str, stage: str) -> Bools:
-        """[B, N]: the RRUs that have a user, and whose user got this message."""
+        """[B, N]: the chains that have a user, and whose user got this message."""
         lost, _ = self._losses(message, stage)
         return (serving.user >= 0) & ~np.take_along_axis(lost, serving.user, axis=1)
 
     def _uplink(self, stage: int, amplitude: Complexes) -> Complexes:
-        """The RRUs' correlator outputs, from the noiseless ones. Both are [B, J, RRU, pilot]."""
+        """The RRUs' correlator outputs, from the noiseless ones. Both are [B, J, chain, pilot]."""
         if not self._iq:
             return self._radio.correlations(stage, amplitude)
-        heard = [self._hear(stage, nodes.rru_name(n), amplitude[:, :, n].mT) for n in range(self.config.rrus)]
-        return np.stack(heard, axis=2)
+        frames, soundings, chains, _ = amplitude.shape
+        arriving = by_rru(amplitude, self.config.rrus)
+        heard = [self._hear(stage, nodes.rru_name(rru), arriving[:, rru]) for rru in range(self.config.rrus)]
+        return np.stack(heard, axis=1).reshape(frames, chains, soundings, chains).swapaxes(1, 2)
 
     def _downlink(self, stage: int, amplitude: Complexes) -> Complexes:
         """The users' correlator outputs, from the noiseless ones. Both are [B, N, K, C]."""
@@ -100,9 +103,9 @@ class BatchTransport(Transport):
 
     def _hear(self, stage: int, receiver: str, amplitude: Complexes) -> Complexes:
         """One receiver's correlations with the live cell's own samples. [B, pilot, C] gives [B, C, pilot]."""
-        sent = pilots(self.config.rrus, self.config.pilot_length).conj()
+        sent = pilots(wire.chains(self.config), self.config.pilot_length).conj()
         noise = receiver_noise(self._radio.scenario, self._radio.draws, stage, receiver, amplitude.shape[-1])
-        return correlate(superpose(amplitude, sent, noise), self.config.rrus)
+        return correlate(superpose(amplitude, sent, noise), len(sent))
 
     def _losses(self, message: str, stage: str) -> tuple[Bools, Ints]:
         """For each user, whether its message never arrives, and how often it is sent. Both [B, K]."""

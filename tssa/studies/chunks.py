@@ -84,17 +84,23 @@ def batch_size(cell: Cell, iq: bool = False) -> int:
 def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     scenario = cell.scenario
     per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
-    links_and_beams = scenario.rrus * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
+    links_and_beams = scenario.chains * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     # One receiver's samples at a time, in about four copies.
     samples = (
-        (scenario.beam_steps + cell.config.user_array.steps + scenario.rrus + scenario.soundings - 1)
+        (
+            scenario.beam_steps
+            + cell.config.user_array.steps
+            + scenario.chains
+            + scenario.rf_chains * scenario.soundings
+            - 1
+        )
         * scenario.pilot_length
         * 4
         if iq
         else 0
     )
     # The channel and the precoder at each instant, in a few copies of double precision.
-    over_time = 8 * scenario.instants * scenario.rrus**2
+    over_time = 8 * scenario.instants * scenario.chains**2
     return links_and_beams + samples + scenario.wave_values + over_time
 
 

@@ -9,14 +9,14 @@ from channel_emulator.channel import Channel
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from home_bs.frame import align, at_once, serve
-from home_bs.scheduler import pair
+from home_bs.scheduler import in_order, pair
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, of_user
-from home_bs.stay import Stay
+from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, as_schemes_see_it, of_user
+from home_bs.stay import Stay, rrus_of_users
 from tssa.scenarios.cell import Cell
 from tssa.studies.batch_transport import BatchTransport
 from tssa_core.figures import COSTS, figure_weights, frame_figures
-from tssa_core.numeric import Bools, Floats, Ints, by_user, pick
+from tssa_core.numeric import Bools, Floats, Ints, pick
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
 
@@ -32,9 +32,10 @@ class Genie(Scheme):
 
     def know(self, radio: Radio) -> Serving:
         grid = radio.site.reference
-        best, gain, user_beams = radio.site.best(radio.channel.later)
+        best, gain, user_beams = map(radio.site.for_each_chain, radio.site.best(radio.channel.later))
         with np.errstate(divide="ignore"):
-            user = pair(np.where(radio.channel.on_track[:, None], np.log(gain), np.nan))
+            user = pair(np.where(radio.has_turn[:, None], np.log(gain), np.nan))
+        user = in_order(user, radio.scenario.rf_chains)
         beam = pick(best, user)
         user_weights = of_user(user_beams, user, missing=0)
         return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam], user_weights=user_weights)
@@ -69,9 +70,9 @@ class Engine:
             serving = scheme.know(radio)
             memory, state = stay.memory, stay.state
         else:
-            present = np.ones((len(frames), scenario.rrus), bool)
+            present = np.ones((len(frames), scenario.chains), bool)
             known = Frames(
-                scenario,
+                as_schemes_see_it(scenario),
                 present,
                 stay.memory,
                 radio.draws,
@@ -83,16 +84,27 @@ class Engine:
             memory, state = self._aligner.memory, self._aligner.state
         decision = at_once(serve(transport, serving, scenario))
         scores = scoring.judge(radio, decision, transport.picks)
-        stay, handovers = stay.after(memory, state, decision.served_user)
-        served = by_user(np.ones(1), decision.served_user, scenario.users, 0) > 0
-        loss_db, on_track = scores.beam_loss_db, radio.channel.on_track
+        loss_db, on_track, has_turn = scores.beam_loss_db, radio.channel.on_track, radio.has_turn
+        rru = rrus_of_users(decision.served_user, scenario)
+        served, handovers = rru >= 0, stay.handovers(rru)
+        stay = stay.after(memory, state, rru, scores.rate, on_track)
         misaligned, strictly = np.where(transport.picked, scores.misaligned or np.zeros((2, 1)), np.nan)
         figures = frame_figures(
-            scenario, scores.rate, loss_db, served, on_track, transport.spent, handovers, (misaligned, strictly)
+            scenario,
+            scores.rate,
+            loss_db,
+            served,
+            on_track,
+            has_turn,
+            transport.spent,
+            handovers,
+            stay.fairness(),
+            (misaligned, strictly),
         )
         if isinstance(scheme, Genie):
             # It is no protocol, so its bits mean nothing.
             figures = {name: values for name, values in figures.items() if name not in COSTS}
-        there = on_track.sum(axis=1) if scenario.tracks else None
-        weights = figure_weights(served.sum(axis=1), np.isfinite(loss_db).sum(axis=1), there)
+        there = (on_track.sum(axis=1), has_turn.sum(axis=1)) if scenario.tracks else (None, None)
+        stay_frames = frames % scenario.dwell_frames + 1
+        weights = figure_weights(served.sum(axis=1), np.isfinite(loss_db).sum(axis=1), stay_frames, *there)
         return Batch(scores.rate, on_track, loss_db[served], figures, weights, stay)

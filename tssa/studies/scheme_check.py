@@ -18,6 +18,7 @@ from tssa.scenarios.settings import read_settings
 from tssa.studies.chunks import Entrant
 from tssa.studies.engine import Engine
 from tssa_core.errors import TssaError
+from tssa_core.nodes import MAX_RRUS
 from tssa_core.numeric import Floats, Ints
 
 # Stays of a few frames, so that a scheme's state is tried too.
@@ -57,7 +58,7 @@ def check_scheme(
     given = read_settings(None if scenario is None else Path(scenario), settings | {"scheme": scheme})
     given |= {"trace": "off", "faults": [], "dwell_frames": _STAY_FRAMES, "frames": _LIVE_FRAMES}
     cell = prepare(given)
-    rrus = cell.scenario.rrus
+    rrus = cell.scenario.chains
     lost = {"kind": "drop", "link": "feedback"}
     away = {"kind": "kill", "frame": 1, "restart_after_frames": 4}
     trials: dict[str, Callable[[], str | None]] = {
@@ -73,11 +74,14 @@ def check_scheme(
         ),
         "more users than RRUs": lambda: _both_ways(given, users=rrus + 3, user_positions_m=None),
         "fewer users than RRUs": lambda: _both_ways(given, users=max(1, rrus // 2), user_positions_m=None),
+        "several RF chains": lambda: _both_ways(given, **_with_chains(cell)),
         "in another process": lambda: _travelled(cell),
     }
     if cell.scenario.tracks:
         # They fix the number of users.
         del trials["more users than RRUs"], trials["fewer users than RRUs"]
+    if cell.scenario.sweeps or cell.scenario.rf_chains > 1 or 2 * rrus > MAX_RRUS:
+        del trials["several RF chains"]
     problems = {}
     with threadpool_limits(1, "blas"), warnings.catch_warnings():
         # These trials settle what that warning leaves open.
@@ -90,6 +94,10 @@ def check_scheme(
             if problem:
                 problems[name] = problem
     return SchemeCheck(list(trials), problems)
+
+
+def _with_chains(cell: Cell) -> RawSettings:
+    return {"rf_chains": 2, "pilot_length": max(cell.scenario.pilot_length, 2 * cell.scenario.rrus)}
 
 
 def _varied(given: RawSettings, **changes: Any) -> Cell:
@@ -136,7 +144,7 @@ def _repeated(cell: Cell) -> str | None:
 def _in_batches(cell: Cell) -> str | None:
     """Among the sizes are those of the other axes, with which a misplaced axis of frames would broadcast."""
     alone = _rates(cell, 1)
-    sizes = {2, cell.scenario.rrus, cell.scenario.users, *(stage.steps for stage in cell.config.stages), _STAYS}
+    sizes = {2, cell.scenario.chains, cell.scenario.users, *(stage.steps for stage in cell.config.stages), _STAYS}
     return next(filter(None, (_compared(cell, alone, size) for size in sorted(sizes) if 1 < size <= _STAYS)), None)
 
 

@@ -12,7 +12,7 @@ from tssa.results.results import Json
 from tssa.results.shapes import Count, Strict, Value
 from tssa.results.tally import Tally, added_tallies, tallies_of
 from tssa.studies.engine import Batch
-from tssa_core.figures import FIGURES, SHARES
+from tssa_core.figures import FIGURES, OF_THE_STAY, SHARES
 from tssa_core.numeric import Ints
 
 # Under these keys a checkpoint has the counts of each distribution.
@@ -39,6 +39,8 @@ class StaySums:
             known = ~np.isnan(values)
             weight = batch.weights.get(name, 1)
             totals, lengths = self.figures[:size, FIGURES.index(name)].T
+            if name in OF_THE_STAY:
+                totals[:] = lengths[:] = 0
             totals += np.where(known, values * weight, 0)
             lengths += np.where(known, weight, 0)
         for name, values in (("rate_cdf", batch.rate[batch.on_track]), ("beam_loss_cdf", batch.served_loss_db)):
@@ -84,6 +86,9 @@ class Sums:
         counts: dict[str, Ints] = {name: np.array(getattr(given, key), np.int64) for name, key in _STORED_AS.items()}
         sums = cls(given.frames, counts=counts)
         sums.tallies.update({name: tally.tally() for name, tally in given.tallies.items()})
+        if given.differences:
+            # A figure may be newer than the study.
+            sums.differences.update({name: Tally.empty(runs=2) for name in FIGURES})
         for name, tally in given.differences.items():
             sums.differences[name] = Tally(tally.stays, np.array(tally.sums), np.reshape(tally.products, (4, 4)))
         return sums
@@ -131,6 +136,6 @@ class _Stored(Strict):
             possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
             if not (name in FIGURES and least <= tally.total <= most and possible_stays):
                 raise ValueError(f"no frames give these sums of {name}")
-        if self.differences and self.differences.keys() != set(FIGURES):
+        if not self.differences.keys() <= set(FIGURES):
             raise ValueError("the differences are not those of the figures")
         return self

@@ -38,4 +38,10 @@ def first_breach(view: FrameView) -> Breach | None:
     # Decisions can only be read from messages that are in order and well-formed.
     breaches = list(form_breaches(view)) or list(order_breaches(view)) or list(decision_breaches(view))
     position = {id(record): index for index, record in enumerate(view.records)}
-    return min(breaches, key=lambda breach: position[id(breach.record)], default=None)
+    # A chain's part of a command is a copy, and stands where the first message to its RRU does.
+    of_a_copy = {(each.stage, each.receiver): index for index, each in reversed(list(enumerate(view.records)))}
+
+    def place(breach: Breach) -> int:
+        return position.get(id(breach.record), of_a_copy[breach.record.stage, breach.record.receiver])
+
+    return min(breaches, key=place, default=None)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from home_bs.messenger import read_uplink
 from home_bs.precoding import precode
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
@@ -50,25 +51,33 @@ def _power(view: FrameView) -> Breaches:
         commands = view.sent(stage, command)
         spent_mw = 0.0
         for record in commands.values():
-            spent_mw += body_of(record).power_mw
+            spent_mw += sum(_powers_mw(record))
             if not spent_mw <= budget_mw:
                 yield Breach("power budget", record, f"it brings the stage to {spent_mw:g} of {budget_mw:.4g} mW")
         for leaf, record in view.sent(stage, signal).items():
             if leaf in commands:
                 yield from equal("power", record, "power_mw", body_of(commands[leaf]).power_mw)
+                if _powers_mw(record)[1:] != _powers_mw(commands[leaf])[1:]:
+                    yield Breach("power", record, "its further chains do not send the powers that they were told to")
     spent_mw = float(np.linalg.norm(np.frombuffer(view.request.precoder, "<c16"))) ** 2 * view.request.stream_power_mw
     if not spent_mw <= budget_mw:
         yield Breach("power budget", _score_request(view), f"the data phase spends {spent_mw:g} of {budget_mw:.4g} mW")
+
+
+def _powers_mw(record: Record) -> list[float]:
+    """Of each chain, or of a user."""
+    body = body_of(record)
+    others = getattr(body, "other_powers_mw", None) or [each.power_mw for each in getattr(body, "other_chains", ())]
+    return [body.power_mw, *others]
 
 
 def _no_later_sounding(view: FrameView) -> Breaches:
     """Works the precoders out again, from the reports cut off after 1, 2, 4 … soundings."""
     config, decision = view.config, Decision.read(view.request, view.config)
     soundings = wire.soundings(config)
-    correlations = np.zeros((1, soundings, config.rrus, config.rrus), np.complex64)
-    for rru, record in view.delivered("uplink", "uplink_report").items():
-        correlations[0, :, nodes.index_of(rru)] = wire.unpack(body_of(record).correlations, soundings, -1)
-    pilot_mw = np.array([config.power_mw / max(1, len(view.copies("uplink", "beam_command")))])
+    reports = {rru: body_of(record) for rru, record in view.delivered("uplink", "uplink_report").items()}
+    correlations, _ = read_uplink(reports, config)
+    pilot_mw = np.array([config.power_mw / max(1, len(view.copies("uplink", "uplink_grant")))])
     for heard in (2**doublings for doublings in range(soundings.bit_length() + 1)):
         _, expected, _ = precode(view.scenario, correlations[:, :heard], pilot_mw, decision.served_user >= 0)
         found = decision.precoders[:, :heard]
@@ -91,14 +100,16 @@ def _user_beams(view: FrameView) -> Breaches:
             weights = body_of(commands[user]).weights if user in commands else b""
             if weights and weights != body_of(record).weights:
                 yield Breach("user's beam", record, f"these are not the weights of its {command}")
-    grants, beams = view.sent("uplink", "uplink_grant"), view.sent("uplink", "beam_command")
+    grants, beams = view.sent("uplink", "uplink_grant"), view.by_chain("uplink", "beam_command")
     for user, record in view.sent(nodes.USER_SCAN, "listen_command").items():
         if user in grants and body_of(record).HasField("rru") and body_of(record).rru != body_of(grants[user]).rru:
-            yield Breach("user scan", record, f"the user is then served by rru-{body_of(grants[user]).rru}")
-    for rru, record in view.sent(nodes.USER_SCAN, "hold_command").items():
+            yield Breach(
+                "user scan", record, f"the user is then served by {view.chain_name(body_of(grants[user]).rru)}"
+            )
+    for chain, record in view.by_chain(nodes.USER_SCAN, "hold_command").items():
         held = BeamCommand.FromString(body_of(record).SerializeToString())
         held.ClearField("power_mw")
-        if rru in beams and held != body_of(beams[rru]):
+        if chain in beams and held != body_of(beams[chain]):
             yield Breach("user scan", record, "the RRU then serves on another beam")
 
 
@@ -110,17 +121,21 @@ def _score_request(view: FrameView) -> Record:
 def _one_to_one(view: FrameView) -> Breaches:
     taken: dict[int, str] = {}
     for user, record in view.sent("uplink", "uplink_grant").items():
-        rru = record.packet.uplink_grant.rru
-        if taken.setdefault(rru, user) != user:
-            yield Breach("one-to-one pairing", record, f"rru-{rru} already serves {taken[rru]}")
-        if nodes.rru_name(rru) not in view.copies("uplink", "beam_command"):
-            yield Breach("one-to-one pairing", record, f"rru-{rru} was given no beam")
+        chain = record.packet.uplink_grant.rru
+        if taken.setdefault(chain, user) != user:
+            yield Breach("one-to-one pairing", record, f"{view.chain_name(chain)} already serves {taken[chain]}")
+        if nodes.rru_name(view.rru_of(chain)) not in view.copies("uplink", "beam_command"):
+            yield Breach("one-to-one pairing", record, f"{view.chain_name(chain)} was given no beam")
         if view.scans and not any(user in view.delivered(stage, "beam_report") for stage in view.scans):
             yield Breach("one-to-one pairing", record, "no report of that user reached the home BS")
     damaged = view.copies("uplink", "uplink_grant").keys() - taken.values()
-    served = [(rru, nodes.user_name(user)) for rru, user in enumerate(view.request.served_user) if user >= 0]
+    served = [(chain, nodes.user_name(user)) for chain, user in enumerate(view.request.served_user) if user >= 0]
     if len({user for _, user in served}) < len(served):
         yield Breach("one-to-one pairing", _score_request(view), "a user is served twice")
-    for rru, user in served:
-        if taken.get(rru) != user and user not in damaged:
-            yield Breach("one-to-one pairing", _score_request(view), f"rru-{rru} serves {user}, who has no such grant")
+    for chain, user in served:
+        if taken.get(chain) != user and user not in damaged:
+            yield Breach(
+                "one-to-one pairing",
+                _score_request(view),
+                f"{view.chain_name(chain)} serves {user}, who has no such grant",
+            )

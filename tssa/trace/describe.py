@@ -7,10 +7,11 @@ from typing import Any
 from google.protobuf import json_format
 
 from tssa_core.links.view import FATES, body_of, is_delivered
+from tssa_core.nodes import chain_name
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import ReportKind
 from tssa_core.text import printable
-from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig
+from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig, rf_chains
 
 
 def degrees(angle_rad: float) -> str:
@@ -51,21 +52,25 @@ def content(record: Record, config: CellConfig) -> str:
     body = body_of(record)
     plan = config.stages[min(record.packet.stage, len(config.stages) - 1)]
     match record.type:
-        case "scan_command":
-            return f"{beams(body, plan)} at {dbm(body.power_mw):.1f} dBm"
+        case "scan_command" | "hold_command":
+            powered = [(beams(each, plan), each.power_mw) for each in (body, *body.other_chains)]
+            return "; ".join(f"{text} at {dbm(mw):.1f} dBm" if mw else "idle" for text, mw in powered)
         case "sweep" | "uplink_pilot":
             return f"{record.size_bytes} bytes at {dbm(body.power_mw):.1f} dBm"
         case "beam_report":
             return _report(body, report_of(plan, config))
         case "beam_command":
-            return beams(body, plan)
-        case "hold_command":
-            return f"{beams(body, plan)} at {dbm(body.power_mw):.1f} dBm"
+            return "; ".join("idle" if each.idle else beams(each, plan) for each in (body, *body.other_chains))
         case "listen_command":
-            return f"find your beam for rru-{body.rru}" if body.HasField("rru") else "free weights"
+            return (
+                f"find your beam for {chain_name(body.rru, rf_chains(config))}"
+                if body.HasField("rru")
+                else "free weights"
+            )
         case "uplink_grant":
             told_its_beam = ", on free weights" if body.HasField("weights") else ""
-            return f"served by rru-{body.rru}, pilot at {dbm(body.power_mw):.1f} dBm{told_its_beam}"
+            chain = chain_name(body.rru, rf_chains(config))
+            return f"served by {chain}, pilot at {dbm(body.power_mw):.1f} dBm{told_its_beam}"
         case "score_request":
             return f"users {_some(body.served_user, 'd')}"
         case "score":

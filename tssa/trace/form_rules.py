@@ -66,7 +66,7 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
         "user_heading_rad": users if view.config.HasField("user_array") else 0,
         "received_mw": 3 * users if truth.rate_steps else 0,
         "rate_steps": 4 * users if truth.rate_steps else 0,
-        "noiseless_index": scans * links,
+        "noiseless_index": scans * view.scenario.chains * users,
     }
     for name, length in lengths.items():
         values = getattr(truth, name)[:]

@@ -16,7 +16,8 @@ from tssa_core.text import printable
 
 def story(view: FrameView, user: int) -> Iterator[str]:
     name = nodes.user_name(user)
-    rru = _rru_of(view, user)
+    chain = _chain_of(view, user)
+    rru = None if chain is None else view.rru_of(chain)
     yield f"{name} in frame {view.number}"
     if away := _why_away(view, user):
         yield from (f"  {away}", "")
@@ -25,7 +26,7 @@ def story(view: FrameView, user: int) -> Iterator[str]:
     if rru is not None:
         yield from _clusters(view, user, rru)
     for stage in filter(view.played, view.scans):
-        yield from _scan(view, stage, user, rru)
+        yield from _scan(view, stage, user, chain)
     involved = {name, *([] if rru is None else [nodes.rru_name(rru)])}
     troubled = [record for record in view.records if leaf_of(record) in involved and not is_delivered(record)]
     if troubled or view.score.radio_faults:
@@ -40,11 +41,13 @@ def story(view: FrameView, user: int) -> Iterator[str]:
 def _why_away(view: FrameView, user: int) -> str | None:
     if nodes.user_name(user) in view.request.absent:
         return "It was absent."
+    if user in view.score.waiting:
+        return "It waited for its turn."
     return "It was outside its track." if user in view.score.off_track else None
 
 
-def _label(index: int, serving: int | None) -> str:
-    return f"{'*' if index == serving else ' '} {nodes.rru_name(index):<8}"
+def _label(name: str, serves: bool) -> str:
+    return f"{'*' if serves else ' '} {name:<8}"
 
 
 def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
@@ -57,7 +60,8 @@ def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
         elif blocked[rru]:
             path = "LOS blocked"
         link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
-        yield f"{_label(rru, serving)}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
+        label = _label(nodes.rru_name(rru), rru == serving)
+        yield f"{label}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
 
 
 def _clusters(view: FrameView, user: int, rru: int) -> Iterator[str]:
@@ -79,29 +83,30 @@ def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterat
     yield from ("", f"Stage {stage} (noise after correlation: {floor_dbm:.1f} dBm){lost}")
     yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'reported':>10}{'PBR':>8}"
     noiseless = view.truth("noiseless_index")[view.scans.index(stage), :, user]
-    for node, command in sorted(view.sent(stage, "scan_command").items(), key=lambda item: nodes.node_order(item[0])):
-        rru = nodes.index_of(node)
+    for chain, command in view.by_chain(stage, "scan_command").items():
         scan = command.packet.scan_command
-        line = f"{_label(rru, serving)}{describe.beams(scan, view.plan(stage))[:22]:>22}"
-        line += f"{dbm(scan.power_mw):6.1f} dBm" + (f"{'-':>12}" if pas is None else f"{dbm(pas[rru].max()):8.1f} dBm")
+        line = f"{_label(view.chain_name(chain), chain == serving)}{describe.beams(scan, view.plan(stage))[:22]:>22}"
+        line += f"{dbm(scan.power_mw):6.1f} dBm" + (
+            f"{'-':>12}" if pas is None else f"{dbm(pas[chain].max()):8.1f} dBm"
+        )
         if record is not None:
             report = record.packet.beam_report
-            step = report.beam_index[rru]
+            step = report.beam_index[chain]
             picked = "fit" if view.plan(stage).fit_azimuths else step
-            line += f"{picked:>6}{noiseless[rru] if noiseless[rru] >= 0 else '-':>11}"
-            line += f"{_pointing(view, stage, rru, step):>10}"
-            line += f"{report.pbr[rru]:8.2f}" if report.pbr else f"{'-':>8}"
+            line += f"{picked:>6}{noiseless[chain] if noiseless[chain] >= 0 else '-':>11}"
+            line += f"{_pointing(view, stage, chain, step):>10}"
+            line += f"{report.pbr[chain]:8.2f}" if report.pbr else f"{'-':>8}"
         yield line
 
 
-def _pointing(view: FrameView, stage: str, rru: int, index: int) -> str:
+def _pointing(view: FrameView, stage: str, chain: int, index: int) -> str:
     """Where a report's index points, unless it stands for a beam of some other shape."""
-    azimuths = view.index_azimuths(stage, rru)
+    azimuths = view.index_azimuths(stage, chain)
     return "-" if azimuths is None else degrees(azimuths[index])
 
 
-def _rru_of(view: FrameView, user: int) -> int | None:
-    return next((rru for rru, paired in view.pairing().items() if paired == user), None)
+def _chain_of(view: FrameView, user: int) -> int | None:
+    return next((chain for chain, paired in view.pairing().items() if paired == user), None)
 
 
 def outcome(view: FrameView, user: int) -> Iterator[str]:
@@ -109,16 +114,16 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
     if away := _why_away(view, user):
         yield away
         return
-    rru = _rru_of(view, user)
+    chain = _chain_of(view, user)
     rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
-    if rru is None:
+    if chain is None:
         yield f"{_why_no_rru(view, nodes.user_name(user))}. {rate}"
         return
-    yield _about_the_link(view, user, rru)
+    yield _about_the_link(view, user, chain)
     if user not in view.request.served_user:
         yield "That RRU's uplink did not reach the home BS, so it was not served."
     else:
-        yield from _about_the_beam(view, user, rru)
+        yield from _about_the_beam(view, user, chain)
         yield from _about_its_own_beam(view, user)
         yield from _about_the_rate(view, user)
     yield rate
@@ -159,28 +164,28 @@ def _why_no_rru(view: FrameView, name: str) -> str:
     return "The scheme gave it no RRU" if heard else "It had no first report"
 
 
-def _about_the_link(view: FrameView, user: int, rru: int) -> str:
+def _about_the_link(view: FrameView, user: int, chain: int) -> str:
     gain = view.truth("best_gain")[:, user]
-    strongest = int(gain.argmax())
+    rru, strongest = view.rru_of(chain), int(gain.argmax())
     if gain[rru] >= gain[strongest]:
-        return f"It got rru-{rru}, its strongest link."
+        return f"It got {view.chain_name(chain)}, its strongest link."
     gap = f"{dbm(gain[strongest]) - dbm(gain[rru]):.1f} dB weaker than" if gain[rru] else "without a path, unlike"
-    taker = view.pairing().get(strongest)
-    fate = "stayed idle" if taker is None else f"went to user-{taker}"
-    return f"It got rru-{rru}, a link {gap} rru-{strongest}, which {fate}."
+    takers = [nodes.user_name(other) for each, other in view.pairing().items() if view.rru_of(each) == strongest]
+    fate = f"went to {', '.join(takers)}" if takers else "stayed idle"
+    return f"It got {view.chain_name(chain)}, a link {gap} rru-{strongest}, which {fate}."
 
 
-def _about_the_beam(view: FrameView, user: int, rru: int) -> Iterator[str]:
-    record = view.sent("uplink", "beam_command").get(nodes.rru_name(rru))
-    if record is None or not view.truth("best_gain")[rru, user]:
+def _about_the_beam(view: FrameView, user: int, chain: int) -> Iterator[str]:
+    record = view.by_chain("uplink", "beam_command").get(chain)
+    if record is None or not view.truth("best_gain")[view.rru_of(chain), user]:
         return
     command = record.packet.beam_command
     is_direction = not (command.HasField("weights") or command.HasField("codeword"))
     beam = f"{'points at' if is_direction else 'has'} {describe.beams(command, view.config.stages[-1])}"
-    best_rad = view.truth("best_azimuth_rad")[rru, user]
+    best_rad = view.truth("best_azimuth_rad")[view.rru_of(chain), user]
     best = degrees(best_rad)
     if view.score.truth.best_zenith_rad:
-        best += f", zenith {degrees(view.truth('best_zenith_rad')[rru, user])}"
+        best += f", zenith {degrees(view.truth('best_zenith_rad')[view.rru_of(chain), user])}"
     loss_db = view.score.beam_loss_db[user]
     if view.config.HasField("user_array"):
         yield f"The RRU's beam {beam}, and that of the best pair points at {best}."
@@ -188,7 +193,7 @@ def _about_the_beam(view: FrameView, user: int, rru: int) -> Iterator[str]:
     else:
         yield f"Its beam {beam}, and the best points at {best}: a loss of {max(0, loss_db):.1f} dB."
     if loss_db > view.scenario.outage_db:
-        yield from _why_the_beam_is_bad(view, user, rru, best_rad)
+        yield from _why_the_beam_is_bad(view, user, chain, best_rad)
         if view.array.two_axes and is_direction and not command.HasField("zenith_rad"):
             yield "The scheme steers in azimuth alone."
 
@@ -207,13 +212,13 @@ def _about_its_own_beam(view: FrameView, user: int) -> Iterator[str]:
     yield f"It faces {heading} on the map, and the beam that it {how} peaks at {peak} from there."
 
 
-def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) -> Iterator[str]:
-    if view.truth("blocked")[rru, user]:
+def _why_the_beam_is_bad(view: FrameView, user: int, chain: int, best_rad: float) -> Iterator[str]:
+    if view.truth("blocked")[view.rru_of(chain), user]:
         yield "A fault blocked its line of sight."
     for position, stage in enumerate(view.scans):
-        azimuths = view.index_azimuths(stage, rru)
-        step = view.reported(stage, "beam_index")[rru, user]
-        noiseless = view.truth("noiseless_index")[position, rru, user]
+        azimuths = view.index_azimuths(stage, chain)
+        step = view.reported(stage, "beam_index")[chain, user]
+        noiseless = view.truth("noiseless_index")[position, chain, user]
         if not view.played(stage):
             continue
         if noiseless < 0:
@@ -223,7 +228,7 @@ def _why_the_beam_is_bad(view: FrameView, user: int, rru: int, best_rad: float) 
         elif not view.report(stage).picks_a_step:
             heard = view.pas_mw(stage, user)
             if heard is not None:
-                over_db = dbm(heard[rru].max()) - dbm(view.scenario.noise_mw / view.scenario.pilot_length)
+                over_db = dbm(heard[chain].max()) - dbm(view.scenario.noise_mw / view.scenario.pilot_length)
                 yield f"In stage {stage}, the fit went wrong, on a peak {over_db:.1f} dB over the noise."
         elif azimuths is None:
             if step != noiseless:

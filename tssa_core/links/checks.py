@@ -38,19 +38,19 @@ def defect(packet: Packet, config: CellConfig, receiver: str, sender: str | None
 
 def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | None:
     body = getattr(packet, message)
+    # The chains of one RRU, and of all.
+    own, chains = wire.rf_chains(config), wire.chains(config)
     match message:
-        case "scan_command":
-            return (
-                _power(body.power_mw, config)
-                or bad_number("centre_rad", body.centre_rad, -1e3, 1e3)
-                or bad_number("half_range_rad", body.half_range_rad, 0, math.pi * SLACK)
-                or _beams_defect(body, body.codewords[:], config.stages[packet.stage].steps, config, packet.stage)
-            )
+        case "scan_command" | "beam_command" | "hold_command":
+            of_each_chain = (_command_defect(each, config, packet.stage) for each in (body, *body.other_chains))
+            wrong_count = bad_number("the number of other_chains", len(body.other_chains), own - 1, own - 1)
+            return wrong_count or next(filter(None, of_each_chain), None)
         case "sweep":
             return (
                 _power(body.power_mw, config)
-                or _pilot(body.pilot, config)
-                or _weights(body.weights, wire.steps_of(config, packet.stage), config)
+                or bad_list("other_powers_mw", body.other_powers_mw, own - 1, config.power_mw * SLACK)
+                or _pilots(body.pilot, own, config)
+                or _weights(body.weights, own * wire.steps_of(config, packet.stage), config)
             )
         case "downlink_samples":
             return bad_iq(
@@ -58,28 +58,38 @@ def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | Non
             )
         case "beam_report":
             return report_of(config.stages[packet.stage], config).defect(body)
-        case "beam_command" | "hold_command":
-            codewords = [body.codeword] if body.HasField("codeword") else []
-            return (
-                _power(body.power_mw, config)
-                or bad_number("azimuth_rad", body.azimuth_rad, -1e3, 1e3)
-                or _beams_defect(body, codewords, 1, config, stage=-1)
-            )
         case "listen_command" if packet.stage == len(config.stages):
-            return bad_number("rru", body.rru, 0, config.rrus - 1) if body.HasField("rru") else "it names no rru"
+            return bad_number("rru", body.rru, 0, chains - 1) if body.HasField("rru") else "it names no rru"
         case "listen_command" | "listening_beams":
             return _user_weights(body.weights, wire.steps_of(config, packet.stage), config)
         case "serving_beam":
-            return _weights(body.weights, 1, config)
+            return _weights(body.weights, own, config)
         case "uplink_grant":
-            wrong_rru = bad_number("rru", body.rru, 0, config.rrus - 1)
+            wrong_rru = bad_number("rru", body.rru, 0, chains - 1)
             return _power(body.power_mw, config) or wrong_rru or _held_by_a_user(body, config)
         case "uplink_pilot":
-            return _power(body.power_mw, config) or _pilot(body.pilot, config) or _held_by_a_user(body, config)
+            return _power(body.power_mw, config) or _pilots(body.pilot, 1, config) or _held_by_a_user(body, config)
         case "uplink_samples":
-            return bad_iq("samples", body.samples, 1, wire.soundings(config) * config.pilot_length, MAX_ENERGY)
+            return bad_iq("samples", body.samples, 1, own * wire.soundings(config) * config.pilot_length, MAX_ENERGY)
         case _:
-            return bad_iq("correlations", body.correlations, 1, wire.soundings(config) * config.rrus, MAX_ENERGY)
+            return bad_iq("correlations", body.correlations, 1, own * wire.soundings(config) * chains, MAX_ENERGY)
+
+
+def _command_defect(command: ScanCommand | BeamCommand, config: CellConfig, stage: int) -> str | None:
+    """Of one chain's part."""
+    if isinstance(command, BeamCommand):
+        codewords = [command.codeword] if command.HasField("codeword") else []
+        return (
+            _power(command.power_mw, config)
+            or bad_number("azimuth_rad", command.azimuth_rad, -1e3, 1e3)
+            or _beams_defect(command, codewords, 1, config, stage=-1)
+        )
+    return (
+        _power(command.power_mw, config)
+        or bad_number("centre_rad", command.centre_rad, -1e3, 1e3)
+        or bad_number("half_range_rad", command.half_range_rad, 0, math.pi * SLACK)
+        or _beams_defect(command, command.codewords[:], config.stages[stage].steps, config, stage)
+    )
 
 
 def _power(power_mw: float, config: CellConfig) -> str | None:
@@ -114,25 +124,25 @@ def _beams_defect(
     return bad_number("zenith_rad", command.zenith_rad, 0, math.pi * SLACK)
 
 
-def _pilot(pilot: bytes, config: CellConfig) -> str | None:
-    return bad_iq("pilot", pilot, 1, config.pilot_length, config.pilot_length * SLACK)
+def _pilots(pilot: bytes, count: int, config: CellConfig) -> str | None:
+    return bad_iq("pilot", pilot, count, config.pilot_length, config.pilot_length * SLACK)
 
 
 def control_defect(packet: Packet, config: CellConfig) -> str | None:
     """The same for the control link, where it ends the run: nothing there is meant to go wrong."""
-    rrus, users, request, score = config.rrus, config.users, packet.score_request, packet.score
-    if unknown := {*packet.roster.nodes, *request.absent}.difference(_seats(rrus, users)):
+    chains, users, request, score = wire.chains(config), config.users, packet.score_request, packet.score
+    if unknown := {*packet.roster.nodes, *request.absent}.difference(_seats(config.rrus, users)):
         return f"there is no {min(unknown)[:40]!r}"
     if packet.HasField("score_request"):
         precoder = np.frombuffer(request.precoder, "<f8", len(request.precoder) // 8)
         # These two may be left empty.
-        picks = rrus * users if request.picks else 0
+        picks = chains * users if request.picks else 0
         memories = users if request.memory else 0
         return (
-            bad_list("served_user", request.served_user[:], rrus, users - 1, -1)
+            bad_list("served_user", request.served_user[:], chains, users - 1, -1)
             or bad_list("picks", request.picks[:], picks, config.stages[-1].steps - 1, -1)
             or bad_list("memory", request.memory[:], memories, sys.float_info.max, -sys.float_info.max)
-            or bad_number("the precoder's size", len(request.precoder), 16 * rrus**2, 16 * rrus**2)
+            or bad_number("the precoder's size", len(request.precoder), 16 * chains**2, 16 * chains**2)
             or bad_number("a weight of the precoder", np.abs(precoder).max(), 0, SLACK)
             or _power(request.stream_power_mw, config)
             or _precoders_defect(request.precoders, config)
@@ -142,15 +152,16 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             bad_list("rate", score.rate[:], users, 1e3)
             or bad_list("beam_loss_db", score.beam_loss_db[:], users, math.inf, -math.inf)
             or bad_list("off_track", score.off_track[:], len(set(score.off_track)), users - 1)
+            or bad_list("waiting", score.waiting[:], len(set(score.waiting)), users - 1)
         )
     return None
 
 
 def _precoders_defect(precoders: bytes, config: CellConfig) -> str | None:
     """They may be left out. How many each sounding may have depends on the scenario, which the emulator checks."""
-    rrus, soundings = config.rrus, wire.soundings(config)
-    parts = len(precoders) // (soundings * rrus**2 * wire.IQ.itemsize)
-    return bad_iq("precoders", precoders, soundings * parts, rrus**2, rrus * SLACK) if precoders else None
+    chains, soundings = wire.chains(config), wire.soundings(config)
+    parts = len(precoders) // (soundings * chains**2 * wire.IQ.itemsize)
+    return bad_iq("precoders", precoders, soundings * parts, chains**2, chains * SLACK) if precoders else None
 
 
 def score_defect(reply: Packet, records: list[Record], config: CellConfig) -> str | None:

@@ -22,10 +22,12 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         bad_number("the number of stages", len(config.stages), 0, nodes.MAX_STAGES),
         bad_number("the node's index", nodes.index_of(node), 0, seats - 1),
         bad_number("rrus", config.rrus, 1, nodes.MAX_RRUS),
+        bad_number("rf_chains", config.rf_chains, 0, nodes.MAX_RF_CHAINS),
+        bad_number("the number of chains", wire.chains(config), 1, nodes.MAX_RRUS),
         bad_number("antennas", config.antennas, 2, nodes.MAX_ANTENNAS),
         bad_number("soundings", config.soundings, 0, nodes.MAX_SOUNDINGS),
         bad_number("phase_bits", config.phase_bits, 0, nodes.MAX_BITS),
-        bad_number("pilot_length", config.pilot_length, config.rrus, nodes.MAX_PILOT_LENGTH),
+        bad_number("pilot_length", config.pilot_length, wire.chains(config), nodes.MAX_PILOT_LENGTH),
     ]
     if config.HasField("user_array"):
         given = config.user_array

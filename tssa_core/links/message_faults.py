@@ -120,13 +120,16 @@ def _corrupt(packet: Packet, amount: float) -> None:
         setattr(body, target.name, value[8:] if cut else wire.pack(np.array([np.nan + 0j])) + value[8:])
     elif not target.is_repeated:
         setattr(body, target.name, bad)
-    elif cut:
+    elif cut or target.message_type:
         del value[-1]
     else:
         value[0] = bad
 
 
 def _is_sent(body: Any, field: Any) -> bool:
+    # A flag has no value that a receiver could tell to be wrong.
+    if field.type == field.TYPE_BOOL:
+        return False
     if field.has_presence:
         return bool(body.HasField(field.name))
     return not field.is_repeated or len(getattr(body, field.name)) > 0

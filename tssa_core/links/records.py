@@ -75,6 +75,8 @@ def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:
         light.SetInParent()
         if "pilot" in fields:
             light.power_mw = body.power_mw
+        if message == "sweep":
+            light.other_powers_mw.extend(body.other_powers_mw)
         if message == "uplink_pilot" and body.HasField("weights"):
             light.weights = body.weights
         # ByteSize would encode the arrays to count them. Each takes a tag, its length at 7 bits a byte, and its data.

@@ -1,5 +1,6 @@
 """One recorded frame, arranged for look-up, and a rule that it breaks."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -68,6 +69,7 @@ class FrameView:
         self._copies: dict[tuple[str, str], dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
         self._truths: dict[str, np.ndarray] = {}
         self._sent: dict[tuple[str, str], dict[str, Record]] = {}
+        self._by_chain: dict[tuple[str, str], dict[int, Record]] = {}
         for record in records:
             self._copies[record.stage, record.type][leaf_of(record)].append(record)
 
@@ -89,6 +91,36 @@ class FrameView:
             }
         return self._sent[key]
 
+    def by_chain(self, stage: str, message: str) -> dict[int, Record]:
+        """The commands to RRUs that were sent, split into a record for each chain that has something to do."""
+        if (stage, message) not in self._by_chain:
+            self._by_chain[stage, message] = self._split(stage, message)
+        return self._by_chain[stage, message]
+
+    def _split(self, stage: str, message: str) -> dict[int, Record]:
+        found = {}
+        for rru, record in self.sent(stage, message).items():
+            whole = body_of(record)
+            for chain, command in zip(wire.chains_of(self.config, rru), (whole, *whole.other_chains), strict=False):
+                if not whole.other_chains:
+                    found[chain] = record
+                elif command.power_mw if message == "scan_command" else not command.idle:
+                    found[chain] = part = copy.deepcopy(record)
+                    body_of(part).CopyFrom(command)
+                    body_of(part).ClearField("other_chains")
+        return dict(sorted(found.items()))
+
+    @property
+    def chains(self) -> list[int]:
+        """Those of the RRUs that are there."""
+        return [chain for rru in nodes.by_role(self.roster)[0] for chain in wire.chains_of(self.config, rru)]
+
+    def rru_of(self, chain: int) -> int:
+        return chain // self.scenario.rf_chains
+
+    def chain_name(self, chain: int) -> str:
+        return nodes.chain_name(chain, self.scenario.rf_chains)
+
     @property
     def request(self) -> ScoreRequest:
         return self.delivered("score", "score_request").get(nodes.CHANNEL, Record()).packet.score_request
@@ -103,11 +135,11 @@ class FrameView:
         return [node for node in self.scenario.leaves if node not in absent]
 
     def truth(self, field: str) -> np.ndarray:
-        """A field of the ground truth as [N, K], or [scans, N, K] for noiseless_index."""
+        """A field of the ground truth as [RRUs, K], or [scans, N, K] for noiseless_index."""
         if field not in self._truths:
-            values = np.array(getattr(self.score.truth, field)[:])
-            self._truths[field] = values.reshape(-1, self.config.rrus, self.config.users)
-        return self._truths[field] if field == "noiseless_index" else self._truths[field][0]
+            shape = (-1, self.scenario.chains) if field == "noiseless_index" else (self.config.rrus,)
+            self._truths[field] = np.array(getattr(self.score.truth, field)[:]).reshape(*shape, self.config.users)
+        return self._truths[field]
 
     def clusters(self, rru: int, user: int) -> list[list[float]]:
         """A link's strongest: for each, its azimuth on the map, its zenith, and its share of the power."""
@@ -131,26 +163,26 @@ class FrameView:
         beams = self.score.truth.user_beams
         return wire.unpack(beams, self.config.users, -1)[user] if beams else None
 
-    def step_azimuths(self, stage: str, rru: int) -> Floats | None:
-        """Where each step of an RRU's scan was to point, if it had a command for a sector."""
-        scan = self.command(stage, rru)
+    def step_azimuths(self, stage: str, chain: int) -> Floats | None:
+        """Where each step of a chain's scan was to point, if it had a command for a sector."""
+        scan = self.command(stage, chain)
         plan = self.plan(stage)
         if scan is None or scan.HasField("weights") or plan.codebook:
             return None
         return sector_azimuths(scan.centre_rad, scan.half_range_rad, plan.steps)
 
-    def index_azimuths(self, stage: str, rru: int) -> Floats | None:
+    def index_azimuths(self, stage: str, chain: int) -> Floats | None:
         """What each value of a report's beam_index stands for: a step of a sector, or a direction of a fit."""
         plan = self.plan(stage)
-        return fit_directions(self.array, plan)[0] if plan.fit_azimuths else self.step_azimuths(stage, rru)
+        return fit_directions(self.array, plan)[0] if plan.fit_azimuths else self.step_azimuths(stage, chain)
 
-    def command(self, stage: str, rru: int) -> ScanCommand | None:
-        record = self.sent(stage, "scan_command").get(nodes.rru_name(rru))
+    def command(self, stage: str, chain: int) -> ScanCommand | None:
+        record = self.by_chain(stage, "scan_command").get(chain)
         return record.packet.scan_command if record else None
 
-    def serving_beam(self, rru: int) -> Complexes | None:
-        """The weights that an RRU made of its command."""
-        record = self.sent("uplink", "beam_command").get(nodes.rru_name(rru))
+    def serving_beam(self, chain: int) -> Complexes | None:
+        """The weights that a chain made of its command."""
+        record = self.by_chain("uplink", "beam_command").get(chain)
         return held_beam(record.packet.beam_command, self.array, self.codebooks[-1]) if record else None
 
     @cached_property
@@ -165,7 +197,7 @@ class FrameView:
 
     def pas_mw(self, stage: str, user: int) -> Floats | None:
         """[N, C]: what a user heard in a scan, if it put that beside its report."""
-        shape = self.config.rrus, self.plan(stage).steps
+        shape = self.scenario.chains, self.plan(stage).steps
         for record in self.copies(stage, "beam_report").get(nodes.user_name(user), ()):
             if len(record.packet.pas) == 4 * shape[0] * shape[1]:
                 return np.frombuffer(record.packet.pas, "<f4").reshape(shape)
@@ -173,14 +205,14 @@ class FrameView:
 
     def reported(self, stage: str, field: str) -> Floats:
         """[N, K]: one field of the reports that reached the home BS, and NaN where none did."""
-        values = np.full((self.config.rrus, self.config.users), np.nan)
+        values = np.full((self.scenario.chains, self.config.users), np.nan)
         for user, record in self.delivered(stage, "beam_report").items():
             entries = getattr(record.packet.beam_report, field)
-            if len(entries) == self.config.rrus:
+            if len(entries) == self.scenario.chains:
                 values[:, nodes.index_of(user)] = entries[:]
         return values
 
     def pairing(self) -> dict[int, int]:
-        """{RRU: user}, as the home BS granted it."""
+        """{chain: user}, as the home BS granted it."""
         grants = self.sent("uplink", "uplink_grant")
         return {record.packet.uplink_grant.rru: nodes.index_of(user) for user, record in grants.items()}

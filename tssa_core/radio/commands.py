@@ -64,7 +64,7 @@ class Sweeps:
         )
 
     def bits(self) -> int:
-        """Of one RRU's command."""
+        """Of one chain's command."""
         if self.weights is not None:
             return REAL_BITS * (1 + 2 * math.prod(self.weights.shape[2:]))
         if self.is_sector:
@@ -76,21 +76,26 @@ class Sweeps:
         """Of one user's command."""
         return 0 if self.user_weights is None else 2 * REAL_BITS * math.prod(self.user_weights.shape[2:])
 
-    def write(self, command: ScanCommand, rru: int) -> None:
-        command.power_mw = self.power_mw[0, rru]
+    def write(self, command: ScanCommand, chains: range) -> None:
+        """For the RRU that has these chains."""
+        for chain in chains:
+            self._write_one(command if chain == chains[0] else command.other_chains.add(), chain)
+
+    def _write_one(self, command: ScanCommand, chain: int) -> None:
+        command.power_mw = self.power_mw[0, chain]
         if self.weights is not None:
-            command.weights = wire.pack(self.weights[0, rru % self.weights.shape[1]])
+            command.weights = wire.pack(self.weights[0, chain % self.weights.shape[1]])
         elif self.codewords is not None:
-            command.codewords.extend(self.codewords[0, rru].tolist())
+            command.codewords.extend(self.codewords[0, chain].tolist())
         elif self.is_sector:
-            command.centre_rad = self.centre_rad[0, rru]
-            command.half_range_rad = self.half_range_rad[0, rru]
+            command.centre_rad = self.centre_rad[0, chain]
+            command.half_range_rad = self.half_range_rad[0, chain]
             if self.zenith_rad is not None:
-                command.zenith_rad = self.zenith_rad[0, rru]
+                command.zenith_rad = self.zenith_rad[0, chain]
 
 
 def swept_beams(command: ScanCommand, array: Array, codebook: Complexes, steps: int) -> Complexes:
-    """[C, M]: what one RRU makes of its command."""
+    """[C, M]: what one chain makes of its command."""
     if command.HasField("weights"):
         weights = wire.unpack(command.weights, steps, -1)
     elif len(codebook):
@@ -122,7 +127,7 @@ class Serving:
         return array.realised(weights)
 
     def bits(self, codewords: int) -> int:
-        """Of one RRU's command."""
+        """Of one chain's command."""
         if self.weights is not None:
             return REAL_BITS * 2 * math.prod(self.weights.shape[2:])
         if self.codeword is not None:
@@ -133,19 +138,31 @@ class Serving:
         """What the beam adds to one user's grant."""
         return 0 if self.user_weights is None else 2 * REAL_BITS * self.user_weights.shape[2]
 
-    def write(self, command: BeamCommand, rru: int) -> None:
-        if self.weights is not None:
-            command.weights = wire.pack(self.weights[0, rru])
+    def write(self, command: BeamCommand, chains: range, power_mw: float | None = None) -> None:
+        """For the RRU that has these chains. Only the user scan gives them a power."""
+        for chain in chains:
+            own = command if chain == chains[0] else command.other_chains.add()
+            self._write_one(own, chain)
+            if power_mw is not None and not own.idle:
+                own.power_mw = power_mw
+
+    def _write_one(self, command: BeamCommand, chain: int) -> None:
+        if self.user[0, chain] < 0:
+            command.idle = True
+        elif self.weights is not None:
+            command.weights = wire.pack(self.weights[0, chain])
         elif self.codeword is not None:
-            command.codeword = self.codeword[0, rru]
+            command.codeword = self.codeword[0, chain]
         else:
-            command.azimuth_rad = self.azimuth_rad[0, rru]
+            command.azimuth_rad = self.azimuth_rad[0, chain]
             if self.zenith_rad is not None:
-                command.zenith_rad = self.zenith_rad[0, rru]
+                command.zenith_rad = self.zenith_rad[0, chain]
 
 
 def held_beam(command: BeamCommand, array: Array, codebook: Complexes) -> Complexes:
-    """[M]: what one RRU makes of its command."""
+    """[M]: what one chain makes of its command."""
+    if command.idle:
+        return np.zeros(array.antennas, np.complex64)
     if command.HasField("weights"):
         weights = wire.unpack(command.weights)
     elif command.HasField("codeword"):
@@ -165,13 +182,13 @@ class Decision:
     stream_mw: Floats  # [B]
 
     @classmethod
-    def of_nobody(cls, rrus: int) -> "Decision":
-        precoder = np.zeros((1, rrus, rrus), complex)
-        return cls(np.full((1, rrus), -1), precoder, precoder[:, None, None], np.zeros(1))
+    def of_nobody(cls, chains: int) -> "Decision":
+        precoder = np.zeros((1, chains, chains), complex)
+        return cls(np.full((1, chains), -1), precoder, precoder[:, None, None], np.zeros(1))
 
     @classmethod
     def read(cls, request: ScoreRequest, config: CellConfig) -> "Decision":
-        square = config.rrus, config.rrus
+        square = wire.chains(config), wire.chains(config)
         precoder = np.frombuffer(request.precoder, "<c16").reshape(1, *square)
         precoders: Complexes = precoder[:, None, None]
         if request.precoders:

@@ -24,7 +24,7 @@ _FEWEST_PARTS, _FEWEST_INSTANTS = 4, 32
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
-    "speed_mps", "path_loss", "tracks", "phase_bits", "user_array",
+    "speed_mps", "path_loss", "tracks", "phase_bits", "user_array", "rf_chains",
 )  # fmt: skip
 
 
@@ -34,10 +34,11 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.pilot_length < self.rrus:
+        if self.pilot_length < self.chains:
+            needed, each = ("rrus", "RRU") if self.rf_chains == 1 else ("rrus × rf_chains", "chain")
             raise ValueError(
-                f"pilot_length = {self.pilot_length} is shorter than rrus = {self.rrus}: "
-                "orthogonal pilots need at least one symbol for each RRU"
+                f"pilot_length = {self.pilot_length} is shorter than {needed} = {self.chains}: "
+                f"orthogonal pilots need at least one symbol for each {each}"
             )
         for key in _NOT_WITH_SWEEPS if self.sweeps else ():
             if getattr(self, key) != type(self).model_fields[key].default:
@@ -98,13 +99,13 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
     @property
     def frame_values(self) -> int:
         """About how many complex numbers one live frame works on: the measure of its time and memory."""
-        links = self.rrus * self.users
+        links = self.chains * self.users
         user_steps = self.user_steps if self.user_steps and self.user_array != "single" else 0
         samples = self.users * (self.beam_steps + user_steps) * self.pilot_length
-        pilots = (self.rrus + self.users) * self.rrus * self.pilot_length
-        beams = (self.rrus * self.beam_steps + self.reference_beams) * self.antennas
+        pilots = (self.chains + self.users) * self.chains * self.pilot_length
+        beams = (self.chains * self.beam_steps + self.reference_beams) * self.antennas
         per_link = (self.nlos_paths + 1) * self.antennas + self.beam_steps + self.reference_beams
-        over_time = self.instants * (links + self.rrus**2) + (self.soundings - 1) * self.rrus * self.pilot_length
+        over_time = self.instants * (links + self.chains**2) + (self.soundings - 1) * self.chains * self.pilot_length
         return samples + pilots + beams + links * per_link + over_time
 
     @property

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from tssa_core import nodes
-from tssa_core.nodes import MAX_RRUS, MAX_USERS
+from tssa_core.nodes import MAX_RF_CHAINS, MAX_RRUS, MAX_USERS
 from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, Word, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
@@ -122,9 +122,13 @@ class Layout(Settings):
     rru_rotations_deg: list[Annotated[Number, Field(ge=-360, le=360)]] | None = None
     rru_downtilt_deg: _Tilts = Field([0.0])
     rrus: Integer = Field(default_factory=lambda data: len(data["rru_positions_m"] or ()) or 8, ge=1, le=MAX_RRUS)
+    rf_chains: Integer = Field(1, ge=1, le=MAX_RF_CHAINS)
     users: Integer = Field(
-        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"], ge=1, le=MAX_USERS
+        default_factory=lambda data: len(data["user_positions_m"] or ()) or data["rrus"] * data["rf_chains"],
+        ge=1,
+        le=MAX_USERS,
     )
+    turns: bool = False
     channels: str | None = None
     rru_nodes: RruNodes = None
     user_nodes: Annotated[str | None, BeforeValidator(_as_ranges)] = None
@@ -142,7 +146,9 @@ class Layout(Settings):
     user_turn_dps: Number = Field(0.0, ge=-36_000, le=36_000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
     dwell_frames: Integer = Field(
-        default_factory=lambda data: 200 if data["speed_mps"] or data["user_turn_dps"] else 1, ge=1, le=MAX_STAY
+        default_factory=lambda data: 200 if data["speed_mps"] or data["user_turn_dps"] or data["turns"] else 1,
+        ge=1,
+        le=MAX_STAY,
     )
     cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
     ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
@@ -153,6 +159,8 @@ class Layout(Settings):
             entries = getattr(self, key)
             if entries is not None and len(entries) != getattr(self, count):
                 raise ValueError(f"{key} has {len(entries)} entries, but {count} = {getattr(self, count)}")
+        if self.chains > MAX_RRUS:
+            raise ValueError(f"rrus × rf_chains makes {self.chains} chains, and the limit is {MAX_RRUS}")
         if len(self.rru_downtilt_deg) not in (1, self.rrus):
             raise ValueError(f"rru_downtilt_deg needs one number, or one for each of {self.rrus} RRUs")
         if self.channels and (self.rru_positions_m or self.user_positions_m):
@@ -175,6 +183,11 @@ class Layout(Settings):
             if getattr(self, key) is not None and not self.tracks:
                 raise ValueError(f"{key} describes tracks, and tracks is not set")
         return self
+
+    @property
+    def chains(self) -> int:
+        """N: those of all RRUs together."""
+        return self.rrus * self.rf_chains
 
     @property
     def data_key(self) -> str | None:

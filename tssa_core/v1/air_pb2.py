@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16tssa_core/v1/air.proto\x12\x0ctssa_core.v1\"9\n\x05Sweep\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\x12\r\n\x05pilot\x18\x02 \x01(\x0c\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\"\"\n\x0f\x44ownlinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\"\x1e\n\x0bServingBeam\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\"P\n\x0bUplinkPilot\x12\r\n\x05pilot\x18\x01 \x01(\x0c\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_weights\"!\n\x0eListeningBeams\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\" \n\rUplinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16tssa_core/v1/air.proto\x12\x0ctssa_core.v1\"R\n\x05Sweep\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\x12\r\n\x05pilot\x18\x02 \x01(\x0c\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\x12\x17\n\x0fother_powers_mw\x18\x04 \x03(\x01\"\"\n\x0f\x44ownlinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\"\x1e\n\x0bServingBeam\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\"P\n\x0bUplinkPilot\x12\r\n\x05pilot\x18\x01 \x01(\x0c\x12\x10\n\x08power_mw\x18\x02 \x01(\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x00\x88\x01\x01\x42\n\n\x08_weights\"!\n\x0eListeningBeams\x12\x0f\n\x07weights\x18\x01 \x01(\x0c\" \n\rUplinkSamples\x12\x0f\n\x07samples\x18\x01 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,15 +32,15 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tssa_core.v1.air_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SWEEP']._serialized_start=40
-  _globals['_SWEEP']._serialized_end=97
-  _globals['_DOWNLINKSAMPLES']._serialized_start=99
-  _globals['_DOWNLINKSAMPLES']._serialized_end=133
-  _globals['_SERVINGBEAM']._serialized_start=135
-  _globals['_SERVINGBEAM']._serialized_end=165
-  _globals['_UPLINKPILOT']._serialized_start=167
-  _globals['_UPLINKPILOT']._serialized_end=247
-  _globals['_LISTENINGBEAMS']._serialized_start=249
-  _globals['_LISTENINGBEAMS']._serialized_end=282
-  _globals['_UPLINKSAMPLES']._serialized_start=284
-  _globals['_UPLINKSAMPLES']._serialized_end=316
+  _globals['_SWEEP']._serialized_end=122
+  _globals['_DOWNLINKSAMPLES']._serialized_start=124
+  _globals['_DOWNLINKSAMPLES']._serialized_end=158
+  _globals['_SERVINGBEAM']._serialized_start=160
+  _globals['_SERVINGBEAM']._serialized_end=190
+  _globals['_UPLINKPILOT']._serialized_start=192
+  _globals['_UPLINKPILOT']._serialized_end=272
+  _globals['_LISTENINGBEAMS']._serialized_start=274
+  _globals['_LISTENINGBEAMS']._serialized_end=307
+  _globals['_UPLINKSAMPLES']._serialized_start=309
+  _globals['_UPLINKSAMPLES']._serialized_end=341
 # @@protoc_insertion_point(module_scope)

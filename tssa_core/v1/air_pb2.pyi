@@ -10,8 +10,10 @@ Pilot p of T symbols is s_p[t] = exp(j 2π p t / T). A sender of pilot p radiate
 Without CellConfig.array, the beam towards θ is w_m = exp(j π cos(θ − 2πm/M) / (2 sin(π/M))) / √M.
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -32,22 +34,28 @@ class Sweep(_message.Message):
     WEIGHTS_FIELD_NUMBER: _builtins.int
     PILOT_FIELD_NUMBER: _builtins.int
     POWER_MW_FIELD_NUMBER: _builtins.int
+    OTHER_POWERS_MW_FIELD_NUMBER: _builtins.int
     weights: _builtins.bytes
-    """IQ array [steps, antennas]. Each row has a norm of at most 1."""
+    """IQ array [rf_chains, steps, antennas]. Each row has a norm of at most 1."""
     pilot: _builtins.bytes
-    """IQ array [pilot_length]: s_n for RRU n."""
+    """IQ array [rf_chains, pilot_length]: s_n for chain n."""
     power_mw: _builtins.float
-    """Transmit power, from 0 to CellConfig.power_mw."""
+    """Transmit power of the RRU's first chain, from 0 to CellConfig.power_mw."""
+    @_builtins.property
+    def other_powers_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Revision 3: that of each further chain."""
+
     def __init__(
         self,
         *,
         weights: _builtins.bytes = ...,
         pilot: _builtins.bytes = ...,
         power_mw: _builtins.float = ...,
+        other_powers_mw: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pilot", b"pilot", "power_mw", b"power_mw", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["other_powers_mw", b"other_powers_mw", "pilot", b"pilot", "power_mw", b"power_mw", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -83,7 +91,7 @@ class ServingBeam(_message.Message):
 
     WEIGHTS_FIELD_NUMBER: _builtins.int
     weights: _builtins.bytes
-    """IQ array [antennas], with a norm of at most 1."""
+    """IQ array [rf_chains, antennas], each with a norm of at most 1."""
     def __init__(
         self,
         *,
@@ -161,7 +169,7 @@ class UplinkSamples(_message.Message):
 
     SAMPLES_FIELD_NUMBER: _builtins.int
     samples: _builtins.bytes
-    """IQ array [soundings, pilot_length]."""
+    """IQ array [rf_chains, soundings, pilot_length]."""
     def __init__(
         self,
         *,

@@ -128,6 +128,7 @@ class Score(_message.Message):
     RADIO_FAULTS_FIELD_NUMBER: _builtins.int
     TRUTH_FIELD_NUMBER: _builtins.int
     OFF_TRACK_FIELD_NUMBER: _builtins.int
+    WAITING_FIELD_NUMBER: _builtins.int
     misaligned: _builtins.bool
     """Whether some user was misaligned with every RRU, near-ties counting as aligned. Unset for a scheme that
     does not pick from a scanned codebook.
@@ -156,6 +157,10 @@ class Score(_message.Message):
     def off_track(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Revision 2: the users who are outside their tracks. They get Silence in place of samples, and count in no figure."""
 
+    @_builtins.property
+    def waiting(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Revision 3: the users who wait for their turn. They too get Silence in place of samples."""
+
     def __init__(
         self,
         *,
@@ -166,10 +171,11 @@ class Score(_message.Message):
         radio_faults: _abc.Iterable[_builtins.str] | None = ...,
         truth: Global___Truth | None = ...,
         off_track: _abc.Iterable[_builtins.int] | None = ...,
+        waiting: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "truth", b"truth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "off_track", b"off_track", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "off_track", b"off_track", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth", "waiting", b"waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__misaligned: _TypeAlias = _typing.Literal["misaligned"]  # noqa: Y015
     _WhichOneofArgType__misaligned: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned"]  # noqa: Y015
@@ -234,7 +240,7 @@ class Truth(_message.Message):
 
     @_builtins.property
     def noiseless_index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """For each scan in turn and each link, the step that the user would pick without noise, or −1 if no
+        """For each scan in turn, each chain and each user, the step that the user would pick without noise, or −1 if no
         signal reaches it.
         """
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctssa_core/v1/fronthaul.proto\x12\x0ctssa_core.v1\"\xa8\x01\n\x0bScanCommand\x12\x12\n\ncentre_rad\x18\x01 \x01(\x01\x12\x16\n\x0ehalf_range_rad\x18\x02 \x01(\x01\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\x12\x17\n\nzenith_rad\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07weights\x18\x05 \x01(\x0cH\x01\x88\x01\x01\x12\x11\n\tcodewords\x18\x06 \x03(\rB\r\n\x0b_zenith_radB\n\n\x08_weights\"\xb4\x01\n\x0b\x42\x65\x61mCommand\x12\x13\n\x0b\x61zimuth_rad\x18\x01 \x01(\x01\x12\x17\n\nzenith_rad\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x01\x88\x01\x01\x12\x15\n\x08\x63odeword\x18\x04 \x01(\rH\x02\x88\x01\x01\x12\x15\n\x08power_mw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x42\r\n\x0b_zenith_radB\n\n\x08_weightsB\x0b\n\t_codewordB\x0b\n\t_power_mw\"$\n\x0cUplinkReport\x12\x14\n\x0c\x63orrelations\x18\x01 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ctssa_core/v1/fronthaul.proto\x12\x0ctssa_core.v1\"\xd9\x01\n\x0bScanCommand\x12\x12\n\ncentre_rad\x18\x01 \x01(\x01\x12\x16\n\x0ehalf_range_rad\x18\x02 \x01(\x01\x12\x10\n\x08power_mw\x18\x03 \x01(\x01\x12\x17\n\nzenith_rad\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07weights\x18\x05 \x01(\x0cH\x01\x88\x01\x01\x12\x11\n\tcodewords\x18\x06 \x03(\r\x12/\n\x0cother_chains\x18\x07 \x03(\x0b\x32\x19.tssa_core.v1.ScanCommandB\r\n\x0b_zenith_radB\n\n\x08_weights\"\x81\x02\n\x0b\x42\x65\x61mCommand\x12\x13\n\x0b\x61zimuth_rad\x18\x01 \x01(\x01\x12\x17\n\nzenith_rad\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07weights\x18\x03 \x01(\x0cH\x01\x88\x01\x01\x12\x15\n\x08\x63odeword\x18\x04 \x01(\rH\x02\x88\x01\x01\x12\x15\n\x08power_mw\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12/\n\x0cother_chains\x18\x06 \x03(\x0b\x32\x19.tssa_core.v1.BeamCommand\x12\x11\n\x04idle\x18\x07 \x01(\x08H\x04\x88\x01\x01\x42\r\n\x0b_zenith_radB\n\n\x08_weightsB\x0b\n\t_codewordB\x0b\n\t_power_mwB\x07\n\x05_idle\"$\n\x0cUplinkReport\x12\x14\n\x0c\x63orrelations\x18\x01 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,9 +32,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tssa_core.v1.fronthaul_pb2'
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SCANCOMMAND']._serialized_start=47
-  _globals['_SCANCOMMAND']._serialized_end=215
-  _globals['_BEAMCOMMAND']._serialized_start=218
-  _globals['_BEAMCOMMAND']._serialized_end=398
-  _globals['_UPLINKREPORT']._serialized_start=400
-  _globals['_UPLINKREPORT']._serialized_end=436
+  _globals['_SCANCOMMAND']._serialized_end=264
+  _globals['_BEAMCOMMAND']._serialized_start=267
+  _globals['_BEAMCOMMAND']._serialized_end=524
+  _globals['_UPLINKREPORT']._serialized_start=526
+  _globals['_UPLINKREPORT']._serialized_end=562
 # @@protoc_insertion_point(module_scope)

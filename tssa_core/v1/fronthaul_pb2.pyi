@@ -33,6 +33,7 @@ class ScanCommand(_message.Message):
     ZENITH_RAD_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     CODEWORDS_FIELD_NUMBER: _builtins.int
+    OTHER_CHAINS_FIELD_NUMBER: _builtins.int
     centre_rad: _builtins.float
     """The middle of the sector."""
     half_range_rad: _builtins.float
@@ -47,6 +48,10 @@ class ScanCommand(_message.Message):
     def codewords(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Revision 1: each step's row of StageConfig.codebook. Empty means its first rows, in order."""
 
+    @_builtins.property
+    def other_chains(self) -> _containers.RepeatedCompositeFieldContainer[Global___ScanCommand]:
+        """Revision 3: the commands for the RRU's further chains, in order. One that has no power is silent."""
+
     def __init__(
         self,
         *,
@@ -56,10 +61,11 @@ class ScanCommand(_message.Message):
         zenith_rad: _builtins.float | None = ...,
         weights: _builtins.bytes | None = ...,
         codewords: _abc.Iterable[_builtins.int] | None = ...,
+        other_chains: _abc.Iterable[Global___ScanCommand] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "centre_rad", b"centre_rad", "codewords", b"codewords", "half_range_rad", b"half_range_rad", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "centre_rad", b"centre_rad", "codewords", b"codewords", "half_range_rad", b"half_range_rad", "other_chains", b"other_chains", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
     _WhichOneofArgType__weights: _TypeAlias = _typing.Literal["_weights", b"_weights"]  # noqa: Y015
@@ -83,6 +89,8 @@ class BeamCommand(_message.Message):
     WEIGHTS_FIELD_NUMBER: _builtins.int
     CODEWORD_FIELD_NUMBER: _builtins.int
     POWER_MW_FIELD_NUMBER: _builtins.int
+    OTHER_CHAINS_FIELD_NUMBER: _builtins.int
+    IDLE_FIELD_NUMBER: _builtins.int
     azimuth_rad: _builtins.float
     """Where the beam points."""
     zenith_rad: _builtins.float
@@ -93,6 +101,12 @@ class BeamCommand(_message.Message):
     """Revision 1, in place of the direction: a row of the last stage's codebook."""
     power_mw: _builtins.float
     """Revision 2, only as Packet.hold_command: the transmit power, from 0 to CellConfig.power_mw."""
+    idle: _builtins.bool
+    """Revision 3: this chain has no user, and its weights are 0."""
+    @_builtins.property
+    def other_chains(self) -> _containers.RepeatedCompositeFieldContainer[Global___BeamCommand]:
+        """Revision 3: the commands for the RRU's further chains, in order."""
+
     def __init__(
         self,
         *,
@@ -101,13 +115,17 @@ class BeamCommand(_message.Message):
         weights: _builtins.bytes | None = ...,
         codeword: _builtins.int | None = ...,
         power_mw: _builtins.float | None = ...,
+        other_chains: _abc.Iterable[Global___BeamCommand] | None = ...,
+        idle: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "codeword", b"codeword", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_idle", b"_idle", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "codeword", b"codeword", "idle", b"idle", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "azimuth_rad", b"azimuth_rad", "codeword", b"codeword", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_codeword", b"_codeword", "_idle", b"_idle", "_power_mw", b"_power_mw", "_weights", b"_weights", "_zenith_rad", b"_zenith_rad", "azimuth_rad", b"azimuth_rad", "codeword", b"codeword", "idle", b"idle", "other_chains", b"other_chains", "power_mw", b"power_mw", "weights", b"weights", "zenith_rad", b"zenith_rad"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__codeword: _TypeAlias = _typing.Literal["codeword"]  # noqa: Y015
     _WhichOneofArgType__codeword: _TypeAlias = _typing.Literal["_codeword", b"_codeword"]  # noqa: Y015
+    _WhichOneofReturnType__idle: _TypeAlias = _typing.Literal["idle"]  # noqa: Y015
+    _WhichOneofArgType__idle: _TypeAlias = _typing.Literal["_idle", b"_idle"]  # noqa: Y015
     _WhichOneofReturnType__power_mw: _TypeAlias = _typing.Literal["power_mw"]  # noqa: Y015
     _WhichOneofArgType__power_mw: _TypeAlias = _typing.Literal["_power_mw", b"_power_mw"]  # noqa: Y015
     _WhichOneofReturnType__weights: _TypeAlias = _typing.Literal["weights"]  # noqa: Y015
@@ -116,6 +134,8 @@ class BeamCommand(_message.Message):
     _WhichOneofArgType__zenith_rad: _TypeAlias = _typing.Literal["_zenith_rad", b"_zenith_rad"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__codeword) -> _WhichOneofReturnType__codeword | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__idle) -> _WhichOneofReturnType__idle | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_mw) -> _WhichOneofReturnType__power_mw | None: ...
     @_typing.overload
@@ -133,7 +153,7 @@ class UplinkReport(_message.Message):
 
     CORRELATIONS_FIELD_NUMBER: _builtins.int
     correlations: _builtins.bytes
-    """IQ array [soundings, rrus] (see air.proto). Entry p of a row is Σ_t r[t] s_p[t] / T, in √mW."""
+    """IQ array [rf_chains, soundings, rrus] (see air.proto). Entry p of a row is Σ_t r[t] s_p[t] / T, in √mW."""
     def __init__(
         self,
         *,

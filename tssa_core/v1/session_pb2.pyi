@@ -234,6 +234,7 @@ class CellConfig(_message.Message):
     BEST_IS_ROUNDED_FIELD_NUMBER: _builtins.int
     CENTRE_M_FIELD_NUMBER: _builtins.int
     SOUNDINGS_FIELD_NUMBER: _builtins.int
+    RF_CHAINS_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -260,6 +261,11 @@ class CellConfig(_message.Message):
     """
     soundings: _builtins.int
     """Revision 3: J, the soundings of a frame, up to 256. A user sends its uplink pilot once for each. 0 means 1."""
+    rf_chains: _builtins.int
+    """Revision 3: R, the RF chains of each RRU, up to 8. 0 means 1. Each chain has an array of M elements and a pilot of
+    its own, and chain r of RRU i has the number i R + r. Wherever a message has an entry for each RRU or names one by
+    its index, it means the chains, except in Truth.
+    """
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list.
@@ -296,10 +302,11 @@ class CellConfig(_message.Message):
         best_is_rounded: _builtins.bool = ...,
         centre_m: _abc.Iterable[_builtins.float] | None = ...,
         soundings: _builtins.int = ...,
+        rf_chains: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rrus", b"rrus", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rf_chains", b"rf_chains", "rrus", b"rrus", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

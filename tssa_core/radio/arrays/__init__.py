@@ -28,14 +28,15 @@ KINDS: dict[str, Callable[[int, ArrayConfig], Array]] = {
 
 def array_of(config: CellConfig) -> Array:
     """The RRUs' array. Equal settings give the same object, so what is cached for it is shared."""
-    return _build(config.antennas, config.array.SerializeToString(), config.phase_bits)
+    return _build(config.antennas, config.array.SerializeToString(), config.phase_bits, wire.rf_chains(config))
 
 
 @lru_cache(maxsize=8)
-def _build(antennas: int, description: bytes, phase_bits: int) -> Array:
+def _build(antennas: int, description: bytes, phase_bits: int, rf_chains: int) -> Array:
     given = ArrayConfig.FromString(description)
     array = KINDS[given.kind or "uca"](antennas, given)
     array.phase_bits = phase_bits or None
+    array.rf_chains = rf_chains
     return array
 
 

@@ -69,6 +69,8 @@ class Array(abc.ABC):
     switched = False
     # The bits of its phase shifters, or None if they are exact.
     phase_bits: int | None = None
+    # How many such arrays an RRU has, one for each of its RF chains.
+    rf_chains = 1
 
     @abc.abstractmethod
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:

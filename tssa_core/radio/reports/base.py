@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tssa_core import wire
 from tssa_core.bounds import bad_list, bad_number
 from tssa_core.numeric import Complexes, Floats, Ints, power
 from tssa_core.radio.arrays.base import Array
@@ -44,6 +45,7 @@ class ReportKind:
     def __init__(self, plan: StageConfig, config: CellConfig) -> None:
         self.plan = plan
         self.config = config
+        self.chains = wire.chains(config)
 
     @property
     def noise_mw(self) -> float:
@@ -73,7 +75,7 @@ class ReportKind:
         return Measurement(index, np.ones(index.shape))
 
     def link_bits(self) -> int:
-        """What one user reports of one RRU's scan. Headers are not counted."""
+        """What one user reports of one chain's scan. Headers are not counted."""
         return index_bits(self.index_count)
 
     def powers_mw(self, report: BeamReport) -> Iterable[float]:
@@ -82,7 +84,7 @@ class ReportKind:
 
     def defect(self, report: BeamReport) -> str | None:
         """Why the home BS must refuse the message, or None."""
-        return bad_list("beam_index", report.beam_index[:], self.config.rrus, self.index_count - 1)
+        return bad_list("beam_index", report.beam_index[:], self.chains, self.index_count - 1)
 
     def plan_limits(self) -> dict[str, tuple[int, int]]:
         """The range of each field of the plan that this kind needs. Those of other kinds must be 0."""
@@ -101,9 +103,8 @@ class ReportKind:
 
     def _gathered(self, reports: dict[int, BeamReport], field: str, missing: float, *each_link: int) -> np.ndarray:
         """[1, N, K, *each_link]: one field of all the reports."""
-        rrus = self.config.rrus
-        values = np.full((1, rrus, self.config.users, *each_link), missing)
+        values = np.full((1, self.chains, self.config.users, *each_link), missing)
         if reports:
             by_user = [getattr(report, field)[:] for report in reports.values()]
-            values[0][:, list(reports)] = np.reshape(by_user, (len(reports), rrus, *each_link)).swapaxes(0, 1)
+            values[0][:, list(reports)] = np.reshape(by_user, (len(reports), self.chains, *each_link)).swapaxes(0, 1)
         return values

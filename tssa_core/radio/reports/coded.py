@@ -118,11 +118,10 @@ class PowersReport(ReportKind):
         return [*self.levels.power_mw(np.minimum(np.array(report.level, int), self.levels.highest)).tolist()]
 
     def defect(self, report: BeamReport) -> str | None:
-        rrus = self.config.rrus
-        others = rrus * self.other_steps
+        others = self.chains * self.other_steps
         return (
             super().defect(report)
-            or bad_list("level", report.level[:], rrus, self.levels.highest)
+            or bad_list("level", report.level[:], self.chains, self.levels.highest)
             or bad_list("other_index", report.other_index[:], others if self.plan.top else 0, self.plan.steps - 1)
             or bad_list("drop", report.drop[:], others, MAX_DROP)
             or bad_list("phase", report.phase[:], others if self.needs_phases else 0, PHASES - 1)

@@ -33,7 +33,7 @@ class QualityReport(ReportKind):
 
     def defect(self, report: BeamReport) -> str | None:
         values = getattr(report, self.field)[:]
-        return super().defect(report) or bad_list(self.field, values, self.config.rrus, self.highest)
+        return super().defect(report) or bad_list(self.field, values, self.chains, self.highest)
 
 
 class PbrReport(QualityReport):
