@@ -21,6 +21,7 @@ _QUICK = (
     standard.clusters,
     standard.phones,
     standard.soundings,
+    standard.chains,
 )
 _LONG = (
     live.large,

@@ -20,7 +20,7 @@ _ROLES = ("launcher", "home-bs", "channel", "rru", "user")
 
 
 def pace() -> None:
-    """The paper's cell in each mode, against bare gRPC and against release 0.2.0"""
+    """The paper's cell in each mode, against bare gRPC and against release 0.3.0"""
     with earlier_release() as release:
         bare, old, traced, untraced, shared, alone = race(
             lambda lines: Player([sys.executable, floor.__file__, "launch", str(lines)], lines),
@@ -31,7 +31,7 @@ def pace() -> None:
             entrant("--embedded"),
             turns=15,
         )
-    report("18 processes / 0.2.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
+    report("18 processes / 0.3.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
     report("18 processes / floor", f"{1 / traced:.1f} / {1 / bare:.1f} frames/s", bare / traced)
     report("4 processes / floor", f"{1 / shared:.1f} / {1 / bare:.1f} frames/s", bare / shared)
     report("embedded / floor", f"{1 / alone:.1f} / {1 / bare:.1f} frames/s", bare / alone)
@@ -39,7 +39,7 @@ def pace() -> None:
 
 
 def grouped() -> None:
-    """Cells with --processes 4, against release 0.2.0"""
+    """Cells with --processes 4, against release 0.3.0"""
     cells = {"the paper's cell": {}, "32 RRUs, 128 users, 64 symbols": {"rrus": 32, "users": 128, "pilot_length": 64}}
     with earlier_release() as release:
         for name, settings in cells.items():
@@ -85,12 +85,12 @@ def start() -> None:
 
 
 def embedded() -> None:
-    """The embedded cell against release 0.2.0, and with other arrays"""
+    """The embedded cell against release 0.3.0, and with other arrays"""
     with earlier_release() as release, scratch() as folder:
         cells = {"no trace": {"trace": "off"}, **other_arrays(folder)}
         entrants = (entrant("--embedded", checkout=None, **each) for each in ({}, *cells.values()))
         old, own, *others = race(entrant("--embedded", checkout=release), *entrants, turns=8)
-    report("pace / 0.2.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
+    report("pace / 0.3.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
     for name, took in zip(cells, others, strict=True):
         report(f"a frame with {name} / the paper's", f"{took * 1e3:.1f} / {own * 1e3:.1f} ms", took / own)
 

@@ -60,7 +60,7 @@ def study() -> None:
 
 
 def release() -> None:
-    """Whole studies on one core, against release 0.2.0"""
+    """Whole studies on one core, against release 0.3.0"""
 
     def study_s(checkout: Path | None, arguments: list[str]) -> float:
         with scratch() as folder:
@@ -81,7 +81,7 @@ def release() -> None:
         for name, arguments in studies.items():
             rounds = [list(cores.map(study_s, (None, earlier), (arguments, arguments))) for _ in range(3)]
             present, old = np.mean(rounds, axis=0)
-            report(f"{name}: pace / 0.2.0", f"{present:.1f} / {old:.1f} s", old / present)
+            report(f"{name}: pace / 0.3.0", f"{present:.1f} / {old:.1f} s", old / present)
 
 
 def _best_gains(site: dict[str, Any]) -> object:

@@ -137,9 +137,9 @@ def entrant(*flags: str, checkout: Path | None = None, **settings: object) -> Ca
 
 @contextlib.contextmanager
 def earlier_release() -> Iterator[Path]:
-    """Release 0.2.0, from this clone's history."""
+    """Release 0.3.0, from this clone's history."""
     with scratch() as folder:
-        archive = subprocess.check_output(["git", "archive", "86af942"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", "e092895"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield folder
 

@@ -1,4 +1,4 @@
-"""The standard's channel, and users with arrays."""
+"""The standard's channel, users with arrays, soundings and RF chains."""
 
 import itertools
 from collections.abc import Callable
@@ -85,3 +85,11 @@ def phones() -> None:
         )
         phone, single = medians(*(study_frame(**cell) for cell in cells), rounds=3)
         report(f"{scheme}, {multipath}", f"{phone * 1e3:.2f} / {single * 1e3:.2f} ms", phone / single)
+
+
+def chains() -> None:
+    """A study's frame with 4 RRUs of 4 chains, against 16 RRUs with as many users"""
+    for scheme in ("tssa", "nr-sweep", "compressive", "tssa-track", "genie"):
+        cell = {"scheme": scheme, "beam_steps": 8, "precoder": "rzf", "dwell_frames": 4, "frames": 512}
+        hybrid, single = medians(study_frame(**cell, rrus=4, rf_chains=4), study_frame(**cell, rrus=16), rounds=3)
+        report(scheme, f"{hybrid * 1e3:.2f} / {single * 1e3:.2f} ms", hybrid / single)

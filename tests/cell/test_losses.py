@@ -147,7 +147,7 @@ def table(tmp_path_factory):
     return write_table(tmp_path_factory.mktemp("array"))
 
 
-@pytest.mark.filterwarnings("ignore:a carrier_phase fault", "ignore:on this array, detect")
+@pytest.mark.filterwarnings("ignore:a carrier_phase fault", "ignore:on this array, detect", "ignore:Doppler shifts")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(schedule_count(50)))
 @pytest.mark.parametrize("phones", [False, True], ids=["single", "phones"])
@@ -163,7 +163,7 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
         assert all(list(story(view, user)) for user in range(cell.scenario.users))
         result, request = outcome.result, outcome.records[-2].packet.score_request
         served = [rru for rru in result["rru"] if rru is not None]
-        assert len(served) == len(set(served))
+        assert all(served.count(rru) <= cell.scenario.rf_chains for rru in served)
         assert all(math.isfinite(rate) and rate >= 0 for rate in result["rate"])
         assert result["status"] == ("failed" if not served else "degraded" if result["causes"] else "ok")
         assert result["causes"] or result["status"] == "ok"
