@@ -31,7 +31,7 @@ class AtTheCentre(Probing):
 
 def main() -> None:
     layouts = {1: (AtTheCentre, 2), 4: (Probing, 4), 16: (Probing, 16)}
-    rows = {}
+    rows: dict[tuple[float, str, int], dict[str, Any]] = {}
     for sites, (scheme, rrus) in layouts.items():
         sweep: dict[str, Any] = {"speed_mps": SPEEDS_MPS, "precoder": PRECODERS}
         study = tssa.study(scheme=scheme, rrus=rrus, rf_chains=16 // rrus, sweep=sweep, **CELL)
