@@ -31,16 +31,20 @@ def over_time(
         frame, _, user = all_rays.link
         rays = all_rays.of_links(np.broadcast_to(position_of[frame, user] >= 0, all_rays.gain.shape[:-1]))
         frame, rru, user = rays.link
-        # [n, R, L]
+        # [links, R, rays]: the parts through each of the RRU's chains.
         parts = np.stack(
-            [channel.arrays.through_beams(rays, weights[:, own::rf_chains], user_beams) for own in range(rf_chains)],
+            [
+                channel.arrays.through_beams(rays, weights[:, chain::rf_chains], user_beams)
+                for chain in range(rf_chains)
+            ],
             axis=1,
         )
-        assert rays.doppler_hz
-        speed_rad = (-math.tau * rays.doppler_hz()[:, None]).astype(np.float32)
+        assert rays.doppler_hz, "a source that can be sounded must say how its rays turn"
+        rad_per_s = (-math.tau * rays.doppler_hz()[:, None]).astype(np.float32)
+        # Blocks of four times the usual size, since each takes a call for every sounding.
         for some in blocks(len(parts), math.prod(parts.shape[1:]) * scenario.soundings // 4 + 1):
-            at_soundings = _turning(parts[some], speed_rad[some] * period_s, scenario.soundings)
-            by_age = phasor(speed_rad[some, None] * ages_s[:, None])
+            at_soundings = _turning(parts[some], rad_per_s[some] * period_s, scenario.soundings)
+            by_age = phasor(rad_per_s[some, None] * ages_s[:, None])
             position = position_of[frame[some], user[some]]
             chains = rru[some, None] * rf_chains + np.arange(rf_chains)
             found[frame[some, None], :, :, position[:, None], chains] = np.moveaxis(at_soundings, 0, 2) @ by_age.mT
@@ -57,6 +61,6 @@ def _turning(start: Complexes, step_rad: Floats, count: int) -> Complexes:
     values = np.empty((count, *start.shape), np.complex64)
     values[0] = start
     step = phasor(step_rad)
-    for position in range(1, count):
-        np.multiply(values[position - 1], step, out=values[position])
+    for index in range(1, count):
+        np.multiply(values[index - 1], step, out=values[index])
     return values

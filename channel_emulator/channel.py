@@ -13,7 +13,7 @@ from tssa_core.randomness import Draws
 
 
 class Channel:
-    """`first` holds in a frame's first scan, and `later` for the rest of it.
+    """`first` is the channel in a frame's first scan, and `later` in the rest of it.
 
     Each is H*, the conjugate of every link's matrix, [B, RRUs, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*.
     """
@@ -41,7 +41,7 @@ class Channel:
 
     def later_rays(self) -> Iterator[Rays]:
         """The rays that add up to `later`."""
-        struck = [struck for _, _, struck in self.blockages]
+        struck = [links for _, _, links in self.blockages]
         return (_as_they_arrive(rays, struck) for rays in self.scene.rays())
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:

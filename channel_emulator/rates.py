@@ -32,15 +32,15 @@ class Received(NamedTuple):
 class Explanation:
     """For the trace, as Truth in control.proto describes them."""
 
-    received_mw: Floats  # [B, 3, K]
-    rate_steps: Floats  # [B, 4, K]
+    received_mw: Floats  # [B, 3, K]: as in Received
+    rate_steps: Floats  # [B, 4, K]: alone, with the precoder, out of sync, and over the frame
 
 
 def rates(radio: Radio, decision: Decision) -> Floats:
     """[B, K], and 0 for a user who is not served."""
     scenario = radio.scenario
-    rate = _mean_rate(_really_received(radio, decision), scenario)
-    if scenario.fronthaul_gbps and scenario.precoder == "local":
+    rate = _mean_rate(_received_with_all_effects(radio, decision), scenario)
+    if scenario.fronthaul_gbps and scenario.precodes_locally:
         rate = rate / np.maximum(_sum_over_each_rru(rate, scenario) / _capacity(scenario), 1)
     return by_user(rate, decision.served_user, scenario.users, 0.0)
 
@@ -60,7 +60,7 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
         return np.stack([by_user(each, served, scenario.users, 0.0) for each in values], axis=1)
 
     return Explanation(
-        of_users([power_mw.mean(axis=(1, 2)) for power_mw in _really_received(radio, decision)]),
+        of_users([power_mw.mean(axis=(1, 2)) for power_mw in _received_with_all_effects(radio, decision)]),
         of_users([_mean_rate(step, scenario) for step in steps]),
     )
 
@@ -75,10 +75,10 @@ def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Rec
     return Received(signal * stream_mw, interference * stream_mw, np.zeros(signal.shape))
 
 
-def _really_received(radio: Radio, decision: Decision) -> Received:
+def _received_with_all_effects(radio: Radio, decision: Decision) -> Received:
     scenario, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
     channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
-    if not scenario.fronthaul_gbps or scenario.precoder == "local":
+    if not scenario.fronthaul_gbps or scenario.precodes_locally:
         return received(channel, precoders, stream_mw)
     bits = _capacity(scenario) / np.maximum(_sum_over_each_rru(decision.served_user >= 0, scenario), 1)
     lost_share = 2 ** -bits[:, None, None, None]

@@ -1,6 +1,6 @@
 """Whose turn it is, in a cell that has more users than chains.
 
-Each frame of a stay goes to the users who have waited longest since their last turn, and among equals to the first.
+The users stand in a queue. Each frame of a stay goes to the first of them who are there, and those then join its end.
 That is a timetable which depends only on who is on a track, so a real cell's nodes could all know it.
 """
 
@@ -15,27 +15,28 @@ class Turns:
     def __init__(self, scenario: Scenario, tracks: Tracks | None) -> None:
         self._scenario = scenario
         self._tracks = tracks
-        # For the stays that were last asked about, by their first frames: that frame, and each user's last turn before.
-        self._reached: dict[int, tuple[int, Ints]] = {}
+        # By a stay's first frame: the frame of it that was last asked about, and the queue before that frame.
+        self._queues: dict[int, tuple[int, Ints]] = {}
 
     def of(self, frames: Ints) -> Bools:
         """[B, K]. Frames are quickest in order, since each follows from all the earlier ones of its stay."""
         has_turn = np.zeros((len(frames), self._scenario.users), bool)
-        reached = {}
-        for row, frame in enumerate(frames.tolist()):
-            first = frame - frame % self._scenario.dwell_frames
-            known, last_turn = self._reached.get(first, (frame + 1, np.zeros(0, np.int64)))
-            if known > frame:
-                known, last_turn = first, np.full(self._scenario.users, -1)
-            for earlier in range(known, frame):
-                last_turn[self._longest_waiting(earlier, last_turn)] = earlier
-            has_turn[row, self._longest_waiting(frame, last_turn)] = True
-            reached[first] = self._reached[first] = frame, last_turn
-        self._reached = reached
+        firsts = (frames - frames % self._scenario.dwell_frames).tolist()
+        for row, (first, frame) in enumerate(zip(firsts, frames.tolist(), strict=True)):
+            if first not in self._queues or self._queues[first][0] > frame:
+                self._queues[first] = first, np.arange(self._scenario.users)
+            reached, queue = self._queues[first]
+            for earlier in range(reached, frame):
+                served = self._next_in(queue, earlier)
+                queue = np.concatenate([np.delete(queue, served), queue[served]])
+            has_turn[row, queue[self._next_in(queue, frame)]] = True
+            self._queues[first] = frame, queue
+        self._queues = {first: self._queues[first] for first in firsts}
         return has_turn
 
-    def _longest_waiting(self, frame: int, last_turn: Ints) -> Ints:
-        queue = np.argsort(last_turn, kind="stable")
+    def _next_in(self, queue: Ints, frame: int) -> Ints:
+        """The places in the queue of those whose turn it is."""
+        there = np.ones(len(queue), bool)
         if self._tracks:
-            queue = queue[self._tracks.present(np.array([frame]), self._scenario.frame_ms)[0, queue]]
-        return queue[: self._scenario.chains]
+            there = self._tracks.present(np.array([frame]), self._scenario.frame_ms)[0, queue]
+        return np.flatnonzero(there)[: self._scenario.chains]

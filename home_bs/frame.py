@@ -84,7 +84,7 @@ async def serve(transport: Transport, serving: Serving, settings: Scenario) -> D
     spent.feedback_bits += pairs * serving.user_bits()
     correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
     # An RRU reports a complex number for each chain, pilot and sounding. A real one keeps them for a local precoder.
-    if settings.precoder != "local":
+    if not settings.precodes_locally:
         spent.fronthaul_bits += reports_sent * (
             2 * REAL_BITS * settings.rf_chains * settings.chains * settings.soundings
         )

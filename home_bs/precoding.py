@@ -31,24 +31,28 @@ def precode(
     rru = np.arange(active.shape[1]) // settings.rf_chains
     # [N, N]: the pairs of chains that belong to one RRU.
     same_rru = np.equal.outer(rru, rru)
-    estimate = mmse_estimate(observed, active[:, None], error, same_rru if settings.precoder == "local" else None)
+    estimate = mmse_estimate(observed, active[:, None], error, same_rru if settings.precodes_locally else None)
 
-    def at_once(estimate: Complexes) -> Complexes:
-        if settings.precoder == "zf":
-            return zero_forcing(estimate, active[:, None])
-        if settings.precoder == "local":
-            return weighted(estimate, np.zeros(estimate.shape), same_rru, regularisation)
-        return regularised(estimate, regularisation)
+    def without_prediction(estimate: Complexes) -> Complexes:
+        match settings.precoder:
+            case "zf":
+                return zero_forcing(estimate, active[:, None])
+            case "rzf" | "predictive":
+                return regularised(estimate, regularisation)
+            case "local":
+                return weighted(estimate, np.zeros(estimate.shape), same_rru, regularisation)
 
     if settings.precoder == "predictive" and settings.sounding_ms:
-        first = at_once(estimate[:, :1])[:, 0]
+        first = without_prediction(estimate[:, :1])[:, 0]
         foreseen, trust = predict(estimate, np.array(settings.ages_ms) / settings.sounding_ms)
         precoders = weighted(foreseen, trust, same_rru, regularisation[:, None])
     else:
-        precoders = at_once(estimate)[:, :, None]
+        precoders = without_prediction(estimate)[:, :, None]
         first = precoders[:, 0, 0]
-    # Many precoders travel in single precision.
-    return first, precoders.astype(np.complex64) if precoders.size > first.size else precoders, stream_mw
+    if precoders.size > first.size:
+        # That is how they travel, and a study must score the same.
+        precoders = precoders.astype(np.complex64)
+    return first, precoders, stream_mw
 
 
 def mmse_estimate(observed: Complexes, active: Bools, error: Floats, same_rru: Bools | None = None) -> Complexes:

@@ -13,7 +13,9 @@ squares (the modified covariance method). It needs four soundings:
 
     ĝ_i ≈ a₁ ĝ_{i−1} + a₂ ĝ_{i−2}, with the mean squared error v, and the roots z₁ and z₂ of z² = a₁ z + a₂
     mean(s) = c₁ z₁^s + c₂ z₂^s, which passes through the last two soundings
-    |g(s)|² = |mean|² + v s²            trust = |mean| / |g|
+    |g(s)|² = |mean|² + min(v s², the link's mean power)        trust = |mean| / |g|
+
+In both, g has the power that the link is expected to have, and trust · g is the part of it whose phase is known.
 
 A Doppler shift beyond 1 / (2τ) gives the same soundings as a smaller one, and is mistaken for that.
 """
@@ -25,7 +27,8 @@ from tssa_core.numeric import Complexes, Floats, phasor, power
 # Added to the diagonal of the two-ray fit, as a share of it. Without it, a single clean ray leaves a₂ undetermined.
 # Ten times as much costs 1% of the rate on the street with clusters.
 _LOADING = 1e-4
-# The two-ray fit's error is corrected for its two coefficients, and for the error that they carry into a new sounding.
+# A fit explains its own n equations better than a new one. So v is its residual / (n − 3) · (1 + 2 / n), much as in
+# Akaike's final prediction error. The 3 is one more than its coefficients, as the equations overlap.
 _FITTED, _CARRIED = 3, 2
 # A root a little outside the unit circle may raise a prediction by at most e to this power, however old it is.
 _MOST_GROWTH = 3
@@ -104,7 +107,7 @@ def _logarithm(values: Complexes) -> tuple[Floats, Floats]:
 
 
 def _summed_so_far(terms: np.ndarray, soundings: int) -> np.ndarray:
-    """[B, J, K, N], of terms that the last soundings each complete. It is 0 before the first of those."""
+    """Running sums [B, J, K, N]. The first terms take several soundings, and the sum is 0 until those are in."""
     sums = np.zeros((len(terms), soundings, *terms.shape[2:]), terms.dtype)
     np.cumsum(terms, axis=1, out=sums[:, soundings - terms.shape[1] :])
     return sums

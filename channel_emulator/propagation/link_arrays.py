@@ -1,4 +1,7 @@
-"""The arrays at the two ends of every link, and the sum of a link's rays through them."""
+"""The arrays at the two ends of every link, and the sum of a link's rays through them.
+
+An RRU's array of M elements has the response a, and a user's of U elements has b.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""What every source of channels gives for a batch of frames: a scene, whose links have rays."""
+"""What every source of channels gives for a batch of frames: a scene, whose links have rays.
+
+In this folder B counts the frames, N the RRUs and K the users. An RRU's RF chains all share its links.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -16,7 +19,7 @@ class Rays:
     Angles are on the map, as an azimuth and a zenith. They are the same whatever arrays stand at the link's ends.
     """
 
-    link: tuple[Ints, ...]  # [...]: each link's frame in the batch, its RRU and its user
+    link: tuple[Ints, ...]  # three indices, with which array[link] picks these links out of any [B, N, K]
     gain: Complexes
     los: Bools
     azimuth_rad: Floats  # of departure

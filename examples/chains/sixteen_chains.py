@@ -48,7 +48,7 @@ def main() -> None:
             errors = [row["mean_rate_ci95"][1] - row["mean_rate"] for row in found]
             axes.errorbar(list(map(str, layouts)), rates, errors, marker=marker, capsize=2, label=precoder)
             print(f"{speed_mps} m/s, {precoder}:", *(f"{rate:.2f}" for rate in rates), f"± {max(errors):.2f}")
-        axes.set(title=f"{speed_mps} m/s" if speed_mps else "Standing", xlabel="RRUs", ylim=(0, 9))
+        axes.set(title=f"{speed_mps} m/s" if speed_mps else "Standing", xlabel="RRUs", ylim=(0, 10.5))
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("Mean user rate (bit/s/Hz)")
     figure.axes[0].legend()

@@ -1,4 +1,4 @@
-"""Lets the R chains of an RRU share a sweep. Each sends C of R · C beams, and all then know the best of those.
+"""Lets the R chains of an RRU share a sweep. In C steps they send R · C beams, and all then know the best.
 
 With one chain, these functions give the plain sweep and its reports.
 """
@@ -34,7 +34,7 @@ def shared_codebook(frames: Frames, beams: int) -> Scan:
 
 
 def codewords(frames: Frames, beams: int) -> Ints:
-    """[N, C]: each chain takes the next C rows. Steps that are left over begin again."""
+    """[N, C]: each chain takes the next C rows. If the rows run out, the last steps repeat the first ones."""
     steps = steps_for(beams, frames.array)
     return np.asarray((_place_in_its_rru(frames)[:, None] * steps + np.arange(steps)) % beams)
 
@@ -42,7 +42,8 @@ def codewords(frames: Frames, beams: int) -> Ints:
 def pooled(frames: Frames, reports: Reports, beams: int | None = None) -> Reports:
     """For each chain, the report of whichever chain of its RRU had the best quality.
 
-    After a shared codebook of so many `beams`, its `step` is the codebook's row.
+    If they shared a codebook, `beams` is its number of rows, and `step` becomes the best row. For the powers of the
+    other steps, use `pooled_powers_mw`.
     """
     count = frames.array.rf_chains
     if count == 1:

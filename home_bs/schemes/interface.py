@@ -191,9 +191,17 @@ class Scheme(abc.ABC):
         yield from ()
 
 
+class _ChainsAsRrus(Scenario):
+    @property
+    def chains(self) -> int:
+        return self.rrus
+
+
 def as_schemes_see_it(scenario: Scenario) -> Scenario:
     """A scheme may size its arrays by settings.rrus, so that must count the chains."""
-    return scenario.model_copy(update={"rrus": scenario.chains}) if scenario.rf_chains > 1 else scenario
+    if scenario.rf_chains == 1:
+        return scenario
+    return _ChainsAsRrus.model_construct(**dict(scenario) | {"rrus": scenario.chains})
 
 
 def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:

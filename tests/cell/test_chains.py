@@ -84,7 +84,7 @@ def test_a_scheme_sees_chains_as_rrus_and_can_tell_whose_they_are():
             return [tssa.Stage("scan", 2, "peak")]
 
         def align(self, frames):
-            assert frames.rru.tolist() == [0, 0, 0, 1, 1, 1]
+            assert frames.rru.tolist() == [0, 0, 0, 1, 1, 1] and frames.settings.chains == 6
             reports = yield tssa.Scan(np.ones((len(frames.present), frames.settings.rrus)))
             return tssa.Choice(tssa.pair(reports.quality), 0.0)
 
@@ -190,3 +190,13 @@ def test_users_default_to_the_chains_and_older_nodes_fit_only_cells_with_one():
         cell = cell_of(rf_chains=rf_chains)
         lacks = [revisions.lack(role, 0, cell.scenario, cell.config) for role in ("rru", "user", "channel")]
         assert list(map(bool, lacks)) == [rf_chains > 1] * 3
+
+
+def test_turns_are_even_also_if_the_users_are_no_multiple_of_the_chains():
+    served = [[rru is not None for rru in frame["rru"]] for frame in play(**SMALL, users=5, turns=True, frames=10)]
+    assert np.sum(served, axis=0).tolist() == [4] * 5
+
+
+def test_stays_too_short_for_everyones_turn_get_a_warning():
+    with pytest.warns(UserWarning, match="24 of the 32 users never get a turn"):
+        cell_of(users=32, turns=True, dwell_frames=1)

@@ -1,6 +1,7 @@
 """What users get over a whole frame: soundings, the precoders, synchronisation and the fronthaul."""
 
 import csv
+import json
 import math
 from pathlib import Path
 
@@ -95,6 +96,7 @@ def test_a_study_gives_a_live_cells_frames_under_faults(precoder, site):
         assert cli("trace", "replay", run.folder, "--node", node).status == 0
 
 
+@pytest.mark.filterwarnings("ignore:without sounding_ms")
 def test_processes_give_the_same_frames_with_no_more_messages_than_without_soundings():
     cell = WALKING | {"precoder": "predictive", "frames": 6}
     live = assert_a_study_gives_the_runs_frames(embedded=False, **cell)
@@ -245,3 +247,11 @@ def test_only_the_nodes_that_must_know_of_it_need_the_new_revision():
     assert refused(sounding_ms=1) == {"rru", "channel"}
     assert refused(precoder="local") == refused(sync_error_deg=3) == refused(fronthaul_gbps=1) == {"channel"}
     assert not refused() and "sync_error_deg" not in revisions.scenario_json(Scenario(max_rate=5))
+
+
+@pytest.mark.plots
+def test_a_sweep_can_set_soundings_against_none():
+    cell = {key: value for key, value in WALKING.items() if key != "sounding_ms"}
+    done = cli("study", "--sweep", "sounding_ms=none,20", "--frames", 30, "--workers", 1, "--json", *sets(**cell))
+    first, whole = json.loads(done.out)
+    assert first["sounding_ms"] is None and first["mean_rate"] > whole["mean_rate"]

@@ -47,7 +47,7 @@ def totals_and_lengths(result: Json, dwell_frames: int) -> Floats:
 
 
 def first_instant_note(scenario: Scenario) -> str | None:
-    if scenario.sounding_ms or not scenario.moving or scenario.precoder == "local" or scenario.chains == 1:
+    if scenario.sounding_ms or not scenario.moving or scenario.precodes_locally or scenario.chains == 1:
         return None
     return (
         "The rates are those of each frame's first instant. Users who move get less from a joint precoder, "

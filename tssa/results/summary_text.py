@@ -59,7 +59,7 @@ def headline(scenario: Scenario) -> str:
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
     own_arrays = {"single": "", "ula": f" with {scenario.user_antennas} antennas each", "phone": " with phones"}
     users = _counted(scenario.users, "user") + own_arrays[scenario.user_array]
-    users += " taking turns" if scenario.turns else ""
+    users += " taking turns" if scenario.turns and scenario.users > scenario.chains else ""
     chains = f" of {scenario.rf_chains} chains" if scenario.rf_chains > 1 else ""
     scheme = scheme_label(scenario.scheme, scenario.parameters)
     soundings = f" every {scenario.sounding_ms:g} ms" if scenario.sounding_ms else ""
@@ -97,6 +97,8 @@ def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
     rows = []
     for name in FIGURES:
         meaning = MEANINGS[name].format(**dict(scenario))
+        if name in ("coverage", "beam_outage") and scenario.turns:
+            meaning += ", in their turn"
         if name == "mean_rate" and summary[name] is not None:
             meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"
         rows.append([name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])

@@ -82,6 +82,9 @@ def scenario_warnings(
     if looks_for_jumps and scenario.beam_steps < fewest_steps:
         yield f"on this array, detect_phase_jumps needs about {fewest_steps} beam_steps to tell jumps from chance"
     yield from _about_the_soundings(scenario)
+    left_out = scenario.users - scenario.dwell_frames * scenario.chains
+    if scenario.turns and left_out > 0 and not scenario.tracks:
+        yield f"{left_out} of the {scenario.users} users never get a turn before their stay ends: raise dwell_frames"
     default = Scenario()
     noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
     if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:
@@ -96,6 +99,8 @@ def scenario_warnings(
 
 def _about_the_soundings(scenario: Scenario) -> Iterator[str]:
     if not scenario.sounding_ms:
+        if scenario.precoder == "predictive":
+            yield "without sounding_ms there is nothing to predict, so the predictive precoder equals rzf"
         return
     if scenario.sounding_ms > scenario.frame_ms:
         yield "sounding_ms is longer than frame_ms, so the rates are scored over more than a frame"

@@ -21,6 +21,8 @@ from tssa_core.settings.scenario import Scenario
 from tssa_core.tables.given import PREFIX
 from tssa_core.text import read_text
 
+# TOML has no None, so a command line switches these off with a word.
+_OPTIONAL_NUMBERS = ("sounding_ms", "fronthaul_gbps", "max_rate", "phase_bits", "pbr_bits")
 _TEXT_KEYS = ("name", "channels", "tracks", "scheme", "array", "array_positions")
 
 
@@ -65,6 +67,8 @@ def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings
 
 def parse_value(key: str, text: str) -> Any:
     """A value from the command line: TOML if it reads as such, and otherwise the text itself."""
+    if key.strip().lower() in _OPTIONAL_NUMBERS and text.strip().lower() in ("none", "unlimited"):
+        return None
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):

@@ -34,6 +34,10 @@ _X_LABELS = {
     "cell_radius_m": "Cell radius (m)",
     "beam_steps": "Beam steps",
     "speed_mps": "Speed (m/s)",
+    "sounding_ms": "Period of the soundings (ms)",
+    "fronthaul_gbps": "Fronthaul of each RRU (Gbit/s)",
+    "sync_error_deg": "Error of synchronisation (°)",
+    "rf_chains": "RF chains of each RRU",
 }
 _DOTS_PER_INCH = 300
 # With more swept values than these, Matplotlib chooses the ticks.

@@ -141,10 +141,12 @@ def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
     yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
 
     rates = [*truth.rate_steps[user :: scenario.users], view.score.rate[user]]
+    # The predictive precoder is measured against the one that it would equal if it knew the channel.
+    predicts = scenario.precoder == "predictive"
     causes = {
-        f"the {scenario.precoder} precoder and the other users": True,
+        f"{'a fresh rzf' if predicts else f'the {scenario.precoder}'} precoder and the other users": True,
         "the RRUs' errors of phase": bool(scenario.sync_error_deg),
-        "ageing": bool(scenario.sounding_ms),
+        "ageing and doubt in the prediction" if predicts else "ageing": bool(scenario.sounding_ms),
         "the fronthaul": bool(scenario.fronthaul_gbps),
     }
     changes = (

@@ -101,6 +101,11 @@ class RadioSettings(ArraySettings):
         return self
 
     @property
+    def precodes_locally(self) -> bool:
+        """Otherwise the precoder is a joint one."""
+        return self.precoder == "local"
+
+    @property
     def power_mw(self) -> float:
         return from_db(self.power_dbm)
 

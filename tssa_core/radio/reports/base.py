@@ -19,7 +19,7 @@ class Measurement:
 
     index: Ints
     quality: Floats
-    # The codes of each step [B, N, K, C], against the best one.
+    # [B, N, K, C], in the reports of coded.py: how far each step's power lies under the best step's, and its phase.
     drop: Ints | None = None
     phase: Ints | None = None
 
@@ -35,11 +35,13 @@ class Asked:
 
 
 class ReportKind:
+    """The report of one stage. Its `plan` is that stage's settings, as every node knows them."""
+
     # Whether its index is the user's choice among the steps, which the misalignment figures judge.
     picks_a_step = True
     # A recording has no phases, and so cannot give such a report.
     needs_phases = False
-    # What its quality is, as a heading: "power" if it is one in mW, and None if it has none.
+    # What Measurement.quality is called in a table. "power" is one in mW, and None means that it is always 1.
     quality_name: str | None = None
 
     def __init__(self, plan: StageConfig, config: CellConfig) -> None:
