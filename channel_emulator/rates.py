@@ -30,10 +30,10 @@ class Received(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """For the trace, as Truth in control.proto describes them."""
+    """Of one frame, for its trace, as Truth in control.proto describes them."""
 
-    received_mw: Floats  # [B, 3, K]: as in Received
-    rate_steps: Floats  # [B, 4, K]: alone, with the precoder, out of sync, and over the frame
+    received_mw: Floats  # [3, K]: as in Received
+    rate_steps: Floats  # [4, K]: alone, with the precoder, out of sync, and over the frame
 
 
 def rates(radio: Radio, decision: Decision) -> Floats:
@@ -49,20 +49,22 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
     scenario, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
     first, precoder = radio.first_instant(served), decision.precoder[:, None, None]
     own_mw = power(first.diagonal(axis1=-2, axis2=-1)) * stream_mw[:, None, None, None]
-    steps = [
-        Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw)),
-        received(first, precoder, stream_mw),
-        received(_out_of_sync(radio, first), precoder, stream_mw),
-        received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw),
-    ]
+    alone = Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw))
+    # An effect that the scenario leaves out changes nothing, and is not worked out.
+    powers = received(first, precoder, stream_mw)
+    steps = [_mean_rate(alone, scenario), _mean_rate(powers, scenario)]
+    if scenario.sync_error_deg:
+        powers = received(_out_of_sync(radio, first), precoder, stream_mw)
+    steps.append(_mean_rate(powers, scenario) if scenario.sync_error_deg else steps[-1])
+    if scenario.sounding_ms:
+        powers = received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw)
+    steps.append(_mean_rate(powers, scenario) if scenario.sounding_ms else steps[-1])
+    if scenario.fronthaul_gbps:
+        powers = _received_with_all_effects(radio, decision)
 
-    def of_users(values: list[Floats]) -> Floats:
-        return np.stack([by_user(each, served, scenario.users, 0.0) for each in values], axis=1)
-
-    return Explanation(
-        of_users([power_mw.mean(axis=(1, 2)) for power_mw in _received_with_all_effects(radio, decision)]),
-        of_users([_mean_rate(step, scenario) for step in steps]),
-    )
+    values = np.concatenate([np.array(powers).mean(axis=(2, 3)), steps])[:, 0]
+    of_users = by_user(values, served.repeat(len(values), axis=0), scenario.users, 0.0)
+    return Explanation(of_users[: len(powers)], of_users[len(powers) :])
 
 
 def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Received:

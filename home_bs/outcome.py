@@ -89,7 +89,8 @@ def frame_result(
 def all_but(some: Sequence[int], users: int) -> Bools:
     """[1, K]."""
     others = np.ones((1, users), bool)
-    others[0, list(some)] = False
+    if some:
+        others[0, list(some)] = False
     return others
 
 

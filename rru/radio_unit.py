@@ -5,7 +5,7 @@ import numpy as np
 from tssa_core import nodes, wire
 from tssa_core.links import checks
 from tssa_core.radio.arrays import array_of
-from tssa_core.radio.commands import codebooks_of, held_beam, swept_beams
+from tssa_core.radio.commands import codebooks_of, held_beam, of_each_chain, swept_beams
 from tssa_core.radio.pilots import correlate, pilots
 from tssa_core.wire import BeamCommand, CellConfig, Packet, ScanCommand, Sweep
 
@@ -44,17 +44,16 @@ class RadioUnit:
         sweep.weights = weights
         sweep.pilot = self._pilots
         sweep.power_mw = command.power_mw
-        sweep.other_powers_mw.extend(each.power_mw for each in command.other_chains)
+        if self._config.rf_chains:
+            sweep.other_powers_mw.extend(each.power_mw for each in command.other_chains)
 
     def _held(self, command: BeamCommand) -> list[bytes]:
         """Each chain's beam."""
-        return [
-            wire.pack(held_beam(each, self._array, self._codebooks[-1])) for each in (command, *command.other_chains)
-        ]
+        return [wire.pack(held_beam(each, self._array, self._codebooks[-1])) for each in of_each_chain(command)]
 
     def _sweep(self, stage: int, command: ScanCommand) -> bytes:
         if stage not in self._swept or self._swept[stage][0] != command:
             codebook, steps = self._codebooks[stage], self._config.stages[stage].steps
-            beams = (swept_beams(each, self._array, codebook, steps) for each in (command, *command.other_chains))
+            beams = (swept_beams(each, self._array, codebook, steps) for each in of_each_chain(command))
             self._swept[stage] = command, b"".join(map(wire.pack, beams))
         return self._swept[stage][1]

@@ -201,7 +201,8 @@ def as_schemes_see_it(scenario: Scenario) -> Scenario:
     """A scheme may size its arrays by settings.rrus, so that must count the chains."""
     if scenario.rf_chains == 1:
         return scenario
-    return _ChainsAsRrus.model_construct(**dict(scenario) | {"rrus": scenario.chains})
+    values: dict[str, Any] = vars(scenario) | {"rrus": scenario.chains}
+    return _ChainsAsRrus.model_construct(**values)
 
 
 def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from google.protobuf import json_format
 
 from tssa_core.links.view import FATES, body_of, is_delivered
 from tssa_core.nodes import chain_name
+from tssa_core.radio.commands import of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import ReportKind
 from tssa_core.text import printable
@@ -53,14 +54,14 @@ def content(record: Record, config: CellConfig) -> str:
     plan = config.stages[min(record.packet.stage, len(config.stages) - 1)]
     match record.type:
         case "scan_command" | "hold_command":
-            powered = [(beams(each, plan), each.power_mw) for each in (body, *body.other_chains)]
+            powered = [(beams(each, plan), each.power_mw) for each in of_each_chain(body)]
             return "; ".join(f"{text} at {dbm(mw):.1f} dBm" if mw else "idle" for text, mw in powered)
         case "sweep" | "uplink_pilot":
             return f"{record.size_bytes} bytes at {dbm(body.power_mw):.1f} dBm"
         case "beam_report":
             return _report(body, report_of(plan, config))
         case "beam_command":
-            return "; ".join("idle" if each.idle else beams(each, plan) for each in (body, *body.other_chains))
+            return "; ".join("idle" if each.idle else beams(each, plan) for each in of_each_chain(body))
         case "listen_command":
             return (
                 f"find your beam for {chain_name(body.rru, rf_chains(config))}"

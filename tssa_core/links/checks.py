@@ -11,6 +11,7 @@ from tssa_core import wire
 from tssa_core.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
 from tssa_core.nodes import LINKS, MESSAGES, leaves
 from tssa_core.radio.arrays import user_array_of
+from tssa_core.radio.commands import of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.wire import (
     BeamCommand,
@@ -39,16 +40,19 @@ def defect(packet: Packet, config: CellConfig, receiver: str, sender: str | None
 def _field_defect(packet: Packet, message: str, config: CellConfig) -> str | None:
     body = getattr(packet, message)
     # The chains of one RRU, and of all.
-    own, chains = wire.rf_chains(config), wire.chains(config)
+    own = wire.rf_chains(config)
+    chains = own * config.rrus
     match message:
         case "scan_command" | "beam_command" | "hold_command":
-            of_each_chain = (_command_defect(each, config, packet.stage) for each in (body, *body.other_chains))
-            wrong_count = bad_number("the number of other_chains", len(body.other_chains), own - 1, own - 1)
-            return wrong_count or next(filter(None, of_each_chain), None)
+            commands = of_each_chain(body)
+            reason = bad_number("the number of chains", len(commands), own, own)
+            for command in commands:
+                reason = reason or _command_defect(command, config, packet.stage)
+            return reason
         case "sweep":
             return (
                 _power(body.power_mw, config)
-                or bad_list("other_powers_mw", body.other_powers_mw, own - 1, config.power_mw * SLACK)
+                or bad_list("other_powers_mw", body.other_powers_mw[:], own - 1, config.power_mw * SLACK)
                 or _pilots(body.pilot, own, config)
                 or _weights(body.weights, own * wire.steps_of(config, packet.stage), config)
             )

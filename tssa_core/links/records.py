@@ -75,7 +75,7 @@ def attach(record: Record, packet: Packet, message: str, bulk: bool) -> None:
         light.SetInParent()
         if "pilot" in fields:
             light.power_mw = body.power_mw
-        if message == "sweep":
+        if message == "sweep" and body.other_powers_mw:
             light.other_powers_mw.extend(body.other_powers_mw)
         if message == "uplink_pilot" and body.HasField("weights"):
             light.weights = body.weights

@@ -13,7 +13,7 @@ from tssa_core import nodes, wire
 from tssa_core.links.records import Clock
 from tssa_core.numeric import Complexes, Floats
 from tssa_core.radio.arrays.base import Array, sector_azimuths
-from tssa_core.radio.commands import codebooks_of, held_beam
+from tssa_core.radio.commands import codebooks_of, held_beam, of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement, ReportKind
 from tssa_core.radio.reports.fit import fit_directions
@@ -101,7 +101,7 @@ class FrameView:
         found = {}
         for rru, record in self.sent(stage, message).items():
             whole = body_of(record)
-            for chain, command in zip(wire.chains_of(self.config, rru), (whole, *whole.other_chains), strict=False):
+            for chain, command in zip(wire.chains_of(self.config, rru), of_each_chain(whole), strict=False):
                 if not whole.other_chains:
                     found[chain] = record
                 elif command.power_mw if message == "scan_command" else not command.idle:

@@ -5,6 +5,7 @@ The weights are those that the array's phase shifters make of the command.
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tssa_core.wire import BeamCommand, CellConfig, ScanCommand, ScoreRequest
 
 # What an unquantised real number counts as. Headers are not counted.
 REAL_BITS = 32
+_Command = TypeVar("_Command", ScanCommand, BeamCommand)
 
 
 def index_bits(count: int) -> int:
@@ -201,6 +203,11 @@ class Decision:
         request.stream_power_mw = self.stream_mw[0]
         if self.precoders.size > self.precoder.size:
             request.precoders = wire.pack(self.precoders)
+
+
+def of_each_chain(command: _Command) -> list[_Command]:
+    """The parts of an RRU's command. Slicing a repeated field is much faster than iterating over it."""
+    return [command, *command.other_chains[:]]
 
 
 def _zenith(command: ScanCommand | BeamCommand) -> float | None:
