@@ -25,10 +25,10 @@ def clusters() -> None:
     with scratch() as folder:
         flags = ["--set=multipath=clusters", "--scheme=compressive,genie", "--frames=3000", "--workers=1"]
         report("a study's peak memory", f"{cost('study', _STREET, *flags, '--out', folder)[1]:.0f} MB")
-    _beside_sionna(partial(_frame_s, 500), instants=1)
+    _beside_sionna(partial(_frame_s, 500), instants=1, batches=(1, 2, 8))
 
 
-def _beside_sionna(our_frame_s: Callable[[], float], instants: int) -> None:
+def _beside_sionna(our_frame_s: Callable[[], float], instants: int, batches: tuple[int, ...]) -> None:
     """Sionna draws the street's channels at so many instants of each frame."""
     try:
         import torch
@@ -51,10 +51,8 @@ def _beside_sionna(our_frame_s: Callable[[], float], instants: int) -> None:
         draw()
         return seconds(draw) / frames
 
-    ours, *batches = medians(our_frame_s, *(partial(sionna_s, frames) for frames in (1, 2, 8)))
-    report(
-        "pace / Sionna's at its best batch", f"{1 / ours:.0f} / {1 / min(batches):.1f} frames/s", min(batches) / ours
-    )
+    ours, *theirs = medians(our_frame_s, *(partial(sionna_s, frames) for frames in batches))
+    report("pace / Sionna's at its best batch", f"{1 / ours:.0f} / {1 / min(theirs):.2f} frames/s", min(theirs) / ours)
 
 
 def soundings() -> None:
@@ -72,8 +70,8 @@ def soundings() -> None:
         settings = "multipath=clusters", "speed_mps=1.5", "dwell_frames=1", "sounding_ms=1", "precoder=predictive"
         flags = [*(f"--set={each}" for each in settings), "--scheme=genie", "--frames=500", "--workers=1"]
         report("a study's peak memory", f"{cost('study', _STREET, *flags, '--out', folder)[1]:.0f} MB")
-    # Ours is the whole frame, with its beams and precoders.
-    _beside_sionna(study_frame(**cell | {"sounding_ms": 1}), instants=100)
+    # Ours is the whole frame, with its beams and precoders. Sionna takes gigabytes for each frame of a batch.
+    _beside_sionna(study_frame(**cell | {"sounding_ms": 1}), instants=100, batches=(1,))
 
 
 def phones() -> None:
