@@ -5,6 +5,8 @@
 x-node: &node
   image: ${TSSA_IMAGE:-tssa:0.4.0.dev0}
   pull_policy: never
+  environment:
+    OPENBLAS_CORETYPE: null
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
   healthcheck:
@@ -30,6 +32,7 @@ services:
       TSSA_SEED: ${TSSA_SEED:-}
       TSSA_SCENARIO: ${TSSA_SCENARIO:-}
       TSSA_CHANNELS: ${TSSA_CHANNELS:-}
+      OPENBLAS_CORETYPE: null
       DEFAULT_SCENARIO: |
         format = 1
     volumes: ['./results:/work/results', '${TSSA_DATA:-.}:/data:ro']

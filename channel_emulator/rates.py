@@ -111,4 +111,6 @@ def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
 def _mean_rate(powers: Received, scenario: Scenario) -> Floats:
     """[B, N]: the mean of min(log2(1 + SINR), max_rate) over the instants."""
     rate = np.log2(1 + powers.signal_mw / (powers.interference_mw + powers.quantisation_mw + scenario.noise_mw))
-    return np.asarray(np.minimum(rate, scenario.max_rate or np.inf).mean(axis=(1, 2)))
+    most = scenario.max_rate or np.inf
+    # The second cap is for the mean's rounding.
+    return np.asarray(np.minimum(np.minimum(rate, most).mean(axis=(1, 2)), most))

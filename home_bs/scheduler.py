@@ -32,18 +32,6 @@ def pair(score: Floats) -> Ints:
     return np.where(np.take_along_axis(known, paired[..., None], axis=2)[..., 0], paired, -1)
 
 
-def in_order(user: Ints, rf_chains: int) -> Ints:
-    """Sorts the users [B, N] of each RRU over its chains, where all of those have the same scores.
-
-    Which chain gets which user is then a tie, and rounding would decide it differently in batches of other sizes.
-    """
-    if rf_chains == 1:
-        return user
-    by_rru = user.reshape(len(user), -1, rf_chains)
-    order = np.where(by_rru < 0, np.inf, by_rru).argsort(axis=-1)
-    return np.take_along_axis(by_rru, order, axis=-1).reshape(user.shape)
-
-
 def _costs(score: Floats, holes: Bools) -> Ints:
     """[B, N, K]: 0 for a frame's highest finite score. `holes` are the links of NaN between nodes that take part."""
     # Each tier of scores outweighs all that the tier below it can add up to.

@@ -4,13 +4,12 @@ With one chain, these functions give the plain sweep and its reports.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from home_bs.scheduler import in_order, pair
+from home_bs.scheduler import pair
 from home_bs.schemes.interface import Array, Frames, Reports, Scan
-from tssa_core.numeric import Ints
+from home_bs.schemes.probing import probes
 
 
 def shared_sector(frames: Frames, steps: int) -> Scan:
@@ -20,6 +19,11 @@ def shared_sector(frames: Frames, steps: int) -> Scan:
         return Scan(frames.equal_power_mw())
     offset_rad = _place_in_its_rru(frames) * 2 * array.half_range_rad / (steps * array.rf_chains)
     return Scan(frames.equal_power_mw(), centre_rad=array.centre_rad + offset_rad[None])
+
+
+def shared_probes(array: Array, steps: int, draw: int) -> np.ndarray:
+    """[R, C, M]: other probes for each of an RRU's chains. They are designed together, as one scan of R · C steps."""
+    return probes(array, array.rf_chains * steps, draw).reshape(array.rf_chains, steps, -1)
 
 
 def steps_for(beams: int, array: Array) -> int:
@@ -33,7 +37,7 @@ def shared_codebook(frames: Frames, beams: int) -> Scan:
     return Scan(frames.equal_power_mw(), codewords=codewords(frames, beams)[None])
 
 
-def codewords(frames: Frames, beams: int) -> Ints:
+def codewords(frames: Frames, beams: int) -> np.ndarray:
     """[N, C]: each chain takes the next C rows. If the rows run out, the last steps repeat the first ones."""
     steps = steps_for(beams, frames.array)
     return np.asarray((_place_in_its_rru(frames)[:, None] * steps + np.arange(steps)) % beams)
@@ -58,21 +62,25 @@ def pooled(frames: Frames, reports: Reports, beams: int | None = None) -> Report
         return values.reshape(len(values), -1, count, values.shape[-1])
 
     best = by_rru(np.nan_to_num(reports.quality, nan=-1)).argmax(axis=2, keepdims=True)
-    values = {
-        "azimuth_rad": reports.azimuth_rad,
-        "quality": reports.quality,
-        "zenith_rad": reports.zenith_rad,
-        "step": step,
-    }
-    of_the_best = {name: np.take_along_axis(by_rru(each), best, axis=2)[:, :, 0] for name, each in values.items()}
-    return replace(
-        reports, _drop=None, _phase=None, **{name: each[:, frames.rru] for name, each in of_the_best.items()}
-    )
+    values = reports.azimuth_rad, reports.quality, reports.zenith_rad, step
+    return Reports(*(np.take_along_axis(by_rru(each), best, axis=2)[:, frames.rru, 0] for each in values))
 
 
-def pair_pooled(frames: Frames, reports: Reports) -> Ints:
+def pair_pooled(frames: Frames, reports: Reports) -> np.ndarray:
     """[B, N]: the pairing with the largest Σ ln(quality), of pooled reports."""
     return in_order(pair(reports.log_quality), frames.array.rf_chains)
+
+
+def in_order(user: np.ndarray, rf_chains: int) -> np.ndarray:
+    """Sorts the users [B, N] of each RRU over its chains, where all of those have the same scores.
+
+    Which chain gets which user is then a tie, and rounding would decide it differently in batches of other sizes.
+    """
+    if rf_chains == 1:
+        return user
+    by_rru = user.reshape(len(user), -1, rf_chains)
+    order = np.where(by_rru < 0, np.inf, by_rru).argsort(axis=-1)
+    return np.take_along_axis(by_rru, order, axis=-1).reshape(user.shape)
 
 
 def pooled_powers_mw(frames: Frames, reports: Reports, beams: int) -> np.ndarray:
@@ -82,5 +90,5 @@ def pooled_powers_mw(frames: Frames, reports: Reports, beams: int) -> np.ndarray
     return by_rru.reshape(batch, -1, users, frames.array.rf_chains * steps)[:, frames.rru, :, :beams]
 
 
-def _place_in_its_rru(frames: Frames) -> Ints:
+def _place_in_its_rru(frames: Frames) -> np.ndarray:
     return np.arange(frames.present.shape[1]) % frames.array.rf_chains

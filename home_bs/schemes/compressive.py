@@ -23,7 +23,7 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scheme, Stage
 from home_bs.schemes.path_fit import fit_grid, fit_paths
-from home_bs.schemes.probing import probes, probes_of_chains
+from home_bs.schemes.probing import probes
 from tssa_core.links.view import Breaches, FrameView
 
 
@@ -39,7 +39,7 @@ class Compressive(Scheme):
         ]
 
     def align(self, frames: Frames) -> Alignment:
-        beams = probes_of_chains(frames.array, frames.settings.beam_steps, self.probe_set)
+        beams = chains.shared_probes(frames.array, frames.settings.beam_steps, self.probe_set)
         reports = yield chains.shared_codebook(frames, math.prod(beams.shape[:2]))
         fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
         user = fit.pair(fit.explained_mw(fit.best), fit.probe_gain[fit.best])

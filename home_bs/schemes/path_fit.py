@@ -24,7 +24,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from home_bs.scheduler import in_order, pair
+from home_bs.scheduler import pair
+from home_bs.schemes.chains import in_order
 from home_bs.schemes.interface import Array, Choice, Frames, Reports, State, of_user
 from home_bs.schemes.phase_jumps import JumpTest
 from home_bs.schemes.probing import direction_grid, matched

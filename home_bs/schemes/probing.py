@@ -48,11 +48,6 @@ def probes(array: Array, steps: int, draw: int = 0) -> Complexes:
     return _designed(array, steps, draw)
 
 
-def probes_of_chains(array: Array, steps: int, draw: int) -> Complexes:
-    """[R, C, M]: other probes for each of an RRU's chains. They are designed together, as one scan of R · C steps."""
-    return probes(array, array.rf_chains * steps, draw).reshape(array.rf_chains, steps, -1)
-
-
 def matched(reports: Complexes | Floats, templates: Complexes | Floats) -> Floats:
     """The matched filter |y · template|. Reports [..., C] and conjugated signatures [C, G] give [..., G]."""
     links = reports.reshape(-1, len(templates))

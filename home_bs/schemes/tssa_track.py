@@ -41,7 +41,7 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import PathFit, fit_paths
-from home_bs.schemes.probing import probes, probes_of_chains
+from home_bs.schemes.probing import probes
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import from_db
 
@@ -147,7 +147,7 @@ class TssaTrack(Scheme):
         # All the frames of a batch are at the same point of their stays, so one set of probes is due in all.
         draw = int(past["draw"][0]) if past else 0
         reports = yield Scan(frames.equal_power_mw(), codewords=draw * steps + chains.codewords(frames, steps)[None])
-        beams = probes_of_chains(frames.array, settings.beam_steps, draw)
+        beams = chains.shared_probes(frames.array, settings.beam_steps, draw)
         fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
         # Each further chain spends one step on its own phase reference.
         likelihood = _likelihood(fit, steps - (rf_chains - 1), settings.noise_mw / settings.pilot_length)

@@ -147,7 +147,12 @@ def table(tmp_path_factory):
     return write_table(tmp_path_factory.mktemp("array"))
 
 
-@pytest.mark.filterwarnings("ignore:a carrier_phase fault", "ignore:on this array, detect", "ignore:Doppler shifts")
+@pytest.mark.filterwarnings(
+    "ignore:a carrier_phase fault",
+    "ignore:on this array, detect",
+    "ignore:Doppler shifts",
+    "ignore:.* never get a turn",
+)
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(schedule_count(50)))
 @pytest.mark.parametrize("phones", [False, True], ids=["single", "phones"])

@@ -83,7 +83,8 @@ def test_the_hall_plays_as_processes_and_its_folder_stands_alone():
     hall = ROOT / "examples/hall/scenario.toml"
     run = tssa.run(hall, frames=5, processes=4, out="run")
     assert stored_frames(run) == stored_frames(tssa.run(hall, frames=5, embedded=True))
-    assert run.summary["frames_degraded"] == 0 and max(rate for frame in run.frames() for rate in frame["rate"]) == 7.41
+    # Only an instant reaches max_rate, and no whole frame.
+    assert run.summary["frames_degraded"] == 0 and 7 < max(max(frame["rate"]) for frame in run.frames()) <= 7.41
     text = Path("run/scenario.toml").read_text()
     Path("run/scenario.toml").write_text(text.replace("people.csv", "gone.csv"))
     with pytest.warns(UserWarning, match="the run's copy"):

@@ -163,10 +163,12 @@ def test_a_wide_beam_spreads_its_power_over_its_sector(array, half_deg):
 
 @pytest.mark.parametrize("name", ["nr-sweep", "hierarchical", "compressive", "tssa-track"])
 def test_a_built_in_scheme_needs_only_the_public_names(name):
-    source = (ROOT / "home_bs/schemes" / f"{name.replace('-', '_')}.py").read_text().partition("    def breaches")[0]
-    source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
-    Path("copy.py").write_text(re.sub(r"from (home_bs|tssa_core).*", "", source))
-    settings = {**STREET, "rrus": 2, "frames": 2, "dwell_frames": 2}
+    for module, copy in ((name.replace("-", "_"), "copy.py"), ("chains", "chains.py")):
+        source = (ROOT / f"home_bs/schemes/{module}.py").read_text().partition("    def breaches")[0]
+        source = source.replace("from home_bs.schemes import chains, rules", "import chains")
+        source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
+        Path(copy).write_text(re.sub(r"from (home_bs|tssa_core).*", "", source))
+    settings = {**STREET, "rrus": 2, "rf_chains": 2, "frames": 2, "dwell_frames": 2}
     assert play(scheme=f"copy.py:{name.title().replace('-', '')}", **settings) == play(scheme=name, **settings)
 
 

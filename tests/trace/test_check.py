@@ -5,7 +5,7 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from home_bs import schemes
-from home_bs.schemes import oses, tssa, tssa_plus
+from home_bs.schemes import chains, tssa, tssa_plus
 from home_bs.schemes.registry import BUILT_IN
 from tests.support import SCHEMES, cli
 from tests.support.traces import FAULTS, record
@@ -123,8 +123,8 @@ def test_every_scheme_passes(scheme, faults):
 
 @pytest.mark.parametrize("scheme", ["tssa", "tssa-plus", "oses-scheduled"])
 def test_a_scheduler_that_is_wrong_throughout_is_found(monkeypatch, scheme):
-    right = oses.pair
-    for module in (oses, tssa, tssa_plus):
+    right = chains.pair
+    for module in (chains, tssa_plus):
         monkeypatch.setattr(module, "pair", lambda score: right(-score))
     record(scheme=scheme)
     assert "optimal pairing" in cli("trace", "check", "run").out

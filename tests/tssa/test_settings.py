@@ -72,7 +72,7 @@ def test_a_broken_file_says_what_to_change(text, message):
         ({"pilot_lenght": 64}, "did you mean 'pilot_length'"),
         ({"power": 20}, "did you mean 'power_dbm'"),
         ({"scheme": "ossa"}, "did you mean"),
-        ({"precoder": "mrt"}, "'zf' or 'rzf'"),
+        ({"precoder": "mrt"}, "'local' or 'predictive'"),
         ({"pilot_length": 7}, "shorter than rrus = 8"),
         ({"power_dbm": "nan"}, "power_dbm = nan"),
         ({"cell_radius_m": -5}, "cell_radius_m = -5"),

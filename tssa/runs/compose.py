@@ -22,6 +22,8 @@ from tssa_core.recordings.reading import file_and_variable, is_index
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import Scenario
 
+# A variable without a value is passed on if the host has it. This one chooses NumPy's kernels, and so its rounding.
+_FROM_THE_HOST = {"OPENBLAS_CORETYPE": None}
 _PORT = 50051
 _PAGE_PORT = 8750
 # A Linux bridge has 1,023 ports, and Docker calls its networks unstable from 1,000 containers on.
@@ -77,6 +79,7 @@ def compose_file(
     common = {
         "image": f"${{TSSA_IMAGE:-tssa:{__version__}}}",
         "pull_policy": "never",
+        "environment": _FROM_THE_HOST,
         "cap_drop": ["ALL"],
         "security_opt": ["no-new-privileges:true"],
         "healthcheck": _healthcheck(),
@@ -138,6 +141,7 @@ def _home(settings: RawSettings, cell: Cell, volumes: list[Any]) -> Service:
         "cap_add": ["SETUID", "SETGID"],
         "environment": {
             **{f"TSSA_{name}": f"${{TSSA_{name}:-}}" for name in ("FRAMES", "SEED", "SCENARIO", "CHANNELS")},
+            **_FROM_THE_HOST,
             **search_path,
             **_scenario_variables(tomli_w.dumps(given)),
         },

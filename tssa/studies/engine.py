@@ -9,8 +9,9 @@ from channel_emulator.channel import Channel
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from home_bs.frame import align, at_once, serve
-from home_bs.scheduler import in_order, pair
+from home_bs.scheduler import pair
 from home_bs.schemes.aligner import Aligner
+from home_bs.schemes.chains import in_order
 from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, as_schemes_see_it, of_user
 from home_bs.stay import Stay, rrus_of_users
 from tssa.scenarios.cell import Cell
