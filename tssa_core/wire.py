@@ -76,7 +76,7 @@ def rf_chains(config: CellConfig) -> int:
 
 def chains(config: CellConfig) -> int:
     """N, of all RRUs together."""
-    return config.rrus * (config.rf_chains or 1)
+    return config.rrus * rf_chains(config)
 
 
 def chains_of(config: CellConfig, rru: str) -> range:

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 # "Most" users. An array in the middle of a cell has half of them behind it, and a sample may find a few more.
 _MOST = 0.55
 _SAMPLED_USERS = 2000
+# Soundings T apart tell a Doppler shift f from its aliases only while f T < 1/2, which is 500 in Hz times ms.
+_ALIASING_HZ_MS = 500
 # An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
 _HAS_A_FRONT = 0.25
 # Tracks in degrees span less than this, which is about 50 km. Tracks in metres span more.
@@ -107,9 +109,9 @@ def _about_the_soundings(scenario: Scenario) -> Iterator[str]:
     if scenario.pilot_length / scenario.bandwidth_mhz > 1000 * scenario.sounding_ms:
         yield "a pilot lasts longer than sounding_ms, so no time is left for data"
     doppler_hz = scenario.speed_mps * scenario.carrier_ghz / LIGHT_M_PER_NS
-    if scenario.precoder == "predictive" and doppler_hz * scenario.sounding_ms > 500:
+    if scenario.precoder == "predictive" and doppler_hz * scenario.sounding_ms > _ALIASING_HZ_MS:
         yield (
-            f"Doppler shifts of up to {doppler_hz:.0f} Hz need a sounding_ms under {500 / doppler_hz:.2g}. "
+            f"Doppler shifts of up to {doppler_hz:.0f} Hz need a sounding_ms under {_ALIASING_HZ_MS / doppler_hz:.2g}. "
             "Otherwise the predictive precoder mistakes them, and may do worse than the local one"
         )
 
