@@ -25,7 +25,9 @@ from tssa_core.recordings.recording import Recording
 def study_frame(**settings: Any) -> Callable[[], float]:
     prepared = plan({"frames": 1024, **settings}, None, {})[0].cell
     chunks = list(chunks_of([prepared], 0, iq=False))
-    return lambda: seconds(lambda: [play_chunk(chunk, None) for chunk in chunks]) / prepared.scenario.frames
+    return lambda: (
+        seconds(lambda: [play_chunk(chunk, prepared.site_data) for chunk in chunks]) / prepared.scenario.frames
+    )
 
 
 def other_arrays(folder: Path) -> dict[str, dict[str, Any]]:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from channel_emulator import radio_faults
+from channel_emulator.blocking.obstacles import Obstacles
 from channel_emulator.propagation.rays import Rays
 from channel_emulator.site import Site
-from tssa_core.numeric import Bools, Complexes
+from tssa_core.numeric import Bools, Complexes, Floats
 from tssa_core.randomness import Draws
 
 
@@ -23,6 +24,11 @@ class Channel:
         self.scene = site.scene(draws)
         self.on_track = self.scene.on_track
         self.arrays = site.link_arrays(draws)
+        self.obstacles = None
+        if scenario.has_crowd or scenario.has_body:
+            self.obstacles = Obstacles(scenario, site.crowd, self.scene, draws, self.arrays.heading_rad)
+        # What the obstacles let through of each of the scene's bunches of rays. It is costly, so it is kept.
+        self._passed: list[Floats] = []
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
         self.first = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
         self.later = self.first
@@ -34,15 +40,26 @@ class Channel:
         if scene.recorded is not None:
             return scene.recorded[..., None, :].conj()
         matrices = np.zeros((*scene.los.shape, arrays.user_array.antennas, arrays.array.antennas), np.complex64)
-        for rays in scene.rays():
-            matrices[rays.link] = arrays.sum_of_rays(_as_they_arrive(rays, struck))
+        for rays in self._as_they_arrive(struck):
+            matrices[rays.link] = arrays.sum_of_rays(rays)
         np.conjugate(matrices, out=matrices)
         return matrices
 
     def later_rays(self) -> Iterator[Rays]:
         """The rays that add up to `later`."""
-        struck = [links for _, _, links in self.blockages]
-        return (_as_they_arrive(rays, struck) for rays in self.scene.rays())
+        return self._as_they_arrive([links for _, _, links in self.blockages])
+
+    def _as_they_arrive(self, struck: list[Bools]) -> Iterator[Rays]:
+        """All that acts on rays, whatever their source. A fault takes the line of sight of the links [B, N, K]."""
+        for bunch, rays in enumerate(self.scene.rays()):
+            gain = rays.gain
+            if self.obstacles:
+                if bunch == len(self._passed):
+                    self._passed.append(self.obstacles.passed(rays))
+                gain = gain * self._passed[bunch]
+            for blocked in struck:
+                gain = np.where(rays.los & blocked[rays.link][..., None], 0, gain)
+            yield replace(rays, gain=gain)
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:
         """The links [B, N, K] that have one in the data phase, and those whose line of sight a fault has blocked."""
@@ -51,11 +68,3 @@ class Channel:
         for _, _, struck in self.blockages:
             blocked |= struck & los
         return los & ~blocked, blocked
-
-
-def _as_they_arrive(rays: Rays, struck: list[Bools]) -> Rays:
-    """All that acts on rays, whatever their source. A blockage takes the line of sight of the links [B, N, K]."""
-    gain = rays.gain
-    for blocked in struck:
-        gain = np.where(rays.los & blocked[rays.link][..., None], 0, gain)
-    return replace(rays, gain=gain)

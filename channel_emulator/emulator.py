@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
-from channel_emulator.propagation.data import data_from_bytes
+from channel_emulator.propagation.data import SiteData
 from channel_emulator.radio import Radio, by_rru, superpose
 from channel_emulator.rates import explain
 from channel_emulator.site import Best, Site
@@ -28,7 +28,7 @@ class Emulator:
     def __init__(self, welcome: Welcome) -> None:
         self._config = welcome.config
         self._uplink_stage = wire.uplink_stage(self._config)
-        self._data = data_from_bytes(welcome.path_table) if welcome.path_table else None
+        self._data = SiteData.unpacked(welcome)
         self._take(welcome.scenario_json)
         self._noise = NoiseAhead(self.scenario)
         self._rrus: list[str] = []
@@ -39,7 +39,7 @@ class Emulator:
 
     def _take(self, scenario_json: str) -> None:
         self.scenario = Scenario.model_validate_json(scenario_json)
-        self._site = Site(self.scenario, self._config, self._data)
+        self._site = Site(self.scenario, self._config, *self._data)
         self._links = Links(CHANNEL, self.scenario, self._config)
 
     def alive(self) -> Packet:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_emulator.best_pairs import COARSE_FINENESS, best_pairs
+from channel_emulator.blocking.crowd import Crowd
 from channel_emulator.propagation.cluster_rays import cluster_scene
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.geometry import Geometry, rru_positions
@@ -35,7 +36,10 @@ class Best(NamedTuple):
 
 
 class Site:
-    def __init__(self, scenario: Scenario, config: CellConfig, data: ChannelData | None) -> None:
+    def __init__(
+        self, scenario: Scenario, config: CellConfig, data: ChannelData | None, crowd: Tracks | None = None
+    ) -> None:
+        """`crowd` has the tracks of the blockers, if there are any."""
         self.scenario = scenario
         self.array = array_of(config)
         self.user_array = user_array_of(config)
@@ -51,6 +55,7 @@ class Site:
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
         self._data = data
         self.turns = Turns(scenario, data if isinstance(data, Tracks) else None) if scenario.turns else None
+        self.crowd = Crowd(scenario, data, crowd) if scenario.has_crowd else None
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
 
@@ -71,7 +76,7 @@ class Site:
     def headings_rad(self, draws: Draws) -> Floats:
         """[B, K]: each user begins its stay with a uniform heading, and turns steadily."""
         scenario = self.scenario
-        if self.user_array.antennas == 1:
+        if self.user_array.antennas == 1 and not scenario.has_body:
             # It hears all directions alike, so the draw is saved.
             return np.zeros((len(draws.frames), scenario.users))
         first_deg = 360 * draws.of_stays(scenario.dwell_frames).uniform("user heading", scenario.users)

@@ -41,12 +41,13 @@ class FailedFrame(RunError):
 
 
 class HomeBs:
-    def __init__(self, scenario: Scenario, scheme: Scheme, config: CellConfig, channel_data: bytes) -> None:
+    def __init__(self, scenario: Scenario, scheme: Scheme, config: CellConfig, site_data: Welcome) -> None:
+        """`site_data` has the fields that the channel emulator gets unread."""
         self.scenario = scenario
         self.config = config
         self._array = array_of(config)
         self._aligner = Aligner(scheme, config)
-        self._channel_data = channel_data
+        self._site_data = site_data
         self._epoch = 0
         # A changed scenario that the channel emulator must be told of.
         self._news: str | None = None
@@ -58,8 +59,9 @@ class HomeBs:
     def welcome_channel(self) -> Welcome:
         """The settings for a channel emulator that has just joined, and so knows no roster."""
         self._expected = None
-        settings = revisions.scenario_json(self.scenario)
-        return Welcome(config=self.config, scenario_json=settings, path_table=self._channel_data)
+        welcome = Welcome(config=self.config, scenario_json=revisions.scenario_json(self.scenario))
+        welcome.MergeFrom(self._site_data)
+        return welcome
 
     def change(self, scenario: Scenario) -> None:
         """Takes a scenario that differs in its faults or its length, from the next frame on."""

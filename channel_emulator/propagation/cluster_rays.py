@@ -51,7 +51,8 @@ class _Group:
 
 def cluster_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
     links = ClusterLinks(model, draws, geometry)
-    return Scene(links.rays, links.los, geometry.on_track, geometry.rru_xy_m, geometry.user_xy_m, links.strongest)
+    places = geometry.rru_xy_m, geometry.user_xy_m, geometry.heights_m
+    return Scene(links.rays, links.los, geometry.on_track, *places, links.strongest)
 
 
 class ClusterLinks:

@@ -9,7 +9,7 @@ from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS, loss
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.numeric import Bools, Floats
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.site import Layout, Propagation
 
 
 class Geometry:
@@ -32,6 +32,7 @@ class Geometry:
 
         self._east_m, self._north_m = (self.user_xy_m[:, None, :, axis] - rru_xy[:, None, axis] for axis in (0, 1))
         self.ground_m = np.sqrt(self._east_m**2 + self._north_m**2)
+        self.heights_m = model.rru_height_m, model.user_height_m
         self.rise_m = model.user_height_m - model.rru_height_m
         self.distance_m = np.sqrt(self.ground_m**2 + self.rise_m**2) if self.rise_m else self.ground_m
         least_m = model.min_distance_m
@@ -65,7 +66,7 @@ class Geometry:
         return np.asarray(-(east * self._east_m + north * self._north_m) / np.maximum(self.distance_m, 1e-9))
 
 
-def rru_positions(model: Propagation) -> Floats:
+def rru_positions(model: Layout) -> Floats:
     if model.rru_positions_m:
         return np.array(model.rru_positions_m)
     azimuth = 2 * np.pi * np.arange(model.rrus) / model.rrus

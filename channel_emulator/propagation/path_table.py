@@ -1,7 +1,7 @@
 """Ray-traced channels: a table of paths between RRUs and user sites, over one or more time steps."""
 
 import hashlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from tssa_core.randomness import Draws
 TABLE_FORMAT = 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PathTable:
     """Paths sorted by link, so that a frame finds its own at a cost that does not grow with the table.
 
@@ -101,14 +101,13 @@ class PathTable:
             zenith_rad=self.zenith_rad[row],
             arrival_rad=lambda: (self.arrival_rad[row, 0], self.arrival_rad[row, 1]),
         )
-        placed = self.has_positions
-        return Scene(
-            rays=lambda: [rays],
-            los=np.asarray(rays.los.any(axis=-1)),
-            on_track=np.ones(site.shape, bool),
-            rru_xy_m=self.rru_xyz_m[step % len(self.rru_xyz_m), :, :2] if placed else None,
-            user_xy_m=self.site_xyz_m[step[:, None] % len(self.site_xyz_m), site, :2] if placed else None,
-        )
+        scene = Scene(rays=lambda: [rays], los=np.asarray(rays.los.any(axis=-1)), on_track=np.ones(site.shape, bool))
+        if not self.has_positions:
+            return scene
+        rrus_m = self.rru_xyz_m[step % len(self.rru_xyz_m)]
+        users_m = self.site_xyz_m[step[:, None] % len(self.site_xyz_m), site]
+        heights_m = rrus_m[..., 2], users_m[..., 2]
+        return replace(scene, rru_xy_m=rrus_m[..., :2], user_xy_m=users_m[..., :2], heights_m=heights_m)
 
     def to_bytes(self) -> bytes:
         return archives.pack(TABLE_FORMAT, {entry.name: getattr(self, entry.name) for entry in fields(self)})

@@ -61,6 +61,7 @@ class Scene:
     on_track: Bools  # [B, K]: the users who are there. Without tracks, all are
     rru_xy_m: Floats | None = None  # [B, N, 2]
     user_xy_m: Floats | None = None  # [B, K, 2]
+    heights_m: tuple[Floats | float, Floats | float] | None = None  # of the RRUs [B, N] and of the users [B, K]
     # For a trace, if the channel has clusters: the strongest of each link.
     clusters: Callable[[], Floats] | None = None
     # A recording knows no rays, only what came through each of its radio's ports: h, [B, N, K, M].

@@ -57,7 +57,9 @@ def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
         arrival_rad=arrival_rad,
         doppler_hz=doppler_hz,
     )
-    return Scene(lambda: [rays], los[..., 0], geometry.on_track, geometry.rru_xy_m, geometry.user_xy_m)
+    return Scene(
+        lambda: [rays], los[..., 0], geometry.on_track, geometry.rru_xy_m, geometry.user_xy_m, geometry.heights_m
+    )
 
 
 def draw_links(model: Propagation, draws: Draws, geometry: Geometry, scattered: int) -> motion.LinkDraws:

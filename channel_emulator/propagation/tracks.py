@@ -1,19 +1,19 @@
-"""Users' tracks: for each user, its places at some times, joined by straight lines."""
+"""Tracks: for each user, its places at some times, joined by straight lines. A crowd's blockers count as users here."""
 
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from tssa_core import archives
-from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.settings.site import MAX_METRES
 
-# Version 2 added the gaps. Tracks without any are still written as version 1, which earlier releases read.
+# Version 2 added gaps and vehicles. Tracks without any are still written as version 1, which earlier releases read.
 TRACKS_FORMAT = 2
 # A frame that falls on a track's first or last point is within the track, however the two times were rounded.
 _SAME_TIME_S = 1e-6
@@ -25,6 +25,8 @@ class Tracks:
     time_s: Floats  # from 0 on, and rising for each user
     xy_m: Floats  # [points, 2]
     gaps: Ints  # the points after which a user is away until its next one, rising
+    # The users whom the file calls vehicles, rising. It is kept only for a crowd.
+    vehicles: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def users(self) -> int:
@@ -48,7 +50,7 @@ class Tracks:
 
     @cached_property
     def digest(self) -> bytes:
-        arrays = self.offsets, self.time_s, self.xy_m, self.gaps
+        arrays = self.offsets, self.time_s, self.xy_m, self.gaps, self.vehicles
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def frames(self, frame_ms: float) -> int:
@@ -58,31 +60,35 @@ class Tracks:
     def places(self, frames: Ints, frame_ms: float) -> tuple[Floats, Bools]:
         """Where the users are [B, K, 2], and whether they are there at all [B, K]."""
         now_s = frames % self.frames(frame_ms) * frame_ms / 1000
-        places = np.empty((len(frames), self.users, 2))
-        for user, (time_s, xy_m) in enumerate(self.of_each_user()):
-            # Only the points round these times, since np.interp copies all that it is given.
-            near = slice(max(0, time_s.searchsorted(now_s.min()) - 1), time_s.searchsorted(now_s.max()) + 1)
-            for axis in (0, 1):
-                places[:, user, axis] = np.interp(now_s, time_s[near], xy_m[near, axis])
-        return places, self.present(frames, frame_ms)
+        point = self._points_before(now_s)
+        since_s = np.maximum(now_s[:, None] - self.time_s[point], 0)
+        return self._slope_mps[point] * since_s[..., None] + self.xy_m[point], self.present(frames, frame_ms)
+
+    def _points_before(self, now_s: Floats) -> Ints:
+        """[B, K]: each user's last point up to each of these times, or else its first."""
+        # Complex numbers sort by their real part first, so one search does for all users.
+        after = self._user_and_time.searchsorted(np.arange(self.users) + 1j * now_s[:, None], "right")
+        return np.asarray(np.maximum(after - 1, self.offsets[:-1]))
+
+    @cached_property
+    def _user_and_time(self) -> Complexes:
+        return np.asarray(np.arange(self.users).repeat(np.diff(self.offsets)) + 1j * self.time_s)
+
+    @cached_property
+    def _slope_mps(self) -> Floats:
+        """[points, 2]: from each point to its user's next one, also across a gap. At the last point it is 0."""
+        slope = np.zeros_like(self.xy_m)
+        goes_on = np.delete(np.arange(len(self.time_s)), self.offsets[1:] - 1)
+        took_s = self.time_s[goes_on + 1] - self.time_s[goes_on]
+        slope[goes_on] = (self.xy_m[goes_on + 1] - self.xy_m[goes_on]) / took_s[:, None]
+        return slope
 
     def velocities(self, frames: Ints, frame_ms: float) -> Floats:
         """[B, K, 2] in m/s: that of the stretch which each user is on, or sets out on. Off its track it is 0."""
         now_s = frames % self.frames(frame_ms) * frame_ms / 1000 + _SAME_TIME_S
-        points = [
-            first + np.maximum(time_s.searchsorted(now_s) - 1, 0)
-            for first, (time_s, _) in zip(self.offsets, self.of_each_user(), strict=False)
-        ]
-        return np.where(self.present(frames, frame_ms)[..., None], self._velocity_mps[np.stack(points, axis=1)], 0)
-
-    @cached_property
-    def _velocity_mps(self) -> Floats:
-        """[points, 2]: from each point to the next. At the last point of a visit, a user stands."""
-        velocity = np.zeros_like(self.xy_m)
-        goes_on = np.delete(np.arange(len(self.time_s)), self.visits[1])
-        took_s = self.time_s[goes_on + 1] - self.time_s[goes_on]
-        velocity[goes_on] = (self.xy_m[goes_on + 1] - self.xy_m[goes_on]) / took_s[:, None]
-        return velocity
+        point = self._points_before(now_s)
+        moves = self.present(frames, frame_ms) & ~np.isin(point, self.gaps)
+        return np.where(moves[..., None], self._slope_mps[point], 0)
 
     def present(self, frames: Ints, frame_ms: float) -> Bools:
         """[B, K]: whether each user is within one of its visits."""
@@ -109,15 +115,16 @@ class Tracks:
 
     def to_bytes(self) -> bytes:
         arrays = {"offsets": self.offsets, "time_s": self.time_s, "xy_m": self.xy_m}
-        return (
-            archives.pack(TRACKS_FORMAT, arrays | {"gaps": self.gaps}) if len(self.gaps) else archives.pack(1, arrays)
-        )
+        later = {name: values for name, values in (("gaps", self.gaps), ("vehicles", self.vehicles)) if len(values)}
+        return archives.pack(TRACKS_FORMAT if later else 1, arrays | later)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Tracks":
         with archives.unpack(data, TRACKS_FORMAT, "the file of tracks") as archive:
-            offsets, gaps = (np.asarray(archive.get(name, []), np.int64) for name in ("offsets", "gaps"))
-            tracks = cls(offsets, archive["time_s"].astype(float), archive["xy_m"].astype(float), gaps)
+            offsets, gaps, vehicles = (
+                np.asarray(archive.get(name, []), np.int64) for name in ("offsets", "gaps", "vehicles")
+            )
+            tracks = cls(offsets, archive["time_s"].astype(float), archive["xy_m"].astype(float), gaps, vehicles)
         if not tracks._is_sound():
             raise ValueError("its arrays do not fit each other")
         return tracks
@@ -128,7 +135,8 @@ class Tracks:
             (self.offsets.ndim, self.time_s.shape, self.xy_m.shape) == (1, (points,), (points, 2))
             and self.offsets[0] == 0 < self.offsets[-1] == points
             and (np.diff(self.offsets) > 0).all()
-            and self.gaps.ndim == 1
+            and self.gaps.ndim == self.vehicles.ndim == 1
+            and ((self.vehicles >= 0) & (self.vehicles < self.users)).all()
             and ((self.gaps >= 0) & (self.gaps < points)).all()
             and not np.isin(self.gaps + 1, self.offsets).any()
             and (np.abs(self.xy_m) <= MAX_METRES).all()

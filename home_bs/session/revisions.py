@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from tssa_core import nodes
 from tssa_core.radio.reports import report_of
+from tssa_core.settings.crowd import CROWD_TRACK_KEYS
 from tssa_core.settings.faults import Blockage, PhaseError
 from tssa_core.settings.scenario import Scenario
 from tssa_core.settings.site import TRACK_KEYS
@@ -17,14 +18,18 @@ _KEYS = {
         "carrier_ghz", "speed_mps",
     },
     2: {"best_among", "sweeps", "multipath", "tracks", "max_rate", "user_array", "user_turn_dps"},
-    3: {"sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps", "rf_chains", "turns"},
+    3: {
+        "sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps", "rf_chains", "turns", "crowd_per_m2",
+        "crowd_speed_mps", "crowd_tracks", "crowd_kind", "body",
+    },
 }  # fmt: skip
 # Of revision 1 too, but of no use to a channel emulator unless users move.
 _TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
 # These concern the home BS alone, or reach the nodes in CellConfig. An earlier emulator would refuse them.
 _HOME_ONLY = {
     "array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg",
-    "noise_figure_db", "phase_bits", "user_antennas", "user_steps", "sweeps_columns", *TRACK_KEYS,
+    "noise_figure_db", "phase_bits", "user_antennas", "user_steps", "sweeps_columns", "handover_ms", *TRACK_KEYS,
+    *CROWD_TRACK_KEYS,
 }  # fmt: skip
 _DEFAULTS = Scenario()
 

@@ -50,13 +50,12 @@ def _bundled(module: Path, included: set[Path]) -> str:
 
 def about(folder: Path, scenario: Scenario, array: Array) -> Json:
     """What the drawings need to know of a run's cell."""
-    round_cell = not scenario.data_key and (scenario.speed_mps or not scenario.user_positions_m)
     return {
         "title": scenario.name or f"{scenario.scheme} run",
         "headline": f"{headline(scenario.model_copy(update={'name': ''}))}; tssa {__version__}",
         **scenario.model_dump(include={"rrus", "users", "dwell_frames", "frame_ms"}),
         "floor_dbm": scenario.noise_dbm - 10 * math.log10(scenario.pilot_length),
-        "cell_radius_m": scenario.cell_radius_m if round_cell else None,
+        "cell_radius_m": scenario.cell_radius_m if scenario.users_roam else None,
         "tracks": _outlines(stored_data(folder, "tracks")) if scenario.tracks else [],
         "has_user_arrays": scenario.user_array != "single",
         "has_clusters": scenario.multipath == "clusters",

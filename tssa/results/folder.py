@@ -7,9 +7,10 @@ import shutil
 import time
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.data import ChannelData, SiteData
+from channel_emulator.propagation.tracks import Tracks
 from tssa.results import results
 from tssa.results.scheme_copy import stored_code, write_scheme
 from tssa.scenarios.array_files.csv_table import read_copy, write_copy
@@ -22,6 +23,7 @@ from tssa.scenarios.validation import validate
 from tssa.system import write_failure
 from tssa_core.errors import InputError
 from tssa_core.settings.groups import ARRAYS
+from tssa_core.settings.scenario import Scenario
 
 RESULTS_ROOT = Path("results")
 AS_STARTED = "scenario-at-start.toml"
@@ -76,8 +78,8 @@ def _write_copies(cell: Cell, folder: Path) -> None:
     write_scheme(folder, cell.code)
     if scenario.array not in ARRAYS:
         write_copy(folder / ARRAY_FILE, cell.config.array)
-    if cell.data and scenario.data_key:
-        (folder / DATA_FILES[scenario.data_key]).write_bytes(cell.data.to_bytes())
+    for key, data in cell.data_by_key.items():
+        (folder / DATA_FILES[key]).write_bytes(data.to_bytes())
     for name, paths in files_named_by(cell.scheme).items():
         for position, path in enumerate(paths):
             if path.is_file() and path.stat().st_size <= _LARGEST_COPY_BYTES:
@@ -114,7 +116,7 @@ def _holds(folder: Path, cell: Cell) -> bool:
         any(cell.difference_from(earlier) is None for earlier in stored)
         and stored_code(folder, scenario.scheme) == cell.code
         and (scenario.array in ARRAYS or read_copy(folder / ARRAY_FILE).config() == cell.config.array)
-        and (not cell.data or stored_data(folder, str(scenario.data_key)).digest == cell.data.digest)
+        and all(stored_data(folder, key).digest == data.digest for key, data in cell.data_by_key.items())
     )
 
 
@@ -138,3 +140,8 @@ def stored_cell(folder: Path, **overrides: Any) -> Cell:
 def stored_data(folder: Path, key: str) -> ChannelData:
     """The run's copy of the data that this key names."""
     return read_data(DataFiles(key, (folder / DATA_FILES[key],)))
+
+
+def stored_site_data(folder: Path, scenario: Scenario) -> SiteData:
+    crowd = cast(Tracks, stored_data(folder, "crowd_tracks")) if scenario.crowd_tracks else None
+    return SiteData(stored_data(folder, scenario.data_key) if scenario.data_key else None, crowd)

@@ -66,7 +66,8 @@ def headline(scenario: Scenario) -> str:
     return printable(
         f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
         f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, "
-        f"{scenario.pilot_length} pilot symbols{soundings}, seed {scenario.seed} ({_channel_text(scenario)})"
+        f"{scenario.pilot_length} pilot symbols{soundings}, seed {scenario.seed} "
+        f"({_channel_text(scenario)}{_crowd_text(scenario)})"
     )
 
 
@@ -90,6 +91,12 @@ def _channel_text(scenario: Scenario) -> str:
         places = "fixed users"
     model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
     return f"{model} channel{' with clusters' if scenario.multipath == 'clusters' else ''}, {places}"
+
+
+def _crowd_text(scenario: Scenario) -> str:
+    text = f", {scenario.crowd_per_m2:g} people a m²" if scenario.crowd_per_m2 else ""
+    text += f", blockers on the tracks of {short_path(Path(scenario.crowd_tracks))}" if scenario.crowd_tracks else ""
+    return text + (f", a body in {scenario.body} hold" if scenario.has_body else "")
 
 
 def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:

@@ -155,10 +155,11 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         source = Path(scenario.channels)
         folder = enclosing_folder(source)
         yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
-    if scenario.tracks:
-        # With its name, which may say its format.
-        inside = _literal(f"/tracks/{Path(scenario.tracks).name}")
-        yield "tracks", f"/tracks/{Path(scenario.tracks).name}", _mount(Path(scenario.tracks), inside)
+    for key, tracks in (("tracks", scenario.tracks), ("crowd_tracks", scenario.crowd_tracks)):
+        if tracks:
+            # With its name, which may say its format.
+            inside = f"/{key}/{Path(tracks).name}"
+            yield key, inside, _mount(Path(tracks), _literal(inside))
     recordings = [_recording(scenario, number) for number in range(len(scenario.sweeps or ()))]
     for _, mount in recordings:
         yield "sweeps", ",".join(name for name, _ in recordings), mount

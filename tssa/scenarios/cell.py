@@ -8,16 +8,26 @@ import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast
 
-from channel_emulator.propagation.data import ChannelData
+from channel_emulator.blocking.crowd import Crowd
+from channel_emulator.propagation.data import ChannelData, SiteData
 from channel_emulator.propagation.geometry import site_centre_m
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
-from channel_emulator.site import rotations_rad
+from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
-from tssa.scenarios.channel_data import check_switchable, check_table, data_files_of, defaults_from, switched_array
+from tssa.scenarios.channel_data import (
+    check_switchable,
+    check_table,
+    crowd_file_of,
+    data_files_of,
+    defaults_from,
+    switched_array,
+)
+from tssa.scenarios.crowds import check_crowd, crowd_warnings
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
 from tssa.scenarios.scenario_warnings import scenario_warnings
 from tssa.scenarios.schemes.code import SchemeCode, code_of
@@ -36,6 +46,8 @@ from tssa_core.wire import ArrayConfig, CellConfig
 
 # A link's clusters and the phases of its rays take the room of about so many complex numbers.
 _CLUSTER_VALUES = 600
+# Likewise the rings and sectors into which a user sorts the blockers, and the state of one walk.
+_INDEX_VALUES, _VALUES_OF_A_WALKER = 1500, 16
 # Well before the rays' spread overflows single precision, at 3,900 m.
 _HIGHEST_UMI_M = 1000
 
@@ -47,9 +59,23 @@ class Cell:
     config: CellConfig
     data: ChannelData | None
     code: SchemeCode = field(default_factory=SchemeCode)
+    crowd_tracks: Tracks | None = None
 
     def home_bs(self) -> HomeBs:
-        return HomeBs(self.scenario, self.scheme, self.config, self.data.to_bytes() if self.data else b"")
+        return HomeBs(self.scenario, self.scheme, self.config, self.site_data.packed())
+
+    def site(self) -> Site:
+        return Site(self.scenario, self.config, *self.site_data)
+
+    @property
+    def site_data(self) -> SiteData:
+        return SiteData(self.data, self.crowd_tracks)
+
+    @property
+    def data_by_key(self) -> dict[str, ChannelData]:
+        """The same, under the keys that name its files."""
+        keys = str(self.scenario.data_key), "crowd_tracks"
+        return {key: data for key, data in zip(keys, self.site_data, strict=True) if data}
 
     @property
     def fingerprint(self) -> str:
@@ -62,9 +88,11 @@ class Cell:
             files.append(Path(getattr(inspect.getmodule(type(self.scheme)), "__file__", None) or ""))
         for file in filter(Path.is_file, (file_and_variable(path)[0] for path in files)):
             digest.update(file.read_bytes())
-        digest.update(self.data.digest if self.data else b"")
-        if isinstance(self.data, PathTable) and self.scenario.user_array != "single":
+        digest.update(b"".join(data.digest for data in self.data_by_key.values()))
+        if isinstance(self.data, PathTable) and self.scenario.needs_arrivals:
             digest.update(self.data.arrival_rad.tobytes())
+        if isinstance(self.data, PathTable) and self.scenario.has_crowd:
+            digest.update(self.data.rru_xyz_m.tobytes() + self.data.site_xyz_m.tobytes())
         if self.scenario.array != "uca":
             digest.update(
                 self.config.array.SerializeToString() + rotations_rad(self.scenario, self.data).round(6).tobytes()
@@ -87,6 +115,15 @@ class Cell:
         return scenario.users * steps * (scenario.chains + user_array_of(self.config).antennas)
 
     @property
+    def crowd_values(self) -> int:
+        """The room that a frame's blockers take, in complex numbers: each user has its own view of them."""
+        scenario = self.scenario
+        if not scenario.has_crowd:
+            return 0
+        blockers = Crowd(scenario, *self.site_data).size
+        return scenario.users * (2 * blockers + _INDEX_VALUES) + _VALUES_OF_A_WALKER * blockers
+
+    @property
     def paths_per_link(self) -> int:
         """How many responses of the array a link's channel takes in memory. Clusters add their rays up as they go."""
         scenario = self.scenario
@@ -101,8 +138,9 @@ _AS_NAMED = Sources()
 
 
 def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
-    files = data_files_of(settings)
+    files, crowd_file = data_files_of(settings), crowd_file_of(settings)
     data = sources.data(files) if files else None
+    crowd_tracks = cast(Tracks, sources.data(crowd_file)) if crowd_file else None
     if data:
         settings = defaults_from(data, settings) | settings
     scenario, array = with_array(settings, sources)
@@ -117,15 +155,16 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     _check_heights(scenario)
     if isinstance(data, PathTable):
         check_table(scenario, scheme, data)
+    check_crowd(scenario, data, crowd_tracks)
     config = cell_config(scenario, scheme, array)
     if scheme.central:
         config.centre_m.extend(site_centre_m(scenario, data if isinstance(data, Tracks) else None).tolist())
     if isinstance(data, Recording):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, data)
-    for warning in scenario_warnings(scenario, config, data, scheme):
+    for warning in (*scenario_warnings(scenario, config, data, scheme), *crowd_warnings(scenario, data, crowd_tracks)):
         warnings.warn(warning, stacklevel=2)
-    return Cell(scenario, scheme, config, data, code)
+    return Cell(scenario, scheme, config, data, code, crowd_tracks)
 
 
 def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:

@@ -15,38 +15,52 @@ from home_bs.schemes.errors import SchemeError
 from home_bs.schemes.interface import Frames, Scheme
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.sources import DataFiles
-from tssa.scenarios.validation import validate
+from tssa.scenarios.validation import layout_of
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.reports.base import Measurement
 from tssa_core.randomness import frame_draws
 from tssa_core.recordings.recording import Recording
+from tssa_core.settings.crowd import CROWD_TRACK_KEYS
 from tssa_core.settings.fields import MAX_STAY
 from tssa_core.settings.scenario import Scenario
-from tssa_core.settings.site import TRACK_KEYS
+from tssa_core.settings.site import OF_ALL_TRACKS, TRACK_KEYS, Layout
 from tssa_core.tables.given import GivenTable
 from tssa_core.wire import ArrayConfig, CellConfig
 
 _USUAL_AZIMUTHS_DEG = [-45.0, 45.0]
 # The settings that say how the data's files are read.
 READING_KEYS = ("rru_nodes", "user_nodes", "sweeps_unit", "sweeps_columns", *TRACK_KEYS)
+CROWD_READING_KEYS = (*CROWD_TRACK_KEYS, *OF_ALL_TRACKS)
 
 
 def data_files_of(settings: RawSettings) -> DataFiles | None:
     """The data is read before the other settings are resolved, since it gives some of them their defaults."""
-    keys = ("channels", "sweeps", "tracks", *READING_KEYS)
-    early = validate({key: settings[key] for key in keys if key in settings})
+    early = _of_the_files(settings)
     if early.sweeps:
         # Checking a table's name has made plain text of it.
         paths = tuple(map(_source, settings["sweeps"] if isinstance(settings["sweeps"], list) else early.sweeps))
         return DataFiles("sweeps", paths, unit=early.sweeps_unit, columns=_hashable(early.sweeps_columns))
     if early.channels:
         return DataFiles("channels", (Path(early.channels),), _hashable(early.rru_nodes), early.user_nodes)
-    if early.tracks:
-        options = {key.removeprefix("tracks_"): _hashable(getattr(early, key)) for key in ("user_nodes", *TRACK_KEYS)}
-        return DataFiles("tracks", (_source(settings["tracks"]),), tracks=TrackOptions(**options))
-    return None
+    return _tracks_file(settings, "tracks", ("user_nodes", *TRACK_KEYS)) if early.tracks else None
+
+
+def crowd_file_of(settings: RawSettings) -> DataFiles | None:
+    return _tracks_file(settings, "crowd_tracks", CROWD_READING_KEYS) if settings.get("crowd_tracks") else None
+
+
+def _of_the_files(settings: RawSettings) -> Layout:
+    """The settings that name files and say how they are read, checked."""
+    return layout_of(settings, "channels", "sweeps", "tracks", "crowd_tracks", *READING_KEYS, *CROWD_READING_KEYS)
+
+
+def _tracks_file(settings: RawSettings, key: str, reading_keys: tuple[str, ...]) -> DataFiles:
+    early = _of_the_files(settings)
+    options = {name.split("tracks_")[-1]: _hashable(getattr(early, name)) for name in reading_keys}
+    one_of_two = bool(early.tracks and early.crowd_tracks)
+    return DataFiles(key, (_source(settings[key]),), tracks=TrackOptions(key, one_of_two=one_of_two, **options))
 
 
 def _source(name: str) -> Path | GivenTable:
@@ -60,7 +74,7 @@ def _hashable(value: Any) -> Any:
 
 def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
     if isinstance(data, Tracks):
-        frame_ms = validate({"frame_ms": settings["frame_ms"]} if "frame_ms" in settings else {}).frame_ms
+        frame_ms = layout_of(settings, "frame_ms").frame_ms
         if data.frames(frame_ms) > MAX_STAY:
             raise InputError(
                 f"the tracks last {data.duration_s:g} s, which is more than the limit of {MAX_STAY:,} frames of "
@@ -74,7 +88,7 @@ def defaults_from(data: ChannelData, settings: RawSettings) -> RawSettings:
     if isinstance(data, Recording):
         return {"rrus": 1, "antennas": data.beams, "beam_steps": data.serving_beams}
     # Users that move through time steps stay the same users.
-    early = validate({key: settings[key] for key in ("rf_chains", "turns") if key in settings} | {"rrus": 1})
+    early = layout_of(settings, "rf_chains", "turns", "crowd_per_m2", "crowd_speed_mps", "crowd_tracks")
     users = min(data.rrus * early.rf_chains, len(data.reachable))
     dwell_frames = min(data.steps, MAX_STAY) if data.steps > 1 else early.dwell_frames
     return {"rrus": data.rrus, "users": users, "dwell_frames": dwell_frames}
@@ -98,9 +112,10 @@ def check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
         raise InputError(
             f"users = {scenario.users}, but only {len(table.reachable)} in {source} have a path: lower users"
         )
-    if scenario.user_array != "single" and not len(table.arrival_rad):
+    if scenario.needs_arrivals and not len(table.arrival_rad):
+        what = "a blocker" if scenario.user_array == "single" else f"user_array = '{scenario.user_array}'"
         raise InputError(
-            f"user_array = '{scenario.user_array}' needs every path's angles of arrival, and {source} lacks some or "
+            f"{what} needs every path's angles of arrival, and {source} lacks some or "
             "all. In a path table they are the columns arrival_azimuth_deg and arrival_zenith_deg"
         )
     if scheme.central:

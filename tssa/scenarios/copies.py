@@ -5,25 +5,26 @@ import os
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.propagation.data import ChannelData
 from tssa.scenarios.array_files import read_array
 from tssa.scenarios.array_files.csv_table import read_copy
-from tssa.scenarios.channel_data import READING_KEYS, data_files_of, defaults_from
+from tssa.scenarios.channel_data import CROWD_READING_KEYS, READING_KEYS, crowd_file_of, data_files_of, defaults_from
 from tssa.scenarios.raw import GivenParameter, RawSettings
 from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
 from tssa.scenarios.sources import DataFiles, read_data
 from tssa.scenarios.validation import array_file_of
 from tssa_core.errors import InputError
 from tssa_core.recordings.reading import file_and_variable
+from tssa_core.settings.site import OF_ALL_TRACKS
 from tssa_core.tables.given import PREFIX
 
 SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
 # A run's copy of its channel data, by the key that names the original.
-DATA_FILES = {"channels": "channels.npz", "sweeps": "sweeps.npz", "tracks": "tracks.npz"}
+DATA_FILES = {key: f"{key}.npz" for key in ("channels", "sweeps", "tracks", "crowd_tracks")}
 
 
 def parameter_copy(folder: Path, name: str, position: int, original: Path) -> Path:
@@ -95,21 +96,23 @@ def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
 
 
 def _of_the_data(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
-    if files := data_files_of(settings):
-        path = folder / DATA_FILES[files.key]
+    data, crowd = data_files_of(settings), crowd_file_of(settings)
+    # The other file may still be read with these.
+    shared = OF_ALL_TRACKS if data and crowd else ()
+    for files, reading_keys in ((data, READING_KEYS), (crowd, CROWD_READING_KEYS)):
+        if files:
+            path = folder / DATA_FILES[files.key]
+            # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
+            as_read: RawSettings = {key: None for key in reading_keys if key not in shared}
+            as_read[files.key] = [str(path)] if files.key == "sweeps" else str(path)
+            names = [str(file_and_variable(Path(name))[0]) for name in files.paths]
+            originals = [] if any(name.startswith(PREFIX) for name in names) else names
+            yield _Copy(path, originals, partial(_same_data, files, path), as_read, files.key, reading_keys)
 
-        def is_current() -> bool:
-            return _same_data(read_data(files), read_data(DataFiles(files.key, (path,))))
 
-        # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
-        as_read = {files.key: [str(path)] if files.key == "sweeps" else str(path), **dict.fromkeys(READING_KEYS)}
-        names = [str(file_and_variable(Path(name))[0]) for name in files.paths]
-        originals = [] if any(name.startswith(PREFIX) for name in names) else names
-        yield _Copy(path, originals, is_current, as_read, files.key, READING_KEYS)
-
-
-def _same_data(present: ChannelData, copy: ChannelData) -> bool:
+def _same_data(files: DataFiles, path_of_copy: Path) -> bool:
     """Field by field. An archive's bytes would not do, since they hold the time of writing."""
+    present, copy = read_data(files), read_data(DataFiles(files.key, (path_of_copy,)))
     pairs = ((getattr(present, field.name), getattr(copy, field.name)) for field in fields(present))
     return all(one is other or np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 

@@ -40,6 +40,7 @@ def _values(cell: Cell, processes: int) -> int:
     """About how many complex numbers the cell holds at once."""
     scenario = cell.scenario
     responses = scenario.chains * scenario.users * cell.paths_per_link * scenario.antennas + cell.scan_values
+    responses += cell.crowd_values
     # Each process of users holds the templates of a fit.
     templates = sum(
         (stage.steps + scenario.antennas) * stage.fit_azimuths * max(1, stage.fit_zeniths)

@@ -58,7 +58,7 @@ def tidy(value: Any) -> Any:
         name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = tidy(_with_tables(item) if name in ("sweeps", "tracks") else item)
+        tidied[name] = tidy(_with_tables(item) if name in ("sweeps", "tracks", "crowd_tracks") else item)
     return tidied
 
 

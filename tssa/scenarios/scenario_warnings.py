@@ -59,9 +59,9 @@ def scenario_warnings(
         yield from _plays_what_it_learned(Site(scenario, config, data), cast("TssaLearn", scheme).recorded())
     if table:
         yield from (f"{scenario.channels}: {warning}" for warning in survey.departure_warnings(table))
-    if table and scenario.user_array != "single":
+    if table and scenario.needs_arrivals:
         yield from (f"{scenario.channels}: {warning}" for warning in survey.arrival_warnings(table))
-    if scenario.user_array == "single" and (scenario.user_steps or scenario.user_turn_dps):
+    if scenario.user_array == "single" and (scenario.user_steps or (scenario.user_turn_dps and not scenario.has_body)):
         yield "user_steps and user_turn_dps do nothing for users with user_array = 'single'"
     if scenario.user_array != "ula" and scenario.user_antennas != Scenario.model_fields["user_antennas"].default:
         yield f"user_antennas is for user_array = 'ula', and does nothing for '{scenario.user_array}'"
@@ -95,7 +95,7 @@ def scenario_warnings(
             "To let it follow bandwidth_mhz, set noise_figure_db; the paper's is 6"
         )
     unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
-    if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss:
+    if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss and not scenario.has_crowd:
         yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
 
 

@@ -23,7 +23,7 @@ from tssa_core.text import read_text
 
 # TOML has no None, so a command line switches these off with a word.
 _OPTIONAL_NUMBERS = ("sounding_ms", "fronthaul_gbps", "max_rate", "phase_bits", "pbr_bits")
-_TEXT_KEYS = ("name", "channels", "tracks", "scheme", "array", "array_positions")
+_TEXT_KEYS = ("name", "channels", "tracks", "crowd_tracks", "scheme", "array", "array_positions")
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -104,7 +104,7 @@ def _read_file(path: Path) -> RawSettings:
 
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
-    for key in ("channels", "tracks", "array_positions"):
+    for key in ("channels", "tracks", "crowd_tracks", "array_positions"):
         path = settings.get(key)
         if isinstance(path, str):
             settings[key] = absolute(path, folder) if path.strip() else None

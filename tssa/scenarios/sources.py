@@ -20,7 +20,7 @@ from tssa_core.tables.given import PREFIX, GivenTable
 class DataFiles:
     """The settings that say which channel data to read, and how."""
 
-    key: str  # "channels", "sweeps" or "tracks"
+    key: str  # "channels", "sweeps", "tracks" or "crowd_tracks"
     paths: tuple[Path | GivenTable, ...]
     rru_nodes: tuple[int, ...] | None = None
     user_nodes: str | None = None
@@ -34,7 +34,7 @@ def read_data(files: DataFiles) -> ChannelData:
         raise InputError(f"{files.key} was a Python object. Hand it to tssa again, or name the copy in a run's folder")
     if files.key == "sweeps":
         return read_recording(files.paths, files.unit, files.columns)
-    if files.key == "tracks":
+    if files.key in ("tracks", "crowd_tracks"):
         return read_tracks(files.paths[0], files.tracks)
     return read_channels(Path(files.paths[0]), files.rru_nodes, files.user_nodes)
 

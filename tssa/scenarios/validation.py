@@ -1,6 +1,7 @@
 """From raw settings to a valid Scenario, or to an error that says what to change."""
 
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
@@ -10,14 +11,26 @@ from tssa.scenarios.raw import GivenParameter, GivenScheme, RawSettings
 from tssa_core.errors import InputError
 from tssa_core.settings.groups import ARRAYS
 from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
+from tssa_core.settings.site import Layout
+
+_Group = TypeVar("_Group", bound=Layout)
 
 
 def validate(settings: RawSettings) -> Scenario:
     version = settings.get("format", SCENARIO_FORMAT)
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise InputError(f"the scenario has format {version}, and this tssa reads {SCENARIO_FORMAT}: upgrade it")
+    return _valid(Scenario, settings)
+
+
+def layout_of(settings: RawSettings, *keys: str) -> Layout:
+    """These few settings, checked, and the others at their defaults. Files are read before the rest is resolved."""
+    return _valid(Layout, {key: settings[key] for key in keys if key in settings})
+
+
+def _valid(group: type[_Group], settings: RawSettings) -> _Group:
     try:
-        return Scenario.model_validate(_unwrapped(settings))
+        return group.model_validate(_unwrapped(settings))
     except ValidationError as error:
         # A default that depends on a bad setting fails too, and is no news.
         problems = [explain(each) for each in error.errors() if each["type"] != "default_factory_not_called"]

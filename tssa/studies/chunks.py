@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_emulator.channel import Channel
-from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.data import SiteData
 from home_bs.schemes.interface import Scheme
 from home_bs.stay import Stay
 from tssa.scenarios.cell import Cell
@@ -43,12 +43,12 @@ class Entrant:
         scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
         return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
 
-    def cell(self, data: ChannelData | None) -> Cell:
+    def cell(self, data: SiteData) -> Cell:
         scenario = Scenario.model_validate_json(self.scenario_json)
         scheme = self.scheme
         if isinstance(scheme, SchemeCode):
             scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
-        return Cell(scenario, scheme, CellConfig.FromString(self.config), data)
+        return Cell(scenario, scheme, CellConfig.FromString(self.config), data.channel, crowd_tracks=data.crowd)
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,10 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     )
     # The channel and the precoder at each instant, in a few copies of double precision.
     over_time = 8 * scenario.instants * scenario.chains**2
-    return links_and_beams + samples + scenario.wave_values + over_time
+    return links_and_beams + samples + scenario.wave_values + over_time + cell.crowd_values
 
 
-def play_chunk(chunk: Chunk, data: ChannelData | None) -> list[Sums]:
+def play_chunk(chunk: Chunk, data: SiteData) -> list[Sums]:
     """The sums of each entrant."""
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")

@@ -11,11 +11,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.data import ChannelData, data_from_bytes
+from channel_emulator.propagation.data import SiteData
 from tssa.studies.chunks import Chunk, play_chunk
 from tssa.studies.sums import Sums
 from tssa.studies.workers import AllData, Task
 from tssa_core.errors import InputError, RunError, TssaError
+from tssa_core.wire import Welcome
 
 _CONNECT_S = 10
 _NO_WORKER_S = 60
@@ -52,7 +53,7 @@ def connect(address: str) -> Iterator[Any]:
 def play_on_cluster(tasks: Iterable[Task], all_data: AllData, client: Any) -> Generator[list[Sums], None, None]:
     try:
         # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
-        shipped = [data and client.submit(data_from_bytes, data.to_bytes(), pure=False) for data in all_data]
+        shipped = [client.submit(_unpacked, data.packed().SerializeToString(), pure=False) for data in all_data]
         waiting = iter(tasks)
         futures: deque[Any] = deque()
         while True:
@@ -100,6 +101,10 @@ def _use_one_blas_thread() -> None:
     threadpool_limits(1, "blas")
 
 
-def _play(chunk: Chunk, data: ChannelData | None) -> list[Sums]:
+def _unpacked(welcome: bytes) -> SiteData:
+    return SiteData.unpacked(Welcome.FromString(welcome))
+
+
+def _play(chunk: Chunk, data: SiteData) -> list[Sums]:
     _use_one_blas_thread()
     return play_chunk(chunk, data)

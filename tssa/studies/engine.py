@@ -7,7 +7,6 @@ import numpy as np
 from channel_emulator import scoring
 from channel_emulator.channel import Channel
 from channel_emulator.radio import Radio
-from channel_emulator.site import Site
 from home_bs.frame import align, at_once, serve
 from home_bs.scheduler import pair
 from home_bs.schemes.aligner import Aligner
@@ -57,7 +56,7 @@ class Engine:
         """Without `iq`, correlator outputs are drawn directly, which is exact for orthogonal pilots."""
         self._cell = cell
         self._config = cell.config
-        self.site = Site(cell.scenario, self._config, cell.data)
+        self.site = cell.site()
         self._aligner = Aligner(cell.scheme, cell.config)
         self._iq = iq
 

@@ -30,7 +30,7 @@ def record(cell: Cell, out: Path, beams: int | None, progress: bool) -> Recordin
         raise InputError("sweeps is a recording already")
     if out.exists():
         raise InputError(f"{out} exists, and tssa never overwrites: name another file with --out")
-    site = Site(scenario, cell.config, cell.data)
+    site = cell.site()
     array = site.array
     beams = beams or min(math.prod(array.fine_shape(_FINENESS)), MAX_BEAMS)
     _check_size(scenario.frames * scenario.rrus * scenario.users, beams)

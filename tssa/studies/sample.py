@@ -34,7 +34,7 @@ def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "
     """The very channels that a run or a study has with these settings and this seed. They are drawn on first use."""
     cell = prepare(read_settings(None if scenario is None else Path(scenario), settings), Sources(scheme=study_scheme))
     check_memory(cell, processes=1)
-    return Sample(cell, Site(cell.scenario, cell.config, cell.data), range(cell.scenario.frames))
+    return Sample(cell, cell.site(), range(cell.scenario.frames))
 
 
 class Sample:

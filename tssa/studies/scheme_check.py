@@ -162,7 +162,7 @@ def _compared(cell: Cell, rates: Floats, batch: int) -> str | None:
 def _travelled(cell: Cell) -> str | None:
     """A study's worker makes the scheme anew from its code, and does not ask it for its stages."""
     cell.code.require_travel("it can play only with embedded=True or workers=1")
-    copy = Entrant.of(replace(cell, code=cell.code.travelled())).cell(cell.data)
+    copy = Entrant.of(replace(cell, code=cell.code.travelled())).cell(cell.site_data)
     if _differing_stays(_rates(cell, _STAYS), _rates(copy, _STAYS)) and not _repeated(cell):
         return "A fresh copy gives other rates. Keep nothing on `self` that stages or align has worked out."
     return None

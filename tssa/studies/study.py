@@ -89,15 +89,14 @@ def conduct(
 def _play_the_rest(
     points: list[Point], checkpoint: Checkpoint, iq: bool, workers: int, client: Any, progress: bool
 ) -> None:
-    distinct = {id(point.cell.data): point.cell.data for point in points}
-    all_data: AllData = list(distinct.values())
+    all_data: AllData = list(dict.fromkeys(point.cell.site_data for point in points))
     done = [sums.frames for sums in checkpoint.sums]
 
     def work() -> Iterator[tuple[list[int], Task]]:
         for positions in _played_together(points, done):
             cells = [as_played(points[position].cell, checkpoint.version) for position in positions]
             baselines = [place for place, position in enumerate(positions) if points[position].is_baseline]
-            data = list(distinct).index(id(cells[0].data))
+            data = all_data.index(cells[0].site_data)
             for chunk in chunks_of(cells, done[positions[0]], iq, against=baselines[0] if baselines else None):
                 yield positions, (chunk, data)
 

@@ -15,7 +15,7 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.data import ChannelData
+from channel_emulator.propagation.data import SiteData
 from tssa.studies.chunks import Chunk, play_chunk
 from tssa.studies.sums import Sums
 from tssa.system import child_environment, explain, python_command, require_open_files
@@ -23,7 +23,7 @@ from tssa_core.errors import RunError, TssaError
 
 # A chunk, and the position of its channel data in the study's list of them.
 Task = tuple[Chunk, int]
-AllData = list[ChannelData | None]
+AllData = list[SiteData]
 _RESTARTS = 3
 
 
@@ -63,11 +63,11 @@ def play_on_cores(tasks: Iterable[Task], all_data: AllData, workers: int) -> Gen
 class _Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._data: ChannelData | None = None
+        self._data: SiteData | None = None
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def play(self, chunk: Chunk, data: ChannelData | None) -> list[Sums]:
+    def play(self, chunk: Chunk, data: SiteData) -> list[Sums]:
         for _ in range(_RESTARTS + 1):
             process = self._running()
             assert process.stdin and process.stdout
@@ -121,7 +121,7 @@ def _work() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     parent = os.getppid()
-    data = None
+    data = SiteData()
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:

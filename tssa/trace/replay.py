@@ -11,7 +11,7 @@ from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.station import HomeBs
 from tssa.results.corrections import parameters_as_played
-from tssa.results.folder import stored_data
+from tssa.results.folder import stored_site_data
 from tssa.results.scheme_copy import code_to_run, stored_code
 from tssa.runs.embedded import leaf_logic
 from tssa.scenarios.schemes.code import load, read_code, scheme_file
@@ -190,14 +190,13 @@ class Replay:
         name = self._scenario.scheme
         code = read_code(name) if self._present_file else stored_code(self._trace.folder, name)
         scheme, _ = configured(name, load(name, code), parameters_as_played(self._scenario))
-        return HomeBs(self._scenario, scheme, self._trace.config, b"")
+        return HomeBs(self._scenario, scheme, self._trace.config, Welcome())
 
     @cached_property
     def _emulator(self) -> Emulator:
-        key = self._scenario.data_key
-        data = stored_data(self._trace.folder, key).to_bytes() if key else b""
-        settings = self._scenario.model_dump_json()
-        return Emulator(Welcome(config=self._trace.config, scenario_json=settings, path_table=data))
+        welcome = stored_site_data(self._trace.folder, self._scenario).packed()
+        welcome.MergeFrom(Welcome(config=self._trace.config, scenario_json=self._scenario.model_dump_json()))
+        return Emulator(welcome)
 
 
 def _slot(view: FrameView, stage: int, sender: str, receiver: str) -> Slot:

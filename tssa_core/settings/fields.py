@@ -1,11 +1,12 @@
 """The field types that all settings share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 MAX_FRAMES = 10**9
 MAX_STAY = 10**6
+_TRACK_LAYOUTS = (["time", "x", "y"], ["latitude", "longitude", "time"])
 
 
 class Settings(BaseModel):
@@ -22,6 +23,24 @@ def lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def as_list(value: Any) -> Any:
+    """Lets a command line say 0 or 0,2 for a list."""
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int | float) else value
+
+
+def _a_track_layout(names: list[str]) -> list[str]:
+    spelt_out = [{"lat": "latitude", "lon": "longitude"}.get(name, name) for name in names]
+    if sorted(name for name in spelt_out if name not in ("-", "user")) not in _TRACK_LAYOUTS or names.count("user") > 1:
+        raise ValueError(
+            "should name time, x and y, or time, latitude and longitude. It may also name user, and - for any other"
+        )
+    return spelt_out
+
+
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Word = Annotated[str, BeforeValidator(lower_case)]
+TrackColumns = Annotated[list[Word], BeforeValidator(as_list), AfterValidator(_a_track_layout)] | None
+TrackFormat = Annotated[Literal["ns2", "bonnmotion"] | None, BeforeValidator(lower_case)]

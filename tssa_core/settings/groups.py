@@ -155,6 +155,7 @@ class FigureSettings(Settings):
     best_among: Annotated[Literal["directions", "codebook"], BeforeValidator(lower_case)] = "directions"
     beam_step_us: Number = Field(78.125, ge=0, le=1e6)
     turnaround_us: Number = Field(250.0, ge=0, le=1e6)
+    handover_ms: Number = Field(0.0, ge=0, le=60_000)
     reference_beams: Integer = Field(720, ge=8, le=16_384)
 
 

@@ -24,7 +24,8 @@ _FEWEST_PARTS, _FEWEST_INSTANTS = 4, 32
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
-    "speed_mps", "path_loss", "tracks", "phase_bits", "user_array", "rf_chains",
+    "speed_mps", "path_loss", "tracks", "phase_bits", "user_array", "rf_chains", "crowd_per_m2", "crowd_tracks",
+    "body",
 )  # fmt: skip
 
 
@@ -76,6 +77,11 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
         if self.noise_figure_db is not None:
             implied.add("noise_dbm")
         return {key: value for key, value in dump(self).items() if key not in implied}
+
+    @property
+    def needs_arrivals(self) -> bool:
+        """Whether it matters from where a ray reaches its user."""
+        return self.user_array != "single" or self.has_crowd or self.has_body
 
     @property
     def soundings(self) -> int:

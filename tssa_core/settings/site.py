@@ -12,7 +12,8 @@ from pydantic import (
 
 from tssa_core import nodes
 from tssa_core.nodes import MAX_RF_CHAINS, MAX_RRUS, MAX_USERS
-from tssa_core.settings.fields import MAX_STAY, Integer, Number, Settings, Word, lower_case
+from tssa_core.settings.crowd import CrowdSettings
+from tssa_core.settings.fields import MAX_STAY, Integer, Number, TrackColumns, TrackFormat, Word, as_list, lower_case
 from tssa_core.settings.node_ranges import NodeRanges
 
 # Of any coordinate. It leaves room for those of a map, such as UTM's.
@@ -21,19 +22,13 @@ _USUAL_HEIGHTS_M = {"akdeniz": (0.0, 0.0), "umi": (10.0, 1.5), "uma": (25.0, 1.5
 AKDENIZ_KEYS = {"los_range_m"} | {
     f"{link}_{key}" for link in ("los", "nlos") for key in ("intercept_db", "exponent", "shadowing_db")
 }
-TRACK_KEYS = ("tracks_columns", "tracks_time_unit_s", "tracks_start_s", "tracks_format", "origin_deg")
-_TRACK_LAYOUTS = (["time", "x", "y"], ["latitude", "longitude", "time"])
+# These two say where and when a site is, so they hold for the users' tracks and for the crowd's.
+OF_ALL_TRACKS = ("tracks_start_s", "origin_deg")
+TRACK_KEYS = ("tracks_columns", "tracks_time_unit_s", "tracks_format", *OF_ALL_TRACKS)
 _Position = Annotated[list[Annotated[Number, Field(ge=-MAX_METRES, le=MAX_METRES)]], Field(min_length=2, max_length=2)]
 
 
-def _as_list(value: Any) -> Any:
-    """Lets a command line say 0 or 0,2 for a list."""
-    if isinstance(value, str):
-        return value.split(",")
-    return [value] if isinstance(value, int | float) else value
-
-
-_Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidator(_as_list)]
+_Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidator(as_list)]
 
 
 _Span = Annotated[list[Annotated[Number, Field(ge=-360, le=360)]], Field(min_length=2, max_length=2)]
@@ -53,7 +48,7 @@ def _distinct(values: list[int]) -> list[int]:
 
 def _spelt_out(value: Any) -> Any:
     """Ranges such as 0-3 or 0-6/2 become their numbers, in the order given."""
-    entries = _as_list(value)
+    entries = as_list(value)
     if not isinstance(entries, list):
         return entries
     numbers: list[Any] = []
@@ -82,7 +77,7 @@ RruNodes = (
 def _as_ranges(value: Any) -> Any:
     """A number or a list of numbers counts as its text."""
     if isinstance(value, int | list) and not isinstance(value, bool):
-        value = ",".join(map(str, _as_list(value)))
+        value = ",".join(map(str, as_list(value)))
     if isinstance(value, str):
         NodeRanges.parse(value)
     return value
@@ -99,22 +94,18 @@ def _as_sweeps_columns(value: Any) -> Any:
     return str(value) if isinstance(value, int) else value
 
 
-def _a_track_layout(names: list[str]) -> list[str]:
-    spelt_out = [{"lat": "latitude", "lon": "longitude"}.get(name, name) for name in names]
-    if sorted(name for name in spelt_out if name not in ("-", "user")) not in _TRACK_LAYOUTS or names.count("user") > 1:
-        raise ValueError(
-            "should name time, x and y, or time, latitude and longitude. It may also name user, and - for any other"
-        )
-    return spelt_out
-
-
 def _on_the_globe(origin_deg: list[float]) -> list[float]:
     if abs(origin_deg[0]) > 90:
         raise ValueError("should be [LATITUDE, LONGITUDE], and a latitude lies within ±90")
     return origin_deg
 
 
-class Layout(Settings):
+def _usual_dwell_frames(data: dict[str, Any]) -> int:
+    crowd_moves = data["crowd_tracks"] or (data["crowd_per_m2"] and data["crowd_speed_mps"])
+    return 200 if data["speed_mps"] or data["user_turn_dps"] or data["turns"] or crowd_moves else 1
+
+
+class Layout(CrowdSettings):
     """Where the nodes are."""
 
     rru_positions_m: list[_Position] | None = Field(None, min_length=1, max_length=MAX_RRUS)
@@ -132,24 +123,20 @@ class Layout(Settings):
     channels: str | None = None
     rru_nodes: RruNodes = None
     user_nodes: Annotated[str | None, BeforeValidator(_as_ranges)] = None
-    sweeps: Annotated[list[str], Field(min_length=1, max_length=64), BeforeValidator(_as_list)] | None = None
+    sweeps: Annotated[list[str], Field(min_length=1, max_length=64), BeforeValidator(as_list)] | None = None
     sweeps_unit: Annotated[Literal["dbm", "db", "linear"] | None, BeforeValidator(lower_case)] = None
-    sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_a_view)] | None = None
+    sweeps_azimuths_deg: Annotated[_Span, BeforeValidator(as_list), AfterValidator(_a_view)] | None = None
     sweeps_columns: Annotated[str | list[Word] | None, BeforeValidator(_as_sweeps_columns)] = None
     tracks: str | None = None
-    tracks_columns: Annotated[list[Word], BeforeValidator(_as_list), AfterValidator(_a_track_layout)] | None = None
+    tracks_columns: TrackColumns = None
     tracks_time_unit_s: Number | None = Field(None, ge=1e-12, le=1e6)
     tracks_start_s: Number | None = Field(None, ge=-1e12, le=1e12)
-    tracks_format: Annotated[Literal["ns2", "bonnmotion"] | None, BeforeValidator(lower_case)] = None
-    origin_deg: Annotated[_Span, BeforeValidator(_as_list), AfterValidator(_on_the_globe)] | None = None
+    tracks_format: TrackFormat = None
+    origin_deg: Annotated[_Span, BeforeValidator(as_list), AfterValidator(_on_the_globe)] | None = None
     speed_mps: Number = Field(0.0, ge=0, le=1000)
     user_turn_dps: Number = Field(0.0, ge=-36_000, le=36_000)
     frame_ms: Number = Field(20.0, ge=0.001, le=60_000)
-    dwell_frames: Integer = Field(
-        default_factory=lambda data: 200 if data["speed_mps"] or data["user_turn_dps"] or data["turns"] else 1,
-        ge=1,
-        le=MAX_STAY,
-    )
+    dwell_frames: Integer = Field(default_factory=_usual_dwell_frames, ge=1, le=MAX_STAY)
     cell_radius_m: Number = Field(400.0, gt=0, le=100_000)
     ring_radius_m: Number = Field(default_factory=lambda data: data["cell_radius_m"] / 2, ge=0, le=100_000)
 
@@ -180,7 +167,7 @@ class Layout(Settings):
             if getattr(self, key) and not self.sweeps:
                 raise ValueError(f"{key} describes a recording, and sweeps is not set")
         for key in TRACK_KEYS:
-            if getattr(self, key) is not None and not self.tracks:
+            if getattr(self, key) is not None and not (self.tracks or (self.crowd_tracks and key in OF_ALL_TRACKS)):
                 raise ValueError(f"{key} describes tracks, and tracks is not set")
         return self
 
@@ -193,6 +180,11 @@ class Layout(Settings):
     def data_key(self) -> str | None:
         """The key that names the files on which the channel rests, if there is one."""
         return next((key for key in ("channels", "sweeps", "tracks") if getattr(self, key)), None)
+
+    @property
+    def users_roam(self) -> bool:
+        """Whether they may be anywhere on the cell's disc."""
+        return not self.data_key and bool(self.speed_mps or not self.user_positions_m)
 
     @property
     def moving(self) -> bool:
@@ -230,6 +222,11 @@ class Propagation(Layout):
             raise ValueError("multipath = 'clusters' needs one of the presets 'umi', 'uma' and 'inh' as path_loss")
         if self.multipath == "clusters" and self.nlos_paths != Propagation.model_fields["nlos_paths"].default:
             raise ValueError("nlos_paths is for multipath = 'simple'; the standard fixes the number of clusters")
+        if self.has_crowd and not (self.channels or self.sweeps or (self.rru_height_m and self.user_height_m)):
+            raise ValueError(
+                "blockers need heights, and this cell is flat: set path_loss to 'inh', 'umi' or 'uma', "
+                "or give both rru_height_m and user_height_m"
+            )
         if preset == "akdeniz":
             return self
         if foreign := sorted(self.model_fields_set & AKDENIZ_KEYS):

@@ -1,4 +1,4 @@
-"""Readers of users' tracks. Each adds a file's points to a `Points`, which makes the tracks of them."""
+"""Readers of tracks. Each adds a file's points to a `Points`, which makes the tracks of them."""
 
 import gzip
 import io
@@ -26,7 +26,7 @@ _PIECE = 2**20
 _KNOWN = (
     "tssa reads tracks from tables, SUMO's floating car data, GPX, and the movement files of ns-2 and BonnMotion. "
     "For any other layout, read it in Python, and give a DataFrame with the columns time_s, user, x_m and y_m: "
-    "tssa.run(tracks=frame)"
+    "tssa.run({key}=frame)"
 )
 _AS_RECOGNISED = TrackOptions()
 
@@ -38,12 +38,12 @@ def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISE
         if isinstance(source, GivenTable):
             _read_frame(source, points)
         elif zipfile.is_zipfile(source):
-            return _stored(source)
+            return _stored(source, options.key)
         else:
             with source.open("rb") as file, _as_text(file) as text:
                 _read_text(iter(lambda: text.read(_PIECE), ""), points)
     except Unclear as error:
-        raise Unclear(f"{error}\n{_KNOWN}") from None
+        raise Unclear(f"{error}\n{_KNOWN.format(key=options.key)}") from None
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise InputError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
     return points.tracks()
@@ -52,7 +52,7 @@ def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISE
 def _read_frame(given: GivenTable, points: Points) -> None:
     frame = given.content
     if isinstance(frame, np.ndarray):
-        raise Unclear("tracks is an array, whose columns have no names")
+        raise Unclear(f"{points.options.key} is an array, whose columns have no names")
     table.read(sheet_of(given, frame.reset_index() if any(frame.index.names) else frame), points)
 
 
@@ -81,7 +81,8 @@ def _read_text(pieces: Iterator[str], points: Points) -> None:
 
 def _require_no_table_options(points: Points) -> None:
     if points.options.columns or points.options.time_unit_s:
-        raise InputError(f"tracks_columns and tracks_time_unit_s are for tables, and {points.source} is none")
+        key = points.options.key
+        raise InputError(f"{key}_columns and {key}_time_unit_s are for tables, and {points.source} is none")
 
 
 def _limited(pieces: Iterator[str], millions: int, path: Path) -> Iterator[str]:
@@ -91,8 +92,8 @@ def _limited(pieces: Iterator[str], millions: int, path: Path) -> Iterator[str]:
         yield piece
 
 
-def _stored(path: Path) -> Tracks:
+def _stored(path: Path, key: str) -> Tracks:
     """A run's own copy, in which the users have been chosen already."""
     data = read_bytes(path, limit_mib=512)
-    with archives.naming_failures(path, f"not a run's tracks.npz. {_KNOWN}"):
+    with archives.naming_failures(path, f"not a run's {key}.npz. {_KNOWN.format(key=key)}"):
         return Tracks.from_bytes(data)

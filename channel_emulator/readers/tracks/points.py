@@ -15,12 +15,12 @@ from channel_emulator.propagation.tracks import Tracks
 from tssa_core.errors import InputError
 from tssa_core.nodes import MAX_USERS
 from tssa_core.numeric import Bools, Floats
+from tssa_core.settings.crowd import MAX_BLOCKERS
 from tssa_core.settings.node_ranges import NodeRanges
 from tssa_core.settings.site import MAX_METRES
 
 MAX_POINTS = 10_000_000
 MAX_SECONDS = 1e12
-_FEWER = "Choose some with user_nodes, as in '0-99' or '*/10'"
 # A simulation that is empty for longer than this is warming up.
 _WARM_UP_S = 10.0
 # The projection is onto a plane, which at this distance from its origin shortens a way by 0.01%.
@@ -29,14 +29,21 @@ _FURTHEST_M = 100_000
 
 @dataclass(frozen=True)
 class TrackOptions:
-    """The settings that say how tracks are read. Most have the prefix tracks_ in a scenario."""
+    """The settings that say how tracks are read. Most have the file's key as their prefix in a scenario."""
 
+    key: str = "tracks"  # or "crowd_tracks"
     user_nodes: str | None = None
     columns: tuple[str, ...] | None = None
     time_unit_s: float | None = None
     start_s: float | None = None
     format: str | None = None
     origin_deg: tuple[float, ...] | None = None
+    # Whether the scenario has tracks of both kinds. Then neither file may choose the origin or the start for itself.
+    one_of_two: bool = False
+
+    @property
+    def of_a_crowd(self) -> bool:
+        return self.key == "crowd_tracks"
 
 
 class Points:
@@ -51,6 +58,8 @@ class Points:
         self.from_a_clock = False
         # A simulation's time steps, which only SUMO's files have. A user who has no point at one is away.
         self.steps_s: set[float] = set()
+        # Those whom the file calls vehicles, which SUMO's files do.
+        self.vehicles: set[int] = set()
         self._user_nodes = NodeRanges.parse(options.user_nodes) if options.user_nodes else None
         self._wanted: dict[int, bool] = {}
         self._users = 0
@@ -70,7 +79,7 @@ class Points:
         if self._wanted[user]:
             self._values.extend((user, time_s, x, y))
             if len(self._values) > 4 * MAX_POINTS:
-                raise InputError(f"{self.source}: more than the limit of {MAX_POINTS:,} points. {_FEWER}")
+                raise self._too_many(f"{MAX_POINTS:,} points")
 
     def add_absence(self, user: int, time_s: float) -> None:
         """The user is away between its last point up to this time, and its next one."""
@@ -87,8 +96,13 @@ class Points:
         self._wanted[user] = self._user_nodes is None or bool(self._user_nodes.holds(np.array(user)))
         if self._wanted[user]:
             self._users += 1
-        if self._users > MAX_USERS:
-            raise InputError(f"{self.source}: more than the limit of {MAX_USERS:,} users. {_FEWER}")
+        most, what = (MAX_BLOCKERS, "blockers") if self.options.of_a_crowd else (MAX_USERS, "users")
+        if self._users > most:
+            raise self._too_many(f"{most:,} {what}")
+
+    def _too_many(self, limit: str) -> InputError:
+        advice = "" if self.options.of_a_crowd else ". Choose some with user_nodes, as in '0-99' or '*/10'"
+        return InputError(f"{self.source}: more than the limit of {limit}{advice}")
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {problem}")
@@ -110,13 +124,14 @@ class Points:
 
         _, firsts = np.unique(points[:, 0], return_index=True)
         steps_s = np.sort(list(self.steps_s))
-        whole = [(track[:, 1:], self._leaves(track, steps_s)) for track in np.split(points, firsts[1:])]
-        kept = [_cut_before(start_s, track, leaves) for track, leaves in whole if track[-1, 0] >= start_s]
+        whole = [track for track in np.split(points, firsts[1:]) if track[-1, 1] >= start_s]
+        kept = [_cut_before(start_s, track[:, 1:], self._leaves(track, steps_s)) for track in whole]
         if not kept:
             raise InputError(f"tracks_start_s = {start_s:g}, but {self.source} ends at {points[:, 1].max():g} s")
         track, leaves = (np.concatenate(parts) for parts in zip(*kept, strict=True))
         offsets = np.cumsum([0, *(len(each) for each, _ in kept)])
-        return Tracks(offsets, track[:, 0] - start_s, track[:, 1:].copy(), np.flatnonzero(leaves))
+        vehicles = np.flatnonzero([self.options.of_a_crowd and each[0, 0] in self.vehicles for each in whole])
+        return Tracks(offsets, track[:, 0] - start_s, track[:, 1:].copy(), np.flatnonzero(leaves), vehicles)
 
     def _warn_of_twin_names(self) -> None:
         spellings = defaultdict(list)
@@ -137,9 +152,15 @@ class Points:
 
     def _in_metres(self, places: Floats) -> Floats:
         origin_deg = self.options.origin_deg
+        if self.in_degrees and self.options.one_of_two and not origin_deg:
+            longitude, latitude = np.median(places, axis=0)
+            raise InputError(
+                f"{self.source} is in degrees, and the users and the crowd need one origin: "
+                f"set it, as in origin_deg = [{latitude:.5f}, {longitude:.5f}]"
+            )
         if self.in_degrees or (self.steps_s and origin_deg):
             return _projected(self.source, places, origin_deg)
-        if origin_deg:
+        if origin_deg and not self.options.one_of_two:
             raise InputError(f"origin_deg is for tracks in degrees, and {self.source} is in metres")
         # SUMO's files say only in a comment that they are in degrees, and its CSV has none. No road is this short.
         if self.steps_s and 0 < np.ptp(places, axis=0).max() < 0.5 and (np.abs(places) <= (180, 90)).all():
@@ -153,13 +174,19 @@ class Points:
     def _start_s(self, time_s: Floats) -> float:
         """The time of frame 0. It is 0, unless that would leave the cell empty for long."""
         first_s = float(time_s.min())
-        if self.options.start_s is not None or self.from_a_clock:
-            return first_s if self.options.start_s is None else self.options.start_s
+        if self.options.start_s is not None:
+            return self.options.start_s
         warms_up = bool(self.steps_s) and first_s > _WARM_UP_S
-        if 0 <= first_s <= np.ptp(time_s) and not warms_up:
+        if 0 <= first_s <= np.ptp(time_s) and not (warms_up or self.from_a_clock):
             return 0.0
-        advice = "tracks_start_s sets another"
-        warnings.warn(f"{self.source} begins at {first_s:.10g} s, so frame 0 is at that time; {advice}", stacklevel=2)
+        if self.options.one_of_two:
+            raise InputError(
+                f"{self.source} begins at {first_s:.13g} s, and the users and the crowd need one clock: "
+                "give the time of frame 0 as tracks_start_s"
+            )
+        if not self.from_a_clock:
+            problem = f"{self.source} begins at {first_s:.10g} s, so frame 0 is at that time"
+            warnings.warn(f"{problem}; tracks_start_s sets another", stacklevel=2)
         return first_s
 
 

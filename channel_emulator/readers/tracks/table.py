@@ -6,6 +6,8 @@ import re
 import warnings
 from typing import NamedTuple
 
+import numpy as np
+
 from channel_emulator.readers.tracks.points import MAX_POINTS, MAX_SECONDS, Points
 from tssa_core.settings.site import MAX_METRES
 from tssa_core.tables import cells
@@ -46,26 +48,27 @@ _USUAL_NAMES = {
     "longitude": "longitude",
 }
 _SAY_WHICH = (
-    'Name them in order, as in tracks_columns = {example}, with "-" for one to pass over, and "latitude" and '
-    '"longitude" for degrees. If its times are not seconds, give their unit too, as in tracks_time_unit_s = 0.04 for '
+    'Name them in order, as in {key}_columns = {example}, with "-" for one to pass over, and "latitude" and '
+    '"longitude" for degrees. If its times are not seconds, give their unit too, as in {key}_time_unit_s = 0.04 for '
     "the frames of a video"
 )
 
 
 def read(sheet: Sheet, points: Points) -> None:
+    key = points.options.key
     if points.options.columns:
         for name, given in zip(sheet.names, points.options.columns, strict=False):
             if given not in ("-", _USUAL_NAMES.get(name, given)):
-                warnings.warn(f"{sheet.source}: tracks_columns takes its column {name} for the {given}", stacklevel=2)
-        sheet = sheet.renamed(points.options.columns, "tracks_columns")
+                warnings.warn(f"{sheet.source}: {key}_columns takes its column {name} for the {given}", stacklevel=2)
+        sheet = sheet.renamed(points.options.columns, f"{key}_columns")
         _read_plain(sheet, next(layout for layout in _GIVEN if sheet.has(*layout.names)), points)
     elif layouts := [layout for layout in _SUMO if sheet.has(*layout.names)]:
         _read_sumo(sheet, layouts, points)
     else:
-        _read_plain(sheet, _named_layout(sheet), points)
+        _read_plain(sheet, _named_layout(sheet, key), points)
 
 
-def _named_layout(sheet: Sheet) -> Layout:
+def _named_layout(sheet: Sheet, key: str) -> Layout:
     # Any further column might tell users apart.
     columns = len(list(filter(None, sheet.names)))
     fitting = (layout for layout in _OWN if sheet.has(*layout.names) and (layout.user or columns == 3))
@@ -77,13 +80,13 @@ def _named_layout(sheet: Sheet) -> Layout:
         else "it has no header to say what its columns are"
     )
     if not sheet.header:
-        problem += " (if it is BonnMotion's, set tracks_format = 'bonnmotion')"
+        problem += f" (if it is BonnMotion's, set {key}_format = 'bonnmotion')"
     filled = sum(bool(cell.strip()) for cell in sheet.sample[0]) if sheet.sample else 0
     example = '["time", "x", "y"]' if filled == 3 else '["time", "user", "x", "y"]'
     roles = [_USUAL_NAMES.get(name, "-") for name in sheet.names]
     if any(sorted(layout.names) == sorted(role for role in roles if role != "-") for layout in _GIVEN):
         example = json.dumps(roles)
-    raise sheet.unclear(f"{problem}. {_SAY_WHICH.format(example=example)}")
+    raise sheet.unclear(f"{problem}. {_SAY_WHICH.format(key=key, example=example)}")
 
 
 def _read_plain(sheet: Sheet, layout: Layout, points: Points) -> None:
@@ -122,7 +125,13 @@ def _read_sumo(sheet: Sheet, layouts: list[Layout], points: Points) -> None:
     sumos_others = [
         name for name in sheet.names if re.match("vehicle_|person_|container_", name) and name not in parsers
     ]
-    columns = sheet.columns(parsers, dict.fromkeys(sumos_others), MAX_POINTS)
+    where = dict.fromkeys(("vehicle_edge", "vehicle_lane"), lambda cell: float(bool(cell.strip())))
+    columns = sheet.columns(parsers, {**dict.fromkeys(sumos_others), **where}, MAX_POINTS)
+    if "vehicle_id" in columns:
+        # Among the vehicles' columns, a person has an edge and no lane.
+        walks = columns.get("vehicle_edge", np.zeros(1)) > columns.get("vehicle_lane", np.zeros(1))
+        driven = columns["vehicle_id"][~walks & ~np.isnan(columns["vehicle_id"])]
+        points.vehicles.update(np.unique(driven).astype(int).tolist())
     points.steps_s.update(columns[layouts[0].time].tolist())
     points.fill_steps()
     for layout in layouts:
@@ -140,7 +149,7 @@ def _time_parser(points: Points, may_be_a_clock: bool = True) -> cells.Parser:
             value = cells.clock_seconds(cell)
             points.from_a_clock = may_be_a_clock
         if not abs(value) <= MAX_SECONDS:
-            raise ValueError("a time in seconds. For another unit, set tracks_time_unit_s")
+            raise ValueError(f"a time in seconds. For another unit, set {points.options.key}_time_unit_s")
         return value
 
     return seconds

@@ -28,6 +28,8 @@ class _Sumo:
         elif tag in ("vehicle", "person") and self._time_s is not None:
             user = self._points.number_of(attributes["id"], kind=tag)
             self._points.add(user, self._time_s, float(attributes["x"]), float(attributes["y"]), line)
+            if tag == "vehicle":
+                self._points.vehicles.add(user)
 
     def end(self, tag: str, text: str, line: int) -> None:
         if tag == "fcd-export" and self._skips_empty_steps:

@@ -1,0 +1,1 @@
+"""People, vehicles and the user's own body, which take their share of each ray."""
