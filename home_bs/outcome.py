@@ -13,7 +13,7 @@ from home_bs.schemes.interface import State
 from tssa_core import nodes
 from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.links.records import total_delay_ms
-from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.numeric import Bools, Floats
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
@@ -38,7 +38,7 @@ def frame_result(
     score: Score,
     records: list[Record],
     spent: Spent,
-    handovers: Ints,
+    since_handover: Floats,
     fairness: Floats,
 ) -> dict[str, Any]:
     absent = request.absent[:]
@@ -62,7 +62,7 @@ def frame_result(
         for field in ("misaligned", "misaligned_strict")
     )
     by_user = np.array([rate]), np.array([loss_db]), np.array([served]), on_track, has_turn
-    figures = frame_figures(scenario, *by_user, spent, handovers, fairness, (misaligned, strictly))
+    figures = frame_figures(scenario, *by_user, spent, since_handover, fairness, (misaligned, strictly))
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
     delay_ms = total_delay_ms(records, scenario, config) if scenario.faults else 0

@@ -104,7 +104,7 @@ class HomeBs:
         def outcome() -> Outcome:
             records = merge_records([*links.drain().records, *air_records], config)
             messenger.spent.feedback_bits += repeated_bits(config, records)
-            of_the_stay = before.handovers(rru), so_far.fairness()
+            of_the_stay = so_far.since_handover, so_far.fairness()
             result = frame_result(
                 scenario, config, frame, serving, request, score, records, messenger.spent, *of_the_stay
             )

@@ -17,6 +17,8 @@ class Stay:
     # [B, K], for the figures alone: the sum of each user's rates so far, and the frames in which it was there.
     rate_sum: Floats
     frames_there: Ints
+    # [B, K]: the frames since each user's RRU last changed. It is infinite before the first change.
+    since_handover: Floats
 
     @classmethod
     def begin(cls, frames: int, users: int) -> "Stay":
@@ -26,6 +28,7 @@ class Stay:
             np.full((frames, users), -1),
             np.zeros((frames, users)),
             np.zeros((frames, users), np.int64),
+            np.full((frames, users), np.inf),
         )
 
     def first(self, frames: int) -> "Stay":
@@ -37,6 +40,7 @@ class Stay:
             self.last_rru[:frames],
             self.rate_sum[:frames],
             self.frames_there[:frames],
+            self.since_handover[:frames],
         )
 
     def memory_list(self) -> list[float]:
@@ -46,11 +50,8 @@ class Stay:
     def after(self, memory: Floats, state: State, rru: Ints, rate: Floats, on_track: Bools) -> "Stay":
         """The stay once a frame has given each user this RRU or −1, and this rate. All three are [B, K]."""
         last_rru = np.where(rru >= 0, rru, self.last_rru)
-        return Stay(memory, state, last_rru, self.rate_sum + rate, self.frames_there + on_track)
-
-    def handovers(self, rru: Ints) -> Ints:
-        """[B]: how many users change their RRU if they now get these [B, K]."""
-        return np.asarray(((rru >= 0) & (self.last_rru >= 0) & (rru != self.last_rru)).sum(axis=1))
+        since_handover = np.where((last_rru != self.last_rru) & (self.last_rru >= 0), 0, self.since_handover + 1)
+        return Stay(memory, state, last_rru, self.rate_sum + rate, self.frames_there + on_track, since_handover)
 
     def fairness(self) -> Floats:
         """[B]: Jain's index (Σ r)² / (K Σ r²) of the mean rates r so far, among the K users who have been there."""

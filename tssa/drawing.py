@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from tssa.distributions import Distribution
 from tssa_core import __version__
 from tssa_core.numeric import Floats
 from tssa_core.text import printable
@@ -51,6 +52,9 @@ FIGURE_LABELS = {
     "net_rate": "Net user rate (bit/s/Hz)",
     "handovers": "Handovers for each user and second",
     "fairness": "Fairness (Jain's index)",
+    "rate_p5": "Fifth percentile of the rate (bit/s/Hz)",
+    "interruptions": "Interruptions for each user and second",
+    "interruption_ms": "Mean length of an interruption (ms)",
 }
 # Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")
@@ -87,14 +91,19 @@ def styles() -> Iterator[dict[str, Any]]:
         yield {"color": colour, "linestyle": dashes}
 
 
-def draw_cdfs(axes: Axes, curves: dict[str, tuple[Floats, Floats]], x_label: str) -> None:
-    """Each curve is its values, and the share at or under each. The rarest half percent lie outside the picture."""
+def draw_distribution(axes: Axes, curves: dict[str, tuple[Floats, Floats]], distribution: Distribution) -> None:
+    """Each curve is its values and their shares. On even axes, the rarest half percent lie outside the picture."""
     right = 1.0
     for (label, (values, share)), style in zip(curves.items(), styles(), strict=False):
-        axes.plot(values, share, label=label, **style)
-        if len(values):
+        # A line needs two points.
+        axes.plot(values, share, label=label, marker="o" if len(values) == 1 else None, markersize=3, **style)
+        if len(values) and not distribution.logarithmic:
             right = max(right, values[np.searchsorted(share, 0.995)])
-    axes.set(xlim=(-0.02 * right, right), ylim=(0, 1), xlabel=x_label, ylabel="CDF")
+    if not distribution.logarithmic:
+        axes.set(xlim=(-0.02 * right, right), ylim=(0, 1))
+    elif any(len(values) for values, _ in curves.values()):
+        axes.set(xscale="log", yscale="log")
+    axes.set(xlabel=distribution.label, ylabel=distribution.share_label)
     axes.grid(linewidth=0.4, alpha=0.5)
 
 

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.numeric import Bools, Floats
 from tssa_core.settings.scenario import Scenario
 
 # The figures that are 0 or 1 in a frame, those that count bits, and those that are means over the served users.
 EVENTS = ("misalignment", "misalignment_strict")
 COSTS = ("feedback_bits", "fronthaul_bits")
 OF_THE_SERVED = ("top1", "mean_beam_loss_db")
-FIGURES = (
+FRAME_FIGURES = (
     "mean_rate",
     "coverage",
     "beam_outage",
@@ -24,6 +24,8 @@ FIGURES = (
     "handovers",
     "fairness",
 )
+# The last three have no value in a single frame. They follow from the rates of many.
+FIGURES = (*FRAME_FIGURES, "rate_p5", "interruptions", "interruption_ms")
 # Those whose value in a frame is that of its stay so far. It replaces the earlier frames' values.
 OF_THE_STAY = ("fairness",)
 # Those that lie between 0 and 1.
@@ -54,17 +56,26 @@ def frame_figures(
     on_track: Bools,
     has_turn: Bools,
     spent: Spent,
-    handovers: Ints,
+    since_handover: Floats,
     fairness: Floats,
     misaligned: tuple[Floats, Floats],
 ) -> dict[str, NDArray[Any]]:
-    """Each figure [B], from the users' values [B, K] and the two misalignments [B]. NaN is no value."""
+    """Each figure [B], from the users' values [B, K] and the two misalignments [B]. NaN is no value.
+
+    `since_handover` counts frames, and is 0 for a user whose RRU has just changed.
+    """
     measured = np.isfinite(beam_loss_db)
     pilot_us = scenario.pilot_length / scenario.bandwidth_mhz
     spent_us = spent.steps * max(scenario.beam_step_us, pilot_us) + spent.scans * scenario.turnaround_us
     overhead = np.minimum((spent_us + spent.soundings * pilot_us) / (1e3 * scenario.frame_ms), 1)
     mean_rate = _mean_among(rate, on_track)
     users = np.where(on_track.any(axis=-1), on_track.sum(axis=-1), np.nan)
+    net_rate = mean_rate * (1 - overhead)
+    if scenario.handover_ms:
+        # The gap begins where the alignment ends, and may reach into later frames.
+        gap = np.clip(scenario.handover_ms / scenario.frame_ms - since_handover, 0, 1 - overhead[:, None])
+        net_rate = _mean_among(rate * (1 - overhead[:, None] - gap), on_track)
+    handovers = (since_handover == 0).sum(axis=-1)
     return {
         "mean_rate": mean_rate,
         "coverage": _mean_among(rate >= scenario.coverage_rate, has_turn),
@@ -76,7 +87,7 @@ def frame_figures(
         "feedback_bits": spent.feedback_bits,
         "fronthaul_bits": spent.fronthaul_bits,
         "overhead": overhead,
-        "net_rate": mean_rate * (1 - overhead),
+        "net_rate": net_rate,
         "handovers": handovers * (1e3 / scenario.frame_ms / users if scenario.dwell_frames > 1 else np.nan),
         "fairness": fairness,
     }

@@ -84,7 +84,7 @@ class Obstacles:
         behind = np.zeros(self._scene.los.shape, bool)
         for rays in self._scene.rays() if self._body_deg else ():
             frame, _, user = rays.link
-            viewer = (frame * behind.shape[2] + user)[..., None]
+            viewer = (frame * self._scene.los.shape[2] + user)[..., None]
             behind[rays.link] = (rays.los & self._behind_the_body(viewer, *rays.arrival_rad())).any(axis=-1)
         return behind
 

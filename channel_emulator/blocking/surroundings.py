@@ -27,7 +27,7 @@ _FIRST_RING_M, _RING_GROWTH = 2.0, 1.5
 _MOST_RINGS = 25
 # A blocker's number takes the low bits of the key by which it is sorted, and its cell the high ones.
 _NUMBER_BITS = 17
-_RAYS_AT_ONCE = 1024
+_RAYS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,14 @@ def pair_pooled(frames: Frames, reports: Reports) -> np.ndarray:
     return in_order(pair(reports.log_quality), frames.array.rf_chains)
 
 
+def served_links(frames: Frames, user: np.ndarray) -> np.ndarray:
+    """[B, N, K]: whether some chain of each chain's RRU has that user in the pairing [B, N]."""
+    served = user[..., None] == np.arange(frames.settings.users)
+    return np.asarray(
+        served.reshape(len(user), -1, frames.array.rf_chains, served.shape[-1]).any(axis=2)[:, frames.rru]
+    )
+
+
 def in_order(user: np.ndarray, rf_chains: int) -> np.ndarray:
     """Sorts the users [B, N] of each RRU over its chains, where all of those have the same scores.
 

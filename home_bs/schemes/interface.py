@@ -152,6 +152,8 @@ class Scheme(abc.ABC):
 
     # Whether all arrays stand at the cell's centre.
     central: ClassVar[bool] = False
+    # Steps that a built-in baseline's stages may have beyond beam_steps. A frame's overhead counts all that it plays.
+    _steps_beyond: ClassVar[int] = 0
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Python 3.14 works annotations out on first use, and a pickle made before that would lose the parameters."""

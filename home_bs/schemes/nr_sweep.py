@@ -9,11 +9,15 @@ NR leaves open which narrow beams to try. Here they are those whose tiles would 
 P1: with r the reported powers, and e_q the wide beams' mean gains over the narrow tile q, those with the largest
 r · e_q / ‖e_q‖. With fewer than four steps there is no P2. An RRU's chains share P1's beams out.
 
+With period_frames over 1, that sweep comes only so often. The frames between watch the serving beams (beam_failure.py).
+
 The radio of a recording has no wide beams. There P1 sweeps the narrow beam in the middle of each tile, and e_q falls
 with the distance from it. Those beams can serve too, so the user gets P1's best if no beam of P2 was stronger.
 """
 
 import math
+from collections.abc import Generator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, NamedTuple
 
@@ -21,8 +25,10 @@ import numpy as np
 from pydantic import Field
 
 from home_bs.schemes import chains, rules
-from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
+from home_bs.schemes.beam_failure import WATCH, Beams, Watch, watched_beams
+from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
 from tssa_core.links.view import Breaches, FrameView
+from tssa_core.numeric import Bools, Floats, Ints, from_db
 
 # Narrow beams for each beam that the array resolves. Finer ones gain little, and on two axes take many more steps.
 _FINENESS_ON_ONE_AXIS, _FINENESS_ON_TWO_AXES = 3, 2
@@ -93,24 +99,45 @@ class NrSweep(Scheme):
     p2_steps: Annotated[int, Field(ge=0)] | None = None
     # How many beams a user reports in P1. NR allows up to four.
     reported_beams: Annotated[int, Field(ge=1, le=4)] = 4
+    # A sweep comes every so many frames.
+    period_frames: Annotated[int, Field(ge=1)] = 1
+    # Between sweeps: so many frames in a row, in which a serving beam has dropped by so much, bring a sweep at once.
+    failure_frames: Annotated[int, Field(ge=1)] = 2
+    failure_drop_db: Annotated[float, Field(gt=0, le=100)] = 6.0
+    # A link that is being served counts as this much stronger in the next pairing, as in NR's event A3.
+    hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
+
+    # The step that watches is not taken from the sweep, which so is the same for every period.
+    _steps_beyond = 1
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         wide, narrow, p2_steps = plan(array, beam_steps, self.p2_steps)
-        p1 = Stage("p1", chains.steps_for(math.prod(wide), array), "top", _beams(array, wide), top=self.reported_beams)
-        if not p2_steps:
-            return [p1]
-        codebook = _beams(array, narrow)
-        if array.switched:
-            codebook = np.concatenate([codebook, _beams(array, wide)])
-        return [p1, Stage("p2", p2_steps, "top", codebook, top=1)]
+        codebook = _beams(array, wide)
+        stages = [Stage("p1", chains.steps_for(math.prod(wide), array), "top", codebook, top=self.reported_beams)]
+        if p2_steps:
+            narrow_beams = _beams(array, narrow)
+            codebook = np.concatenate([narrow_beams, codebook]) if array.switched else narrow_beams
+            stages.append(Stage("p2", p2_steps, "top", codebook, top=1))
+        return stages if self.period_frames == 1 else [Stage(WATCH, 1, "top", codebook, top=1), *stages]
 
     def align(self, frames: Frames) -> Alignment:
+        watch = Watch(frames, self.period_frames)
+        if self.period_frames > 1:
+            yield from watch.measure(self.failure_frames, self.failure_drop_db)
+        if watch.must_sweep.any():
+            watch.take((yield from self._sweep(frames, watch.beams.user, skip=~watch.must_sweep)))
+        remembers = self.period_frames > 1 or self.hysteresis_db
+        return Choice(watch.beams.user, codeword=watch.beams.codeword, state=watch.state if remembers else None)
+
+    def _sweep(self, frames: Frames, last_user: Ints, skip: Bools) -> Generator[Scan, Reports, Beams]:
         wide, narrow, p2_steps = plan(frames.array, frames.settings.beam_steps, self.p2_steps)
-        of_each_chain = yield chains.shared_codebook(frames, math.prod(wide))
+        of_each_chain = yield replace(chains.shared_codebook(frames, math.prod(wide)), skip=skip)
         p1 = chains.pooled(frames, of_each_chain, math.prod(wide))
-        user = chains.pair_pooled(frames, p1)
+        favour = np.where(chains.served_links(frames, last_user), from_db(self.hysteresis_db), 1)
+        user = chains.pair_pooled(frames, replace(p1, quality=p1.quality * favour) if self.hysteresis_db else p1)
+        p1_step, p1_gain = of_user(p1.step, user, missing=0), _gain(p1, user, frames.equal_power_mw())
         if not p2_steps:
-            return Choice(user, codeword=of_user(p1.step, user))
+            return Beams(user, p1_step, p1_gain)
 
         # Against the best beam's. A beam that was not reported counts as 0.
         powers_mw = chains.pooled_powers_mw(frames, of_each_chain, math.prod(wide))
@@ -118,14 +145,22 @@ class NrSweep(Scheme):
         similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)
         candidates = np.argsort(-similarity.round(_SIMILARITY_DIGITS), axis=-1, kind="stable")[..., :p2_steps]
         p2_power_mw = frames.equal_power_mw(user >= 0)
-        p2 = yield Scan(p2_power_mw, codewords=candidates)
+        p2 = yield Scan(p2_power_mw, codewords=candidates, skip=skip)
         step = np.maximum(of_user(p2.step, user, missing=0), 0)
         codeword = np.take_along_axis(candidates, step[..., None], axis=-1)[..., 0]
         if frames.array.switched:
             # Fewer RRUs may have shared P2's power. So this compares received over sent power, cross-multiplied.
             p2_won = of_user(p2.quality, user) * frames.equal_power_mw() >= of_user(p1.quality, user) * p2_power_mw
-            codeword = np.where(p2_won, codeword, math.prod(narrow) + of_user(p1.step, user, missing=0))
-        return Choice(user, codeword=codeword)
+            codeword = np.where(p2_won, codeword, math.prod(narrow) + p1_step)
+        return Beams(user, codeword, np.maximum(p1_gain, _gain(p2, user, p2_power_mw)))
 
     def breaches(self, view: FrameView) -> Breaches:
-        return rules.search(view, "level", or_of_the_first_scan=view.array.switched)
+        if not view.played("p1"):
+            return watched_beams(view)
+        sweep = view.from_scan("p1")
+        return rules.search(sweep, "level", view.array.switched, any_pairs=bool(self.hysteresis_db))
+
+
+def _gain(reports: Reports, user: Ints, sent_mw: Floats) -> Floats:
+    """[B, N]: the best power that each RRU's user reported, over the sent one; 0 without a report."""
+    return np.asarray(of_user(reports.quality, user, missing=0) / np.where(sent_mw > 0, sent_mw, 1))

@@ -94,10 +94,10 @@ def equal(rule: str, record: Record, field: str, expected: float) -> Breaches:
 
 def first_scan(view: FrameView, shared: bool = False) -> Breaches:
     """The first scan must give each RRU the same power, and cover the field of view unless it has a codebook."""
-    array, steps = view.array, view.config.stages[0].steps
+    array, steps = view.array, view.plan(view.scans[0]).steps
     for chain, record in view.by_chain(view.scans[0], "scan_command").items():
         yield from equal("equal power", record, "power_mw", view.config.power_mw / len(view.chains))
-        if not view.codebooks[0].size:
+        if not view.plan(view.scans[0]).codebook:
             share_of_a_step = chain / array.rf_chains % 1 if shared else 0
             centre_rad = array.centre_rad + share_of_a_step * 2 * array.half_range_rad / steps
             yield from equal("full sweep", record, "half_range_rad", array.half_range_rad)
@@ -157,11 +157,15 @@ def one_scan(view: FrameView, score: Floats, idle: Bools | None = None, shared_b
     yield from final_beams(view, shared_by)
 
 
-def search(view: FrameView, strength: str, or_of_the_first_scan: bool = False) -> Breaches:
-    """A shared first scan, the best pairing by that field of its reports, and the codeword that users chose last."""
+def search(view: FrameView, strength: str, or_of_the_first_scan: bool = False, any_pairs: bool = False) -> Breaches:
+    """A shared first scan, the best pairing by that field of its reports, and the codeword that users chose last.
+
+    With `any_pairs`, the pairing also rests on earlier frames, and need only be as large as possible.
+    """
     yield from first_scan(view)
     # A level is in dB already.
-    yield from optimal(view, pooled(view, strength) if strength == "level" else ln(pooled(view, strength)))
+    score = pooled(view, strength) if strength == "level" else ln(pooled(view, strength))
+    yield from optimal(view, any_pairing(view) if any_pairs else score)
     last, codebook = view.scans[-1], view.codebooks[-1]
     for rru, user in view.pairing().items():
         source = _source(view, last, rru, user, strength)
@@ -173,7 +177,8 @@ def search(view: FrameView, strength: str, or_of_the_first_scan: bool = False) -
         chosen = scan.codewords[int(step)] if scan.codewords else int(step)
         allowed = [codebook[chosen]]
         if or_of_the_first_scan:
-            allowed.append(view.codebooks[0][view.measured(view.scans[0]).index[0, rru, user]])
+            first_codebook = view.codebooks[view.stages.index(view.scans[0])]
+            allowed.append(first_codebook[view.measured(view.scans[0]).index[0, rru, user]])
         if not any(np.array_equal(view.array.realised(beam), held) for beam in allowed):
             record = view.by_chain("uplink", "beam_command")[rru]
             yield Breach("final beam", record, f"the user chose codeword {chosen}, and this is not its beam")

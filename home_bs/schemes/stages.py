@@ -43,7 +43,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
     built = array_of(config)
     with naming_the_scheme(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
-        _check_stages(stages, scenario.beam_steps, wire.stage_names(config))
+        _check_stages(stages, scenario.beam_steps + scheme._steps_beyond, wire.stage_names(config))
         config.stages.extend(_stage_config(stage, built, scenario, config) for stage in stages)
     if scenario.best_among == "codebook" and not config.stages[-1].codebook:
         raise InputError(f"best_among = 'codebook', but the last stage of '{scenario.scheme}' has no codebook")

@@ -185,8 +185,7 @@ class TssaTrack(Scheme):
             "level_mw": np.where(fit.heard, (fit.total_mw + level_mw) / 2, level_mw),
         }
         if self.hysteresis_db:
-            served = user[..., None] == np.arange(settings.users)
-            state["served"] = served.reshape(len(user), -1, rf_chains, settings.users).any(axis=2)[:, frames.rru]
+            state["served"] = chains.served_links(frames, user)
         return fit.choice(user, direction, state)
 
     def breaches(self, view: FrameView) -> Breaches:

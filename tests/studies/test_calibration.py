@@ -9,15 +9,19 @@ import pytest
 import tssa
 from tests.support import SMALL, STREET
 from tssa.results.intervals import Intervals
+from tssa.results.rate_tail import RateTail, counted
 from tssa.results.tally import Tally
 from tssa.studies.chunks import play_stays
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
 from tssa_core.figures import FIGURES
 
+RATIOS = [name for name in FIGURES if name != "rate_p5"]
+
 SEEDS = 300
 RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.004}], "feedback_retransmissions": 1}
 QUICK = {"precoder": "rzf", "beam_steps": 8}
+HALL = {"path_loss": "inh", "cell_radius_m": 10, "rrus": 2, "array": "ula", "antennas": 8, "power_dbm": -10}
 CELLS = {
     "skewed stays": (["tssa", "oses"], SMALL | {"speed_mps": 10, "dwell_frames": 10, "pilot_length": 8}),
     "rare outage": (["compressive", "genie"], STREET | QUICK | {"rrus": 3}),
@@ -25,6 +29,10 @@ CELLS = {
     "rare rate": (["tssa", "tssa-plus"], SMALL | {"rrus": 1, "power_dbm": 0}),
     "rare handovers": (["compressive", "genie"], SMALL | QUICK | {"dwell_frames": 6, "cell_radius_m": 60}),
     "capped rate": (["compressive", "nr-sweep"], SMALL | QUICK | {"cell_radius_m": 40, "max_rate": 7.41}),
+    "crowd": (
+        ["compressive", "genie"],
+        HALL | {"beam_steps": 4, "crowd_per_m2": 0.2, "dwell_frames": 12, "frame_ms": 100},
+    ),
     "unequal stays": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
 }
 
@@ -35,7 +43,11 @@ def stays_of(cells, stays, frames_each):
     engines = [Engine(cell, iq=False) for cell in cells]
     batches = (np.arange(start, start + 256) * dwell for start in range(0, stays, 256))
     played = (play_stays(engines, firsts, firsts + frames_each) for firsts in batches)
-    return np.concatenate([np.dstack([sums.figures for sums in pair]) for pair in played])
+    return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in played])
+
+
+def ratios_of(stays):
+    return np.stack([stays.totals_and_lengths()[name] for name in RATIOS], axis=1)
 
 
 @pytest.mark.parametrize("name", CELLS)
@@ -51,7 +63,7 @@ def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
         runs = {"whole": drawn} | ({"broken": np.concatenate([drawn, stubs[:, None]], axis=1)} if dwell > 1 else {})
         for kind, seeds in runs.items():
-            for position, figure in enumerate(FIGURES):
+            for position, figure in enumerate(RATIOS):
                 for part, columns in (("", slice(2)), (" difference", slice(4))):
                     truth = Tally.of(whole[:, position, columns]).mean
                     given = list(
@@ -65,6 +77,41 @@ def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record
     assert {count for count, _, _ in held} == {2, 5, 30, 200}
     # An interval without bounds would hold too.
     assert name in ("rare rate", "capped rate") or held[200, "whole", "mean_rate"] < 0.995
+
+
+def rates_of(cell, stays):
+    """[stays, frames of a stay, K]."""
+    engine, dwell, stay, rates = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
+    for turn in range(dwell):
+        batch = engine.play(np.arange(stays) * dwell + turn, stay)
+        stay = batch.stay
+        rates.append(batch.rate)
+    return np.stack(rates, axis=1)
+
+
+def tail_of(*runs):
+    stay = np.indices(runs[0].shape)[0].ravel()
+    return RateTail(len(runs[0]), np.stack([counted(rates.ravel(), stay) for rates in runs]))
+
+
+@pytest.mark.parametrize("name", ["skewed stays", "rare outage", "capped rate", "crowd", "unequal stays"])
+def test_of_the_fifth_percentile_and_its_difference(name):
+    schemes, settings = CELLS[name]
+    cells = [point.cell for point in plan(settings, schemes, {})]
+    ours, others = (rates_of(cell, 8192 if cell.scenario.dwell_frames == 1 else 2048) for cell in cells)
+    intervals, random = Intervals(cells[0].scenario), np.random.default_rng(0)
+    # To within a bin, which is 0.5% wide.
+    assert tail_of(ours).mean == pytest.approx(np.quantile(ours, 0.05), rel=0.005, abs=1e-4)
+    for runs in ([ours], [ours, others]):
+        truth = tail_of(*runs).mean
+        for count in (5, 40, 400):
+            drawn = random.integers(len(ours), size=(100, count))
+            found = np.array([intervals.of("rate_p5", tail_of(*(each[stays] for each in runs))) for stays in drawn])
+            slack = 0.005 * tail_of(ours).mean
+            assert np.mean((found[:, 0] - slack <= truth) & (truth <= found[:, 1] + slack)) >= 0.9, (len(runs), count)
+        # An interval without bounds would hold too.
+        spread = np.std([tail_of(*(each[stays] for each in runs)).mean for stays in drawn])
+        assert np.median(np.diff(found)) <= 8 * spread + slack
 
 
 def test_of_a_recording_whose_rows_are_a_sample_of_many():

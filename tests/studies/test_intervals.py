@@ -9,8 +9,9 @@ from scipy import stats
 import tssa
 from tests.support import MUNICH, SMALL, cli, sets
 from tssa.results.intervals import Intervals
-from tssa.results.tally import FramesInOrder, Tally
-from tssa_core.figures import FIGURES
+from tssa.results.played import played_in
+from tssa.results.sums import FramesInOrder
+from tssa.results.tally import Tally
 from tssa_core.settings.scenario import Scenario
 
 INTERVALS = Intervals(Scenario())
@@ -38,10 +39,11 @@ def test_a_share_of_frames_has_about_wilsons_interval(events):
 
 def test_the_frames_of_a_stay_count_as_one_sample():
     stays = np.random.default_rng(1).normal(5, 2, 300)
-    running = FramesInOrder(dwell_frames=4)
-    for value in np.repeat(stays, 4):
-        running.add(np.tile([value, 1], (len(FIGURES), 1)))
-    assert running.tallies()["mean_rate"].standard_error == pytest.approx(stats.sem(stays))
+    running = FramesInOrder(Scenario(dwell_frames=4, users=1))
+    for frame, value in enumerate(np.repeat(stays, 4)):
+        result = {"frame": frame, "mean_rate": value, "rate": [value], "rru": [None], "beam_loss_db": [None]}
+        running.add(played_in(result, dwell_frames=4))
+    assert running.sums().tallies["mean_rate"].standard_error == pytest.approx(stats.sem(stays))
 
 
 def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():

@@ -140,8 +140,8 @@ def _cone(array: Array, zenith_rad: float, downtilt_rad: float) -> Complexes:
 
 def _matrix(view: FrameView) -> Json:
     """What the scheduler saw of the first scan."""
-    measured = view.measured(view.scans[0])
-    quality = view.report(view.scans[0]).quality_name
+    measured = view.measured(view.pairing_scan)
+    quality = view.report(view.pairing_scan).quality_name
     title, values = {
         None: ("Best step (no quality was reported)", measured.index),
         "power": ("Reported power (dBm)", to_db(measured.quality).round(1)),

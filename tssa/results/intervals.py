@@ -10,12 +10,14 @@ is Student's interval, and for a share of events it is close to Wilson's.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import scipy
 
 from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
+from tssa.results.rate_tail import GROUPS, RateTail
+from tssa.results.sums import AnyTally
 from tssa.results.tally import Tally
 from tssa_core.figures import COSTS, SHARES
 from tssa_core.settings.scenario import Scenario
@@ -24,12 +26,16 @@ from tssa_core.settings.scenario import Scenario
 _UNSEEN = -math.log(0.025)
 # Two, less a little room for stays of unequal length, which count as slightly fewer (Tally.samples).
 _FEWEST_SAMPLES = 1.9
+# Fewer stays with an interruption may be a lucky handful, and then the mean length comes out far too short.
+_FEWEST_INTERRUPTED = 4
 # The advice asks for so many stays, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
 _ADVISED_STAYS = 10
 # What a rare event may do to one served user over its stay. It takes a usual rate away, or leaves the user on a side
 # lobe, or hands it over in every second frame. tests/studies/test_calibration.py checks that these are enough.
 _RATE_REACH, _LOSS_REACH_DB, _HANDOVERS_A_FRAME = 5.0, 20.0, 0.5
+# A rate that lies on either side of coverage_rate by pure chance falls under it in every fourth frame.
+_FALLS_A_FRAME = 0.25
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,14 @@ class Intervals:
     # The rows of the recording that the scenario plays, if it plays one.
     recorded_sweeps: int | None = None
 
-    def of(self, figure: str, tally: Tally) -> list[float] | None:
-        mean, error, samples = tally.mean, self.standard_error(tally), self._samples(tally)
+    def of(self, figure: str, tally: AnyTally) -> list[float] | None:
+        mean, error, samples = tally.mean, self.standard_error(figure, tally), self._samples(tally)
         if mean is None or error is None:
             return None
-        student = float(scipy.special.stdtrit(samples - 1, 0.975)) * error
+        if isinstance(tally, RateTail):
+            errors = _student(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
+            return tally.interval(errors, _UNSEEN / samples / self._served, _UNSEEN / samples)
+        student = _student(samples) * error
         reach = self._reach(figure, tally)
         lowest, highest = _limits(figure, tally.is_difference)
 
@@ -52,16 +61,17 @@ class Intervals:
 
         return [mean - distance(mean - lowest), mean + distance(highest - mean)]
 
-    def standard_error(self, tally: Tally) -> float | None:
+    def standard_error(self, figure: str, tally: AnyTally) -> float | None:
         error, samples = tally.standard_error, self._samples(tally)
-        if error is None or tally.samples < _FEWEST_SAMPLES or self._recorded_stays < _ADVISED_STAYS:
+        fewest = _FEWEST_INTERRUPTED if figure == "interruption_ms" else _FEWEST_SAMPLES
+        if error is None or tally.samples < fewest or self._recorded_stays < _ADVISED_STAYS:
             return None
         return error * math.sqrt(tally.samples / samples)
 
-    def note(self, tallies: Collection[Tally]) -> str:
+    def note(self, tallies: Mapping[str, AnyTally]) -> str:
         """Why some of these have no interval, and how to get one; or else what the intervals leave out. Or nothing."""
         scenario = self.scenario
-        if all(tally.mean is None or self.standard_error(tally) is not None for tally in tallies):
+        if all(tally.mean is None or self.standard_error(name, tally) is not None for name, tally in tallies.items()):
             if scenario.channels or scenario.tracks:
                 source = "channel data" if scenario.channels else "tracks"
                 return f"The intervals hold for the places in the {source}, and say nothing of other places."
@@ -73,12 +83,16 @@ class Intervals:
                 f"Some figures have no interval, since the recording has only {self.recorded_sweeps} sweeps, and "
                 f"playing them again tells nothing new. Record {sweeps} or more, and play at least {frames} frames."
             )
-        if max(tally.samples for tally in tallies) >= _ADVISED_STAYS:
-            return "Some figures have no interval, since fewer than two stays gave them a value. Play more frames."
+        if max(tally.samples for tally in tallies.values()) >= _ADVISED_STAYS:
+            return "Some figures have no interval, since too few stays gave them a value. Play more frames."
         return (
             f"Some figures have no interval, since a whole stay of dwell_frames = {scenario.dwell_frames} is one "
             f"sample. Two give a very wide one. Play {frames} frames or more."
         )
+
+    @property
+    def _served(self) -> int:
+        return min(self.scenario.chains, self.scenario.users)
 
     @property
     def _recorded_stays(self) -> float:
@@ -86,7 +100,7 @@ class Intervals:
         scenario = self.scenario
         return (self.recorded_sweeps or math.inf) / (scenario.rrus * scenario.users * scenario.dwell_frames)
 
-    def _samples(self, tally: Tally) -> float:
+    def _samples(self, tally: AnyTally) -> float:
         """A recording is itself a sample of what its radios hear. So its variance adds to that of the run."""
         return 1 / (1 / tally.samples + 1 / self._recorded_stays) if tally.samples else 0.0
 
@@ -101,9 +115,15 @@ class Intervals:
             of_one_user = _LOSS_REACH_DB
         elif figure == "handovers":
             of_one_user = _HANDOVERS_A_FRAME * 1000 / scenario.frame_ms
+        elif figure == "interruptions":
+            of_one_user = _FALLS_A_FRAME * 1000 / scenario.frame_ms
+        elif figure == "interruption_ms":
+            # One user is cut off for a whole stay, which is shared out among a stay's falls. Or a stay has none.
+            falls_of_a_stay = float(tally.sums[1::2].min()) / tally.samples
+            return scenario.dwell_frames * scenario.frame_ms / falls_of_a_stay + max(filter(None, tally.means))
         else:
             of_one_user = _RATE_REACH
-        return of_one_user / min(scenario.chains, scenario.users)
+        return of_one_user / self._served
 
     def _costs_are_fixed(self, tally: Tally) -> bool:
         """Without faults and tracks, a built-in scheme that leaves no link idle sends the same in every frame."""
@@ -112,6 +132,10 @@ class Intervals:
         # With more chains than users, the RRUs that report change from frame to frame.
         all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
         return never_idles and all_report and not (scenario.faults or scenario.tracks or tally.is_difference)
+
+
+def _student(samples: float) -> float:
+    return float(scipy.special.stdtrit(samples - 1, 0.975))
 
 
 def _limits(figure: str, is_difference: bool) -> tuple[float, float]:

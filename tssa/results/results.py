@@ -11,20 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from home_bs.outcome import all_but
 from home_bs.stay import Stay
 from tssa.results import shapes
 from tssa.results.corrections import warn_of_corrections
 from tssa.results.intervals import Intervals
-from tssa.results.tally import FramesInOrder
+from tssa.results.played import played_in
+from tssa.results.sums import FramesInOrder
 from tssa.scenarios.copies import DATA_FILES, SCENARIO_FILE
 from tssa.scenarios.copies import FRAMES_FILE as FRAMES_FILE
 from tssa.scenarios.settings import read_scenario_file
 from tssa.scenarios.validation import validate
 from tssa_core import __version__
 from tssa_core.errors import InputError
-from tssa_core.figures import FIGURES, figure_weights
-from tssa_core.numeric import Floats
+from tssa_core.figures import FIGURES
 from tssa_core.recordings.reading import read_recording
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable, read_bytes
@@ -33,17 +32,6 @@ RESULTS_FORMAT = 1
 SUMMARY_FILE = "summary.json"
 Json = dict[str, Any]
 _Shape = TypeVar("_Shape", bound=BaseModel)
-
-
-def totals_and_lengths(result: Json, dwell_frames: int) -> Floats:
-    """[figures, 2]: what a frame adds to each figure's tally."""
-    users = len(result["rate"])
-    on_track = users - len(result["off_track"]) if "off_track" in result else None
-    has_turn = None if on_track is None else on_track - len(result.get("waiting", ()))
-    served, measured = (users - result[key].count(None) for key in ("rru", "beam_loss_db"))
-    weights = figure_weights(served, measured, result["frame"] % dwell_frames + 1, on_track, has_turn)
-    lengths = [0 if result.get(name) is None else weights.get(name, 1) for name in FIGURES]
-    return np.array([((result.get(name) or 0) * n, n) for name, n in zip(FIGURES, lengths, strict=True)], float)
 
 
 def first_instant_note(scenario: Scenario) -> str | None:
@@ -71,7 +59,7 @@ class Totals:
         # In the stays that are over: the users who were there, and those of them who were never served.
         self._users = np.zeros(2, np.int64)
         self._scenario = scenario
-        self._figures = FramesInOrder(scenario.dwell_frames)
+        self._figures = FramesInOrder(scenario)
         self._intervals = stored_intervals(folder, scenario)
         self._status: Counter[str] = Counter()
         self._counts: dict[str, Counter[str]] = {
@@ -95,10 +83,10 @@ class Totals:
         for name, counts in self._counts.items():
             counts.update(result[name])
         scenario = self._scenario
-        self._figures.add(totals_and_lengths(result, scenario.dwell_frames))
+        played = played_in(result, scenario.dwell_frames)
+        self._figures.add(played)
         rru = np.array([[-1 if each is None else each for each in result["rru"]]])
-        on_track = all_but(result.get("off_track", ()), scenario.users)
-        self.stay = self.stay.after(self.stay.memory, {}, rru, np.array([result["rate"]]), on_track)
+        self.stay = self.stay.after(self.stay.memory, {}, rru, played.rate, played.on_track)
         if self.frames % scenario.dwell_frames == 0:
             self._users += self._users_of_the_stay()
             self.stay = Stay.begin(1, scenario.users)
@@ -109,7 +97,7 @@ class Totals:
 
     def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
         scenario = self._scenario
-        tallies = self._figures.tallies()
+        tallies = self._figures.sums().tallies
         users_seen, never_served = (self._users + self._users_of_the_stay()).tolist()
         return {
             "format": RESULTS_FORMAT,
@@ -129,7 +117,7 @@ class Totals:
             **{name: tally.mean for name, tally in tallies.items()},
             **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
             "rate_note": first_instant_note(scenario),
-            "interval_note": self._intervals.note(tallies.values()),
+            "interval_note": self._intervals.note(tallies),
             **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
         }
 

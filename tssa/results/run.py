@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tssa.distributions import DISTRIBUTIONS
 from tssa.results import results
 from tssa.results.display import data_frame, html_table, require_one_of
-from tssa.results.distributions import DISTRIBUTIONS, added
+from tssa.results.played import played_in
 from tssa.results.results import Json
 from tssa.results.summary_text import figure_rows, headline
-from tssa_core.figures import FIGURES
-from tssa_core.numeric import Ints
+from tssa.results.sums import FramesInOrder
+from tssa_core.figures import FRAME_FIGURES
+from tssa_core.numeric import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,33 +34,32 @@ class Run:
         return results.read_frames(self.folder, results.stored_scenario(self.folder))
 
     def dataframe(self, table: str = "frames") -> Any:
-        """A pandas DataFrame: "frames", "rate_cdf" or "beam_loss_cdf"."""
+        """A pandas DataFrame: "frames", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
         require_one_of("table", table, ["frames", *DISTRIBUTIONS])
-        return data_frame(list(self.frames()) if table == "frames" else DISTRIBUTIONS[table].rows(self._counts(table)))
+        if table == "frames":
+            return data_frame(list(self.frames()))
+        return data_frame(DISTRIBUTIONS[table].rows(*self._distribution(table)))
 
     def plot(self, name: str = "mean_rate") -> "Figure":
-        """A Matplotlib figure: one of the run's figures frame by frame, "rate_cdf" or "beam_loss_cdf"."""
+        """A Matplotlib figure: one of the run's figures frame by frame, or one of its distributions."""
         from tssa import drawing
 
-        require_one_of("picture", name, [*FIGURES, *DISTRIBUTIONS])
+        require_one_of("picture", name, [*FRAME_FIGURES, *DISTRIBUTIONS])
         with drawing.own_style():
             axes = drawing.new_axes()
             if name in DISTRIBUTIONS:
-                distribution = DISTRIBUTIONS[name]
-                drawing.draw_cdfs(axes, {"": distribution.cdf(self._counts(name))}, distribution.label)
+                drawing.draw_distribution(axes, {"": self._distribution(name)}, DISTRIBUTIONS[name])
             else:
                 axes.plot(np.array([frame.get(name) for frame in self.frames()], float), **next(drawing.styles()))
                 axes.set(xlabel="Frame", ylabel=drawing.FIGURE_LABELS[name])
             return drawing.finished(axes, headline(results.stored_scenario(self.folder)), "")
 
-    def _counts(self, table: str) -> Ints:
-        counts: Ints = np.zeros(0, np.int64)
+    def _distribution(self, name: str) -> tuple[Floats, Floats]:
+        scenario = results.stored_scenario(self.folder)
+        sums = FramesInOrder(scenario)
         for frame in self.frames():
-            losses = zip(frame["rru"], frame["beam_loss_db"], strict=True)
-            of_the_served = [np.inf if loss is None else loss for rru, loss in losses if rru is not None]
-            values = np.delete(frame["rate"], frame.get("off_track", [])) if table == "rate_cdf" else of_the_served
-            counts = added(counts, DISTRIBUTIONS[table].counts(np.array(values)))
-        return counts
+            sums.add(played_in(frame, scenario.dwell_frames))
+        return sums.sums().distribution(name, scenario.frame_ms)
 
     def _repr_html_(self) -> str:
         scenario = results.stored_scenario(self.folder)

@@ -24,6 +24,9 @@ MEANINGS = {
     "net_rate": "bit/s/Hz a user, in the time that is left",
     "handovers": "for each user and second",
     "fairness": "Jain's index of the users' mean rates over a stay",
+    "rate_p5": "bit/s/Hz; 5% of the users' frames have less",
+    "interruptions": "falls under {coverage_rate:g} bit/s/Hz, for each user and second",
+    "interruption_ms": "under that rate, for each fall",
 }
 
 
@@ -104,7 +107,7 @@ def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
     rows = []
     for name in FIGURES:
         meaning = MEANINGS[name].format(**dict(scenario))
-        if name in ("coverage", "beam_outage") and scenario.turns:
+        if name in ("coverage", "beam_outage", "rate_p5", "interruptions") and scenario.turns:
             meaning += ", in their turn"
         if name == "mean_rate" and summary[name] is not None:
             meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"

@@ -1,16 +1,11 @@
-"""Running sums of the figures over stays, so that memory does not grow with a run."""
+"""Running sums of a figure over stays, so that memory does not grow with a run."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.figures import FIGURES, OF_THE_STAY
 from tssa_core.numeric import Floats
-
-# A run gathers so many stays before it adds them up, which is quicker than one at a time.
-_STAYS_AT_ONCE = 256
-_REPLACED = [FIGURES.index(name) for name in OF_THE_STAY]
 
 
 @dataclass(frozen=True)
@@ -81,36 +76,3 @@ class Tally:
         # Where nothing varies, the terms cancel but for their rounding.
         rounding = 1e-14 * (np.abs(slope) @ np.abs(self.products) @ np.abs(slope))
         return math.sqrt(variance * self.samples / (self.samples - 1)) if variance > rounding else 0.0
-
-
-def tallies_of(stays: Floats) -> dict[str, Tally]:
-    """From the stays' totals and lengths [n, figures, D], with the figures in the order of FIGURES."""
-    return {name: Tally.of(stays[:, position]) for position, name in enumerate(FIGURES)}
-
-
-def added_tallies(tallies: dict[str, Tally], more: dict[str, Tally]) -> dict[str, Tally]:
-    return {name: tallies[name].plus(tally) if name in tallies else tally for name, tally in more.items()}
-
-
-class FramesInOrder:
-    """Gathers frames that come one at a time, from frame 0 on, into their stays."""
-
-    def __init__(self, dwell_frames: int, runs: int = 1) -> None:
-        self._dwell_frames = dwell_frames
-        self._frames = 0
-        self._earlier: dict[str, Tally] = {}
-        self._recent = np.zeros((_STAYS_AT_ONCE, len(FIGURES), 2 * runs))
-
-    def add(self, frame: Floats) -> None:
-        """`frame` is what it adds to each figure's totals and lengths, [figures, D]."""
-        stay = self._recent[self._frames // self._dwell_frames % _STAYS_AT_ONCE]
-        stay[_REPLACED] = 0
-        stay += frame
-        self._frames += 1
-        if self._frames % (self._dwell_frames * _STAYS_AT_ONCE) == 0:
-            self._earlier = self.tallies()
-            self._recent[:] = 0
-
-    def tallies(self) -> dict[str, Tally]:
-        """Of the frames so far, the unfinished stay included."""
-        return added_tallies(self._earlier, tallies_of(self._recent))

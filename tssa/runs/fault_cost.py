@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from tssa.progress import progress_bar
 from tssa.results.corrections import as_played
 from tssa.results.folder import stored_cell
 from tssa.results.intervals import Intervals
-from tssa.results.results import Json, stored_intervals, totals_and_lengths
+from tssa.results.played import played_in
+from tssa.results.results import Json, stored_intervals
 from tssa.results.run import Run
-from tssa.results.tally import FramesInOrder
+from tssa.results.sums import FramesInOrder
 from tssa.runs.embedded import EmbeddedCell
 
 
@@ -32,10 +31,10 @@ def cost_of_faults(stored: Run) -> Json:
 def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
     dwell_frames = intervals.scenario.dwell_frames
-    pairs = FramesInOrder(dwell_frames, runs=2)
+    pairs = FramesInOrder(intervals.scenario, runs=2)
     for faulty, clean in zip(faulty_frames, clean_frames, strict=False):
-        pairs.add(np.hstack([totals_and_lengths(faulty, dwell_frames), totals_and_lengths(clean, dwell_frames)]))
+        pairs.add(played_in(faulty, dwell_frames), played_in(clean, dwell_frames))
     return {
         name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
-        for name, tally in pairs.tallies().items()
+        for name, tally in pairs.sums().differences.items()
     }

@@ -8,14 +8,13 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from tssa.results import results
 from tssa.results.corrections import warn_of_corrections
 from tssa.results.folder import RESULTS_ROOT, new_folder
+from tssa.results.sums import Sums
 from tssa.scenarios.validation import validate
+from tssa.studies import stored_sums
 from tssa.studies.plan import Point
-from tssa.studies.sums import Sums
 from tssa_core import __version__
 from tssa_core.errors import InputError
 
@@ -35,6 +34,8 @@ class Checkpoint:
             uuid.uuid4().hex if point.cell.code.unpicklable else point.cell.fingerprint for point in points
         ]
         self.sums = [Sums() for _ in points]
+        # The sums that were last saved of each point, and their JSON.
+        self._saved: dict[int, tuple[Sums, results.Json]] = {}
         if out is not None and (out / STUDY_FILE).is_file():
             if difference := self._adopt(out):
                 raise InputError(f"{out} holds another study ({difference}): name another folder with --out")
@@ -55,12 +56,19 @@ class Checkpoint:
                 "scenario": point.cell.scenario.model_dump(exclude_none=True),
                 "is_baseline": point.is_baseline,
                 "fingerprint": fingerprint,
-                "sums": sums.to_json(),
+                "sums": self._as_json(position),
             }
-            for point, fingerprint, sums in zip(self._points, self._fingerprints, self.sums, strict=True)
+            for position, (point, fingerprint) in enumerate(zip(self._points, self._fingerprints, strict=True))
         ]
         document = {"format": STUDY_FORMAT, "version": self.version, "state": state, "iq": self._iq, "points": points}
         results.write_whole(self.folder / STUDY_FILE, json.dumps(document) + "\n")
+
+    def _as_json(self, position: int) -> results.Json:
+        """Packing takes milliseconds, and few points change between two saves."""
+        sums = self.sums[position]
+        if position not in self._saved or self._saved[position][0] is not sums:
+            self._saved[position] = sums, stored_sums.to_json(sums)
+        return self._saved[position][1]
 
     def _adopt(self, folder: Path) -> str | None:
         """Takes over a stored study's sums, or says how it differs from this one."""
@@ -76,8 +84,8 @@ class Checkpoint:
                     return "--against differs"
                 if old["fingerprint"] != fingerprint:
                     return "the channel data, the array's table or the scheme has changed"
-            self.sums = [Sums.from_json(old["sums"]) for old in stored["points"]]
-        except (LookupError, TypeError, AttributeError, ValidationError):
+            self.sums = [stored_sums.from_json(old["sums"]) for old in stored["points"]]
+        except (LookupError, TypeError, AttributeError, ValueError):
             raise InputError(f"{folder / STUDY_FILE}: damaged") from None
         self.version = stored.get("version")
         for point in self._points:

@@ -9,11 +9,11 @@ from channel_emulator.channel import Channel
 from channel_emulator.propagation.data import SiteData
 from home_bs.schemes.interface import Scheme
 from home_bs.stay import Stay
+from tssa.results.sums import StaySums, Sums
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.schemes.code import SchemeCode, load
 from tssa.scenarios.schemes.parameters import configured
 from tssa.studies.engine import Engine
-from tssa.studies.sums import StaySums, Sums
 from tssa_core import __version__
 from tssa_core.errors import RunError
 from tssa_core.numeric import Ints, keep_freed_memory
@@ -118,14 +118,14 @@ def play_chunk(chunk: Chunk, data: SiteData) -> list[Sums]:
         batch = firsts[start : start + chunk.batch]
         played = play_stays(engines, batch, np.minimum(batch + dwell_frames, chunk.frames.stop))
         against = None if chunk.against is None else played[chunk.against]
-        all_sums = [sums.plus(Sums.of(stays, against)) for sums, stays in zip(all_sums, played, strict=True)]
+        all_sums = [sums.plus(stays.sums(against)) for sums, stays in zip(all_sums, played, strict=True)]
     return all_sums
 
 
 def play_stays(engines: list[Engine], firsts: Ints, stops: Ints) -> list[StaySums]:
     """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
-    sums = [StaySums(len(firsts)) for _ in engines]
+    sums = [StaySums(scenario, firsts // scenario.dwell_frames) for _ in engines]
     handed_on: list[Stay | None] = [None] * len(engines)
     for turn in range(stops[0] - firsts[0]):
         frames = firsts[firsts + turn < stops] + turn

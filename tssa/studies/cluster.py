@@ -12,8 +12,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from channel_emulator.propagation.data import SiteData
+from tssa.results.sums import Sums
 from tssa.studies.chunks import Chunk, play_chunk
-from tssa.studies.sums import Sums
 from tssa.studies.workers import AllData, Task
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.wire import Welcome

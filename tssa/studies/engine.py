@@ -13,10 +13,11 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.chains import in_order
 from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, as_schemes_see_it, of_user
 from home_bs.stay import Stay, rrus_of_users
+from tssa.results.played import Played, totals_and_lengths
 from tssa.scenarios.cell import Cell
 from tssa.studies.batch_transport import BatchTransport
 from tssa_core.figures import COSTS, figure_weights, frame_figures
-from tssa_core.numeric import Bools, Floats, Ints, pick
+from tssa_core.numeric import Floats, Ints, pick
 from tssa_core.radio.commands import Serving
 from tssa_core.randomness import Draws
 
@@ -42,12 +43,8 @@ class Genie(Scheme):
 
 
 @dataclass(frozen=True)
-class Batch:
-    rate: Floats  # [B, K]
-    on_track: Bools  # [B, K]
-    served_loss_db: Floats  # the beam losses of all the users who were served
+class Batch(Played):
     figures: dict[str, Floats]  # each [B], and NaN or left out where a frame has none
-    weights: dict[str, Ints]  # [B]: for a figure that is a mean over some users, how many they are
     stay: Stay
 
 
@@ -86,7 +83,7 @@ class Engine:
         scores = scoring.judge(radio, decision, transport.picks)
         loss_db, on_track, has_turn = scores.beam_loss_db, radio.channel.on_track, radio.has_turn
         rru = rrus_of_users(decision.served_user, scenario)
-        served, handovers = rru >= 0, stay.handovers(rru)
+        served = rru >= 0
         stay = stay.after(memory, state, rru, scores.rate, on_track)
         misaligned, strictly = np.where(transport.picked, scores.misaligned or np.zeros((2, 1)), np.nan)
         figures = frame_figures(
@@ -97,7 +94,7 @@ class Engine:
             on_track,
             has_turn,
             transport.spent,
-            handovers,
+            stay.since_handover,
             stay.fairness(),
             (misaligned, strictly),
         )
@@ -107,4 +104,5 @@ class Engine:
         there = (on_track.sum(axis=1), has_turn.sum(axis=1)) if scenario.tracks else (None, None)
         stay_frames = frames % scenario.dwell_frames + 1
         weights = figure_weights(served.sum(axis=1), np.isfinite(loss_db).sum(axis=1), stay_frames, *there)
-        return Batch(scores.rate, on_track, loss_db[served], figures, weights, stay)
+        sums = totals_and_lengths(figures, weights)
+        return Batch(scores.rate, on_track, has_turn, loss_db[served], sums, figures, stay)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tssa.distributions import DISTRIBUTIONS
 from tssa.results.display import data_frame, html_table, require_one_of
-from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.results import Json, first_instant_note
 from tssa.studies.tables import Result, differences_note, interval_notes, table_lines, table_text
 
@@ -30,13 +30,13 @@ class Study:
         return list(dict.fromkeys(filter(None, notes)))
 
     def dataframe(self, table: str = "rows") -> Any:
-        """A pandas DataFrame: "rows", "rate_cdf" or "beam_loss_cdf"."""
+        """A pandas DataFrame: "rows", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
         require_one_of("table", table, ["rows", *DISTRIBUTIONS])
         if table == "rows":
             return data_frame(self.rows)
         lines_of = DISTRIBUTIONS[table].rows
         return data_frame(
-            [point.labels | line for point, sums in self._results for line in lines_of(sums.counts[table])]
+            [each.point.labels | line for each in self._results for line in lines_of(*each.distribution(table))]
         )
 
     def plot(self, name: str = "mean_rate") -> "Figure":

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from tssa.distributions import DISTRIBUTIONS
 from tssa.drawing import (
     FIGURE_LABELS,
     Axes,
     ConstrainedLayoutEngine,
     Figure,
-    draw_cdfs,
+    draw_distribution,
     finished,
     new_axes,
     new_figure,
@@ -22,7 +23,6 @@ from tssa.drawing import (
     plain,
     styles,
 )
-from tssa.results.distributions import DISTRIBUTIONS
 from tssa.studies.plan import Point
 from tssa.studies.tables import DIFFERENCE, Result, differences_note, label_text
 from tssa_core.figures import COSTS, EVENTS
@@ -38,6 +38,8 @@ _X_LABELS = {
     "fronthaul_gbps": "Fronthaul of each RRU (Gbit/s)",
     "sync_error_deg": "Error of synchronisation (°)",
     "rf_chains": "RF chains of each RRU",
+    "rrus": "RRUs",
+    "crowd_per_m2": "People on a square metre",
 }
 _DOTS_PER_INCH = 300
 # With more swept values than these, Matplotlib chooses the ticks.
@@ -81,6 +83,8 @@ def pictures(results: list[Result]) -> dict[str, Callable[[], Figure]]:
     last_value = results[-1].point.labels[x_key]
     at_last_value = [result for result in results if not swept or result.point.labels[x_key] == last_value]
     for name in DISTRIBUTIONS:
+        if name == "interruption_lengths" and not any(len(result.distribution(name)[0]) for result in at_last_value):
+            continue
         drawers[name] = partial(_distribution_picture, name, x_key if swept else "", at_last_value)
     if x_key == "beam_steps":
         drawers["tradeoff"] = partial(_tradeoff_picture, results)
@@ -98,9 +102,8 @@ def _figure_picture(column: str, x_key: str, results: list[Result], note: str) -
 
 def _distribution_picture(name: str, x_key: str, results: list[Result]) -> Figure:
     axes = new_axes()
-    distribution = DISTRIBUTIONS[name]
-    curves = {_series(point, x_key): distribution.cdf(sums.counts[name]) for point, sums in results}
-    draw_cdfs(axes, curves, distribution.label)
+    curves = {_series(result.point, x_key): result.distribution(name) for result in results}
+    draw_distribution(axes, curves, DISTRIBUTIONS[name])
     return finished(axes, _provenance(results), "")
 
 

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tssa.results.distributions import DISTRIBUTIONS
+from tssa.distributions import DISTRIBUTIONS
 from tssa.results.intervals import Intervals
 from tssa.results.results import Json, write_whole
 from tssa.results.summary_text import figure_text
-from tssa.results.tally import Tally
+from tssa.results.sums import AnyTally, Sums
 from tssa.studies.checkpoint import STUDY_FORMAT
 from tssa.studies.plan import Point
-from tssa.studies.sums import Sums
 from tssa_core import __version__
 from tssa_core.figures import COSTS, FIGURES
+from tssa_core.numeric import Floats
 from tssa_core.recordings.recording import Recording
 from tssa_core.text import printable
 
@@ -28,7 +28,7 @@ class Result(NamedTuple):
     point: Point
     sums: Sums
 
-    def tally(self, column: str) -> Tally:
+    def tally(self, column: str) -> AnyTally:
         """Of a figure, or of its difference."""
         return (self.sums.differences if column.endswith(DIFFERENCE) else self.sums.tallies)[
             column.removesuffix(DIFFERENCE)
@@ -40,6 +40,9 @@ class Result(NamedTuple):
         if tally.is_difference and self.point.is_baseline and tally.mean is not None:
             return 0.0, [0.0, 0.0]
         return tally.mean, self.intervals.of(column.removesuffix(DIFFERENCE), tally)
+
+    def distribution(self, name: str) -> tuple[Floats, Floats]:
+        return self.sums.distribution(name, self.point.cell.scenario.frame_ms)
 
     @property
     def intervals(self) -> Intervals:
@@ -60,7 +63,7 @@ def row_of(result: Result) -> Json:
 
 
 def interval_notes(results: Iterable[Result]) -> list[str]:
-    notes = (result.intervals.note(result.sums.tallies.values()) for result in results)
+    notes = (result.intervals.note(result.sums.tallies) for result in results)
     return list(dict.fromkeys(filter(None, notes)))
 
 
@@ -113,12 +116,12 @@ def _figure_lines(result: Result) -> Iterator[Json]:
         value, interval = result.estimate(column)
         if value is not None:
             low, high = interval or (None, None)
-            error = result.intervals.standard_error(result.tally(column))
+            error = result.intervals.standard_error(column.removesuffix(DIFFERENCE), result.tally(column))
             yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": error}
 
 
 def _distribution_lines(name: str, result: Result) -> Iterable[Json]:
-    return DISTRIBUTIONS[name].rows(result.sums.counts[name])
+    return DISTRIBUTIONS[name].rows(*result.distribution(name))
 
 
 def _write_csv(path: Path, results: list[Result], lines_of: Callable[[Result], Iterable[Json]]) -> None:
@@ -128,7 +131,7 @@ def _write_csv(path: Path, results: list[Result], lines_of: Callable[[Result], I
         labels = {key: _as_cell(value) for key, value in point.labels.items()} | {"frames": sums.frames}
         origin = {"seed": point.cell.scenario.seed, "version": __version__, "format": STUDY_FORMAT}
         lines += [labels | line | origin for line in lines_of(result)]
-    # There are no beam losses if nobody was served, or if an earlier release played all the frames.
+    # A distribution is empty if nobody was served or interrupted, or if an earlier release played all the frames.
     if lines:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")

@@ -16,8 +16,8 @@ from itertools import islice
 from threadpoolctl import threadpool_limits
 
 from channel_emulator.propagation.data import SiteData
+from tssa.results.sums import Sums
 from tssa.studies.chunks import Chunk, play_chunk
-from tssa.studies.sums import Sums
 from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 

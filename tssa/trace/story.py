@@ -162,7 +162,7 @@ def _why_no_rru(view: FrameView, name: str) -> str:
         return "The scheme failed in this frame"
     if name in view.copies("uplink", "uplink_grant"):
         return "Its grant was damaged"
-    heard = not view.scans or name in view.delivered(view.scans[0], "beam_report")
+    heard = not view.scans or name in view.delivered(view.pairing_scan, "beam_report")
     return "The scheme gave it no RRU" if heard else "It had no first report"
 
 

@@ -73,6 +73,18 @@ class FrameView:
         for record in records:
             self._copies[record.stage, record.type][leaf_of(record)].append(record)
 
+    def from_scan(self, stage: str) -> "FrameView":
+        """The same frame, for rules that take this scan for the first."""
+        later = copy.copy(self)
+        later.scans = self.scans[self.scans.index(stage) :]
+        return later
+
+    @property
+    def pairing_scan(self) -> str:
+        """The scan on whose reports the pairing most likely rests: the first that was played and is no mere watch."""
+        played = list(filter(self.played, self.scans))
+        return next((stage for stage in played if self.plan(stage).steps > 1), (played or self.scans)[0])
+
     def copies(self, stage: str, message: str) -> dict[str, list[Record]]:
         """Every copy of one type of message, by the RRU or user at its one end."""
         return dict(self._copies[stage, message])

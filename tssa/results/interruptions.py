@@ -1,0 +1,71 @@
+"""Follows each user's rate through a stay: how often it falls under the coverage rate, and for how long."""
+
+import numpy as np
+
+from tssa.distributions import added
+from tssa_core.numeric import Bools, Floats, Ints
+
+
+class Interruptions:
+    """Of S stays. A user's first frame counts for nothing, since nobody saw whether its rate fell there.
+
+    So does its first frame back on its track. The frames in which it waits for its turn are passed over.
+    """
+
+    def __init__(self, stays: int, users: int) -> None:
+        # [S, K], as of each user's last turn.
+        self._is_followed = np.zeros((stays, users), bool)
+        self._was_under = np.zeros((stays, users), bool)
+        # The frames of the present interruption so far. It stays 0 for a user who was under from its first frame.
+        self._length = np.zeros((stays, users), np.int64)
+        self._followed, self._under, self._falls = np.zeros((3, stays, users), np.int64)
+        # By their frames: the interruptions that were seen to end, and those whose user left first.
+        self.ended: Ints = np.zeros(0, np.int64)
+        self._left: Ints = np.zeros(0, np.int64)
+
+    def add(self, stays: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
+        """The next frame of these stays. All are [stays, K]."""
+        was_under, length = self._was_under[stays], self._length[stays]
+        followed = self._is_followed[stays] & has_turn
+        under = followed & is_under
+        falls = under & ~was_under
+        self._followed[stays] += followed
+        self._under[stays] += under
+        self._falls[stays] += falls
+        is_open = length > 0
+        ends, leaves = is_open & has_turn & ~is_under, is_open & ~on_track
+        if ends.any() or leaves.any():
+            self.ended = added(self.ended, np.bincount(length[ends]))
+            self._left = added(self._left, np.bincount(length[leaves]))
+            length[ends | leaves] = 0
+        length += falls | (under & is_open)
+        self._is_followed[stays] = (self._is_followed[stays] | has_turn) & on_track
+        self._was_under[stays] = np.where(has_turn, is_under, was_under)
+
+    @property
+    def cut_short(self) -> Ints:
+        """By their frames so far: the interruptions whose end nobody saw."""
+        return added(self._left, np.bincount(self._length[self._length > 0]))
+
+    def totals_and_lengths(self, frame_ms: float) -> dict[str, Floats]:
+        """[S, 2] for each of the two figures."""
+        followed, under, falls = (counts.sum(axis=1) for counts in (self._followed, self._under, self._falls))
+        return {
+            "interruptions": np.column_stack([falls * 1000 / frame_ms, followed]),
+            "interruption_ms": np.column_stack([under * frame_ms, falls]),
+        }
+
+
+def share_that_lasts(ended: Ints, cut_short: Ints) -> Floats:
+    """The share of the interruptions that last at least 1, 2, … frames, by the estimate of Kaplan and Meier.
+
+        S(n + 1) = S(n) · (1 − ended after n frames / all that were still watched after n frames)
+
+    To leave out those that were cut short, or to count them as ended, would make the long ones look too rare.
+    """
+    longest = max(len(ended), len(cut_short))
+    ended, cut_short = (added(counts, np.zeros(longest, np.int64))[1:] for counts in (ended, cut_short))
+    # One that was cut short after n frames says nothing of whether it would have ended then.
+    watched = np.cumsum((ended + cut_short)[::-1])[::-1] - cut_short
+    goes_on = 1 - ended / np.maximum(watched, 1)
+    return np.cumprod(np.append(1.0, goes_on))[:-1]
