@@ -7,7 +7,7 @@ import numpy as np
 from tssa_core import nodes
 from tssa_core.numeric import Complexes
 from tssa_core.v1.air_pb2 import Sweep
-from tssa_core.v1.control_pb2 import Roster, Score, ScoreRequest, Truth
+from tssa_core.v1.control_pb2 import Obstruction, Roster, Score, ScoreRequest, Truth
 from tssa_core.v1.feedback_pb2 import BeamReport, ListenCommand, UplinkGrant
 from tssa_core.v1.fronthaul_pb2 import BeamCommand, ScanCommand, UplinkReport
 from tssa_core.v1.packet_pb2 import Fate, Packet, Record, Silence
@@ -28,8 +28,8 @@ from tssa_core.v1.session_pb2 import (
 
 __all__ = [
     "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "Bundle", "CellConfig", "Fate", "Hello", "ListenCommand",
-    "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest", "Silence",
-    "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkReport", "UserArrayConfig", "Welcome",
+    "Obstruction", "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest",
+    "Silence", "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkReport", "UserArrayConfig", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1

@@ -119,7 +119,7 @@ class Crowd:
             # The blockers start over with the users, so that two files of one simulation stay in step.
             frames = frames % self._users_tracks.frames(frame_ms)
         xy_m, there = self._tracks.places(frames, frame_ms)
-        return np.concatenate([np.where(there, as_complex(xy_m), np.nan), walkers_m], axis=1)
+        return np.concatenate([np.where(there, as_complex(xy_m), complex(np.nan, np.nan)), walkers_m], axis=1)
 
     def _walkers_m(self, draws: Draws) -> Complexes:
         layout = self._layout

@@ -18,7 +18,7 @@ from tssa_core.settings.site import Propagation
 
 # TR 38.901, table 7.6.4.1-1: the middle and the half width of the region that a body covers, in the user's frame.
 # The first pair is in azimuth, and the second in zenith.
-_BODY_DEG = {"portrait": ((260, 60), (100, 40)), "landscape": ((40, 80), (110, 37.5))}
+BODY_DEG = {"portrait": ((260, 60), (100, 40)), "landscape": ((40, 80), (110, 37.5))}
 BODY_LOSS_DB = 30.0
 
 
@@ -26,14 +26,14 @@ class Obstacles:
     def __init__(self, model: Propagation, crowd: Crowd | None, scene: Scene, draws: Draws, heading_rad: Floats):
         """`heading_rad` [B, K] is where each user faces."""
         self._scene = scene
-        self._body_deg = _BODY_DEG.get(model.body)
+        self._body_deg = BODY_DEG.get(model.body)
         self._heading_rad = heading_rad.astype(np.float32).ravel()
         self._wavelength_m = LIGHT_M_PER_NS / model.carrier_ghz
         # [B, P], as x + j y, and NaN for a blocker who is off its track.
         self.blockers_m = crowd.places_m(draws) if crowd else np.zeros((len(draws.frames), 0), complex)
         # For each size of screen: the numbers of its blockers, and how the users see them.
         self._groups: list[tuple[Ints, Surroundings]] = []
-        is_vehicle = crowd.is_vehicle if crowd else np.zeros(0, bool)
+        self.is_vehicle = is_vehicle = crowd.is_vehicle if crowd else np.zeros(0, bool)
         for screen, numbers in ((PERSON, np.flatnonzero(~is_vehicle)), (VEHICLE, np.flatnonzero(is_vehicle))):
             if len(numbers):
                 assert scene.user_xy_m is not None and scene.heights_m, "blockers need the nodes' places"
@@ -98,16 +98,15 @@ class Obstacles:
         scene = self._scene
         if not self._groups:
             return []
-        assert scene.rru_xy_m is not None and scene.user_xy_m is not None and scene.heights_m
-        frames, rrus, users = scene.los.shape
+        all_rises_m = scene.rise_m
+        assert scene.rru_xy_m is not None and scene.user_xy_m is not None and all_rises_m is not None
         frame, rru, user = np.nonzero(scene.los)
-        rru_height_m, user_height_m = scene.heights_m
-        rise_m = np.broadcast_to(rru_height_m, (frames, rrus))[frame, rru]
-        rise_m = rise_m - np.broadcast_to(user_height_m, (frames, users))[frame, user]
+        rise_m = all_rises_m[scene.los]
         way_m = as_complex(scene.rru_xy_m[frame, rru]) - as_complex(scene.user_xy_m[frame, user])
         ground_m = np.abs(way_m)
         length_m = np.hypot(ground_m, rise_m).astype(np.float32)
-        return list(self._hits(Arrivals(frame * users + user, np.angle(way_m), np.arctan2(ground_m, rise_m), length_m)))
+        viewer = frame * scene.los.shape[2] + user
+        return list(self._hits(Arrivals(viewer, np.angle(way_m), np.arctan2(ground_m, rise_m), length_m)))
 
     def _hits(self, arrivals: Arrivals) -> Iterator[Hits]:
         for numbers, surroundings in self._groups:

@@ -66,3 +66,12 @@ class Scene:
     clusters: Callable[[], Floats] | None = None
     # A recording knows no rays, only what came through each of its radio's ports: h, [B, N, K, M].
     recorded: Complexes | None = None
+
+    @property
+    def rise_m(self) -> Floats | None:
+        """[B, N, K]: how far each link's RRU stands above its user."""
+        if self.heights_m is None:
+            return None
+        frames, rrus, users = self.los.shape
+        rru_m, user_m = map(np.broadcast_to, self.heights_m, ((frames, rrus), (frames, users)))
+        return np.asarray(rru_m[:, :, None] - user_m[:, None])

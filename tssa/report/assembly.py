@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from channel_emulator.blocking.obstacles import BODY_DEG
+from channel_emulator.blocking.screens import PERSON, VEHICLE
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.tracks import Tracks
 from tssa.results.folder import stored_data
 from tssa.results.results import Json
 from tssa.results.summary_text import headline
+from tssa.trace.obstruction import BLOCKED_DB
 from tssa_core import __version__
 from tssa_core.radio.arrays.base import Array
 from tssa_core.settings.scenario import Scenario
@@ -58,6 +61,10 @@ def about(folder: Path, scenario: Scenario, array: Array) -> Json:
         "cell_radius_m": scenario.cell_radius_m if scenario.users_roam else None,
         "tracks": _outlines(stored_data(folder, "tracks")) if scenario.tracks else [],
         "has_user_arrays": scenario.user_array != "single",
+        "has_crowd": scenario.has_crowd,
+        "blocker_width_m": {"person": PERSON.width_m, "vehicle": VEHICLE.width_m},
+        "body_deg": BODY_DEG[scenario.body][0] if scenario.has_body else None,
+        "blocked_db": BLOCKED_DB,
         "has_clusters": scenario.multipath == "clusters",
         "facing_deg": None if array.half_range_rad == math.pi else math.degrees(array.centre_rad),
     }

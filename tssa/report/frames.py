@@ -9,6 +9,7 @@ import numpy as np
 
 from tssa.results.results import Json
 from tssa.trace import describe
+from tssa.trace.obstruction import lines_of
 from tssa.trace.story import outcome
 from tssa_core import nodes
 from tssa_core.links.view import FATES, FrameView, leaf_of
@@ -46,6 +47,7 @@ def details(view: FrameView, result: Json, only_user: int | None = None) -> Json
         "rru_xy": _rounded(np.reshape(truth.rru_xy_m[:], (-1, 2))),
         "rotation_deg": _rounded(np.degrees(truth.rotation_rad[:])),
         **{key: np.argwhere(view.truth(key)).tolist() for key in ("los", "blocked")},
+        **_obstruction(view),
         "beams": [_shape(view, result, user) for user in range(view.config.users)],
         "heading_deg": _rounded(np.degrees(truth.user_heading_rad[:])),
         "user_beams": [_user_shape(view, result, user) for user in range(len(truth.user_heading_rad))],
@@ -62,6 +64,21 @@ def details(view: FrameView, result: Json, only_user: int | None = None) -> Json
                 describe.trouble(record),
             ]
             for record in records
+        ],
+    }
+
+
+def _obstruction(view: FrameView) -> Json:
+    """The blockers' places, and for each blocked line [RRU, user, loss in dB, the position of its worst blocker]."""
+    obstruction = view.score.truth.obstruction
+    lines = (line for user in range(view.config.users) for line in lines_of(view, user))
+    return {
+        "blocker_xy": _rounded(np.reshape(obstruction.xy_m[:], (-1, 2))),
+        "vehicles": np.flatnonzero(obstruction.is_vehicle[:]).tolist(),
+        "obstructed": [
+            [line.rru, line.user, round(line.loss_db), None if line.behind_the_body else line.worst]
+            for line in lines
+            if line.is_blocked
         ],
     }
 

@@ -19,7 +19,7 @@ from tssa.scenarios.sources import Sources
 from tssa.studies.chunks import batch_size
 from tssa.studies.entries import study_scheme
 from tssa_core.errors import InputError
-from tssa_core.numeric import Bools, Complexes, Floats, keep_freed_memory
+from tssa_core.numeric import Bools, Complexes, Floats, as_pairs, keep_freed_memory
 from tssa_core.randomness import Draws
 from tssa_core.wire import IQ
 
@@ -92,6 +92,21 @@ class Sample:
         return self._drawn().get("user_xy_m")
 
     @property
+    def los_loss_db(self) -> Floats:
+        """[F, N, K]: what the crowd and the user's own body take from each line of sight, and NaN without one."""
+        return self._drawn()["los_loss_db"]
+
+    @property
+    def blocker_xy_m(self) -> Floats | None:
+        """[F, P, 2], or None without a crowd. Those on tracks come first, and are NaN while they are away."""
+        return self._drawn().get("blocker_xy_m")
+
+    @property
+    def blocker_is_vehicle(self) -> Bools | None:
+        """[P], or None likewise."""
+        return self._site.crowd.is_vehicle if self._site.crowd else None
+
+    @property
     def best_beam(self) -> Complexes:
         """[F, N, K, M]: each link's best beam, against which its beam loss is measured."""
         return self._site.reference.beam(self._best().beam)
@@ -103,8 +118,8 @@ class Sample:
 
     @property
     def heading_rad(self) -> Floats | None:
-        """[F, K]: where the +x of each user's array points on the map, or None likewise."""
-        if not self.user_array:
+        """[F, K]: where the +x of each user points on the map, or None for users without an array or a body."""
+        if not (self.user_array or self.settings.has_body):
             return None
         self._require_room(_HEADING_BYTES * self.settings.users)
         return self._site.headings_rad(Draws(self.settings.seed, np.array(self.frames)))
@@ -148,7 +163,8 @@ class Sample:
     @property
     def _frame_bytes(self) -> int:
         links = self.settings.rrus * self.settings.users
-        return links * self._site.user_array.antennas * self.settings.antennas * IQ.itemsize
+        blockers = self._site.crowd.size if self._site.crowd else 0
+        return (links * self._site.user_array.antennas * self.settings.antennas + 2 * blockers) * IQ.itemsize
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
@@ -157,12 +173,15 @@ class Sample:
         arrays: dict[str, NDArray[Any]] = {}
         for part in self._parts():
             channel = Channel(self._site, Draws(self.settings.seed, np.array(self.frames[part])))
-            places = {"rru_xy_m": channel.scene.rru_xy_m, "user_xy_m": channel.scene.user_xy_m}
+            los, obstacles = channel.lines_of_sight()[0], channel.obstacles
             found = {
                 "channel": channel.later.conj(),
-                "los": channel.lines_of_sight()[0],
+                "los": los,
                 "on_track": channel.on_track,
-                **places,
+                "rru_xy_m": channel.scene.rru_xy_m,
+                "user_xy_m": channel.scene.user_xy_m,
+                "los_loss_db": np.where(los, obstacles.los_loss_db() if obstacles else np.float32(0), np.nan),
+                "blocker_xy_m": as_pairs(obstacles.blockers_m) if obstacles and self._site.crowd else None,
             }
             for name, values in found.items():
                 if values is not None:

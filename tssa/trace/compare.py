@@ -69,8 +69,8 @@ def _differences(recorded: Message, replayed: Message, tolerance: float, skipped
             if not error <= tolerance * norm:
                 yield f"{name} differs by {error / (norm or 1):.2g} of its norm"
         else:
-            # A rate or a level in dB may well be 0, where no relative error makes sense.
-            floor = tolerance if name.endswith(("_db", "rate")) else 0.0
+            # A rate, a coordinate or a level in dB may well be 0, where no relative error makes sense.
+            floor = tolerance if name.endswith(("_db", "rate", "xy_m")) else 0.0
             pairs = zip(old, new, strict=True) if field.is_repeated else [(old, new)]
             for index, (expected, found) in enumerate(pairs):
                 if not _agree(expected, found, tolerance, floor):

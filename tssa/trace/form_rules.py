@@ -1,6 +1,7 @@
 """The form that a recorded frame must have before anything can be read from it."""
 
 import numpy as np
+from google.protobuf.message import Message
 
 from channel_emulator.propagation.cluster_rays import SHOWN_CLUSTERS
 from tssa_core import nodes, wire
@@ -56,6 +57,7 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
     # A scan leaves no record if no RRU is given any power, and no user is on its track.
     unseen_scans = bool(view.score.off_track and truth.noiseless_index)
     scans = len(view.scans) if unseen_scans or any(map(view.played, view.scans)) else 0
+    has_arrays = view.config.HasField("user_array")
     lengths = {
         **dict.fromkeys(("los", "blocked", "best_azimuth_rad", "best_gain"), links),
         "rru_xy_m": coordinates * rrus,
@@ -63,19 +65,40 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
         "rotation_rad": rrus,
         "best_zenith_rad": links if truth.best_zenith_rad else 0,
         "clusters": 3 * SHOWN_CLUSTERS * links if truth.clusters else 0,
-        "user_heading_rad": users if view.config.HasField("user_array") else 0,
+        "user_heading_rad": users if has_arrays or view.scenario.has_body else 0,
         "received_mw": 3 * users if truth.rate_steps else 0,
         "rate_steps": 4 * users if truth.rate_steps else 0,
         "noiseless_index": scans * view.scenario.chains * users,
     }
-    for name, length in lengths.items():
-        values = getattr(truth, name)[:]
-        if len(values) != length or not np.isfinite(values).all():
-            return f"truth.{name} is not {length} numbers"
-    weights = lengths["user_heading_rad"] * user_array_of(view.config).antennas
+    if reason := _wrong_length("truth", truth, lengths) or _obstruction_defect(truth, links):
+        return reason
+    weights = users * user_array_of(view.config).antennas if has_arrays else 0
     if reason := bad_iq("truth.user_beams", truth.user_beams, 1, weights, users * SLACK):
         return reason
     picks = view.truth("noiseless_index") if scans else ()
     if any(each.max() >= plan.steps for each, plan in zip(picks, view.config.stages, strict=False)):
         return "truth.noiseless_index is past a scan's steps"
+    return None
+
+
+def _obstruction_defect(truth: Truth, links: int) -> str | None:
+    if not truth.HasField("obstruction"):
+        return None
+    obstruction, blockers = truth.obstruction, len(truth.obstruction.blocker)
+    if not all(-1 <= position < blockers for position in obstruction.worst) or (blockers and not truth.rru_xy_m):
+        return "truth.obstruction names a blocker who has no place"
+    lengths = {
+        **dict.fromkeys(("crowd_loss_db", "worst", "behind_the_body"), links),
+        "xy_m": 2 * blockers,
+        "is_vehicle": blockers,
+        "rise_m": links if truth.rru_xy_m else 0,
+    }
+    return _wrong_length("truth.obstruction", obstruction, lengths)
+
+
+def _wrong_length(where: str, message: Message, lengths: dict[str, int]) -> str | None:
+    for name, length in lengths.items():
+        values = getattr(message, name)[:]
+        if len(values) != length or not np.isfinite(values).all():
+            return f"{where}.{name} is not {length} numbers"
     return None

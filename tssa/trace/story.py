@@ -8,6 +8,7 @@ import numpy as np
 
 from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
+from tssa.trace.obstruction import in_the_way, lines_of, who
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.radio.arrays import user_array_of
@@ -53,12 +54,15 @@ def _label(name: str, serves: bool) -> str:
 def _truth(view: FrameView, user: int, serving: int | None) -> Iterator[str]:
     gain, azimuth, los, blocked = (view.truth(f)[:, user] for f in ("best_gain", "best_azimuth_rad", "los", "blocked"))
     yield from ("", "The true links (* marks its RRU)", f"  {'':<8}{'best beam':>10}{'gain':>11}  path")
+    lines = {line.rru: line for line in lines_of(view, user)}
     for rru in range(view.config.rrus):
         path = "LOS" if los[rru] else "NLOS"
         if view.scenario.sweeps:
             path = "recorded"
         elif blocked[rru]:
             path = "LOS blocked"
+        elif rru in lines and lines[rru].loss_db >= 0.05:
+            path = f"LOS, {lines[rru].loss_db:.1f} dB lost, above all to {who(view, lines[rru])}"
         link = f"{degrees(azimuth[rru]):>10}{dbm(gain[rru]):8.1f} dB" if gain[rru] else f"{'no path':>21}"
         label = _label(nodes.rru_name(rru), rru == serving)
         yield f"{label}{link}  {path if gain[rru] or blocked[rru] else ''}".rstrip()
@@ -115,6 +119,7 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
         yield away
         return
     chain = _chain_of(view, user)
+    yield from in_the_way(view, user, chain)
     rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
     if chain is None:
         yield f"{_why_no_rru(view, nodes.user_name(user))}. {rate}"

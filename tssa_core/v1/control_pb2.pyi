@@ -208,8 +208,9 @@ class Truth(_message.Message):
     USER_BEAMS_FIELD_NUMBER: _builtins.int
     RECEIVED_MW_FIELD_NUMBER: _builtins.int
     RATE_STEPS_FIELD_NUMBER: _builtins.int
+    OBSTRUCTION_FIELD_NUMBER: _builtins.int
     user_beams: _builtins.bytes
-    """Revision 2, likewise: the beam that each user held in the data phase, as an IQ array [users, U]."""
+    """Revision 2, where users have arrays: the beam that each user held in the data phase, as an IQ array [users, U]."""
     @_builtins.property
     def rru_xy_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """x and y of each RRU in turn; empty if the channel data has no positions."""
@@ -256,7 +257,7 @@ class Truth(_message.Message):
 
     @_builtins.property
     def user_heading_rad(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Revision 2, where users have arrays: for each user, the azimuth on the map of its array's +x axis."""
+        """Revision 2, where users have arrays or a body: for each user, the azimuth on the map of its array's +x axis."""
 
     @_builtins.property
     def received_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -270,6 +271,10 @@ class Truth(_message.Message):
         one stream's power; the precoder at the first instant; the RRUs' errors of phase; and the whole frame. Score.rate
         then takes in the fronthaul.
         """
+
+    @_builtins.property
+    def obstruction(self) -> Global___Obstruction:
+        """Revision 3: unset without a crowd and without a body."""
 
     def __init__(
         self,
@@ -288,11 +293,74 @@ class Truth(_message.Message):
         user_beams: _builtins.bytes = ...,
         received_mw: _abc.Iterable[_builtins.float] | None = ...,
         rate_steps: _abc.Iterable[_builtins.float] | None = ...,
+        obstruction: Global___Obstruction | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["obstruction", b"obstruction"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "rate_steps", b"rate_steps", "received_mw", b"received_mw", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_beams", b"user_beams", "user_heading_rad", b"user_heading_rad", "user_xy_m", b"user_xy_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_azimuth_rad", b"best_azimuth_rad", "best_gain", b"best_gain", "best_zenith_rad", b"best_zenith_rad", "blocked", b"blocked", "clusters", b"clusters", "los", b"los", "noiseless_index", b"noiseless_index", "obstruction", b"obstruction", "rate_steps", b"rate_steps", "received_mw", b"received_mw", "rotation_rad", b"rotation_rad", "rru_xy_m", b"rru_xy_m", "user_beams", b"user_beams", "user_heading_rad", b"user_heading_rad", "user_xy_m", b"user_xy_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Truth: _TypeAlias = Truth  # noqa: Y015
+
+@_typing.final
+class Obstruction(_message.Message):
+    """Who stands in the way. A field for links is [rrus, users], row-major."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BLOCKER_FIELD_NUMBER: _builtins.int
+    XY_M_FIELD_NUMBER: _builtins.int
+    IS_VEHICLE_FIELD_NUMBER: _builtins.int
+    CROWD_LOSS_DB_FIELD_NUMBER: _builtins.int
+    WORST_FIELD_NUMBER: _builtins.int
+    BEHIND_THE_BODY_FIELD_NUMBER: _builtins.int
+    RISE_M_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def blocker(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The numbers of the blockers who are there, rising: first those on tracks, and then the walkers. Of more than 1,000,
+        it has those in `worst`, and the nearest to any user.
+        """
+
+    @_builtins.property
+    def xy_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """x and y of each of those in turn."""
+
+    @_builtins.property
+    def is_vehicle(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """For each of those, whether it is a vehicle and not a person."""
+
+    @_builtins.property
+    def crowd_loss_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each link, what all blockers together take from its line of sight; 0 if it has none."""
+
+    @_builtins.property
+    def worst(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each link, the position in `blocker` of the one who takes most, or −1."""
+
+    @_builtins.property
+    def behind_the_body(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """For each link, whether its line of sight passes through the user's own body."""
+
+    @_builtins.property
+    def rise_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each link, how far its RRU stands above its user; empty if the channel data has no positions."""
+
+    def __init__(
+        self,
+        *,
+        blocker: _abc.Iterable[_builtins.int] | None = ...,
+        xy_m: _abc.Iterable[_builtins.float] | None = ...,
+        is_vehicle: _abc.Iterable[_builtins.bool] | None = ...,
+        crowd_loss_db: _abc.Iterable[_builtins.float] | None = ...,
+        worst: _abc.Iterable[_builtins.int] | None = ...,
+        behind_the_body: _abc.Iterable[_builtins.bool] | None = ...,
+        rise_m: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["behind_the_body", b"behind_the_body", "blocker", b"blocker", "crowd_loss_db", b"crowd_loss_db", "is_vehicle", b"is_vehicle", "rise_m", b"rise_m", "worst", b"worst", "xy_m", b"xy_m"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Obstruction: _TypeAlias = Obstruction  # noqa: Y015

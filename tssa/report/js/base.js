@@ -63,3 +63,9 @@ export function panels(target, count) {
   while (target.children.length < count) add(target, "div");
   return target.children;
 }
+
+// The pixel that lies `length` from another, in a direction that counts anticlockwise from the right.
+export function towards([x, y], degrees, length) {
+  const radians = (degrees * Math.PI) / 180;
+  return [x + length * Math.cos(radians), y - length * Math.sin(radians)];
+}

@@ -30,6 +30,7 @@ const boxAround = (x, y, width, height) => ({
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
 // Nodes are {name, x, y, size, group}, and `named` are those to label, the most important first.
+// One that has a `text` shows that in place of its name.
 // A name that finds no place is left out. Its node still shows it as a tooltip.
 export function drawNames(nodes, named, width, height) {
   const taken = nodes.map(({ x, y, size }) => boxAround(x, y, 2 * size, 2 * size));
@@ -39,8 +40,8 @@ export function drawNames(nodes, named, width, height) {
     box.right <= width &&
     box.bottom <= height &&
     !taken.some((it) => overlap(it, box));
-  for (const { name, x, y, size, group } of named) {
-    const textWidth = LETTER_WIDTH * name.length;
+  for (const { name, text = name, x, y, size, group } of named) {
+    const textWidth = LETTER_WIDTH * text.length;
     const gap = 1.6 * size + 2;
     const boxOn = ([right, down]) =>
       boxAround(x + right * (gap + textWidth / 2), y + down * (gap + TEXT_HEIGHT / 2), textWidth, TEXT_HEIGHT);
@@ -49,6 +50,6 @@ export function drawNames(nodes, named, width, height) {
     const box = boxOn(side);
     lastSide.set(name, side);
     taken.push(box);
-    label(group, (box.left + box.right) / 2, box.bottom - 3, name);
+    label(group, (box.left + box.right) / 2, box.bottom - 3, text);
   }
 }

@@ -16,8 +16,10 @@ import {
   shape,
   stroke,
   TRAIL,
+  towards,
 } from "./base.js";
 import { ticks } from "./chart.js";
+import { drawBlockers, drawBodies, drawObstructed, PERSON_COLOUR } from "./crowd.js";
 import { drawNames } from "./labels.js";
 
 // With more nodes than this, they are drawn small, and only the selected one is named.
@@ -28,12 +30,6 @@ const CLUSTER_COLOUR = "#882255";
 // The ranges of x and y in metres. Drawing another frame must not move the map, so they only grow.
 const cellEdges = cell.cell_radius_m ? [-cell.cell_radius_m, cell.cell_radius_m] : [];
 let bounds = [cellEdges, cellEdges];
-
-// The pixel that lies `length` from another, in a direction that counts anticlockwise from the right.
-function towards([x, y], degrees, length) {
-  const radians = (degrees * Math.PI) / 180;
-  return [x + length * Math.cos(radians), y - length * Math.sin(radians)];
-}
 
 // An empty map with room for these places. Its `pixel` turns [x, y] in metres into a place in the drawing.
 function newMap(target, places) {
@@ -55,18 +51,24 @@ function newMap(target, places) {
   const metres = ticks([0, spanX / 5], 1.01).at(-1) || ticks([0, spanX / 5], 3).at(-1);
   stroke(svg, `M4 ${height - 6}h${metres * scale}`, GREY, 2);
   label(svg, 4, height - 11, `${metres} m`, "start");
-  return { svg, width, height, pixel };
+  return { svg, width, height, pixel, scale };
 }
 
-function drawLinks({ svg, pixel, crowded }, frame, chosenUser) {
+// Returns the labels of the blocked lines.
+function drawLinks(map, frame, chosenUser) {
+  const { svg, pixel, crowded } = map;
   const path = (links) =>
     links.map(([rru, user]) => polyline([frame.rru_xy[rru], frame.user_xy[user]].map(pixel))).join("");
   const ofInterest = ([rru, user]) => user === chosenUser || frame.rru[user] === rru;
   const blocked = crowded ? frame.blocked.filter(ofInterest) : frame.blocked;
   const serving = frame.rru.map((rru, user) => [rru, user]).filter(([rru]) => rru !== null);
-  stroke(svg, path(frame.los.filter(ofInterest)), GREEN, 1, { "stroke-dasharray": "5 3" });
+  const isClear = ([rru, user]) => !frame.obstructed.some((line) => line[0] === rru && line[1] === user);
+  stroke(svg, path(frame.los.filter(ofInterest).filter(isClear)), GREEN, 1, { "stroke-dasharray": "5 3" });
   stroke(svg, path(blocked), RED, 1, { "stroke-dasharray": "2 3" });
   stroke(svg, path(serving), GREY, 0.5);
+  const obstructed = frame.obstructed.filter((line) => !frame.off_track.includes(line[1]));
+  const stressed = ([rru, user]) => (crowded ? user === chosenUser : ofInterest([rru, user]));
+  return drawObstructed(map, frame, crowded ? obstructed.filter(ofInterest) : obstructed, stressed);
 }
 
 // A beam is a list of amplitudes in percent, evenly spaced round its array.
@@ -116,7 +118,7 @@ function drawCross({ group, x, y, size }) {
   stroke(group, path, RED, 3, { class: "absent" });
 }
 
-function drawNodes({ svg, pixel, width, height, crowded }, frame, selected) {
+function drawNodes({ svg, pixel, width, height, crowded }, frame, selected, losses) {
   const size = crowded ? 4 : 6.5;
   const nodes = [];
   const place = (name, metres, drawSymbol) => {
@@ -140,7 +142,7 @@ function drawNodes({ svg, pixel, width, height, crowded }, frame, selected) {
   });
   const first = nodes.filter((node) => node.name === selected);
   const others = crowded ? [] : nodes.filter((node) => node.name !== selected);
-  drawNames(nodes, [...first, ...others], width, height);
+  drawNames(nodes, [...first, ...others, ...losses], width, height);
 }
 
 // `history` has the users' places in other frames, and `selected` is the name of the node to ring.
@@ -159,10 +161,12 @@ export function drawMap(target, frame, chosenUser, history, selected) {
     const trail = polyline(moments.map((moment) => map.pixel(moment.user_xy[user])));
     stroke(map.svg, trail, TRAIL, user === chosenUser ? 4 : 2.5, { class: "trail" });
   }
-  drawLinks(map, frame, chosenUser);
+  drawBlockers(map, frame);
   drawBeams(map, frame, chosenUser);
+  const losses = drawLinks(map, frame, chosenUser);
   drawClusters(map, frame, chosenUser);
-  drawNodes(map, frame, selected);
+  drawBodies(map, frame);
+  drawNodes(map, frame, selected, losses);
 }
 
 export function drawKey(target) {
@@ -174,9 +178,11 @@ export function drawKey(target) {
     ["◢ beam (amplitude)", BLUE],
     ["◢ chosen user's beam", ORANGE],
     ["╌ line of sight", GREEN],
-    ["┄ blocked", RED],
+    [cell.has_crowd || cell.body_deg ? `┄ blocked by ${cell.blocked_db} dB or more` : "┄ blocked", RED],
     ["━ path", TRAIL],
   ];
+  if (cell.has_crowd) entries.push(["• blocker", PERSON_COLOUR], ["● most in the way", RED]);
+  if (cell.body_deg) entries.push(["◠ its own body", GREY]);
   if (cell.has_user_arrays) entries.push(["◢ a user's own beam", GREEN]);
   if (cell.has_clusters) entries.push(["─ its link's clusters", CLUSTER_COLOUR]);
   for (const [text, colour] of entries) {
