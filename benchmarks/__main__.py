@@ -22,6 +22,7 @@ _QUICK = (
     standard.phones,
     standard.soundings,
     standard.chains,
+    standard.crowds,
 )
 _LONG = (
     live.large,

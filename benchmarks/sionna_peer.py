@@ -1,5 +1,7 @@
 """Sionna's TR 38.901 model, set up as one of our sites. It needs: pip install sionna-no-rt"""
 
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,9 @@ import torch
 from sionna.phy.channel import tr38901
 
 import tssa
-from tssa_core.numeric import Complexes
+from channel_emulator.blocking.screens import PERSON
+from channel_emulator.channel import Channel
+from tssa_core.numeric import Complexes, Floats, as_pairs
 from tssa_core.settings.scenario import Scenario
 
 
@@ -43,3 +47,32 @@ def in_our_order(gains: Any, scenario: Scenario) -> Complexes:
     by_column = gains.sum(dim=5)[:, :, 0, :, :, 0].numpy().swapaxes(1, 2)
     panels = by_column.reshape(*by_column.shape[:3], -1, scenario.array_rows or 1)[..., ::-1].swapaxes(-1, -2)
     return np.asarray(panels.reshape(by_column.shape))
+
+
+def blockage(scenario: Scenario, channel: Channel, precision: str = "double") -> Callable[[], Floats]:
+    """What gives Sionna's loss in dB of each ray of a simple channel, [B, N, K, L], among the same people."""
+    scene, obstacles = channel.scene, channel.obstacles
+    assert obstacles
+
+    def raised(xy_m: Any, height_m: float) -> Any:
+        places = np.insert(xy_m.astype(float), 2, height_m, axis=-1)
+        return torch.tensor(places, dtype=torch.float64 if precision == "double" else torch.float32)
+
+    users, rrus = raised(scene.user_xy_m, scenario.user_height_m), raised(scene.rru_xy_m, scenario.rru_height_m)
+    nodes = SimpleNamespace(
+        ut_loc=users,
+        bs_virtual_loc=rrus[:, :, None].expand(-1, -1, scenario.users, -1),
+        lambda_0=torch.tensor(0.299792458 / scenario.carrier_ghz, dtype=users.dtype),
+        precision=precision,
+        device="cpu",
+    )
+    people = raised(as_pairs(obstacles.blockers_m), PERSON.height_m / 2)
+    model = tr38901.BlockageModelB(nodes, people, *(np.full(people.shape[1], size_m) for size_m in PERSON))
+    (rays,) = scene.rays()
+    azimuth, zenith = (torch.tensor(np.degrees(angle), dtype=users.dtype) for angle in rays.arrival_rad())
+
+    def losses_db() -> Floats:
+        scattered, direct = model(azimuth[..., None, 1:], zenith[..., None, 1:], azimuth[..., 0], zenith[..., 0])
+        return np.concatenate([direct.numpy()[..., None], scattered.numpy()[..., 0, :]], axis=-1)
+
+    return losses_db

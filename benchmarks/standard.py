@@ -1,14 +1,19 @@
-"""The standard's channel, users with arrays, soundings and RF chains."""
+"""The standard's channel, users with arrays, soundings, RF chains and crowds."""
 
 import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import tssa
 from benchmarks.offline import study_frame
 from benchmarks.probes import ROOT, cost, medians, report, scratch, seconds
+from channel_emulator.channel import Channel
+from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
+from tssa_core.randomness import Draws
 
 _STREET = ROOT / "examples/street.toml"
 
@@ -91,3 +96,33 @@ def chains() -> None:
         cell = {"scheme": scheme, "beam_steps": 8, "precoder": "rzf", "dwell_frames": 4, "frames": 512}
         hybrid, single = medians(study_frame(**cell, rrus=4, rf_chains=4), study_frame(**cell, rrus=16), rounds=3)
         report(scheme, f"{hybrid * 1e3:.2f} / {single * 1e3:.2f} ms", hybrid / single)
+
+
+def crowds() -> None:
+    """A study's frame in the hall of 628 people, against the same without them, and with ten times the area"""
+    hall = read_settings(ROOT / "examples/crowd/hall.toml", {})
+    larger = {"cell_radius_m": 20 * 10**0.5, "ring_radius_m": 10}
+    for multipath, dwell_frames in itertools.product(("simple", "clusters"), (1, 16)):
+        frames = 512 if multipath == "simple" else 64
+        cell = hall | {"multipath": multipath, "dwell_frames": dwell_frames, "frames": frames}
+        trials = (study_frame(**cell | each) for each in ({"crowd_per_m2": 0}, {}, larger))
+        empty, full, large = medians(*trials, rounds=5)
+        name = f"{multipath}, stays of {dwell_frames}"
+        report(name, f"{full * 1e3:.2f} / {empty * 1e3:.2f} ms", full / empty)
+        report(f"{name}, ten times the area", f"{large * 1e3:.2f} / {full * 1e3:.2f} ms", large / full)
+    try:
+        import torch
+
+        from benchmarks import sionna_peer
+    except ImportError:
+        print("  For a comparison with Sionna: pip install sionna-no-rt")
+        return
+    torch.set_num_threads(1)
+    for name, settings in (("the hall", hall), ("ten times the area", hall | larger)):
+        site = prepare(settings | {"dwell_frames": 1}).site()
+        channels = {frames: partial(Channel, site, Draws(0, np.arange(frames))) for frames in (1, 4, 16, 64)}
+        # Ours also draws the people and sums the rays. Sionna is given its angles, and only works out the losses.
+        peers = [sionna_peer.blockage(site.scenario, channel(), "single") for channel in channels.values()]
+        ours, *theirs = medians(partial(seconds, channels[64]), *(partial(seconds, peer) for peer in peers))
+        best = min(took / frames for took, frames in zip(theirs, channels, strict=True))
+        report(f"Sionna's losses / our channel, {name}", f"{best * 1e3:.2f} / {ours / 0.064:.2f} ms", best * 64 / ours)
