@@ -102,14 +102,14 @@ def crowds() -> None:
     """A study's frame in the hall of 628 people, against the same without them, and with ten times the area"""
     hall = read_settings(ROOT / "examples/crowd/hall.toml", {})
     larger = {"cell_radius_m": 20 * 10**0.5, "ring_radius_m": 10}
-    for multipath, dwell_frames in itertools.product(("simple", "clusters"), (1, 16)):
-        frames = 512 if multipath == "simple" else 64
+    # With long stays, a study plays 32 of them side by side. So do these short ones.
+    for multipath, (dwell_frames, frames) in itertools.product(("simple", "clusters"), ((1, 256), (4, 128))):
         cell = hall | {"multipath": multipath, "dwell_frames": dwell_frames, "frames": frames}
         trials = (study_frame(**cell | each) for each in ({"crowd_per_m2": 0}, {}, larger))
         empty, full, large = medians(*trials, rounds=5)
-        name = f"{multipath}, stays of {dwell_frames}"
+        name = f"{multipath}, {'walking' if dwell_frames > 1 else 'new in each frame'}"
         report(name, f"{full * 1e3:.2f} / {empty * 1e3:.2f} ms", full / empty)
-        report(f"{name}, ten times the area", f"{large * 1e3:.2f} / {full * 1e3:.2f} ms", large / full)
+        report("  ten times the area", f"{large * 1e3:.2f} / {full * 1e3:.2f} ms", large / full)
     try:
         import torch
 
@@ -125,4 +125,4 @@ def crowds() -> None:
         peers = [sionna_peer.blockage(site.scenario, channel(), "single") for channel in channels.values()]
         ours, *theirs = medians(partial(seconds, channels[64]), *(partial(seconds, peer) for peer in peers))
         best = min(took / frames for took, frames in zip(theirs, channels, strict=True))
-        report(f"Sionna's losses / our channel, {name}", f"{best * 1e3:.2f} / {ours / 0.064:.2f} ms", best * 64 / ours)
+        report(f"Sionna / ours, {name}", f"{best * 1e3:.2f} / {ours / 0.064:.2f} ms", best * 64 / ours)

@@ -3,10 +3,10 @@
 Every layout has 8 RF chains, 4 users and the same total power.
 """
 
-import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import tssa
@@ -16,9 +16,12 @@ PERIODS = [1, 2, 4, 8, 16, 32]
 CELL: dict[str, Any] = {"users": 4, "precoder": "rzf", "coverage_rate": 4, "frames": 12_000}
 FIGURES = {
     "coverage": "Availability of 4 bit/s/Hz",
-    "interruptions": "Interruptions for each user and second",
+    "interruptions": "Interruptions a second",
+    "interruption_ms": "Their mean length (ms)",
     "net_rate": "Net rate (bit/s/Hz)",
 }
+# Without its crowd, the hall would have no stays.
+STAY: dict[str, Any] = {"hall": {"dwell_frames": 200}, "street": {}}
 Row = dict[str, Any]
 
 
@@ -31,37 +34,43 @@ def layout(site: str, rrus: int) -> dict[str, Any]:
 
 
 def play(site: str, rrus: int) -> dict[str, Row]:
-    """The scenario's hysteresis goes to both schemes that have one."""
-    scenario = Path(__file__).with_name(f"{site}.toml")
-    cell = CELL | layout(site, rrus) | {"rf_chains": 8 // rrus}
-    genie, ours = tssa.study(scenario, schemes=["genie", "tssa-track"], **cell).rows
-    cell["beam_steps"] = 16
-    sweep = {"parameters.period_frames": PERIODS}
-    sweeping = tssa.study(scenario, scheme="nr-sweep", sweep=sweep, **cell).rows
-    # The genie takes the hysteresis, so that tssa may do without.
-    paper, _ = tssa.study(scenario, schemes=["tssa", "tssa-track"], **cell).rows
-    best = max(sweeping, key=lambda row: row["net_rate"])
-    return {"genie": genie, "tssa": paper, "nr-sweep": best, "tssa-track": ours}
+    cell: dict[str, Any] = CELL | layout(site, rrus) | {"rf_chains": 8 // rrus}
+
+    def rows(scheme: str, **settings: Any) -> list[Row]:
+        scenario = Path(__file__).with_name(f"{site}.toml")
+        return tssa.study(scenario, scheme=scheme, pictures=False, **cell | settings).rows
+
+    # It gets the hysteresis that the scenario gives to tssa-track, and reacts to the very first bad frame.
+    quick = {"hysteresis_db": 1.5, "failure_frames": 1}
+    periods = rows("nr-sweep", beam_steps=16, parameters=quick, sweep={"parameters.period_frames": PERIODS})
+    return {
+        "tssa": rows("tssa", beam_steps=16)[0],
+        "nr-sweep": max(periods, key=lambda row: row["net_rate"]),
+        "tssa-track": rows("tssa-track")[0],
+        "genie": rows("genie")[0],
+        "genie, nobody in the way": rows("genie", crowd_per_m2=0, crowd_tracks=None, crowd_kind=None, **STAY[site])[0],
+    }
 
 
 def main() -> None:
-    figure = Figure((9, 5.6), layout="constrained")
+    figure = Figure((11, 5.6), layout="constrained")
     for site, panels in zip(("hall", "street"), figure.subplots(2, len(FIGURES)), strict=True):
         found = [play(site, rrus) for rrus in RRUS]
-        for scheme, marker in zip(found[0], ".os^", strict=True):
+        for scheme, marker in zip(found[0], "os^.x", strict=True):
             rows = [each[scheme] for each in found]
             for rrus, row in zip(RRUS, rows, strict=True):
-                values = (f"{name} {row[name] or math.nan:.3f}" for name in (*FIGURES, "interruption_ms", "handovers"))
+                values = (f"{name} {row[name]:.3f}" for name in (*FIGURES, "handovers"))
                 period = f", every {row['parameters.period_frames']} frames" if scheme == "nr-sweep" else ""
                 print(f"{site}, {rrus} RRUs, {scheme}{period}:", ", ".join(values))
             for axes, name in zip(panels, FIGURES, strict=True):
                 means = [row[name] for row in rows]
-                errors = [[abs(row[f"{name}_ci95"][end] - row[name]) for row in rows] for end in (0, 1)]
+                ends = np.array([row[f"{name}_ci95"] or [np.nan, np.nan] for row in rows]).T
+                errors = np.abs(ends - means)
                 axes.errorbar(list(map(str, RRUS)), means, errors, marker=marker, capsize=2, label=scheme)
         for axes, label in zip(panels, FIGURES.values(), strict=True):
             axes.set(title=f"The {site}", xlabel="RRUs", ylabel=label, ylim=(0, None))
             axes.grid(alpha=0.3)
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     figure.savefig("spread_out.png", dpi=150)
 
 

@@ -41,6 +41,7 @@ def study(
     iq: bool = False,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    pictures: bool = True,
     **settings: Any,
 ) -> Study:
     """Does what `tssa study` does: plays every scheme under every combination of the swept values."""
@@ -50,11 +51,17 @@ def study(
     elif isinstance(schemes, type | Scheme):
         schemes = [schemes]
     points = plan(given, schemes, sweep or {}, against)
-    return conduct(points, workers, cluster, iq, None if out is None else Path(out), progress)
+    return conduct(points, workers, cluster, iq, None if out is None else Path(out), progress, pictures)
 
 
 def conduct(
-    points: list[Point], workers: int | None, cluster: str | None, iq: bool, out: Path | None, progress: bool
+    points: list[Point],
+    workers: int | None,
+    cluster: str | None,
+    iq: bool,
+    out: Path | None,
+    progress: bool,
+    pictures: bool = True,
 ) -> Study:
     if workers is not None and cluster:
         raise InputError("give workers or a cluster, not both")
@@ -76,12 +83,13 @@ def conduct(
                 _play_the_rest(points, checkpoint, iq, workers or usable_cores(), client, progress)
             finally:
                 checkpoint.save("running")
-            # Matplotlib is slow to import, and workers have no use for it.
-            from tssa.studies.plots import write_plots
-
             results = list(map(Result, points, checkpoint.sums))
             write_tables(checkpoint.folder, results)
-            write_plots(checkpoint.folder, results)
+            if pictures:
+                # Matplotlib is slow to import, and workers have no use for it.
+                from tssa.studies.plots import write_plots
+
+                write_plots(checkpoint.folder, results)
             checkpoint.save("done")
     return Study(checkpoint.folder, list(map(row_of, results)), results)
 

@@ -54,7 +54,8 @@ export function drawObstructed({ svg, pixel, scale }, frame, lines, stressed) {
       const r = Math.max(radius, SMALLEST_IN_THE_WAY);
       shape(svg, "circle", { cx, cy, r, fill: RED, opacity: stressed(line) && r < 9 ? 1 : 0.45, class: "in-the-way" });
     }
-    const [x, y] = [0, 1].map((axis) => (from[axis] + to[axis]) / 2);
+    // Nearer to the user, where fewer lines cross.
+    const [x, y] = [0, 1].map((axis) => 0.4 * from[axis] + 0.6 * to[axis]);
     const group = shape(svg, "g", { class: stressed(line) ? "loss stressed" : "loss" });
     labels.push({ name: `${rru}-${user}`, text: `−${lossDb} dB`, x, y, size: 0, group, first: stressed(line) });
   }
