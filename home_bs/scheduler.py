@@ -2,11 +2,14 @@
 
 import numpy as np
 from ortools.graph.python.linear_sum_assignment import SimpleLinearSumAssignment
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from tssa_core.numeric import Bools, Floats, Ints
 
 # The solver takes integers: a frame's finite scores are spread over this many steps.
 _STEPS = 2**26
+# Up to so many users, the square problem is quick enough. It breaks ties as every earlier release did.
+_FEW_USERS = 64
 
 
 def pair(score: Floats) -> Ints:
@@ -55,6 +58,8 @@ def _costs(score: Floats, holes: Bools) -> Ints:
 def _solve(cost: Ints) -> Ints:
     """Each frame is solved alone, so that its ties fall the same way in any batch."""
     frames, rrus, users = cost.shape
+    if users > max(rrus, _FEW_USERS):
+        return np.array([_among_the_best(each) for each in cost])
     # The solver needs as many RRUs as users. The made-up ones cost the same with any partner.
     size = max(rrus, users)
     square = np.zeros((frames, size, size), np.int64)
@@ -70,3 +75,30 @@ def _solve(cost: Ints) -> Ints:
         mates += map(solver.right_mate, range(rrus))
     paired = np.array(mates).reshape(frames, rrus)
     return np.where(paired < users, paired, -1)
+
+
+def _among_the_best(cost: Ints) -> Ints:
+    """One frame with more users than RRUs: costs [N, K] give each RRU's user.
+
+    The other RRUs take at most N − 1 of an RRU's N best users, so it never needs any other. Those N² links are a flow
+    problem, which unlike an assignment need not be square: one unit goes from each RRU through a user to a sink.
+    """
+    rrus = len(cost)
+    best = np.argpartition(cost, rrus - 1, axis=1)[:, :rrus]
+    users, position = np.unique(best, return_inverse=True)
+    # The nodes are the RRUs, then those users, and last the sink.
+    user_nodes, sink = rrus + np.arange(len(users)), rrus + len(users)
+    solver = SimpleMinCostFlow()
+    links = solver.add_arcs_with_capacity_and_unit_cost(
+        np.arange(rrus).repeat(rrus),
+        user_nodes[position.ravel()],
+        np.ones(best.size, int),
+        np.take_along_axis(cost, best, axis=1).ravel(),
+    )
+    ones = np.ones(len(users), int)
+    solver.add_arcs_with_capacity_and_unit_cost(user_nodes, sink * ones, ones, 0 * ones)
+    solver.set_nodes_supplies(np.append(np.arange(rrus), sink), np.append(np.ones(rrus, int), -rrus))
+    status = solver.solve()
+    if status != solver.OPTIMAL:
+        raise ArithmeticError(f"the flow solver returned {status}")
+    return np.asarray(best.ravel()[solver.flows(links) > 0])

@@ -116,9 +116,11 @@ class Crowd:
             return walkers_m
         frames, frame_ms = draws.frames, self._layout.frame_ms
         if self._users_tracks:
-            # The blockers start over with the users, so that two files of one simulation stay in step.
+            # The blockers start over with the users and only then, so that two files of one simulation stay in step.
             frames = frames % self._users_tracks.frames(frame_ms)
         xy_m, there = self._tracks.places(frames, frame_ms)
+        if self._users_tracks:
+            there &= (frames < self._tracks.frames(frame_ms))[:, None]
         return np.concatenate([np.where(there, as_complex(xy_m), complex(np.nan, np.nan)), walkers_m], axis=1)
 
     def _walkers_m(self, draws: Draws) -> Complexes:

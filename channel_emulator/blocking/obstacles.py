@@ -94,7 +94,7 @@ class Obstacles:
 
     @cached_property
     def _los_hits(self) -> list[Hits]:
-        """The rays count through the links that have a line of sight."""
+        """Their ray i is the line of sight of the i-th link that has one, as in np.nonzero(scene.los)."""
         scene = self._scene
         if not self._groups:
             return []

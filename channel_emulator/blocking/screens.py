@@ -68,8 +68,8 @@ def _cover_in_one_view(size_m: float, view: Passing, wavelength_m: float) -> Flo
     return quick_arctan2(second - first, 1 + first * second) / math.pi
 
 
-def most_cover(size_m: float, distance_m: Floats, wavelength_m: float) -> Floats:
-    """A in the bound F ≤ A / (y² − size² / 4), for a screen whose centre is y off a ray that misses it.
+def cover_bound_m2(size_m: float, distance_m: Floats, wavelength_m: float) -> Floats:
+    """The constant c in the bound F ≤ c / (y² − size² / 4), for a screen whose centre is y off a ray that misses it.
 
     It holds up to this distance from the user, also for a line of sight. It follows from atan′ a ≤ 1 / a².
     """

@@ -16,7 +16,7 @@ from channel_emulator.blocking.screens import (
     Passing,
     Screen,
     cover,
-    most_cover,
+    cover_bound_m2,
 )
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, phasor, quick_arctan2
 
@@ -102,18 +102,25 @@ class Surroundings:
             yield Hits(ray.take(kept), blocker.take(kept), np.log(1 - covered.take(kept)) * (-20 / math.log(10)))
 
     def _half_angles_rad(self, level: Floats, upward: Floats, rise_m: Floats, wavelength_m: float) -> Floats:
-        """[rings, n]: how far from each ray's azimuth a blocker can stand, and still cover LEAST_COVER of it."""
+        """[rings, n]: how far from each ray's azimuth a blocker can stand, and still cover LEAST_COVER of it.
+
+        That needs F_top · F_side ≥ LEAST_COVER. With the bound on F_top, a blocker who stands y beside the ray has
+
+            y² ≤ width² / 4 + c_top · F_side / LEAST_COVER
+
+        F_side is at most 1, and far less in a ring where the ray has risen above the heads.
+        """
         width_m, height_m = self._screen
         inner_m, outer_m = self._edges_m[:-1, None], self._edges_m[1:, None]
-        from_above = most_cover(width_m, outer_m, wavelength_m) / LEAST_COVER
-        # Even a screen that covers all in the side view must be near the ray, and so at least this far ahead.
-        least_ahead_m = np.sqrt(np.maximum(inner_m**2 - width_m**2 / 4 - from_above, 0))
+        top_m2 = cover_bound_m2(width_m, outer_m, wavelength_m) / LEAST_COVER
+        # Even with F_side = 1 a blocker must be near the ray, and so at least this far ahead.
+        least_ahead_m = np.sqrt(np.maximum(inner_m**2 - width_m**2 / 4 - top_m2, 0))
         # On that stretch of the ring, the ray passes the screen's centre no closer than this in the side view.
         middle_m, half_stretch_m = (outer_m + least_ahead_m) / 2, (outer_m - least_ahead_m) / 2
         clearance_m = np.maximum(np.abs(rise_m * level - middle_m * upward) - half_stretch_m * np.abs(upward), 0)
-        from_the_side = most_cover(height_m, outer_m + np.abs(rise_m), wavelength_m)
-        side_cover = from_the_side / np.maximum(clearance_m**2 - height_m**2 / 4, from_the_side)
-        aside_square = width_m**2 / 4 + from_above * side_cover
+        side_m2 = cover_bound_m2(height_m, outer_m + np.abs(rise_m), wavelength_m)
+        most_side_cover = side_m2 / np.maximum(clearance_m**2 - height_m**2 / 4, side_m2)
+        aside_square = width_m**2 / 4 + top_m2 * most_side_cover
         # An angle is less than its tangent. A blocker who is not ahead of the user does not count.
         tangent = np.sqrt(aside_square / np.maximum(inner_m**2 - aside_square, 1e-9))
         return np.asarray(np.minimum(tangent, math.pi / 2))

@@ -17,11 +17,9 @@ CELL: dict[str, Any] = {"users": 4, "precoder": "rzf", "coverage_rate": 4, "fram
 FIGURES = {
     "coverage": "Availability of 4 bit/s/Hz",
     "interruptions": "Interruptions a second",
-    "interruption_ms": "Their mean length (ms)",
+    "interruption_ms": "Time under, for each fall (ms)",
     "net_rate": "Net rate (bit/s/Hz)",
 }
-# Without its crowd, the hall would have no stays.
-STAY: dict[str, Any] = {"hall": {"dwell_frames": 200}, "street": {}}
 Row = dict[str, Any]
 
 
@@ -48,7 +46,7 @@ def play(site: str, rrus: int) -> dict[str, Row]:
         "nr-sweep": max(periods, key=lambda row: row["net_rate"]),
         "tssa-track": rows("tssa-track")[0],
         "genie": rows("genie")[0],
-        "genie, nobody in the way": rows("genie", crowd_per_m2=0, crowd_tracks=None, crowd_kind=None, **STAY[site])[0],
+        "genie, nobody in the way": rows("genie", crowd_per_m2=0, crowd_tracks=None, crowd_kind=None)[0],
     }
 
 

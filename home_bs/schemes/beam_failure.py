@@ -50,9 +50,10 @@ class Watch:
         self._bad_frames = np.where(is_bad, self._bad_frames + 1, 0)
         failed = (self._bad_frames >= failure_frames) | ((user >= 0) & np.isnan(heard_mw))
         # Nor does a user wait for the next period while a chain is free.
-        has_no_beam = (reports.step >= 0).any(axis=1).sum(axis=1) > (user >= 0).sum(axis=1)
+        users_heard = (reports.step >= 0).any(axis=1).sum(axis=1)
+        somebody_waits = users_heard > (user >= 0).sum(axis=1)
         has_room = (frames.present & (user < 0)).any(axis=1)
-        self.must_sweep = self.must_sweep | failed.any(axis=1) | (has_no_beam & has_room)
+        self.must_sweep = self.must_sweep | failed.any(axis=1) | (somebody_waits & has_room)
 
     def take(self, swept: Beams) -> None:
         """The frames that had to sweep get these beams."""

@@ -59,7 +59,7 @@ def test_the_story_says_who_was_in_the_way_and_how_the_cell_got_round():
     assert (rrus[0], rrus[10], rrus[20]) == (0, 1, 0)
     loss_db = tssa.sample(**CROSSING).los_loss_db[10, 0, 0]
     assert f"took {loss_db:.0f} dB towards rru-0 (person 0, 0.7 m away)" in text and loss_db > 10
-    assert "went round them with rru-1, whose line of sight was clear" in text
+    assert "served round them by rru-1, whose line of sight lost 0.0 dB" in text
     assert "in the way" not in story(0)[0]
     assert (
         "through the blocked line, and no RRU had a clear one"
@@ -119,6 +119,12 @@ def test_users_and_blockers_on_tracks_share_one_clock_and_one_origin():
     east_m = tssa.sample(**cell, origin_deg=[48.1, 11.5], tracks_start_s=1000).blocker_xy_m[:, 0, 0]
     # The blockers start over with the users.
     assert east_m == pytest.approx([np.nan, 7.45, 7.45, 7.45] * 2, abs=0.01, nan_ok=True)
+
+
+def test_a_blocker_may_come_late_and_comes_once_in_each_pass_of_the_users():
+    Path("late.csv").write_text("time_s,x_m,y_m\n2,0,0\n3,1,0\n")
+    truth = tssa.sample(**HALL, tracks="a.csv", crowd_tracks="late.csv", frame_ms=1000, frames=14)
+    assert np.flatnonzero(truth.blocker_xy_m[:, 0, 0] >= 0).tolist() == [2, 3, 9, 10]
 
 
 @pytest.mark.filterwarnings("ignore:.*so the run's copy")

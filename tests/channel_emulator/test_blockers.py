@@ -215,6 +215,7 @@ def test_the_genie_meets_a_plain_model_in_other_halls(hall):
     [
         ({"crowd_per_m2": 0.1}, "blockers need heights"),
         (HALL | {"crowd_per_m2": 5, "cell_radius_m": 100}, "157,080 blockers, and the limit is 100,000"),
+        ({"period_frames": 8}, "parameter of nr-sweep, and so is called parameters.period_frames"),
         (HALL | {"crowd_kind": "vehicle"}, "crowd_tracks is not set"),
         (HALL | {"crowd_tracks": "missing.csv"}, "missing.csv"),
         ({"sweeps": ROOT / "examples/recording/monday.csv", "body": "portrait"}, "body cannot go with sweeps"),
@@ -235,11 +236,14 @@ def test_a_crowd_that_cannot_be_played_is_refused(settings, message):
     ("settings", "message"),
     [
         ({"crowd_per_m2": 1, "rru_positions_m": [[9, 0]], "user_positions_m": [[0, 0]]}, "puts nobody on the 0 m²"),
+        ({"crowd_speed_mps": 2}, "there are none"),
+        ({"handover_ms": 20}, "handover_ms does nothing while every frame has new users"),
+        ({"scheme": "nr-sweep", "parameters": {"period_frames": 8}}, "period_frames does nothing"),
         ({"crowd_per_m2": 1, "user_height_m": 2}, "blocks no line of sight"),
         ({"crowd_tracks": "crowd.csv"}, r"never come within 50 m of the cell. They lie round \(500, 40\)"),
     ],
 )
-def test_a_crowd_that_blocks_nothing_gets_a_warning(settings, message):
+def test_a_setting_that_does_nothing_gets_a_warning(settings, message):
     standing((500, 40))
     with pytest.warns(UserWarning, match=message):
         cell_of(**HALL | settings)

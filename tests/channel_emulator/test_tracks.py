@@ -70,7 +70,7 @@ def test_a_user_off_its_track_counts_in_no_figure_in_any_mode(scheme, multipath)
     assert run.summary["mean_rate"] == pytest.approx(np.mean(rates)) and run.summary["coverage"] == 1
     cell = cell_of(**settings)
     (sums,) = play_chunk(next(chunks_of([cell], 0, iq=True)), cell.site_data)
-    assert sums.counts["rate_cdf"].sum() == len(rates) == run.dataframe("rate_cdf")["cdf"].iloc[-1] * len(rates)
+    assert sums.counts["rate_counts"].sum() == len(rates) == run.dataframe("rate_cdf")["cdf"].iloc[-1] * len(rates)
     for name, tally in sums.tallies.items():
         assert tally.mean == pytest.approx(run.summary[name], abs=2e-3), name
     for tool in (["check"], ["replay", "--node", "channel"], ["replay", "--node", "home-bs"]):

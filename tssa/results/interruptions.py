@@ -17,7 +17,7 @@ class Interruptions:
         self._is_followed = np.zeros((stays, users), bool)
         self._was_under = np.zeros((stays, users), bool)
         # The frames of the present interruption so far. It stays 0 for a user who was under from its first frame.
-        self._length = np.zeros((stays, users), np.int64)
+        self._lasted = np.zeros((stays, users), np.int64)
         self._followed, self._under, self._falls = np.zeros((3, stays, users), np.int64)
         # By their frames: the interruptions that were seen to end, and those whose user left first.
         self.ended: Ints = np.zeros(0, np.int64)
@@ -25,30 +25,30 @@ class Interruptions:
 
     def add(self, stays: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
         """The next frame of these stays. All are [stays, K]."""
-        was_under, length = self._was_under[stays], self._length[stays]
+        was_under, lasted = self._was_under[stays], self._lasted[stays]
         followed = self._is_followed[stays] & has_turn
         under = followed & is_under
         falls = under & ~was_under
         self._followed[stays] += followed
         self._under[stays] += under
         self._falls[stays] += falls
-        is_open = length > 0
+        is_open = lasted > 0
         ends, leaves = is_open & has_turn & ~is_under, is_open & ~on_track
         if ends.any() or leaves.any():
-            self.ended = added(self.ended, np.bincount(length[ends]))
-            self._left = added(self._left, np.bincount(length[leaves]))
-            length[ends | leaves] = 0
-        length += falls | (under & is_open)
+            self.ended = added(self.ended, np.bincount(lasted[ends]))
+            self._left = added(self._left, np.bincount(lasted[leaves]))
+            lasted[ends | leaves] = 0
+        lasted += falls | (under & is_open)
         self._is_followed[stays] = (self._is_followed[stays] | has_turn) & on_track
         self._was_under[stays] = np.where(has_turn, is_under, was_under)
 
     @property
     def cut_short(self) -> Ints:
         """By their frames so far: the interruptions whose end nobody saw."""
-        return added(self._left, np.bincount(self._length[self._length > 0]))
+        return added(self._left, np.bincount(self._lasted[self._lasted > 0]))
 
     def totals_and_lengths(self, frame_ms: float) -> dict[str, Floats]:
-        """[S, 2] for each of the two figures."""
+        """[S, 2]: the numerator and the denominator of each of the two figures, as a Tally takes them."""
         followed, under, falls = (counts.sum(axis=1) for counts in (self._followed, self._under, self._falls))
         return {
             "interruptions": np.column_stack([falls * 1000 / frame_ms, followed]),

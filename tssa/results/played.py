@@ -35,11 +35,11 @@ def played_in(result: dict[str, Any], dwell_frames: int) -> Played:
     users = len(result["rate"])
     off_track, waiting = result.get("off_track", []), result.get("waiting", [])
     there = users - len(off_track)
-    on_track, has_turn = (there, there - len(waiting)) if "off_track" in result else (None, None)
+    counts = (there, there - len(waiting)) if "off_track" in result else (None, None)
     losses = zip(result["rru"], result["beam_loss_db"], strict=True)
     served_loss_db = [np.inf if loss is None else loss for rru, loss in losses if rru is not None]
     measured = users - result["beam_loss_db"].count(None)
-    weights = figure_weights(len(served_loss_db), measured, result["frame"] % dwell_frames + 1, on_track, has_turn)
+    weights = figure_weights(len(served_loss_db), measured, result["frame"] % dwell_frames + 1, *counts)
     lengths = {name: 0 if result.get(name) is None else weights.get(name, 1) for name in FRAME_FIGURES}
     return Played(
         np.array([result["rate"]]),

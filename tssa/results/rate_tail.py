@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tssa.results.tally import Tally
+from tssa.results.tally import Tally, value_of
 from tssa_core.numeric import Floats, Ints
 
 SHARE = 0.05
@@ -53,11 +53,11 @@ class RateTail:
 
     @property
     def mean(self) -> float | None:
-        first, second = self.means if self.is_difference else (*self.means, 0.0)
-        return None if first is None or second is None else first - second
+        return value_of(self.means)
 
     @property
     def samples(self) -> float:
+        """How many equal stays these are worth: what the groups are worth, times the stays in each."""
         return Tally.of(self._under(0, edge=1)).samples * max(1, self.stays / GROUPS) if self.stays else 0.0
 
     @property
@@ -76,6 +76,7 @@ class RateTail:
         for run in range(len(self.counts)):
             # Many rates may be equal, as at 0 or at max_rate. So the share is taken at both edges of the bin.
             error = errors * max(Tally.of(self._under(run, edge)).standard_error or 0.0 for edge in (0, 1))
+            # Unseen rates under it add their whole share. Those over it only dilute the 5% that were seen.
             shares = SHARE - math.hypot(error, unseen_under), SHARE, SHARE + math.hypot(error, unseen_over * SHARE)
             reaches.append(np.diff([self._rate_at(run, share) for share in shares]).tolist())
         down, up = reaches[0]

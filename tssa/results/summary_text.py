@@ -97,7 +97,7 @@ def _channel_text(scenario: Scenario) -> str:
 
 
 def _crowd_text(scenario: Scenario) -> str:
-    text = f", {scenario.crowd_per_m2:g} people a m²" if scenario.crowd_per_m2 else ""
+    text = f", a crowd of {scenario.crowd_per_m2:g} per m²" if scenario.crowd_per_m2 else ""
     text += f", blockers on the tracks of {short_path(Path(scenario.crowd_tracks))}" if scenario.crowd_tracks else ""
     return text + (f", a body in {scenario.body} hold" if scenario.has_body else "")
 

@@ -46,9 +46,7 @@ class Tally:
 
     @property
     def mean(self) -> float | None:
-        """The figure, or the first run's minus the second's."""
-        first, second = self.means if self.is_difference else (*self.means, 0.0)
-        return None if first is None or second is None else first - second
+        return value_of(self.means)
 
     @property
     def samples(self) -> float:
@@ -76,3 +74,9 @@ class Tally:
         # Where nothing varies, the terms cancel but for their rounding.
         rounding = 1e-14 * (np.abs(slope) @ np.abs(self.products) @ np.abs(slope))
         return math.sqrt(variance * self.samples / (self.samples - 1)) if variance > rounding else 0.0
+
+
+def value_of(means: list[float | None]) -> float | None:
+    """The figure of one run, or the first run's minus the second's."""
+    first, second, *_ = *means, 0.0
+    return None if first is None or second is None else first - second

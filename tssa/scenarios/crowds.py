@@ -34,6 +34,8 @@ def check_crowd(scenario: Scenario, data: ChannelData | None, tracks: Tracks | N
 
 
 def crowd_warnings(scenario: Scenario, data: ChannelData | None, tracks: Tracks | None) -> Iterator[str]:
+    if scenario.crowd_speed_mps != Scenario.model_fields["crowd_speed_mps"].default and not scenario.crowd_per_m2:
+        yield "crowd_speed_mps is for the people of crowd_per_m2, and there are none"
     if not scenario.has_crowd:
         return
     crowd = Crowd(scenario, data, tracks)

@@ -84,6 +84,9 @@ def scenario_warnings(
     if looks_for_jumps and scenario.beam_steps < fewest_steps:
         yield f"on this array, detect_phase_jumps needs about {fewest_steps} beam_steps to tell jumps from chance"
     yield from _about_the_soundings(scenario)
+    if scenario.dwell_frames == 1 and (scenario.handover_ms or scenario.parameters.get("period_frames", 1) != 1):
+        key = "handover_ms" if scenario.handover_ms else "period_frames"
+        yield f"{key} does nothing while every frame has new users: set dwell_frames"
     left_out = scenario.users - scenario.dwell_frames * scenario.chains
     if scenario.turns and left_out > 0 and not scenario.tracks:
         yield f"{left_out} of the {scenario.users} users never get a turn before their stay ends: raise dwell_frames"

@@ -48,7 +48,8 @@ def lines_of(view: FrameView, user: int) -> list[Line]:
 def who(view: FrameView, line: Line) -> str:
     """Who takes most from a line that loses anything."""
     truth = view.score.truth
-    if line.worst is None or (line.behind_the_body and line.loss_db < 2 * BODY_LOSS_DB):
+    body_db = line.behind_the_body * BODY_LOSS_DB
+    if line.worst is None or body_db > line.loss_db - body_db:
         return "its own body"
     kind = "vehicle" if truth.obstruction.is_vehicle[line.worst] else "person"
     place_m = truth.obstruction.xy_m[2 * line.worst : 2 * line.worst + 2]
@@ -70,9 +71,9 @@ def in_the_way(view: FrameView, user: int, chain: int | None) -> Iterator[str]:
     if chain is None or serving is None:
         return
     if serving not in lines:
-        yield f"The cell went round them with rru-{serving}, over a link without a line of sight."
+        yield f"It was served round them by rru-{serving}, over a link without a line of sight."
     elif not lines[serving].is_blocked:
-        yield f"The cell went round them with rru-{serving}, whose line of sight was clear."
+        yield f"It was served round them by rru-{serving}, whose line of sight lost {lines[serving].loss_db:.1f} dB."
     elif _points_away(view, user, chain):
         yield f"The beam of rru-{serving} left the blocked line for another path."
     else:

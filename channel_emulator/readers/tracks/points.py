@@ -23,6 +23,8 @@ MAX_POINTS = 10_000_000
 MAX_SECONDS = 1e12
 # A simulation that is empty for longer than this is warming up.
 _WARM_UP_S = 10.0
+# A cell may well play for so long before its first blocker comes.
+_BLOCKERS_COME_WITHIN_S = 60.0
 # The projection is onto a plane, which at this distance from its origin shortens a way by 0.01%.
 _FURTHEST_M = 100_000
 
@@ -177,7 +179,8 @@ class Points:
         if self.options.start_s is not None:
             return self.options.start_s
         warms_up = bool(self.steps_s) and first_s > _WARM_UP_S
-        if 0 <= first_s <= np.ptp(time_s) and not (warms_up or self.from_a_clock):
+        longest_wait_s = max(np.ptp(time_s), _BLOCKERS_COME_WITHIN_S if self.options.of_a_crowd else 0)
+        if 0 <= first_s <= longest_wait_s and not (warms_up or self.from_a_clock):
             return 0.0
         if self.options.one_of_two:
             raise InputError(

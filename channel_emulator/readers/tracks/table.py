@@ -36,7 +36,7 @@ HEADERS = [layout.names for layout in (*_OWN, *_SUMO)]
 # What a header may call each column. These names are never acted on, since they say nothing of the units.
 _USUAL_NAMES = {
     **dict.fromkeys(("t", "time", "time_s", "timestamp", "frame"), "time"),
-    **dict.fromkeys(("id", "user", "ue", "name"), "user"),
+    **dict.fromkeys(("id", "user", "ue", "name", "blocker", "person", "vehicle"), "user"),
     "x": "x",
     "x_m": "x",
     "y": "y",
