@@ -16,18 +16,17 @@ from channel_emulator.site import Site
 from home_bs.schemes.beam_choice import learn
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
-from tssa.studies.chunks import chunks_of, play_chunk
+from tssa.studies.chunks import chunks_of
 from tssa.studies.plan import plan
+from tssa.studies.playing import play_chunk
 from tssa_core.randomness import Draws
 from tssa_core.recordings.recording import Recording
 
 
 def study_frame(**settings: Any) -> Callable[[], float]:
-    prepared = plan({"frames": 1024, **settings}, None, {})[0].cell
-    chunks = list(chunks_of([prepared], 0, iq=False))
-    return lambda: (
-        seconds(lambda: [play_chunk(chunk, prepared.site_data) for chunk in chunks]) / prepared.scenario.frames
-    )
+    (point,) = plan({"frames": 1024, **settings}, None, {})
+    chunks = list(chunks_of([point], 0, iq=False))
+    return lambda: seconds(lambda: [play_chunk(chunk, point.cell.site_data) for chunk in chunks]) / point.frames
 
 
 def other_arrays(folder: Path) -> dict[str, dict[str, Any]]:

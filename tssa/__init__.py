@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     )
     from home_bs.schemes.path_fit import PathFit, fit_paths
     from home_bs.schemes.probing import probes
-    from tssa.results.run import Run, load
+    from tssa.results.run import Run
     from tssa.runs.play import run
     from tssa.sionna import from_sionna
-    from tssa.studies.finished import Study
+    from tssa.studies.finished import Study, load
     from tssa.studies.sample import Sample, sample
     from tssa.studies.scheme_check import SchemeCheck, check_scheme
     from tssa.studies.study import study
@@ -55,10 +55,10 @@ _NAMES_IN = {
     ],
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
     "home_bs.schemes.probing": ["probes"],
-    "tssa.results.run": ["Run", "load"],
+    "tssa.results.run": ["Run"],
     "tssa.runs.play": ["run"],
     "tssa.sionna": ["from_sionna"],
-    "tssa.studies.finished": ["Study"],
+    "tssa.studies.finished": ["Study", "load"],
     "tssa.studies.sample": ["Sample", "sample"],
     "tssa.studies.scheme_check": ["SchemeCheck", "check_scheme"],
     "tssa.studies.study": ["study"],

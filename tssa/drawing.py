@@ -32,9 +32,11 @@ except ValueError:
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes as Axes
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure as Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine as ConstrainedLayoutEngine
 from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter
 
 _FONT = "DejaVu Serif"
 _STYLE: Any = {"font.size": 8, "font.family": "serif", "pdf.fonttype": 42, "lines.linewidth": 1.2}
@@ -91,24 +93,39 @@ def styles() -> Iterator[dict[str, Any]]:
         yield {"color": colour, "linestyle": dashes}
 
 
-def draw_distribution(axes: Axes, curves: dict[str, tuple[Floats, Floats]], distribution: Distribution) -> None:
-    """Each curve is its values and their shares. On even axes, the rarest half percent lie outside the picture."""
+def make_logarithmic(axis: XAxis | YAxis) -> None:
+    """With plain numbers. Powers of ten are set as maths, which takes as long as the rest of a picture."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(_SparseNumbers())
+
+
+class _SparseNumbers(LogFormatter):
+    """Labels minor ticks only where the axis spans too little for major ones."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
+def draw_distribution(axes: Axes, curves: list[tuple[str, Floats, Floats]], distribution: Distribution) -> None:
+    """Each curve is its name, its values and their shares. Even axes leave out the rarest half percent."""
     right = 1.0
-    for (label, (values, share)), style in zip(curves.items(), styles(), strict=False):
+    for (label, values, share), style in zip(curves, styles(), strict=False):
         # A line needs two points.
         axes.plot(values, share, label=label, marker="o" if len(values) == 1 else None, markersize=3, **style)
         if len(values) and not distribution.logarithmic:
             right = max(right, values[np.searchsorted(share, 0.995)])
     if not distribution.logarithmic:
         axes.set(xlim=(-0.02 * right, right), ylim=(0, 1))
-    elif any(len(values) for values, _ in curves.values()):
-        axes.set(xscale="log", yscale="log")
+    elif any(len(values) for _, values, _ in curves):
+        make_logarithmic(axes.xaxis)
+        make_logarithmic(axes.yaxis)
     axes.set(xlabel=distribution.label, ylabel=distribution.share_label)
     axes.grid(linewidth=0.4, alpha=0.5)
 
 
-def finished(axes: Axes, origin: str, note: str) -> Figure:
-    """Adds the legend, and under the picture what it was made from."""
+def finished(axes: Axes, footer: list[str]) -> Figure:
+    """Adds the legend, and under the picture these lines on what it was made from. The last gains tssa's version."""
     figure = axes.get_figure(root=True)
     assert figure is not None
     handles, labels = axes.get_legend_handles_labels()
@@ -117,8 +134,10 @@ def finished(axes: Axes, origin: str, note: str) -> Figure:
         figure.legend(
             handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=7, columnspacing=1.2
         )
-    caption = [*textwrap.wrap(origin, 85), *textwrap.wrap(f"{note} tssa {__version__}".strip(), 85)]
-    figure.supxlabel("\n".join(map(plain, caption)), fontsize=5.5, color="#555555")
+    if footer:
+        texts = [*footer[:-1], f"{footer[-1]} tssa {__version__}".strip()]
+        lines = (plain(line) for text in texts for line in textwrap.wrap(text, 85))
+        figure.supxlabel("\n".join(lines), fontsize=5.5, color="#555555")
     return with_fonts(figure)
 
 

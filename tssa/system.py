@@ -8,7 +8,8 @@ import resource
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from tssa_core.errors import InputError, RunError, TssaError
@@ -60,6 +61,35 @@ def require_open_files(files: int, needed_by: str) -> None:
     needed = files + _OWN_FILES
     if limit != resource.RLIM_INFINITY and limit < needed:
         raise InputError(f"{needed_by} need {needed} open files, and the limit is {limit}: {_HINTS[errno.EMFILE]}")
+
+
+def on_all_cores(jobs: Sequence[Callable[[], object]]) -> None:
+    """For jobs that only write files, and need modules which take too long to import again. So the helpers are forks.
+
+    That is safe only on Linux, and without other threads. A job that a helper fails at is done again here, to raise.
+    """
+    is_safe = sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
+    parts = min(usable_cores(), len(jobs) // 2) if is_safe else 1
+    helpers = {}
+    for part in range(1, parts):
+        if not (pid := os.fork()):
+            status = 1
+            try:
+                # The first jobs, which are done here, give the same warnings.
+                warnings.simplefilter("ignore")
+                for job in jobs[part::parts]:
+                    job()
+                status = 0
+            finally:
+                os._exit(status)
+        helpers[pid] = jobs[part::parts]
+    try:
+        for job in jobs[:: max(parts, 1)]:
+            job()
+    finally:
+        failed = [job for pid, its_jobs in helpers.items() if os.waitpid(pid, 0)[1] for job in its_jobs]
+    for job in failed:
+        job()
 
 
 def usable_cores() -> int:

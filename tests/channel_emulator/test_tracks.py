@@ -11,7 +11,9 @@ import tssa
 from channel_emulator.readers.tracks import read_tracks
 from tests.support import ROOT, cell_of, cli, play, shared, stored_frames
 from tests.support.tracks import FILES
-from tssa.studies.chunks import chunks_of, play_chunk
+from tssa.studies.chunks import chunks_of
+from tssa.studies.plan import Point
+from tssa.studies.playing import play_chunk
 
 HALL = {"path_loss": "inh", "rru_positions_m": [[0, 0], [20, 0]], "antennas": 8, "pilot_length": 16, "frame_ms": 1000}
 
@@ -69,7 +71,7 @@ def test_a_user_off_its_track_counts_in_no_figure_in_any_mode(scheme, multipath)
     rates = [rate for frame in frames for user, rate in enumerate(frame["rate"]) if user not in frame["off_track"]]
     assert run.summary["mean_rate"] == pytest.approx(np.mean(rates)) and run.summary["coverage"] == 1
     cell = cell_of(**settings)
-    (sums,) = play_chunk(next(chunks_of([cell], 0, iq=True)), cell.site_data)
+    (sums,) = play_chunk(next(chunks_of([Point({}, cell)], 0, iq=True)), cell.site_data)
     assert sums.counts["rate_counts"].sum() == len(rates) == run.dataframe("rate_cdf")["cdf"].iloc[-1] * len(rates)
     for name, tally in sums.tallies.items():
         assert tally.mean == pytest.approx(run.summary[name], abs=2e-3), name

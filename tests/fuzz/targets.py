@@ -42,9 +42,6 @@ from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings, to_toml
 from tssa.scenarios.validation import validate
-from tssa.studies.checkpoint import Checkpoint
-from tssa.studies.plan import plan
-from tssa.studies.tables import Result, row_of
 from tssa.trace.check import check
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
@@ -317,11 +314,10 @@ def stored_run():
 @target
 def study_checkpoint():
     shutil.copytree(STORED / "study", "study")
-    points = plan(read_settings(STORED / "study.toml", {}), None, {})
 
     def read(_):
-        (sums,) = Checkpoint(points, False, Path("study")).sums
-        json.dumps(row_of(Result(points[0], sums.plus(sums))), allow_nan=False)
+        study = tssa.load("study")
+        json.dumps([study.rows, str(study)], allow_nan=False)
 
     return read
 

@@ -11,9 +11,9 @@ from tests.support import SMALL, STREET
 from tssa.results.intervals import Intervals
 from tssa.results.rate_tail import RateTail, counted
 from tssa.results.tally import Tally
-from tssa.studies.chunks import play_stays
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
+from tssa.studies.playing import play_stays
 from tssa_core.figures import FIGURES
 
 RATIOS = [name for name in FIGURES if name != "rate_p5"]
@@ -42,7 +42,7 @@ def stays_of(cells, stays, frames_each):
     dwell = cells[0].scenario.dwell_frames
     engines = [Engine(cell, iq=False) for cell in cells]
     batches = (np.arange(start, start + 256) * dwell for start in range(0, stays, 256))
-    played = (play_stays(engines, firsts, firsts + frames_each) for firsts in batches)
+    played = (play_stays(engines, firsts, firsts + frames_each, firsts // frames_each) for firsts in batches)
     return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in played])
 
 

@@ -36,7 +36,7 @@ def test_schemes_share_a_chunks_channels_and_get_the_figures_that_they_get_alone
     names, drawn = ["tssa", "oses-central", "tssa-track", "genie"], []
     cell = {"frames": 40, "speed_mps": 5, "dwell_frames": 4, "precoder": "rzf", "workers": 1, **SMALL}
     alone = [tssa.study(schemes=[name], **cell).rows[0] for name in names]
-    monkeypatch.setattr("tssa.studies.chunks.Channel", lambda *given: drawn.append(1) or Channel(*given))
+    monkeypatch.setattr("tssa.studies.playing.Channel", lambda *given: drawn.append(1) or Channel(*given))
     monkeypatch.setattr("channel_emulator.radio.Channel", None)
     assert tssa.study(schemes=names, **cell).rows == alone
     # For each frame of a stay: once for the ring, and once for the centre.

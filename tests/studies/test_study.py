@@ -11,7 +11,7 @@ import pytest
 import tssa
 from tests.support import MUNICH, cli, running, sets, wait_for
 from tests.support.studies import start_cluster
-from tssa.studies import study as conductor
+from tssa.studies import conductor
 
 STUDY = ["--scheme", "tssa,genie", "--sweep", "pilot_length=16,64", "--frames", 2500, *sets(channels=MUNICH), "--json"]
 
@@ -72,9 +72,8 @@ def test_files_in_the_working_folder_do_not_reach_a_study(processes):
 
 def test_a_study_runs_inside_a_pool_of_the_callers(processes):
     script = (
-        "import multiprocessing, tssa, tssa.studies.plots\n"
-        "tssa.studies.plots.write_plots = lambda *_: None\n"
-        "def rate(workers): return tssa.study(rrus=2, frames=1500, workers=workers).rows[0]['mean_rate']\n"
+        "import multiprocessing, tssa\n"
+        "def rate(workers): return tssa.study(rrus=2, frames=1500, workers=workers, pictures=False).rows[0]['mean_rate']\n"
         "print(*multiprocessing.get_context('fork').Pool(2).map(rate, [1, 2]))"
     )
     caller = processes.python("-c", script)
@@ -113,8 +112,8 @@ def test_a_changed_study_never_resumes_into_old_results(monkeypatch):
     settings = {"channels": "paths.csv", "frames": 2000, "workers": 1}
     original = conductor.play_here
 
-    def interrupted(tasks, tables):
-        yield next(original(tasks, tables))
+    def interrupted(*given):
+        yield next(original(*given))
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
@@ -169,9 +168,12 @@ def test_the_papers_study_is_one_flag():
         (["--sweep", f"seed={','.join(map(str, range(1001)))}"], "limit is 1000"),
         (["--scheme", "tssa,oss"], "did you mean 'oses'"),
         (["--workers", 0], "room for 1 to"),
-        (sets(faults='[{kind="delay", delay_ms=1}]'), "cannot model a delay fault"),
-        (sets(faults='[{kind="drop"}]'), "cannot model a drop outside the feedback link"),
-        (sets(faults='[{kind="kill", node="rru-0", frame=1}]'), "cannot model a kill fault"),
+        (["--cost"], "this study has none"),
+        (["--seeds", 0], "--seeds"),
+        (["--figures", "mean_rat"], "did you mean 'mean_rate'"),
+        (["--label", "tsa=Ours"], "did you mean 'tssa'"),
+        (["--scheme", "genie", *sets(faults='[{kind="drop"}]')], "the genie has no place"),
+        (sets(faults='[{kind="kill", node="channel", frame=1}]'), "away for good"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -7,9 +7,10 @@ import pytest
 
 import tssa
 from tests.support import cell_of, cli, free_address, stored_frames, wait_for
-from tssa.studies.chunks import chunks_of, play_chunk
+from tssa.studies.chunks import chunks_of
 from tssa.studies.engine import Engine
 from tssa.studies.plan import plan
+from tssa.studies.playing import play_chunk
 
 # With TSSA_FULL_REFERENCE=1, every row at the reference's own 20,000 frames.
 FULL = bool(os.environ.get("TSSA_FULL_REFERENCE"))
@@ -25,7 +26,7 @@ FAULTS = [
 
 def tallies(iq=False, **settings):
     (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (play_chunk(chunk, point.cell.site_data)[0] for chunk in chunks_of([point.cell], 0, iq))
+    total, *rest = (play_chunk(chunk, point.cell.site_data)[0] for chunk in chunks_of([point], 0, iq))
     for sums in rest:
         total = total.plus(sums)
     return total.tallies

@@ -17,6 +17,7 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    options.arguments = sys.argv[1:] if arguments is None else list(arguments)
     # Before NumPy loads.
     os.environ.update(ONE_THREAD)
     raise_open_file_limit()

@@ -42,12 +42,12 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
 
 
-def add_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder")
+def add_folder(parser: argparse.ArgumentParser, what: str = "a run's folder") -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help=what)
 
 
 def add_yes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--yes", action="store_true", help="run the code of the run's own scheme without asking")
+    parser.add_argument("--yes", action="store_true", help="run the code of the folder's own scheme without asking")
 
 
 def add_steering(parser: argparse.ArgumentParser) -> None:

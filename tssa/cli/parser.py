@@ -90,8 +90,9 @@ def _add_run(commands: Commands) -> None:
         help="start no process for this node, such as user-3, and wait for your own",
     )
     run.add_argument("--port", type=values.port, default=0, help="the home BS's loopback port (default: a free one)")
-    summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run")
-    add_folder(summary)
+    summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run or study")
+    add_folder(summary, "the folder of a run or a study")
+    _add_figures(summary, "of a study, the figures to show")
     add_yes(summary)
     for parser in (run, summary):
         parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
@@ -99,10 +100,13 @@ def _add_run(commands: Commands) -> None:
 
 
 def _add_study(commands: Commands) -> None:
-    study = add_command(
-        commands, "study", "study.study", "compare schemes and settings over many frames, with no messages"
-    )
+    study = add_command(commands, "study", "study.study", "compare schemes and settings over many frames")
+    study.epilog = "In place of a scenario, name the folder of a stored study to repeat it."
     add_scenario(study)
+    study.add_argument("--seeds", type=values.count, metavar="N", help="play each point with N seeds, and pool them")
+    study.add_argument(
+        "--cost", action="store_true", help="also give what the faults changed, by embedded cells (slow)"
+    )
     study.add_argument("--scheme", action="append", default=[], metavar="A,B", help="the schemes; genie is one too")
     study.add_argument(
         "--sweep",
@@ -126,6 +130,22 @@ def _add_study(commands: Commands) -> None:
     where.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, such as tcp://host:8786")
     add_out(study)
     add_json(study)
+    add_yes(study)
+    _add_figures(study, "the figures to show and to draw")
+    study.add_argument("--no-pictures", action="store_true", help="write only the tables")
+    study.add_argument(
+        "--label",
+        action="append",
+        default=[],
+        type=values.assignment,
+        metavar="NAME=TEXT",
+        help="what the pictures call a scheme, a swept key or a value; may be repeated",
+    )
+    study.add_argument("--no-footer", action="store_true", help="leave out the lines under each picture")
+
+
+def _add_figures(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--figures", metavar="A,B", help=f"{what}, such as mean_rate,coverage, or all")
 
 
 def _add_serve(commands: Commands) -> None:

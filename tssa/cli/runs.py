@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from tssa.cli import study_output
 from tssa.cli.common import settings_of
 from tssa.cli.confirm import agree_to_run
 from tssa.results import results
@@ -18,6 +19,7 @@ from tssa.runs.fault_cost import cost_of_faults
 from tssa.runs.launcher import reserved_address
 from tssa.runs.play import play, prepared_run, process_groups
 from tssa.scenarios.cell import check_open_seats, prepare
+from tssa.scenarios.copies import STUDY_FILE
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
 from tssa_core import nodes
@@ -58,6 +60,11 @@ def run(options: Namespace) -> None:
 
 
 def summary(options: Namespace) -> None:
+    if (options.folder / STUDY_FILE).is_file():
+        study_output.summary(options)
+        return
+    if options.figures:
+        raise InputError("--figures is for a study's folder; a run's summary has them all")
     if options.cost:
         agree_to_run(code_to_run(options.folder, results.stored_scenario(options.folder).scheme), options.yes)
     print_summary(options.folder, options.json, options.cost)

@@ -1,29 +1,63 @@
 """tssa study."""
 
-import json
+import shlex
 import sys
 from argparse import Namespace
 from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, ON_RECORDINGS, built_in
 from tssa.cli.common import settings_of
+from tssa.cli.confirm import agree_to_run
+from tssa.cli.study_output import figures_of, print_study, versions_text
 from tssa.results.summary_text import short_path
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
-from tssa.studies.plan import plan
-from tssa.studies.study import conduct
-from tssa.studies.tables import table_text
+from tssa.studies.conductor import conduct
+from tssa.studies.inputs import code_in, points_of
+from tssa.studies.labels import Look
+from tssa.studies.plan import Point, plan
+from tssa.studies.stored import StoredStudy
+from tssa.studies.study import draw, is_a_stored_study
+from tssa.studies.text import CAMPAIGN_NOTE
 from tssa_core.errors import InputError
 
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
 _PAPER_SWEEP = {"pilot_length": [16, 32, 64, 128, 256, 512, 1024]}
 _PAPER_FRAMES = 20_000
+_PAPER_FIGURES = ["mean_rate", "misalignment", "misalignment_strict"]
+_TRADEOFF_FIGURES = ["mean_rate", "net_rate", "feedback_bits"]
 # Under zf, only some schemes leave hopeless links idle. And without pbr_bits, some would count 32 bits for a power
 # that the others report in 8. Neither has anything to do with the steps.
 _TRADEOFF_SETTINGS = {"frames": 2000, "precoder": "rzf", "pbr_bits": 8}
 
 
 def study(options: Namespace) -> None:
+    earlier = None
+    flags = ("set", "frames", "seed", "seeds", "scheme", "sweep", "against", "paper", "tradeoff", "cost", "iq")
+    changes = [f"--{flag}" for flag in flags if vars(options)[flag] or type(vars(options)[flag]) is int]
+    if options.scenario and is_a_stored_study(options.scenario, changes):
+        earlier = StoredStudy.read(options.scenario)
+        earlier.warn_of_corrections()
+        agree_to_run(code_in(earlier), options.yes)
+    points, iq = (points_of(earlier), earlier.iq) if earlier else (_planned(options), options.iq)
+    figures, look = figures_of(options), Look(dict(options.label), footer=not options.no_footer)
+    look.check(point.labels for point in points)
+    if points[0].is_campaign:
+        print(CAMPAIGN_NOTE, file=sys.stderr)
+    command = shlex.join(["tssa", *options.arguments])
+    try:
+        played = conduct(points, iq, command, options.out, options.workers, options.cluster, progress=True)
+    except KeyboardInterrupt as interrupt:
+        print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
+        raise
+    usual = _PAPER_FIGURES if options.paper else _TRADEOFF_FIGURES if options.tradeoff else None
+    print_study(played, options.json, figures or usual, [_against_the_earlier(played, earlier)] if earlier else [])
+    if not options.no_pictures:
+        sys.stdout.flush()
+        draw(played, look, figures)
+
+
+def _planned(options: Namespace) -> list[Point]:
     settings = settings_of(options)
     schemes = [name.strip() for names in options.scheme for name in names.split(",") if name.strip()] or None
     sweeps = {key: _values(key, text) for key, text in options.sweep}
@@ -37,17 +71,22 @@ def study(options: Namespace) -> None:
         schemes = schemes or [*_all_that_can_play(settings, sweeps), "genie"]
         settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
-    points = plan(settings, schemes, sweeps, options.against)
-    try:
-        finished = conduct(points, options.workers, options.cluster, options.iq, options.out, progress=True)
-    except KeyboardInterrupt:
-        print("The frames so far are saved. The same command takes the study up again.", file=sys.stderr)
-        raise
-    print(json.dumps(finished.rows, indent=2) if options.json else table_text(finished.rows))
-    note = "\n".join(
-        [f"Brackets hold 95% intervals. Tables and figures: {short_path(finished.folder)}", *finished.notes]
+    return plan(settings, schemes, sweeps, options.against, 1 if options.seeds is None else options.seeds, options.cost)
+
+
+def _against_the_earlier(played: StoredStudy, earlier: StoredStudy) -> str:
+    if not earlier.is_done or played.folder == earlier.folder:
+        return ""
+    pairs = zip(played.results, earlier.results, strict=True)
+    values = [(new.estimate(name)[0], old.estimate(name)[0]) for new, old in pairs for name in old.columns]
+    differing = [(new, old) for new, old in values if old is not None and new != old]
+    if not differing:
+        return f"Every figure equals that in {short_path(earlier.folder)}, to the last digit."
+    most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
+    return (
+        f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
+        f"by up to {most:.1g} of their size. That was played by {versions_text(earlier)}, and this by {versions_text(played)}."
     )
-    print(note if options.json else f"\n{note}", file=sys.stderr if options.json else sys.stdout)
 
 
 def _all_that_can_play(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:

@@ -1,10 +1,13 @@
 """A run's folder: making one, finding one to resume, and the cell that it holds."""
 
 import contextlib
+import filecmp
 import itertools
+import os
 import re
 import shutil
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -15,7 +18,8 @@ from tssa.results import results
 from tssa.results.scheme_copy import stored_code, write_scheme
 from tssa.scenarios.array_files.csv_table import read_copy, write_copy
 from tssa.scenarios.cell import Cell, prepare
-from tssa.scenarios.copies import ARRAY_FILE, DATA_FILES, SCENARIO_FILE, parameter_copy
+from tssa.scenarios.copies import ARRAY_FILE, DATA_FILES, SCENARIO_FILE, STUDY_FILE, parameter_copy
+from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.schemes.parameters import files_named_by
 from tssa.scenarios.settings import read_scenario_file, to_toml
 from tssa.scenarios.sources import DataFiles, Sources, read_data
@@ -60,7 +64,7 @@ def start_run(cell: Cell, out: Path | None) -> Path:
     except OSError as error:
         raise write_failure(folder, error) from None
     try:
-        _write_copies(cell, folder)
+        write_copies(cell, folder, {})
     except OSError as error:
         # All that the folder holds is ours, and would keep the next try out.
         for path in folder.iterdir():
@@ -72,20 +76,34 @@ def start_run(cell: Cell, out: Path | None) -> Path:
     return folder
 
 
-def _write_copies(cell: Cell, folder: Path) -> None:
+def write_copies(cell: Cell, folder: Path, written: dict[object, Path]) -> None:
+    """`written` has the large files that neighbouring folders hold already. Those get a link, and no second copy."""
+
+    def write_once(what: object, path: Path, write: Callable[[Path], object]) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Not every file system has links.
+        with contextlib.suppress(KeyError, OSError):
+            path.symlink_to(os.path.relpath(written[what], path.parent))
+            return
+        write(path)
+        written[what] = path
+
     scenario = cell.scenario
     (folder / SCENARIO_FILE).write_text(to_toml(scenario), encoding="utf-8")
     write_scheme(folder, cell.code)
     if scenario.array not in ARRAYS:
-        write_copy(folder / ARRAY_FILE, cell.config.array)
+        array = cell.config.array
+        write_once(array.SerializeToString(), folder / ARRAY_FILE, lambda path: write_copy(path, array))
     for key, data in cell.data_by_key.items():
-        (folder / DATA_FILES[key]).write_bytes(data.to_bytes())
+        write_once(data, folder / DATA_FILES[key], partial(_write_data, data))
     for name, paths in files_named_by(cell.scheme).items():
         for position, path in enumerate(paths):
             if path.is_file() and path.stat().st_size <= _LARGEST_COPY_BYTES:
-                copy = parameter_copy(folder, name, position, path)
-                copy.parent.mkdir(parents=True)
-                shutil.copyfile(path, copy)
+                write_once(path, parameter_copy(folder, name, position, path), partial(shutil.copyfile, path))
+
+
+def _write_data(data: ChannelData, path: Path) -> None:
+    path.write_bytes(data.to_bytes())
 
 
 def resume_or_start(cell: Cell, out: Path | None) -> Path:
@@ -94,7 +112,8 @@ def resume_or_start(cell: Cell, out: Path | None) -> Path:
         if not _holds(out, cell):
             raise InputError(f"{out} holds a run of another scenario, so it cannot be resumed")
         return out.absolute()
-    runs = sorted(RESULTS_ROOT.glob(f"*/{SCENARIO_FILE}"), key=lambda path: path.stat().st_mtime_ns)
+    runs = [path for path in RESULTS_ROOT.glob(f"*/{SCENARIO_FILE}") if not path.with_name(STUDY_FILE).exists()]
+    runs.sort(key=lambda path: path.stat().st_mtime_ns)
     if out is None and runs:
         newest = runs[-1].parent
         with contextlib.suppress(InputError):
@@ -129,12 +148,34 @@ def end_scenario(folder: Path) -> None:
 def stored_cell(folder: Path, **overrides: Any) -> Cell:
     """The cell of a stored run, on the run's own copies of the files that it names."""
     settings = results.stored_scenario(folder).model_dump(exclude_none=True)
-    copies = Sources(
-        data=lambda files: stored_data(folder, files.key),
+    return prepare(with_copied_parameters(settings, folder) | overrides, sources_in(folder))
+
+
+def sources_in(folder: Path, read: Callable[[DataFiles], ChannelData] = read_data) -> Sources:
+    return Sources(
+        # Resolved, so that a reader which keeps what it has read knows a link for the same file.
+        data=lambda files: read(DataFiles(files.key, ((folder / DATA_FILES[files.key]).resolve(),))),
         array=lambda _file: read_copy(folder / ARRAY_FILE),
         code=partial(stored_code, folder),
     )
-    return prepare(settings | overrides, copies)
+
+
+def with_copied_parameters(settings: RawSettings, folder: Path) -> RawSettings:
+    """With the folder's copy for each file that a parameter names, unless the original is still the same."""
+
+    def as_played(name: str, position: int, value: Any) -> Any:
+        copy = parameter_copy(folder.absolute(), name, position, Path(value)) if isinstance(value, str) else None
+        if copy and os.path.isfile(copy) and not (os.path.isfile(value) and filecmp.cmp(value, copy, shallow=False)):
+            return str(copy)
+        return value
+
+    parameters = {
+        name: [as_played(name, *each) for each in enumerate(value)]
+        if isinstance(value, list)
+        else as_played(name, 0, value)
+        for name, value in settings.get("parameters", {}).items()
+    }
+    return settings | {"parameters": parameters}
 
 
 def stored_data(folder: Path, key: str) -> ChannelData:

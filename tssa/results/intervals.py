@@ -13,17 +13,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import scipy
-
 from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.results.rate_tail import GROUPS, RateTail
 from tssa.results.sums import AnyTally
-from tssa.results.tally import Tally
+from tssa.results.tally import UNSEEN, Tally, student_factor
 from tssa_core.figures import COSTS, SHARES
 from tssa_core.settings.scenario import Scenario
 
-# 3.7. If an event strikes a share of 3.7 / n of all stays, then n stays miss it with a chance of 2.5%.
-_UNSEEN = -math.log(0.025)
 # Two, less a little room for stays of unequal length, which count as slightly fewer (Tally.samples).
 _FEWEST_SAMPLES = 1.9
 # Fewer stays with an interruption may be a lucky handful, and then the mean length comes out far too short.
@@ -41,7 +37,7 @@ _FALLS_A_FRAME = 0.25
 @dataclass(frozen=True)
 class Intervals:
     scenario: Scenario
-    # The rows of the recording that the scenario plays, if it plays one.
+    # The rows of the recording that the scenario plays, if it plays one and they are known.
     recorded_sweeps: int | None = None
 
     def of(self, figure: str, tally: AnyTally) -> list[float] | None:
@@ -49,15 +45,15 @@ class Intervals:
         if mean is None or error is None:
             return None
         if isinstance(tally, RateTail):
-            errors = _student(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
-            return tally.interval(errors, _UNSEEN / samples / self._served, _UNSEEN / samples)
-        student = _student(samples) * error
+            errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
+            return tally.interval(errors, UNSEEN / samples / self._served, UNSEEN / samples)
+        student = student_factor(samples) * error
         reach = self._reach(figure, tally)
         lowest, highest = _limits(figure, tally.is_difference)
 
         def distance(room: float) -> float:
             """To one end. The figure's own limit lies `room` away, and bounds both the unseen stay and that end."""
-            return min(room, math.hypot(student, _UNSEEN * min(reach, room) / samples))
+            return min(room, math.hypot(student, UNSEEN * min(reach, room) / samples))
 
         return [mean - distance(mean - lowest), mean + distance(highest - mean)]
 
@@ -77,6 +73,8 @@ class Intervals:
                 return f"The intervals hold for the places in the {source}, and say nothing of other places."
             return ""
         frames = _ADVISED_STAYS * scenario.dwell_frames
+        if scenario.sweeps and self.recorded_sweeps is None:
+            return "The figures have no interval, since the folder does not say how long its recording was."
         if self._recorded_stays < _ADVISED_STAYS:
             sweeps = frames * scenario.rrus * scenario.users
             return (
@@ -98,7 +96,8 @@ class Intervals:
     def _recorded_stays(self) -> float:
         """How many stays the recording can fill without using a sweep twice."""
         scenario = self.scenario
-        return (self.recorded_sweeps or math.inf) / (scenario.rrus * scenario.users * scenario.dwell_frames)
+        sweeps = (self.recorded_sweeps or 1) if scenario.sweeps else math.inf
+        return sweeps / (scenario.rrus * scenario.users * scenario.dwell_frames)
 
     def _samples(self, tally: AnyTally) -> float:
         """A recording is itself a sample of what its radios hear. So its variance adds to that of the run."""
@@ -132,10 +131,6 @@ class Intervals:
         # With more chains than users, the RRUs that report change from frame to frame.
         all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
         return never_idles and all_report and not (scenario.faults or scenario.tracks or tally.is_difference)
-
-
-def _student(samples: float) -> float:
-    return float(scipy.special.stdtrit(samples - 1, 0.975))
 
 
 def _limits(figure: str, is_difference: bool) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from tssa.results.corrections import warn_of_corrections
 from tssa.results.intervals import Intervals
 from tssa.results.played import played_in
 from tssa.results.sums import FramesInOrder
-from tssa.scenarios.copies import DATA_FILES, SCENARIO_FILE
+from tssa.scenarios.copies import DATA_FILES, SCENARIO_FILE, STUDY_FILE
 from tssa.scenarios.copies import FRAMES_FILE as FRAMES_FILE
 from tssa.scenarios.settings import read_scenario_file
 from tssa.scenarios.validation import validate
@@ -157,6 +157,8 @@ def _completed(folder: Path, summary: Json) -> Json:
 
 
 def stored_scenario(folder: Path) -> Scenario:
+    if (folder / STUDY_FILE).is_file():
+        raise InputError(f"{folder} is a study's folder, and this needs a run's. Its points/ have scenarios to run")
     if not (folder / SCENARIO_FILE).is_file():
         runs = sorted(folder.glob(f"*/{SCENARIO_FILE}")) if folder.is_dir() else []
         hint = f"; did you mean {runs[-1].parent}?" if runs else ""

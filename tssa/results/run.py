@@ -48,11 +48,11 @@ class Run:
         with drawing.own_style():
             axes = drawing.new_axes()
             if name in DISTRIBUTIONS:
-                drawing.draw_distribution(axes, {"": self._distribution(name)}, DISTRIBUTIONS[name])
+                drawing.draw_distribution(axes, [("", *self._distribution(name))], DISTRIBUTIONS[name])
             else:
                 axes.plot(np.array([frame.get(name) for frame in self.frames()], float), **next(drawing.styles()))
                 axes.set(xlabel="Frame", ylabel=drawing.FIGURE_LABELS[name])
-            return drawing.finished(axes, headline(results.stored_scenario(self.folder)), "")
+            return drawing.finished(axes, [headline(results.stored_scenario(self.folder)), ""])
 
     def _distribution(self, name: str) -> tuple[Floats, Floats]:
         scenario = results.stored_scenario(self.folder)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tssa.distributions import BEAM_LOSSES, RATES, added
 from tssa.results import rate_tail
+from tssa.results.fault_sums import FaultSums
 from tssa.results.interruptions import Interruptions, share_that_lasts
 from tssa.results.played import Played
 from tssa.results.rate_tail import RateTail
@@ -33,8 +34,10 @@ class Sums:
     frames: int = 0
     tallies: dict[str, AnyTally] = field(default_factory=no_tallies)
     counts: dict[str, Ints] = field(default_factory=lambda: dict.fromkeys(COUNTS, np.zeros(0, np.int64)))
-    # Against another run on the same channels. It is empty if there is none.
+    # Against another scheme on the same channels, and against the same frames without faults. Each may be empty.
     differences: dict[str, AnyTally] = field(default_factory=dict)
+    changes: dict[str, AnyTally] = field(default_factory=dict)
+    faults: FaultSums = field(default_factory=FaultSums)
 
     def plus(self, other: "Sums") -> "Sums":
         return Sums(
@@ -42,6 +45,8 @@ class Sums:
             _added_tallies(self.tallies, other.tallies),
             {name: added(counts, other.counts[name]) for name, counts in self.counts.items()},
             _added_tallies(self.differences, other.differences),
+            _added_tallies(self.changes, other.changes),
+            self.faults.plus(other.faults),
         )
 
     def distribution(self, name: str, frame_ms: float) -> tuple[Floats, Floats]:
@@ -105,12 +110,12 @@ class StaySums:
         of_frames = dict(zip(FRAME_FIGURES, self._figures.swapaxes(0, 1), strict=True))
         return of_frames | self._interruptions.totals_and_lengths(self._scenario.frame_ms)
 
-    def sums(self, against: "StaySums | None" = None) -> Sums:
-        """`against` has the same stays, as another run played them."""
+    def sums(self, against: "StaySums | None" = None, without_faults: "StaySums | None" = None) -> Sums:
+        """The other two have the same stays, as other runs played them."""
         tallies = _tallies_of([self])
         counts = self._rates, self._losses, self._interruptions.ended, self._interruptions.cut_short
-        differences = _tallies_of([self, against]) if against else {}
-        return Sums(self._frames, tallies, dict(zip(COUNTS, counts, strict=True)), differences)
+        differences, changes = (_tallies_of([self, other]) if other else {} for other in (against, without_faults))
+        return Sums(self._frames, tallies, dict(zip(COUNTS, counts, strict=True)), differences, changes)
 
     def tail_counts(self) -> Ints:
         self._bin()
@@ -126,7 +131,7 @@ def _tallies_of(runs: list[StaySums]) -> dict[str, AnyTally]:
 
 
 class FramesInOrder:
-    """Sums up a run's frames, which come one at a time from frame 0 on. It may have a second run to compare with."""
+    """Sums up a run's frames, which come one at a time from frame 0 on. A second run is the same without faults."""
 
     def __init__(self, scenario: Scenario, runs: int = 1) -> None:
         self._scenario = scenario
@@ -147,4 +152,4 @@ class FramesInOrder:
     def sums(self) -> Sums:
         """Of the frames so far, the unfinished stay included."""
         first, *others = self._recent
-        return self._earlier.plus(first.sums(*others))
+        return self._earlier.plus(first.sums(None, *others))

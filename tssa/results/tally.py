@@ -4,8 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from tssa_core.numeric import Floats
+
+# 3.7. If an event strikes a share of 3.7 / n of all stays, then n stays miss it with a chance of 2.5%.
+UNSEEN = -math.log(0.025)
 
 
 @dataclass(frozen=True)
@@ -80,3 +84,8 @@ def value_of(means: list[float | None]) -> float | None:
     """The figure of one run, or the first run's minus the second's."""
     first, second, *_ = *means, 0.0
     return None if first is None or second is None else first - second
+
+
+def student_factor(samples: float) -> float:
+    """How many standard errors each end of a 95% interval lies from the mean."""
+    return float(scipy.special.stdtrit(samples - 1, 0.975))

@@ -36,5 +36,5 @@ def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], inte
         pairs.add(played_in(faulty, dwell_frames), played_in(clean, dwell_frames))
     return {
         name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
-        for name, tally in pairs.sums().differences.items()
+        for name, tally in pairs.sums().changes.items()
     }

@@ -23,6 +23,8 @@ from tssa_core.settings.site import OF_ALL_TRACKS
 from tssa_core.tables.given import PREFIX
 
 SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
+# Of a study.
+STUDY_FILE, POINTS_FOLDER = "study.json", "points"
 # A run's copy of its channel data, by the key that names the original.
 DATA_FILES = {key: f"{key}.npz" for key in ("channels", "sweeps", "tracks", "crowd_tracks")}
 
@@ -47,7 +49,8 @@ class _Copy:
 
 def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]) -> RawSettings:
     """The settings of the run in `folder`, with a copy in the place of each file that is no longer as it was played."""
-    if not (folder / FRAMES_FILE).exists():
+    is_a_studys_point = folder.parent.name == POINTS_FOLDER and (folder.parent.parent / STUDY_FILE).exists()
+    if not ((folder / FRAMES_FILE).exists() or is_a_studys_point):
         return settings
     settings = dict(settings)
     if settings.get("tracks") and any(key in overridden for key in ("tracks", "frame_ms", *READING_KEYS)):

@@ -1,23 +1,19 @@
 """A study's units of work. Their bounds depend on the scenario alone, so any number of workers gives the same sums."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from channel_emulator.channel import Channel
 from channel_emulator.propagation.data import SiteData
 from home_bs.schemes.interface import Scheme
-from home_bs.stay import Stay
-from tssa.results.sums import StaySums, Sums
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.schemes.code import SchemeCode, load
 from tssa.scenarios.schemes.parameters import configured
-from tssa.studies.engine import Engine
+from tssa.studies.plan import Point
 from tssa_core import __version__
-from tssa_core.errors import RunError
-from tssa_core.numeric import Ints, keep_freed_memory
-from tssa_core.randomness import Draws
+from tssa_core.numeric import Ints
 from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
@@ -27,6 +23,14 @@ _MOST_IN_A_BATCH = 256
 _BATCHES_IN_A_CHUNK = 4
 # Stays are played side by side, so a chunk of long ones still has this many, if a batch has the room.
 _FEWEST_STAYS = 32
+# The calls of a batch take as long as the work on so many values, however few frames it has.
+_CALLS_AS_VALUES = 2**19
+# The time of a link's clusters in the same measure, and how many times that they take with soundings and in a crowd.
+_CLUSTERS_AS_VALUES, _WITH_SOUNDINGS, _IN_A_CROWD = 3600, 3, 20
+# A point with fewer frames is over before a second worker has started.
+_WORTH_SHARING_FRAMES = 2000
+# Embedded cells take a second or two for so many frames.
+_CAMPAIGN_FRAMES = 64
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,9 @@ class Entrant:
         scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
         return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
 
-    def cell(self, data: SiteData) -> Cell:
+    def cell(self, data: SiteData, later_seed: int = 0) -> Cell:
         scenario = Scenario.model_validate_json(self.scenario_json)
+        scenario = scenario.model_copy(update={"seed": scenario.seed + later_seed})
         scheme = self.scheme
         if isinstance(scheme, SchemeCode):
             scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
@@ -57,23 +62,69 @@ class Chunk:
 
     entrants: tuple[Entrant, ...]
     against: int | None  # the entrant from which the differences are taken
+    later_seed: int  # how far the seed lies after the scenario's
     frames: range
+    dwell_frames: int
     batch: int  # how many stays are played side by side
     iq: bool
+    is_campaign: bool
     version: str = __version__
 
+    @property
+    def batches(self) -> int:
+        """How many it takes for all its entrants. An embedded cell's frame takes about as long as one."""
+        side_by_side = 1 if self.is_campaign else self.batch
+        of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
+            self.dwell_frames, len(self.frames)
+        )
+        return of_each * len(self.entrants)
 
-def chunks_of(cells: Sequence[Cell], first_frame: int, iq: bool, against: int | None = None) -> Iterator[Chunk]:
-    """The cells differ only in their schemes."""
-    cell = cells[0]
-    scenario = cell.scenario
-    batch = batch_size(cell, iq)
-    # Whole stays, since a scheme may remember within one. Long ones go fewer to a chunk, which keeps chunks short.
-    stays = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
+    def stay_numbers(self, scenario: Scenario) -> Ints:
+        """They count on from seed to seed."""
+        earlier = self.later_seed * math.ceil(scenario.frames / scenario.dwell_frames)
+        first = earlier + self.frames.start // scenario.dwell_frames
+        return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
+
+
+def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[Chunk]:
+    """The points differ only in their schemes."""
+    point = points[0]
+    scenario, batch = point.cell.scenario, batch_size(point.cell, iq)
+    # Whole stays, since a scheme may remember within one.
+    stays = (
+        max(1, _CAMPAIGN_FRAMES // scenario.dwell_frames) if point.is_campaign else _stays_in_a_chunk(point.cell, iq)
+    )
     length = stays * scenario.dwell_frames
-    entrants = tuple(map(Entrant.of, cells))
-    for start in range(first_frame, scenario.frames, length):
-        yield Chunk(entrants, against, range(start, min(start + length, scenario.frames)), batch, iq)
+    entrants = tuple(Entrant.of(each.cell) for each in points)
+    against = next((position for position, each in enumerate(points) if each.is_baseline), None)
+    seeds_done, first_frame = divmod(frames_done, scenario.frames)
+    for later_seed in range(seeds_done, point.seeds):
+        for start in range(first_frame if later_seed == seeds_done else 0, scenario.frames, length):
+            frames = range(start, min(start + length, scenario.frames))
+            yield Chunk(entrants, against, later_seed, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
+
+
+def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
+    """Long stays go fewer to a chunk. If they would all be one chunk, they are shared out, for the other cores' sake.
+
+    Each part then pays for the calls of every frame of a stay again. So only heavy frames make more than two parts.
+    """
+    scenario, batch = cell.scenario, batch_size(cell, iq)
+    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
+    stays = math.ceil(scenario.frames / scenario.dwell_frames)
+    work = stays * _work_of_a_frame(cell, iq) / _CALLS_AS_VALUES
+    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or work < 0.5:
+        return most
+    # A power of two, as the number of cores mostly is. The calls then take at most a quarter of a part's time.
+    parts: int = 2 ** max(1, math.floor(math.log2(work / 3)))
+    return math.ceil(stays / parts)
+
+
+def _work_of_a_frame(cell: Cell, iq: bool) -> float:
+    scenario = cell.scenario
+    of_a_link = _CLUSTERS_AS_VALUES if scenario.multipath == "clusters" else 0
+    of_a_link *= _IN_A_CROWD if scenario.has_crowd else _WITH_SOUNDINGS if scenario.sounding_ms else 1
+    return _values_of_a_frame(cell, iq) + scenario.rrus * scenario.users * of_a_link
 
 
 def batch_size(cell: Cell, iq: bool = False) -> int:
@@ -86,54 +137,10 @@ def _values_of_a_frame(cell: Cell, iq: bool) -> int:
     per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
     links_and_beams = scenario.chains * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     # One receiver's samples at a time, in about four copies.
-    samples = (
-        (
-            scenario.beam_steps
-            + cell.config.user_array.steps
-            + scenario.chains
-            + scenario.rf_chains * scenario.soundings
-            - 1
-        )
-        * scenario.pilot_length
-        * 4
-        if iq
-        else 0
+    steps = (
+        scenario.beam_steps + cell.config.user_array.steps + scenario.chains + scenario.rf_chains * scenario.soundings
     )
+    samples = 4 * (steps - 1) * scenario.pilot_length if iq else 0
     # The channel and the precoder at each instant, in a few copies of double precision.
     over_time = 8 * scenario.instants * scenario.chains**2
     return links_and_beams + samples + scenario.wave_values + over_time + cell.crowd_values
-
-
-def play_chunk(chunk: Chunk, data: SiteData) -> list[Sums]:
-    """The sums of each entrant."""
-    if chunk.version != __version__:
-        raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
-    keep_freed_memory()
-    cells = [entrant.cell(data) for entrant in chunk.entrants]
-    engines = [Engine(cell, chunk.iq) for cell in cells]
-    all_sums = [Sums() for _ in cells]
-    dwell_frames = cells[0].scenario.dwell_frames
-    firsts = np.array(chunk.frames[::dwell_frames])
-    for start in range(0, len(firsts), chunk.batch):
-        batch = firsts[start : start + chunk.batch]
-        played = play_stays(engines, batch, np.minimum(batch + dwell_frames, chunk.frames.stop))
-        against = None if chunk.against is None else played[chunk.against]
-        all_sums = [sums.plus(stays.sums(against)) for sums, stays in zip(all_sums, played, strict=True)]
-    return all_sums
-
-
-def play_stays(engines: list[Engine], firsts: Ints, stops: Ints) -> list[StaySums]:
-    """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
-    scenario = engines[0].site.scenario
-    sums = [StaySums(scenario, firsts // scenario.dwell_frames) for _ in engines]
-    handed_on: list[Stay | None] = [None] * len(engines)
-    for turn in range(stops[0] - firsts[0]):
-        frames = firsts[firsts + turn < stops] + turn
-        # Only a scheme that moves the arrays to the centre needs a channel of its own.
-        sites = {engine.site.central: engine.site for engine in engines}
-        channels = {central: Channel(site, Draws(scenario.seed, frames)) for central, site in sites.items()}
-        for position, engine in enumerate(engines):
-            batch = engine.play(frames, handed_on[position], channels[engine.site.central])
-            handed_on[position] = batch.stay
-            sums[position].add(batch)
-    return sums

@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from channel_emulator.propagation.data import SiteData
 from tssa.results.sums import Sums
-from tssa.studies.chunks import Chunk, play_chunk
+from tssa.studies.chunks import Chunk
+from tssa.studies.playing import Progress, play_chunk
 from tssa.studies.workers import AllData, Task
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.wire import Welcome
@@ -50,7 +51,9 @@ def connect(address: str) -> Iterator[Any]:
             log.setLevel(level)
 
 
-def play_on_cluster(tasks: Iterable[Task], all_data: AllData, client: Any) -> Generator[list[Sums], None, None]:
+def play_on_cluster(
+    tasks: Iterable[Task], all_data: AllData, progress: Progress, client: Any
+) -> Generator[list[Sums], None, None]:
     try:
         # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
         shipped = [client.submit(_unpacked, data.packed().SerializeToString(), pure=False) for data in all_data]
@@ -64,7 +67,9 @@ def play_on_cluster(tasks: Iterable[Task], all_data: AllData, client: Any) -> Ge
             if not futures:
                 return
             for _ in range(max(1, len(futures) // 4)):
-                yield _result(client, futures.popleft())
+                played = _result(client, futures.popleft())
+                progress(sum(sums.frames for sums in played))
+                yield played
     except TssaError:
         raise
     except (Exception, CancelledError) as error:

@@ -1,13 +1,21 @@
-"""A finished study, as a Python program sees it."""
+"""A study with its results, as a Python program sees it."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tssa.distributions import DISTRIBUTIONS
+from tssa.results import run
 from tssa.results.display import data_frame, html_table, require_one_of
-from tssa.results.results import Json, first_instant_note
-from tssa.studies.tables import Result, differences_note, interval_notes, table_lines, table_text
+from tssa.results.results import Json
+from tssa.scenarios.copies import STUDY_FILE
+from tssa.studies import text
+from tssa.studies.labels import Look
+from tssa.studies.result import Result, parts_of
+from tssa.studies.stored import StoredStudy
+from tssa.studies.tables import distribution_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,46 +23,60 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Study:
-    """A finished study. `rows` is the list that `tssa study --json` prints."""
+    """`rows` is the list that `tssa study --json` prints. `about` has the command, and the versions that played it."""
 
     folder: Path
     rows: list[Json]
     _results: list[Result] = field(default_factory=list, repr=False, compare=False)
+    about: Json = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, stored: StoredStudy) -> "Study":
+        return cls(stored.folder, [result.row() for result in stored.results], stored.results, stored.about)
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the table should know, such as why a figure has no interval."""
-        points = [point for point, _ in self._results]
-        of_the_rates = (first_instant_note(point.cell.scenario) for point in points)
-        notes = [*of_the_rates, differences_note(points), *interval_notes(self._results)]
-        return list(dict.fromkeys(filter(None, notes)))
+        return text.notes_on(self._results)
 
     def dataframe(self, table: str = "rows") -> Any:
         """A pandas DataFrame: "rows", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
         require_one_of("table", table, ["rows", *DISTRIBUTIONS])
         if table == "rows":
             return data_frame(self.rows)
-        lines_of = DISTRIBUTIONS[table].rows
-        return data_frame(
-            [each.point.labels | line for each in self._results for line in lines_of(*each.distribution(table))]
-        )
+        return data_frame([each.labels | line for each in self._results for line in distribution_lines(table, each)])
 
-    def plot(self, name: str = "mean_rate") -> "Figure":
+    def plot(
+        self, name: str = "mean_rate", *, labels: Mapping[str, str] | None = None, footer: bool = True
+    ) -> "Figure":
         """A Matplotlib figure, by the name that its file has in the study's folder."""
         from tssa.drawing import own_style
         from tssa.studies.plots import pictures
 
-        drawers = pictures(self._results)
+        look = Look(labels or {}, footer)
+        look.check(result.labels for result in self._results)
+        drawers = pictures(self._results, look)
         require_one_of("picture", name, drawers)
         with own_style():
             return drawers[name]()
 
     def __str__(self) -> str:
-        return "\n".join([table_text(self.rows), *self.notes])
+        return "\n".join([text.table_text(self._results), *self.notes])
 
     def _repr_html_(self) -> str:
-        return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), table_lines(self.rows))
+        names = sorted(self._results[0].columns, key=lambda column: text.LEADING.index(parts_of(column)[0]))
+        columns = text.label_columns(self._results) + text.figure_columns(self._results, names)
+        return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), list(zip(*columns, strict=True)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Only the rows go to another process, since the rest holds the user's schemes and the channel data."""
-        return Study, (self.folder, self.rows)
+
+def load(folder: str | os.PathLike[str]) -> Any:
+    """Opens a stored run as a Run, or a stored study as a Study. Neither runs any of the folder's code.
+
+    The figures of one that was cut short cover the frames that it finished.
+    """
+    path = Path(folder).absolute()
+    if not (path / STUDY_FILE).is_file():
+        return run.load(path)
+    stored = StoredStudy.read(path)
+    stored.warn_of_corrections()
+    return Study.of(stored)

@@ -16,14 +16,16 @@ from tssa.scenarios.raw import RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import override
 from tssa.scenarios.sources import Sources, read_data
+from tssa.scenarios.validation import validate
 from tssa.studies.entries import entries_of, study_scheme
-from tssa_core import wire
+from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
 from tssa_core.settings.scenario import Scenario
 
 DEFAULT_FRAMES = 10_000
 MAX_POINTS = 1000
+MAX_SEEDS = 100_000
 _FEEDBACK_MESSAGES = {"beam_report", "uplink_grant", "listen_command"}
 
 
@@ -31,10 +33,21 @@ _FEEDBACK_MESSAGES = {"beam_report", "uplink_grant", "listen_command"}
 class Point:
     labels: dict[str, Any]  # the scheme and the swept values, as tables show them
     cell: Cell
-    # Points of one group differ only in their schemes, and so share their channels.
-    group: int = 0
-    # Whether the differences within its group are taken from this one.
+    # Whether the differences among the points with its swept values are taken from this one.
     is_baseline: bool = False
+    # It is played with so many seeds, from its scenario's on.
+    seeds: int = 1
+    # Whether embedded cells play it, with its faults and without.
+    is_campaign: bool = False
+
+    @property
+    def frames(self) -> int:
+        return self.seeds * self.cell.scenario.frames
+
+    @property
+    def swept_values(self) -> str:
+        """Points that agree in this differ only in their schemes, and so share their channels."""
+        return repr({key: value for key, value in self.labels.items() if key != "scheme"})
 
 
 def plan(
@@ -42,7 +55,11 @@ def plan(
     schemes: Sequence[str | ClassOrInstance] | None,
     sweeps: Mapping[str, Sequence[Any]],
     against: str | ClassOrInstance | None = None,
+    seeds: int = 1,
+    cost: bool = False,
 ) -> list[Point]:
+    if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"seeds = {seeds!r}: give how many, from 1 to {MAX_SEEDS:,}")
     swept = tidy(sweeps)
     if schemes is not None and "scheme" in swept:
         raise InputError("the schemes are given twice: as schemes and as a sweep")
@@ -60,15 +77,18 @@ def plan(
     sources = Sources(functools.cache(read_data), functools.cache(read_array), scheme=study_scheme)
     points = []
     for entry in entries:
-        for group, values in enumerate(itertools.product(*swept.values())):
+        for values in itertools.product(*swept.values()):
             changes = dict(zip(swept, values, strict=True))
             changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
             cell = prepare(entry.settings(changed, entries), replace(sources, code=entry.code_of))
-            _check_faults(cell)
+            validate({"seed": cell.scenario.seed + seeds - 1})
             require_users(cell)
             check_memory(cell, processes=1)
-            points.append(Point({"scheme": entry.label, **changes}, cell, group, entry.is_baseline))
+            points.append(Point({"scheme": entry.label, **changes}, cell, entry.is_baseline, seeds))
     _doubt_the_comparison(points)
+    if cost or any(_needs_messages(point.cell) for point in points):
+        _check_campaign([point.cell.scenario for point in points])
+        return [replace(point, is_campaign=True) for point in points]
     return points
 
 
@@ -100,14 +120,21 @@ def _doubt_the_comparison(points: list[Point]) -> None:
             return
 
 
-def _check_faults(cell: Cell) -> None:
+def _needs_messages(cell: Cell) -> bool:
+    """Batches of frames know the radio's faults, and drops on the feedback link. They have no other messages."""
     stages = wire.messages_by_stage(cell.config)
-    for position, fault in enumerate(cell.scenario.faults):
-        if isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(stages)):
-            continue
-        if isinstance(fault, MessageFault | ProcessFault):
-            what = "a drop outside the feedback link" if isinstance(fault, Drop) else f"a {fault.kind} fault"
-            raise InputError(
-                f"faults.{position}: a study passes no messages and has no processes, so it cannot model {what}. "
-                "It takes radio faults, and drops with link = 'feedback'; use tssa run for the rest"
-            )
+    return any(
+        not (isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(stages)))
+        for fault in cell.scenario.faults
+        if isinstance(fault, MessageFault | ProcessFault)
+    )
+
+
+def _check_campaign(scenarios: list[Scenario]) -> None:
+    if not any(scenario.faults for scenario in scenarios):
+        raise InputError("--cost compares with the same frames without faults, and this study has none")
+    for scenario in scenarios:
+        if scenario.scheme == "genie":
+            raise InputError("this study's faults are played by embedded cells, and the genie has no place in one")
+        if gone := scenario.away(scenario.frames - 1).intersection(nodes.HUBS):
+            raise InputError(f"a fault takes {min(gone)} away for good, so the study could not play all its frames")

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from tssa.results.fault_sums import FaultSums
 from tssa.results.rate_tail import BINS, GROUPS, RateTail
 from tssa.results.results import Json
 from tssa.results.shapes import Count, Strict, Value
@@ -16,43 +17,37 @@ from tssa.results.tally import Tally
 from tssa_core.figures import FIGURES, SHARES
 
 _RATIOS = {*FIGURES} - {"rate_p5"}
+# The three groups of tallies in Sums, and how many runs each compares.
+_RUNS = {"tallies": 1, "differences": 2, "changes": 2}
 _COUNT = np.dtype("<i8")
 
 
 def to_json(sums: Sums) -> Json:
-    differences = {
-        name: {"stays": tally.stays, "sums": tally.sums.tolist(), "products": tally.products.ravel().tolist()}
-        for name, tally in _ratios(sums.differences).items()
-    }
-    # That of a difference has this point's counts too.
-    tail = (sums.differences or sums.tallies)["rate_p5"]
-    assert isinstance(tail, RateTail)
-    return {
+    stored = {
         "frames": sums.frames,
-        "tallies": {name: _StoredTally.fields_of(tally) for name, tally in _ratios(sums.tallies).items()},
+        "tallies": {
+            name: _StoredTally.fields_of(each) for name, each in sums.tallies.items() if isinstance(each, Tally)
+        },
         **{name: counts.tolist() for name, counts in sums.counts.items()},
-        "differences": differences,
-        "rate_tail": _StoredTail.fields_of(tail),
+        "differences": _StoredDifference.fields_of_all(sums.differences),
+        "changes": _StoredDifference.fields_of_all(sums.changes),
+        "faults": sums.faults.model_dump(),
     }
-
-
-def _ratios(tallies: dict[str, AnyTally]) -> dict[str, Tally]:
-    return {name: tally for name, tally in tallies.items() if isinstance(tally, Tally)}
+    tails = {group: getattr(sums, group).get("rate_p5") for group in _RUNS}
+    return stored | {"rate_tails": {group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail}}
 
 
 def from_json(stored: dict[str, Any]) -> Sums:
     """A figure that is newer than the study has no frames yet."""
     given = _Stored.model_validate(stored)
-    tallies = no_tallies() | {name: tally.tally() for name, tally in given.tallies.items()}
-    differences = no_tallies(runs=2) if given.differences else {}
-    for name, tally in given.differences.items():
-        differences[name] = Tally(tally.stays, np.array(tally.sums), np.reshape(tally.products, (4, 4)))
-    if given.rate_tail:
-        tail = given.rate_tail.tail(runs=2 if differences else 1)
-        tallies["rate_p5"] = RateTail(tail.stays, tail.counts[:1])
-        if differences:
-            differences["rate_p5"] = tail
-    return Sums(given.frames, tallies, {name: np.array(getattr(given, name), np.int64) for name in COUNTS}, differences)
+    groups: dict[str, Any] = {}
+    for group, runs in _RUNS.items():
+        ratios = {name: each.tally() for name, each in getattr(given, group).items()}
+        groups[group] = no_tallies(runs) | ratios if ratios or runs == 1 else {}
+        if groups[group] and group in given.rate_tails:
+            groups[group]["rate_p5"] = given.rate_tails[group].tail(runs)
+    counts: dict[str, Any] = {name: np.array(getattr(given, name), np.int64) for name in COUNTS}
+    return Sums(given.frames, counts=counts, faults=given.faults, **groups)
 
 
 class _StoredTail(Strict):
@@ -81,6 +76,17 @@ class _StoredDifference(Strict):
     stays: Count
     sums: list[Value] = Field(min_length=4, max_length=4)
     products: list[Value] = Field(min_length=16, max_length=16)
+
+    @staticmethod
+    def fields_of_all(tallies: dict[str, AnyTally]) -> Json:
+        return {
+            name: {"stays": tally.stays, "sums": tally.sums.tolist(), "products": tally.products.ravel().tolist()}
+            for name, tally in tallies.items()
+            if isinstance(tally, Tally)
+        }
+
+    def tally(self) -> Tally:
+        return Tally(self.stays, np.array(self.sums), np.reshape(self.products, (4, 4)))
 
 
 class _StoredTally(Strict):
@@ -113,7 +119,9 @@ class _Stored(Strict):
     # Nor did 0.3.0 write these.
     ended_interruption_counts: list[Count] = Field([])
     cut_interruption_counts: list[Count] = Field([])
-    rate_tail: _StoredTail | None = None
+    rate_tails: dict[str, _StoredTail] = Field({})
+    changes: dict[str, _StoredDifference] = Field({})
+    faults: FaultSums = Field(default_factory=FaultSums)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -123,6 +131,6 @@ class _Stored(Strict):
             possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
             if not (name in _RATIOS and least <= tally.total <= most and possible_stays):
                 raise ValueError(f"no frames give these sums of {name}")
-        if not self.differences.keys() <= _RATIOS:
+        if not {*self.differences, *self.changes} <= _RATIOS:
             raise ValueError("the differences are not those of the figures")
         return self

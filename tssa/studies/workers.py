@@ -12,12 +12,14 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
+from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
 from channel_emulator.propagation.data import SiteData
 from tssa.results.sums import Sums
-from tssa.studies.chunks import Chunk, play_chunk
+from tssa.studies.chunks import Chunk
+from tssa.studies.playing import Progress, play_chunk
 from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 
@@ -25,15 +27,18 @@ from tssa_core.errors import RunError, TssaError
 Task = tuple[Chunk, int]
 AllData = list[SiteData]
 _RESTARTS = 3
+_TELL_EVERY_S = 0.2
 
 
-def play_here(tasks: Iterable[Task], all_data: AllData) -> Generator[list[Sums], None, None]:
+def play_here(tasks: Iterable[Task], all_data: AllData, progress: Progress) -> Generator[list[Sums], None, None]:
     with threadpool_limits(1, "blas"):
         for chunk, data in tasks:
-            yield play_chunk(chunk, all_data[data])
+            yield play_chunk(chunk, all_data[data], progress)
 
 
-def play_on_cores(tasks: Iterable[Task], all_data: AllData, workers: int) -> Generator[list[Sums], None, None]:
+def play_on_cores(
+    tasks: Iterable[Task], all_data: AllData, progress: Progress, workers: int
+) -> Generator[list[Sums], None, None]:
     """Plain subprocesses: a library's pool cannot start inside another's, and imports from the working folder."""
     require_open_files(2 * workers, f"{workers} workers")
     team = [_Worker() for _ in range(workers)]
@@ -44,7 +49,7 @@ def play_on_cores(tasks: Iterable[Task], all_data: AllData, workers: int) -> Gen
     def play(task: Task) -> list[Sums]:
         worker = idle.get()
         try:
-            return worker.play(task[0], all_data[task[1]])
+            return worker.play(task[0], all_data[task[1]], progress)
         finally:
             idle.put(worker)
 
@@ -67,7 +72,9 @@ class _Worker:
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def play(self, chunk: Chunk, data: SiteData) -> list[Sums]:
+    def play(self, chunk: Chunk, data: SiteData, progress: Progress) -> list[Sums]:
+        """Until its answer, the worker sends how many of the chunk's frames it has played so far."""
+        told = 0
         for _ in range(_RESTARTS + 1):
             process = self._running()
             assert process.stdin and process.stdout
@@ -77,12 +84,15 @@ class _Worker:
                 pickle.dump((chunk, same_data, None if same_data else data), process.stdin)
                 process.stdin.flush()
                 self._data = data
-                answer = pickle.load(process.stdout)
+                while isinstance(answer := pickle.load(process.stdout), int):
+                    progress(max(0, answer - told))
+                    told = max(told, answer)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 self._end()
                 continue
             if not isinstance(answer, list):
                 raise answer
+            progress(sum(sums.frames for sums in answer) - told)
             return answer
         raise RunError(f"a worker died {_RESTARTS + 1} times, perhaps for lack of memory: try fewer with --workers")
 
@@ -116,6 +126,22 @@ class _Worker:
                 process.kill()
 
 
+class _Teller:
+    """Tells the study now and then how far a chunk has come."""
+
+    def __init__(self, answers: BinaryIO) -> None:
+        self._answers = answers
+        self._frames = 0
+        self._told_at = time.monotonic()
+
+    def __call__(self, frames: int) -> None:
+        self._frames += frames
+        if time.monotonic() - self._told_at > _TELL_EVERY_S:
+            self._told_at = time.monotonic()
+            pickle.dump(self._frames, self._answers)
+            self._answers.flush()
+
+
 def _work() -> None:
     # What a scheme prints must not get into the pipe.
     answers = os.fdopen(os.dup(1), "wb")
@@ -135,7 +161,7 @@ def _work() -> None:
             if not same_data:
                 data = new_data
             try:
-                answer: object = play_chunk(chunk, data)
+                answer: object = play_chunk(chunk, data, _Teller(answers))
             except Exception as error:
                 answer = error if isinstance(error, TssaError) else RunError(f"a worker failed: {error!r}")
             pickle.dump(answer, answers)

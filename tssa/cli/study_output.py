@@ -1,0 +1,53 @@
+"""What tssa study and tssa summary print of a study."""
+
+import json
+import sys
+import textwrap
+from argparse import Namespace
+from collections.abc import Sequence
+
+from tssa.distributions import DISTRIBUTIONS
+from tssa.results.display import require_one_of
+from tssa.results.summary_text import short_path
+from tssa.studies.stored import StoredStudy
+from tssa.studies.text import LEADING, notes_on, screen_width, table_text
+from tssa_core.errors import InputError
+from tssa_core.text import printable
+
+
+def figures_of(options: Namespace) -> list[str] | None:
+    if options.figures is None:
+        return None
+    names = [name.strip().lower().replace("-", "_") for name in options.figures.split(",")]
+    for name in names:
+        require_one_of("figure", name, [*LEADING, *DISTRIBUTIONS, "all"])
+    return [*LEADING, *DISTRIBUTIONS] if "all" in names else list(dict.fromkeys(names))
+
+
+def print_study(stored: StoredStudy, as_json: bool, figures: Sequence[str] | None, more_notes: Sequence[str]) -> None:
+    results = stored.results
+    print(json.dumps([each.row() for each in results], indent=2) if as_json else f"{table_text(results, figures)}\n")
+    frames = sorted({result.sums.frames for result in results})
+    seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 else ""
+    count = f"{frames[0]:,}" if len(frames) == 1 else f"{frames[0]:,} to {frames[-1]:,}"
+    others = "" if as_json or figures else " For other figures, add --figures A,B or --figures all."
+    notes = [f"Each point has {count} frames{seeds}, and brackets hold 95% intervals.{others}", *notes_on(results)]
+    for note in filter(None, [*notes, *more_notes, f"Results: {short_path(stored.folder)}"]):
+        # A command on a line of its own stays whole.
+        sentences, *commands = note.split("\n")
+        lines = textwrap.wrap(sentences, screen_width(), break_long_words=False, break_on_hyphens=False)
+        print(*lines, *commands, sep="\n", file=sys.stderr if as_json else sys.stdout)
+
+
+def versions_text(stored: StoredStudy) -> str:
+    libraries = ", ".join(f"{name} {version}" for name, version in stored.about["libraries"].items())
+    return printable(f"tssa {stored.about['version']}" + (f" ({libraries})" if libraries else ""))
+
+
+def summary(options: Namespace) -> None:
+    stored = StoredStudy.read(options.folder)
+    stored.warn_of_corrections()
+    if options.cost and not stored.is_campaign:
+        raise InputError("this study did not play its frames without the faults: give --cost to tssa study")
+    command = f", as\n  {printable(stored.about['command'])}" if stored.about["command"] else "."
+    print_study(stored, options.json, figures_of(options), [f"It was played by {versions_text(stored)}{command}"])

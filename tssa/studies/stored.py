@@ -1,0 +1,112 @@
+"""The file study.json: what is being studied, how it was asked for, and the sums so far."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from tssa.results import results
+from tssa.results.corrections import warn_of_corrections
+from tssa.results.results import Json
+from tssa.results.shapes import Count, Strict
+from tssa.scenarios.copies import POINTS_FOLDER, STUDY_FILE
+from tssa.scenarios.validation import validate
+from tssa.studies import stored_sums
+from tssa.studies.result import Result
+from tssa_core.errors import InputError
+
+STUDY_FORMAT = 1
+
+
+class _Point(Strict):
+    labels: dict[str, Any]
+    scenario: dict[str, Any]
+    fingerprint: str
+    sums: dict[str, Any]
+    # Releases before 0.3.0 did not write the first, nor 0.3.0 the second.
+    is_baseline: bool = False
+    recorded_sweeps: Count | None = None
+
+
+class _Document(Strict):
+    version: str
+    state: Literal["running", "done"]
+    iq: bool
+    points: list[_Point] = Field(min_length=1)
+    # Releases before 0.4.0 did not write these.
+    seeds: Count = Field(1, ge=1)
+    is_campaign: bool = False
+    command: str | None = None
+    libraries: dict[str, str] = Field({})
+
+
+def point_folder(folder: Path, position: int) -> Path:
+    return folder / POINTS_FOLDER / str(position)
+
+
+@dataclass
+class StoredStudy:
+    folder: Path
+    about: Json  # the version of tssa that began it, its command, and its libraries
+    is_done: bool
+    iq: bool
+    is_campaign: bool
+    # For each point. A fingerprint is a digest of what the point's scenario only names.
+    results: list[Result]
+    fingerprints: list[str]
+
+    @classmethod
+    def read(cls, folder: Path) -> "StoredStudy":
+        path = folder / STUDY_FILE
+        given = results.checked(_Document, results.parse_stored(path.read_bytes(), str(path), STUDY_FORMAT), str(path))
+        found = []
+        for position, point in enumerate(given.points):
+            try:
+                # Through the model, so that a setting which a later release added reads as its default.
+                scenario, sums = validate(point.scenario), stored_sums.from_json(point.sums)
+            except (InputError, ValueError):
+                raise InputError(f"{path}: damaged at point {position}") from None
+            if "scheme" not in point.labels or point.labels.keys() != given.points[0].labels.keys():
+                raise InputError(f"{path}: damaged at the labels of point {position}")
+            own_folder = point_folder(folder.absolute(), position)
+            found.append(
+                Result(point.labels, scenario, point.is_baseline, given.seeds, point.recorded_sweeps, own_folder, sums)
+            )
+        about = given.model_dump(include={"version", "command", "libraries"})
+        fingerprints = [point.fingerprint for point in given.points]
+        return cls(folder.absolute(), about, given.state == "done", given.iq, given.is_campaign, found, fingerprints)
+
+    @staticmethod
+    def is_unfinished(folder: Path) -> bool:
+        """It is far quicker than `read`."""
+        path = folder / STUDY_FILE
+        return results.parse_stored(path.read_bytes(), str(path), STUDY_FORMAT).get("state") != "done"
+
+    def warn_of_corrections(self) -> None:
+        for result in self.results:
+            warn_of_corrections(self.folder, self.about["version"], result.scenario)
+
+    def write(self) -> None:
+        points = [
+            {
+                "labels": result.labels,
+                "scenario": result.scenario.model_dump(exclude_none=True),
+                "is_baseline": result.is_baseline,
+                "recorded_sweeps": result.recorded_sweeps,
+                "fingerprint": fingerprint,
+                "sums": result.stored_sums,
+            }
+            for result, fingerprint in zip(self.results, self.fingerprints, strict=True)
+        ]
+        document = {
+            "format": STUDY_FORMAT,
+            **self.about,
+            "state": "done" if self.is_done else "running",
+            "iq": self.iq,
+            "seeds": self.results[0].seeds,
+            "is_campaign": self.is_campaign,
+            "points": points,
+        }
+        results.write_whole(self.folder / STUDY_FILE, json.dumps(document) + "\n")
