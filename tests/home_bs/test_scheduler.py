@@ -84,3 +84,17 @@ def test_a_link_of_nan_is_never_paired_and_the_rest_are_as_brute_force_pairs_the
     orders = itertools.permutations(range(wide.shape[1]), len(wide))
     best = max(merit_without_nan(wide[range(len(wide)), list(order)].tolist()) for order in orders)
     assert not np.isnan(paired).any() and merit_without_nan(paired) == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 65), (3, 70), (8, 1024)])
+def test_many_users_match_scipy_though_the_rrus_want_the_same_few_and_some_links_are_missing(shape):
+    random = np.random.default_rng(4)
+    for _ in range(40):
+        # Whole numbers, for many ties. The first term makes the same users every RRU's best.
+        score = np.rint(5 * random.normal(size=shape[1]) + random.normal(size=shape))
+        score[random.random(shape) < random.choice([0, 0.5, 0.97])] = np.nan
+        (users,) = pair(score[None])
+        chosen = score[users >= 0, users[users >= 0]]
+        best = score[linear_sum_assignment(np.nan_to_num(-score, nan=1e6))]
+        assert len(set(users[users >= 0])) == len(chosen) == np.isfinite(best).sum()
+        assert chosen.sum() == np.nansum(best)

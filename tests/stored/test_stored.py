@@ -67,6 +67,17 @@ def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
     assert row["frames"] == 2000 and {name: row[name] for name in expected} == pytest.approx(expected, abs=2e-3)
 
 
+def test_a_study_opens_as_far_as_it_came_and_repeats_from_its_folder(stored):
+    (point,) = json.loads((stored / "study/study.json").read_text())["points"]
+    (row,) = tssa.load(stored / "study").rows
+    assert row["frames"] == point["sums"]["frames"]
+    assert f"{row['mean_rate']:.3f} [" in cli("summary", stored / "study").out
+    with (stored / "whole-study.csv").open() as file:
+        whole = float(next(csv.DictReader(file))["value"])
+    assert row["mean_rate_ci95"][0] < whole < row["mean_rate_ci95"][1]
+    assert tssa.study(stored / "study", workers=1).rows[0]["mean_rate"] == pytest.approx(whole, abs=2e-3)
+
+
 def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monkeypatch):
     with monkeypatch.context() as release:
         release.setattr("tssa_core.radio.reports.coded.rsrp_offset_db", lambda bandwidth_mhz: 0)

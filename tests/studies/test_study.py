@@ -73,7 +73,7 @@ def test_files_in_the_working_folder_do_not_reach_a_study(processes):
 def test_a_study_runs_inside_a_pool_of_the_callers(processes):
     script = (
         "import multiprocessing, tssa\n"
-        "def rate(workers): return tssa.study(rrus=2, frames=1500, workers=workers, pictures=False).rows[0]['mean_rate']\n"
+        "def rate(n): return tssa.study(rrus=2, frames=1500, workers=n, pictures=False).rows[0]['mean_rate']\n"
         "print(*multiprocessing.get_context('fork').Pool(2).map(rate, [1, 2]))"
     )
     caller = processes.python("-c", script)

@@ -85,7 +85,8 @@ def _against_the_earlier(played: StoredStudy, earlier: StoredStudy) -> str:
     most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
     return (
         f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
-        f"by up to {most:.1g} of their size. That was played by {versions_text(earlier)}, and this by {versions_text(played)}."
+        f"by up to {most:.1g} of their size. "
+        f"That was played by {versions_text(earlier)}, and this by {versions_text(played)}."
     )
 
 

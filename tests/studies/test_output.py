@@ -1,0 +1,66 @@
+"""What a study shows: its table, its pictures and its progress."""
+
+import signal
+from pathlib import Path
+
+import pytest
+
+import tssa
+from tests.support import ROOT, SMALL, cli, sets, wait_for
+from tssa.studies.chunks import chunks_of
+from tssa.studies.plan import plan
+from tssa.studies.playing import play_chunk
+
+QUICK = ["--frames", 50, "--workers", 1, *sets(**SMALL)]
+
+
+@pytest.mark.parametrize("width", [80, 120, 200])
+@pytest.mark.parametrize("figures", [[], ["--figures", "all"]])
+def test_the_table_fits_the_screen_and_has_no_differences_for_the_baseline(monkeypatch, width, figures):
+    monkeypatch.setenv("COLUMNS", str(width))
+    out = cli("study", *QUICK, "--scheme", "tssa", "--against", "oses", "--sweep", "beam_steps=8,16", *figures).out
+    assert max(map(len, out.splitlines())) <= width and out.split()[:3] == ["scheme", "beam_steps", "mean_rate"]
+    differences = out[out.index("mean_rate_difference") : out.index("Each point")]
+    assert "tssa" in differences and "oses" not in differences
+    assert not figures or "fronthaul_bits" in out
+
+
+@pytest.mark.plots
+def test_only_the_pictures_that_are_asked_for_are_drawn():
+    cli("study", *QUICK, "--no-pictures", "--out", "none")
+    cli("study", *QUICK, "--figures", "coverage,rate_cdf", "--out", "two")
+    assert not [*Path("none").glob("*.p??")] and Path("none/results.csv").exists()
+    assert sorted(file.name for file in Path("two").glob("*.png")) == ["coverage.png", "rate_cdf.png"]
+
+
+@pytest.mark.plots
+def test_a_picture_has_words_and_units_or_else_the_users_own():
+    faults = [{"kind": "phase_error", "deviation_deg": 5}]
+    sweep = {"faults.0.deviation_deg": [5, 20], "power_dbm": [10, 30]}
+    tssa.study(**SMALL, faults=faults, frames=20, sweep=sweep, workers=1, pictures=False, out="study")
+
+    def texts(**look):
+        figure = tssa.load("study").plot(**look)
+        (axes,) = figure.axes
+        return axes.get_xlabel(), axes.get_legend_handles_labels()[1][0], bool(figure.get_supxlabel())
+
+    assert texts() == ("Deviation of the phase error fault (°)", "tssa, total power = 10 dBm", True)
+    labels = {"tssa": "Ours", "faults.0.deviation_deg": "Error", "10": "weak"}
+    assert texts(labels=labels, footer=False) == ("Error", "Ours, weak", False)
+
+
+def test_the_halls_long_stays_are_shared_out_and_tell_their_progress_as_they_play():
+    hall = {"tracks": str(ROOT / "examples/hall/people.csv"), "rrus": 4, "multipath": "clusters", "path_loss": "inh"}
+    assert len(list(chunks_of(plan(hall | {"frames": 64032}, None, {}), 0, iq=False))) >= 2
+    (point,) = plan(SMALL | {"frames": 30, "dwell_frames": 15}, None, {})
+    told = []
+    play_chunk(next(chunks_of([point], 0, iq=False)), point.cell.site_data, told.append)
+    assert told == [2] * 15
+
+
+def test_an_interrupted_study_says_when_nothing_is_saved(processes):
+    study = processes.tssa("study", "--frames", 10**6, *sets(dwell_frames=10**6), "--workers", 1, "--out", "study")
+    wait_for(lambda: "frames/s" in study.err, "the bar")
+    study.process.send_signal(signal.SIGINT)
+    assert study.wait() == 130 and "No frame is saved" in study.err
+    assert "unfinished: it has 0 of" in cli("summary", "study").out
