@@ -29,6 +29,7 @@ _LONG = (
     live.page,
     offline.learning,
     offline.panel,
+    offline.waiting,
     offline.stay,
     live.leaks,
     offline.workers,

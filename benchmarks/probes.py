@@ -141,6 +141,8 @@ def earlier_release() -> Iterator[Path]:
     with scratch() as folder:
         archive = subprocess.check_output(["git", "archive", "e092895"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        # That release ran its workers with loky.
+        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", folder, "loky"], check=True)
         yield folder
 
 

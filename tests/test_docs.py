@@ -44,3 +44,10 @@ def test_the_index_names_every_page():
     assert [
         page.name for page in (ROOT / "docs").glob("*/*.md") if f"{page.parent.name}/{page.name})" not in index
     ] == []
+
+
+def test_a_stored_study_becomes_a_latex_table_and_a_picture(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/studies.md").read_text(), re.DOTALL)
+    exec(code)
+    assert re.search(r"\\toprule.*pilot\\_length.*\n64 & \d\.\d\d \[", capsys.readouterr().out, re.DOTALL)
+    assert Path("rate.pdf").is_file()

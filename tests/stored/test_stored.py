@@ -75,7 +75,8 @@ def test_a_study_opens_as_far_as_it_came_and_repeats_from_its_folder(stored):
     with (stored / "whole-study.csv").open() as file:
         whole = float(next(csv.DictReader(file))["value"])
     assert row["mean_rate_ci95"][0] < whole < row["mean_rate_ci95"][1]
-    assert tssa.study(stored / "study", workers=1).rows[0]["mean_rate"] == pytest.approx(whole, abs=2e-3)
+    # A repetition has today's corrections, as a new study of its scenario does.
+    assert tssa.study(stored / "study", workers=1).rows == tssa.study(stored / "study.toml", workers=1).rows
 
 
 def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monkeypatch):

@@ -58,7 +58,8 @@ def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():
 @pytest.mark.parametrize("command", [["run", "--embedded"], ["study", "--workers", 1]])
 @pytest.mark.parametrize("frames", [1, 5, 6])
 def test_a_stay_and_a_stub_give_no_interval_and_advice_that_works(command, frames):
-    advised = re.search(r"no interval.* Play (\d+) frames or more", cli(*command, "--frames", frames, *MOVING).out)[1]
+    printed = " ".join(cli(*command, "--frames", frames, *MOVING).out.split())
+    advised = re.search(r"no interval.* Play (\d+) frames or more", printed)[1]
     assert "no interval" not in cli(*command, "--frames", advised, *MOVING).out
 
 

@@ -21,6 +21,7 @@ def stored():
     shutil.copy(ROOT / "examples/crowd/walkers.csv", "mine")
     Path("mine/cell.toml").write_text(
         'array = "array.csv"\ntracks = "people.csv"\ncrowd_tracks = "walkers.csv"\nrrus = 2\nframes = 40\n'
+        'path_loss = "inh"\n'
     )
     flags = ["--scheme", "mine/zoom.py:Zoom,genie", "--against", "tssa", "--sweep", "beam_steps=8,16", "--seeds", 2]
     played = cli("study", "mine/cell.toml", *flags, "--workers", 1, "--out", "first", "--json")
@@ -30,10 +31,9 @@ def stored():
     return json.loads(played.out)
 
 
-def test_it_repeats_to_the_last_digit_without_its_files_but_only_with_leave_to_run_its_code(stored):
-    refused = cli("study", "stored")
-    assert refused.status == 2 and "zoom.py" in refused.err and "--yes" in refused.err
-    again = cli("study", "stored", "--yes", "--workers", 2, "--out", "again", "--json")
+def test_it_repeats_to_the_last_digit_without_its_files_and_names_the_code_that_it_runs(stored):
+    again = cli("study", "stored", "--workers", 2, "--out", "again", "--json")
+    assert "this runs the Python code in stored/points/0/scheme.py" in again.err
     assert json.loads(again.out) == stored and "to the last digit" in again.err
     assert Path("again/results.csv").read_bytes() == Path("stored/results.csv").read_bytes()
     # The repetition is a record as well.

@@ -169,7 +169,7 @@ def test_the_papers_study_is_one_flag():
         (["--scheme", "tssa,oss"], "did you mean 'oses'"),
         (["--workers", 0], "room for 1 to"),
         (["--cost"], "this study has none"),
-        (["--seeds", 0], "--seeds"),
+        (["--seeds", 0], "seeds = 0"),
         (["--figures", "mean_rat"], "did you mean 'mean_rate'"),
         (["--label", "tsa=Ours"], "did you mean 'tssa'"),
         (["--scheme", "genie", *sets(faults='[{kind="drop"}]')], "the genie has no place"),

@@ -117,9 +117,10 @@ class Intervals:
         elif figure == "interruptions":
             of_one_user = _FALLS_A_FRAME * 1000 / scenario.frame_ms
         elif figure == "interruption_ms":
-            # One user is cut off for a whole stay, which is shared out among a stay's falls. Or a stay has none.
+            # Every user is cut off for a whole stay, which is shared out among a stay's falls. Or a stay has none.
             falls_of_a_stay = float(tally.sums[1::2].min()) / tally.samples
-            return scenario.dwell_frames * scenario.frame_ms / falls_of_a_stay + max(filter(None, tally.means))
+            cut_off_ms = scenario.users * scenario.dwell_frames * scenario.frame_ms
+            return cut_off_ms / falls_of_a_stay + max(filter(None, tally.means))
         else:
             of_one_user = _RATE_REACH
         return of_one_user / self._served
