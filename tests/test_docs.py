@@ -46,6 +46,7 @@ def test_the_index_names_every_page():
     ] == []
 
 
+@pytest.mark.plots
 def test_a_stored_study_becomes_a_latex_table_and_a_picture(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/studies.md").read_text(), re.DOTALL)
     exec(code)
