@@ -64,3 +64,14 @@ def test_it_says_that_cells_play_it_and_its_folder_gives_the_same_rows():
     played = cli("study", "cell.toml", "--out", "study", "--json")
     assert "Embedded cells play this study" in played.err
     assert json.loads(played.out) == tssa.load("study").rows == tssa.study("study").rows
+
+
+def test_a_cell_that_has_no_rate_either_way_is_not_said_to_recover():
+    faults = [{"kind": "kill", "node": "rru-0", "frame": 0}, KILL | {"node": "user-0", "frame": 3}]
+    (row,) = tssa.study(**SMALL | {"rrus": 1}, frames=20, faults=faults, workers=1).rows
+    assert row["recovery"]["kill#1"]["frames"] is None
+
+
+def test_a_run_too_short_to_see_a_recovery_is_warned_of():
+    with pytest.warns(UserWarning, match="Play at least 17 frames"):
+        tssa.study(**SMALL, frames=14, faults=[KILL | {"frame": 3}], workers=1)

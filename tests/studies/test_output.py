@@ -64,3 +64,21 @@ def test_an_interrupted_study_says_when_nothing_is_saved(processes):
     study.process.send_signal(signal.SIGINT)
     assert study.wait() == 130 and "No frame is saved" in study.err
     assert "unfinished: it has 0 of" in cli("summary", "study").out
+
+
+@pytest.mark.plots
+def test_a_label_may_name_a_number_and_a_distribution_says_its_swept_value_without_the_footer():
+    study = tssa.study(**SMALL, frames=20, sweep={"pilot_length": [16, 64]}, workers=1, pictures=False)
+    (axes,) = study.plot("rate_cdf", labels={64: "long"}, footer=False).axes
+    assert axes.get_title() == "long"
+
+
+def test_a_study_says_when_its_folder_has_frames_already():
+    assert "already" not in cli("study", *QUICK, "--out", "study").err
+    again = cli("study", "study/study.json", "--out", "study", "--figures", "rate_cdf")
+    assert "has 50 of its 50 frames already" in again.err and "mean_rate" in again.out
+
+
+def test_a_repetition_from_python_says_whether_it_agrees():
+    tssa.study(**SMALL, frames=20, workers=1, out="first")
+    assert "Every figure equals that in first" in tssa.study("first").notes[-1]

@@ -8,16 +8,15 @@ from typing import Any
 from home_bs.schemes.registry import BUILT_IN, ON_RECORDINGS, built_in
 from tssa.cli.common import settings_of
 from tssa.cli.confirm import agree_to_run
-from tssa.cli.study_output import figures_of, print_study, versions_text
-from tssa.results.summary_text import short_path
+from tssa.cli.study_output import figures_of, print_study
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
 from tssa.studies.conductor import conduct
 from tssa.studies.inputs import code_in, points_of
 from tssa.studies.labels import Look
 from tssa.studies.plan import Point, plan
-from tssa.studies.stored import StoredStudy
-from tssa.studies.study import draw, is_a_stored_study
+from tssa.studies.repetition import study_to_repeat, verdict
+from tssa.studies.study import draw
 from tssa.studies.text import CAMPAIGN_NOTE
 from tssa_core.errors import InputError
 
@@ -32,12 +31,9 @@ _TRADEOFF_SETTINGS = {"frames": 2000, "precoder": "rzf", "pbr_bits": 8}
 
 
 def study(options: Namespace) -> None:
-    earlier = None
     flags = ("set", "frames", "seed", "seeds", "scheme", "sweep", "against", "paper", "tradeoff", "cost", "iq")
     changes = [f"--{flag}" for flag in flags if vars(options)[flag] or type(vars(options)[flag]) is int]
-    if options.scenario and is_a_stored_study(options.scenario, changes):
-        earlier = StoredStudy.read(options.scenario)
-        earlier.warn_of_corrections()
+    if earlier := study_to_repeat(options.scenario, changes):
         agree_to_run(code_in(earlier), options.yes)
     points, iq = (points_of(earlier), earlier.iq) if earlier else (_planned(options), options.iq)
     figures, look = figures_of(options), Look(dict(options.label), footer=not options.no_footer)
@@ -51,7 +47,7 @@ def study(options: Namespace) -> None:
         print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
         raise
     usual = _PAPER_FIGURES if options.paper else _TRADEOFF_FIGURES if options.tradeoff else None
-    print_study(played, options.json, figures or usual, [_against_the_earlier(played, earlier)] if earlier else [])
+    print_study(played, options.json, figures or usual, [verdict(played, earlier)])
     if not options.no_pictures:
         sys.stdout.flush()
         draw(played, look, figures)
@@ -72,22 +68,6 @@ def _planned(options: Namespace) -> list[Point]:
         settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
     return plan(settings, schemes, sweeps, options.against, 1 if options.seeds is None else options.seeds, options.cost)
-
-
-def _against_the_earlier(played: StoredStudy, earlier: StoredStudy) -> str:
-    if not earlier.is_done or played.folder == earlier.folder:
-        return ""
-    pairs = zip(played.results, earlier.results, strict=True)
-    values = [(new.estimate(name)[0], old.estimate(name)[0]) for new, old in pairs for name in old.columns]
-    differing = [(new, old) for new, old in values if old is not None and new != old]
-    if not differing:
-        return f"Every figure equals that in {short_path(earlier.folder)}, to the last digit."
-    most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
-    return (
-        f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
-        f"by up to {most:.1g} of their size. "
-        f"That was played by {versions_text(earlier)}, and this by {versions_text(played)}."
-    )
 
 
 def _all_that_can_play(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:

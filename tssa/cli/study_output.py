@@ -28,7 +28,7 @@ def print_study(stored: StoredStudy, as_json: bool, figures: Sequence[str] | Non
     results = stored.results
     print(json.dumps([each.row() for each in results], indent=2) if as_json else f"{table_text(results, figures)}\n")
     frames = sorted({result.sums.frames for result in results})
-    seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 else ""
+    seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 and stored.is_done else ""
     count = f"{frames[0]:,}" if len(frames) == 1 else f"{frames[0]:,} to {frames[-1]:,}"
     others = "" if as_json or figures else " For other figures, add --figures A,B or --figures all."
     notes = [f"Each point has {count} frames{seeds}, and brackets hold 95% intervals.{others}", *notes_on(results)]
@@ -39,15 +39,9 @@ def print_study(stored: StoredStudy, as_json: bool, figures: Sequence[str] | Non
         print(*lines, *commands, sep="\n", file=sys.stderr if as_json else sys.stdout)
 
 
-def versions_text(stored: StoredStudy) -> str:
-    libraries = ", ".join(f"{name} {version}" for name, version in stored.about["libraries"].items())
-    return printable(f"tssa {stored.about['version']}" + (f" ({libraries})" if libraries else ""))
-
-
 def summary(options: Namespace) -> None:
-    stored = StoredStudy.read(options.folder)
-    stored.warn_of_corrections()
+    stored = StoredStudy.open(options.folder)
     if options.cost and not stored.is_campaign:
         raise InputError("this study did not play its frames without the faults: give --cost to tssa study")
     command = f", as\n  {printable(stored.about['command'])}" if stored.about["command"] else "."
-    print_study(stored, options.json, figures_of(options), [f"It was played by {versions_text(stored)}{command}"])
+    print_study(stored, options.json, figures_of(options), [f"It was played by {stored.versions}{command}"])

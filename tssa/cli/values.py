@@ -40,7 +40,7 @@ def address(text: str) -> str:
 
 def count(text: str) -> int:
     if not re.fullmatch("[0-9]{1,10}", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a single whole number, 0 or more")
     return int(text)
 
 

@@ -29,6 +29,10 @@ _CALLS_AS_VALUES = 2**19
 _CLUSTERS_AS_VALUES, _WITH_SOUNDINGS, _IN_A_CROWD = 3600, 3, 20
 # A point with fewer frames is over before a second worker has started.
 _WORTH_SHARING_FRAMES = 2000
+# With less work than this for each call, two parts would be hardly quicker than one.
+_WORTH_SHARING_WORK = 0.5
+# Beyond two parts, each has this much work for each call. The calls then take at most a quarter of its time.
+_WORK_OF_A_PART = 3
 # Embedded cells take a second or two for so many frames.
 _CAMPAIGN_FRAMES = 64
 
@@ -47,9 +51,9 @@ class Entrant:
         scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
         return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
 
-    def cell(self, data: SiteData, later_seed: int = 0) -> Cell:
+    def cell(self, data: SiteData, seed_offset: int = 0) -> Cell:
         scenario = Scenario.model_validate_json(self.scenario_json)
-        scenario = scenario.model_copy(update={"seed": scenario.seed + later_seed})
+        scenario = scenario.model_copy(update={"seed": scenario.seed + seed_offset})
         scheme = self.scheme
         if isinstance(scheme, SchemeCode):
             scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
@@ -62,7 +66,7 @@ class Chunk:
 
     entrants: tuple[Entrant, ...]
     against: int | None  # the entrant from which the differences are taken
-    later_seed: int  # how far the seed lies after the scenario's
+    seed_offset: int  # how far the seed lies after the scenario's
     frames: range
     dwell_frames: int
     batch: int  # how many stays are played side by side
@@ -71,8 +75,8 @@ class Chunk:
     version: str = __version__
 
     @property
-    def batches(self) -> int:
-        """How many it takes for all its entrants. An embedded cell's frame takes about as long as one."""
+    def batch_count(self) -> int:
+        """How many batches it takes for all its entrants. An embedded cell's frame takes about as long as one."""
         side_by_side = 1 if self.is_campaign else self.batch
         of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
             self.dwell_frames, len(self.frames)
@@ -81,7 +85,7 @@ class Chunk:
 
     def stay_numbers(self, scenario: Scenario) -> Ints:
         """They count on from seed to seed."""
-        earlier = self.later_seed * math.ceil(scenario.frames / scenario.dwell_frames)
+        earlier = self.seed_offset * math.ceil(scenario.frames / scenario.dwell_frames)
         first = earlier + self.frames.start // scenario.dwell_frames
         return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
 
@@ -98,10 +102,10 @@ def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[C
     entrants = tuple(Entrant.of(each.cell) for each in points)
     against = next((position for position, each in enumerate(points) if each.is_baseline), None)
     seeds_done, first_frame = divmod(frames_done, scenario.frames)
-    for later_seed in range(seeds_done, point.seeds):
-        for start in range(first_frame if later_seed == seeds_done else 0, scenario.frames, length):
+    for seed_offset in range(seeds_done, point.seeds):
+        for start in range(first_frame if seed_offset == seeds_done else 0, scenario.frames, length):
             frames = range(start, min(start + length, scenario.frames))
-            yield Chunk(entrants, against, later_seed, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
+            yield Chunk(entrants, against, seed_offset, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
 
 
 def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
@@ -112,11 +116,12 @@ def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
     scenario, batch = cell.scenario, batch_size(cell, iq)
     most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
     stays = math.ceil(scenario.frames / scenario.dwell_frames)
+    # How many times as long as its calls the arithmetic of a batch takes, if all the stays are in it.
     work = stays * _work_of_a_frame(cell, iq) / _CALLS_AS_VALUES
-    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or work < 0.5:
+    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or work < _WORTH_SHARING_WORK:
         return most
-    # A power of two, as the number of cores mostly is. The calls then take at most a quarter of a part's time.
-    parts: int = 2 ** max(1, math.floor(math.log2(work / 3)))
+    # A power of two, as the number of cores mostly is.
+    parts: int = 2 ** max(1, math.floor(math.log2(work / _WORK_OF_A_PART)))
     return math.ceil(stays / parts)
 
 

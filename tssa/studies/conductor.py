@@ -1,6 +1,7 @@
 """Plays a study's points on whatever cores it has, and keeps its folder up to date."""
 
 import contextlib
+import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 
 from tssa.progress import progress_bar
 from tssa.results.corrections import as_played
+from tssa.results.summary_text import short_path
 from tssa.scenarios.memory import machine_memory
 from tssa.studies import cluster as dask_cluster
 from tssa.studies.checkpoint import locked, take_up_or_begin
@@ -26,7 +28,7 @@ from tssa_core.errors import InputError
 _SAVE_EVERY_S = 2.0
 _MAX_WORKERS = 1024
 _WORKER_BYTES = 200 * 2**20
-# So many batches are played before a worker would have started.
+# A study of fewer batches is over before a worker process has started, so it is played in this one.
 _QUICK_BATCHES = 24
 
 
@@ -44,6 +46,12 @@ def conduct(
     with dask_cluster.connect(cluster) if cluster else contextlib.nullcontext() as client:
         stored = take_up_or_begin(points, iq, out, command)
         with locked(stored.folder):
+            if progress and stored.frames_played:
+                planned = sum(point.frames for point in points)
+                print(
+                    f"{short_path(stored.folder)} has {stored.frames_played:,} of its {planned:,} frames already.",
+                    file=sys.stderr,
+                )
             try:
                 stored.write()
                 write_inputs(stored.folder, points)
@@ -75,7 +83,7 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
 
 
 def _what_is_saved(points: list[Point], stored: StoredStudy) -> str:
-    saved, planned = sum(result.sums.frames for result in stored.results), sum(point.frames for point in points)
+    saved, planned = stored.frames_played, sum(point.frames for point in points)
     if not saved:
         return "No frame is saved: a study saves only whole stays, and none of its chunks of those had ended yet."
     return f"{saved:,} of {planned:,} frames are saved. The same command takes the study up again."
@@ -86,15 +94,18 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
     done = [result.sums.frames for result in stored.results]
 
     def work() -> Iterator[tuple[list[int], Task]]:
+        """Each chunk that is still to be played, with the positions of the points that get its sums."""
         for positions in _played_together(points, done):
+            # A study that an earlier release began ends under that release's rules.
             group = [replace(points[at], cell=as_played(points[at].cell, stored.about["version"])) for at in positions]
             data = all_data.index(group[0].cell.site_data)
             for chunk in chunks_of(group, done[positions[0]], stored.iq):
                 yield positions, (chunk, data)
 
+    # There may be millions of chunks. The first few tell how many workers are worth starting.
     first_chunks = [chunk for _, (chunk, _) in islice(work(), workers or max(usable_cores(), _QUICK_BATCHES))]
     if workers is None:
-        is_quick = sum(chunk.batches for chunk in first_chunks) < _QUICK_BATCHES
+        is_quick = sum(chunk.batch_count for chunk in first_chunks) < _QUICK_BATCHES
         workers = 1 if is_quick else usable_cores()
     workers = min(workers, len(first_chunks))
     owners, tasks = tee(work())

@@ -10,11 +10,10 @@ from tssa.distributions import DISTRIBUTIONS
 from tssa.results import run
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.results import Json
-from tssa.scenarios.copies import STUDY_FILE
 from tssa.studies import text
-from tssa.studies.labels import Look
+from tssa.studies.labels import Look, label_text
 from tssa.studies.result import Result, parts_of
-from tssa.studies.stored import StoredStudy
+from tssa.studies.stored import StoredStudy, study_folder
 from tssa.studies.tables import distribution_lines
 
 if TYPE_CHECKING:
@@ -29,15 +28,17 @@ class Study:
     rows: list[Json]
     _results: list[Result] = field(default_factory=list, repr=False, compare=False)
     about: Json = field(default_factory=dict, repr=False, compare=False)
+    _verdict: str = field(default="", repr=False, compare=False)
 
     @classmethod
-    def of(cls, stored: StoredStudy) -> "Study":
-        return cls(stored.folder, [result.row() for result in stored.results], stored.results, stored.about)
+    def of(cls, stored: StoredStudy, verdict: str = "") -> "Study":
+        """`verdict` says how a repetition compares with the study that it repeats."""
+        return cls(stored.folder, [result.row() for result in stored.results], stored.results, stored.about, verdict)
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the table should know, such as why a figure has no interval."""
-        return text.notes_on(self._results)
+        return text.notes_on(self._results) + ([self._verdict] if self._verdict else [])
 
     def dataframe(self, table: str = "rows") -> Any:
         """A pandas DataFrame: "rows", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
@@ -47,13 +48,13 @@ class Study:
         return data_frame([each.labels | line for each in self._results for line in distribution_lines(table, each)])
 
     def plot(
-        self, name: str = "mean_rate", *, labels: Mapping[str, str] | None = None, footer: bool = True
+        self, name: str = "mean_rate", *, labels: Mapping[Any, str] | None = None, footer: bool = True
     ) -> "Figure":
         """A Matplotlib figure, by the name that its file has in the study's folder."""
         from tssa.drawing import own_style
         from tssa.studies.plots import pictures
 
-        look = Look(labels or {}, footer)
+        look = Look({label_text(name): str(label) for name, label in (labels or {}).items()}, footer)
         look.check(result.labels for result in self._results)
         drawers = pictures(self._results, look)
         require_one_of("picture", name, drawers)
@@ -75,8 +76,5 @@ def load(folder: str | os.PathLike[str]) -> Any:
     The figures of one that was cut short cover the frames that it finished.
     """
     path = Path(folder).absolute()
-    if not (path / STUDY_FILE).is_file():
-        return run.load(path)
-    stored = StoredStudy.read(path)
-    stored.warn_of_corrections()
-    return Study.of(stored)
+    found = study_folder(path)
+    return Study.of(StoredStudy.open(found)) if found else run.load(path)

@@ -12,6 +12,7 @@ import tomli_w
 
 from tssa.results.folder import sources_in, with_copied_parameters, write_copies
 from tssa.results.scheme_copy import code_to_run
+from tssa.results.summary_text import short_path
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.copies import POINTS_FOLDER, SCENARIO_FILE
 from tssa.scenarios.memory import check_memory
@@ -24,7 +25,7 @@ from tssa_core.errors import InputError
 
 
 def write_inputs(folder: Path, points: list[Point]) -> None:
-    """It leaves those alone that the folder has already."""
+    """Writes each point's folder, unless a study that is taken up has those already."""
     if (folder / POINTS_FOLDER).is_dir():
         return
     draft = folder / f".{POINTS_FOLDER}"
@@ -43,15 +44,19 @@ def write_inputs(folder: Path, points: list[Point]) -> None:
 def _shared_settings(points: list[Point]) -> str:
     first, *others = (point.cell.scenario.model_dump(exclude_none=True) for point in points)
     shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
-    heading = f"# The settings that all the points share. Each has its own whole scenario in {POINTS_FOLDER}/."
+    heading = (
+        f"# For a reader: the settings that all the points share. To play one, take its scenario in {POINTS_FOLDER}/."
+    )
     return f"{heading}\n{tomli_w.dumps(shared)}"
 
 
 def code_in(stored: StoredStudy) -> str | None:
     """The files and modules that playing it again would run."""
     named = {result.scenario.scheme: result.folder for result in reversed(stored.results)}
+    # A study of an earlier release has no folders for its points, and runs the files that its scenarios name.
     found = (
-        code_to_run(folder, name) if folder.is_dir() else name.rpartition(":")[0] for name, folder in named.items()
+        code_to_run(Path(short_path(folder)), name) if folder.is_dir() else name.rpartition(":")[0]
+        for name, folder in named.items()
     )
     return ", ".join(sorted(filter(None, found))) or None
 

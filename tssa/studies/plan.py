@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
+from tssa.results.fault_sums import BACK_FRAMES
 from tssa.scenarios.array_files import read_array
 from tssa.scenarios.cell import Cell, prepare, require_users
 from tssa.scenarios.memory import check_memory
@@ -138,3 +139,9 @@ def _check_campaign(scenarios: list[Scenario]) -> None:
             raise InputError("this study's faults are played by embedded cells, and the genie has no place in one")
         if gone := scenario.away(scenario.frames - 1).intersection(nodes.HUBS):
             raise InputError(f"a fault takes {min(gone)} away for good, so the study could not play all its frames")
+        for label, fault in scenario.faults_of(ProcessFault):
+            needed = fault.frame + (fault.frames_away or 0) + BACK_FRAMES
+            if fault.frame < scenario.frames < needed:
+                warnings.warn(
+                    f"the run may end before it has recovered from {label}. Play at least {needed} frames", stacklevel=2
+                )

@@ -29,7 +29,7 @@ def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _unheard) -> l
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
     keep_freed_memory()
-    cells = [entrant.cell(data, chunk.later_seed) for entrant in chunk.entrants]
+    cells = [entrant.cell(data, chunk.seed_offset) for entrant in chunk.entrants]
     if chunk.is_campaign:
         return play_embedded(cells, chunk, progress)
     engines = [Engine(cell, chunk.iq) for cell in cells]

@@ -102,6 +102,8 @@ def _distribution_picture(name: str, x_key: str, results: list[Result], look: Lo
     axes = new_axes()
     curves = [(_curve_name(result, x_key, look), *result.distribution(name)) for result in results]
     draw_distribution(axes, curves, DISTRIBUTIONS[name])
+    if x_key:
+        axes.set_title(plain(look.in_a_legend(x_key, results[0].labels[x_key], results[0].scenario)), fontsize=7)
     return _finished(axes, results, look, "")
 
 
@@ -216,4 +218,4 @@ def _provenance(results: list[Result]) -> str:
         for key, column in columns.items()
         if column[0] not in ("", None) and all(value == column[0] for value in column)
     ]
-    return ", ".join(shared) + (f" and the next {results[0].seeds - 1}" if results[0].seeds > 1 else "")
+    return ", ".join(shared) + (f" and those after it, {results[0].seeds} in all" if results[0].seeds > 1 else "")

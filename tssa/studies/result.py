@@ -38,7 +38,7 @@ class Result:
     sums: Sums
 
     @cached_property
-    def stored_sums(self) -> Json:
+    def packed_sums(self) -> Json:
         """Packing them takes milliseconds, and few points change from one save to the next."""
         return stored_sums.to_json(self.sums)
 

@@ -16,6 +16,7 @@ from tssa.scenarios.validation import validate
 from tssa.studies import stored_sums
 from tssa.studies.result import Result
 from tssa_core.errors import InputError
+from tssa_core.text import printable
 
 STUDY_FORMAT = 1
 
@@ -25,9 +26,8 @@ class _Point(Strict):
     scenario: dict[str, Any]
     fingerprint: str
     sums: dict[str, Any]
-    # Releases before 0.3.0 did not write the first, nor 0.3.0 the second.
-    is_baseline: bool = False
-    recorded_sweeps: Count | None = None
+    is_baseline: bool = False  # written since 0.3.0
+    recorded_sweeps: Count | None = None  # written since 0.4.0
 
 
 class _Document(Strict):
@@ -42,6 +42,12 @@ class _Document(Strict):
     libraries: dict[str, str] = Field({})
 
 
+def study_folder(path: Path) -> Path | None:
+    """The folder of the study that this path names, as that folder or as its study.json."""
+    folder = path.parent if path.name == STUDY_FILE else path
+    return folder if (folder / STUDY_FILE).is_file() else None
+
+
 def point_folder(folder: Path, position: int) -> Path:
     return folder / POINTS_FOLDER / str(position)
 
@@ -53,9 +59,16 @@ class StoredStudy:
     is_done: bool
     iq: bool
     is_campaign: bool
-    # For each point. A fingerprint is a digest of what the point's scenario only names.
-    results: list[Result]
+    results: list[Result]  # one for each point
+    # For each point, a digest of its scheme's code, its channel data and its array. It tells if one has changed.
     fingerprints: list[str]
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredStudy":
+        """Reads it for a user, who is told if a later release has corrected its figures."""
+        stored = cls.read(folder)
+        stored.warn_of_corrections()
+        return stored
 
     @classmethod
     def read(cls, folder: Path) -> "StoredStudy":
@@ -84,6 +97,15 @@ class StoredStudy:
         path = folder / STUDY_FILE
         return results.parse_stored(path.read_bytes(), str(path), STUDY_FORMAT).get("state") != "done"
 
+    @property
+    def frames_played(self) -> int:
+        return sum(result.sums.frames for result in self.results)
+
+    @property
+    def versions(self) -> str:
+        libraries = ", ".join(f"{name} {version}" for name, version in self.about["libraries"].items())
+        return printable(f"tssa {self.about['version']}" + (f" ({libraries})" if libraries else ""))
+
     def warn_of_corrections(self) -> None:
         for result in self.results:
             warn_of_corrections(self.folder, self.about["version"], result.scenario)
@@ -96,7 +118,7 @@ class StoredStudy:
                 "is_baseline": result.is_baseline,
                 "recorded_sweeps": result.recorded_sweeps,
                 "fingerprint": fingerprint,
-                "sums": result.stored_sums,
+                "sums": result.packed_sums,
             }
             for result, fingerprint in zip(self.results, self.fingerprints, strict=True)
         ]

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from home_bs.schemes.interface import Scheme
-from tssa.scenarios.copies import STUDY_FILE
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import read_settings
 from tssa.studies.conductor import conduct
@@ -15,6 +14,7 @@ from tssa.studies.finished import Study
 from tssa.studies.inputs import points_of
 from tssa.studies.labels import Look
 from tssa.studies.plan import plan
+from tssa.studies.repetition import study_to_repeat, verdict
 from tssa.studies.stored import StoredStudy
 from tssa_core.errors import InputError
 
@@ -41,11 +41,11 @@ def study(
     """
     path = None if scenario is None else Path(scenario)
     asked = {"schemes": schemes, "sweep": sweep, "against": against, "seeds": seeds, "cost": cost, "iq": iq}
+    # Only what departs from the defaults was asked for.
     asked = {key: value for key, value in asked.items() if value and (key, value) != ("seeds", 1)} | settings
-    if path and is_a_stored_study(path, asked):
-        stored = StoredStudy.read(path)
-        stored.warn_of_corrections()
-        points, iq = points_of(stored), stored.iq
+    _refuse_near_misses(settings)
+    if earlier := study_to_repeat(path, asked):
+        points, iq = points_of(earlier), earlier.iq
     else:
         if isinstance(schemes, str):
             schemes = schemes.split(",")
@@ -57,18 +57,14 @@ def study(
     )
     if pictures:
         draw(played, Look())
-    return Study.of(played)
+    return Study.of(played, verdict(played, earlier))
 
 
-def is_a_stored_study(path: Path, changes: Collection[str]) -> bool:
-    if not (path / STUDY_FILE).is_file():
-        return False
-    if changes:
-        raise InputError(
-            f"a stored study is repeated as it was, so it takes no {', '.join(changes)}. "
-            f"To change something, start from {path / 'points/0/scenario.toml'}"
-        )
-    return True
+def _refuse_near_misses(settings: Mapping[str, Any]) -> None:
+    if isinstance(settings.get("scheme"), list | tuple):
+        raise InputError("scheme is a single one: give several as schemes=[...]")
+    if of_pictures := settings.keys() & {"labels", "footer"}:
+        raise InputError(f"{min(of_pictures)} belongs to a picture: give it to the study's plot()")
 
 
 def _as_a_call(path: Path | None, asked: Mapping[str, Any]) -> str:

@@ -19,7 +19,7 @@ LEADING = (*_FIRST, *(figure for figure in FIGURES if figure not in _FIRST))
 _USUAL_WIDTH = 120
 _GAP = "  "
 CAMPAIGN_NOTE = "Embedded cells play this study, each frame with the faults and without, as tssa run --cost does."
-# A heading, and a cell for each row.
+# One column of a table: its heading, and then a cell for each row.
 Column = list[str]
 
 
@@ -28,6 +28,7 @@ def screen_width() -> int:
 
 
 def label_columns(results: list[Result]) -> list[Column]:
+    """The scheme and the swept values. Paths are shortened, unless two of them would then look alike."""
     columns = []
     for key in results[0].labels:
         whole = [label_text(result.labels[key]) for result in results]
@@ -47,16 +48,17 @@ def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
         return figure_text(value) + (f" [{', '.join(map(figure_text, interval or ()))}]" if has_interval else "")
 
     columns = ([name, *(cell(result, name) for result in results)] for name in names)
-    return [column for column in columns if {*column[1:]} - {"-"}]
+    return [column for column in columns if any(text != "-" for text in column[1:])]
 
 
 def table_text(results: list[Result], figures: Sequence[str] | None = None) -> str:
     """The figures, then their differences, then their changes. Without `figures`, those that fit the screen."""
     width = screen_width()
+    figures = [name for name in figures or () if name in FIGURES]
     tables = []
     for ending in (PLAIN, DIFFERENCE, CHANGE):
         if rows := [result for result in results if not (ending == DIFFERENCE and result.is_baseline)]:
-            columns = figure_columns(rows, [name + ending for name in figures or LEADING if name in FIGURES])
+            columns = figure_columns(rows, [name + ending for name in figures or LEADING])
             blocks = list(_blocks(label_columns(rows), columns, width))
             tables += blocks if figures else blocks[:1]
     return "\n\n".join([*tables, *_recovery_table(results, width)])
@@ -80,7 +82,7 @@ def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
     rows = [(result, *each) for result in results for each in sorted(result.sums.faults.recoveries.items())]
     if not rows:
         return
-    faults, until_back, longest, never = ["fault"], ["frames until back"], ["longest"], ["never back"]
+    faults, until_back, longest, not_back = ["fault"], ["frames until back"], ["longest"], ["not back"]
     for result, label, frames in rows:
         found = recovery_figures(frames)
         nodes = [fault.node for name, fault in result.scenario.faults_of(ProcessFault) if name == label]
@@ -88,9 +90,9 @@ def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
         interval = " [{:.1f}, {:.1f}]".format(*found["frames_ci95"]) if found["frames_ci95"] else ""
         until_back.append("-" if found["frames"] is None else f"{found['frames']:.1f}{interval}")
         longest.append("-" if found["longest"] is None else str(found["longest"]))
-        never.append(f"{found['seeds_not_back']} of {found['seeds']}")
+        not_back.append(f"{found['seeds_not_back']} of {found['seeds']}")
     labels = label_columns([result for result, *_ in rows])
-    yield from _blocks([*labels, faults], [until_back, longest, never], width)
+    yield from _blocks([*labels, faults], [until_back, longest, not_back], width)
 
 
 def differences_note(results: list[Result]) -> str:
@@ -115,7 +117,7 @@ def notes_on(results: list[Result]) -> list[str]:
 def _about_the_campaign(results: list[Result]) -> Iterator[str]:
     if not any(result.sums.changes for result in results):
         return
-    yield f"{CAMPAIGN_NOTE} A change is what the faults did."
+    yield "A change is a figure with the faults, less that of the same frames without them."
     if any(result.sums.faults.recoveries for result in results):
         advice = (
             " A process fault strikes once in each seed, so play more with --seeds." if results[0].seeds == 1 else ""
@@ -124,7 +126,7 @@ def _about_the_campaign(results: list[Result]) -> Iterator[str]:
     worst_frames = [(result.sums.faults.worst, result) for result in results if result.sums.faults.worst]
     if worst_frames:
         worst, result = max(worst_frames, key=lambda pair: pair[0].drop)
-        point = ", ".join(value_text(key, value) for key, value in result.labels.items())
+        point = ", ".join(f"{key} = {value_text(key, value)}" for key, value in result.labels.items())
         yield (
             printable(
                 f"The worst frame is {worst.frame} of seed {worst.seed} ({point}): {worst.mean_rate:.2f} bit/s/Hz, "

@@ -1,0 +1,38 @@
+"""Playing a stored study again: finding it, and saying whether the new figures are the old ones."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from tssa.results.summary_text import short_path
+from tssa.studies.stored import StoredStudy, study_folder
+from tssa_core.errors import InputError
+
+
+def study_to_repeat(path: Path | None, changes: Collection[str]) -> StoredStudy | None:
+    """The study that the path holds, or None if it is a scenario. `changes` names what else the user has asked for."""
+    folder = path and study_folder(path)
+    if not folder:
+        return None
+    if changes:
+        raise InputError(
+            f"a stored study is repeated as it was, so it takes no {', '.join(changes)}. "
+            f"To change something, start from {folder / 'points/0/scenario.toml'}"
+        )
+    return StoredStudy.open(folder)
+
+
+def verdict(played: StoredStudy, earlier: StoredStudy | None) -> str:
+    """It is empty if there is nothing to compare."""
+    if not earlier or not earlier.is_done or played.folder == earlier.folder:
+        return ""
+    pairs = zip(played.results, earlier.results, strict=True)
+    values = [(new.estimate(name)[0], old.estimate(name)[0]) for new, old in pairs for name in old.columns]
+    differing = [(new, old) for new, old in values if old is not None and new != old]
+    if not differing:
+        return f"Every figure equals that in {short_path(earlier.folder)}, to the last digit."
+    most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
+    return (
+        f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
+        f"by up to {most:.1g} of their size. "
+        f"That was played by {earlier.versions}, and this by {played.versions}."
+    )
