@@ -1,14 +1,14 @@
 """The steps of a frame. A live cell carries them as messages, and a study as arrays of many frames."""
 
 import abc
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 import numpy as np
 
 from home_bs import precoding
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.interface import Frames
+from home_bs.schemes.interface import Ask, Frames
 from tssa_core import wire
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
@@ -19,6 +19,8 @@ from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig, StageConfig
 
 _T = TypeVar("_T")
+# Is given an observation, and in its own time gives an action.
+Agent = Callable[[Any], Awaitable[Any]]
 
 
 class Transport(abc.ABC):
@@ -46,21 +48,29 @@ class Transport(abc.ABC):
         """
 
 
-async def align(transport: Transport, aligner: Aligner, frames: Frames) -> Serving:
-    """The scheme's scans, and then its pairing and its beams."""
-    config, spent = transport.config, transport.spent
+async def align(transport: Transport, aligner: Aligner, frames: Frames, agent: Agent | None = None) -> Serving:
+    """The scheme's scans, and then its pairing and its beams. Without an agent, its own policy answers its Asks."""
     aligner.begin(frames)
-    while sweeps := aligner.scan():
-        sweeping = np.count_nonzero(sweeps.power_mw, axis=1)
-        on_air = sweeping > 0
-        spent.fronthaul_bits += sweeping * sweeps.bits()
-        spent.feedback_bits += sweeps.sent * (transport.seated_users * sweeps.user_bits())
-        spent.scans[on_air] += 1
-        spent.steps[on_air] += sweeps.steps
-        measurement, reports_sent = await transport.scan(aligner.stage, sweeps)
-        spent.feedback_bits += reports_sent * report_bits(config.stages[aligner.stage], config)
-        aligner.hear(measurement)
+    while step := aligner.advance():
+        if isinstance(step, Ask):
+            aligner.answer(await agent(step.observation) if agent else aligner.policy(step))
+        else:
+            aligner.hear(await _scan(transport, aligner.stage, step))
     return aligner.choose()
+
+
+async def _scan(transport: Transport, stage: int, sweeps: Sweeps) -> Measurement:
+    """Plays one scan, and counts what it costs."""
+    config, spent = transport.config, transport.spent
+    sweeping = np.count_nonzero(sweeps.power_mw, axis=1)
+    on_air = sweeping > 0
+    spent.fronthaul_bits += sweeping * sweeps.bits()
+    spent.feedback_bits += sweeps.sent * (transport.seated_users * sweeps.user_bits())
+    spent.scans[on_air] += 1
+    spent.steps[on_air] += sweeps.steps
+    measurement, reports_sent = await transport.scan(stage, sweeps)
+    spent.feedback_bits += reports_sent * report_bits(config.stages[stage], config)
+    return measurement
 
 
 def report_bits(plan: StageConfig, config: CellConfig) -> int:

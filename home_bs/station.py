@@ -9,7 +9,7 @@ from home_bs.messenger import Exchange, Messenger
 from home_bs.outcome import Outcome, all_but, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.errors import SchemeError
-from home_bs.schemes.interface import Frames, Scheme, State, as_schemes_see_it
+from home_bs.schemes.interface import Scheme, State
 from home_bs.session import revisions
 from home_bs.stay import Stay, rrus_of_users
 from tssa_core import nodes, wire
@@ -19,7 +19,6 @@ from tssa_core.links.hub import Links
 from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import Floats
-from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.commands import Decision, Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.settings.scenario import Scenario
@@ -45,7 +44,6 @@ class HomeBs:
         """`site_data` has the fields that the channel emulator gets unread."""
         self.scenario = scenario
         self.config = config
-        self._array = array_of(config)
         self._aligner = Aligner(scheme, config)
         self._site_data = site_data
         self._epoch = 0
@@ -132,17 +130,8 @@ class HomeBs:
             silence = Decision.of_nobody(self.scenario.chains)
             return Serving(silence.served_user, np.zeros((1, self.scenario.chains))), silence, stay.memory, stay.state
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
-        copied = stay.first(1)
         draws = frame_draws(self.scenario.seed, frame)
-        frames = Frames(
-            as_schemes_see_it(self.scenario),
-            messenger.present,
-            copied.memory,
-            draws,
-            self._array,
-            copied.state,
-            user_array_of(self.config).if_steerable,
-        )
+        frames = self._aligner.frames(self.scenario, draws, stay.first(1), messenger.present)
         serving = await align(messenger, self._aligner, frames)
         decision = await serve(messenger, serving, self.scenario)
         return serving, decision, self._aligner.memory, self._aligner.state

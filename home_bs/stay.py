@@ -14,6 +14,7 @@ class Stay:
     memory: Floats  # [B, K], the scheme's
     state: State  # the scheme's
     last_rru: Ints  # [B, K]: the RRU that last served each user, or −1
+    rate: Floats  # [B, K], of the last frame
     # [B, K], for the figures alone: the sum of each user's rates so far, and the frames in which it was there.
     rate_sum: Floats
     frames_there: Ints
@@ -23,12 +24,13 @@ class Stay:
     @classmethod
     def begin(cls, frames: int, users: int) -> "Stay":
         return cls(
-            np.zeros((frames, users)),
-            {},
-            np.full((frames, users), -1),
-            np.zeros((frames, users)),
-            np.zeros((frames, users), np.int64),
-            np.full((frames, users), np.inf),
+            memory=np.zeros((frames, users)),
+            state={},
+            last_rru=np.full((frames, users), -1),
+            rate=np.zeros((frames, users)),
+            rate_sum=np.zeros((frames, users)),
+            frames_there=np.zeros((frames, users), np.int64),
+            since_handover=np.full((frames, users), np.inf),
         )
 
     def first(self, frames: int) -> "Stay":
@@ -38,6 +40,7 @@ class Stay:
             self.memory[:frames].copy(),
             state,
             self.last_rru[:frames],
+            self.rate[:frames].copy(),
             self.rate_sum[:frames],
             self.frames_there[:frames],
             self.since_handover[:frames],
@@ -51,7 +54,7 @@ class Stay:
         """The stay once a frame has given each user this RRU or −1, and this rate. All three are [B, K]."""
         last_rru = np.where(rru >= 0, rru, self.last_rru)
         since_handover = np.where((last_rru != self.last_rru) & (self.last_rru >= 0), 0, self.since_handover + 1)
-        return Stay(memory, state, last_rru, self.rate_sum + rate, self.frames_there + on_track, since_handover)
+        return Stay(memory, state, last_rru, rate, self.rate_sum + rate, self.frames_there + on_track, since_handover)
 
     def fairness(self) -> Floats:
         """[B]: Jain's index (Σ r)² / (K Σ r²) of the mean rates r so far, among the K users who have been there."""

@@ -1,6 +1,7 @@
 """An emulator of a millimetre-wave cell with distributed antennas. docs/reference/python.md describes these names."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from tssa_core import __version__
@@ -8,9 +9,11 @@ from tssa_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from home_bs.scheduler import pair
+    from home_bs.schemes.beam_tracking import BeamTracking
     from home_bs.schemes.interface import (
         Alignment,
         Array,
+        Ask,
         Choice,
         Frames,
         Reports,
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     )
     from home_bs.schemes.path_fit import PathFit, fit_paths
     from home_bs.schemes.probing import probes
+    from tssa.agents.environment import environment as environment
     from tssa.results.run import Run
     from tssa.runs.play import run
     from tssa.sionna import from_sionna
@@ -32,18 +36,22 @@ if TYPE_CHECKING:
     from tssa_core.recordings.reading import read_recording
     from tssa_core.recordings.recording import Recording
 
+# `environment` is left out, so that `from tssa import *` works without Gymnasium.
 __all__ = [
-    "Alignment", "Array", "Choice", "Frames", "InputError", "PathFit", "Recording", "Reports", "Run", "RunError",
-    "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "UserArray", "__version__", "check_scheme",
-    "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample", "study",
+    "Alignment", "Array", "Ask", "BeamTracking", "Choice", "Frames", "InputError", "PathFit", "Recording", "Reports",
+    "Run", "RunError", "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "UserArray", "__version__",
+    "check_scheme", "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample",
+    "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
 _NAMES_IN = {
     "home_bs.scheduler": ["pair"],
+    "home_bs.schemes.beam_tracking": ["BeamTracking"],
     "home_bs.schemes.interface": [
         "Alignment",
         "Array",
+        "Ask",
         "Choice",
         "Frames",
         "Reports",
@@ -55,6 +63,7 @@ _NAMES_IN = {
     ],
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
     "home_bs.schemes.probing": ["probes"],
+    "tssa.agents.environment": ["environment"],
     "tssa.results.run": ["Run"],
     "tssa.runs.play": ["run"],
     "tssa.sionna": ["from_sionna"],
@@ -76,3 +85,8 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+# A program that has imported Gymnasium may go on to ask it for tssa's environment.
+if "gymnasium" in sys.modules:
+    importlib.import_module("tssa.agents")

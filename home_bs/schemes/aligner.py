@@ -4,19 +4,24 @@ import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 import numpy as np
 
 from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps, with_user_weights
 from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
-from home_bs.schemes.interface import Array, Choice, Frames, Reports, Scan, Scheme
+from home_bs.schemes.interface import Array, Ask, Choice, Frames, Reports, Scan, Scheme, as_schemes_see_it
+from home_bs.stay import Stay
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
+from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import sector_azimuths
 from tssa_core.radio.commands import Serving, Sweeps, codebooks_of
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement, ReportKind
 from tssa_core.radio.reports.fit import fit_directions
+from tssa_core.randomness import Draws
+from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 # While a scheme is at work, the seed of its frames. Whatever hands out true channels refuses that seed.
@@ -24,12 +29,24 @@ SEED_IN_PLAY: ContextVar[int | None] = ContextVar("seed in play", default=None)
 
 
 class Aligner:
-    """For each batch, call `begin`, then `scan` and `hear` in turn until there is no scan, and then `choose`."""
+    """For each batch, call `begin`, then `advance` until it gives None, and then `choose`.
+
+    In between, sweeps are followed by `hear`, and an Ask by `answer`.
+    """
 
     def __init__(self, scheme: Scheme, config: CellConfig) -> None:
         self.codebooks = codebooks_of(config)
         self._scheme = scheme
         self._config = config
+        self._array = array_of(config)
+        self._user_array = user_array_of(config).if_steerable
+
+    def frames(self, scenario: Scenario, draws: Draws, stay: Stay, present: Bools | None = None) -> Frames:
+        """What the scheme is told. Unless `present` [B, N] says otherwise, all the RRUs are there."""
+        if present is None:
+            present = np.ones((len(draws.frames), scenario.chains), bool)
+        settings = as_schemes_see_it(scenario)
+        return Frames(settings, present, stay.memory, draws, self._array, stay.state, self._user_array, stay.rate)
 
     def begin(self, frames: Frames) -> None:
         # What the scheme keeps for the next frame, once it has chosen.
@@ -40,6 +57,8 @@ class Aligner:
         # Where the scheme's code has stopped: at a yield, or at its return.
         self._stopped_at: FrameType | None = None
         self._reports: list[Reports] = []
+        # What the yield at which it has stopped will give it.
+        self._reply: Any = None
         # [B, K]: the users of whom a report has come.
         self._heard: Bools = np.zeros((len(frames.present), self._config.users), bool)
         with self._at_work():
@@ -52,18 +71,20 @@ class Aligner:
     def stage(self) -> int:
         return len(self._reports)
 
-    def scan(self) -> Sweeps | None:
-        """The scheme's next scan, or None once it has made its choice."""
+    def advance(self) -> Sweeps | Ask | None:
+        """The scheme's next scan or question, or None once it has made its choice."""
         frames, stages = self._frames, self._config.stages
         with self._at_work():
             try:
-                scan = self._steps.send(self._reports[-1]) if self._reports else next(self._steps)
+                scan = self._steps.send(self._reply)
             except StopIteration as end:
                 self._choice = end.value
                 self._chosen = True
                 self._stopped_at = self._outermost
                 return None
             self._stopped_at = _innermost(self._steps)
+            if isinstance(scan, Ask):
+                return scan
             if self.stage == len(stages):
                 raise Broken(f"yields more scans than its {len(stages)} stages")
             if not isinstance(scan, Scan):
@@ -94,7 +115,19 @@ class Aligner:
             _phase=measurement.phase,
         )
         self._reports.append(reports)
+        self._reply = reports
         self._heard |= known.any(axis=1)
+
+    def policy(self, ask: Ask) -> Any:
+        """The action of the scheme's own policy."""
+        with self._at_work():
+            policy = getattr(self._scheme, "policy", None)
+            if not callable(policy):
+                raise Broken("yields an Ask, and has no method policy(observation) to answer it")
+            return policy(ask.observation)
+
+    def answer(self, action: Any) -> None:
+        self._reply = action
 
     def choose(self) -> Serving:
         choice, frames = self._choice, self._frames

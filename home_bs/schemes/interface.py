@@ -101,6 +101,17 @@ class Reports:
 
 
 @dataclass(frozen=True)
+class Ask:
+    """A question to an agent: `action = yield Ask(observation)`. Both have the frames as their first axis.
+
+    The scheme's `policy(observation)` answers, but in `tssa.environment` the caller of `step()` does. That also needs
+    the scheme's `spaces(settings, array)`, and uses its `reward(frames, net_rate)` if it has one.
+    """
+
+    observation: Any
+
+
+@dataclass(frozen=True)
 class Choice:
     """Each RRU's user, or −1 for none, and its serving beam: a direction, weights or a codeword. All [B, N]."""
 
@@ -125,6 +136,7 @@ class Frames:
     array: Array
     state: State  # from the last frame's Choice, and empty when a stay begins
     user_array: UserArray | None = None  # None if users have a single antenna
+    rate: Floats = field(default_factory=_nothing)  # [B, K]: what each user got in the last frame; 0 when a stay begins
 
     @property
     def rru(self) -> Ints:
@@ -143,7 +155,8 @@ class Frames:
         return self._draws.uniform(f"scheme/{purpose}", *shape)
 
 
-Alignment: TypeAlias = Generator[Scan, Reports, Choice]
+# A Scan is answered with Reports, and an Ask with an action.
+Alignment: TypeAlias = Generator[Scan | Ask, Any, Choice]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

@@ -12,12 +12,12 @@ from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.errors import SchemeError
-from home_bs.schemes.interface import Frames, Scheme
+from home_bs.schemes.interface import Ask, Scheme
+from home_bs.stay import Stay
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.sources import DataFiles
 from tssa.scenarios.validation import layout_of
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.reports.base import Measurement
 from tssa_core.randomness import frame_draws
@@ -125,16 +125,15 @@ def check_table(scenario: Scenario, scheme: Scheme, table: PathTable) -> None:
 def check_switchable(scenario: Scenario, scheme: Scheme, config: CellConfig) -> None:
     """A scheme shows its weights only as it plays. So a copy of it plays one frame of made-up reports."""
     links = (1, scenario.rrus, scenario.users)
-    present = np.ones(links[:2], bool)
-    frames = Frames(
-        scenario, present, np.zeros((1, scenario.users)), frame_draws(scenario.seed, 0), array_of(config), {}
-    )
     aligner = Aligner(copy.copy(scheme), config)
     try:
-        aligner.begin(frames)
-        while sweeps := aligner.scan():
-            drops = np.minimum(np.arange(sweeps.steps), np.ones((*links, 1), np.int64))
-            aligner.hear(Measurement(np.zeros(links, np.int64), np.full(links, scenario.noise_mw), drops))
+        aligner.begin(aligner.frames(scenario, frame_draws(scenario.seed, 0), Stay.begin(1, scenario.users)))
+        while step := aligner.advance():
+            if isinstance(step, Ask):
+                aligner.answer(aligner.policy(step))
+            else:
+                drops = np.minimum(np.arange(step.steps), np.ones((*links, 1), np.int64))
+                aligner.hear(Measurement(np.zeros(links, np.int64), np.full(links, scenario.noise_mw), drops))
         aligner.choose()
     except SchemeError as error:
         # Any other error may be due to the made-up reports. If it is not, the run shows it with its trace.

@@ -133,8 +133,12 @@ def _work_of_a_frame(cell: Cell, iq: bool) -> float:
 
 
 def batch_size(cell: Cell, iq: bool = False) -> int:
-    values = max(_values_of_a_frame(cell, iq), cell.scan_values)
-    return int(np.clip(_BATCH_VALUES // values, 1, _MOST_IN_A_BATCH))
+    return int(np.clip(_BATCH_VALUES // room_of_a_frame(cell, iq), 1, _MOST_IN_A_BATCH))
+
+
+def room_of_a_frame(cell: Cell, iq: bool) -> int:
+    """About how many complex numbers each frame of a batch holds at once."""
+    return max(_values_of_a_frame(cell, iq), cell.scan_values)
 
 
 def _values_of_a_frame(cell: Cell, iq: bool) -> int:

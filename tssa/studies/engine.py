@@ -7,11 +7,11 @@ import numpy as np
 from channel_emulator import scoring
 from channel_emulator.channel import Channel
 from channel_emulator.radio import Radio
-from home_bs.frame import align, at_once, serve
+from home_bs.frame import Agent, align, at_once, serve
 from home_bs.scheduler import pair
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.chains import in_order
-from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, as_schemes_see_it, of_user
+from home_bs.schemes.interface import Alignment, Frames, Scheme, Stage, of_user
 from home_bs.stay import Stay, rrus_of_users
 from tssa.results.played import Played, totals_and_lengths
 from tssa.scenarios.cell import Cell
@@ -54,32 +54,28 @@ class Engine:
         self._cell = cell
         self._config = cell.config
         self.site = cell.site()
-        self._aligner = Aligner(cell.scheme, cell.config)
+        self.aligner = Aligner(cell.scheme, cell.config)
         self._iq = iq
 
     def play(self, frames: Ints, stay: Stay | None = None, channel: Channel | None = None) -> Batch:
         """`stay` is what the frames before these handed on. `channel` is theirs, if it has been drawn already."""
+        return at_once(self.play_with(None, frames, stay, channel))
+
+    async def play_with(
+        self, agent: Agent | None, frames: Ints, stay: Stay | None, channel: Channel | None = None
+    ) -> Batch:
+        """The same, but it waits for this agent's actions."""
         scenario, scheme, config = self._cell.scenario, self._cell.scheme, self._config
         radio = Radio(self.site, Draws(scenario.seed, frames), channel)
-        transport = BatchTransport(radio, config, self._aligner.codebooks, self._iq)
+        transport = BatchTransport(radio, config, self.aligner.codebooks, self._iq)
         stay = stay.first(len(frames)) if stay else Stay.begin(len(frames), scenario.users)
         if isinstance(scheme, Genie):
             serving = scheme.know(radio)
             memory, state = stay.memory, stay.state
         else:
-            present = np.ones((len(frames), scenario.chains), bool)
-            known = Frames(
-                as_schemes_see_it(scenario),
-                present,
-                stay.memory,
-                radio.draws,
-                self.site.array,
-                stay.state,
-                self.site.user_array.if_steerable,
-            )
-            serving = at_once(align(transport, self._aligner, known))
-            memory, state = self._aligner.memory, self._aligner.state
-        decision = at_once(serve(transport, serving, scenario))
+            serving = await align(transport, self.aligner, self.aligner.frames(scenario, radio.draws, stay), agent)
+            memory, state = self.aligner.memory, self.aligner.state
+        decision = await serve(transport, serving, scenario)
         scores = scoring.judge(radio, decision, transport.picks)
         loss_db, on_track, has_turn = scores.beam_loss_db, radio.channel.on_track, radio.has_turn
         rru = rrus_of_users(decision.served_user, scenario)

@@ -87,7 +87,7 @@ def plan(
             check_memory(cell, processes=1)
             points.append(Point({"scheme": entry.label, **changes}, cell, entry.is_baseline, seeds))
     _doubt_the_comparison(points)
-    if cost or any(_needs_messages(point.cell) for point in points):
+    if cost or any(needs_messages(point.cell) for point in points):
         _check_campaign([point.cell.scenario for point in points])
         return [replace(point, is_campaign=True) for point in points]
     return points
@@ -121,7 +121,7 @@ def _doubt_the_comparison(points: list[Point]) -> None:
             return
 
 
-def _needs_messages(cell: Cell) -> bool:
+def needs_messages(cell: Cell) -> bool:
     """Batches of frames know the radio's faults, and drops on the feedback link. They have no other messages."""
     stages = wire.messages_by_stage(cell.config)
     return any(

@@ -117,7 +117,7 @@ Global___ScoreRequest: _TypeAlias = ScoreRequest  # noqa: Y015
 
 @_typing.final
 class Score(_message.Message):
-    """Channel → home BS: how the frame went. It goes into results and traces, never into a decision."""
+    """Channel → home BS: how the frame went. It goes into results and traces. A scheme learns only the rates, one frame later."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -1,0 +1,119 @@
+"""The scheme behind the environment tssa/BeamTracking-v0. An agent chooses which few narrow beams each RRU probes.
+
+In each frame:
+
+1. The agent is shown what is known of each of an RRU's Q beams, and gives each a score.
+2. Each RRU probes the beams with the highest scores, one in each step on each chain. The users report their powers.
+3. A table holds the last SNR of every link on every beam. An entry that was not measured again fades by `fade_db`.
+4. RRUs and users are paired for the largest Σ ln(best entry), and each user is served on its best entry's beam.
+
+Only the first step is left to the agent. Without a subclass, the policy probes at random.
+In the shapes here, R counts the RRUs and N their chains.
+"""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from home_bs.scheduler import pair
+from home_bs.schemes import chains
+from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage, State, of_user
+from tssa_core.numeric import Floats, Ints, from_db, to_db
+from tssa_core.settings.scenario import Scenario
+
+# What an observation says of each beam, in this order.
+FEATURES = ("serving", "own_level", "best_level", "age", "rate", "chance")
+# Each feature lies between 0 and 1. These count as 1, and are seldom passed.
+_FULL_SNR_DB, _FULL_AGE_FRAMES, _FULL_RATE = 60.0, 32, 20.0
+
+
+class BeamTracking(Scheme):
+    """Its state has the table `snr` [B, R, K, Q], the entries that were `served`, and each beam's `age` [B, R, Q]."""
+
+    # The environment's cell, unless it is given another.
+    CELL: ClassVar[dict[str, Any]] = {
+        "rrus": 3, "users": 5, "beam_steps": 4, "speed_mps": 10, "dwell_frames": 100, "precoder": "rzf",
+    }  # fmt: skip
+
+    # The most beams to choose from. By default, as many as the array tells apart.
+    beams: Annotated[int, Field(ge=1, le=4096)] | None = None
+    # By so much in each frame, an old measurement counts for less than a new one.
+    fade_db: Annotated[float, Field(ge=0, le=100)] = 0.5
+
+    def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
+        codebook = array.beam(*array.lattice(*self._lattice(array)))
+        steps = min(beam_steps, chains.steps_for(len(codebook), array))
+        return [Stage("probe", steps, "powers", codebook)]
+
+    def spaces(self, settings: Scenario, array: Array) -> tuple[Any, Any]:
+        """Observations [R, Q, features], and scores [R, Q]."""
+        from gymnasium.spaces import Box
+
+        shape = settings.rrus // array.rf_chains, math.prod(self._lattice(array))
+        return Box(0, 1, (*shape, len(FEATURES)), np.float32), Box(-1, 1, shape, np.float32)
+
+    def policy(self, observation: Floats) -> Floats:
+        return observation[..., FEATURES.index("chance")]
+
+    def align(self, frames: Frames) -> Alignment:
+        known = frames.state or self._nothing_known(frames)
+        scores = yield Ask(_observation(frames, known))
+        probed = _highest(frames, scores, known["age"].shape)
+        reports = yield Scan(frames.equal_power_mw(), codewords=probed)
+
+        measured = _by_beam(frames, probed, reports.power_mw / frames.settings.noise_mw, known["age"].shape[-1])
+        snr = np.where(np.isnan(measured), known["snr"] / from_db(self.fade_db), measured)
+        # A link may serve only if its RRU is there, and its user has reported in this frame.
+        best_snr = np.where(reports.step >= 0, snr.max(axis=-1)[:, frames.rru], np.nan)
+        with np.errstate(divide="ignore"):
+            user = chains.in_order(pair(np.log(best_snr)), frames.array.rf_chains)
+        beam = of_user(snr.argmax(axis=-1)[:, frames.rru], user, missing=0)
+
+        served = np.zeros(snr.shape, bool)
+        frame, chain = np.nonzero(user >= 0)
+        served[frame, frames.rru[chain], user[frame, chain], beam[frame, chain]] = True
+        age = np.where(np.isnan(measured).all(axis=2), known["age"] + 1, 0)
+        return Choice(user, codeword=beam, state={"snr": snr, "served": served, "age": age})
+
+    def _lattice(self, array: Array) -> tuple[int, int]:
+        return array.shape_for(self.beams) if self.beams else array.fine_shape(1)
+
+    def _nothing_known(self, frames: Frames) -> State:
+        batch, rrus, beams = len(frames.present), frames.rru[-1] + 1, math.prod(self._lattice(frames.array))
+        snr = np.zeros((batch, rrus, frames.settings.users, beams), np.float32)
+        return {"snr": snr, "served": snr.astype(bool), "age": np.full((batch, rrus, beams), _FULL_AGE_FRAMES)}
+
+
+def _observation(frames: Frames, known: State) -> Floats:
+    """[B, R, Q, features]."""
+    snr, served, age = known["snr"], known["served"], known["age"]
+    is_own_user = served.any(axis=-1, keepdims=True)
+    features = {
+        "serving": served.any(axis=2),
+        "own_level": to_db(1 + (snr * is_own_user).max(axis=2)) / _FULL_SNR_DB,
+        "best_level": to_db(1 + snr.max(axis=2)) / _FULL_SNR_DB,
+        "age": age / _FULL_AGE_FRAMES,
+        "rate": (served * frames.rate[:, None, :, None]).max(axis=2) / _FULL_RATE,
+        "chance": frames.uniform("chance", *age.shape[1:]),
+    }
+    return np.minimum(np.stack([features[name] for name in FEATURES], axis=-1, dtype=np.float32), 1)
+
+
+def _highest(frames: Frames, scores: Floats, shape: tuple[int, ...]) -> Ints:
+    """[B, N, C]: each RRU's beams of the highest scores [B, R, Q], shared among its chains. Ties go to the first."""
+    if np.shape(scores) != shape or np.isnan(scores).any():
+        raise ValueError(f"the policy must give scores of the shape {shape} without NaN, and gave {np.shape(scores)}")
+    # In the precision of the action space, so that a policy ranks alike here and in an environment.
+    ranked = np.argsort(-np.asarray(scores, np.float32), axis=-1, kind="stable")
+    places = chains.codewords(frames, min(shape[-1], frames.array.rf_chains * frames.settings.beam_steps))
+    return np.take_along_axis(ranked[:, frames.rru], places[None], axis=-1)
+
+
+def _by_beam(frames: Frames, probed: Ints, by_step: Floats, beams: int) -> Floats:
+    """The values of the chains' steps [B, N, K, C] as those of the RRUs' beams [B, R, K, Q]. The rest are NaN."""
+    batch, chain_count, users, _ = by_step.shape
+    by_beam = np.full((batch, chain_count, users, beams), np.nan, np.float32)
+    np.put_along_axis(by_beam, probed[:, :, None], by_step, axis=-1)
+    return np.asarray(np.fmax.reduce(by_beam.reshape(batch, -1, frames.array.rf_chains, users, beams), axis=2))

@@ -1,0 +1,143 @@
+"""`tssa.environment`: a scheme's Asks behind Gymnasium's two interfaces, for one episode or for many at once."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import Env, Space
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from home_bs.schemes.beam_tracking import BeamTracking
+from home_bs.schemes.errors import SchemeError
+from tssa.agents.episodes import Episodes, Step
+from tssa.agents.spaces import each_array, member_of, spaces_of
+from tssa.scenarios.cell import Cell
+from tssa.scenarios.memory import machine_memory
+from tssa.scenarios.schemes.code import ClassOrInstance
+from tssa.scenarios.settings import read_settings
+from tssa.studies.chunks import room_of_a_frame
+from tssa.studies.plan import needs_messages, plan
+from tssa_core.errors import InputError
+
+ScenarioFile = str | os.PathLike[str] | None
+# Eight bytes a complex number, in a few copies, beside what the scheme and the learner keep.
+_BYTES_PER_VALUE = 64
+
+
+def environment(
+    scheme: str | ClassOrInstance,
+    scenario: ScenarioFile = None,
+    num_envs: int | None = None,
+    *,
+    iq: bool = False,
+    **settings: Any,
+) -> Any:
+    """A Gymnasium Env whose caller answers the scheme's Asks. With `num_envs`, a VectorEnv of so many."""
+    (point,) = plan(read_settings(None if scenario is None else Path(scenario), settings), [scheme], {})
+    cell = point.cell
+    if needs_messages(cell):
+        raise InputError(
+            "an environment has no messages or processes, so it takes only faults of the radio, and drops on the "
+            "feedback link. For the others, give the scheme a policy, and play it in a run or a study"
+        )
+    if num_envs is None:
+        return CellEnv(cell, iq)
+    most = machine_memory() // (_BYTES_PER_VALUE * room_of_a_frame(cell, iq))
+    if isinstance(num_envs, bool) or not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= most:
+        raise InputError(f"num_envs = {num_envs!r}: this machine has room for 1 to {most:,} of this cell")
+    return CellVectorEnv(cell, int(num_envs), iq)
+
+
+def beam_tracking(
+    scenario: ScenarioFile = None, num_envs: int | None = None, render_mode: None = None, **settings: Any
+) -> Any:
+    """What gymnasium.make and make_vec call. Files of channels, tracks or sweeps bring a cell of their own."""
+    if render_mode is not None:
+        raise InputError(
+            "the environment draws nothing. To see an agent at work, play its policy with tssa run --watch"
+        )
+    if scenario is None and not settings.keys() & {"channels", "tracks", "sweeps"}:
+        settings = BeamTracking.CELL | settings
+    return environment(BeamTracking, scenario, num_envs, **settings)
+
+
+class CellVectorEnv(VectorEnv[Any, Any, Any]):
+    """All its episodes begin and end together. The step after the last one begins the next, as is Gymnasium's rule."""
+
+    def __init__(self, cell: Cell, num_envs: int, iq: bool) -> None:
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        self.num_envs = num_envs
+        self.single_observation_space, self.single_action_space = spaces_of(cell)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._scheme_name = cell.scenario.scheme
+        self._episodes = Episodes(cell, num_envs, iq)
+        self._has_ended = False
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if isinstance(seed, list | tuple):
+            raise InputError("give one seed: the environments play different stays of it")
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise InputError("the environments' episodes begin together, so reset_mask must name them all")
+        super().reset(seed=seed)
+        self._has_ended = False
+        return self._observed(self._episodes.begin(seed)), {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if self._has_ended:
+            step = Step(self._episodes.begin(None), np.zeros(self.num_envs), is_last=False, figures={})
+        else:
+            step = self._episodes.act(_action(self.action_space, actions))
+        self._has_ended = step.is_last
+        info = {}
+        for name, values in step.figures.items():
+            # Gymnasium marks the environments that have a value under the name with an underscore.
+            has_value = ~np.isnan(values).reshape(self.num_envs, -1).any(axis=1)
+            if has_value.any():
+                info[name], info[f"_{name}"] = np.nan_to_num(values), has_value
+        terminated, truncated = np.zeros(self.num_envs, bool), np.full(self.num_envs, step.is_last)
+        return self._observed(step.observation), step.reward, terminated, truncated, info
+
+    def _observed(self, observation: Any) -> Any:
+        return _observation(self.observation_space, observation, self._scheme_name)
+
+
+class CellEnv(Env[Any, Any]):
+    """A batch of one episode, without the batch's axis."""
+
+    def __init__(self, cell: Cell, iq: bool) -> None:
+        self.observation_space, self.action_space = spaces_of(cell)
+        self._batch_space = batch_space(self.observation_space, 1)
+        self._scheme_name = cell.scenario.scheme
+        self._episodes = Episodes(cell, 1, iq)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        return self._observed(self._episodes.begin(seed)), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        step = self._episodes.act(each_array(lambda array: array[None], _action(self.action_space, action)))
+        firsts = {name: values[0] for name, values in step.figures.items()}
+        info = {
+            name: value if value.ndim else value.item() for name, value in firsts.items() if not np.isnan(value).any()
+        }
+        return self._observed(step.observation), float(step.reward[0]), False, step.is_last, info
+
+    def _observed(self, observation: Any) -> Any:
+        return each_array(lambda array: array[0], _observation(self._batch_space, observation, self._scheme_name))
+
+
+def _action(space: Space[Any], action: Any) -> Any:
+    try:
+        return member_of(space, action)
+    except ValueError as error:
+        raise InputError(f"the action {error}") from None
+
+
+def _observation(space: Space[Any], observation: Any, scheme_name: str) -> Any:
+    try:
+        return member_of(space, observation)
+    except ValueError as error:
+        raise SchemeError(f"scheme '{scheme_name}' asks with an observation that {error}") from None
