@@ -35,6 +35,12 @@ class Channel:
         if any(fault.between_stages for _, fault, _ in self.blockages):
             self.later = self._summed([struck for _, _, struck in self.blockages])
 
+    def part(self, frames: slice) -> "Channel":
+        """The matrices of some of the frames. It has no rays, so it cannot be followed through a frame."""
+        part = Channel.__new__(Channel)
+        part.first, part.later, part.on_track = self.first[frames], self.later[frames], self.on_track[frames]
+        return part
+
     def _summed(self, struck: list[Bools]) -> Complexes:
         scene, arrays = self.scene, self.arrays
         if scene.recorded is not None:

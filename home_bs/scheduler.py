@@ -57,6 +57,19 @@ def _costs(score: Floats, holes: Bools) -> Ints:
 
 def _solve(cost: Ints) -> Ints:
     """Each frame is solved alone, so that its ties fall the same way in any batch."""
+    _, rrus, users = cost.shape
+    if users <= rrus:
+        return _assign(cost)
+    # With users to spare, each RRU often has a best user that no other wants. No pairing can beat that.
+    paired: Ints = cost.argmin(axis=2)
+    wanted = cost == cost.min(axis=2, keepdims=True)
+    disputed = (wanted.any(axis=1).sum(axis=1) < rrus) | (wanted.sum(axis=(1, 2)) > rrus)
+    if disputed.any():
+        paired[disputed] = _assign(cost[disputed])
+    return paired
+
+
+def _assign(cost: Ints) -> Ints:
     frames, rrus, users = cost.shape
     if users > max(rrus, _FEW_USERS):
         return np.array([_among_the_best(each) for each in cost])

@@ -37,3 +37,11 @@ def test_the_predictor_is_short_and_beats_the_measured_beams_on_new_users():
     assert sum(bool(line.strip()) for cell in cells for line in cell.source.splitlines()) < 40
     assert predicted["top1_ci95"][0] > 2 * measured["top1_ci95"][1]
     assert predicted["mean_beam_loss_db"] < measured["mean_beam_loss_db"] / 2 and shown(cells[-1], "image/png")
+
+
+def test_the_agent_learns_and_beats_random_probing_but_not_tssa_track():
+    cells, (curve, rows) = executed("train_an_agent.ipynb", "[np.array(curve).tolist(), study.rows]")
+    trained, track, _ = (row["net_rate_difference_ci95"] for row in rows)
+    assert curve[-1] > curve[0] and shown(cells[2], "image/png")
+    assert 0 < trained[0] < trained[1] < track[0]
+    assert "30 frames (done)" in shown(cells[-1], "text/html")

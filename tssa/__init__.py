@@ -88,5 +88,5 @@ def __dir__() -> list[str]:
 
 
 # A program that has imported Gymnasium may go on to ask it for tssa's environment.
-if "gymnasium" in sys.modules:
+if sys.modules.get("gymnasium"):
     importlib.import_module("tssa.agents")

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
-from tssa_core.numeric import Complexes, Floats, as_complex, as_pairs, phasor
+from tssa_core.numeric import Complexes, Floats, as_complex, as_pairs, blocks, phasor
 from tssa_core.randomness import Draws
 from tssa_core.settings.site import Propagation
 
@@ -85,11 +85,7 @@ def link_draws(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Fl
     waves = _waves(stays.seed, tuple(stays.frames.tolist()), distance_m.shape[1:], scattered, model.path_loss)
     east_m = moved_m[:, None, :, 0, None]
     north_m = moved_m[:, None, :, 1, None]
-    phase = waves.east * east_m[..., None].astype(np.float32)
-    phase += waves.north * north_m[..., None].astype(np.float32)
-    phase += waves.phase
-    real = np.vecdot(waves.amplitude, np.cos(phase))
-    imaginary = np.vecdot(waves.amplitude[..., _FIRST_GAIN:, :], np.sin(phase[..., _FIRST_GAIN:, :]))
+    real, imaginary = _fields(waves, east_m[..., None].astype(np.float32), north_m[..., None].astype(np.float32))
 
     wavelength_m = LIGHT_M_PER_NS / model.carrier_ghz
     doppler_turns = (east_m * waves.arrival.real + north_m * waves.arrival.imag) / wavelength_m
@@ -115,10 +111,24 @@ class _Waves:
     arrival: Complexes  # [B, N, K, L]: the direction from which each scattered path comes
 
 
+def _fields(waves: _Waves, east_m: Floats, north_m: Floats) -> tuple[Floats, Floats]:
+    """At the places [B, 1, K, 1, 1]: every field's real part [B, N, K, fields], and the gains' imaginary ones."""
+    real, imaginary = [], []
+    for some in blocks(len(east_m), waves.phase[0].size):
+        phase = waves.east[some] * east_m[some]
+        phase += waves.north[some] * north_m[some]
+        phase += waves.phase[some]
+        amplitude = waves.amplitude[some]
+        real.append(np.vecdot(amplitude, np.cos(phase)))
+        imaginary.append(np.vecdot(amplitude[..., _FIRST_GAIN:, :], np.sin(phase[..., _FIRST_GAIN:, :])))
+    return np.concatenate(real), np.concatenate(imaginary)
+
+
 @lru_cache(maxsize=1)
 def _waves(seed: int, stays: tuple[int, ...], links: tuple[int, ...], scattered: int, path_loss: str) -> _Waves:
     """In a plane, exp(−Δ/d) has the spectrum of |k| = √(1/u² − 1) / d for a uniform u, in uniform directions."""
-    draws = Draws(seed, np.array(stays))
+    distinct, position = np.unique(stays, return_inverse=True)
+    draws = Draws(seed, distinct)
     shape = (*links, _FIRST_GAIN + scattered, WAVES)
     distances_m = _CORRELATION_M[path_loss]
     # The scattered gains change over the same distance as the shadowing that they lie under.
@@ -127,4 +137,7 @@ def _waves(seed: int, stays: tuple[int, ...], links: tuple[int, ...], scattered:
     vector = phasor(2 * np.pi * draws.uniform("wave direction", *shape), number)
     weight = draws.complex_normal("wave amplitude", *shape, variance=2 / WAVES)
     arrival = np.exp(2j * np.pi * draws.uniform("arrival", *links, scattered))
-    return _Waves(vector.real.copy(), vector.imag.copy(), np.angle(weight), np.abs(weight), arrival)
+    east, north, phase, amplitude = (
+        each[position] for each in (vector.real, vector.imag, np.angle(weight), np.abs(weight))
+    )
+    return _Waves(east, north, phase, amplitude, arrival[position])

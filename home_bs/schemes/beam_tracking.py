@@ -12,6 +12,7 @@ In the shapes here, R counts the RRUs and N their chains.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -19,8 +20,8 @@ from pydantic import Field
 
 from home_bs.scheduler import pair
 from home_bs.schemes import chains
-from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage, State, of_user
-from tssa_core.numeric import Floats, Ints, from_db, to_db
+from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage, State
+from tssa_core.numeric import Floats, Ints, from_db, pick
 from tssa_core.settings.scenario import Scenario
 
 # What an observation says of each beam, in this order.
@@ -43,7 +44,7 @@ class BeamTracking(Scheme):
     fade_db: Annotated[float, Field(ge=0, le=100)] = 0.5
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
-        codebook = array.beam(*array.lattice(*self._lattice(array)))
+        codebook = array.beam(*_directions(array, self.beams))
         steps = min(beam_steps, chains.steps_for(len(codebook), array))
         return [Stage("probe", steps, "powers", codebook)]
 
@@ -51,13 +52,14 @@ class BeamTracking(Scheme):
         """Observations [R, Q, features], and scores [R, Q]."""
         from gymnasium.spaces import Box
 
-        shape = settings.rrus // array.rf_chains, math.prod(self._lattice(array))
+        shape = settings.rrus // array.rf_chains, len(_directions(array, self.beams)[0])
         return Box(0, 1, (*shape, len(FEATURES)), np.float32), Box(-1, 1, shape, np.float32)
 
     def policy(self, observation: Floats) -> Floats:
         return observation[..., FEATURES.index("chance")]
 
     def align(self, frames: Frames) -> Alignment:
+        rru = frames.rru
         known = frames.state or self._nothing_known(frames)
         scores = yield Ask(_observation(frames, known))
         probed = _highest(frames, scores, known["age"].shape)
@@ -66,39 +68,54 @@ class BeamTracking(Scheme):
         measured = _by_beam(frames, probed, reports.power_mw / frames.settings.noise_mw, known["age"].shape[-1])
         snr = np.where(np.isnan(measured), known["snr"] / from_db(self.fade_db), measured)
         # A link may serve only if its RRU is there, and its user has reported in this frame.
-        best_snr = np.where(reports.step >= 0, snr.max(axis=-1)[:, frames.rru], np.nan)
+        best = snr.argmax(axis=-1)
+        best_snr = np.where(reports.step >= 0, pick(snr, best)[:, rru], np.nan)
         with np.errstate(divide="ignore"):
             user = chains.in_order(pair(np.log(best_snr)), frames.array.rf_chains)
-        beam = of_user(snr.argmax(axis=-1)[:, frames.rru], user, missing=0)
+        beam = pick(best[:, rru], np.maximum(user, 0))
 
         served = np.zeros(snr.shape, bool)
         frame, chain = np.nonzero(user >= 0)
-        served[frame, frames.rru[chain], user[frame, chain], beam[frame, chain]] = True
+        served[frame, rru[chain], user[frame, chain], beam[frame, chain]] = True
         age = np.where(np.isnan(measured).all(axis=2), known["age"] + 1, 0)
-        return Choice(user, codeword=beam, state={"snr": snr, "served": served, "age": age})
-
-    def _lattice(self, array: Array) -> tuple[int, int]:
-        return array.shape_for(self.beams) if self.beams else array.fine_shape(1)
+        state = {"snr": snr, "served": served, "age": age}
+        azimuth_rad, zenith_rad = _directions(frames.array, self.beams)
+        zenith = zenith_rad[beam] if frames.array.two_axes else None
+        return Choice(user, azimuth_rad[beam], zenith_rad=zenith, codeword=beam, state=state)
 
     def _nothing_known(self, frames: Frames) -> State:
-        batch, rrus, beams = len(frames.present), frames.rru[-1] + 1, math.prod(self._lattice(frames.array))
+        batch, rrus, beams = len(frames.present), frames.rru[-1] + 1, len(_directions(frames.array, self.beams)[0])
         snr = np.zeros((batch, rrus, frames.settings.users, beams), np.float32)
         return {"snr": snr, "served": snr.astype(bool), "age": np.full((batch, rrus, beams), _FULL_AGE_FRAMES)}
+
+
+@lru_cache(maxsize=4)
+def _directions(array: Array, most: int | None) -> tuple[Floats, Floats]:
+    """The azimuths and the zeniths of the beams, [Q], row by row."""
+    return array.lattice(*(array.shape_for(most) if most else array.fine_shape(1)))
 
 
 def _observation(frames: Frames, known: State) -> Floats:
     """[B, R, Q, features]."""
     snr, served, age = known["snr"], known["served"], known["age"]
-    is_own_user = served.any(axis=-1, keepdims=True)
+    own_user = served.any(axis=-1, keepdims=True)
     features = {
         "serving": served.any(axis=2),
-        "own_level": to_db(1 + (snr * is_own_user).max(axis=2)) / _FULL_SNR_DB,
-        "best_level": to_db(1 + snr.max(axis=2)) / _FULL_SNR_DB,
+        "own_level": _level((snr * own_user).max(axis=2)),
+        "best_level": _level(snr.max(axis=2)),
         "age": age / _FULL_AGE_FRAMES,
-        "rate": (served * frames.rate[:, None, :, None]).max(axis=2) / _FULL_RATE,
+        "rate": (frames.rate[:, None, None].astype(np.float32) @ served)[:, :, 0] / _FULL_RATE,
         "chance": frames.uniform("chance", *age.shape[1:]),
     }
-    return np.minimum(np.stack([features[name] for name in FEATURES], axis=-1, dtype=np.float32), 1)
+    observation = np.empty((*age.shape, len(FEATURES)), np.float32)
+    for column, name in enumerate(FEATURES):
+        observation[..., column] = features[name]
+    return np.minimum(observation, 1, out=observation)
+
+
+def _level(snr: Floats) -> Floats:
+    """10 log10(1 + SNR), as a share of the full scale."""
+    return np.log(1 + snr) * (10 / math.log(10) / _FULL_SNR_DB)
 
 
 def _highest(frames: Frames, scores: Floats, shape: tuple[int, ...]) -> Ints:
@@ -108,7 +125,7 @@ def _highest(frames: Frames, scores: Floats, shape: tuple[int, ...]) -> Ints:
     # In the precision of the action space, so that a policy ranks alike here and in an environment.
     ranked = np.argsort(-np.asarray(scores, np.float32), axis=-1, kind="stable")
     places = chains.codewords(frames, min(shape[-1], frames.array.rf_chains * frames.settings.beam_steps))
-    return np.take_along_axis(ranked[:, frames.rru], places[None], axis=-1)
+    return ranked[:, frames.rru[:, None], places]
 
 
 def _by_beam(frames: Frames, probed: Ints, by_step: Floats, beams: int) -> Floats:
@@ -116,4 +133,6 @@ def _by_beam(frames: Frames, probed: Ints, by_step: Floats, beams: int) -> Float
     batch, chain_count, users, _ = by_step.shape
     by_beam = np.full((batch, chain_count, users, beams), np.nan, np.float32)
     np.put_along_axis(by_beam, probed[:, :, None], by_step, axis=-1)
+    if frames.array.rf_chains == 1:
+        return by_beam
     return np.asarray(np.fmax.reduce(by_beam.reshape(batch, -1, frames.array.rf_chains, users, beams), axis=2))

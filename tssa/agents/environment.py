@@ -1,5 +1,6 @@
 """`tssa.environment`: a scheme's Asks behind Gymnasium's two interfaces, for one episode or for many at once."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -119,10 +120,8 @@ class CellEnv(Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         step = self._episodes.act(each_array(lambda array: array[None], _action(self.action_space, action)))
-        firsts = {name: values[0] for name, values in step.figures.items()}
-        info = {
-            name: value if value.ndim else value.item() for name, value in firsts.items() if not np.isnan(value).any()
-        }
+        values = {name: array.item() if array.ndim == 1 else array[0] for name, array in step.figures.items()}
+        info = {name: value for name, value in values.items() if not (isinstance(value, float) and math.isnan(value))}
         return self._observed(step.observation), float(step.reward[0]), False, step.is_last, info
 
     def _observed(self, observation: Any) -> Any:

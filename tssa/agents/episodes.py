@@ -5,16 +5,18 @@ coroutine hands the observation out, and goes on when it is sent the action.
 """
 
 import types
-from collections.abc import Coroutine, Generator
+from collections.abc import Coroutine, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from channel_emulator.channel import Channel
 from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
+from tssa.studies.chunks import batch_size
 from tssa.studies.engine import Batch, Engine
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
 from tssa_core.randomness import Draws
@@ -90,16 +92,26 @@ class Episodes:
 
     async def _play(self, firsts: Ints) -> None:
         stay = None
-        for turn in range(self._cell.scenario.dwell_frames):
-            frames = firsts + turn
-            batch = await self._engine.play_with(_ask_the_caller, frames, stay)
+        for frames, channel in self._channels(firsts):
+            batch = await self._engine.play_with(_ask_the_caller, frames, stay, channel)
             stay = batch.stay
             self._reward += self._reward_of(batch, frames)
             self._figures = {**batch.figures, "frame": frames, "rate": batch.rate.copy()}
         self._is_over = True
         # A learner values a truncated episode by the observation that would come next. The next frame has other users,
         # so the last one is begun again, with all that the scheme knows by now, as far as its first Ask.
-        await self._engine.play_with(_ask_the_caller, frames, stay)
+        await self._engine.play_with(_ask_the_caller, frames, stay, channel)
+
+    def _channels(self, firsts: Ints) -> Iterator[tuple[Ints, Channel]]:
+        """The stays' frames in turn. No action changes a channel, so a few stays draw many frames' channels at once."""
+        scenario, site = self._cell.scenario, self._engine.site
+        ahead = 1 if scenario.sounding_ms else max(1, batch_size(self._cell) // self._count)
+        for start in range(0, scenario.dwell_frames, ahead):
+            frames = firsts + np.arange(start, min(start + ahead, scenario.dwell_frames))[:, None]
+            channel = Channel(site, Draws(scenario.seed, frames.ravel()))
+            for turn, numbers in enumerate(frames):
+                own = slice(turn * self._count, (turn + 1) * self._count)
+                yield numbers, channel.part(own) if ahead > 1 else channel
 
     def _reward_of(self, batch: Batch, frames: Ints) -> Floats:
         scenario = self._cell.scenario

@@ -23,11 +23,11 @@ class Played:
 
 def totals_and_lengths(figures: dict[str, Floats], weights: dict[str, Ints]) -> Floats:
     """From the figures [B], which are NaN or left out where a frame has none, and the weights [B] that are not 1."""
-    sums = np.zeros((len(figures["mean_rate"]), len(FRAME_FIGURES), 2))
-    for name, values in figures.items():
-        known, weight = ~np.isnan(values), weights.get(name, 1)
-        sums[:, FRAME_FIGURES.index(name)] = np.where(known, [values * weight, known * weight], 0).T
-    return sums
+    values = np.full((len(FRAME_FIGURES), len(figures["mean_rate"])), np.nan)
+    lengths = np.ones(values.shape)
+    for row, name in enumerate(FRAME_FIGURES):
+        values[row], lengths[row] = figures.get(name, np.nan), weights.get(name, 1)
+    return np.where(np.isnan(values), 0, [values * lengths, lengths]).T
 
 
 def played_in(result: dict[str, Any], dwell_frames: int) -> Played:

@@ -126,12 +126,14 @@ def cannot_load(name: str, error: BaseException) -> InputError:
 
 
 def _class_in(module: ModuleType, name: str) -> type[Scheme]:
+    class_name = name.rpartition(":")[2]
+    # A package may import a name only when it is asked for, as tssa does.
+    members = vars(module) | {class_name: getattr(module, class_name, None)}
     classes = {
         key: value
-        for key, value in vars(module).items()
+        for key, value in members.items()
         if isinstance(value, type) and issubclass(value, Scheme) and value is not Scheme
     }
-    class_name = name.rpartition(":")[2]
     if class_name not in classes:
         hint = did_you_mean(class_name, classes) if classes else "it defines no subclass of tssa.Scheme"
         raise InputError(f"scheme '{name}': no such class; {hint}")
