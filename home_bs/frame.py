@@ -8,7 +8,7 @@ import numpy as np
 
 from home_bs import precoding
 from home_bs.schemes.aligner import Aligner
-from home_bs.schemes.interface import Ask, Frames
+from home_bs.schemes.interface import Frames
 from tssa_core import wire
 from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
@@ -51,11 +51,13 @@ class Transport(abc.ABC):
 async def align(transport: Transport, aligner: Aligner, frames: Frames, agent: Agent | None = None) -> Serving:
     """The scheme's scans, and then its pairing and its beams. Without an agent, its own policy answers its Asks."""
     aligner.begin(frames)
-    while step := aligner.advance():
-        if isinstance(step, Ask):
-            aligner.answer(await agent(step.observation) if agent else aligner.policy(step))
-        else:
+    while (step := aligner.advance()) is not None:
+        if isinstance(step, Sweeps):
             aligner.hear(await _scan(transport, aligner.stage, step))
+        elif agent:
+            aligner.answer(await agent(step.observation))
+        else:
+            aligner.answer(aligner.own_action(step))
     return aligner.choose()
 
 

@@ -76,21 +76,21 @@ class Aligner:
         frames, stages = self._frames, self._config.stages
         with self._at_work():
             try:
-                scan = self._steps.send(self._reply)
+                yielded = self._steps.send(self._reply)
             except StopIteration as end:
                 self._choice = end.value
                 self._chosen = True
                 self._stopped_at = self._outermost
                 return None
             self._stopped_at = _innermost(self._steps)
-            if isinstance(scan, Ask):
-                return scan
+            if isinstance(yielded, Ask):
+                return yielded
             if self.stage == len(stages):
                 raise Broken(f"yields more scans than its {len(stages)} stages")
-            if not isinstance(scan, Scan):
-                raise Broken("must yield a Scan")
+            if not isinstance(yielded, Scan):
+                raise Broken("must yield a Scan or an Ask")
             sweeps = checked_sweeps(
-                scan,
+                yielded,
                 stages[self.stage],
                 self.codebooks[self.stage],
                 frames.array,
@@ -98,7 +98,9 @@ class Aligner:
                 self._config.power_mw,
             )
             listening = np.broadcast_to(sweeps.sent[:, None], self._heard.shape)
-            self._sweeps = with_user_weights(sweeps, scan.user_weights, listening, (sweeps.steps,), frames.user_array)
+            self._sweeps = with_user_weights(
+                sweeps, yielded.user_weights, listening, (sweeps.steps,), frames.user_array
+            )
         return self._sweeps
 
     def hear(self, measurement: Measurement) -> None:
@@ -118,8 +120,8 @@ class Aligner:
         self._reply = reports
         self._heard |= known.any(axis=1)
 
-    def policy(self, ask: Ask) -> Any:
-        """The action of the scheme's own policy."""
+    def own_action(self, ask: Ask) -> Any:
+        """What the scheme's own policy answers."""
         with self._at_work():
             policy = getattr(self._scheme, "policy", None)
             if not callable(policy):
@@ -128,6 +130,16 @@ class Aligner:
 
     def answer(self, action: Any) -> None:
         self._reply = action
+
+    def own_reward(self, frames: Frames, net_rate: Floats) -> Floats:
+        """[B]: of a scheme that has a method for it, once the frame is scored."""
+        scheme: Any = self._scheme
+        self._stopped_at = None
+        with self._at_work():
+            reward = np.asarray(scheme.reward(frames, net_rate), float)
+            if reward.shape != net_rate.shape or not np.isfinite(reward).all():
+                raise Broken(f"must give a finite reward of the shape {net_rate.shape}, and gave {reward!r:.80}")
+        return reward
 
     def choose(self) -> Serving:
         choice, frames = self._choice, self._frames

@@ -52,6 +52,7 @@ class BeamTracking(Scheme):
         """Observations [R, Q, features], and scores [R, Q]."""
         from gymnasium.spaces import Box
 
+        # To a scheme, settings.rrus counts the chains.
         shape = settings.rrus // array.rf_chains, len(_directions(array, self.beams)[0])
         return Box(0, 1, (*shape, len(FEATURES)), np.float32), Box(-1, 1, shape, np.float32)
 
@@ -59,6 +60,7 @@ class BeamTracking(Scheme):
         return observation[..., FEATURES.index("chance")]
 
     def align(self, frames: Frames) -> Alignment:
+        # [N]: each chain's RRU. As an index, it turns the RRUs' values into their chains'.
         rru = frames.rru
         known = frames.state or self._nothing_known(frames)
         scores = yield Ask(_observation(frames, known))
@@ -84,7 +86,11 @@ class BeamTracking(Scheme):
         return Choice(user, azimuth_rad[beam], zenith_rad=zenith, codeword=beam, state=state)
 
     def _nothing_known(self, frames: Frames) -> State:
-        batch, rrus, beams = len(frames.present), frames.rru[-1] + 1, len(_directions(frames.array, self.beams)[0])
+        batch, rrus, beams = (
+            len(frames.present),
+            frames.settings.rrus // frames.array.rf_chains,
+            len(_directions(frames.array, self.beams)[0]),
+        )
         snr = np.zeros((batch, rrus, frames.settings.users, beams), np.float32)
         return {"snr": snr, "served": snr.astype(bool), "age": np.full((batch, rrus, beams), _FULL_AGE_FRAMES)}
 
@@ -104,6 +110,7 @@ def _observation(frames: Frames, known: State) -> Floats:
         "own_level": _level((snr * own_user).max(axis=2)),
         "best_level": _level(snr.max(axis=2)),
         "age": age / _FULL_AGE_FRAMES,
+        # The rates [B, 1, 1, K] times `served` [B, R, K, Q] sum over the users of each beam.
         "rate": (frames.rate[:, None, None].astype(np.float32) @ served)[:, :, 0] / _FULL_RATE,
         "chance": frames.uniform("chance", *age.shape[1:]),
     }
@@ -120,10 +127,15 @@ def _level(snr: Floats) -> Floats:
 
 def _highest(frames: Frames, scores: Floats, shape: tuple[int, ...]) -> Ints:
     """[B, N, C]: each RRU's beams of the highest scores [B, R, Q], shared among its chains. Ties go to the first."""
-    if np.shape(scores) != shape or np.isnan(scores).any():
-        raise ValueError(f"the policy must give scores of the shape {shape} without NaN, and gave {np.shape(scores)}")
+    if isinstance(scores, tuple):
+        raise ValueError("the policy must give the scores alone, and gave a tuple: take [0] of a model's predict()")
+    if np.shape(scores) != shape:
+        raise ValueError(f"the policy must give scores of the shape {shape}, and gave {np.shape(scores)}")
+    if np.isnan(scores).any():
+        raise ValueError("the policy gave scores that are NaN")
     # In the precision of the action space, so that a policy ranks alike here and in an environment.
     ranked = np.argsort(-np.asarray(scores, np.float32), axis=-1, kind="stable")
+    # [N, C]: the places in that ranking which each chain probes.
     places = chains.codewords(frames, min(shape[-1], frames.array.rf_chains * frames.settings.beam_steps))
     return ranked[:, frames.rru[:, None], places]
 

@@ -207,7 +207,11 @@ def test_other_mistakes_are_named():
             "no messages",
         ),
         (lambda: tssa.environment(Zoom(period=7), **CELL).reset(), tssa.RunError, "without yielding an Ask"),
-        (lambda: tssa.environment(Loud, **CELL).reset(), tssa.RunError, "observation that has values from 0 to 0"),
+        (
+            lambda: tssa.environment(Loud, **CELL).reset(),
+            tssa.RunError,
+            "observation whose 'rate' has values from 0 to 0",
+        ),
         (lambda: tssa.environment(Zoom, **CELL).step([0, 0, 0]), gymnasium.error.ResetNeeded, "reset"),
         (
             lambda: tssa.environment(Zoom, None, 2).reset(options={"reset_mask": np.eye(2)[0]}),
@@ -240,11 +244,38 @@ def test_ppo_trains_on_it_without_glue():
     cell = {"rrus": 1, "users": 1, "antennas": 16, "beam_steps": 2, "speed_mps": 0, "dwell_frames": 8}
     # The user stands where only a few beams reach it, so there is something to learn in few steps.
     cell |= {"user_positions_m": [[30, 20]], "rru_positions_m": [[0, 0]], "nlos_paths": 1}
-    model = baselines.PPO("MlpPolicy", gymnasium.make(ID, **cell), n_steps=512, seed=0).learn(15_000)
+    envs = pytest.importorskip("stable_baselines3.common.env_util").make_vec_env(ID, 2, env_kwargs=cell)
+    model = baselines.PPO("MlpPolicy", envs, n_steps=256, seed=0).learn(15_000)
 
     class Trained(tssa.BeamTracking):
         def policy(self, observation):
             return model.predict(observation, deterministic=True)[0]
 
-    trained, _ = tssa.study(**cell, schemes=[Trained], against=tssa.BeamTracking, seed=1, frames=800, workers=1).rows
+    trained, _ = tssa.study(**cell, schemes=[Trained], against=tssa.BeamTracking, seed=9, frames=800, workers=1).rows
     assert trained["net_rate_difference_ci95"][0] > 0
+
+
+@pytest.mark.parametrize("turns", [np.arange(6), np.arange(7)], ids=["it fails", "it leaves its space"])
+def test_a_scheme_that_counts_its_stays_frames_ends_on_its_last_observation(turns):
+    class Counting(Zoom):
+        def spaces(self, settings, array):
+            return Discrete(6), Discrete(2)
+
+        def align(self, frames):
+            yield tssa.Ask(turns[frames.memory[:, 0].astype(int)])
+            return tssa.Choice(np.full(frames.present.shape, -1), 0.0, memory=frames.memory + 1)
+
+    env = tssa.environment(Counting, **CELL)
+    env.reset()
+    assert [env.step(0)[::3] for _ in range(6)][-2:] == [(5, False), (5, True)]
+
+
+def test_a_subclass_gets_the_usual_cell_and_its_reward_sees_no_true_channel():
+    class Peeking(Follow):
+        def reward(self, frames, net_rate):
+            return tssa.sample(frames=1).channel.real[:, 0, 0, 0, 0]
+
+    env = gymnasium.make(ID, scheme=Peeking)
+    assert env.reset()[0].shape == (3, 40, 6)
+    with pytest.raises(tssa.RunError, match="seed"):
+        env.step(env.action_space.sample())

@@ -11,9 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from home_bs.schemes.beam_tracking import BeamTracking
-from home_bs.schemes.errors import SchemeError
 from tssa.agents.episodes import Episodes, Step
-from tssa.agents.spaces import each_array, member_of, spaces_of
+from tssa.agents.spaces import each_array, member_of
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.memory import machine_memory
 from tssa.scenarios.schemes.code import ClassOrInstance
@@ -23,7 +22,7 @@ from tssa.studies.plan import needs_messages, plan
 from tssa_core.errors import InputError
 
 ScenarioFile = str | os.PathLike[str] | None
-# Eight bytes a complex number, in a few copies, beside what the scheme and the learner keep.
+# A complex number takes 8. The rest is for its copies, and for what the scheme and the learner keep.
 _BYTES_PER_VALUE = 64
 
 
@@ -36,6 +35,8 @@ def environment(
     **settings: Any,
 ) -> Any:
     """A Gymnasium Env whose caller answers the scheme's Asks. With `num_envs`, a VectorEnv of so many."""
+    _refuse_misplaced(scenario, settings)
+    # An environment has the cell that a study of this one scheme would have.
     (point,) = plan(read_settings(None if scenario is None else Path(scenario), settings), [scheme], {})
     cell = point.cell
     if needs_messages(cell):
@@ -51,17 +52,21 @@ def environment(
     return CellVectorEnv(cell, int(num_envs), iq)
 
 
-def beam_tracking(
-    scenario: ScenarioFile = None, num_envs: int | None = None, render_mode: None = None, **settings: Any
-) -> Any:
+def _refuse_misplaced(scenario: object, settings: dict[str, Any]) -> None:
+    if settings.pop("render_mode", None) is not None:
+        # Stable-Baselines3 asks for pictures, and after a TypeError asks again without.
+        raise TypeError("an environment has no render_mode. To see an agent at work, play its policy with --watch")
+    if "max_episode_steps" in settings:
+        raise InputError("an episode is a stay: give its length as dwell_frames")
+    if not isinstance(scenario, str | os.PathLike | None):
+        raise InputError(f"scenario = {scenario!r:.60} is no file. For many environments, give num_envs by its name")
+
+
+def beam_tracking(scenario: ScenarioFile = None, scheme: ClassOrInstance = BeamTracking, **settings: Any) -> Any:
     """What gymnasium.make and make_vec call. Files of channels, tracks or sweeps bring a cell of their own."""
-    if render_mode is not None:
-        raise InputError(
-            "the environment draws nothing. To see an agent at work, play its policy with tssa run --watch"
-        )
     if scenario is None and not settings.keys() & {"channels", "tracks", "sweeps"}:
         settings = BeamTracking.CELL | settings
-    return environment(BeamTracking, scenario, num_envs, **settings)
+    return environment(scheme, scenario, **settings)
 
 
 class CellVectorEnv(VectorEnv[Any, Any, Any]):
@@ -70,11 +75,11 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
     def __init__(self, cell: Cell, num_envs: int, iq: bool) -> None:
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
         self.num_envs = num_envs
-        self.single_observation_space, self.single_action_space = spaces_of(cell)
+        self._episodes = Episodes(cell, num_envs, iq)
+        self.single_observation_space = self._episodes.observation_space
+        self.single_action_space = self._episodes.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._scheme_name = cell.scenario.scheme
-        self._episodes = Episodes(cell, num_envs, iq)
         self._has_ended = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -84,7 +89,7 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
             raise InputError("the environments' episodes begin together, so reset_mask must name them all")
         super().reset(seed=seed)
         self._has_ended = False
-        return self._observed(self._episodes.begin(seed)), {}
+        return self._episodes.begin(seed), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self._has_ended:
@@ -92,51 +97,43 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
         else:
             step = self._episodes.act(_action(self.action_space, actions))
         self._has_ended = step.is_last
-        info = {}
-        for name, values in step.figures.items():
-            # Gymnasium marks the environments that have a value under the name with an underscore.
-            has_value = ~np.isnan(values).reshape(self.num_envs, -1).any(axis=1)
-            if has_value.any():
-                info[name], info[f"_{name}"] = np.nan_to_num(values), has_value
         terminated, truncated = np.zeros(self.num_envs, bool), np.full(self.num_envs, step.is_last)
-        return self._observed(step.observation), step.reward, terminated, truncated, info
+        return step.observation, step.reward, terminated, truncated, self._infos(step)
 
-    def _observed(self, observation: Any) -> Any:
-        return _observation(self.observation_space, observation, self._scheme_name)
+    def _infos(self, step: Step) -> dict[str, Any]:
+        """Under the name with an underscore, Gymnasium marks the environments that have a value."""
+        infos = {}
+        for name, values in step.figures.items():
+            has_value = ~np.isnan(values) if values.ndim == 1 else np.ones(self.num_envs, bool)
+            if has_value.any():
+                infos[name], infos[f"_{name}"] = np.nan_to_num(values), has_value
+        return infos
 
 
 class CellEnv(Env[Any, Any]):
     """A batch of one episode, without the batch's axis."""
 
     def __init__(self, cell: Cell, iq: bool) -> None:
-        self.observation_space, self.action_space = spaces_of(cell)
-        self._batch_space = batch_space(self.observation_space, 1)
-        self._scheme_name = cell.scenario.scheme
         self._episodes = Episodes(cell, 1, iq)
+        self.observation_space, self.action_space = self._episodes.observation_space, self._episodes.action_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        return self._observed(self._episodes.begin(seed)), {}
+        return _only_one(self._episodes.begin(seed)), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         step = self._episodes.act(each_array(lambda array: array[None], _action(self.action_space, action)))
         values = {name: array.item() if array.ndim == 1 else array[0] for name, array in step.figures.items()}
         info = {name: value for name, value in values.items() if not (isinstance(value, float) and math.isnan(value))}
-        return self._observed(step.observation), float(step.reward[0]), False, step.is_last, info
+        return _only_one(step.observation), float(step.reward[0]), False, step.is_last, info
 
-    def _observed(self, observation: Any) -> Any:
-        return each_array(lambda array: array[0], _observation(self._batch_space, observation, self._scheme_name))
+
+def _only_one(observations: Any) -> Any:
+    return each_array(lambda array: array[0], observations)
 
 
 def _action(space: Space[Any], action: Any) -> Any:
     try:
-        return member_of(space, action)
+        return member_of(space, action, "an action")
     except ValueError as error:
-        raise InputError(f"the action {error}") from None
-
-
-def _observation(space: Space[Any], observation: Any, scheme_name: str) -> Any:
-    try:
-        return member_of(space, observation)
-    except ValueError as error:
-        raise SchemeError(f"scheme '{scheme_name}' asks with an observation that {error}") from None
+        raise InputError(f"step() was given {error}") from None

@@ -4,6 +4,7 @@ The steps of a frame are a coroutine (home_bs/frame.py). So stopping takes no th
 coroutine hands the observation out, and goes on when it is sent the action.
 """
 
+import copy
 import types
 from collections.abc import Coroutine, Generator, Iterator
 from dataclasses import dataclass, replace
@@ -11,9 +12,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.vector.utils import batch_space
 
 from channel_emulator.channel import Channel
-from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
+from home_bs.schemes.errors import SchemeError
+from tssa.agents.spaces import member_of, spaces_of
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
 from tssa.studies.chunks import batch_size
@@ -40,16 +43,18 @@ def _ask_the_caller(observation: Any) -> Generator[Any, Any, Any]:
 
 
 class Episodes:
-    """Call `begin`, and then `act` until a step is the last."""
+    """Call `begin`, and then `act` until a step is the last. The two spaces are those of a single episode."""
 
     def __init__(self, cell: Cell, count: int, iq: bool) -> None:
         keep_freed_memory()
+        self.observation_space, self.action_space = spaces_of(cell)
+        self._all_observations = batch_space(self.observation_space, count)
         self._cell = cell
         self._count = count
         self._iq = iq
         self._engine = Engine(cell, iq)
         self._next_stay = 0
-        # While an episode waits for an action, its suspended steps.
+        # The steps of the episode, while they wait for an action.
         self._waiting: Coroutine[Any, Any, None] | None = None
         self._observation: Any = None
         # What has happened since the last action.
@@ -60,14 +65,11 @@ class Episodes:
     def begin(self, seed: int | None) -> Any:
         """The first observation. With a seed these are its first stays, and without one the next."""
         if seed is not None:
-            self._next_stay = 0
-            scenario = self._cell.scenario.model_copy(update={"seed": validate({"seed": seed}).seed})
-            self._cell = replace(self._cell, scenario=scenario)
-            self._engine = Engine(self._cell, self._iq)
+            self._take_seed(seed)
         stays = self._next_stay + np.arange(self._count)
         self._next_stay += self._count
         self._reward, self._is_over = np.zeros(self._count), False
-        self._go_on(self._play(stays * self._cell.scenario.dwell_frames), None)
+        self._play_to_the_next_ask(self._episode(stays * self._cell.scenario.dwell_frames), None)
         if self._is_over:
             raise SchemeError(f"scheme '{self._cell.scenario.scheme}' played a whole stay without yielding an Ask")
         return self._observation
@@ -76,35 +78,54 @@ class Episodes:
         if self._waiting is None:
             raise ResetNeeded("no episode is under way: call reset()")
         self._figures = {}
-        self._go_on(self._waiting, action)
+        self._play_to_the_next_ask(self._waiting, action)
         reward, self._reward = self._reward, np.zeros(self._count)
         return Step(self._observation, reward, self._is_over, self._figures)
 
-    def _go_on(self, steps: Coroutine[Any, Any, None], action: Any) -> None:
-        """Plays up to the next Ask. If the scheme fails, the episode is over."""
+    def _take_seed(self, seed: int) -> None:
+        # This refuses a seed that a scenario could not have.
+        validate({"seed": seed})
+        self._cell = replace(self._cell, scenario=self._cell.scenario.model_copy(update={"seed": seed}))
+        self._engine = Engine(self._cell, self._iq)
+        self._next_stay = 0
+
+    def _play_to_the_next_ask(self, episode: Coroutine[Any, Any, None], action: Any) -> None:
+        # After an error, nothing waits, and the caller must reset.
         self._waiting = None
         try:
-            self._observation = steps.send(action)
-        except StopIteration:
-            return
+            self._observation = self._checked(episode.send(action))
+        except (StopIteration, SchemeError):
+            if not self._is_over:
+                raise
+            # The frame beyond the stay asked nothing, or the scheme cannot play one. The last observation stands.
+            self._observation = copy.deepcopy(self._observation)
         if not self._is_over:
-            self._waiting = steps
+            self._waiting = episode
 
-    async def _play(self, firsts: Ints) -> None:
+    def _checked(self, observation: Any) -> Any:
+        try:
+            return member_of(self._all_observations, observation, "an observation")
+        except ValueError as error:
+            hint = "Its first axis counts the frames, even if there is only one"
+            raise SchemeError(f"scheme '{self._cell.scenario.scheme}' asks with {error}. {hint}") from None
+
+    async def _episode(self, firsts: Ints) -> None:
+        """Plays the stays that begin with these frames, and then one frame more, which is left at its first Ask."""
         stay = None
-        for frames, channel in self._channels(firsts):
-            batch = await self._engine.play_with(_ask_the_caller, frames, stay, channel)
+        for numbers, channel in self._channels(firsts):
+            batch = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
             stay = batch.stay
-            self._reward += self._reward_of(batch, frames)
-            self._figures = {**batch.figures, "frame": frames, "rate": batch.rate.copy()}
+            self._reward += self._reward_of(batch, numbers)
+            self._figures = {**batch.figures, "frame": numbers, "rate": batch.rate.copy()}
         self._is_over = True
-        # A learner values a truncated episode by the observation that would come next. The next frame has other users,
-        # so the last one is begun again, with all that the scheme knows by now, as far as its first Ask.
-        await self._engine.play_with(_ask_the_caller, frames, stay, channel)
+        # A learner values a truncated episode by the observation that would come next. The real next frame has other
+        # users, so the last frame's channel stands in for it.
+        await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
 
     def _channels(self, firsts: Ints) -> Iterator[tuple[Ints, Channel]]:
         """The stays' frames in turn. No action changes a channel, so a few stays draw many frames' channels at once."""
         scenario, site = self._cell.scenario, self._engine.site
+        # Soundings need a frame's rays, which a part of a channel lacks.
         ahead = 1 if scenario.sounding_ms else max(1, batch_size(self._cell) // self._count)
         for start in range(0, scenario.dwell_frames, ahead):
             frames = firsts + np.arange(start, min(start + ahead, scenario.dwell_frames))[:, None]
@@ -113,16 +134,11 @@ class Episodes:
                 own = slice(turn * self._count, (turn + 1) * self._count)
                 yield numbers, channel.part(own) if ahead > 1 else channel
 
-    def _reward_of(self, batch: Batch, frames: Ints) -> Floats:
-        scenario = self._cell.scenario
+    def _reward_of(self, batch: Batch, numbers: Ints) -> Floats:
+        scenario, aligner = self._cell.scenario, self._engine.aligner
         # A frame without users has no rate.
         net_rate = np.nan_to_num(batch.figures["net_rate"])
-        own_reward = getattr(self._cell.scheme, "reward", None)
-        if not callable(own_reward):
+        if not callable(getattr(self._cell.scheme, "reward", None)):
             return net_rate
-        known = self._engine.aligner.frames(scenario, Draws(scenario.seed, frames), batch.stay.first(self._count))
-        with naming_the_scheme(scenario.scheme, SchemeError):
-            reward = np.asarray(own_reward(known, net_rate), float)
-            if reward.shape != net_rate.shape or not np.isfinite(reward).all():
-                raise Broken(f"must give a finite reward of the shape {net_rate.shape}, and gave {reward!r:.80}")
-        return reward
+        copy_of_the_stay = batch.stay.first(self._count)
+        return aligner.own_reward(aligner.frames(scenario, Draws(scenario.seed, numbers), copy_of_the_stay), net_rate)

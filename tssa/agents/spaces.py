@@ -35,21 +35,30 @@ def _holds_arrays(space: object) -> bool:
     return isinstance(space, Box | Discrete | MultiDiscrete | MultiBinary)
 
 
-def member_of(space: Space[Any], values: Any) -> Any:
-    """A copy of the values in the space's own types. A ValueError says why they do not lie in it."""
+def member_of(space: Space[Any], values: Any, name: str, subject: str = "that") -> Any:
+    """A copy of the values in the space's own types. A ValueError calls them `name`, and says why they do not fit."""
     if isinstance(space, Dict):
         if not isinstance(values, Mapping) or values.keys() != space.keys():
-            raise ValueError(f"must be a dict with the keys {', '.join(space.keys())}")
-        return {key: member_of(part, values[key]) for key, part in space.items()}
-    array = np.asarray(values)
+            raise ValueError(f"{name} {subject} is no dict with the keys {', '.join(space.keys())}")
+        return {key: member_of(part, values[key], name, f"whose {key!r}") for key, part in space.items()}
+    try:
+        return _array_in(space, np.asarray(values))
+    except ValueError as error:
+        raise ValueError(f"{name} {subject} {error}") from None
+
+
+def _array_in(space: Space[Any], array: np.ndarray) -> np.ndarray:
+    needs_whole_numbers = not np.issubdtype(space.dtype, np.floating)
     if array.shape != space.shape:
         raise ValueError(f"has the shape {array.shape}, and needs {space.shape}")
-    # Whole numbers may pass for any others, but no fraction is cut off.
-    if array.dtype.kind not in "biu" and not np.can_cast(array.dtype, np.dtype(space.dtype), "same_kind"):
+    if array.dtype.kind not in ("biu" if needs_whole_numbers else "biuf"):
         raise ValueError(f"holds {array.dtype}, and needs {space.dtype}")
     member = array.astype(space.dtype)
-    if not space.contains(member) or (member.dtype.kind != "f" and (member != array).any()):
-        raise ValueError(f"has values from {array.min():g} to {array.max():g}, which do not all lie in {space!s:.100}")
+    has_overflowed = needs_whole_numbers and (member != array).any()
+    if has_overflowed or not space.contains(member):
+        if np.isnan(array).any():
+            raise ValueError("holds NaN")
+        raise ValueError(f"has values from {array.min():g} to {array.max():g}, which do not all lie in its space")
     return member
 
 

@@ -130,7 +130,7 @@ def check_switchable(scenario: Scenario, scheme: Scheme, config: CellConfig) -> 
         aligner.begin(aligner.frames(scenario, frame_draws(scenario.seed, 0), Stay.begin(1, scenario.users)))
         while step := aligner.advance():
             if isinstance(step, Ask):
-                aligner.answer(aligner.policy(step))
+                aligner.answer(aligner.own_action(step))
             else:
                 drops = np.minimum(np.arange(step.steps), np.ones((*links, 1), np.int64))
                 aligner.hear(Measurement(np.zeros(links, np.int64), np.full(links, scenario.noise_mw), drops))
