@@ -14,7 +14,6 @@ MIXES = int(os.environ.get("TSSA_MIXES", "16"))
 EXAMPLES = ROOT / "examples"
 TRACKS = {"tracks": EXAMPLES / "hall/people.csv", "cell_radius_m": 30}
 MONDAY = EXAMPLES / "recording/monday.csv"
-# Each feature is the chance that a mix has it, and its variants.
 SITES = [
     {},
     {"path_loss": "umi", "cell_radius_m": 60},
@@ -23,6 +22,7 @@ SITES = [
     {"path_loss": "uma", "cell_radius_m": 80, "multipath": "clusters"},
     {"path_loss": "inh", **TRACKS},
 ]
+# Each feature is the chance that a mix has it, and its variants.
 OF_ANY_SITE = [
     (0.9, [{"precoder": name} for name in ("zf", "rzf", "local", "predictive")]),
     (0.7, [{"dwell_frames": frames} for frames in (1, 3, 4, 50)]),
@@ -55,7 +55,11 @@ FAULTS = [
     {"kind": "drop", "link": "fronthaul", "probability": 0.1},
     {"kind": "delay", "link": "fronthaul", "delay_ms": 30, "probability": 0.1},
     {"kind": "phase_error", "deviation_deg": 20},
+    {"kind": "corrupt", "link": "fronthaul", "probability": 0.05},
+    {"kind": "carrier_phase"},
+    {"kind": "dead_elements", "node": "rru-0", "elements": [0, 1]},
     {"kind": "blockage", "probability": 0.3},
+    {"kind": "blockage", "probability": 0.3, "between_stages": True},
     {"kind": "kill", "node": "rru-0", "frame": 1, "restart_after_frames": 2},
     {"kind": "freeze", "node": "user-0", "frame": 2},
     {"kind": "restart", "node": "home-bs", "frame": 2},

@@ -212,3 +212,16 @@ def test_a_cell_whose_frames_have_ceased_is_not_said_to_play():
     for file in ("frames.jsonl", "control/state.json"):
         os.utime(folder / file, (0, 0))
     assert cli("control", folder, "status").out == "waiting, after 2 frames\n"
+
+
+def test_a_paced_cell_makes_up_for_a_slow_frame_but_not_for_a_long_hold_up(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr("tssa.runs.controls.time", SimpleNamespace(monotonic=lambda: clock.now))
+    controls = Controls(cell_of(frame_ms=40), pace=1, mailbox=None, store=None)
+    starts_ms = []
+    for frame, takes_ms in enumerate([10, 65, 10, 10, 500, 10, 10]):
+        while wait_s := controls.wait_s(frame):
+            clock.now += wait_s
+        starts_ms.append(round(1000 * clock.now))
+        clock.now += takes_ms / 1000
+    assert starts_ms == [0, 40, 105, 120, 160, 660, 700]

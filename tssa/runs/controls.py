@@ -18,7 +18,8 @@ from tssa_core.settings.scenario import Scenario
 
 # The longest wait between two looks into the mailbox.
 _PAUSE_S = 0.02
-_MADE_UP_S = 0.002
+# A paced cell that is up to this far behind catches up, so that a slow frame now and then does not lower its pace.
+_MADE_UP_S = 0.1
 
 
 class Command(Settings):
@@ -53,8 +54,8 @@ class Controls:
         due = self._began + (self.scenario.frame_ms / 1000 / pace if pace else 0)
         if clock_s < due:
             return min(due - clock_s, _PAUSE_S)
-        # A sleep that ran a little long is made up for, and a slow frame is not.
-        self._began = max(due, clock_s - _MADE_UP_S)
+        # After the start, a pause or a longer hold-up, the cell goes on from now.
+        self._began = due if clock_s - due <= _MADE_UP_S else clock_s
         return 0
 
     def obey(self, request: object, frame: int) -> Json:
