@@ -56,7 +56,7 @@ class Channel:
         return self._as_they_arrive([links for _, _, links in self.blockages])
 
     def _as_they_arrive(self, struck: list[Bools]) -> Iterator[Rays]:
-        """All that acts on rays, whatever their source. A fault takes the line of sight of the links [B, N, K]."""
+        """All that acts on rays, whatever their source. A fault takes the line of sight of the links [B, RRUs, K]."""
         for bunch, rays in enumerate(self.scene.rays()):
             gain = rays.gain
             if self.obstacles:
@@ -68,7 +68,7 @@ class Channel:
             yield replace(rays, gain=gain)
 
     def lines_of_sight(self) -> tuple[Bools, Bools]:
-        """The links [B, N, K] that have one in the data phase, and those whose line of sight a fault has blocked."""
+        """The links [B, RRUs, K] that have one in the data phase, and those whose line of sight a fault has blocked."""
         los = self.scene.los
         blocked = np.zeros_like(los)
         for _, _, struck in self.blockages:

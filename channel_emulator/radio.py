@@ -92,12 +92,12 @@ def _heard(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> C
 
 
 def _heard_step_by_step(matrices: Complexes, radiated: Complexes, user_beams: Complexes) -> Complexes:
-    frames, rrus, users, elements, antennas = matrices.shape
+    frames, chains, users, elements, antennas = matrices.shape
     steps = radiated.shape[2]
-    radiated = np.broadcast_to(radiated, (frames, rrus, steps, antennas))
-    heard = np.empty((frames, rrus, users, steps), np.complex64)
-    # A few RRUs at a time, since each element of each user hears each step.
-    for some in blocks(rrus, frames * users * elements * steps):
+    radiated = np.broadcast_to(radiated, (frames, chains, steps, antennas))
+    heard = np.empty((frames, chains, users, steps), np.complex64)
+    # A few chains at a time, since each element of each user hears each step.
+    for some in blocks(chains, frames * users * elements * steps):
         by_element = matrices[:, some].reshape(frames, -1, users * elements, antennas) @ radiated[:, some].mT
         weighted = by_element.reshape(frames, -1, users, elements, steps) * user_beams.mT[:, None]
         heard[:, some] = weighted.sum(axis=-2)

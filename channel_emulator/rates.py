@@ -91,7 +91,8 @@ def _received_with_all_effects(radio: Radio, decision: Decision) -> Received:
 
 def _capacity(scenario: Scenario) -> float:
     """Of one RRU's fronthaul, in bit/s/Hz."""
-    return (scenario.fronthaul_gbps or np.inf) * 1e3 / scenario.bandwidth_mhz
+    assert scenario.fronthaul_gbps
+    return scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz
 
 
 def _sum_over_each_rru(values: np.ndarray, scenario: Scenario) -> Floats:

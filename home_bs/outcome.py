@@ -13,13 +13,12 @@ from home_bs.schemes.interface import State
 from tssa_core import nodes
 from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.links.records import total_delay_ms
+from tssa_core.links.view import FATES
 from tssa_core.numeric import Bools, Floats
 from tssa_core.radio.commands import Serving
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.settings.scenario import Scenario
-from tssa_core.wire import DELIVERED, CellConfig, Fate, Record, Score, ScoreRequest
-
-_FATES = {Fate.FATE_DROPPED: "dropped", Fate.FATE_LATE: "late", Fate.FATE_REJECTED: "rejected"}
+from tssa_core.wire import DELIVERED, CellConfig, Record, Score, ScoreRequest
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def frame_result(
         **({"waiting": score.waiting[:]} if scenario.turns else {}),
         **({"delay_ms": delay_ms} if delay_ms > scenario.frame_ms else {}),
         "injected": dict(sorted(injected.items())),
-        "messages": dict(sorted(Counter(_FATES[record.fate] for record in troubled).items())),
+        "messages": dict(sorted(Counter(FATES[record.fate] for record in troubled).items())),
     }
 
 
@@ -132,5 +131,5 @@ def _losses(troubled: list[Record], records: list[Record]) -> list[str]:
         if slot(record) in delivered or record.reason == "a repeat" or record.reason.startswith("stray"):
             continue
         party = f"to {record.receiver}" if record.sender in nodes.HUBS else f"from {record.sender}"
-        lost[slot(record)] = f"{record.stage}: {record.type} {party} {_FATES[record.fate]} ({record.reason})"
+        lost[slot(record)] = f"{record.stage}: {record.type} {party} {FATES[record.fate]} ({record.reason})"
     return list(lost.values())

@@ -33,7 +33,7 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    for link in re.findall(r"\]\(([^):]+)\)", page.read_text()):
+    for link in re.findall(r'(?:\]\(|src=")([^):"]+)[)"]', page.read_text()):
         file, _, heading = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists() and (not heading or heading in anchors(target)), link

@@ -33,7 +33,7 @@ SHARES = ("coverage", "beam_outage", "top1", "overhead", "fairness", *EVENTS)
 # Two products in single precision may differ by this much for the very same beam.
 ROUNDING_DB = 1e-3
 _OF_ALL_USERS = ("mean_rate", "net_rate", "handovers")
-_OF_THOSE_AT_THEIR_TURN = ("coverage", "beam_outage")
+OF_THOSE_AT_THEIR_TURN = ("coverage", "beam_outage")
 _Count = TypeVar("_Count")
 
 
@@ -104,7 +104,7 @@ def figure_weights(
     if on_track is not None:
         weights |= dict.fromkeys(_OF_ALL_USERS, on_track)
     if has_turn is not None:
-        weights |= dict.fromkeys(_OF_THOSE_AT_THEIR_TURN, has_turn)
+        weights |= dict.fromkeys(OF_THOSE_AT_THEIR_TURN, has_turn)
     return weights
 
 

@@ -73,7 +73,7 @@ def pick(values: NDArray[Any], index: Ints) -> NDArray[Any]:
 
 
 def by_user(values: NDArray[Any], served_user: Ints, users: int, unserved: float) -> NDArray[Any]:
-    """Each RRU's value [B, N] in the place of the user that it serves, [B, K]."""
+    """Each chain's value [B, N] in the place of the user that it serves, [B, K]."""
     # Index −1 lands in a spare column.
     spread = np.full((len(served_user), users + 1), unserved)
     spread[np.arange(len(served_user))[:, None], served_user] = values

@@ -60,14 +60,14 @@ class Obstacles:
 
     @cached_property
     def crowd_loss_db(self) -> Floats:
-        """[B, N, K]: what the blockers take from each line of sight, and 0 for a link without one."""
+        """[B, RRUs, K]: what the blockers take from each line of sight, and 0 for a link without one."""
         los = self._scene.los
         loss_db = np.zeros(los.shape, np.float32)
         loss_db[los] = _summed(iter(self._los_hits), int(los.sum()))
         return loss_db
 
     def worst_blocker(self) -> Ints:
-        """[B, N, K]: the number of the blocker who takes most from each line of sight, or −1."""
+        """[B, RRUs, K]: the number of the blocker who takes most from each line of sight, or −1."""
         los = self._scene.los
         of_each_line = np.full(los.sum(), -1)
         most_db = np.zeros(los.sum(), np.float32)
@@ -80,7 +80,7 @@ class Obstacles:
         return worst
 
     def los_behind_the_body(self) -> Bools:
-        """[B, N, K]: the lines of sight that pass through their user's own body."""
+        """[B, RRUs, K]: the lines of sight that pass through their user's own body."""
         behind = np.zeros(self._scene.los.shape, bool)
         for rays in self._scene.rays() if self._body_deg else ():
             frame, _, user = rays.link
@@ -89,7 +89,7 @@ class Obstacles:
         return behind
 
     def los_loss_db(self) -> Floats:
-        """[B, N, K]: what the blockers and the body take together."""
+        """[B, RRUs, K]: what the blockers and the body take together."""
         return np.asarray(self.crowd_loss_db + np.float32(BODY_LOSS_DB) * self.los_behind_the_body())
 
     @cached_property

@@ -19,6 +19,7 @@ from channel_emulator.blocking.screens import (
     cover_bound_m2,
 )
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, phasor, quick_arctan2
+from tssa_core.settings.crowd import MAX_BLOCKERS
 
 # These three change the time, and no result. Finer cells leave fewer blockers to try, but take longer to go through.
 _SECTORS = 256
@@ -26,7 +27,7 @@ _FIRST_RING_M, _RING_GROWTH = 2.0, 1.5
 # The last ring has no end. It begins 26 km out.
 _MOST_RINGS = 25
 # A blocker's number takes the low bits of the key by which it is sorted, and its cell the high ones.
-_NUMBER_BITS = 17
+_NUMBER_BITS = MAX_BLOCKERS.bit_length()
 _RAYS_AT_ONCE = 512
 
 

@@ -82,3 +82,15 @@ def test_a_study_says_when_its_folder_has_frames_already():
 def test_a_repetition_from_python_says_whether_it_agrees():
     tssa.study(**SMALL, frames=20, workers=1, out="first")
     assert "Every figure equals that in first" in tssa.study("first").notes[-1]
+
+
+def test_bits_that_a_beam_failure_could_raise_get_room_for_one():
+    cell = SMALL | {"scheme": "nr-sweep", "frames": 40, "dwell_frames": 2, "workers": 1}
+    sweep = {"parameters.period_frames": [1, 2]}
+    always, periodic = (row["feedback_bits_ci95"] for row in tssa.study(**cell, sweep=sweep).rows)
+    assert always[0] == always[1] and periodic[0] < periodic[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_with_turns_no_scheme_idles_so_none_is_warned_of():
+    tssa.study(**SMALL, users=4, turns=True, schemes=["tssa", "tssa-plus"], frames=4, workers=1)

@@ -84,6 +84,6 @@ def fault_spans(scenario: Scenario) -> list[Json]:
     for position, fault in enumerate(scenario.faults):
         keys = fault.model_dump(exclude_defaults=True, exclude={"kind", "frame", "from_frame", "to_frame"})
         first, last = fault.span
-        text = " ".join([f"{fault.kind}#{position}", *(f"{key}={value}" for key, value in keys.items())])
+        text = " ".join([scenario.fault_label(position), *(f"{key}={value}" for key, value in keys.items())])
         spans.append({"text": text, "kind": fault.kind, "node": fault.node, "first": first, "last": last})
     return spans

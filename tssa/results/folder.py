@@ -117,8 +117,7 @@ def resume_or_start(cell: Cell, out: Path | None) -> Path:
     if out is None and runs:
         newest = runs[-1].parent
         with contextlib.suppress(InputError):
-            state = (results.read_summary(newest) or {}).get("state")
-            if state in ("running", "interrupted") and _holds(newest, cell):
+            if results.state_of(newest) in ("running", "interrupted") and _holds(newest, cell):
                 return newest.absolute()
     return start_run(cell, out)
 

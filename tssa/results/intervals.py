@@ -131,7 +131,10 @@ class Intervals:
         never_idles = scenario.scheme in BUILT_IN and scenario.scheme not in LEAVE_LINKS_IDLE
         # With more chains than users, the RRUs that report change from frame to frame.
         all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
-        return never_idles and all_report and not (scenario.faults or scenario.tracks or tally.is_difference)
+        # Between the sweeps of nr-sweep, a beam failure brings one more.
+        always_sweeps = scenario.parameters.get("period_frames", 1) == 1
+        is_steady = never_idles and all_report and always_sweeps
+        return is_steady and not (scenario.faults or scenario.tracks or tally.is_difference)
 
 
 def _limits(figure: str, is_difference: bool) -> tuple[float, float]:

@@ -64,7 +64,9 @@ class Run:
     def _repr_html_(self) -> str:
         scenario = results.stored_scenario(self.folder)
         caption = f"{headline(scenario)}; {self.summary['frames']} frames ({self.summary['state']})"
-        caption = ". ".join(filter(None, [caption, self.summary.get("rate_note"), self.summary.get("interval_note")]))
+        caption = ". ".join(
+            filter(None, [caption, results.first_instant_note(scenario), self.summary.get("interval_note")])
+        )
         return html_table(caption, [["figure", "value", "95% interval", ""], *figure_rows(scenario, self.summary)])
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tssa.results.results import Json, first_instant_note
-from tssa_core.figures import FIGURES
+from tssa_core.figures import FIGURES, OF_THOSE_AT_THEIR_TURN
 from tssa_core.settings.scenario import Scenario
 from tssa_core.text import printable
 
@@ -107,7 +107,7 @@ def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
     rows = []
     for name in FIGURES:
         meaning = MEANINGS[name].format(**dict(scenario))
-        if name in ("coverage", "beam_outage", "rate_p5", "interruptions") and scenario.turns:
+        if name in (*OF_THOSE_AT_THEIR_TURN, "rate_p5", "interruptions") and scenario.turns:
             meaning += ", in their turn"
         if name == "mean_rate" and summary[name] is not None:
             meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"
@@ -148,7 +148,7 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
         )
         lines.append(f"Note:     {never_served}. With turns = true, they share the chains.")
     if scenario.faults:
-        labels = [f"{fault.kind}#{position}" for position, fault in enumerate(scenario.faults)]
+        labels = map(scenario.fault_label, range(len(scenario.faults)))
         lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))
     if summary["messages"]:
         lines.append("Messages: " + ", ".join(f"{count} {fate}" for fate, count in summary["messages"].items()))

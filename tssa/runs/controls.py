@@ -94,14 +94,14 @@ class Controls:
             case "inject":
                 self._take(self._with_fault(tidy(given.fault), frame))
                 fault = self.scenario.faults[-1]
-                return f"{fault.kind}#{len(faults)} begins at frame {fault.span[0]}."
+                return f"{self.scenario.fault_label(len(faults))} begins at frame {fault.span[0]}."
             case _:
                 position = given.position
                 if not 0 <= position < len(faults):
                     raise InputError(f"there is no fault {position}: the run has {len(faults)}, which count from 0")
                 ended = _ended(faults[position], frame)
                 self._take(self._changed(faults=[*faults[:position], ended, *faults[position + 1 :]]))
-                return f"{faults[position].kind}#{position} is cleared from frame {frame} on."
+                return f"{self.scenario.fault_label(position)} is cleared from frame {frame} on."
 
     def _with_fault(self, keys: Json, frame: int) -> Scenario:
         kind = FAULT_KINDS.get(str(keys.get("kind")).strip().lower(), RangedFault)

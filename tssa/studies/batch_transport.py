@@ -71,8 +71,8 @@ class BatchTransport(Transport):
         # A user whose grant was lost stays wide, and sends no pilot.
         user_beams = self._radio.wide_beams()
         chosen = self._user_beam if serving.user_weights is None else serving.user_weights
-        frame, rru = np.nonzero(granted)
-        user_beams[frame, serving.user[frame, rru]] = chosen[frame, rru]
+        frame, chain = np.nonzero(granted)
+        user_beams[frame, serving.user[frame, chain]] = chosen[frame, chain]
         beams = serving.beams(self._array, self.codebooks[-1]) * paired[..., None]
         # [B, J, chain, pilot]: pilot p comes from chain p's user.
         amplitude = self._radio.sound(beams, user_beams, serving.user).mT

@@ -47,11 +47,8 @@ def conduct(
         stored = take_up_or_begin(points, iq, out, command)
         with locked(stored.folder):
             if progress and stored.frames_played:
-                planned = sum(point.frames for point in points)
-                print(
-                    f"{short_path(stored.folder)} has {stored.frames_played:,} of its {planned:,} frames already.",
-                    file=sys.stderr,
-                )
+                share = f"{stored.frames_played:,} of its {stored.frames_planned:,} frames"
+                print(f"{short_path(stored.folder)} has {share} already.", file=sys.stderr)
             try:
                 stored.write()
                 write_inputs(stored.folder, points)
@@ -59,7 +56,7 @@ def conduct(
                 write_tables(stored.folder, stored.results)
                 stored.is_done = True
             except KeyboardInterrupt as interrupt:
-                interrupt.add_note(_what_is_saved(points, stored))
+                interrupt.add_note(_what_is_saved(stored))
                 raise
             finally:
                 stored.write()
@@ -82,8 +79,8 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
     return workers
 
 
-def _what_is_saved(points: list[Point], stored: StoredStudy) -> str:
-    saved, planned = stored.frames_played, sum(point.frames for point in points)
+def _what_is_saved(stored: StoredStudy) -> str:
+    saved, planned = stored.frames_played, stored.frames_planned
     if not saved:
         return "No frame is saved: a study saves only whole stays, and none of its chunks of those had ended yet."
     return f"{saved:,} of {planned:,} frames are saved. The same command takes the study up again."
@@ -111,7 +108,7 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
     owners, tasks = tee(work())
     queue = (task for _, task in tasks)
     saved_at = time.monotonic()
-    with progress_bar(sum(point.frames for point in points), progress, sum(done)) as bar:
+    with progress_bar(stored.frames_planned, progress, sum(done)) as bar:
         if client:
             played = dask_cluster.play_on_cluster(queue, all_data, bar.update, client)
         elif workers > 1:

@@ -106,8 +106,10 @@ def _doubt_the_comparison(points: list[Point]) -> None:
     """Leaving a hopeless link idle can decide a ranking, and is no part of beam alignment."""
     # Zero-forcing such a link costs every user. tssa-plus idles under any precoder, which frees the link's power,
     # but that only counts where links are dead.
-    under_zf = [point.cell.scenario.scheme for point in points if point.cell.scenario.precoder == "zf"]
-    on_data = [point.cell.scenario.scheme for point in points if point.cell.scenario.channels]
+    # With turns, no scheme idles.
+    scenarios = [point.cell.scenario for point in points if not point.cell.scenario.turns]
+    under_zf = [scenario.scheme for scenario in scenarios if scenario.precoder == "zf"]
+    on_data = [scenario.scheme for scenario in scenarios if scenario.channels]
     for names, idlers, advice in (
         (under_zf, LEAVE_LINKS_IDLE, "To compare their beam alignment alone, set precoder = 'rzf'"),
         (on_data, ("tssa-plus",), "It does so under any precoder, and gains from it where channel data has dead links"),

@@ -4,7 +4,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from tssa.results.summary_text import short_path
-from tssa.studies.stored import StoredStudy, study_folder
+from tssa.scenarios.copies import SCENARIO_FILE
+from tssa.studies.stored import StoredStudy, point_folder, study_folder
 from tssa_core.errors import InputError
 
 
@@ -16,7 +17,7 @@ def study_to_repeat(path: Path | None, changes: Collection[str]) -> StoredStudy 
     if changes:
         raise InputError(
             f"a stored study is repeated as it was, so it takes no {', '.join(changes)}. "
-            f"To change something, start from {folder / 'points/0/scenario.toml'}"
+            f"To change something, start from {point_folder(folder, 0) / SCENARIO_FILE}"
         )
     return StoredStudy.open(folder)
 

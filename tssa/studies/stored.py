@@ -102,6 +102,10 @@ class StoredStudy:
         return sum(result.sums.frames for result in self.results)
 
     @property
+    def frames_planned(self) -> int:
+        return sum(result.seeds * result.scenario.frames for result in self.results)
+
+    @property
     def versions(self) -> str:
         libraries = ", ".join(f"{name} {version}" for name, version in self.about["libraries"].items())
         return printable(f"tssa {self.about['version']}" + (f" ({libraries})" if libraries else ""))

@@ -109,14 +109,14 @@ def swept_beams(command: ScanCommand, array: Array, codebook: Complexes, steps: 
 
 @dataclass(frozen=True)
 class Serving:
-    """Each RRU's user or −1, and its beam, [B, N]. That is the weights, or else the codeword, or else the direction."""
+    """Each chain's user or −1, and its beam, [B, N]: the weights, or else the codeword, or else the direction."""
 
     user: Ints
     azimuth_rad: Floats
     zenith_rad: Floats | None = None
     weights: Complexes | None = None  # [B, N, M]
     codeword: Ints | None = None  # of the last stage's codebook
-    user_weights: Complexes | None = None  # [B, N, U]: of each RRU's user
+    user_weights: Complexes | None = None  # [B, N, U]: of each chain's user
 
     def beams(self, array: Array, codebook: Complexes) -> Complexes:
         """[B, N, M]."""

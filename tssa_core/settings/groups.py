@@ -168,8 +168,12 @@ class FaultSettings(Settings):
     faults: list[Fault] = Field(default_factory=list, max_length=1000)
 
     def faults_of(self, kind: type[_F]) -> list[tuple[str, _F]]:
-        """The faults of one class, each with its label in traces, such as "drop#0"."""
-        return [(f"{fault.kind}#{i}", fault) for i, fault in enumerate(self.faults) if isinstance(fault, kind)]
+        """The faults of one class, each with its label."""
+        return [(self.fault_label(i), fault) for i, fault in enumerate(self.faults) if isinstance(fault, kind)]
+
+    def fault_label(self, position: int) -> str:
+        """What traces and summaries call it, such as "drop#0"."""
+        return f"{self.faults[position].kind}#{position}"
 
     def away(self, frame: int) -> set[str]:
         """The nodes that process faults keep out of a frame. No frame passes while a hub waits to return."""
