@@ -94,6 +94,11 @@ def _beams(array: Array, tiles: tuple[int, int]) -> np.ndarray:
     return array.beam(*array.lattice(*tiles)) if array.switched else array.tiles(*tiles)
 
 
+def _gain(reports: Reports, user: Ints, sent_mw: Floats) -> Floats:
+    """[B, N]: the best power that each RRU's user reported, over the sent one; 0 without a report."""
+    return np.asarray(of_user(reports.quality, user, missing=0) / np.where(sent_mw > 0, sent_mw, 1))
+
+
 class NrSweep(Scheme):
     # The steps that P2 takes, or 0 for a sweep without one. By default that follows from beam_steps.
     p2_steps: Annotated[int, Field(ge=0)] | None = None
@@ -159,8 +164,3 @@ class NrSweep(Scheme):
             return watched_beams(view)
         sweep = view.from_scan("p1")
         return rules.search(sweep, "level", view.array.switched, any_pairs=bool(self.hysteresis_db))
-
-
-def _gain(reports: Reports, user: Ints, sent_mw: Floats) -> Floats:
-    """[B, N]: the best power that each RRU's user reported, over the sent one; 0 without a report."""
-    return np.asarray(of_user(reports.quality, user, missing=0) / np.where(sent_mw > 0, sent_mw, 1))

@@ -26,7 +26,7 @@ from home_bs.schemes.probing import matched, random_phasors
 from tssa_core.numeric import Bools, Complexes, Floats
 
 # Rounding a report to 2 dB and 1/32 of a turn leaves up to this share of its power that no direction explains.
-ROUNDING_SHARE = 0.02
+_ROUNDING_SHARE = 0.02
 # A link whose signal is this many times the noise gets a quarter of the full weight. A lower value lets noisy links
 # decide whether the phase holds; a higher one leaves too few links to decide.
 _QUARTER_WEIGHT_SNR = 3
@@ -89,7 +89,7 @@ class JumpTest:
         match = matched(np.abs(amplitudes), np.abs(templates))
         for _ in range(_ROUNDS):
             # A report times its conjugated signature has the jumps as its phases. Links that fit well count most.
-            left_over_mw = (1 + ROUNDING_SHARE) * total_mw - match.max(axis=-1) ** 2
+            left_over_mw = (1 + _ROUNDING_SHARE) * total_mw - match.max(axis=-1) ** 2
             jumps = amplitudes * templates.T[match.argmax(axis=-1)] * np.sqrt(weight / left_over_mw)[..., None]
             # Each link adds a phase of its own, so the common part is the main singular vector, and not the mean.
             common = np.linalg.svd(jumps, full_matrices=False).Vh[:, :1]

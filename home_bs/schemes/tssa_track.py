@@ -41,7 +41,6 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import PathFit, fit_paths
-from home_bs.schemes.phase_jumps import ROUNDING_SHARE
 from home_bs.schemes.probing import probes
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import from_db
@@ -58,6 +57,8 @@ _LEARNING_RATE = 0.25
 _HOLD_WIDTH, _DRIFT_WIDTH = 0.8, 5.0
 # Users move along the ground, so a zenith changes more slowly than an azimuth.
 _ZENITH_WIDTH_SHARE = 0.7
+# The share of a report's power that its rounding leaves unexplained, even by the true direction.
+_ROUNDING_SHARE = 0.02
 # For white noise of unknown power, the likelihood's exponent would be C − 1. But what is left over is often a second
 # path, which is the same in every frame. So it grows more slowly, and a belief does not become sure too soon.
 _EXPONENT_SCALE, _EXPONENT_POWER = 1.25, 0.7
@@ -98,7 +99,7 @@ class _Prediction:
 
 def _likelihood(fit: PathFit, steps: int, noise_mw: float) -> np.ndarray:
     """[B, N, K, G], with a mean of 1 over the directions. `noise_mw` is the correlator's."""
-    to_explain_mw = (1 + ROUNDING_SHARE) * fit.total_mw + (steps - 1) * noise_mw
+    to_explain_mw = (1 + _ROUNDING_SHARE) * fit.total_mw + (steps - 1) * noise_mw
     left_mw = to_explain_mw[..., None] - fit.amplitude**2
     exponent = _EXPONENT_SCALE * (steps - 1) ** _EXPONENT_POWER
     likelihood = (left_mw.min(axis=-1, keepdims=True) / left_mw) ** exponent + _LEAST_CHANCE

@@ -252,6 +252,8 @@ def test_only_the_nodes_that_must_know_of_it_need_the_new_revision():
 @pytest.mark.plots
 def test_a_sweep_can_set_soundings_against_none():
     cell = {key: value for key, value in WALKING.items() if key != "sounding_ms"}
-    done = cli("study", "--sweep", "sounding_ms=none,20", "--frames", 30, "--workers", 1, "--json", *sets(**cell))
+    done = cli(
+        "study", "--sweep", "sounding_ms=none,20", "--frames", 30, "--json", "--figures", "mean_rate", *sets(**cell)
+    )
     first, whole = json.loads(done.out)
     assert first["sounding_ms"] is None and first["mean_rate"] > whole["mean_rate"]

@@ -35,7 +35,8 @@ class Mine(tssa.Scheme):
 cell = {"rrus": 2, "antennas": 8, "pilot_length": 16}
 schemes = ["__main__:Mine", Mine(scale=0), "oses-scheduled"]
 for where in ({"workers": 1}, {"workers": 2}, {"cluster": sys.argv[1]}):
-    print(json.dumps([row["mean_rate"] for row in tssa.study(schemes=schemes, frames=2100, **where, **cell).rows]))
+    rows = tssa.study(schemes=schemes, frames=2100, pictures=False, **where, **cell).rows
+    print(json.dumps([row["mean_rate"] for row in rows]))
 tssa.run(scheme=Mine(scale=0), processes=4, frames=3, out="run", **cell)
 """
 

@@ -163,11 +163,20 @@ def test_a_wide_beam_spreads_its_power_over_its_sector(array, half_deg):
 
 @pytest.mark.parametrize("name", ["nr-sweep", "hierarchical", "compressive", "tssa-track"])
 def test_a_built_in_scheme_needs_only_the_public_names(name):
-    for module, copy in ((name.replace("-", "_"), "copy.py"), ("chains", "chains.py")):
-        source = (ROOT / f"home_bs/schemes/{module}.py").read_text().partition("    def breaches")[0]
+    # These stand in for the names of types, and for one formula.
+    preamble = "Bools = Floats = Ints = State = object\nfrom_db = lambda db: 10 ** (db / 10)\n"
+    for module, copy in ((name.replace("-", "_"), "copy"), ("chains", "chains"), ("beam_failure", "beam_failure")):
+        source = (ROOT / f"home_bs/schemes/{module}.py").read_text()
+        # The rules for checking a trace are no part of playing.
+        source = (
+            source.partition("    def breaches")[0].partition("def watched_beams")[0].replace(", watched_beams", "")
+        )
         source = source.replace("from home_bs.schemes import chains, rules", "import chains")
+        source = source.replace("from home_bs.schemes.beam_failure", "from beam_failure").replace(
+            "Scan, State,", "Scan,"
+        )
         source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
-        Path(copy).write_text(re.sub(r"from (home_bs|tssa_core).*", "", source))
+        Path(f"{copy}.py").write_text(preamble + re.sub(r"from (home_bs|tssa_core).*", "", source))
     settings = {**STREET, "rrus": 2, "rf_chains": 2, "frames": 2, "dwell_frames": 2}
     assert play(scheme=f"copy.py:{name.title().replace('-', '')}", **settings) == play(scheme=name, **settings)
 

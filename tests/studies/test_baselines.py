@@ -160,15 +160,28 @@ def test_tssa_plus_learns_the_zenith_on_a_panel():
 @pytest.mark.plots
 def test_one_command_draws_the_tradeoff_and_a_sweep_of_speeds_the_best_net_rate():
     result = cli(
-        "study", "--tradeoff", "--sweep", "beam_steps=2,8", "--frames", 20, "--workers", 1, "--out", "a", *sets(rrus=2)
+        "study",
+        "--tradeoff",
+        "--sweep",
+        "beam_steps=2,8",
+        "--frames",
+        20,
+        "--workers",
+        1,
+        "--out",
+        "a",
+        "--figures",
+        "mean_rate",
+        *sets(rrus=2),
     )
     assert all(name in result.out for name in ("compressive", "tssa-track", "genie"))
     assert {point["scenario"]["precoder"] for point in json.loads(Path("a/study.json").read_text())["points"]} == {
         "rzf"
     }
     sweep = {"speed_mps": [1, 9], "beam_steps": [2, 8]}
-    folder = tssa.study(sweep=sweep, rrus=1, frames=8, dwell_frames=4, workers=1).folder
-    assert (folder / "best_net_rate.png").is_file() and (folder.parents[1] / "a/tradeoff.png").is_file()
+    folder = tssa.study(sweep=sweep, rrus=1, frames=8, dwell_frames=4, workers=1, pictures=False).folder
+    cli("study", folder, "--out", folder, "--figures", "mean_rate")
+    assert (folder / "best_net_rate.png").is_file() and Path("a/tradeoff.png").is_file()
 
 
 @pytest.mark.parametrize("scheme", ["compressive", "tssa-track"])

@@ -47,7 +47,7 @@ def test_schemes_share_a_chunks_channels_and_get_the_figures_that_they_get_alone
 def test_the_differences_are_in_every_output_and_survive_the_checkpoint():
     flags = ["study", "--scheme=oses,TSSA", "--against=tssa", "--sweep=rrus=1,2", "--frames=50", "--out=study"]
     text = cli(*flags).out
-    rows = json.loads(cli(*flags, "--json").out)
+    rows = json.loads(cli(*flags, "--json", "--no-pictures").out)
     assert len(rows) == 4 and f"{rows[1]['mean_rate_difference']:.3f} [" in text and "from tssa" in text
     with Path("study/results.csv").open() as file:
         lines = [line for line in csv.DictReader(file) if line["figure"] == "coverage_difference"]

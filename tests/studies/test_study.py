@@ -13,7 +13,8 @@ from tests.support import MUNICH, cli, running, sets, wait_for
 from tests.support.studies import start_cluster
 from tssa.studies import conductor
 
-STUDY = ["--scheme", "tssa,genie", "--sweep", "pilot_length=16,64", "--frames", 2500, *sets(channels=MUNICH), "--json"]
+STUDY = ["--scheme", "tssa,genie", "--sweep", "pilot_length=16,64", "--frames", 2500, *sets(channels=MUNICH)]
+STUDY += ["--json", "--no-pictures"]
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +67,7 @@ def test_files_in_the_working_folder_do_not_reach_a_study(processes):
     Path("matplotlibrc").write_text("savefig.format: nothing\nfont.serif: No Such Font\n")
     for name in ("random", "pickle", "numpy"):
         Path(f"{name}.py").write_text("open('ran', 'w'); raise SystemExit(9)")
-    study = processes.tssa("study", "--frames", 1500, "--workers", 2, *sets(rrus=2))
+    study = processes.tssa("study", "--frames", 1500, "--workers", 2, "--figures", "mean_rate", *sets(rrus=2))
     assert study.wait() == 0 and not Path("ran").exists() and "findfont" not in study.err, study.err
 
 
@@ -141,6 +142,7 @@ def test_every_output_holds_the_same_table():
         (s, p) for s in ("tssa", "genie") for p in (0, 0.5)
     ]
     assert rows[1]["mean_rate"] < rows[0]["mean_rate_ci95"][0] and rows[2]["misalignment"] is None
+    flags.append("--no-pictures")
     assert json.loads(cli("study", "lossy.toml", *flags, "--frames", 300, "--out", "study", "--json").out) == rows
     assert f"{rows[0]['mean_rate']:.3f} [" in cli("study", "lossy.toml", *flags, "--frames", 300, "--out", "study").out
 

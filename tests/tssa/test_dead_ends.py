@@ -73,7 +73,7 @@ def test_rru_nodes_takes_ranges():
 
 
 def test_a_name_in_chinese_gives_one_warning_at_most(processes):
-    study = processes.tssa("study", "--frames", 5, *sets(**SMALL, name="北京小区"))
+    study = processes.tssa("study", "--frames", 5, "--figures", "mean_rate,rate_cdf", *sets(**SMALL, name="北京小区"))
     assert study.wait() == 0 and study.err.count("warning") <= 1, study.err
 
 

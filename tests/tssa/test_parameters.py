@@ -145,7 +145,9 @@ def test_a_built_in_parameter_changes_the_frames_and_the_trace_still_checks(sche
 
 def test_hysteresis_spares_most_handovers_at_the_same_rate():
     sweep = {"parameters.hysteresis_db": [0, 3]}
-    without, held = tssa.study(ROOT / "examples/moving.toml", sweep=sweep, dwell_frames=50, frames=800, workers=1).rows
+    without, held = tssa.study(
+        ROOT / "examples/moving.toml", sweep=sweep, dwell_frames=50, frames=800, sounding_ms=None, workers=1
+    ).rows
     assert held["handovers"] < without["handovers"] / 2 and held["mean_rate"] > 0.99 * without["mean_rate"]
 
 

@@ -23,7 +23,7 @@ class Sweep(tssa.Scheme):
 
 cell = dict(scheme=Mine, parameters=dict(turn_rad=0.3), rrus=1, antennas=8, pilot_length=16)
 assert list(tssa.run(frames=2, **cell).frames()) == list(tssa.run(frames=2, embedded=True, **cell).frames())
-alone, shared = (tssa.study(frames=1100, workers=workers, **cell).rows for workers in (1, 2))
+alone, shared = (tssa.study(frames=1100, workers=workers, pictures=False, **cell).rows for workers in (1, 2))
 assert alone == shared != tssa.study(frames=1100, workers=1, **cell | dict(parameters={{}})).rows
 """
 DEFINITIONS = {
