@@ -12,7 +12,7 @@ RUN python3 -m venv /opt/libraries \
     | grep -vE '^matplotlib' >requirements.txt \
  && /opt/libraries/bin/pip install --quiet --no-compile --constraint constraints.txt --requirement requirements.txt \
  && find /opt/libraries -type d -name tests -prune -exec rm -r {} + \
- && /opt/libraries/bin/python -m compileall -qq -j0 -x '/(pip|setuptools)/' /opt/libraries
+ && /opt/libraries/bin/python -m compileall -qq -j0 -x '/(pip|setuptools|pandas)/' /opt/libraries
 COPY . .
 RUN /opt/libraries/bin/pip install --quiet --no-deps --target /opt/tssa .
 

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import tssa
 import tssa.agents
-from tests.support import ROOT, SLOW, cli, play
+from tests.support import ROOT, SLOW, SMALL, cli, play
 
 ID = "tssa/BeamTracking-v0"
 CELL = tssa.BeamTracking.CELL | {"dwell_frames": 6, "antennas": 16, "pilot_length": 16}
@@ -174,7 +174,7 @@ def test_a_scheme_is_told_the_last_frames_rates_also_after_a_resume():
 
 
 def test_the_ready_made_scheme_passes_the_check_and_plays_by_name():
-    assert tssa.check_scheme(Follow, dwell_frames=4, beam_steps=4).ok
+    assert tssa.check_scheme(Follow, dwell_frames=4, beam_steps=4, **SMALL).ok
     assert len(play(**CELL, scheme="tssa:BeamTracking", frames=2)) == 2
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SCHEMES, SMALL, cli, play, sets, stored_frames
+from tests.support import SCHEMES, SMALL, cli, play, sets, some_slow, stored_frames
 from tests.support.studies import start_cluster
 
 PROGRAM = """
@@ -194,7 +194,7 @@ def test_check_scheme_finds_each_kind_of_mistake_and_blames_no_other(scheme, tri
     assert f"FAILED  {trial}" in repr(check)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", some_slow(SCHEMES, usual=["tssa", "nr-sweep", "tssa-track"]))
 def test_check_scheme_passes_the_built_in_schemes(scheme):
     check = tssa.check_scheme(scheme, **SMALL)
     assert check.ok, check

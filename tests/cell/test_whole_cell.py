@@ -91,7 +91,13 @@ def test_munich_plays_as_18_processes(processes):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "pilot_length"), [("tssa", 1024), ("oses", 16), ("oses-central", 256), ("oses-scheduled", 64)]
+    ("scheme", "pilot_length"),
+    [
+        ("tssa", 1024),
+        ("oses", 16),
+        pytest.param("oses-central", 256, marks=SLOW),
+        pytest.param("oses-scheduled", 64, marks=SLOW),
+    ],
 )
 def test_the_embedded_cell_agrees_with_the_reference(scheme, pilot_length):
     frames = play(scheme=scheme, pilot_length=pilot_length, frames=300)

@@ -10,7 +10,7 @@ import pytest
 
 import tssa
 from home_bs.schemes import hierarchical
-from tests.support import MUNICH, STREET, cell_of, cli, play, reference, sets, shared
+from tests.support import MUNICH, SLOW, STREET, cell_of, cli, play, reference, sets, shared
 from tests.support.studies import FULL, tallies
 from tssa.studies.batch_transport import BatchTransport
 from tssa.studies.engine import Engine
@@ -56,9 +56,9 @@ def test_compressive_reaches_its_share_of_the_genie(site, steps, share, record_p
     ("site", "speed", "steps", "share"),
     [
         ({}, 1.5, 2, 0.97),
-        ({}, 30, 2, 0.93),
+        pytest.param({}, 30, 2, 0.93, marks=SLOW),
         (SMALL_CELL, 30, 2, 0.87),
-        (BIG_STREET, 1.5, 4, 0.97),
+        pytest.param(BIG_STREET, 1.5, 4, 0.97, marks=SLOW),
         (BIG_STREET, 15, 4, 0.945),
     ],
 )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SLOW, SMALL, STREET
+from tests.support import SMALL, STREET, some_slow
 from tssa.results.intervals import Intervals
 from tssa.results.rate_tail import RateTail, counted
 from tssa.results.tally import Tally
@@ -50,14 +50,7 @@ def ratios_of(stays):
     return np.stack([stays.totals_and_lengths()[name] for name in RATIOS], axis=1)
 
 
-def cases(names, usual):
-    """All go through the same code, and take half a minute each on a slow machine."""
-    return pytest.mark.parametrize(
-        "name", [name if name in usual else pytest.param(name, marks=SLOW) for name in names]
-    )
-
-
-@cases(CELLS, usual=["rare outage", "capped rate", "crowd"])
+@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "capped rate", "crowd"]))
 def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record_property):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
@@ -101,7 +94,12 @@ def tail_of(*runs):
     return RateTail(len(runs[0]), np.stack([counted(rates.ravel(), stay) for rates in runs]))
 
 
-@cases(["skewed stays", "rare outage", "capped rate", "crowd", "unequal stays"], usual=["skewed stays", "capped rate"])
+@pytest.mark.parametrize(
+    "name",
+    some_slow(
+        ["skewed stays", "rare outage", "capped rate", "crowd", "unequal stays"], usual=["skewed stays", "capped rate"]
+    ),
+)
 def test_of_the_fifth_percentile_and_its_difference(name):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]

@@ -296,3 +296,8 @@ class Processes:
         for command in self._started:
             command.process.kill()
             command.process.wait()
+
+
+def some_slow(values, usual):
+    """A test's parameters, of which only the usual ones are played without TSSA_SLOW."""
+    return [value if value in usual else pytest.param(value, marks=SLOW) for value in values]

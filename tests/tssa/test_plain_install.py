@@ -43,7 +43,9 @@ def test_a_scheme_in_main_plays_as_processes_and_on_workers(kind):
 
 
 @pytest.mark.parametrize("backend", ["module://matplotlib_inline.backend_inline", "no-such-backend"])
-@pytest.mark.parametrize("command", [["study", "--frames", 5], ["array"]], ids=["study", "array"])
+@pytest.mark.parametrize(
+    "command", [["study", "--frames", 5, "--figures", "mean_rate,rate_cdf"], ["array"]], ids=["study", "array"]
+)
 def test_pictures_are_drawn_under_a_backend_that_is_not_installed(backend, command, processes, monkeypatch):
     """The notebook's own backend loads wherever ipykernel is installed. The other one never does."""
     monkeypatch.setenv("MPLBACKEND", backend)
