@@ -3,8 +3,12 @@
 import contextlib
 import os
 import signal
+import subprocess
+import sys
+import traceback
 from pathlib import Path
 
+import psutil
 import pytest
 
 import tssa
@@ -34,6 +38,30 @@ def test_ctrl_c_and_sigterm(processes, embedded, number):
     assert not any(map(running, nodes.values()))
     assert "Traceback" not in launcher.err and "(interrupted)" in launcher.out
     assert_frames_kept("interrupted")
+
+
+@pytest.mark.timeout(60)
+def test_ctrl_c_just_as_popen_has_taken_its_lock_does_not_hang_the_launcher():
+    # One comes while the cell plays, and a second while it is being stopped.
+    callers = ["watch", "stop_all"]
+
+    def interrupt_there(frame, event, function):
+        has_a_lock = event == "c_return" and function.__name__ == "acquire"
+        in_popen = has_a_lock and frame.f_code.co_filename == subprocess.__file__
+        if in_popen and callers and callers[0] in [each.name for each in traceback.extract_stack(frame)]:
+            del callers[0]
+            signal.raise_signal(signal.SIGINT)
+
+    before = psutil.Process().children()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.setprofile(interrupt_there)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            tssa.run(frames=10**6, **CELL)
+    finally:
+        sys.setprofile(None)
+        signal.signal(signal.SIGINT, handler)
+    assert not callers and psutil.Process().children() == before
 
 
 def test_sigkill_of_the_launcher_even_with_a_frozen_child(processes):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from tssa.runs.placement import name_of, serve_arguments
-from tssa.system import child_environment, explain, python_command
+from tssa.system import child_environment, explain, interrupts_deferred, python_command
 from tssa_core.errors import RunError
 
 _GRACE_S = 4.0
@@ -69,17 +69,27 @@ class Child:
         assert self.process.stdout
         for _ in range(round(limit_s / _POLL_S)):
             self._unanswered -= (self.process.stdout.read(4096) or b"").count(b"\n")
-            if not self._unanswered or self.process.poll() is not None:
+            if not self._unanswered or self.status() is not None:
                 return
             time.sleep(_POLL_S)
         raise RunError(f"{self.name} gave no answer for {limit_s:g} s (join_timeout_s)")
 
+    # Popen keeps its lock for good if a KeyboardInterrupt comes just as it has taken it, and its next wait() then
+    # never returns. So all calls that take that lock are in the next three methods, which put interrupts off.
+
+    def status(self) -> int | None:
+        """The exit status, or None while it runs."""
+        with interrupts_deferred():
+            return self.process.poll()
+
     def signal(self, number: signal.Signals) -> None:
-        self.process.send_signal(number)
+        with interrupts_deferred():
+            self.process.send_signal(number)
 
     def kill(self) -> None:
-        self.process.kill()
-        self.process.wait()
+        with interrupts_deferred():
+            self.process.kill()
+            self.process.wait()
         for pipe in (self.process.stdin, self.process.stdout):
             if pipe:
                 with contextlib.suppress(OSError):
@@ -122,9 +132,8 @@ def stop_all(children: list[Child]) -> None:
                 child.signal(signal.SIGTERM)
                 child.signal(signal.SIGCONT)
             deadline = time.monotonic() + _GRACE_S
-            for child in group:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.process.wait(max(0.0, deadline - time.monotonic()))
+            while time.monotonic() < deadline and any(child.status() is None for child in group):
+                time.sleep(_POLL_S)
     finally:
         for child in children:
             child.kill()

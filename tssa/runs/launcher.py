@@ -86,7 +86,7 @@ class _Supervisor:
     def watch(self) -> None:
         """Returns when the home BS has finished the run."""
         while True:
-            status = self._child_of[HOME].process.poll()
+            status = self._child_of[HOME].status()
             self._hear_home()
             if status is not None and results.state_of(self._folder) in ("done", "failed"):
                 summary = results.read_summary(self._folder) or {}
@@ -94,7 +94,7 @@ class _Supervisor:
                     raise RunError(summary["error"])
                 return
             for child in self._children:
-                ended = status if child.name == HOME else child.process.poll()
+                ended = status if child.name == HOME else child.status()
                 if ended is not None and not child.meant_to_be_gone and self._restarts[child.name] <= _RESTARTS:
                     self._revive(child, ended)
             for node in [node for node, when in self._thaw_at.items() if when <= time.monotonic()]:
