@@ -42,7 +42,7 @@ def stays_of(cells, stays, frames_each):
     dwell = cells[0].scenario.dwell_frames
     engines = [Engine(cell, iq=False) for cell in cells]
     batches = (np.arange(start, start + 256) * dwell for start in range(0, stays, 256))
-    played = (play_stays(engines, firsts, firsts + frames_each, firsts // frames_each) for firsts in batches)
+    played = (play_stays(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
     return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in played])
 
 

@@ -6,7 +6,7 @@ coroutine hands the observation out, and goes on when it is sent the action.
 
 import copy
 import types
-from collections.abc import Coroutine, Generator, Iterator
+from collections.abc import Coroutine, Generator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +14,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
-from channel_emulator.channel import Channel
 from home_bs.schemes.errors import SchemeError
 from tssa.agents.spaces import member_of, spaces_of
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
+from tssa.studies.channels import channels_in_turn
 from tssa.studies.chunks import batch_size
 from tssa.studies.engine import Batch, Engine
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
@@ -111,8 +111,8 @@ class Episodes:
 
     async def _episode(self, firsts: Ints) -> None:
         """Plays the stays that begin with these frames, and then one frame more, which is left at its first Ask."""
-        stay = None
-        for numbers, channel in self._channels(firsts):
+        stay, stops = None, firsts + self._cell.scenario.dwell_frames
+        for numbers, channel in channels_in_turn(self._engine.site, firsts, stops, batch_size(self._cell)):
             batch = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
             stay = batch.stay
             self._reward += self._reward_of(batch, numbers)
@@ -121,18 +121,6 @@ class Episodes:
         # A learner values a truncated episode by the observation that would come next. The real next frame has other
         # users, so the last frame's channel stands in for it.
         await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
-
-    def _channels(self, firsts: Ints) -> Iterator[tuple[Ints, Channel]]:
-        """The stays' frames in turn. No action changes a channel, so a few stays draw many frames' channels at once."""
-        scenario, site = self._cell.scenario, self._engine.site
-        # Soundings need a frame's rays, which a part of a channel lacks.
-        ahead = 1 if scenario.sounding_ms else max(1, batch_size(self._cell) // self._count)
-        for start in range(0, scenario.dwell_frames, ahead):
-            frames = firsts + np.arange(start, min(start + ahead, scenario.dwell_frames))[:, None]
-            channel = Channel(site, Draws(scenario.seed, frames.ravel()))
-            for turn, numbers in enumerate(frames):
-                own = slice(turn * self._count, (turn + 1) * self._count)
-                yield numbers, channel.part(own) if ahead > 1 else channel
 
     def _reward_of(self, batch: Batch, numbers: Ints) -> Floats:
         scenario, aligner = self._cell.scenario, self._engine.aligner

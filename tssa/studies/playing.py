@@ -4,17 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from channel_emulator.channel import Channel
 from channel_emulator.propagation.data import SiteData
 from home_bs.stay import Stay
 from tssa.results.sums import StaySums, Sums
 from tssa.studies.campaign import play_embedded
+from tssa.studies.channels import channels_in_turn
 from tssa.studies.chunks import Chunk
 from tssa.studies.engine import Engine
 from tssa_core import __version__
 from tssa_core.errors import RunError
 from tssa_core.numeric import Ints, keep_freed_memory
-from tssa_core.randomness import Draws
 
 # Is told how many more frames have been played.
 Progress = Callable[[int], object]
@@ -39,26 +38,26 @@ def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _unheard) -> l
     for start in range(0, len(firsts), chunk.batch):
         some = slice(start, start + chunk.batch)
         stops = np.minimum(firsts[some] + scenario.dwell_frames, chunk.frames.stop)
-        played = play_stays(engines, firsts[some], stops, numbers[some], progress)
+        played = play_stays(engines, firsts[some], stops, numbers[some], chunk.batch, progress)
         against = None if chunk.against is None else played[chunk.against]
         all_sums = [sums.plus(stays.sums(against)) for sums, stays in zip(all_sums, played, strict=True)]
     return all_sums
 
 
 def play_stays(
-    engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, progress: Progress = _unheard
+    engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, batch_size: int, progress: Progress = _unheard
 ) -> list[StaySums]:
     """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
     sums = [StaySums(scenario, numbers) for _ in engines]
     handed_on: list[Stay | None] = [None] * len(engines)
-    for turn in range(stops[0] - firsts[0]):
-        frames = firsts[firsts + turn < stops] + turn
-        # Only a scheme that moves the arrays to the centre needs a channel of its own.
-        sites = {engine.site.central: engine.site for engine in engines}
-        channels = {central: Channel(site, Draws(scenario.seed, frames)) for central, site in sites.items()}
+    # Only a scheme that moves the arrays to the centre needs channels of its own.
+    sites = {engine.site.central: engine.site for engine in engines}
+    for turn in zip(*(channels_in_turn(site, firsts, stops, batch_size) for site in sites.values()), strict=True):
+        of_each_site = dict(zip(sites, turn, strict=True))
         for position, engine in enumerate(engines):
-            batch = engine.play(frames, handed_on[position], channels[engine.site.central])
+            frames, channel = of_each_site[engine.site.central]
+            batch = engine.play(frames, handed_on[position], channel)
             handed_on[position] = batch.stay
             sums[position].add(batch)
         progress(len(frames) * len(engines))
