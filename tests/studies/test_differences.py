@@ -36,11 +36,16 @@ def test_schemes_share_a_chunks_channels_and_get_the_figures_that_they_get_alone
     names, drawn = ["tssa", "oses-central", "tssa-track", "genie"], []
     cell = {"frames": 40, "speed_mps": 5, "dwell_frames": 4, "precoder": "rzf", "workers": 1, **SMALL}
     alone = [tssa.study(schemes=[name], **cell).rows[0] for name in names]
-    monkeypatch.setattr("tssa.studies.playing.Channel", lambda *given: drawn.append(1) or Channel(*given))
+
+    def counted(site, draws):
+        drawn.extend(draws.frames.tolist())
+        return Channel(site, draws)
+
+    monkeypatch.setattr("tssa.studies.channels.Channel", counted)
     monkeypatch.setattr("channel_emulator.radio.Channel", None)
     assert tssa.study(schemes=names, **cell).rows == alone
-    # For each frame of a stay: once for the ring, and once for the centre.
-    assert len(drawn) == 4 * 2
+    # Each frame once for the ring, and once for the centre.
+    assert sorted(drawn) == sorted(2 * [*range(40)])
 
 
 @pytest.mark.plots

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, SCHEMES, play, reference
+from channel_emulator.channel import Channel
+from tests.support import MUNICH, ROOT, SCHEMES, cell_of, play, reference
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
+from tssa.studies.channels import channels_in_turn
 from tssa_core.figures import EVENTS
+from tssa_core.randomness import Draws
 
 TABLES = {"paper_cell": {}, "paper_cell_rzf": {"precoder": "rzf"}, "munich": {"channels": MUNICH}}
 ROWS = [(table, *row) for table in TABLES for row in reference(table) if FULL or row[1] in (16, 1024)]
@@ -30,6 +33,28 @@ def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
     settings = {"rrus": 3, "users": 4, "antennas": 8, "pilot_length": 12, "frames": 25, "scheme": scheme}
     settings |= {"faults": faults, "feedback_retransmissions": 1}
     assert_a_study_gives_the_runs_frames(**settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"speed_mps": 5, "faults": FAULTS},
+        {"channels": MUNICH},
+        {"sweeps": ROOT / "examples/recording/monday.csv"},
+        {"path_loss": "inh", "tracks": ROOT / "examples/hall/people.csv", "multipath": "clusters", "array": "upa"},
+        {"path_loss": "inh", "cell_radius_m": 10, "crowd_per_m2": 0.3, "user_array": "phone", "body": "portrait"},
+    ],
+    ids=["faults", "paths", "recording", "clusters", "crowd"],
+)
+def test_channels_that_are_drawn_ahead_are_those_of_each_turn_alone(settings):
+    site = cell_of(**settings, dwell_frames=7).site()
+    turns = list(channels_in_turn(site, firsts=np.array([0, 7, 14]), stops=np.array([7, 14, 18]), batch=9))
+    assert [frames.tolist() for frames, _ in turns] == [[*range(turn, 18, 7)] for turn in range(7)]
+    for frames, ahead in turns:
+        alone = Channel(site, Draws(0, frames))
+        assert all(
+            np.array_equal(getattr(ahead, name), getattr(alone, name)) for name in ("first", "later", "on_track")
+        )
 
 
 def test_drawing_correlator_outputs_agrees_with_drawing_samples():
