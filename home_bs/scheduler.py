@@ -6,8 +6,8 @@ from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from tssa_core.numeric import Bools, Floats, Ints
 
-# The solver takes integers: a frame's finite scores are spread over this many steps.
-_STEPS = 2**26
+# The solver takes integers: a frame's finite scores are spread over this many levels of cost.
+_LEVELS = 2**26
 # Up to so many users, the square problem is quick enough. It breaks ties as every earlier release did.
 _FEW_USERS = 64
 
@@ -31,27 +31,29 @@ def pair(score: Floats) -> Ints:
         rrus, users = np.flatnonzero(has_rru[frame]), np.flatnonzero(has_user[frame])
         found = _solve(cost[frame][np.ix_(rrus, users)][None])[0]
         paired[frame, rrus] = np.where(found >= 0, users[found], -1)
-    # The solver pairs all whom it can, and has taken as few links of NaN for that as possible.
+    # The solver leaves nobody out, so it may have used links of NaN, at the highest cost. Those pairs are undone.
     return np.where(np.take_along_axis(known, paired[..., None], axis=2)[..., 0], paired, -1)
 
 
 def _costs(score: Floats, holes: Bools) -> Ints:
     """[B, N, K]: 0 for a frame's highest finite score. `holes` are the links of NaN between nodes that take part."""
-    # Each tier of scores outweighs all that the tier below it can add up to.
+    # The costs come in tiers: +∞, the finite scores, −∞, and the holes. A pairing has at most min(N, K) links, so with
+    # this factor between two tiers, one link outweighs all that the lesser tier can add up to. +∞ costs −tier · levels,
+    # which makes the span of it and the finite scores (tier + 1) · levels. −∞ costs `tier` times that span.
     tier = min(score.shape[1:]) + 1
-    # Where holes need a tier beyond that of −∞, the finite scores get fewer steps, or the solver would overflow.
+    # Where holes need a tier beyond that of −∞, the finite scores get fewer levels, or the solver would overflow.
     extra_tier = holes.any(axis=(1, 2), keepdims=True) & (score == -np.inf).any(axis=(1, 2), keepdims=True)
-    steps = np.where(extra_tier, _STEPS // tier, _STEPS).astype(float)
+    levels = np.where(extra_tier, _LEVELS // tier, _LEVELS).astype(float)
     finite = np.isfinite(score)
     # Halved, so that the span of two huge scores stays finite.
     half = score / 2
     high = np.where(finite, half, -np.inf).max(axis=(1, 2), keepdims=True)
     low = np.where(finite, half, np.inf).min(axis=(1, 2), keepdims=True)
     with np.errstate(invalid="ignore"):
-        cost = np.rint((high - half) / np.where(high > low, high - low, 1) * steps)
+        cost = np.rint((high - half) / np.where(high > low, high - low, 1) * levels)
     if not finite.all():
-        worst_cost = tier * (tier + 1) * steps * np.where(holes & extra_tier, tier, 1)
-        cost = np.where(finite, cost, np.where(score == np.inf, -tier * steps, worst_cost))
+        worst_cost = tier * (tier + 1) * levels * np.where(holes & extra_tier, tier, 1)
+        cost = np.where(finite, cost, np.where(score == np.inf, -tier * levels, worst_cost))
     return np.asarray(cost, np.int64)
 
 
@@ -63,7 +65,9 @@ def _solve(cost: Ints) -> Ints:
     # With users to spare, each RRU often has a best user that no other wants. No pairing can beat that.
     paired: Ints = cost.argmin(axis=2)
     wanted = cost == cost.min(axis=2, keepdims=True)
-    disputed = (wanted.any(axis=1).sum(axis=1) < rrus) | (wanted.sum(axis=(1, 2)) > rrus)
+    share_a_user = wanted.any(axis=1).sum(axis=1) < rrus
+    has_a_tie = wanted.sum(axis=(1, 2)) > rrus
+    disputed = share_a_user | has_a_tie
     if disputed.any():
         paired[disputed] = _assign(cost[disputed])
     return paired

@@ -56,7 +56,7 @@ FIGURE_LABELS = {
     "fairness": "Fairness (Jain's index)",
     "rate_p5": "Fifth percentile of the rate (bit/s/Hz)",
     "interruptions": "Interruptions for each user and second",
-    "interruption_ms": "Mean length of an interruption (ms)",
+    "interruption_ms": "Time under the rate for each fall (ms)",
 }
 # Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")

@@ -23,8 +23,9 @@ class RunError(TssaError):
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A hint that names the entry of `known` nearest to `word`, or lists them all if none is near."""
     options = list(known)
-    # A key typed without its unit is too short for difflib to find.
-    near = difflib.get_close_matches(word, options, n=1, cutoff=0.75)
+    # A key typed without its unit or its end is too short for difflib to find.
+    near = [option for option in options if option.rpartition("_")[0] == word != ""]
+    near = near or difflib.get_close_matches(word, options, n=1, cutoff=0.75)
     near = near or [option for option in options if word and option.startswith(word)]
     near = near or difflib.get_close_matches(word, options, n=1, cutoff=0.5)
     return f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(options)}"

@@ -4,10 +4,12 @@ A blocker is a screen on the ground that turns to face the ray. The ray bends ro
 
     1 − F_top · F_side
 
-of its amplitude. Each F is the share of the wave that the screen covers in one view: from above, and from the side.
+of its amplitude. Each F is the share of the wave that the screen covers in one view. F_top is of the top view, which
+shows its left and right edges. F_side is of the side view, which shows its upper and lower ones.
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +62,9 @@ def _cover_in_one_view(size_m: float, view: Passing, wavelength_m: float) -> Flo
     sides_m = [np.abs(x) + _TINY_M for x in sides_m]
 
     def fresnel(edge_m: Floats) -> Floats:
-        near, *far = (1 / (np.sqrt(x * x + edge_m * edge_m) + x) for x in sides_m)
-        return np.asarray(_steepness(wavelength_m) * edge_m * np.sqrt(sum(far, near)))
+        """a, with √Δ = e · √(Σ 1 / (√(x² + e²) + x)) over the one or two sides."""
+        terms = (1 / (np.sqrt(x * x + edge_m * edge_m) + x) for x in sides_m)
+        return np.asarray(_steepness(wavelength_m) * edge_m * np.sqrt(reduce(np.add, terms)))
 
     first, second = fresnel(view.off_m - size_m / 2), fresnel(view.off_m + size_m / 2)
     # The difference of two arctangents is one arctangent.

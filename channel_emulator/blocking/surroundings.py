@@ -56,24 +56,28 @@ class Surroundings:
         """Places are x + j y: [B, P] for the blockers, with NaN for one who is away, and [B, K] for the users."""
         self._screen = screen
         self._blockers = places_m.shape[1]
+        # [B · K]: how far a screen's centre is above each user.
         self._rise_m = (screen.height_m / 2 - heights_m).astype(np.float32).ravel()
         # [B · K, P]: from each user to each blocker.
         self._offset_m = np.empty((users_m.size, self._blockers), np.complex64)
         np.subtract(places_m[:, None], users_m[..., None], out=self._offset_m.reshape(*users_m.shape, -1))
         farthest_m = np.fmax.reduce(np.abs(places_m - users_m[:, :1]), axis=None, initial=0)
         farthest_m += np.abs(users_m - users_m[:, :1]).max()
+        # The extra 1% keeps the farthest blocker within the last ring, however its distance is rounded.
         rings = int(_ring_of(np.array(farthest_m**2, np.float32) * 1.01)) + 1
         self._edges_m = np.append(0, _FIRST_RING_M * _RING_GROWTH ** np.arange(rings)).astype(np.float32)
         self._edges_m[-1] = max(self._edges_m[-1], farthest_m)
         # Each viewer's blockers in the order of their cells, and how many come before each cell.
         self._order = np.empty(self._offset_m.shape, np.int32)
         self._before = np.zeros((users_m.size, rings * _SECTORS + 1), np.int32)
+        # A viewer's temporary arrays have an entry for each blocker, or a smaller one for each cell.
         for viewers in blocks(users_m.size, max(self._blockers, rings * _SECTORS // 2)):
             self._sort(viewers)
 
     def _sort(self, viewers: slice) -> None:
         offset_m, cells = self._offset_m[viewers], self._before.shape[1] - 1
         east_m, north_m = offset_m.real.copy(), offset_m.imag.copy()
+        # An azimuth of just π belongs to the last sector, and not to the next ring's first.
         sector = np.clip(_in_sectors(quick_arctan2(north_m, east_m)), 0, _SECTORS - 0.5)
         # Those who are away come after the last cell.
         cell = np.fmin(_ring_of(east_m * east_m + north_m * north_m) * _SECTORS + sector, cells).astype(np.int32)
@@ -85,8 +89,10 @@ class Surroundings:
 
     def hits(self, rays: Arrivals, wavelength_m: float) -> Iterator[Hits]:
         """Of a few rays at a time. The order of one ray's hits does not depend on the other rays."""
+        # This factor turns the map so that a ray lies along the real axis.
         unturn = phasor(-rays.azimuth_rad)
         zenith_rad = rays.zenith_rad.astype(np.float32)
+        # The horizontal and the vertical part of each ray's direction.
         level, upward, rise_m = np.sin(zenith_rad), np.cos(zenith_rad), self._rise_m[rays.viewer]
         azimuth_rad = (rays.azimuth_rad + math.pi) % math.tau - math.pi
         for start in range(0, len(rays.viewer), _RAYS_AT_ONCE):
@@ -151,7 +157,6 @@ def _views(
     """From above and from the side.
 
     The screen stands `offset_m` from the user, with the ray along the real axis, and its centre is `rise_m` higher.
-    `level` and `upward` are the cosine and the sine of the ray's elevation.
     """
     ahead_m, aside_m = offset_m.real.copy(), offset_m.imag.copy()
     from_above = Passing(ahead_m, aside_m, None if length_m is None else length_m * level)
@@ -159,7 +164,7 @@ def _views(
 
 
 def _ring_of(square_m2: Floats) -> Floats:
-    """The ring that has this squared distance."""
+    """The ring that has this squared distance. All within the first ring count as just inside its edge, at 0.9."""
     growths = np.log(np.maximum(square_m2 / _FIRST_RING_M**2, 0.9)) / (2 * math.log(_RING_GROWTH))
     return np.asarray(np.minimum(np.floor(growths) + 1, _MOST_RINGS - 1))
 

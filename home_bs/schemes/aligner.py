@@ -136,9 +136,13 @@ class Aligner:
         scheme: Any = self._scheme
         self._stopped_at = None
         with self._at_work():
-            reward = np.asarray(scheme.reward(frames, net_rate), float)
-            if reward.shape != net_rate.shape or not np.isfinite(reward).all():
-                raise Broken(f"must give a finite reward of the shape {net_rate.shape}, and gave {reward!r:.80}")
+            given = scheme.reward(frames, net_rate)
+            reward = np.asarray(given, float)
+            if reward.shape != net_rate.shape:
+                gave = "None" if given is None else f"the shape {reward.shape}"
+                raise Broken(f"must give a reward of the shape {net_rate.shape}, one for each frame, and gave {gave}")
+            if not np.isfinite(reward).all():
+                raise Broken("gives a reward that is not finite")
         return reward
 
     def choose(self) -> Serving:

@@ -49,7 +49,7 @@ class Watch:
         is_bad = heard_mw < self.beams.gain * power_mw / from_db(failure_drop_db)
         self._bad_frames = np.where(is_bad, self._bad_frames + 1, 0)
         failed = (self._bad_frames >= failure_frames) | ((user >= 0) & np.isnan(heard_mw))
-        # Nor does a user wait for the next period while a chain is free.
+        # A sweep also comes at once if some user is unserved while a chain is free.
         users_heard = (reports.step >= 0).any(axis=1).sum(axis=1)
         somebody_waits = users_heard > (user >= 0).sum(axis=1)
         has_room = (frames.present & (user < 0)).any(axis=1)

@@ -8,10 +8,11 @@ In each frame:
 4. RRUs and users are paired for the largest Σ ln(best entry), and each user is served on its best entry's beam.
 
 Only the first step is left to the agent. Without a subclass, the policy probes at random.
-In the shapes here, R counts the RRUs and N their chains.
+In the shapes here, B counts the frames of a batch, R the RRUs, N their chains, K the users and C the steps.
 """
 
 import math
+import warnings
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar
 
@@ -54,6 +55,12 @@ class BeamTracking(Scheme):
 
         # To a scheme, settings.rrus counts the chains.
         shape = settings.rrus // array.rf_chains, len(_directions(array, self.beams)[0])
+        if settings.beam_steps * array.rf_chains >= shape[1]:
+            warnings.warn(
+                f"all {shape[1]} beams are probed, so the action changes nothing: lower beam_steps", stacklevel=2
+            )
+        if settings.dwell_frames == 1:
+            warnings.warn("every episode is a single frame, with nothing to track: set dwell_frames", stacklevel=2)
         return Box(0, 1, (*shape, len(FEATURES)), np.float32), Box(-1, 1, shape, np.float32)
 
     def policy(self, observation: Floats) -> Floats:
@@ -98,7 +105,7 @@ class BeamTracking(Scheme):
 @lru_cache(maxsize=4)
 def _directions(array: Array, most: int | None) -> tuple[Floats, Floats]:
     """The azimuths and the zeniths of the beams, [Q], row by row."""
-    return array.lattice(*(array.shape_for(most) if most else array.fine_shape(1)))
+    return array.lattice(*(array.shape_for(most) if most else array.fine_shape(fineness=1)))
 
 
 def _observation(frames: Frames, known: State) -> Floats:

@@ -112,7 +112,7 @@ class NrSweep(Scheme):
     # A link that is being served counts as this much stronger in the next pairing, as in NR's event A3.
     hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
 
-    # The step that watches is not taken from the sweep, which so is the same for every period.
+    # The watching step comes on top of beam_steps, so that the sweep has the same steps under every period.
     _steps_beyond = 1
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
@@ -144,7 +144,7 @@ class NrSweep(Scheme):
         if not p2_steps:
             return Beams(user, p1_step, p1_gain)
 
-        # Against the best beam's. A beam that was not reported counts as 0.
+        # The wide beams' powers, as shares of the best one's. A beam that was not reported counts as 0.
         powers_mw = chains.pooled_powers_mw(frames, of_each_chain, math.prod(wide))
         relative_powers = of_user(powers_mw / p1.quality[..., None], user, missing=0)
         similarity = relative_powers @ _expected_reports(frames.array, wide, narrow)

@@ -190,6 +190,42 @@ def test_a_wrong_action_is_refused_and_the_episode_goes_on(action, message):
     assert env.step([0, 0, 0])[0]["question"] == 1
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"beam_steps": 40}, "the action changes nothing"), ({"dwell_frames": 1}, "every episode is a single frame")],
+)
+def test_a_game_in_which_nothing_can_be_learned_gets_a_warning(settings, message):
+    with pytest.warns(UserWarning, match=message):
+        gymnasium.make("tssa/BeamTracking-v0", **settings)
+
+
+def test_nodes_that_are_placed_by_hand_give_the_ready_made_cell_its_size():
+    env = gymnasium.make("tssa/BeamTracking-v0", rru_positions_m=[[1, 2], [30, 4]], user_positions_m=[[9, 9]])
+    env.reset()
+    assert env.action_space.shape[0] == 2 and env.step(env.action_space.sample())[4]["rate"].shape == (1,)
+
+
+@pytest.mark.parametrize(
+    ("reward", "message"),
+    [
+        (lambda rate: None, "gave None"),
+        (lambda rate: rate, r"gave the shape \(1, 5\)"),
+        (lambda rate: [np.inf], "not finite"),
+    ],
+)
+def test_a_wrong_reward_is_described(reward, message):
+    class Mine(tssa.BeamTracking):
+        def reward(self, frames, net_rate):
+            return reward(frames.rate)
+
+    env = gymnasium.make("tssa/BeamTracking-v0", scheme=Mine).unwrapped
+    env.reset()
+    with pytest.raises(tssa.InputError, match="is no array"):
+        env.step((env.action_space.sample(), None))
+    with pytest.raises(tssa.RunError, match=message):
+        env.step(env.action_space.sample())
+
+
 def test_other_mistakes_are_named():
     class Mute(Zoom):
         policy = None
@@ -210,7 +246,7 @@ def test_other_mistakes_are_named():
         (
             lambda: tssa.environment(Loud, **CELL).reset(),
             tssa.RunError,
-            "observation whose 'rate' has values from 0 to 0",
+            "observation whose 'rate' has values from 0 to 0, which do not all lie in its space$",
         ),
         (lambda: tssa.environment(Zoom, **CELL).step([0, 0, 0]), gymnasium.error.ResetNeeded, "reset"),
         (

@@ -78,6 +78,18 @@ def test_the_story_tells_a_beam_that_left_the_blocked_line():
     assert "left the blocked line for another path" in cli("trace", "show", run.folder, "--frame", 10, "--user", 0).out
 
 
+def test_the_story_says_that_a_bad_beam_is_an_old_one_and_finds_no_other_path_for_it():
+    # The user walks out of a beam that is never swept again, and into the shadow of someone who stands still.
+    Path("user.csv").write_text("time_s,x_m,y_m\n0,0,0\n1,0,2\n2,0,2\n")
+    Path("still.csv").write_text("time_s,x_m,y_m\n0,0.6,1.7\n2,0.6,1.7\n")
+    cell = {key: value for key, value in TWO_LINES.items() if key != "user_positions_m"}
+    cell |= {"tracks": "user.csv", "crowd_tracks": "still.csv", "rru_positions_m": [[4, 0]], "rru_rotations_deg": [170]}
+    cell |= {"scheme": "nr-sweep", "parameters": {"period_frames": 99, "failure_frames": 99}}
+    run = tssa.run(embedded=True, **cell, frame_ms=100, frames=13)
+    text = cli("trace", "show", run.folder, "--frame", 12, "--user", 0).out
+    assert "This frame had no sweep" in text and "misses the blocked line" in text and "another path" not in text
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_blockers_come_in_every_format_of_tracks_and_sumo_says_which_are_vehicles(name):
     cell = HALL | {"frame_ms": 500, "frames": 13}

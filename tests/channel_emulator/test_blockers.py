@@ -216,6 +216,8 @@ def test_the_genie_meets_a_plain_model_in_other_halls(hall):
         ({"crowd_per_m2": 0.1}, "blockers need heights"),
         (HALL | {"crowd_per_m2": 5, "cell_radius_m": 100}, "157,080 blockers, and the limit is 100,000"),
         ({"period_frames": 8}, "parameter of nr-sweep, and so is called parameters.period_frames"),
+        ({"fade_db": 2}, "parameter of tssa:BeamTracking"),
+        ({"speed": 2}, "did you mean 'speed_mps'"),
         (HALL | {"crowd_kind": "vehicle"}, "crowd_tracks is not set"),
         (HALL | {"crowd_tracks": "missing.csv"}, "missing.csv"),
         ({"sweeps": ROOT / "examples/recording/monday.csv", "body": "portrait"}, "body cannot go with sweeps"),
@@ -241,9 +243,11 @@ def test_a_crowd_that_cannot_be_played_is_refused(settings, message):
         ({"scheme": "nr-sweep", "parameters": {"period_frames": 8}}, "period_frames does nothing"),
         ({"crowd_per_m2": 1, "user_height_m": 2}, "blocks no line of sight"),
         ({"crowd_tracks": "crowd.csv"}, r"never come within 50 m of the cell. They lie round \(500, 40\)"),
+        ({"crowd_tracks": "late.csv", "frames": 100}, "first blocker comes at 30 s, and the frames end at 2 s"),
     ],
 )
 def test_a_setting_that_does_nothing_gets_a_warning(settings, message):
     standing((500, 40))
+    Path("late.csv").write_text("time_s,x_m,y_m\n30,0,0\n32,1,0\n")
     with pytest.warns(UserWarning, match=message):
         cell_of(**HALL | settings)

@@ -8,7 +8,7 @@ import tssa
 from channel_emulator.channel import Channel
 from tests.support import MUNICH, ROOT, SCHEMES, cell_of, play, reference
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
-from tssa.studies.channels import channels_in_turn
+from tssa.studies.channels import channels_of_stays
 from tssa_core.figures import EVENTS
 from tssa_core.randomness import Draws
 
@@ -46,11 +46,11 @@ def test_with_iq_samples_a_batch_gives_the_live_cells_frames(scheme, faults):
     ],
     ids=["faults", "paths", "recording", "clusters", "crowd"],
 )
-def test_channels_that_are_drawn_ahead_are_those_of_each_turn_alone(settings):
+def test_channels_that_are_drawn_ahead_are_those_of_each_round_alone(settings):
     site = cell_of(**settings, dwell_frames=7).site()
-    turns = list(channels_in_turn(site, firsts=np.array([0, 7, 14]), stops=np.array([7, 14, 18]), batch=9))
-    assert [frames.tolist() for frames, _ in turns] == [[*range(turn, 18, 7)] for turn in range(7)]
-    for frames, ahead in turns:
+    rounds = list(channels_of_stays(site, firsts=np.array([0, 7, 14]), stops=np.array([7, 14, 18]), batch=9))
+    assert [frames.tolist() for frames, _ in rounds] == [[*range(first, 18, 7)] for first in range(7)]
+    for frames, ahead in rounds:
         alone = Channel(site, Draws(0, frames))
         assert all(
             np.array_equal(getattr(ahead, name), getattr(alone, name)) for name in ("first", "later", "on_track")

@@ -94,3 +94,25 @@ def test_bits_that_a_beam_failure_could_raise_get_room_for_one():
 @pytest.mark.filterwarnings("error")
 def test_with_turns_no_scheme_idles_so_none_is_warned_of():
     tssa.study(**SMALL, users=4, turns=True, schemes=["tssa", "tssa-plus"], frames=4, workers=1)
+
+
+@pytest.mark.plots
+def test_a_scheme_keeps_its_colour_in_every_picture_and_a_difference_names_its_baseline():
+    cell = {"frames": 20, "sweep": {"pilot_length": [16, 32]}, "pictures": False, "rrus": 2}
+    study = tssa.study(schemes=["tssa", "compressive", "oses"], against="tssa", **cell)
+
+    def colours(name):
+        (axes,) = study.plot(name).axes
+        return {curve.get_label(): curve.lines[0].get_color() for curve in axes.containers if curve.lines[0]}
+
+    # The first has no tssa, and the second no compressive.
+    for name in ("mean_rate_difference", "misalignment"):
+        assert colours(name)["oses"] == colours("mean_rate")["oses"]
+    (axes,) = study.plot("mean_rate_difference", labels={"tssa": "The paper"}, footer=False).axes
+    assert axes.get_title() == "Against The paper"
+
+
+def test_the_note_names_the_length_of_interruptions_if_only_that_lacks_an_interval():
+    study = tssa.study(**SMALL, frames=60, dwell_frames=20, coverage_rate=2, workers=1)
+    assert study.rows[0]["interruption_ms"] and not study.rows[0]["interruption_ms_ci95"]
+    assert "interruption_ms has no interval, since fewer than 4 stays had a fall. Play more frames." in study.notes

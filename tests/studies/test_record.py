@@ -53,7 +53,24 @@ def test_it_opens_without_running_its_code_and_names_its_command_and_libraries(s
 def test_a_repetition_that_differs_says_so(stored):
     for file in Path("stored").rglob("*.py"):
         file.write_text(file.read_text().replace("1.5 * np.pi", "1.1 * np.pi"))
-    assert "figures differ from those in stored" in cli("study", "stored", "--yes", "--workers", 1).out
+    said = " ".join(cli("study", "stored", "--yes", "--workers", 1).out.split())
+    assert "figures differ from those in stored" in said and "copy of a scheme or of its data has changed" in said
+
+
+def test_an_unfinished_study_says_how_to_finish_it():
+    path = tssa.study(**SMALL, frames=5, out="my study").folder / "study.json"
+    path.write_text(path.read_text().replace('"done"', '"running"').replace('"frames": 5', '"frames": 9', 1))
+    command = "tssa study './my study' --out './my study'"
+    assert command in cli("summary", "my study").out
+    with pytest.warns(UserWarning, match=f"starts over.*\n  {command}"):
+        tssa.study("my study")
+
+
+def test_the_modules_beside_a_scheme_are_named_before_they_run():
+    Path("helper.py").write_text("import tssa\nBase = tssa.BeamTracking\n")
+    Path("mine.py").write_text("import helper\nclass Mine(helper.Base):\n    pass\n")
+    tssa.study(**SMALL, schemes=["mine.py:Mine"], frames=2, out="study")
+    assert "study/points/0/scheme.py, study/points/0/neighbours" in cli("study", "study").err
 
 
 @pytest.mark.parametrize("flags", [["--seed", 0], ["--frames", 5], sets(rrus=3), ["--cost"]])

@@ -22,7 +22,7 @@ from tssa.studies.plan import needs_messages, plan
 from tssa_core.errors import InputError
 
 ScenarioFile = str | os.PathLike[str] | None
-# A complex number takes 8. The rest is for its copies, and for what the scheme and the learner keep.
+# For each complex number that a frame holds: 8 bytes for itself, and the rest for its copies and for the learner.
 _BYTES_PER_VALUE = 64
 
 
@@ -65,7 +65,9 @@ def _refuse_misplaced(scenario: object, settings: dict[str, Any]) -> None:
 def beam_tracking(scenario: ScenarioFile = None, scheme: ClassOrInstance = BeamTracking, **settings: Any) -> Any:
     """What gymnasium.make and make_vec call. Files of channels, tracks or sweeps bring a cell of their own."""
     if scenario is None and not settings.keys() & {"channels", "tracks", "sweeps"}:
-        settings = BeamTracking.CELL | settings
+        # A list of places gives its own count.
+        placed = {"rrus": settings.get("rru_positions_m"), "users": settings.get("user_positions_m")}
+        settings = {key: value for key, value in BeamTracking.CELL.items() if placed.get(key) is None} | settings
     return environment(scheme, scenario, **settings)
 
 

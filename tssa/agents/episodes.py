@@ -18,7 +18,7 @@ from home_bs.schemes.errors import SchemeError
 from tssa.agents.spaces import member_of, spaces_of
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
-from tssa.studies.channels import channels_in_turn
+from tssa.studies.channels import channels_of_stays
 from tssa.studies.chunks import batch_size
 from tssa.studies.engine import Batch, Engine
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
@@ -106,13 +106,13 @@ class Episodes:
         try:
             return member_of(self._all_observations, observation, "an observation")
         except ValueError as error:
-            hint = "Its first axis counts the frames, even if there is only one"
-            raise SchemeError(f"scheme '{self._cell.scenario.scheme}' asks with {error}. {hint}") from None
+            hint = ". Its first axis counts the frames, even if there is only one" if "shape" in str(error) else ""
+            raise SchemeError(f"scheme '{self._cell.scenario.scheme}' asks with {error}{hint}") from None
 
     async def _episode(self, firsts: Ints) -> None:
         """Plays the stays that begin with these frames, and then one frame more, which is left at its first Ask."""
         stay, stops = None, firsts + self._cell.scenario.dwell_frames
-        for numbers, channel in channels_in_turn(self._engine.site, firsts, stops, batch_size(self._cell)):
+        for numbers, channel in channels_of_stays(self._engine.site, firsts, stops, batch_size(self._cell)):
             batch = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
             stay = batch.stay
             self._reward += self._reward_of(batch, numbers)
@@ -128,5 +128,6 @@ class Episodes:
         net_rate = np.nan_to_num(batch.figures["net_rate"])
         if not callable(getattr(self._cell.scheme, "reward", None)):
             return net_rate
+        # `first` copies, so a reward cannot change what the next frame gets.
         copy_of_the_stay = batch.stay.first(self._count)
         return aligner.own_reward(aligner.frames(scenario, Draws(scenario.seed, numbers), copy_of_the_stay), net_rate)

@@ -42,12 +42,16 @@ def member_of(space: Space[Any], values: Any, name: str, subject: str = "that") 
             raise ValueError(f"{name} {subject} is no dict with the keys {', '.join(space.keys())}")
         return {key: member_of(part, values[key], name, f"whose {key!r}") for key, part in space.items()}
     try:
-        return _array_in(space, np.asarray(values))
+        return _array_in(space, values)
     except ValueError as error:
         raise ValueError(f"{name} {subject} {error}") from None
 
 
-def _array_in(space: Space[Any], array: np.ndarray) -> np.ndarray:
+def _array_in(space: Space[Any], values: Any) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError("is no array, since its parts differ in shape. Of a model's predict(), take [0]") from None
     needs_whole_numbers = not np.issubdtype(space.dtype, np.floating)
     if array.shape != space.shape:
         raise ValueError(f"has the shape {array.shape}, and needs {space.shape}")

@@ -33,7 +33,7 @@ _TRADEOFF_SETTINGS = {"frames": 2000, "precoder": "rzf", "pbr_bits": 8}
 def study(options: Namespace) -> None:
     flags = ("set", "frames", "seed", "seeds", "scheme", "sweep", "against", "paper", "tradeoff", "cost", "iq")
     changes = [f"--{flag}" for flag in flags if vars(options)[flag] or type(vars(options)[flag]) is int]
-    if earlier := study_to_repeat(options.scenario, changes):
+    if earlier := study_to_repeat(options.scenario, changes, options.out):
         agree_to_run(code_in(earlier), options.yes)
     points, iq = (points_of(earlier), earlier.iq) if earlier else (_planned(options), options.iq)
     figures, look = figures_of(options), Look(dict(options.label), footer=not options.no_footer)

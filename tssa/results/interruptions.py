@@ -7,9 +7,10 @@ from tssa_core.numeric import Bools, Floats, Ints
 
 
 class Interruptions:
-    """Of S stays. A user's first frame counts for nothing, since nobody saw whether its rate fell there.
+    """Counts the falls of the K users in each of S stays.
 
-    So does its first frame back on its track. The frames in which it waits for its turn are passed over.
+    A user's first frame is left out, since nobody saw whether its rate fell there. Its first frame back on its track
+    is left out too, and so are the frames in which it waits for its turn.
     """
 
     def __init__(self, stays: int, users: int) -> None:
@@ -21,7 +22,7 @@ class Interruptions:
         self._followed, self._under, self._falls = np.zeros((3, stays, users), np.int64)
         # By their frames: the interruptions that were seen to end, and those whose user left first.
         self.ended: Ints = np.zeros(0, np.int64)
-        self._left: Ints = np.zeros(0, np.int64)
+        self._user_left: Ints = np.zeros(0, np.int64)
 
     def add(self, stays: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
         """The next frame of these stays. All are [stays, K]."""
@@ -36,7 +37,7 @@ class Interruptions:
         ends, leaves = is_open & has_turn & ~is_under, is_open & ~on_track
         if ends.any() or leaves.any():
             self.ended = added(self.ended, np.bincount(lasted[ends]))
-            self._left = added(self._left, np.bincount(lasted[leaves]))
+            self._user_left = added(self._user_left, np.bincount(lasted[leaves]))
             lasted[ends | leaves] = 0
         lasted += falls | (under & is_open)
         self._is_followed[stays] = (self._is_followed[stays] | has_turn) & on_track
@@ -45,7 +46,7 @@ class Interruptions:
     @property
     def cut_short(self) -> Ints:
         """By their frames so far: the interruptions whose end nobody saw."""
-        return added(self._left, np.bincount(self._lasted[self._lasted > 0]))
+        return added(self._user_left, np.bincount(self._lasted[self._lasted > 0]))
 
     def totals_and_lengths(self, frame_ms: float) -> dict[str, Floats]:
         """[S, 2]: the numerator and the denominator of each of the two figures, as a Tally takes them."""
@@ -59,7 +60,7 @@ class Interruptions:
 def share_that_lasts(ended: Ints, cut_short: Ints) -> Floats:
     """The share of the interruptions that last at least 1, 2, … frames, by the estimate of Kaplan and Meier.
 
-        S(n + 1) = S(n) · (1 − ended after n frames / all that were still watched after n frames)
+        share(n + 1) = share(n) · (1 − ended after n frames / all that were still watched after n frames)
 
     To leave out those that were cut short, or to count them as ended, would make the long ones look too rare.
     """

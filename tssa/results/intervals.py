@@ -67,7 +67,15 @@ class Intervals:
     def note(self, tallies: Mapping[str, AnyTally]) -> str:
         """Why some of these have no interval, and how to get one; or else what the intervals leave out. Or nothing."""
         scenario = self.scenario
-        if all(tally.mean is None or self.standard_error(name, tally) is not None for name, tally in tallies.items()):
+        lacking = [
+            name
+            for name, tally in tallies.items()
+            if tally.mean is not None and self.standard_error(name, tally) is None
+        ]
+        if lacking == ["interruption_ms"]:
+            cause = f"fewer than {_FEWEST_INTERRUPTED} stays had a fall"
+            return f"interruption_ms has no interval, since {cause}. Play more frames."
+        if not lacking:
             if scenario.channels or scenario.tracks:
                 source = "channel data" if scenario.channels else "tracks"
                 return f"The intervals hold for the places in the {source}, and say nothing of other places."
@@ -85,7 +93,7 @@ class Intervals:
             return "Some figures have no interval, since too few stays gave them a value. Play more frames."
         return (
             f"Some figures have no interval, since a whole stay of dwell_frames = {scenario.dwell_frames} is one "
-            f"sample. Two give a very wide one. Play {frames} frames or more."
+            f"sample. Two stays give a very wide one. Play {frames} frames or more."
         )
 
     @property

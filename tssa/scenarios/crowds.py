@@ -50,6 +50,12 @@ def crowd_warnings(scenario: Scenario, data: ChannelData | None, tracks: Tracks 
             f"{scenario.crowd_tracks}: its blockers never come within {_FAR_M:g} m of the cell. "
             f"They lie round ({x_m:.0f}, {y_m:.0f})"
         )
+    end_s = scenario.frames * scenario.frame_ms / 1000
+    if tracks and (first_s := tracks.time_s.min()) >= end_s:
+        yield (
+            f"{scenario.crowd_tracks}: its first blocker comes at {first_s:g} s, and the frames end at {end_s:g} s. "
+            "Play more frames, or set tracks_start_s"
+        )
     tallest_m = VEHICLE.height_m if crowd.size and crowd.is_vehicle.all() else PERSON.height_m
     if (lowest_m := _lowest_node_m(scenario, data)) > tallest_m:
         yield (

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic_core import ErrorDetails
 
+from home_bs.schemes.beam_tracking import BeamTracking
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.scenarios.schemes.parameters import declared
 from tssa_core.errors import did_you_mean
@@ -45,7 +46,9 @@ def toml_hint(text: str, message: str) -> str:
 
 
 def nearest_key(key: str) -> str:
-    if owners := [name for name in BUILT_IN if key in declared(built_in(name))]:
+    schemes = {name: built_in(name) for name in BUILT_IN}
+    schemes["tssa:BeamTracking"] = BeamTracking
+    if owners := [name for name, scheme in schemes.items() if key in declared(scheme)]:
         return f"it is a parameter of {' and '.join(owners)}, and so is called parameters.{key}"
     hint = did_you_mean(key.rpartition(".")[2], Scenario.model_fields)
     return hint if hint.startswith("did") else "docs/reference/settings.md lists them all"

@@ -55,10 +55,10 @@ def _play(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _Playe
 
 
 def frames_until_back(cell: Cell, fault: ProcessFault) -> int | None:
-    """From the fault's strike to the first of BACK_FRAMES good frames in a row, or None if the run has none.
+    """From the fault's strike to the first of BACK_FRAMES good frames in a row.
 
     A frame is good if it keeps BACK_SHARE of the rate of the same cell with all its other faults. One in which that
-    cell has no rate says nothing, and is passed over.
+    cell has no rate says nothing, and is passed over. The result is None if the run or the patience ends first.
     """
     scenario = cell.scenario
     # Both cells have all the faults, so that each keeps its random draws. They differ only in which nodes are away.

@@ -11,17 +11,18 @@ from tssa_core.numeric import Ints
 from tssa_core.randomness import Draws
 
 
-def channels_in_turn(site: Site, firsts: Ints, stops: Ints, batch: int) -> Iterator[tuple[Ints, Channel]]:
-    """Each turn's frames and their channel. A stay has the frames from its first to its stop; the last may be shorter.
+def channels_of_stays(site: Site, firsts: Ints, stops: Ints, batch: int) -> Iterator[tuple[Ints, Channel]]:
+    """Yields rounds of frames with their channel. A round has one frame of each stay that has not ended.
 
-    No decision changes a channel. So with few stays, several turns are drawn at once, up to `batch` frames.
+    Stay i has the frames from firsts[i] up to stops[i], and only the last stay may be shorter than the others.
+    No decision changes a channel. So with few stays, several rounds are drawn at once, up to `batch` frames.
     """
-    turns = (firsts[firsts + turn < stops] + turn for turn in range(stops[0] - firsts[0]))
-    # Soundings need a frame's rays, which a part of a channel lacks.
+    rounds = (firsts[firsts + offset < stops] + offset for offset in range(stops[0] - firsts[0]))
+    # Soundings follow each ray through the frame, and Channel.part keeps only the sums of the rays.
     at_once = 1 if site.scenario.sounding_ms else max(1, batch // len(firsts))
-    while some_turns := list(islice(turns, at_once)):
-        channel = Channel(site, Draws(site.scenario.seed, np.concatenate(some_turns)))
+    while some_rounds := list(islice(rounds, at_once)):
+        channel = Channel(site, Draws(site.scenario.seed, np.concatenate(some_rounds)))
         start = 0
-        for frames in some_turns:
+        for frames in some_rounds:
             yield frames, channel if at_once == 1 else channel.part(slice(start, start + len(frames)))
             start += len(frames)

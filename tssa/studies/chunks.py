@@ -21,18 +21,22 @@ from tssa_core.wire import CellConfig
 _BATCH_VALUES = 2**22
 _MOST_IN_A_BATCH = 256
 _BATCHES_IN_A_CHUNK = 4
-# Stays are played side by side, so a chunk of long ones still has this many, if a batch has the room.
-_FEWEST_STAYS = 32
-# The calls of a batch take as long as the work on so many values, however few frames it has.
-_CALLS_AS_VALUES = 2**19
-# The time of a link's clusters in the same measure, and how many times that they take with soundings and in a crowd.
-_CLUSTERS_AS_VALUES, _WITH_SOUNDINGS, _IN_A_CROWD = 3600, 3, 20
+# However long the stays are, a chunk may have this many side by side, if a batch has the room.
+_LONG_STAYS_IN_A_CHUNK = 32
+
+# The time of a batch has two parts: the overhead of its NumPy calls, which is the same for any number of frames, and
+# its arithmetic. The unit of both is the time that the arithmetic takes for one complex value of a frame.
+_OVERHEAD_OF_A_BATCH = 2**19
+_ARITHMETIC_OF_A_LINKS_CLUSTERS = 3600
+# TR 38.901's clusters take so many times as long with soundings, and in a crowd.
+_WITH_SOUNDINGS, _IN_A_CROWD = 3, 20
 # A point with fewer frames is over before a second worker has started.
 _WORTH_SHARING_FRAMES = 2000
-# With less work than this for each call, two parts would be hardly quicker than one.
-_WORTH_SHARING_WORK = 0.5
-# Beyond two parts, each has this much work for each call. The calls then take at most a quarter of its time.
-_WORK_OF_A_PART = 3
+# With a lower ratio of arithmetic to overhead, two workers would be hardly quicker than one.
+_RATIO_FOR_TWO_CHUNKS = 0.5
+# Beyond two chunks, each keeps this ratio. The overhead is then at most a quarter of its time.
+_RATIO_OF_A_FURTHER_CHUNK = 3
+
 # Embedded cells take a second or two for so many frames.
 _CAMPAIGN_FRAMES = 64
 
@@ -48,6 +52,7 @@ class Entrant:
 
     @classmethod
     def of(cls, cell: Cell) -> "Entrant":
+        # Only a user's scheme has a colon in its name, as in FILE.py:Class.
         scheme = cell.code if ":" in cell.scenario.scheme else cell.scheme
         return cls(cell.scenario.model_dump_json(), cell.config.SerializeToString(), scheme)
 
@@ -76,7 +81,7 @@ class Chunk:
 
     @property
     def batch_count(self) -> int:
-        """How many batches it takes for all its entrants. An embedded cell's frame takes about as long as one."""
+        """How many batches it takes for all its entrants. An embedded cell's frame takes about as long as a batch."""
         side_by_side = 1 if self.is_campaign else self.batch
         of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
             self.dwell_frames, len(self.frames)
@@ -84,7 +89,7 @@ class Chunk:
         return of_each * len(self.entrants)
 
     def stay_numbers(self, scenario: Scenario) -> Ints:
-        """They count on from seed to seed."""
+        """The chunk's stays, numbered through all the seeds: the second seed's follow the first one's."""
         earlier = self.seed_offset * math.ceil(scenario.frames / scenario.dwell_frames)
         first = earlier + self.frames.start // scenario.dwell_frames
         return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
@@ -111,23 +116,23 @@ def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[C
 def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
     """Long stays go fewer to a chunk. If they would all be one chunk, they are shared out, for the other cores' sake.
 
-    Each part then pays for the calls of every frame of a stay again. So only heavy frames make more than two parts.
+    Each chunk then pays the overhead of every frame of a stay again. So only heavy frames make more than two.
     """
     scenario, batch = cell.scenario, batch_size(cell, iq)
-    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _FEWEST_STAYS))
+    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _LONG_STAYS_IN_A_CHUNK))
     stays = math.ceil(scenario.frames / scenario.dwell_frames)
-    # How many times as long as its calls the arithmetic of a batch takes, if all the stays are in it.
-    work = stays * _work_of_a_frame(cell, iq) / _CALLS_AS_VALUES
-    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or work < _WORTH_SHARING_WORK:
+    # Of arithmetic to overhead, if all the stays were in one batch.
+    ratio = stays * _arithmetic_of_a_frame(cell, iq) / _OVERHEAD_OF_A_BATCH
+    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or ratio < _RATIO_FOR_TWO_CHUNKS:
         return most
     # A power of two, as the number of cores mostly is.
-    parts: int = 2 ** max(1, math.floor(math.log2(work / _WORK_OF_A_PART)))
-    return math.ceil(stays / parts)
+    chunks: int = 2 ** max(1, math.floor(math.log2(ratio / _RATIO_OF_A_FURTHER_CHUNK)))
+    return math.ceil(stays / chunks)
 
 
-def _work_of_a_frame(cell: Cell, iq: bool) -> float:
+def _arithmetic_of_a_frame(cell: Cell, iq: bool) -> float:
     scenario = cell.scenario
-    of_a_link = _CLUSTERS_AS_VALUES if scenario.multipath == "clusters" else 0
+    of_a_link = _ARITHMETIC_OF_A_LINKS_CLUSTERS if scenario.multipath == "clusters" else 0
     of_a_link *= _IN_A_CROWD if scenario.has_crowd else _WITH_SOUNDINGS if scenario.sounding_ms else 1
     return _values_of_a_frame(cell, iq) + scenario.rrus * scenario.users * of_a_link
 
@@ -137,11 +142,12 @@ def batch_size(cell: Cell, iq: bool = False) -> int:
 
 
 def room_of_a_frame(cell: Cell, iq: bool) -> int:
-    """About how many complex numbers each frame of a batch holds at once."""
+    """About how many complex numbers each frame of a batch holds at once: its own, or those of its largest scan."""
     return max(_values_of_a_frame(cell, iq), cell.scan_values)
 
 
 def _values_of_a_frame(cell: Cell, iq: bool) -> int:
+    """About how many complex numbers its links, beams, samples and crowd take."""
     scenario = cell.scenario
     per_link = cell.paths_per_link * scenario.antennas + scenario.beam_steps
     links_and_beams = scenario.chains * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)

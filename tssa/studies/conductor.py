@@ -69,11 +69,11 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
     most = min(_MAX_WORKERS, machine_memory() // _WORKER_BYTES)
     if workers is not None and not 1 <= workers <= most:
         raise InputError(f"workers = {workers}: this machine has room for 1 to {most}")
-    stuck_here = [point.cell.code for point in points if point.cell.code.unpicklable]
-    if stuck_here and (cluster or (workers or 1) > 1):
-        stuck_here[0].require_travel("play it with workers=1")
-    elif stuck_here and workers is None:
-        problem = f"the study uses one core, since a scheme cannot be pickled: {stuck_here[0].unpicklable}"
+    cannot_travel = [point.cell.code for point in points if point.cell.code.unpicklable]
+    if cannot_travel and (cluster or (workers or 1) > 1):
+        cannot_travel[0].require_travel("play it with workers=1")
+    elif cannot_travel and workers is None:
+        problem = f"the study uses one core, since a scheme cannot be pickled: {cannot_travel[0].unpicklable}"
         warnings.warn(problem, stacklevel=4)
         return 1
     return workers
@@ -82,7 +82,7 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
 def _what_is_saved(stored: StoredStudy) -> str:
     saved, planned = stored.frames_played, stored.frames_planned
     if not saved:
-        return "No frame is saved: a study saves only whole stays, and none of its chunks of those had ended yet."
+        return "No frame is saved: a study saves whole chunks of stays, and its first had not ended yet."
     return f"{saved:,} of {planned:,} frames are saved. The same command takes the study up again."
 
 
@@ -105,8 +105,9 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
         is_quick = sum(chunk.batch_count for chunk in first_chunks) < _QUICK_BATCHES
         workers = 1 if is_quick else usable_cores()
     workers = min(workers, len(first_chunks))
-    owners, tasks = tee(work())
-    queue = (task for _, task in tasks)
+    # The workers run ahead on one copy of the work, and the other says which points get each chunk's sums.
+    to_add, to_play = tee(work())
+    queue = (task for _, task in to_play)
     saved_at = time.monotonic()
     with progress_bar(stored.frames_planned, progress, sum(done)) as bar:
         if client:
@@ -116,7 +117,7 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
         else:
             played = play_here(queue, all_data, bar.update)
         with contextlib.closing(played):
-            for chunk_sums, (positions, _) in zip(played, owners, strict=True):
+            for chunk_sums, (positions, _) in zip(played, to_add, strict=True):
                 updated = list(stored.results)
                 for position, sums in zip(positions, chunk_sums, strict=True):
                     updated[position] = replace(updated[position], sums=updated[position].sums.plus(sums))

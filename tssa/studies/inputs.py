@@ -51,7 +51,7 @@ def _shared_settings(points: list[Point]) -> str:
 
 
 def code_in(stored: StoredStudy) -> str | None:
-    """The files and modules that playing it again would run."""
+    """Names the files and modules that playing it again would run, for the user to agree to."""
     named = {result.scenario.scheme: result.folder for result in reversed(stored.results)}
     # A study of an earlier release has no folders for its points, and runs the files that its scenarios name.
     found = (

@@ -82,11 +82,12 @@ def plan(
             changes = dict(zip(swept, values, strict=True))
             changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
             cell = prepare(entry.settings(changed, entries), replace(sources, code=entry.code_of))
+            # The last of the seeds must be a valid one too.
             validate({"seed": cell.scenario.seed + seeds - 1})
             require_users(cell)
             check_memory(cell, processes=1)
             points.append(Point({"scheme": entry.label, **changes}, cell, entry.is_baseline, seeds))
-    _doubt_the_comparison(points)
+    _warn_of_idle_links(points)
     if cost or any(needs_messages(point.cell) for point in points):
         _check_campaign([point.cell.scenario for point in points])
         return [replace(point, is_campaign=True) for point in points]
@@ -102,11 +103,12 @@ def _check_axes(axes: dict[str, Any]) -> None:
             raise InputError(f"the sweep of {key} has {twice[0]} twice")
 
 
-def _doubt_the_comparison(points: list[Point]) -> None:
-    """Leaving a hopeless link idle can decide a ranking, and is no part of beam alignment."""
-    # Zero-forcing such a link costs every user. tssa-plus idles under any precoder, which frees the link's power,
-    # but that only counts where links are dead.
-    # With turns, no scheme idles.
+def _warn_of_idle_links(points: list[Point]) -> None:
+    """Some schemes leave a hopeless link idle. That can decide a ranking, and is no part of beam alignment.
+
+    It matters in two cases. Under zero-forcing, to serve such a link costs every user. And on channel data with dead
+    links, tssa-plus gains their power, since it idles under any precoder. With turns, no scheme idles.
+    """
     scenarios = [point.cell.scenario for point in points if not point.cell.scenario.turns]
     under_zf = [scenario.scheme for scenario in scenarios if scenario.precoder == "zf"]
     on_data = [scenario.scheme for scenario in scenarios if scenario.channels]

@@ -8,7 +8,7 @@ from channel_emulator.propagation.data import SiteData
 from home_bs.stay import Stay
 from tssa.results.sums import StaySums, Sums
 from tssa.studies.campaign import play_embedded
-from tssa.studies.channels import channels_in_turn
+from tssa.studies.channels import channels_of_stays
 from tssa.studies.chunks import Chunk
 from tssa.studies.engine import Engine
 from tssa_core import __version__
@@ -19,11 +19,11 @@ from tssa_core.numeric import Ints, keep_freed_memory
 Progress = Callable[[int], object]
 
 
-def _unheard(frames: int) -> None:
+def _no_progress(frames: int) -> None:
     pass
 
 
-def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _unheard) -> list[Sums]:
+def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _no_progress) -> list[Sums]:
     """The sums of each entrant."""
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
@@ -45,16 +45,16 @@ def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _unheard) -> l
 
 
 def play_stays(
-    engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, batch_size: int, progress: Progress = _unheard
+    engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, batch_size: int, progress: Progress = _no_progress
 ) -> list[StaySums]:
     """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
     sums = [StaySums(scenario, numbers) for _ in engines]
     handed_on: list[Stay | None] = [None] * len(engines)
-    # Only a scheme that moves the arrays to the centre needs channels of its own.
+    # There are two sites at most: one for the schemes that move the arrays to the centre, and one for all others.
     sites = {engine.site.central: engine.site for engine in engines}
-    for turn in zip(*(channels_in_turn(site, firsts, stops, batch_size) for site in sites.values()), strict=True):
-        of_each_site = dict(zip(sites, turn, strict=True))
+    for channels in zip(*(channels_of_stays(site, firsts, stops, batch_size) for site in sites.values()), strict=True):
+        of_each_site = dict(zip(sites, channels, strict=True))
         for position, engine in enumerate(engines):
             frames, channel = of_each_site[engine.site.central]
             batch = engine.play(frames, handed_on[position], channel)

@@ -26,7 +26,6 @@ from tssa.drawing import (
 )
 from tssa.studies.labels import Look, label_text, value_text
 from tssa.studies.result import CHANGE, DIFFERENCE, Result, parts_of
-from tssa.studies.text import differences_note
 from tssa.system import on_all_cores
 from tssa_core.figures import COSTS, EVENTS
 
@@ -69,13 +68,12 @@ def pictures(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
     """What draws each picture: the figures against the first swept key, and the distributions at its last value."""
     swept = [key for key in results[0].labels if key != "scheme"]
     x_key = swept[0] if swept else "scheme"
-    notes = {DIFFERENCE: differences_note(results), CHANGE: "Against the same frames without faults."}
+    notes = {DIFFERENCE: "Both have the same channels.", CHANGE: "Against the same frames without faults."}
     drawers: dict[str, Callable[[], Figure]] = {}
     for column in results[0].columns:
         ending = parts_of(column)[1]
-        shown = [each for each in results if each.estimate(column)[0] is not None]
-        if shown := [each for each in shown if not (ending == DIFFERENCE and each.is_baseline)]:
-            drawers[column] = partial(_figure_picture, column, x_key, shown, look, f"{notes.get(ending, '')} {_BARS}")
+        if _shown(column, results):
+            drawers[column] = partial(_figure_picture, column, x_key, results, look, f"{notes.get(ending, '')} {_BARS}")
     at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
     for name in DISTRIBUTIONS:
         if name != "interruption_lengths" or any(len(each.distribution(name)[0]) for each in at_last_value):
@@ -88,6 +86,14 @@ def pictures(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
     return drawers
 
 
+def _shown(column: str, results: list[Result]) -> list[Result]:
+    """Those that have a value. The baseline's difference from itself is none."""
+    is_difference = parts_of(column)[1] == DIFFERENCE
+    return [
+        each for each in results if each.estimate(column)[0] is not None and not (is_difference and each.is_baseline)
+    ]
+
+
 def _finished(axes: Axes, results: list[Result], look: Look, note: str) -> Figure:
     return finished(axes, [_provenance(results), note] if look.footer else [])
 
@@ -95,6 +101,9 @@ def _finished(axes: Axes, results: list[Result], look: Look, note: str) -> Figur
 def _figure_picture(column: str, x_key: str, results: list[Result], look: Look, note: str) -> Figure:
     axes = new_axes()
     _draw_figure(axes, column, x_key, results, look)
+    if parts_of(column)[1] == DIFFERENCE:
+        baseline = next(each for each in results if each.is_baseline)
+        axes.set_title(plain(f"Against {look.value('scheme', baseline.labels['scheme'])}"), fontsize=7)
     return _finished(axes, results, look, note)
 
 
@@ -109,12 +118,10 @@ def _distribution_picture(name: str, x_key: str, results: list[Result], look: Lo
 
 def _tradeoff_picture(results: list[Result], look: Look) -> Figure:
     """What the steps buy, beside what they cost."""
-    # The genie comes last, so that the schemes have the same styles in both halves.
-    results = sorted(results, key=lambda result: result.labels["scheme"] == "genie")
     rate, bits = new_figure(7.4, 3.6).subplots(1, 2)
     _draw_figure(rate, "mean_rate", "beam_steps", results, look)
-    if reporting := [result for result in results if result.estimate("feedback_bits")[0]]:
-        _draw_figure(bits, "feedback_bits", "beam_steps", reporting, look)
+    if any(result.estimate("feedback_bits")[0] for result in results):
+        _draw_figure(bits, "feedback_bits", "beam_steps", results, look)
     make_logarithmic(bits.yaxis)
     return _finished(rate, results, look, _BARS)
 
@@ -138,21 +145,25 @@ def _curve_name(result: Result, x_key: str, look: Look) -> str:
 
 
 def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look: Look) -> None:
-    values = list({label_text(result.labels[x_key]): result.labels[x_key] for result in results}.values())
+    shown = _shown(name, results)
+    values = list({label_text(result.labels[x_key]): result.labels[x_key] for result in shown}.values())
     numeric = all(isinstance(value, int | float) for value in values)
     logarithmic = numeric and min(values) > 0 and max(values) >= 16 * min(values)
     to_scale = numeric and not _ticks_would_overlap(values, logarithmic)
     ranked = sorted(values) if numeric else values
     places = values if to_scale else [ranked.index(value) for value in values]
-    curves: dict[str, list[Result]] = {}
-    for result in results:
-        curves.setdefault(repr(_curve_labels(result, x_key)), []).append(result)
+    # A curve with nothing to show still takes its style, so that each has the same one in every picture.
+    curves: dict[str, list[Result]] = {repr(_curve_labels(result, x_key)): [] for result in results}
+    for result in shown:
+        curves[repr(_curve_labels(result, x_key))].append(result)
 
     def place_mean_and_ends(result: Result) -> list[float]:
         value, interval = result.estimate(name)
         return [places[values.index(result.labels[x_key])], value or 0.0, *(interval or [value or 0.0] * 2)]
 
     for curve, style, marker in zip(curves.values(), styles(), itertools.cycle("os^Dv<>P")):
+        if not curve:
+            continue
         label = _curve_name(curve[0], x_key, look)
         x, mean, low, high = np.array(sorted(map(place_mean_and_ends, curve))).T
         # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.

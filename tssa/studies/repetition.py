@@ -1,15 +1,16 @@
 """Playing a stored study again: finding it, and saying whether the new figures are the old ones."""
 
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 from tssa.results.summary_text import short_path
 from tssa.scenarios.copies import SCENARIO_FILE
-from tssa.studies.stored import StoredStudy, point_folder, study_folder
+from tssa.studies.stored import StoredStudy, how_to_finish, point_folder, study_folder
 from tssa_core.errors import InputError
 
 
-def study_to_repeat(path: Path | None, changes: Collection[str]) -> StoredStudy | None:
+def study_to_repeat(path: Path | None, changes: Collection[str], out: Path | None) -> StoredStudy | None:
     """The study that the path holds, or None if it is a scenario. `changes` names what else the user has asked for."""
     folder = path and study_folder(path)
     if not folder:
@@ -17,9 +18,13 @@ def study_to_repeat(path: Path | None, changes: Collection[str]) -> StoredStudy 
     if changes:
         raise InputError(
             f"a stored study is repeated as it was, so it takes no {', '.join(changes)}. "
-            f"To change something, start from {point_folder(folder, 0) / SCENARIO_FILE}"
+            "To change something, edit the command that tssa summary prints for it, "
+            f"or begin a new study from one point's scenario, such as {point_folder(folder, 0) / SCENARIO_FILE}"
         )
-    return StoredStudy.open(folder)
+    stored = StoredStudy.open(folder)
+    if not stored.is_done and (out is None or out.resolve() != folder.resolve()):
+        warnings.warn(f"that study is unfinished, and a repetition starts over. {how_to_finish(folder)}", stacklevel=3)
+    return stored
 
 
 def verdict(played: StoredStudy, earlier: StoredStudy | None) -> str:
@@ -34,6 +39,13 @@ def verdict(played: StoredStudy, earlier: StoredStudy | None) -> str:
     most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
     return (
         f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
-        f"by up to {most:.1g} of their size. "
-        f"That was played by {earlier.versions}, and this by {played.versions}."
+        f"by up to {100 * most:.3g}%. {_what_else_differs(played, earlier)}"
     )
+
+
+def _what_else_differs(played: StoredStudy, earlier: StoredStudy) -> str:
+    if played.versions != earlier.versions:
+        return f"That was played by {earlier.versions}, and this by {played.versions}."
+    if played.fingerprints != earlier.fingerprints:
+        return "That folder's copy of a scheme or of its data has changed since."
+    return "The versions and the files are the same. Another kind of processor may round differently."

@@ -1,6 +1,8 @@
 """The file study.json: what is being studied, how it was asked for, and the sums so far."""
 
 import json
+import os
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +13,7 @@ from tssa.results import results
 from tssa.results.corrections import warn_of_corrections
 from tssa.results.results import Json
 from tssa.results.shapes import Count, Strict
+from tssa.results.summary_text import short_path
 from tssa.scenarios.copies import POINTS_FOLDER, STUDY_FILE
 from tssa.scenarios.validation import validate
 from tssa.studies import stored_sums
@@ -50,6 +53,13 @@ def study_folder(path: Path) -> Path | None:
 
 def point_folder(folder: Path, position: int) -> Path:
     return folder / POINTS_FOLDER / str(position)
+
+
+def how_to_finish(folder: Path) -> str:
+    """A sentence, and the command on a line of its own."""
+    # With a dot in front, no folder's name can pass for a flag.
+    path = printable(shlex.quote(os.path.join(".", short_path(folder))))
+    return f"This finishes it:\n  tssa study {path} --out {path}"
 
 
 @dataclass

@@ -40,11 +40,14 @@ def study(
     `scenario` is a file, or else the folder of a stored study, which is then played again as it was.
     """
     path = None if scenario is None else Path(scenario)
-    asked = {"schemes": schemes, "sweep": sweep, "against": against, "seeds": seeds, "cost": cost, "iq": iq}
+    folder = None if out is None else Path(out)
     # Only what departs from the defaults was asked for.
-    asked = {key: value for key, value in asked.items() if value and (key, value) != ("seeds", 1)} | settings
+    options = {"schemes": schemes, "sweep": sweep, "against": against, "cost": cost, "iq": iq}
+    asked = {key: value for key, value in options.items() if value} | settings
+    if seeds != 1:
+        asked["seeds"] = seeds
     _refuse_near_misses(settings)
-    if earlier := study_to_repeat(path, asked):
+    if earlier := study_to_repeat(path, asked, folder):
         points, iq = points_of(earlier), earlier.iq
     else:
         if isinstance(schemes, str):
@@ -52,9 +55,7 @@ def study(
         elif isinstance(schemes, type | Scheme):
             schemes = [schemes]
         points = plan(read_settings(path, settings), schemes, sweep or {}, against, seeds, cost)
-    played = conduct(
-        points, iq, _as_a_call(path, asked), None if out is None else Path(out), workers, cluster, progress
-    )
+    played = conduct(points, iq, _as_a_call(path, asked), folder, workers, cluster, progress)
     if pictures:
         draw(played, Look())
     return Study.of(played, verdict(played, earlier))

@@ -8,6 +8,7 @@ from tssa.results.results import first_instant_note
 from tssa.results.summary_text import figure_text
 from tssa.studies.labels import label_text, value_text
 from tssa.studies.result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
+from tssa.studies.stored import how_to_finish
 from tssa_core.figures import COSTS, FIGURES
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.text import printable
@@ -95,7 +96,7 @@ def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
     yield from _blocks([*labels, faults], [until_back, longest, not_back], width)
 
 
-def differences_note(results: list[Result]) -> str:
+def _differences_note(results: list[Result]) -> str:
     baselines = [value_text("scheme", result.labels["scheme"]) for result in results if result.is_baseline]
     return printable(f"Differences are from {baselines[0]}, on the same channels.") if baselines else ""
 
@@ -104,10 +105,11 @@ def notes_on(results: list[Result]) -> list[str]:
     """What a reader of the table should know, such as why a figure has no interval."""
     played = sum(result.sums.frames for result in results)
     planned = sum(result.seeds * result.scenario.frames for result in results)
+    unfinished = f"The study is unfinished: it has {played:,} of its {planned:,} frames."
     notes = [
-        f"The study is unfinished: it has {played:,} of its {planned:,} frames." if played < planned else "",
+        f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if played < planned else "",
         *(first_instant_note(result.scenario) for result in results),
-        differences_note(results),
+        _differences_note(results),
         *(result.intervals.note(result.sums.tallies) for result in results),
         *_about_the_campaign(results),
     ]
@@ -122,7 +124,10 @@ def _about_the_campaign(results: list[Result]) -> Iterator[str]:
         advice = (
             " A process fault strikes once in each seed, so play more with --seeds." if results[0].seeds == 1 else ""
         )
-        yield f"The rates are back once they keep {BACK_SHARE:.0%} of those without that one fault.{advice}"
+        yield (
+            f"The rates are back once they keep {BACK_SHARE:.0%} of those without that one fault. "
+            f"Frames that have no rate even without it do not count.{advice}"
+        )
     worst_frames = [(result.sums.faults.worst, result) for result in results if result.sums.faults.worst]
     if worst_frames:
         worst, result = max(worst_frames, key=lambda pair: pair[0].drop)

@@ -74,11 +74,13 @@ def in_the_way(view: FrameView, user: int, chain: int | None) -> Iterator[str]:
         yield f"It was served round them by rru-{serving}, over a link without a line of sight."
     elif not lines[serving].is_blocked:
         yield f"It was served round them by rru-{serving}, whose line of sight lost {lines[serving].loss_db:.1f} dB."
-    elif _points_away(view, user, chain):
-        yield f"The beam of rru-{serving} left the blocked line for another path."
-    else:
+    elif not _points_away(view, user, chain):
         clear = ", ".join(nodes.rru_name(rru) for rru, line in lines.items() if not line.is_blocked)
         yield f"It was served through the blocked line, {f'though {clear}' if clear else 'and no RRU'} had a clear one."
+    elif view.score.beam_loss_db[user] > view.scenario.outage_db:
+        yield f"The beam of rru-{serving} misses the blocked line, but also the link's best path."
+    else:
+        yield f"The beam of rru-{serving} left the blocked line for another path."
 
 
 def _points_away(view: FrameView, user: int, chain: int) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from home_bs.schemes.beam_failure import WATCH
 from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
 from tssa.trace.obstruction import in_the_way, lines_of, who
@@ -85,7 +86,7 @@ def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterat
     floor_dbm = scenario.noise_dbm - 10 * math.log10(scenario.pilot_length)
     lost = "" if name in view.delivered(stage, "beam_report") else "; no report reached the home BS"
     yield from ("", f"Stage {stage} (noise after correlation: {floor_dbm:.1f} dBm){lost}")
-    yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'reported':>10}{'PBR':>8}"
+    yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'points at':>10}{'PBR':>8}"
     noiseless = view.truth("noiseless_index")[view.scans.index(stage), :, user]
     for chain, command in view.by_chain(stage, "scan_command").items():
         scan = command.packet.scan_command
@@ -222,6 +223,8 @@ def _about_its_own_beam(view: FrameView, user: int) -> Iterator[str]:
 def _why_the_beam_is_bad(view: FrameView, user: int, chain: int, best_rad: float) -> Iterator[str]:
     if view.truth("blocked")[view.rru_of(chain), user]:
         yield "A fault blocked its line of sight."
+    if list(filter(view.played, view.scans)) == [WATCH]:
+        yield "This frame had no sweep, so the beam is one that an earlier frame chose."
     for position, stage in enumerate(view.scans):
         azimuths = view.index_azimuths(stage, chain)
         step = view.reported(stage, "beam_index")[chain, user]
