@@ -14,7 +14,7 @@ from benchmarks.offline import other_arrays
 from benchmarks.probes import Player, cell, cost, earlier_release, entrant, medians, race, report, scratch, seconds
 from tssa.runs.launcher import reserved_address
 from tssa.trace.reader import Trace
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 _ROLES = ("launcher", "home-bs", "channel", "rru", "user")
 

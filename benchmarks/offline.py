@@ -18,11 +18,11 @@ from channel_emulator.site import Site
 from home_bs.schemes.beam_choice import learn
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
-from tssa.studies.chunks import chunks_of
-from tssa.studies.plan import plan
-from tssa.studies.playing import play_chunk
+from tssa.studies.planning.plan import plan
+from tssa.studies.running.chunks import chunks_of
+from tssa.studies.running.one_chunk import play_chunk
 from tssa_core.randomness import Draws
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 
 
 def study_frame(**settings: Any) -> Callable[[], float]:

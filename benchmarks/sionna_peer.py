@@ -12,7 +12,7 @@ import tssa
 from channel_emulator.blocking.screens import PERSON
 from channel_emulator.channel import Channel
 from tssa_core.numeric import Complexes, Floats, as_pairs
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 def model_of(scenario: Scenario) -> Any:

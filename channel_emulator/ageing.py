@@ -12,7 +12,7 @@ import numpy as np
 
 from channel_emulator.channel import Channel
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, by_user, phasor
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 def over_time(

@@ -18,7 +18,7 @@ from tssa_core.links.hub import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.radio.commands import Decision
 from tssa_core.randomness import frame_draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
 
 Outgoing = Iterator[tuple[str, Packet]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from tssa_core.numeric import Complexes
 from tssa_core.randomness import Draws, frame_draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 # Each NumPy call on the thread takes the interpreter's lock from the cell, so it pays only for several frames at once.
 _BATCH_FRAMES = 24

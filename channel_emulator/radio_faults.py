@@ -6,6 +6,7 @@ from tssa_core import nodes
 from tssa_core.numeric import Bools, Complexes, phasor
 from tssa_core.radio.arrays.base import rounded_phases
 from tssa_core.randomness import Draws, frame_draws
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import (
     ArrayFault,
     Blockage,
@@ -16,7 +17,6 @@ from tssa_core.settings.faults import (
     RangedFault,
 )
 from tssa_core.settings.groups import FaultSettings
-from tssa_core.settings.scenario import Scenario
 
 
 def blockages(settings: FaultSettings, draws: Draws, rrus: int, users: int) -> list[tuple[str, Blockage, Bools]]:

@@ -17,7 +17,7 @@ import numpy as np
 from channel_emulator.radio import Radio
 from tssa_core.numeric import Complexes, Floats, by_user, phasor, power
 from tssa_core.radio.commands import Decision
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 class Received(NamedTuple):

@@ -22,8 +22,8 @@ from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array, Grid
 from tssa_core.radio.commands import codebooks_of
 from tssa_core.randomness import Draws
-from tssa_core.recordings.recording import Recording
-from tssa_core.settings.scenario import Scenario
+from tssa_core.recording import Recording
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 

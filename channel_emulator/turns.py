@@ -8,7 +8,7 @@ import numpy as np
 
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.numeric import Bools, Ints
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 class Turns:

@@ -15,7 +15,7 @@ from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.radio.commands import REAL_BITS, Decision, Serving, Sweeps
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, StageConfig
 
 _T = TypeVar("_T")

@@ -16,8 +16,8 @@ from tssa_core.links.records import total_delay_ms
 from tssa_core.links.view import FATES
 from tssa_core.numeric import Bools, Floats
 from tssa_core.radio.commands import Serving
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import ProcessFault
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import DELIVERED, CellConfig, Record, Score, ScoreRequest
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from home_bs.prediction import predict
 from tssa_core.numeric import Bools, Complexes, Floats, power
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 def equal_share_mw(total_mw: float, active: Bools) -> Floats:

@@ -21,7 +21,7 @@ from tssa_core.nodes import CHANNEL, HOME
 from tssa_core.numeric import Floats
 from tssa_core.radio.commands import Decision, Serving
 from tssa_core.randomness import frame_draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, Packet, Record, Roster, Score, ScoreRequest, Welcome
 
 # Writes up a finished frame. The next one need not wait for that.

@@ -28,7 +28,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 def without_plots(request, monkeypatch):
     """Drawing takes most of a short study's time."""
     if not request.node.get_closest_marker("plots"):
-        monkeypatch.setitem(sys.modules, "tssa.studies.plots", SimpleNamespace(write_plots=lambda *_: None))
+        monkeypatch.setitem(sys.modules, "tssa.studies.presenting.plots", SimpleNamespace(write_plots=lambda *_: None))
 
 
 @pytest.fixture

@@ -26,15 +26,15 @@ if TYPE_CHECKING:
     from home_bs.schemes.path_fit import PathFit, fit_paths
     from home_bs.schemes.probing import probes
     from tssa.agents.environment import environment as environment
-    from tssa.results.run import Run
+    from tssa.formats.recordings.reading import read_recording
+    from tssa.formats.sionna import from_sionna
     from tssa.runs.play import run
-    from tssa.sionna import from_sionna
-    from tssa.studies.finished import Study, load
-    from tssa.studies.sample import Sample, sample
-    from tssa.studies.scheme_check import SchemeCheck, check_scheme
+    from tssa.storage.run import Run
+    from tssa.studies.presenting.study_results import Study, load
     from tssa.studies.study import study
-    from tssa_core.recordings.reading import read_recording
-    from tssa_core.recordings.recording import Recording
+    from tssa.tools.sample import Sample, sample
+    from tssa.tools.scheme_check import SchemeCheck, check_scheme
+    from tssa_core.recording import Recording
 
 # `environment` is left out, so that `from tssa import *` works without Gymnasium.
 __all__ = [
@@ -64,15 +64,15 @@ _NAMES_IN = {
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
     "home_bs.schemes.probing": ["probes"],
     "tssa.agents.environment": ["environment"],
-    "tssa.results.run": ["Run"],
+    "tssa.storage.run": ["Run"],
     "tssa.runs.play": ["run"],
-    "tssa.sionna": ["from_sionna"],
-    "tssa.studies.finished": ["Study", "load"],
-    "tssa.studies.sample": ["Sample", "sample"],
-    "tssa.studies.scheme_check": ["SchemeCheck", "check_scheme"],
+    "tssa.formats.sionna": ["from_sionna"],
+    "tssa.studies.presenting.study_results": ["Study", "load"],
+    "tssa.tools.sample": ["Sample", "sample"],
+    "tssa.tools.scheme_check": ["SchemeCheck", "check_scheme"],
     "tssa.studies.study": ["study"],
-    "tssa_core.recordings.reading": ["read_recording"],
-    "tssa_core.recordings.recording": ["Recording"],
+    "tssa.formats.recordings.reading": ["read_recording"],
+    "tssa_core.recording": ["Recording"],
 }
 _MODULES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

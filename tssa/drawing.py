@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from tssa.distributions import Distribution
+from tssa.printing import printable
+from tssa.results.distributions import Distribution
 from tssa_core import __version__
 from tssa_core.numeric import Floats
-from tssa_core.text import printable
 
 # Matplotlib refuses to load with a backend that is not installed here, such as a notebook's. So no other module of tssa
 # may import it before this one has.

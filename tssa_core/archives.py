@@ -3,7 +3,6 @@
 import contextlib
 import io
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,14 +22,3 @@ def unpack(data: bytes, latest_version: int, content: str) -> Iterator[Mapping[s
         if archive["format"] > latest_version:
             raise InputError(f"{content} has format {archive['format']}: upgrade tssa to read it")
         yield archive
-
-
-@contextlib.contextmanager
-def naming_failures(path: Path, otherwise: str) -> Iterator[None]:
-    """A damaged archive can fail in zipfile, zlib or NumPy, each in its own way. All become one InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception:
-        raise InputError(f"{path}: damaged, or {otherwise}") from None

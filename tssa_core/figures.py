@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssa_core.numeric import Bools, Floats
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 # The figures that are 0 or 1 in a frame, those that count bits, and those that are means over the served users.
 EVENTS = ("misalignment", "misalignment_strict")

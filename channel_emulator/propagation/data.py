@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 from tssa_core.wire import Welcome
 
 ChannelData: TypeAlias = PathTable | Recording | Tracks

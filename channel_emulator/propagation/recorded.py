@@ -7,8 +7,8 @@ import numpy as np
 from channel_emulator.propagation.rays import Scene
 from tssa_core.numeric import phasor
 from tssa_core.randomness import Draws
-from tssa_core.recordings.recording import Recording
-from tssa_core.settings.scenario import Scenario
+from tssa_core.recording import Recording
+from tssa_core.scenario import Scenario
 
 
 def recorded_scene(recording: Recording, scenario: Scenario, draws: Draws, central: bool) -> Scene:

@@ -21,7 +21,7 @@ from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement, ReportKind
 from tssa_core.radio.reports.fit import fit_directions
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 # While a scheme is at work, the seed of its frames. Whatever hands out true channels refuses that seed.

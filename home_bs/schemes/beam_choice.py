@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from home_bs.schemes.hypotheses import Hypotheses, evenly, usable_sweeps, worth_of
 from tssa_core.numeric import Bools, Floats, Ints
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 
 # The first scan is designed on so many sweeps, hypotheses and candidate beams. Its time grows with their product.
 _TRIAL_SWEEPS, FEW_HYPOTHESES, _MOST_CANDIDATES = 300, 400, 128

@@ -23,7 +23,7 @@ from home_bs.scheduler import pair
 from home_bs.schemes import chains
 from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage, State
 from tssa_core.numeric import Floats, Ints, from_db, pick
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 # What an observation says of each beam, in this order.
 FEATURES = ("serving", "own_level", "best_level", "age", "rate", "chance")

@@ -24,7 +24,7 @@ from tssa_core.radio.arrays.base import Array as Array
 from tssa_core.radio.arrays.user import UserArray as UserArray
 from tssa_core.radio.reports.coded import step_amplitudes, step_powers_mw
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 class _FieldOfView(float):

@@ -15,8 +15,8 @@ from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Asked
+from tssa_core.scenario import Scenario
 from tssa_core.settings.groups import PHONE_ROW, UserSettings
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig, UserArrayConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}

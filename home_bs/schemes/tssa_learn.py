@@ -27,11 +27,11 @@ from home_bs.schemes import rules
 from home_bs.schemes.beam_choice import FEW_HYPOTHESES, Learned, best_beam, expected_peak_dbm, learn, next_beams
 from home_bs.schemes.hypotheses import Hypotheses
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
+from tssa.formats.recordings.reading import file_and_variable, read_recording
 from tssa_core.errors import InputError
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Complexes, Floats, blocks, to_db
-from tssa_core.recordings.reading import file_and_variable, read_recording
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 
 # The share of the steps that the later scans take. A single one cannot correct itself, and needs a surer first scan.
 _SHARE_OF_ONE_LATER_SCAN, _SHARE_OF_LATER_SCANS = 3 / 8, 1 / 2

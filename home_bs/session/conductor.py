@@ -21,8 +21,8 @@ from tssa_core.errors import RunError
 from tssa_core.links.hub import Inbox
 from tssa_core.logs import log
 from tssa_core.nodes import CHANNEL
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import ProcessFault
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import Packet, Stop
 
 # How often a node may answer probes yet stall a frame, or the channel emulator be lost in one frame.

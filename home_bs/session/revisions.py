@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from tssa_core import nodes
 from tssa_core.radio.reports import report_of
+from tssa_core.scenario import Scenario
 from tssa_core.settings.crowd import CROWD_TRACK_KEYS
 from tssa_core.settings.faults import Blockage, PhaseError
-from tssa_core.settings.scenario import Scenario
 from tssa_core.settings.site import TRACK_KEYS
 from tssa_core.wire import CellConfig, Packet
 

@@ -21,7 +21,7 @@ from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_fr
 from tssa.runs.embedded import EmbeddedCell
 from tssa.trace.check import first_breach
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 NEAR = {"cell_radius_m": 100}
 CLUSTERS = STREET | {"multipath": "clusters"}

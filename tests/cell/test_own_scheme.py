@@ -9,7 +9,7 @@ import pytest
 
 import tssa
 from tests.support import MUNICH, ROOT, SMALL, cell_of, cli, play, sets, stored_frames
-from tssa.results.folder import resume_or_start
+from tssa.storage.folder import resume_or_start
 
 EXAMPLE = ROOT / "examples/own_scheme"
 TEMPLATE = """

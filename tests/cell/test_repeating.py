@@ -9,7 +9,7 @@ import pytest
 
 import tssa
 from tests.support import MUNICH, ROOT, SMALL, cli, sets, stored_frames, write_array
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 MAY_BE_NONE = [key for key, field in Scenario.model_fields.items() if type(None) in typing.get_args(field.annotation)]
 TRACKS = "time_s,user,x_m,y_m\n0,a,10,0\n1,a,10,5\n0,b,-30,0\n1,b,-30,5\n"

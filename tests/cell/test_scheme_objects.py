@@ -16,8 +16,8 @@ from tests.support import SCHEMES, SMALL, cli, play, sets, some_slow, stored_fra
 from tests.support.studies import start_cluster
 
 PROGRAM = """
-import functools, json, sys, tssa, tssa.studies.plots, nearby
-tssa.studies.plots.write_plots = lambda *_: None
+import functools, json, sys, tssa, tssa.studies.presenting.plots, nearby
+tssa.studies.presenting.plots.write_plots = lambda *_: None
 
 @functools.cache
 def turn():

@@ -11,8 +11,8 @@ from channel_emulator.channel import Channel
 from tests.support import site_of
 from tests.support.clusters import CLUSTERS, links_of
 from tests.support.studies import tallies
-from tssa.studies.engine import Engine
-from tssa.studies.plan import plan
+from tssa.batches.engine import Engine
+from tssa.studies.planning.plan import plan
 from tssa_core.randomness import Draws
 
 phy = pytest.importorskip("sionna.phy")

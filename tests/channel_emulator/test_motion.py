@@ -10,7 +10,7 @@ from channel_emulator import radio_faults
 from channel_emulator.propagation import motion
 from tests.support import SMALL, cli, play, shared, simple_paths, stored_frames
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 
 def paths_at(frames, **settings):

@@ -11,7 +11,7 @@ from channel_emulator.radio_faults import impair
 from tests.support import MUNICH, paths_of, site_of, textbook_panel
 from tssa_core.radio.arrays.base import tilted
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 DRAWS = Draws(0, np.arange(300))
 

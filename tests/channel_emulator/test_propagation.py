@@ -5,12 +5,12 @@ from scipy import stats
 from channel_emulator import scoring
 from channel_emulator.radio import Radio
 from channel_emulator.rates import rates
-from channel_emulator.readers import read_channels
 from tests.support import MUNICH, channel_vectors, paths_of, simple_paths, site_of, textbook_steering
+from tssa.formats.channels import read_channels
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.commands import Decision
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 DRAWS = Draws(0, np.arange(1500))
 

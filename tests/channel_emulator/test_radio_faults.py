@@ -5,7 +5,7 @@ from channel_emulator.radio import Radio
 from channel_emulator.radio_faults import impair
 from tests.support import site_of
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 DRAWS = Draws(0, np.arange(4))
 WEIGHTS = (np.exp(2j * np.pi * np.random.default_rng(0).random((4, 8, 50, 32))) / 32**0.5).astype(np.complex64)

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import tssa
-from channel_emulator.readers.tracks import read_tracks
 from tests.support import ROOT, cell_of, cli, play, shared, stored_frames
 from tests.support.tracks import FILES
-from tssa.studies.chunks import chunks_of
-from tssa.studies.plan import Point
-from tssa.studies.playing import play_chunk
+from tssa.formats.tracks import read_tracks
+from tssa.studies.planning.plan import Point
+from tssa.studies.running.chunks import chunks_of
+from tssa.studies.running.one_chunk import play_chunk
 
 HALL = {"path_loss": "inh", "rru_positions_m": [[0, 0], [20, 0]], "antennas": 8, "pilot_length": 16, "frame_ms": 1000}
 

@@ -21,27 +21,27 @@ import tssa
 from channel_emulator.emulator import Emulator
 from channel_emulator.propagation.survey import survey
 from channel_emulator.propagation.tracks import Tracks
-from channel_emulator.readers import read_channels
-from channel_emulator.readers.tracks import read_tracks
-from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.frame import at_once
 from home_bs.schemes.registry import BUILT_IN
 from tests.support import ROOT, cell_of, paths_of, producers, solvers, write_array
 from tests.support import tracks as track_files
 from tssa.cli import recordings
 from tssa.cli.common import settings_of
+from tssa.formats.arrays import ArrayFile, read_array
+from tssa.formats.channels import read_channels
+from tssa.formats.tracks import read_tracks
+from tssa.formats.tracks.points import TrackOptions
 from tssa.report.frames import details
-from tssa.results import results
-from tssa.results.state_file import read_state, write_state
 from tssa.results.summary_text import summary_text
-from tssa.results.tracing.journal import entry
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell, leaf_logic
 from tssa.runs.mailbox import parse_request
-from tssa.scenarios.array_files import ArrayFile, read_array
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings, to_toml
 from tssa.scenarios.validation import validate
+from tssa.storage import run_files
+from tssa.storage.state_file import read_state, write_state
+from tssa.storage.tracing.journal import entry
 from tssa.trace.check import check
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
@@ -52,7 +52,7 @@ from tssa_core.errors import TssaError
 from tssa_core.links.config_checks import config_defect
 from tssa_core.radio.arrays import array_of
 from tssa_core.randomness import Draws
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 from tssa_core.v1.services_pb2 import AnswerRequest
 from tssa_core.wire import CellConfig, Packet
 
@@ -301,10 +301,10 @@ def stored_run():
     Path("run/trace.mcap").symlink_to("../.trace")
 
     def read(_):
-        run, scenario, feed = tssa.load("run"), results.stored_scenario(Path("run")), Feed(Path("run"))
+        run, scenario, feed = tssa.load("run"), run_files.stored_scenario(Path("run")), Feed(Path("run"))
         summary_text(scenario, run.summary)
-        summary_text(scenario, results.Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
-        read_state(run.folder, results.frames_stored(run.folder) - 1)
+        summary_text(scenario, run_files.Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
+        read_state(run.folder, run_files.frames_stored(run.folder) - 1)
         feed.catch_up()
         json.dumps(feed.status() | feed.picture(None, 0), allow_nan=False)
 

@@ -10,7 +10,7 @@ import pytest
 import tssa
 from tests.support import ROOT, SMALL, STREET, array_for, cell_of, cli, frames_in, play, sets, stored_frames, wait_for
 from tests.support.studies import assert_a_study_gives_the_runs_frames
-from tssa.studies.engine import Engine
+from tssa.batches.engine import Engine
 
 # Frames stop after different numbers of stages, and remember how often each link was the best.
 EARLY = """

@@ -3,7 +3,7 @@ import pytest
 
 from home_bs import precoding
 from home_bs.schemes.tssa import ftpa_power_mw, half_range_rad
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 RNG = np.random.default_rng(0)
 CHANNEL = RNG.normal(size=(1, 4, 4)) + 1j * RNG.normal(size=(1, 4, 4))

@@ -7,10 +7,10 @@ import pytest
 
 import tssa
 from tests.support import cell_of, cli, free_address, stored_frames, wait_for
-from tssa.studies.chunks import chunks_of
-from tssa.studies.engine import Engine
-from tssa.studies.plan import plan
-from tssa.studies.playing import play_chunk
+from tssa.batches.engine import Engine
+from tssa.studies.planning.plan import plan
+from tssa.studies.running.chunks import chunks_of
+from tssa.studies.running.one_chunk import play_chunk
 
 # With TSSA_FULL_REFERENCE=1, every row at the reference's own 20,000 frames.
 FULL = bool(os.environ.get("TSSA_FULL_REFERENCE"))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tssa
 from tests.support import ROOT, array_for, cli, sets, shared, textbook_panel, textbook_steering, write_array
-from tssa.scenarios.array_files.csv_table import read_table
+from tssa.formats.arrays.csv_table import read_table
 from tssa_core.radio.arrays.uca import Uca
 from tssa_core.radio.arrays.upa import Upa
 

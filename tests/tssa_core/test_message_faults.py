@@ -5,7 +5,7 @@ import pytest
 
 from tssa_core.links.message_faults import MessageFaults
 from tssa_core.randomness import Draws
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import Packet
 
 DRAWS = Draws(0, np.arange(40_000))

@@ -8,8 +8,8 @@ import pytest
 import tssa
 from channel_emulator.best_pairs import fine_user_beams
 from channel_emulator.propagation.survey import arrival_errors_deg
-from channel_emulator.readers import read_channels
 from tests.support import MUNICH, STREET, cell_of, cli, paths_of, sets, shared, site_of, textbook_panel
+from tssa.formats.channels import read_channels
 from tssa_core.radio.arrays.user import UserArray
 from tssa_core.randomness import Draws
 from user_equipment.own_beam import own_beam

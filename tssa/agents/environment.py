@@ -13,12 +13,12 @@ from gymnasium.vector.utils import batch_space
 from home_bs.schemes.beam_tracking import BeamTracking
 from tssa.agents.episodes import Episodes, Step
 from tssa.agents.spaces import each_array, member_of
+from tssa.batches.size import room_of_a_frame
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.memory import machine_memory
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import read_settings
-from tssa.studies.chunks import room_of_a_frame
-from tssa.studies.plan import needs_messages, plan
+from tssa.studies.planning.plan import needs_messages, plan
 from tssa_core.errors import InputError
 
 ScenarioFile = str | os.PathLike[str] | None

@@ -16,11 +16,11 @@ from gymnasium.vector.utils import batch_space
 
 from home_bs.schemes.errors import SchemeError
 from tssa.agents.spaces import member_of, spaces_of
+from tssa.batches.channels import channels_of_stays
+from tssa.batches.engine import Batch, Engine
+from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
-from tssa.studies.channels import channels_of_stays
-from tssa.studies.chunks import batch_size
-from tssa.studies.engine import Batch, Engine
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
 from tssa_core.randomness import Draws
 

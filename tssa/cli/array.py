@@ -7,15 +7,14 @@ from typing import Any
 
 from home_bs.schemes.stages import user_array_config
 from tssa.cli.common import noting_warnings, settings_of
-from tssa.patterns import describe, draw
-from tssa.results.folder import new_folder
-from tssa.results.summary_text import short_path
+from tssa.printing import printable, short_path
 from tssa.scenarios.cell import with_array
+from tssa.storage.folder import new_folder
 from tssa.system import write_failure
+from tssa.tools.patterns import describe, draw
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array
-from tssa_core.text import printable
 from tssa_core.wire import CellConfig
 
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.survey import departure_warnings, survey
-from channel_emulator.readers import UnknownFormat, may_be_channel_data, read_channels
-from channel_emulator.readers.qd import RolesMissing
 from tssa.cli import recordings
 from tssa.cli.common import noting_warnings
+from tssa.formats.channels import UnknownFormat, may_be_channel_data, read_channels
+from tssa.formats.channels.qd import RolesMissing
+from tssa.formats.recordings.reading import read_recording
+from tssa.formats.tables.sheet import Unclear
+from tssa.printing import printable
 from tssa.scenarios.validation import validate
 from tssa_core.errors import InputError
-from tssa_core.recordings.reading import read_recording
-from tssa_core.recordings.recording import Recording
-from tssa_core.tables.sheet import Unclear
-from tssa_core.text import printable
+from tssa_core.recording import Recording
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28
 

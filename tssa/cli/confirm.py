@@ -2,8 +2,8 @@
 
 import sys
 
+from tssa.printing import printable
 from tssa_core.errors import InputError
-from tssa_core.text import printable
 
 
 def agree_to_run(code: str | None, yes: bool) -> None:

@@ -4,17 +4,17 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
+from tssa.printing import printable
 from tssa.report.assembly import fault_spans
-from tssa.results import results
-from tssa.results.results import Json
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.settings import parse_value
+from tssa.storage import run_files
+from tssa.storage.run_files import Json
 from tssa_core.settings.fields import MAX_FRAMES
-from tssa_core.text import printable
 
 
 def control(options: Namespace) -> None:
-    results.stored_scenario(options.folder)
+    run_files.stored_scenario(options.folder)
     if options.action == "status":
         _status(options.folder, options.json)
         return
@@ -29,10 +29,10 @@ def control(options: Namespace) -> None:
 
 def _status(folder: Path, as_json: bool) -> None:
     mailbox = Mailbox(folder)
-    scenario = results.stored_scenario(folder)
+    scenario = run_files.stored_scenario(folder)
     steered = mailbox.require_state()
-    frames = results.frames_stored(folder)
-    state = results.state_of(folder) or "starting"
+    frames = run_files.frames_stored(folder)
+    state = run_files.state_of(folder) or "starting"
     if state == "running":
         state = mailbox.activity(frames, scenario.frame_ms)
     faults = fault_spans(scenario)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tssa_core.numeric import Floats
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
 
 _COLUMNS, _ROWS = 100, 24
 # From the weakest power to the strongest.

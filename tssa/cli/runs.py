@@ -9,10 +9,6 @@ from pathlib import Path
 from tssa.cli import study_output
 from tssa.cli.common import settings_of
 from tssa.cli.confirm import agree_to_run
-from tssa.results import results
-from tssa.results.folder import end_scenario
-from tssa.results.run import load
-from tssa.results.scheme_copy import code_to_run
 from tssa.results.summary_text import summary_text
 from tssa.runs.compose import compose_file
 from tssa.runs.fault_cost import cost_of_faults
@@ -20,6 +16,10 @@ from tssa.runs.launcher import reserved_address
 from tssa.runs.play import play, prepared_run, process_groups
 from tssa.scenarios.cell import check_open_seats, prepare
 from tssa.scenarios.copies import STUDY_FILE
+from tssa.storage import run_files
+from tssa.storage.folder import end_scenario
+from tssa.storage.run import load
+from tssa.storage.scheme_copy import code_to_run
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
 from tssa_core import nodes
@@ -66,14 +66,14 @@ def summary(options: Namespace) -> None:
     if options.figures:
         raise InputError("--figures is for a study's folder; a run's summary has them all")
     if options.cost:
-        agree_to_run(code_to_run(options.folder, results.stored_scenario(options.folder).scheme), options.yes)
+        agree_to_run(code_to_run(options.folder, run_files.stored_scenario(options.folder).scheme), options.yes)
     print_summary(options.folder, options.json, options.cost)
 
 
 def print_summary(folder: Path, as_json: bool, cost: bool) -> None:
     stored = load(folder)
     document = {**stored.summary, "fault_cost": cost_of_faults(stored)} if cost else stored.summary
-    print(json.dumps(document, indent=2) if as_json else summary_text(results.stored_scenario(folder), document))
+    print(json.dumps(document, indent=2) if as_json else summary_text(run_files.stored_scenario(folder), document))
 
 
 def compose(options: Namespace) -> None:

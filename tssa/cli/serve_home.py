@@ -10,15 +10,15 @@ from pathlib import Path
 
 from home_bs import service
 from tssa.cli.common import settings_of
-from tssa.results import results
-from tssa.results.folder import resume_or_start, start_run, stored_cell
-from tssa.results.store import RunStore
 from tssa.results.summary_text import summary_text
 from tssa.runs.controls import Controls
 from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
 from tssa.scenarios.cell import prepare, require_users
 from tssa.scenarios.memory import check_memory
+from tssa.storage import run_files
+from tssa.storage.folder import resume_or_start, start_run, stored_cell
+from tssa.storage.store import RunStore
 from tssa.system import require_open_files, write_failure
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
@@ -53,7 +53,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
     def open_run() -> Iterator[tuple[RunStore, Controls]]:
         folder = (resume_or_start if options.resume else start_run)(cell, options.out)
         # A run that resumes may have had faults injected.
-        current = replace(cell, scenario=results.stored_scenario(folder))
+        current = replace(cell, scenario=run_files.stored_scenario(folder))
         with _telling_failures(lifeline), RunStore(folder, current.scenario, home.config, on_frame) as store:
             folders.append(folder)
             log.info("writing results", folder=str(folder), first_frame=store.frames_done)
@@ -82,7 +82,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         beating.cancel()
         pages.close()
         if folders and not lifeline:
-            print(summary_text(results.stored_scenario(folders[0]), results.summary_of(folders[0])), flush=True)
+            print(summary_text(run_files.stored_scenario(folders[0]), run_files.summary_of(folders[0])), flush=True)
 
 
 @contextlib.contextmanager

@@ -11,13 +11,13 @@ from tssa.cli.confirm import agree_to_run
 from tssa.cli.study_output import figures_of, print_study
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
-from tssa.studies.conductor import conduct
-from tssa.studies.inputs import code_in, points_of
-from tssa.studies.labels import Look
-from tssa.studies.plan import Point, plan
-from tssa.studies.repetition import study_to_repeat, verdict
+from tssa.studies.planning.plan import Point, plan
+from tssa.studies.presenting.labels import Look
+from tssa.studies.presenting.text import CAMPAIGN_NOTE
+from tssa.studies.running.conductor import conduct
+from tssa.studies.storing.point_folders import code_in, points_of
+from tssa.studies.storing.repeating import study_to_repeat, verdict
 from tssa.studies.study import draw
-from tssa.studies.text import CAMPAIGN_NOTE
 from tssa_core.errors import InputError
 
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]

@@ -6,13 +6,12 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
 
-from tssa.distributions import DISTRIBUTIONS
+from tssa.printing import printable, short_path
 from tssa.results.display import require_one_of
-from tssa.results.summary_text import short_path
-from tssa.studies.stored import StoredStudy
-from tssa.studies.text import LEADING, notes_on, screen_width, table_text
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.studies.presenting.text import LEADING, notes_on, screen_width, table_text
+from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
-from tssa_core.text import printable
 
 
 def figures_of(options: Namespace) -> list[str] | None:

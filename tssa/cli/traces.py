@@ -7,8 +7,8 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 
 from tssa.cli.confirm import agree_to_run
+from tssa.printing import short_path
 from tssa.report.page import write_report
-from tssa.results.summary_text import short_path
 from tssa.trace import describe
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace

@@ -11,13 +11,13 @@ from channel_emulator.blocking.obstacles import BODY_DEG
 from channel_emulator.blocking.screens import PERSON, VEHICLE
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.tracks import Tracks
-from tssa.results.folder import stored_data
-from tssa.results.results import Json
 from tssa.results.summary_text import headline
+from tssa.storage.folder import stored_data
+from tssa.storage.run_files import Json
 from tssa.trace.obstruction import BLOCKED_DB
 from tssa_core import __version__
 from tssa_core.radio.arrays.base import Array
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 _HERE = Path(__file__).parent
 _TRACK_POINTS = 5000

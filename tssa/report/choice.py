@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Callable
 
-from tssa.results.results import Json
+from tssa.storage.run_files import Json
 
 MAX_FRAMES = 40
 _OVERVIEW_POINTS = 1000

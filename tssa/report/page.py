@@ -6,9 +6,9 @@ from pathlib import Path
 
 from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
-from tssa.results import results
-from tssa.results.results import Json
 from tssa.results.summary_text import figure_rows, tally_lines
+from tssa.storage import run_files
+from tssa.storage.run_files import Json
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 
@@ -22,14 +22,14 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         raise InputError(f"--frame names more than the limit of {MAX_ASKED} frames")
     overview = choice.Overview()
     selection = choice.Selection(asked)
-    surroundings = choice.Surroundings(results.stored_scenario(folder).users)
+    surroundings = choice.Surroundings(run_files.stored_scenario(folder).users)
 
     def take(result: Json) -> None:
         overview.add(result)
         selection.add(result)
         surroundings.add(result, selection.first)
 
-    summary = results.read_through(folder, take)
+    summary = run_files.read_through(folder, take)
     # After the frames, so that a run which is still playing has them all in its trace.
     trace = Trace(folder)
     scenario = trace.scenario
@@ -49,7 +49,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         "frames": sorted(embedded, key=lambda frame: frame["frame"]),
     }
     path = folder / "report.html"
-    results.write_whole(path, assemble(Path(__file__).parent, data))
+    run_files.write_whole(path, assemble(Path(__file__).parent, data))
     return path
 
 

@@ -1,1 +1,1 @@
-"""What a run keeps in its folder, and reading it back."""
+"""From frames to metrics with their intervals, and those as text. It knows no file and no scheme."""

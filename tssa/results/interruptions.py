@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tssa.distributions import added
+from tssa.results.distributions import added
 from tssa_core.numeric import Bools, Floats, Ints
 
 

@@ -18,7 +18,7 @@ from tssa.results.rate_tail import GROUPS, RateTail
 from tssa.results.sums import AnyTally
 from tssa.results.tally import UNSEEN, Tally, student_factor
 from tssa_core.figures import COSTS, SHARES
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 # Two, less a little room for stays of unequal length, which count as slightly fewer (Tally.samples).
 _FEWEST_SAMPLES = 1.9
@@ -28,7 +28,7 @@ _FEWEST_INTERRUPTED = 4
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
 _ADVISED_STAYS = 10
 # What a rare event may do to one served user over its stay. It takes a usual rate away, or leaves the user on a side
-# lobe, or hands it over in every second frame. tests/studies/test_calibration.py checks that these are enough.
+# lobe, or hands it over in every second frame. tests/tssa/results/test_calibration.py checks that these are enough.
 _RATE_REACH, _LOSS_REACH_DB, _HANDOVERS_A_FRAME = 5.0, 20.0, 0.5
 # A rate that lies on either side of coverage_rate by pure chance falls under it in every fourth frame.
 _FALLS_A_FRAME = 0.25

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tssa.results.results import Json, first_instant_note
+from tssa.printing import printable, short_path
+from tssa.storage.run_files import Json, first_instant_note
 from tssa_core.figures import FIGURES, OF_THOSE_AT_THEIR_TURN
-from tssa_core.settings.scenario import Scenario
-from tssa_core.text import printable
+from tssa_core.scenario import Scenario
 
 MEANINGS = {
     "mean_rate": "bit/s/Hz a user",
@@ -164,9 +164,3 @@ def overrun_note(scenario: Scenario, summary: Json) -> str | None:
         f"In {_counted(summary['frames_overrun'], 'frame')} the delays add up to more than frame_ms = "
         f"{scenario.frame_ms:g}, which the rates do not show. Lower stage_deadline_ms to drop such messages."
     )
-
-
-def short_path(path: Path) -> str:
-    """Relative where it can be, which is also how the host sees a container's results."""
-    here = Path.cwd()
-    return printable(str(path.relative_to(here) if path.is_relative_to(here) else path))

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tssa.distributions import BEAM_LOSSES, RATES, added
 from tssa.results import rate_tail
+from tssa.results.distributions import BEAM_LOSSES, RATES, added
 from tssa.results.fault_sums import FaultSums
 from tssa.results.interruptions import Interruptions, share_that_lasts
 from tssa.results.played import Played
@@ -14,7 +14,7 @@ from tssa.results.rate_tail import RateTail
 from tssa.results.tally import Tally
 from tssa_core.figures import FIGURES, FRAME_FIGURES, OF_THE_STAY
 from tssa_core.numeric import Floats, Ints
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 AnyTally: TypeAlias = Tally | RateTail
 # The values that are counted in bins. A study's checkpoint has them under these keys.

@@ -9,7 +9,8 @@ from typing import Any
 import tomli_w
 import yaml
 
-from channel_emulator.readers import enclosing_folder
+from tssa.formats.channels import enclosing_folder
+from tssa.formats.recordings.reading import file_and_variable, is_index
 from tssa.runs import placement
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.raw import RawSettings
@@ -18,9 +19,8 @@ from tssa.scenarios.schemes.parameters import files_named_by
 from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL, HOME, RRU, USER
-from tssa_core.recordings.reading import file_and_variable, is_index
+from tssa_core.scenario import Scenario
 from tssa_core.settings.groups import ARRAYS
-from tssa_core.settings.scenario import Scenario
 
 # A variable without a value is passed on if the host has it. This one chooses NumPy's kernels, and so its rounding.
 _FROM_THE_HOST = {"OPENBLAS_CORETYPE": None}

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 
 from tssa.progress import progress_bar
-from tssa.results.corrections import as_played
-from tssa.results.folder import stored_cell
 from tssa.results.intervals import Intervals
 from tssa.results.played import played_in
-from tssa.results.results import Json, stored_intervals
-from tssa.results.run import Run
 from tssa.results.sums import FramesInOrder
 from tssa.runs.embedded import EmbeddedCell
+from tssa.storage.corrections import as_played
+from tssa.storage.folder import stored_cell
+from tssa.storage.run import Run
+from tssa.storage.run_files import Json, stored_intervals
 
 
 def cost_of_faults(stored: Run) -> Json:

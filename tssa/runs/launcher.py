@@ -9,13 +9,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from tssa.results import results
 from tssa.runs.children import Child, Order, stop_all
+from tssa.storage import run_files
 from tssa_core import nodes
 from tssa_core.errors import InputError, RunError
 from tssa_core.nodes import HOME
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import ProcessFault
-from tssa_core.settings.scenario import Scenario
 
 # How often a node that something else killed is started again.
 _RESTARTS = 3
@@ -47,9 +47,9 @@ def launch(
         stop_all(children)
         # A home BS that was killed, or stopped from here, has not written down why the run ended.
         with contextlib.suppress(OSError):
-            written = results.state_of(folder)
+            written = run_files.state_of(folder)
             if written in (None, "running") or (cause and written == "interrupted"):
-                results.write_summary(folder, results.Totals.of(folder, scenario).summary(state, cause))
+                run_files.write_summary(folder, run_files.Totals.of(folder, scenario).summary(state, cause))
 
 
 @contextlib.contextmanager
@@ -88,8 +88,8 @@ class _Supervisor:
         while True:
             status = self._child_of[HOME].status()
             self._hear_home()
-            if status is not None and results.state_of(self._folder) in ("done", "failed"):
-                summary = results.read_summary(self._folder) or {}
+            if status is not None and run_files.state_of(self._folder) in ("done", "failed"):
+                summary = run_files.read_summary(self._folder) or {}
                 if summary["error"]:
                     raise RunError(summary["error"])
                 return
@@ -126,7 +126,7 @@ class _Supervisor:
             raise RunError(f"{HOME} has been silent for {limit_s:g} s (join_timeout_s)")
 
     def _revive(self, child: Child, status: int) -> None:
-        if results.state_of(self._folder) in ("done", "failed"):
+        if run_files.state_of(self._folder) in ("done", "failed"):
             return
         if status > 0:
             # The home BS may have stopped it just now, and then knows why.
@@ -149,7 +149,7 @@ class _Supervisor:
     def _do_faults(self, frame: int) -> None:
         """Brings each process into the state that the faults give it in this frame."""
         # Faults may have been injected since the start.
-        scenario = results.stored_scenario(self._folder)
+        scenario = run_files.stored_scenario(self._folder)
         faults = dict(scenario.faults_of(ProcessFault))
         # A home BS that one of them restarted asks again, and must not be struck twice.
         due = {label: fault for label, fault in faults.items() if fault.frame == frame and label not in self._struck}

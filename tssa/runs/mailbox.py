@@ -11,8 +11,8 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from tssa.results import results
-from tssa.results.results import Json, write_whole
+from tssa.storage import run_files
+from tssa.storage.run_files import Json, write_whole
 from tssa_core.errors import InputError, RunError
 
 FOLDER = "control"
@@ -37,7 +37,7 @@ class Mailbox:
     def state(self) -> Json:
         """How the cell is being steered; empty unless it can be."""
         try:
-            return results.parse_stored((self.folder / "state.json").read_bytes(), str(self.folder), _FORMAT)
+            return run_files.parse_stored((self.folder / "state.json").read_bytes(), str(self.folder), _FORMAT)
         except (FileNotFoundError, NotADirectoryError, PermissionError):
             return {}
 
@@ -54,7 +54,7 @@ class Mailbox:
             return "paused"
         if not frames_done:
             return "waiting"
-        moved_at = max(path.stat().st_mtime for path in (self.run / results.FRAMES_FILE, self.folder / "state.json"))
+        moved_at = max(path.stat().st_mtime for path in (self.run / run_files.FRAMES_FILE, self.folder / "state.json"))
         period_s = frame_ms / 1000 / state["pace"] if state["pace"] else 0
         return "waiting" if self._file_time() - moved_at > _STALLED_S + period_s else "playing"
 
@@ -106,13 +106,13 @@ class Mailbox:
             raise InputError(answer["error"])
         # The command has been carried out, whatever becomes of the run.
         with contextlib.suppress(RunError):
-            self._wait(lambda: results.frames_stored(self.run) >= answer["frames"] and command["command"] != "stop")
+            self._wait(lambda: run_files.frames_stored(self.run) >= answer["frames"] and command["command"] != "stop")
         return answer
 
     def _wait(self, done: Callable[[], bool]) -> None:
-        limit_s = results.stored_scenario(self.run).join_deadline_s
+        limit_s = run_files.stored_scenario(self.run).join_deadline_s
         for _ in range(round(limit_s / _POLL_S)):
-            ended = results.state_of(self.run) not in (None, "running")
+            ended = run_files.state_of(self.run) not in (None, "running")
             if done():
                 return
             if ended:

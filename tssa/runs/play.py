@@ -9,9 +9,6 @@ from typing import Any
 
 from home_bs.schemes.interface import Scheme
 from tssa.progress import progress_bar
-from tssa.results.folder import start_run
-from tssa.results.run import Run, load
-from tssa.results.store import RunStore
 from tssa.results.summary_text import overrun_note
 from tssa.runs import placement
 from tssa.runs.controls import Controls
@@ -23,9 +20,12 @@ from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import tidy
 from tssa.scenarios.schemes.parameters import given_to
 from tssa.scenarios.settings import override, read_settings
+from tssa.storage.folder import start_run
+from tssa.storage.run import Run, load
+from tssa.storage.store import RunStore
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 PathLike = str | os.PathLike[str]
 

@@ -19,6 +19,8 @@ from channel_emulator.site import Site, rotations_rad
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
+from tssa.formats.recordings.reading import file_and_variable
+from tssa.printing import printable
 from tssa.scenarios.channel_data import (
     check_switchable,
     check_table,
@@ -28,20 +30,18 @@ from tssa.scenarios.channel_data import (
     switched_array,
 )
 from tssa.scenarios.crowds import check_crowd, crowd_warnings
+from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
 from tssa.scenarios.scenario_warnings import scenario_warnings
 from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
-from tssa.scenarios.sources import Sources
 from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays import user_array_of
-from tssa_core.recordings.reading import file_and_variable
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
-from tssa_core.settings.scenario import Scenario
-from tssa_core.text import printable
 from tssa_core.wire import ArrayConfig, CellConfig
 
 # A link's clusters and the phases of its rays take the room of about so many complex numbers.
@@ -134,21 +134,21 @@ class Cell:
         return rows + (self.data.most_paths if isinstance(self.data, PathTable) else scenario.nlos_paths + 1)
 
 
-_AS_NAMED = Sources()
+_AS_NAMED = Inputs()
 
 
-def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
+def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     files, crowd_file = data_files_of(settings), crowd_file_of(settings)
-    data = sources.data(files) if files else None
-    crowd_tracks = cast(Tracks, sources.data(crowd_file)) if crowd_file else None
+    data = inputs.data(files) if files else None
+    crowd_tracks = cast(Tracks, inputs.data(crowd_file)) if crowd_file else None
     if data:
         settings = defaults_from(data, settings) | settings
-    scenario, array = with_array(settings, sources)
+    scenario, array = with_array(settings, inputs)
     if isinstance(data, Recording):
         array = switched_array(scenario, data)
     given = settings.get("scheme")
-    code = code_of(given.scheme) if isinstance(given, GivenScheme) else sources.code(scenario.scheme)
-    found = sources.scheme(scenario.scheme, code)
+    code = code_of(given.scheme) if isinstance(given, GivenScheme) else inputs.code(scenario.scheme)
+    found = inputs.scheme(scenario.scheme, code)
     scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
     scenario = scenario.model_copy(update={"parameters": parameters})
     _check_storable(scenario)
@@ -167,10 +167,10 @@ def prepare(settings: RawSettings, sources: Sources = _AS_NAMED) -> Cell:
     return Cell(scenario, scheme, config, data, code, crowd_tracks)
 
 
-def with_array(settings: RawSettings, sources: Sources = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:
+def with_array(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:
     """The scenario, and its array as nodes learn it; None for the paper's."""
     if file := array_file_of(settings):
-        pattern = sources.array(file)
+        pattern = inputs.array(file)
         scenario = validate({"antennas": pattern.antennas, **settings})
         if scenario.antennas != pattern.antennas:
             raise InputError(

@@ -9,24 +9,24 @@ import numpy as np
 from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
-from channel_emulator.readers.tracks.points import TrackOptions
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.errors import SchemeError
 from home_bs.schemes.interface import Ask, Scheme
 from home_bs.stay import Stay
+from tssa.formats.tables.given import GivenTable
+from tssa.formats.tracks.points import TrackOptions
+from tssa.scenarios.inputs import DataFiles
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.sources import DataFiles
 from tssa.scenarios.validation import layout_of
 from tssa_core.errors import InputError
 from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.reports.base import Measurement
 from tssa_core.randomness import frame_draws
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
+from tssa_core.scenario import Scenario
 from tssa_core.settings.crowd import CROWD_TRACK_KEYS
 from tssa_core.settings.fields import MAX_STAY
-from tssa_core.settings.scenario import Scenario
 from tssa_core.settings.site import OF_ALL_TRACKS, TRACK_KEYS, Layout
-from tssa_core.tables.given import GivenTable
 from tssa_core.wire import ArrayConfig, CellConfig
 
 _USUAL_AZIMUTHS_DEG = [-45.0, 45.0]

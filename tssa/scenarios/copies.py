@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tssa.scenarios.array_files import read_array
-from tssa.scenarios.array_files.csv_table import read_copy
+from tssa.formats.arrays import read_array
+from tssa.formats.arrays.csv_table import read_copy
+from tssa.formats.recordings.reading import file_and_variable
+from tssa.formats.tables.given import PREFIX
 from tssa.scenarios.channel_data import CROWD_READING_KEYS, READING_KEYS, crowd_file_of, data_files_of, defaults_from
+from tssa.scenarios.inputs import DataFiles, read_data
 from tssa.scenarios.raw import GivenParameter, RawSettings
 from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
-from tssa.scenarios.sources import DataFiles, read_data
 from tssa.scenarios.validation import array_file_of
 from tssa_core.errors import InputError
-from tssa_core.recordings.reading import file_and_variable
 from tssa_core.settings.site import OF_ALL_TRACKS
-from tssa_core.tables.given import PREFIX
 
 SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
 # Of a study.

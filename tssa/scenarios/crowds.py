@@ -11,8 +11,8 @@ from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.errors import InputError
 from tssa_core.numeric import as_complex
+from tssa_core.scenario import Scenario
 from tssa_core.settings.crowd import MAX_BLOCKERS
-from tssa_core.settings.scenario import Scenario
 
 # Blockers that never come this near to the nodes' area are most likely in other coordinates than the nodes.
 _FAR_M = 50.0

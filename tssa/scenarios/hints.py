@@ -11,9 +11,9 @@ from home_bs.schemes.beam_tracking import BeamTracking
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.scenarios.schemes.parameters import declared
 from tssa_core.errors import did_you_mean
+from tssa_core.files import read_bytes
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import FAULT_KINDS
-from tssa_core.settings.scenario import Scenario
-from tssa_core.text import read_bytes
 
 # Their second bytes may be backslashes and other ASCII, which Windows-1252 does not pass over.
 _DOUBLE_BYTE = {"cp932": "Shift-JIS", "gbk": "GBK", "cp950": "Big5", "cp949": "EUC-KR"}

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from home_bs.schemes.interface import Scheme
+from tssa.formats.tables.given import PREFIX, GivenTable, is_table
 from tssa_core.errors import InputError
-from tssa_core.tables.given import PREFIX, GivenTable, is_table
 
 RawSettings = dict[str, Any]
 

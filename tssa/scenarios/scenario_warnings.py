@@ -19,10 +19,10 @@ from tssa_core.numeric import Complexes, Floats, blocks, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.randomness import Draws
-from tssa_core.recordings.recording import Recording
+from tssa_core.recording import Recording
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import CarrierPhase
 from tssa_core.settings.fields import MAX_FRAMES
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 if TYPE_CHECKING:

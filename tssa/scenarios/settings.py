@@ -11,15 +11,15 @@ from typing import Any
 
 import tomli_w
 
+from tssa.formats.tables.given import PREFIX
+from tssa.formats.text import read_text
 from tssa.scenarios.copies import SCENARIO_FILE, with_copies
 from tssa.scenarios.hints import nearest_key, other_encodings, toml_hint
 from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
 from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
+from tssa_core.scenario import Scenario
 from tssa_core.settings.groups import ARRAYS
-from tssa_core.settings.scenario import Scenario
-from tssa_core.tables.given import PREFIX
-from tssa_core.text import read_text
 
 # TOML has no None, so a command line switches these off with a word.
 _OPTIONAL_NUMBERS = ("sounding_ms", "fronthaul_gbps", "max_rate", "phase_bits", "pbr_bits")

@@ -5,12 +5,12 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from tssa.scenarios.array_files import ArrayFile
+from tssa.formats.arrays import ArrayFile
 from tssa.scenarios.hints import explain
 from tssa.scenarios.raw import GivenParameter, GivenScheme, RawSettings
 from tssa_core.errors import InputError
+from tssa_core.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.settings.groups import ARRAYS
-from tssa_core.settings.scenario import SCENARIO_FORMAT, Scenario
 from tssa_core.settings.site import Layout
 
 _Group = TypeVar("_Group", bound=Layout)

@@ -1,1 +1,1 @@
-"""Studies: the services' own functions on batches of frames, with no messages."""
+"""Studies: several schemes under swept settings, on many frames."""

@@ -9,13 +9,13 @@ from typing import Any
 from home_bs.schemes.interface import Scheme
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.settings import read_settings
-from tssa.studies.conductor import conduct
-from tssa.studies.finished import Study
-from tssa.studies.inputs import points_of
-from tssa.studies.labels import Look
-from tssa.studies.plan import plan
-from tssa.studies.repetition import study_to_repeat, verdict
-from tssa.studies.stored import StoredStudy
+from tssa.studies.planning.plan import plan
+from tssa.studies.presenting.labels import Look
+from tssa.studies.presenting.study_results import Study
+from tssa.studies.running.conductor import conduct
+from tssa.studies.storing.point_folders import points_of
+from tssa.studies.storing.repeating import study_to_repeat, verdict
+from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
 
 
@@ -77,6 +77,6 @@ def _as_a_call(path: Path | None, asked: Mapping[str, Any]) -> str:
 
 def draw(stored: StoredStudy, look: Look, figures: Collection[str] | None = None) -> None:
     # Matplotlib is slow to import, and the table need not wait for it.
-    from tssa.studies.plots import write_plots
+    from tssa.studies.presenting.plots import write_plots
 
     write_plots(stored.folder, stored.results, look, figures)

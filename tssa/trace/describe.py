@@ -6,12 +6,12 @@ from typing import Any
 
 from google.protobuf import json_format
 
+from tssa.printing import printable
 from tssa_core.links.view import FATES, body_of, is_delivered
 from tssa_core.nodes import chain_name
 from tssa_core.radio.commands import of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import ReportKind
-from tssa_core.text import printable
 from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig, rf_chains
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from tssa.printing import printable
 from tssa.trace import describe
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
-from tssa_core.text import printable
 from tssa_core.wire import Record
 
 _GAP = 9

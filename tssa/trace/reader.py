@@ -13,18 +13,18 @@ from mcap.opcode import Opcode
 from mcap.records import Chunk, Message
 from mcap.stream_reader import breakup_chunk
 
-from tssa.results import results
-from tssa.results.tracing.journal import journal_frames
-from tssa.results.tracing.parts import CHUNK_TIMES, CUT_NAME, existing_parts, frame_span, is_whole, metadata_in, walk
-from tssa.results.tracing.writer import METADATA_NAME, TRACE_FORMAT, clock_of
+from tssa.printing import printable
+from tssa.storage import run_files
+from tssa.storage.tracing.journal import journal_frames
+from tssa.storage.tracing.parts import CHUNK_TIMES, CUT_NAME, existing_parts, frame_span, is_whole, metadata_in, walk
+from tssa.storage.tracing.writer import METADATA_NAME, TRACE_FORMAT, clock_of
 from tssa.trace import describe
 from tssa.trace.form_rules import form_breaches
 from tssa_core.errors import InputError
 from tssa_core.links.config_checks import config_defect
 from tssa_core.links.view import FrameView
 from tssa_core.radio.arrays import array_of
-from tssa_core.settings.scenario import Scenario
-from tssa_core.text import printable
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, Record
 
 EVERY_FRAME = range(2**62)
@@ -35,7 +35,7 @@ class Trace:
         self.folder = folder
         self._parts = existing_parts(folder)
         if not self._parts:
-            off = results.stored_scenario(folder).trace == "off"
+            off = run_files.stored_scenario(folder).trace == "off"
             raise InputError(f"{folder} has no trace" + (": it was run with trace = 'off'" if off else ""))
         metadata = {part: list(metadata_in(part)) for part in self._parts}
         # A later record replaces the scenario, once a fault has been injected.

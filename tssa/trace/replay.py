@@ -10,12 +10,12 @@ import numpy as np
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.station import HomeBs
-from tssa.results.corrections import parameters_as_played
-from tssa.results.folder import stored_site_data
-from tssa.results.scheme_copy import code_to_run, stored_code
 from tssa.runs.embedded import leaf_logic
 from tssa.scenarios.schemes.code import load, read_code, scheme_file
 from tssa.scenarios.schemes.parameters import configured
+from tssa.storage.corrections import parameters_as_played
+from tssa.storage.folder import stored_site_data
+from tssa.storage.scheme_copy import code_to_run, stored_code
 from tssa.trace import describe
 from tssa.trace.compare import difference
 from tssa.trace.order_rules import answers
@@ -26,8 +26,8 @@ from tssa_core.links.hub import Inbox
 from tssa_core.links.records import BULK_FIELDS
 from tssa_core.links.view import FrameView, is_delivered
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import MessageFault
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import Packet, Record, Roster, Silence, Welcome
 
 # A message's place in a frame: its stage, its type, and the node that view.leaf_of gives.

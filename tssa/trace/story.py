@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from home_bs.schemes.beam_failure import WATCH
+from tssa.printing import printable
 from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
 from tssa.trace.obstruction import in_the_way, lines_of, who
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.radio.arrays import user_array_of
-from tssa_core.text import printable
 
 
 def story(view: FrameView, user: int) -> Iterator[str]:

@@ -11,11 +11,11 @@ from pathlib import Path
 from tssa.report.assembly import fault_spans
 from tssa.report.choice import Overview, point_of
 from tssa.report.frames import details
-from tssa.results import results
-from tssa.results.results import Json
-from tssa.results.tracing.journal import journal_frames
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.copies import SCENARIO_FILE
+from tssa.storage import run_files
+from tssa.storage.run_files import Json
+from tssa.storage.tracing.journal import journal_frames
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 from tssa_core.links.view import FrameView
@@ -30,7 +30,7 @@ _LOOKS, _LOOK_S = 12, 0.25
 class Feed:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.scenario = results.stored_scenario(folder)
+        self.scenario = run_files.stored_scenario(folder)
         self.frames = 0
         self._mailbox = Mailbox(folder)
         self._overview = Overview()
@@ -46,10 +46,10 @@ class Feed:
     def catch_up(self) -> bool:
         """Reads some of the new frames, and says whether more may be waiting."""
         before = self.frames
-        with contextlib.suppress(FileNotFoundError), (self.folder / results.FRAMES_FILE).open("rb") as lines:
+        with contextlib.suppress(FileNotFoundError), (self.folder / run_files.FRAMES_FILE).open("rb") as lines:
             lines.seek(self._end)
-            for line in results.whole_lines(itertools.islice(lines, _LINES_AT_ONCE)):
-                result = results.parse_frame(line, f"{lines.name}, line {self.frames + 1}", self.scenario)
+            for line in run_files.whole_lines(itertools.islice(lines, _LINES_AT_ONCE)):
+                result = run_files.parse_frame(line, f"{lines.name}, line {self.frames + 1}", self.scenario)
                 if self.frames % _INDEX_EVERY == 0:
                     self._offsets.append(self._end)
                 self._overview.add(result)
@@ -70,12 +70,12 @@ class Feed:
         found = (self.folder / SCENARIO_FILE).stat()
         stamp = found.st_ino, found.st_mtime_ns
         if stamp != self._scenario_stamp:
-            self.scenario = results.stored_scenario(self.folder)
+            self.scenario = run_files.stored_scenario(self.folder)
             self._scenario_stamp = stamp
 
     def status(self) -> Json:
         steered = self._mailbox.state
-        state = results.state_of(self.folder) or "running"
+        state = run_files.state_of(self.folder) or "running"
         live = bool(steered) and state == "running"
         if live:
             state = self._mailbox.activity(self.frames, self.scenario.frame_ms)
@@ -121,6 +121,6 @@ class Feed:
         return None
 
     def _result(self, number: int) -> Json:
-        with (self.folder / results.FRAMES_FILE).open("rb") as lines:
+        with (self.folder / run_files.FRAMES_FILE).open("rb") as lines:
             lines.seek(self._offsets[number // _INDEX_EVERY])
-            return results.parse_stored(next(itertools.islice(lines, number % _INDEX_EVERY, None)), lines.name)
+            return run_files.parse_stored(next(itertools.islice(lines, number % _INDEX_EVERY, None)), lines.name)

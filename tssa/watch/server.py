@@ -13,9 +13,9 @@ from aiohttp.typedefs import Handler
 from pydantic import Field, ValidationError
 
 from tssa.report.assembly import about, assemble
-from tssa.results.results import Json
 from tssa.runs.mailbox import MAX_REQUEST_BYTES, Mailbox, parse_request
 from tssa.scenarios.settings import parse_value
+from tssa.storage.run_files import Json
 from tssa.watch.address import PageAddress
 from tssa.watch.feed import Feed
 from tssa_core.errors import InputError, TssaError

@@ -11,8 +11,8 @@ from tssa_core import nodes, wire
 from tssa_core.links import checks
 from tssa_core.links.message_faults import Copy, MessageFaults, is_late
 from tssa_core.links.records import Clock, attach
+from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import MessageFault
-from tssa_core.settings.scenario import Scenario
 from tssa_core.wire import DELIVERED, CellConfig, Fate, Packet, Record, Silence
 
 _REASON_LENGTH = 200

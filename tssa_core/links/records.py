@@ -7,7 +7,7 @@ import numpy as np
 
 from tssa_core import nodes, wire
 from tssa_core.numeric import Complexes, phasor
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, Fate, Packet, Record
 
 BULK_FIELDS = {

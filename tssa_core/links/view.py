@@ -17,7 +17,7 @@ from tssa_core.radio.commands import codebooks_of, held_beam, of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement, ReportKind
 from tssa_core.radio.reports.fit import fit_directions
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, Fate, Record, ScanCommand, Score, ScoreRequest, StageConfig
 
 FATES = {value: name.removeprefix("FATE_").lower() for name, value in Fate.items()}

@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from tssa_core.errors import InputError
-from tssa_core.text import read_bytes
+from tssa_core.files import read_bytes
 
 
 @dataclass(frozen=True)

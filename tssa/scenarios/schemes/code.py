@@ -21,10 +21,11 @@ from typing import Any, Self, TypeAlias
 
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
+from tssa.formats.text import read_text
 from tssa.scenarios.schemes.local_imports import LocalImports, read_local_imports, run_file
 from tssa.scenarios.schemes.pickling import pickled, unpickled
 from tssa_core.errors import InputError, did_you_mean
-from tssa_core.text import read_bytes, read_text
+from tssa_core.files import read_bytes
 
 ClassOrInstance: TypeAlias = type[Scheme] | Scheme
 SCHEME_FILE, PICKLE_FILE, LOCAL_IMPORTS_FOLDER = "scheme.py", "scheme.pickle", "neighbours"

@@ -17,8 +17,8 @@ from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
+from tssa.formats.text import read_text
 from tssa_core.errors import InputError
-from tssa_core.text import read_text
 
 OWN_PACKAGES = ("tssa", "tssa_core", "home_bs", "rru", "user_equipment", "channel_emulator")
 _MAX_FILES = 200

@@ -24,7 +24,7 @@ from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.scenarios.raw import GivenParameter, absolute, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance, cannot_load
 from tssa_core.errors import InputError, did_you_mean
-from tssa_core.settings.scenario import Scenario
+from tssa_core.scenario import Scenario
 
 _SIMPLE = (bool, int, float, str, Path)
 _NO_DEFAULT = dataclasses.MISSING

@@ -1,0 +1,131 @@
+"""Every interval that is given holds the truth for at least 90% of the seeds.
+
+Stays are independent, so a long run, cut into pieces, stands for as many seeds. Its own mean is the truth.
+"""
+
+import numpy as np
+import pytest
+
+import tssa
+from tests.support import SMALL, STREET, some_slow
+from tssa.batches.engine import Engine
+from tssa.results.intervals import Intervals
+from tssa.results.rate_tail import RateTail, counted
+from tssa.results.tally import Tally
+from tssa.studies.planning.plan import plan
+from tssa.studies.running.one_chunk import play_stays
+from tssa_core.figures import FIGURES
+
+RATIOS = [name for name in FIGURES if name != "rate_p5"]
+
+SEEDS = 300
+RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.004}], "feedback_retransmissions": 1}
+QUICK = {"precoder": "rzf", "beam_steps": 8}
+HALL = {"path_loss": "inh", "cell_radius_m": 10, "rrus": 2, "array": "ula", "antennas": 8, "power_dbm": -10}
+CELLS = {
+    "skewed stays": (["tssa", "oses"], SMALL | {"speed_mps": 10, "dwell_frames": 10, "pilot_length": 8}),
+    "rare outage": (["compressive", "genie"], STREET | QUICK | {"rrus": 3}),
+    "rare lost reports": (["tssa", "oses-scheduled"], SMALL | RARE_LOSS | {"cell_radius_m": 50}),
+    "rare rate": (["tssa", "tssa-plus"], SMALL | {"rrus": 1, "power_dbm": 0}),
+    "rare handovers": (["compressive", "genie"], SMALL | QUICK | {"dwell_frames": 6, "cell_radius_m": 60}),
+    "capped rate": (["compressive", "nr-sweep"], SMALL | QUICK | {"cell_radius_m": 40, "max_rate": 7.41}),
+    "crowd": (
+        ["compressive", "genie"],
+        HALL | {"beam_steps": 4, "crowd_per_m2": 0.2, "dwell_frames": 12, "frame_ms": 100},
+    ),
+    "unequal stays": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
+}
+
+
+def stays_of(cells, stays, frames_each):
+    """[stays, figures, 4]: the totals and lengths of both cells' stays, which end after so many frames."""
+    dwell = cells[0].scenario.dwell_frames
+    engines = [Engine(cell, iq=False) for cell in cells]
+    batches = (np.arange(start, start + 256) * dwell for start in range(0, stays, 256))
+    played = (play_stays(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
+    return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in played])
+
+
+def ratios_of(stays):
+    return np.stack([stays.totals_and_lengths()[name] for name in RATIOS], axis=1)
+
+
+@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "capped rate", "crowd"]))
+def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record_property):
+    schemes, settings = CELLS[name]
+    cells = [point.cell for point in plan(settings, schemes, {})]
+    dwell = cells[0].scenario.dwell_frames
+    whole = stays_of(cells, 8192 if dwell == 1 else 2048, dwell)
+    stubs = stays_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
+    intervals, random = Intervals(cells[0].scenario), np.random.default_rng(0)
+    held = {}
+    for count in (1, 2, 5, 30, 200):
+        drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
+        runs = {"whole": drawn} | ({"broken": np.concatenate([drawn, stubs[:, None]], axis=1)} if dwell > 1 else {})
+        for kind, seeds in runs.items():
+            for position, figure in enumerate(RATIOS):
+                for part, columns in (("", slice(2)), (" difference", slice(4))):
+                    truth = Tally.of(whole[:, position, columns]).mean
+                    given = list(
+                        filter(None, (intervals.of(figure, Tally.of(run[:, position, columns])) for run in seeds))
+                    )
+                    if given:
+                        hits = [low - 1e-9 <= truth <= high + 1e-9 for low, high in given]
+                        held[count, kind, figure + part] = np.mean(hits)
+    record_property("least", float(min(held.values())))
+    assert {key: share for key, share in held.items() if share < 0.9} == {}
+    assert {count for count, _, _ in held} == {2, 5, 30, 200}
+    # An interval without bounds would hold too.
+    assert name in ("rare rate", "capped rate") or held[200, "whole", "mean_rate"] < 0.995
+
+
+def rates_of(cell, stays):
+    """[stays, frames of a stay, K]."""
+    engine, dwell, stay, rates = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
+    for turn in range(dwell):
+        batch = engine.play(np.arange(stays) * dwell + turn, stay)
+        stay = batch.stay
+        rates.append(batch.rate)
+    return np.stack(rates, axis=1)
+
+
+def tail_of(*runs):
+    stay = np.indices(runs[0].shape)[0].ravel()
+    return RateTail(len(runs[0]), np.stack([counted(rates.ravel(), stay) for rates in runs]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    some_slow(
+        ["skewed stays", "rare outage", "capped rate", "crowd", "unequal stays"], usual=["skewed stays", "capped rate"]
+    ),
+)
+def test_of_the_fifth_percentile_and_its_difference(name):
+    schemes, settings = CELLS[name]
+    cells = [point.cell for point in plan(settings, schemes, {})]
+    ours, others = (rates_of(cell, 8192 if cell.scenario.dwell_frames == 1 else 2048) for cell in cells)
+    intervals, random = Intervals(cells[0].scenario), np.random.default_rng(0)
+    # To within a bin, which is 0.5% wide.
+    assert tail_of(ours).mean == pytest.approx(np.quantile(ours, 0.05), rel=0.005, abs=1e-4)
+    for runs in ([ours], [ours, others]):
+        truth = tail_of(*runs).mean
+        for count in (5, 40, 400):
+            drawn = random.integers(len(ours), size=(100, count))
+            found = np.array([intervals.of("rate_p5", tail_of(*(each[stays] for each in runs))) for stays in drawn])
+            slack = 0.005 * tail_of(ours).mean
+            assert np.mean((found[:, 0] - slack <= truth) & (truth <= found[:, 1] + slack)) >= 0.9, (len(runs), count)
+        # An interval without bounds would hold too.
+        spread = np.std([tail_of(*(each[stays] for each in runs)).mean for stays in drawn])
+        assert np.median(np.diff(found)) <= 8 * spread + slack
+
+
+def test_of_a_recording_whose_rows_are_a_sample_of_many():
+    def study(rows, seed):
+        np.save("sweeps.npy", rows)
+        return tssa.study(sweeps="sweeps.npy", scheme="oses", beam_steps=3, frames=1000, seed=seed, workers=1).rows[0]
+
+    random = np.random.default_rng(0)
+    many = random.normal(-80, 5, (20_000, 8))
+    truth = np.mean([study(many, seed)["mean_rate"] for seed in range(10)])
+    found = [study(random.choice(many, 20), seed)["mean_rate_ci95"] for seed in range(60)]
+    assert np.mean([low <= truth <= high for low, high in found]) >= 0.9

@@ -1,0 +1,85 @@
+"""The intervals against closed forms, and what is said where there is none."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tssa
+from tests.support import MUNICH, SMALL, cli, sets
+from tssa.results.intervals import Intervals
+from tssa.results.played import played_in
+from tssa.results.sums import FramesInOrder
+from tssa.results.tally import Tally
+from tssa_core.scenario import Scenario
+
+INTERVALS = Intervals(Scenario())
+MOVING = sets(**SMALL, speed_mps=3, dwell_frames=5)
+
+
+def tally_of(samples):
+    first, second, third = (
+        Tally.of(np.column_stack([part, np.ones(len(part))])) for part in np.array_split(samples, 3)
+    )
+    return first.plus(second).plus(third)
+
+
+def test_a_mean_of_many_stays_has_students_interval():
+    samples = np.random.default_rng(0).normal(5, 2, 1000)
+    expected = stats.ttest_1samp(samples, 0).confidence_interval()
+    assert INTERVALS.of("mean_rate", tally_of(samples)) == pytest.approx(list(expected), abs=1e-4)
+
+
+@pytest.mark.parametrize("events", [0, 3, 40, 200])
+def test_a_share_of_frames_has_about_wilsons_interval(events):
+    expected = stats.binomtest(events, 200).proportion_ci(method="wilson")
+    assert INTERVALS.of("misalignment", tally_of(np.arange(200) < events)) == pytest.approx(list(expected), abs=0.01)
+
+
+def test_the_frames_of_a_stay_count_as_one_sample():
+    stays = np.random.default_rng(1).normal(5, 2, 300)
+    running = FramesInOrder(Scenario(dwell_frames=4, users=1))
+    for frame, value in enumerate(np.repeat(stays, 4)):
+        result = {"frame": frame, "mean_rate": value, "rate": [value], "rru": [None], "beam_loss_db": [None]}
+        running.add(played_in(result, dwell_frames=4))
+    assert running.sums().tallies["mean_rate"].standard_error == pytest.approx(stats.sem(stays))
+
+
+def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():
+    random = np.random.default_rng(0)
+    lengths = random.integers(1, 9, (400, 2))
+    totals = lengths * (random.normal(3, 1, (400, 1)) + random.normal(0, 0.2, (400, 2)))
+    left_out = (totals.sum(axis=0) - totals) / (lengths.sum(axis=0) - lengths) @ [1, -1]
+    tally = Tally.of(np.stack([totals, lengths], axis=-1).reshape(400, 4))
+    assert tally.standard_error == pytest.approx(left_out.std() * 399**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("command", [["run", "--embedded"], ["study", "--workers", 1]])
+@pytest.mark.parametrize("frames", [1, 5, 6])
+def test_a_stay_and_a_stub_give_no_interval_and_advice_that_works(command, frames):
+    printed = " ".join(cli(*command, "--frames", frames, *MOVING).out.split())
+    advised = re.search(r"no interval.* Play (\d+) frames or more", printed)[1]
+    assert "no interval" not in cli(*command, "--frames", advised, *MOVING).out
+
+
+def test_the_cost_of_faults_has_no_interval_from_a_stay_and_a_stub():
+    faults = 'faults=[{kind="drop", probability=0.2}]'
+    printed = cli("run", "--embedded", "--cost", "--frames", 6, "--set", faults, *MOVING).out
+    assert " to " not in printed.partition("without faults")[2]
+
+
+def test_a_recording_of_three_rows_gives_no_interval_and_advice_that_works():
+    rows = np.random.default_rng(0).uniform(-90, -60, (10, 8))
+    np.save("three.npy", rows[:3, :3])
+    few = tssa.study(sweeps="three.npy", frames=3000, workers=1)
+    assert few.rows[0]["mean_rate_ci95"] is None and "only 3 sweeps" in str(few)
+    assert "Record 10 or more" in tssa.run(sweeps="three.npy", frames=30, embedded=True).summary["interval_note"]
+    np.save("more.npy", rows)
+    assert "no interval" not in str(tssa.study(sweeps="more.npy", frames=10, workers=1))
+
+
+def test_channel_data_says_which_places_its_intervals_hold_for():
+    assert (
+        "hold for the places in the channel data" in cli("run", "--embedded", "--frames", 4, *sets(channels=MUNICH)).out
+    )

@@ -1,0 +1,1 @@
+"""The files that users bring. Each reader gives arrays, and no service imports one."""

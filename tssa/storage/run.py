@@ -1,0 +1,76 @@
+"""A stored run, as a Python program sees it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tssa.results.display import data_frame, html_table, require_one_of
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.results.played import played_in
+from tssa.results.summary_text import figure_rows, headline
+from tssa.results.sums import FramesInOrder
+from tssa.storage import run_files
+from tssa.storage.run_files import Json
+from tssa_core.figures import FRAME_FIGURES
+from tssa_core.numeric import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stored run. `summary` is the object that `tssa run --json` prints."""
+
+    folder: Path
+    summary: Json
+
+    def frames(self) -> Iterator[Json]:
+        """Each frame's results, in order."""
+        return run_files.read_frames(self.folder, run_files.stored_scenario(self.folder))
+
+    def dataframe(self, table: str = "frames") -> Any:
+        """A pandas DataFrame: "frames", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
+        require_one_of("table", table, ["frames", *DISTRIBUTIONS])
+        if table == "frames":
+            return data_frame(list(self.frames()))
+        return data_frame(DISTRIBUTIONS[table].rows(*self._distribution(table)))
+
+    def plot(self, name: str = "mean_rate") -> "Figure":
+        """A Matplotlib figure: one of the run's figures frame by frame, or one of its distributions."""
+        from tssa import drawing
+
+        require_one_of("picture", name, [*FRAME_FIGURES, *DISTRIBUTIONS])
+        with drawing.own_style():
+            axes = drawing.new_axes()
+            if name in DISTRIBUTIONS:
+                drawing.draw_distribution(axes, [("", *self._distribution(name))], DISTRIBUTIONS[name])
+            else:
+                axes.plot(np.array([frame.get(name) for frame in self.frames()], float), **next(drawing.styles()))
+                axes.set(xlabel="Frame", ylabel=drawing.FIGURE_LABELS[name])
+            return drawing.finished(axes, [headline(run_files.stored_scenario(self.folder)), ""])
+
+    def _distribution(self, name: str) -> tuple[Floats, Floats]:
+        scenario = run_files.stored_scenario(self.folder)
+        sums = FramesInOrder(scenario)
+        for frame in self.frames():
+            sums.add(played_in(frame, scenario.dwell_frames))
+        return sums.sums().distribution(name, scenario.frame_ms)
+
+    def _repr_html_(self) -> str:
+        scenario = run_files.stored_scenario(self.folder)
+        caption = f"{headline(scenario)}; {self.summary['frames']} frames ({self.summary['state']})"
+        caption = ". ".join(
+            filter(None, [caption, run_files.first_instant_note(scenario), self.summary.get("interval_note")])
+        )
+        return html_table(caption, [["figure", "value", "95% interval", ""], *figure_rows(scenario, self.summary)])
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
+    path = Path(folder).absolute()
+    return Run(path, run_files.summary_of(path))

@@ -1,0 +1,151 @@
+"""The points of a study: every scheme under every combination of the swept values."""
+
+import functools
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
+from tssa.formats.arrays import read_array
+from tssa.results.fault_sums import BACK_FRAMES
+from tssa.scenarios.cell import Cell, prepare, require_users
+from tssa.scenarios.inputs import Inputs, read_data
+from tssa.scenarios.memory import check_memory
+from tssa.scenarios.raw import RawSettings, tidy
+from tssa.scenarios.schemes.code import ClassOrInstance
+from tssa.scenarios.settings import override
+from tssa.scenarios.validation import validate
+from tssa.studies.planning.entries import entries_of, study_scheme
+from tssa_core import nodes, wire
+from tssa_core.errors import InputError
+from tssa_core.scenario import Scenario
+from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
+
+DEFAULT_FRAMES = 10_000
+MAX_POINTS = 1000
+MAX_SEEDS = 100_000
+_FEEDBACK_MESSAGES = {"beam_report", "uplink_grant", "listen_command"}
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: dict[str, Any]  # the scheme and the swept values, as tables show them
+    cell: Cell
+    # Whether the differences among the points with its swept values are taken from this one.
+    is_baseline: bool = False
+    # It is played with so many seeds, from its scenario's on.
+    seeds: int = 1
+    # Whether embedded cells play it, with its faults and without.
+    is_campaign: bool = False
+
+    @property
+    def frames(self) -> int:
+        return self.seeds * self.cell.scenario.frames
+
+    @property
+    def swept_values(self) -> str:
+        """Points that agree in this differ only in their schemes, and so share their channels."""
+        return repr({key: value for key, value in self.labels.items() if key != "scheme"})
+
+
+def plan(
+    settings: RawSettings,
+    schemes: Sequence[str | ClassOrInstance] | None,
+    sweeps: Mapping[str, Sequence[Any]],
+    against: str | ClassOrInstance | None = None,
+    seeds: int = 1,
+    cost: bool = False,
+) -> list[Point]:
+    if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"seeds = {seeds!r}: give how many, from 1 to {MAX_SEEDS:,}")
+    swept = tidy(sweeps)
+    if schemes is not None and "scheme" in swept:
+        raise InputError("the schemes are given twice: as schemes and as a sweep")
+    named = tidy(list(schemes)) if schemes is not None else swept.pop("scheme", None)
+    _check_axes(swept if named is None else {"scheme": named, **swept})
+    # Unless the schemes were named here, the scenario's is already resolved against its own folder.
+    entries = entries_of(named, settings.get("scheme", "tssa"), tidy(against), swept)
+    for key in swept.keys() - Scenario.model_fields.keys():
+        if any(key in entry.parameters for entry in entries):
+            raise InputError(f"'{key}' is a parameter of a scheme: sweep it as 'parameters.{key}'")
+    count = len(entries) * math.prod(map(len, swept.values()))
+    if count > MAX_POINTS:
+        raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
+
+    inputs = Inputs(functools.cache(read_data), functools.cache(read_array), scheme=study_scheme)
+    points = []
+    for entry in entries:
+        for values in itertools.product(*swept.values()):
+            changes = dict(zip(swept, values, strict=True))
+            changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
+            cell = prepare(entry.settings(changed, entries), replace(inputs, code=entry.code_of))
+            # The last of the seeds must be a valid one too.
+            validate({"seed": cell.scenario.seed + seeds - 1})
+            require_users(cell)
+            check_memory(cell, processes=1)
+            points.append(Point({"scheme": entry.label, **changes}, cell, entry.is_baseline, seeds))
+    _warn_of_idle_links(points)
+    if cost or any(needs_messages(point.cell) for point in points):
+        _check_campaign([point.cell.scenario for point in points])
+        return [replace(point, is_campaign=True) for point in points]
+    return points
+
+
+def _check_axes(axes: dict[str, Any]) -> None:
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"the sweep of {key} needs a list of one value or more")
+        twice = [value for i, value in enumerate(values[:MAX_POINTS]) if value in values[:i]]
+        if twice:
+            raise InputError(f"the sweep of {key} has {twice[0]} twice")
+
+
+def _warn_of_idle_links(points: list[Point]) -> None:
+    """Some schemes leave a hopeless link idle. That can decide a ranking, and is no part of beam alignment.
+
+    It matters in two cases. Under zero-forcing, to serve such a link costs every user. And on channel data with dead
+    links, tssa-plus gains their power, since it idles under any precoder. With turns, no scheme idles.
+    """
+    scenarios = [point.cell.scenario for point in points if not point.cell.scenario.turns]
+    under_zf = [scenario.scheme for scenario in scenarios if scenario.precoder == "zf"]
+    on_data = [scenario.scheme for scenario in scenarios if scenario.channels]
+    for names, idlers, advice in (
+        (under_zf, LEAVE_LINKS_IDLE, "To compare their beam alignment alone, set precoder = 'rzf'"),
+        (on_data, ("tssa-plus",), "It does so under any precoder, and gains from it where channel data has dead links"),
+    ):
+        compared = [name for name in dict.fromkeys(names) if name in (*BUILT_IN, "genie")]
+        idling = [name for name in compared if name in idlers]
+        serving = [name for name in compared if name not in idlers]
+        if idling and serving:
+            problem = f"leaving hopeless links idle raises the rate of {', '.join(idling)}"
+            warnings.warn(f"{problem}, but not that of {', '.join(serving)}. {advice}", stacklevel=2)
+            return
+
+
+def needs_messages(cell: Cell) -> bool:
+    """Batches of frames know the radio's faults, and drops on the feedback link. They have no other messages."""
+    stages = wire.messages_by_stage(cell.config)
+    return any(
+        not (isinstance(fault, Drop) and _FEEDBACK_MESSAGES.issuperset(fault.covered_messages(stages)))
+        for fault in cell.scenario.faults
+        if isinstance(fault, MessageFault | ProcessFault)
+    )
+
+
+def _check_campaign(scenarios: list[Scenario]) -> None:
+    if not any(scenario.faults for scenario in scenarios):
+        raise InputError("--cost compares with the same frames without faults, and this study has none")
+    for scenario in scenarios:
+        if scenario.scheme == "genie":
+            raise InputError("this study's faults are played by embedded cells, and the genie has no place in one")
+        if gone := scenario.away(scenario.frames - 1).intersection(nodes.HUBS):
+            raise InputError(f"a fault takes {min(gone)} away for good, so the study could not play all its frames")
+        for label, fault in scenario.faults_of(ProcessFault):
+            needed = fault.frame + (fault.frames_away or 0) + BACK_FRAMES
+            if fault.frame < scenario.frames < needed:
+                warnings.warn(
+                    f"the run may end before it has recovered from {label}. Play at least {needed} frames", stacklevel=2
+                )

@@ -1,0 +1,1 @@
+"""A study's results as text, CSV files and plots, and as a Python object."""

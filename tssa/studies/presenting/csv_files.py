@@ -1,0 +1,57 @@
+"""A study's results as tidy CSV."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.storage.run_files import Json, write_whole
+from tssa.studies.presenting.labels import label_text
+from tssa.studies.storing.point_result import Result
+from tssa.studies.storing.study_file import STUDY_FORMAT
+from tssa_core import __version__
+
+
+def write_tables(folder: Path, results: list[Result]) -> None:
+    _write_csv(folder / "results.csv", results, _figure_lines)
+    for name in DISTRIBUTIONS:
+        _write_csv(folder / f"{name}.csv", results, partial(distribution_lines, name))
+
+
+def _figure_lines(result: Result) -> Iterator[Json]:
+    for column in result.columns:
+        value, interval = result.estimate(column)
+        if value is not None:
+            low, high = interval or (None, None)
+            error = result.standard_error(column)
+            yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": error}
+
+
+def distribution_lines(name: str, result: Result) -> Iterable[Json]:
+    return DISTRIBUTIONS[name].rows(*result.distribution(name))
+
+
+def _write_csv(path: Path, results: list[Result], lines_of: Callable[[Result], Iterable[Json]]) -> None:
+    lines = []
+    for result in results:
+        labels = {key: _as_cell(value) for key, value in result.labels.items()} | {"frames": result.sums.frames}
+        origin = {"seed": result.scenario.seed, "version": __version__, "format": STUDY_FORMAT}
+        lines += [labels | line | origin for line in lines_of(result)]
+    # A distribution is empty if nobody was served or interrupted, or if an earlier release played all the frames.
+    if lines:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(lines)
+        write_whole(path, text.getvalue())
+
+
+def _as_cell(value: Any) -> Any:
+    """A leading quote keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, int | float):
+        return value
+    text = label_text(value)
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -1,0 +1,232 @@
+"""A study's pictures, one column wide."""
+
+import itertools
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tssa.drawing import (
+    FIGURE_LABELS,
+    Axes,
+    ConstrainedLayoutEngine,
+    Figure,
+    draw_distribution,
+    finished,
+    make_logarithmic,
+    new_axes,
+    new_figure,
+    own_style,
+    plain,
+    styles,
+)
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.studies.presenting.labels import Look, label_text, value_text
+from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, Result, parts_of
+from tssa.system import on_all_cores
+from tssa_core.figures import COSTS, EVENTS
+
+_DOTS_PER_INCH = 300
+# With more swept values than these, Matplotlib chooses the ticks.
+_MOST_TICKS = 10
+# How many digits fit side by side between the first tick and the last.
+_DIGITS_ACROSS = 40
+_OF_THE_STEPS = ("tradeoff", "best_net_rate")
+_BARS = "Bars are 95% intervals."
+
+
+def write_plots(folder: Path, results: list[Result], look: Look, figures: Collection[str] | None) -> None:
+    """Those of these figures and distributions, or else the usual ones."""
+
+    def is_wanted(name: str) -> bool:
+        figure, ending = parts_of(name)
+        if figures:
+            return figure in figures or name in _OF_THE_STEPS
+        return figure == "mean_rate" or not (ending or figure in COSTS)
+
+    with own_style():
+        drawers = pictures(results, look)
+        on_all_cores([partial(_write, folder / name, draw) for name, draw in drawers.items() if is_wanted(name)])
+
+
+def _write(stem: Path, draw: Callable[[], Figure]) -> None:
+    figure = draw()
+    figure.set_dpi(_DOTS_PER_INCH)
+    # With a layout engine, even the one called "none", each savefig would draw the figure twice.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(stem.with_suffix(".png"), dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 1})
+    # Without a date, the same study gives the same file.
+    about = {"CreationDate": None, "Subject": figure.get_supxlabel().replace("\n", " ")}
+    figure.savefig(stem.with_suffix(".pdf"), metadata=about)
+
+
+def pictures(results: list[Result], look: Look) -> dict[str, Callable[[], Figure]]:
+    """What draws each picture: the figures against the first swept key, and the distributions at its last value."""
+    swept = [key for key in results[0].labels if key != "scheme"]
+    x_key = swept[0] if swept else "scheme"
+    notes = {DIFFERENCE: "Both have the same channels.", CHANGE: "Against the same frames without faults."}
+    drawers: dict[str, Callable[[], Figure]] = {}
+    for column in results[0].columns:
+        ending = parts_of(column)[1]
+        if _shown(column, results):
+            drawers[column] = partial(_figure_picture, column, x_key, results, look, f"{notes.get(ending, '')} {_BARS}")
+    at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
+    for name in DISTRIBUTIONS:
+        if name != "interruption_lengths" or any(len(each.distribution(name)[0]) for each in at_last_value):
+            drawers[name] = partial(_distribution_picture, name, x_key if swept else "", at_last_value, look)
+    if x_key == "beam_steps":
+        drawers["tradeoff"] = partial(_tradeoff_picture, results, look)
+    elif "beam_steps" in swept:
+        note = f"Each at its best number of steps. {_BARS}"
+        drawers["best_net_rate"] = partial(_figure_picture, "net_rate", x_key, _at_best_steps(results), look, note)
+    return drawers
+
+
+def _shown(column: str, results: list[Result]) -> list[Result]:
+    """Those that have a value. The baseline's difference from itself is none."""
+    is_difference = parts_of(column)[1] == DIFFERENCE
+    return [
+        each for each in results if each.estimate(column)[0] is not None and not (is_difference and each.is_baseline)
+    ]
+
+
+def _finished(axes: Axes, results: list[Result], look: Look, note: str) -> Figure:
+    return finished(axes, [_provenance(results), note] if look.footer else [])
+
+
+def _figure_picture(column: str, x_key: str, results: list[Result], look: Look, note: str) -> Figure:
+    axes = new_axes()
+    _draw_figure(axes, column, x_key, results, look)
+    if parts_of(column)[1] == DIFFERENCE:
+        baseline = next(each for each in results if each.is_baseline)
+        axes.set_title(plain(f"Against {look.value('scheme', baseline.labels['scheme'])}"), fontsize=7)
+    return _finished(axes, results, look, note)
+
+
+def _distribution_picture(name: str, x_key: str, results: list[Result], look: Look) -> Figure:
+    axes = new_axes()
+    curves = [(_curve_name(result, x_key, look), *result.distribution(name)) for result in results]
+    draw_distribution(axes, curves, DISTRIBUTIONS[name])
+    if x_key:
+        axes.set_title(plain(look.in_a_legend(x_key, results[0].labels[x_key], results[0].scenario)), fontsize=7)
+    return _finished(axes, results, look, "")
+
+
+def _tradeoff_picture(results: list[Result], look: Look) -> Figure:
+    """What the steps buy, beside what they cost."""
+    rate, bits = new_figure(7.4, 3.6).subplots(1, 2)
+    _draw_figure(rate, "mean_rate", "beam_steps", results, look)
+    if any(result.estimate("feedback_bits")[0] for result in results):
+        _draw_figure(bits, "feedback_bits", "beam_steps", results, look)
+    make_logarithmic(bits.yaxis)
+    return _finished(rate, results, look, _BARS)
+
+
+def _at_best_steps(results: list[Result]) -> list[Result]:
+    """Of the points that differ only in their steps, the one with the highest net rate."""
+    rivals: dict[str, list[Result]] = {}
+    for result in results:
+        labels = {key: value for key, value in result.labels.items() if key != "beam_steps"}
+        rivals.setdefault(repr(labels), []).append(replace(result, labels=labels))
+    return [max(group, key=lambda result: result.estimate("net_rate")[0] or 0) for group in rivals.values()]
+
+
+def _curve_labels(result: Result, x_key: str) -> dict[str, Any]:
+    return {key: value for key, value in result.labels.items() if key != x_key}
+
+
+def _curve_name(result: Result, x_key: str, look: Look) -> str:
+    parts = (look.in_a_legend(key, value, result.scenario) for key, value in _curve_labels(result, x_key).items())
+    return plain(", ".join(parts))
+
+
+def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look: Look) -> None:
+    shown = _shown(name, results)
+    values = list({label_text(result.labels[x_key]): result.labels[x_key] for result in shown}.values())
+    numeric = all(isinstance(value, int | float) for value in values)
+    logarithmic = numeric and min(values) > 0 and max(values) >= 16 * min(values)
+    to_scale = numeric and not _ticks_would_overlap(values, logarithmic)
+    ranked = sorted(values) if numeric else values
+    places = values if to_scale else [ranked.index(value) for value in values]
+    # A curve with nothing to show still takes its style, so that each has the same one in every picture.
+    curves: dict[str, list[Result]] = {repr(_curve_labels(result, x_key)): [] for result in results}
+    for result in shown:
+        curves[repr(_curve_labels(result, x_key))].append(result)
+
+    def place_mean_and_ends(result: Result) -> list[float]:
+        value, interval = result.estimate(name)
+        return [places[values.index(result.labels[x_key])], value or 0.0, *(interval or [value or 0.0] * 2)]
+
+    for curve, style, marker in zip(curves.values(), styles(), itertools.cycle("os^Dv<>P")):
+        if not curve:
+            continue
+        label = _curve_name(curve[0], x_key, look)
+        x, mean, low, high = np.array(sorted(map(place_mean_and_ends, curve))).T
+        # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.
+        seen = mean > 0 if name in EVENTS else np.ones(len(x), bool)
+        style = {**style, "marker": marker, "markersize": 3.5, "markerfacecolor": "white", "elinewidth": 0.7}
+        style |= {} if numeric else {"linestyle": "none"}
+        if numeric and list(_curve_labels(curve[0], x_key).values()) == ["genie"]:
+            style |= {"marker": "none", "color": "#777777", "linestyle": "-"}
+        errors = np.maximum(0, [mean - low, high - mean])
+        axes.errorbar(x, np.where(seen, mean, np.nan), errors * seen, capsize=1.5, label=label or None, **style)
+        if not seen.all():
+            axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
+    if name in EVENTS:
+        make_logarithmic(axes.yaxis)
+    if logarithmic and to_scale:
+        axes.set_xscale("log", base=2)
+    if not numeric or len(values) <= _MOST_TICKS:
+        labels = [f"{value:g}" if numeric else plain(look.value(x_key, value)) for value in values]
+        axes.set_xticks(places, labels, rotation=0 if numeric else 20, ha="center" if numeric else "right")
+    if not numeric:
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    figure, ending = parts_of(name)
+    y_label = FIGURE_LABELS[figure]
+    if ending:
+        y_label = f"{ending[1:].capitalize()} in {y_label[0].lower()}{y_label[1:]}"
+        axes.axhline(0, color="#777777", linewidth=0.8)
+    x_label = plain(look.axis(x_key, results[0].scenario))
+    axes.set(xlabel=f"{x_label}, not to scale" if numeric and not to_scale else x_label, ylabel=y_label)
+    axes.grid(linewidth=0.4, alpha=0.5)
+
+
+def _ticks_would_overlap(values: list[float], logarithmic: bool) -> bool:
+    """Whether a label at each of these values would run into its neighbour's."""
+    if not 2 < len(values) <= _MOST_TICKS:
+        return False
+    ordered = sorted(values)
+    gaps = np.diff(np.log(ordered) if logarithmic else np.array(ordered, float))
+    lengths = np.array([len(f"{value:g}") for value in ordered])
+    needed = (lengths[1:] + lengths[:-1]) / 2 + 0.5
+    return bool((gaps / gaps.sum() * _DIGITS_ACROSS < needed).any())
+
+
+def _provenance(results: list[Result]) -> str:
+    """The settings that all of a plot's points share."""
+    scenarios = [result.scenario for result in results]
+    words = {
+        "name": "{}",
+        "channels": "{}",
+        "rrus": "{} RRUs",
+        "users": "{} users",
+        "array": "{}",
+        "antennas": "{} antennas",
+        "pilot_length": "{} pilot symbols",
+        "precoder": "{}",
+        "frames": "{} frames",
+        "seed": "seed {}",
+    }
+    swept = [key for key in results[0].labels if key not in (*words, "scheme")]
+    columns = {key: [getattr(scenario, key) for scenario in scenarios] for key in words}
+    columns |= {key: [result.labels[key] for result in results] for key in swept}
+    shared = [
+        words.get(key, f"{key} = {{}}").format(value_text(key, column[0]))
+        for key, column in columns.items()
+        if column[0] not in ("", None) and all(value == column[0] for value in column)
+    ]
+    return ", ".join(shared) + (f" and those after it, {results[0].seeds} in all" if results[0].seeds > 1 else "")

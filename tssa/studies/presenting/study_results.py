@@ -1,0 +1,80 @@
+"""A study with its results, as a Python program sees it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tssa.results.display import data_frame, html_table, require_one_of
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.storage import run
+from tssa.storage.run_files import Json
+from tssa.studies.presenting import text
+from tssa.studies.presenting.csv_files import distribution_lines
+from tssa.studies.presenting.labels import Look, label_text
+from tssa.studies.storing.point_result import Result, parts_of
+from tssa.studies.storing.study_file import StoredStudy, study_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Study:
+    """`rows` is the list that `tssa study --json` prints. `about` has the command, and the versions that played it."""
+
+    folder: Path
+    rows: list[Json]
+    _results: list[Result] = field(default_factory=list, repr=False, compare=False)
+    about: Json = field(default_factory=dict, repr=False, compare=False)
+    _verdict: str = field(default="", repr=False, compare=False)
+
+    @classmethod
+    def of(cls, stored: StoredStudy, verdict: str = "") -> "Study":
+        """`verdict` says how a repetition compares with the study that it repeats."""
+        return cls(stored.folder, [result.row() for result in stored.results], stored.results, stored.about, verdict)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the table should know, such as why a figure has no interval."""
+        return text.notes_on(self._results) + ([self._verdict] if self._verdict else [])
+
+    def dataframe(self, table: str = "rows") -> Any:
+        """A pandas DataFrame: "rows", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
+        require_one_of("table", table, ["rows", *DISTRIBUTIONS])
+        if table == "rows":
+            return data_frame(self.rows)
+        return data_frame([each.labels | line for each in self._results for line in distribution_lines(table, each)])
+
+    def plot(
+        self, name: str = "mean_rate", *, labels: Mapping[Any, str] | None = None, footer: bool = True
+    ) -> "Figure":
+        """A Matplotlib figure, by the name that its file has in the study's folder."""
+        from tssa.drawing import own_style
+        from tssa.studies.presenting.plots import pictures
+
+        look = Look({label_text(name): str(label) for name, label in (labels or {}).items()}, footer)
+        look.check(result.labels for result in self._results)
+        drawers = pictures(self._results, look)
+        require_one_of("picture", name, drawers)
+        with own_style():
+            return drawers[name]()
+
+    def __str__(self) -> str:
+        return "\n".join([text.table_text(self._results), *self.notes])
+
+    def _repr_html_(self) -> str:
+        names = sorted(self._results[0].columns, key=lambda column: text.LEADING.index(parts_of(column)[0]))
+        columns = text.label_columns(self._results) + text.figure_columns(self._results, names)
+        return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), list(zip(*columns, strict=True)))
+
+
+def load(folder: str | os.PathLike[str]) -> Any:
+    """Opens a stored run as a Run, or a stored study as a Study. Neither runs any of the folder's code.
+
+    The figures of one that was cut short cover the frames that it finished.
+    """
+    path = Path(folder).absolute()
+    found = study_folder(path)
+    return Study.of(StoredStudy.open(found)) if found else run.load(path)

@@ -1,0 +1,141 @@
+"""A study's results for a screen: tables that fit it, and the notes under them."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+
+from tssa.printing import printable
+from tssa.results.fault_sums import BACK_SHARE, recovery_figures
+from tssa.results.summary_text import figure_text
+from tssa.storage.run_files import first_instant_note
+from tssa.studies.presenting.labels import label_text, value_text
+from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
+from tssa.studies.storing.study_file import how_to_finish
+from tssa_core.figures import COSTS, FIGURES
+from tssa_core.settings.faults import ProcessFault
+
+_FIRST = ("mean_rate", "net_rate", "coverage", "interruptions", "rate_p5", "handovers", "beam_outage")
+# The figures in the order in which a table shows them.
+LEADING = (*_FIRST, *(figure for figure in FIGURES if figure not in _FIRST))
+# Where the output is no terminal.
+_USUAL_WIDTH = 120
+_GAP = "  "
+CAMPAIGN_NOTE = "Embedded cells play this study, each frame with the faults and without, as tssa run --cost does."
+# One column of a table: its heading, and then a cell for each row.
+Column = list[str]
+
+
+def screen_width() -> int:
+    return shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns
+
+
+def label_columns(results: list[Result]) -> list[Column]:
+    """The scheme and the swept values. Paths are shortened, unless two of them would then look alike."""
+    columns = []
+    for key in results[0].labels:
+        whole = [label_text(result.labels[key]) for result in results]
+        short = [value_text(key, result.labels[key]) for result in results]
+        columns.append([printable(text) for text in (key, *(short if len({*short}) == len({*whole}) else whole))])
+    return columns
+
+
+def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
+    """Each cell is "value [low, high]". A column without any value is left out."""
+
+    def cell(result: Result, name: str) -> str:
+        (value, interval), figure = result.estimate(name), parts_of(name)[0]
+        if value is not None and figure in COSTS:
+            return f"{value:.0f}"
+        has_interval = interval and figure != "overhead"
+        return figure_text(value) + (f" [{', '.join(map(figure_text, interval or ()))}]" if has_interval else "")
+
+    columns = ([name, *(cell(result, name) for result in results)] for name in names)
+    return [column for column in columns if any(text != "-" for text in column[1:])]
+
+
+def table_text(results: list[Result], figures: Sequence[str] | None = None) -> str:
+    """The figures, then their differences, then their changes. Without `figures`, those that fit the screen."""
+    width = screen_width()
+    figures = [name for name in figures or () if name in FIGURES]
+    tables = []
+    for ending in (PLAIN, DIFFERENCE, CHANGE):
+        if rows := [result for result in results if not (ending == DIFFERENCE and result.is_baseline)]:
+            columns = figure_columns(rows, [name + ending for name in figures or LEADING])
+            blocks = list(_blocks(label_columns(rows), columns, width))
+            tables += blocks if figures else blocks[:1]
+    return "\n\n".join([*tables, *_recovery_table(results, width)])
+
+
+def _blocks(labels: list[Column], columns: list[Column], width: int) -> Iterator[str]:
+    """As many tables as these columns need. Each has the labels, and at least one other column."""
+    while columns:
+        count = 1
+        while (
+            count < len(columns)
+            and len(_GAP.join(max(each, key=len) for each in labels + columns[: count + 1])) <= width
+        ):
+            count += 1
+        padded = [[text.ljust(max(map(len, each))) for text in each] for each in labels + columns[:count]]
+        yield "\n".join(_GAP.join(line).rstrip() for line in zip(*padded, strict=True))
+        columns = columns[count:]
+
+
+def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
+    rows = [(result, *each) for result in results for each in sorted(result.sums.faults.recoveries.items())]
+    if not rows:
+        return
+    faults, until_back, longest, not_back = ["fault"], ["frames until back"], ["longest"], ["not back"]
+    for result, label, frames in rows:
+        found = recovery_figures(frames)
+        nodes = [fault.node for name, fault in result.scenario.faults_of(ProcessFault) if name == label]
+        faults.append(printable(" ".join([label, *nodes])))
+        interval = " [{:.1f}, {:.1f}]".format(*found["frames_ci95"]) if found["frames_ci95"] else ""
+        until_back.append("-" if found["frames"] is None else f"{found['frames']:.1f}{interval}")
+        longest.append("-" if found["longest"] is None else str(found["longest"]))
+        not_back.append(f"{found['seeds_not_back']} of {found['seeds']}")
+    labels = label_columns([result for result, *_ in rows])
+    yield from _blocks([*labels, faults], [until_back, longest, not_back], width)
+
+
+def _differences_note(results: list[Result]) -> str:
+    baselines = [value_text("scheme", result.labels["scheme"]) for result in results if result.is_baseline]
+    return printable(f"Differences are from {baselines[0]}, on the same channels.") if baselines else ""
+
+
+def notes_on(results: list[Result]) -> list[str]:
+    """What a reader of the table should know, such as why a figure has no interval."""
+    played = sum(result.sums.frames for result in results)
+    planned = sum(result.seeds * result.scenario.frames for result in results)
+    unfinished = f"The study is unfinished: it has {played:,} of its {planned:,} frames."
+    notes = [
+        f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if played < planned else "",
+        *(first_instant_note(result.scenario) for result in results),
+        _differences_note(results),
+        *(result.intervals.note(result.sums.tallies) for result in results),
+        *_about_the_campaign(results),
+    ]
+    return list(dict.fromkeys(filter(None, notes)))
+
+
+def _about_the_campaign(results: list[Result]) -> Iterator[str]:
+    if not any(result.sums.changes for result in results):
+        return
+    yield "A change is a figure with the faults, less that of the same frames without them."
+    if any(result.sums.faults.recoveries for result in results):
+        advice = (
+            " A process fault strikes once in each seed, so play more with --seeds." if results[0].seeds == 1 else ""
+        )
+        yield (
+            f"The rates are back once they keep {BACK_SHARE:.0%} of those without that one fault. "
+            f"Frames that have no rate even without it do not count.{advice}"
+        )
+    worst_frames = [(result.sums.faults.worst, result) for result in results if result.sums.faults.worst]
+    if worst_frames:
+        worst, result = max(worst_frames, key=lambda pair: pair[0].drop)
+        point = ", ".join(f"{key} = {value_text(key, value)}" for key, value in result.labels.items())
+        yield (
+            printable(
+                f"The worst frame is {worst.frame} of seed {worst.seed} ({point}): {worst.mean_rate:.2f} bit/s/Hz, "
+                f"against {worst.without_faults:.2f} without faults. This replays it:"
+            )
+            + f"\n  {printable(result.replay_command())}"
+        )

@@ -1,0 +1,84 @@
+"""A fault campaign: embedded cells play each frame with the faults and without, as `tssa run --cost` does."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tssa.results.fault_sums import BACK_FRAMES, BACK_SHARE, FaultSums, WorstFrame
+from tssa.results.played import played_in
+from tssa.results.sums import StaySums, Sums
+from tssa.runs.embedded import EmbeddedCell
+from tssa.scenarios.cell import Cell
+from tssa.studies.running.chunks import Chunk
+from tssa_core.settings.faults import ProcessFault
+
+# For so many frames after its node is back, or has gone for good, a recovery is waited for.
+PATIENCE_FRAMES = 200
+
+
+class _PlayedTwice(NamedTuple):
+    with_faults: StaySums
+    without_faults: StaySums
+    faults: FaultSums
+
+
+def play_embedded(cells: list[Cell], chunk: Chunk, progress: Callable[[int], object]) -> list[Sums]:
+    played = [_play(cell, chunk, progress) for cell in cells]
+    baseline = None if chunk.against is None else played[chunk.against].with_faults
+    return [replace(each.with_faults.sums(baseline, each.without_faults), faults=each.faults) for each in played]
+
+
+def _play(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _PlayedTwice:
+    """A chunk begins with a stay, so a new cell can take it up."""
+    scenario, dwell_frames = cell.scenario, cell.scenario.dwell_frames
+    faulty_cell, clean_cell = EmbeddedCell(cell), EmbeddedCell(_with_faults(cell, []))
+    faulty_stays, clean_stays = (StaySums(scenario, chunk.stay_numbers(scenario)) for _ in range(2))
+    statuses: Counter[str] = Counter()
+    injected: Counter[str] = Counter()
+    worst = None
+    for frame in chunk.frames:
+        faulty, clean = faulty_cell.play(frame, scenario.away(frame)).result, clean_cell.play(frame, set()).result
+        stay = (frame - chunk.frames.start) // dwell_frames
+        faulty_stays.add(played_in(faulty, dwell_frames), stay)
+        clean_stays.add(played_in(clean, dwell_frames), stay)
+        statuses[faulty["status"]] += 1
+        injected.update(faulty["injected"])
+        rate, without_faults = faulty["mean_rate"] or 0.0, clean["mean_rate"] or 0.0
+        if without_faults - rate > (worst.drop if worst else 0):
+            worst = WorstFrame(seed=scenario.seed, frame=frame, mean_rate=rate, without_faults=without_faults)
+        progress(1)
+    strikes = [(label, fault) for label, fault in scenario.faults_of(ProcessFault) if fault.frame in chunk.frames]
+    recoveries = {label: [frames_until_back(cell, fault)] for label, fault in strikes}
+    faults = FaultSums(frames_by_status=dict(statuses), injected=dict(injected), recoveries=recoveries, worst=worst)
+    return _PlayedTwice(faulty_stays, clean_stays, faults)
+
+
+def frames_until_back(cell: Cell, fault: ProcessFault) -> int | None:
+    """From the fault's strike to the first of BACK_FRAMES good frames in a row.
+
+    A frame is good if it keeps BACK_SHARE of the rate of the same cell with all its other faults. One in which that
+    cell has no rate says nothing, and is passed over. The result is None if the run or the patience ends first.
+    """
+    scenario = cell.scenario
+    # Both cells have all the faults, so that each keeps its random draws. They differ only in which nodes are away.
+    struck, spared = EmbeddedCell(cell), EmbeddedCell(cell)
+    other_faults = _with_faults(cell, [each for each in scenario.faults if each is not fault]).scenario
+    stop = min(scenario.frames, fault.frame + (fault.frames_away or 0) + PATIENCE_FRAMES)
+    good_from, good_frames = fault.frame, 0
+    for frame in range(fault.frame - fault.frame % scenario.dwell_frames, stop):
+        rate = struck.play(frame, scenario.away(frame)).result["mean_rate"] or 0
+        spared_rate = spared.play(frame, other_faults.away(frame)).result["mean_rate"] or 0
+        if frame < fault.frame or not spared_rate:
+            continue
+        if rate < BACK_SHARE * spared_rate:
+            good_from, good_frames = frame + 1, 0
+        else:
+            good_frames += 1
+        if good_frames == BACK_FRAMES:
+            return good_from - fault.frame
+    return None
+
+
+def _with_faults(cell: Cell, faults: Sequence[object]) -> Cell:
+    return replace(cell, scenario=cell.scenario.model_copy(update={"faults": faults}))

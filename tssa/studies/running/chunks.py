@@ -1,0 +1,107 @@
+"""A study's units of work. Their bounds depend on the scenario alone, so any number of workers gives the same sums."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tssa.batches.size import batch_size, values_of_a_frame
+from tssa.scenarios.cell import Cell
+from tssa.scenarios.packed_cell import PackedCell
+from tssa.studies.planning.plan import Point
+from tssa_core import __version__
+from tssa_core.numeric import Ints
+from tssa_core.scenario import Scenario
+
+_BATCHES_IN_A_CHUNK = 4
+# However long the stays are, a chunk may have this many side by side, if a batch has the room.
+_LONG_STAYS_IN_A_CHUNK = 32
+
+# The time of a batch has two parts: the overhead of its NumPy calls, which is the same for any number of frames, and
+# its arithmetic. The unit of both is the time that the arithmetic takes for one complex value of a frame.
+_OVERHEAD_OF_A_BATCH = 2**19
+_ARITHMETIC_OF_A_LINKS_CLUSTERS = 3600
+# TR 38.901's clusters take so many times as long with soundings, and in a crowd.
+_WITH_SOUNDINGS, _IN_A_CROWD = 3, 20
+# A point with fewer frames is over before a second worker has started.
+_WORTH_SHARING_FRAMES = 2000
+# With a lower ratio of arithmetic to overhead, two workers would be hardly quicker than one.
+_RATIO_FOR_TWO_CHUNKS = 0.5
+# Beyond two chunks, each keeps this ratio. The overhead is then at most a quarter of its time.
+_RATIO_OF_A_FURTHER_CHUNK = 3
+
+# Embedded cells take a second or two for so many frames.
+_CAMPAIGN_FRAMES = 64
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some frames, for schemes that share their channels. It is all that a worker needs, but for the channel data."""
+
+    entrants: tuple[PackedCell, ...]
+    against: int | None  # the entrant from which the differences are taken
+    seed_offset: int  # how far the seed lies after the scenario's
+    frames: range
+    dwell_frames: int
+    batch: int  # how many stays are played side by side
+    iq: bool
+    is_campaign: bool
+    version: str = __version__
+
+    @property
+    def batch_count(self) -> int:
+        """How many batches it takes for all its entrants. An embedded cell's frame takes about as long as a batch."""
+        side_by_side = 1 if self.is_campaign else self.batch
+        of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
+            self.dwell_frames, len(self.frames)
+        )
+        return of_each * len(self.entrants)
+
+    def stay_numbers(self, scenario: Scenario) -> Ints:
+        """The chunk's stays, numbered through all the seeds: the second seed's follow the first one's."""
+        earlier = self.seed_offset * math.ceil(scenario.frames / scenario.dwell_frames)
+        first = earlier + self.frames.start // scenario.dwell_frames
+        return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
+
+
+def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[Chunk]:
+    """The points differ only in their schemes."""
+    point = points[0]
+    scenario, batch = point.cell.scenario, batch_size(point.cell, iq)
+    # Whole stays, since a scheme may remember within one.
+    stays = (
+        max(1, _CAMPAIGN_FRAMES // scenario.dwell_frames) if point.is_campaign else _stays_in_a_chunk(point.cell, iq)
+    )
+    length = stays * scenario.dwell_frames
+    entrants = tuple(PackedCell.of(each.cell) for each in points)
+    against = next((position for position, each in enumerate(points) if each.is_baseline), None)
+    seeds_done, first_frame = divmod(frames_done, scenario.frames)
+    for seed_offset in range(seeds_done, point.seeds):
+        for start in range(first_frame if seed_offset == seeds_done else 0, scenario.frames, length):
+            frames = range(start, min(start + length, scenario.frames))
+            yield Chunk(entrants, against, seed_offset, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
+
+
+def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
+    """Long stays go fewer to a chunk. If they would all be one chunk, they are shared out, for the other cores' sake.
+
+    Each chunk then pays the overhead of every frame of a stay again. So only heavy frames make more than two.
+    """
+    scenario, batch = cell.scenario, batch_size(cell, iq)
+    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _LONG_STAYS_IN_A_CHUNK))
+    stays = math.ceil(scenario.frames / scenario.dwell_frames)
+    # Of arithmetic to overhead, if all the stays were in one batch.
+    ratio = stays * _arithmetic_of_a_frame(cell, iq) / _OVERHEAD_OF_A_BATCH
+    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or ratio < _RATIO_FOR_TWO_CHUNKS:
+        return most
+    # A power of two, as the number of cores mostly is.
+    chunks: int = 2 ** max(1, math.floor(math.log2(ratio / _RATIO_OF_A_FURTHER_CHUNK)))
+    return math.ceil(stays / chunks)
+
+
+def _arithmetic_of_a_frame(cell: Cell, iq: bool) -> float:
+    scenario = cell.scenario
+    of_a_link = _ARITHMETIC_OF_A_LINKS_CLUSTERS if scenario.multipath == "clusters" else 0
+    of_a_link *= _IN_A_CROWD if scenario.has_crowd else _WITH_SOUNDINGS if scenario.sounding_ms else 1
+    return values_of_a_frame(cell, iq) + scenario.rrus * scenario.users * of_a_link

@@ -1,0 +1,136 @@
+"""A study's sums, as its checkpoint holds them."""
+
+import base64
+import math
+import zlib
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tssa.results.fault_sums import FaultSums
+from tssa.results.rate_tail import BINS, GROUPS, RateTail
+from tssa.results.sums import COUNTS, AnyTally, Sums, no_tallies
+from tssa.results.tally import Tally
+from tssa.storage.run_files import Json
+from tssa.storage.shapes import Count, Strict, Value
+from tssa_core.figures import FIGURES, SHARES
+
+_RATIOS = {*FIGURES} - {"rate_p5"}
+# The three groups of tallies in Sums, and how many runs each compares.
+_RUNS = {"tallies": 1, "differences": 2, "changes": 2}
+_COUNT = np.dtype("<i8")
+
+
+def to_json(sums: Sums) -> Json:
+    stored = {
+        "frames": sums.frames,
+        "tallies": {
+            name: _StoredTally.fields_of(each) for name, each in sums.tallies.items() if isinstance(each, Tally)
+        },
+        **{name: counts.tolist() for name, counts in sums.counts.items()},
+        "differences": _StoredDifference.fields_of_all(sums.differences),
+        "changes": _StoredDifference.fields_of_all(sums.changes),
+        "faults": sums.faults.model_dump(),
+    }
+    tails = {group: getattr(sums, group).get("rate_p5") for group in _RUNS}
+    return stored | {"rate_tails": {group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail}}
+
+
+def from_json(stored: dict[str, Any]) -> Sums:
+    """A figure that is newer than the study has no frames yet."""
+    given = _Stored.model_validate(stored)
+    groups: dict[str, Any] = {}
+    for group, runs in _RUNS.items():
+        ratios = {name: each.tally() for name, each in getattr(given, group).items()}
+        groups[group] = no_tallies(runs) | ratios if ratios or runs == 1 else {}
+        if groups[group] and group in given.rate_tails:
+            groups[group]["rate_p5"] = given.rate_tails[group].tail(runs)
+    counts: dict[str, Any] = {name: np.array(getattr(given, name), np.int64) for name in COUNTS}
+    return Sums(given.frames, counts=counts, faults=given.faults, **groups)
+
+
+class _StoredTail(Strict):
+    stays: Count
+    # Nearly all are small or 0, so they are packed: 64-bit integers, through zlib and Base64.
+    counts: Annotated[str, Field(max_length=2**21)]
+
+    @staticmethod
+    def fields_of(tail: RateTail) -> Json:
+        packed = zlib.compress(tail.counts.astype(_COUNT).tobytes(), level=1)
+        return {"stays": tail.stays, "counts": base64.b64encode(packed).decode()}
+
+    def tail(self, runs: int) -> RateTail:
+        size = runs * GROUPS * BINS * _COUNT.itemsize
+        try:
+            unpacked = zlib.decompressobj().decompress(base64.b64decode(self.counts), size + 1)
+        except zlib.error as error:
+            raise ValueError(error) from None
+        counts = np.frombuffer(unpacked, _COUNT).reshape(runs, GROUPS, BINS)
+        if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.stays)).any():
+            raise ValueError("no frames give these counts")
+        return RateTail(self.stays, counts)
+
+
+class _StoredDifference(Strict):
+    stays: Count
+    sums: list[Value] = Field(min_length=4, max_length=4)
+    products: list[Value] = Field(min_length=16, max_length=16)
+
+    @staticmethod
+    def fields_of_all(tallies: dict[str, AnyTally]) -> Json:
+        return {
+            name: {"stays": tally.stays, "sums": tally.sums.tolist(), "products": tally.products.ravel().tolist()}
+            for name, tally in tallies.items()
+            if isinstance(tally, Tally)
+        }
+
+    def tally(self) -> Tally:
+        return Tally(self.stays, np.array(self.sums), np.reshape(self.products, (4, 4)))
+
+
+class _StoredTally(Strict):
+    stays: Count
+    frames: Count
+    total: Value
+    total_squares: Value
+    length_squares: Value
+    products: Value
+
+    @staticmethod
+    def fields_of(tally: Tally) -> Json:
+        total, length = tally.sums.tolist()
+        (total_squares, products), (_, length_squares) = tally.products.tolist()
+        squares = {"total_squares": total_squares, "length_squares": length_squares, "products": products}
+        return {"stays": tally.stays, "frames": int(length), "total": total, **squares}
+
+    def tally(self) -> Tally:
+        products = [[self.total_squares, self.products], [self.products, self.length_squares]]
+        return Tally(self.stays, np.array([self.total, self.frames], float), np.array(products))
+
+
+class _Stored(Strict):
+    frames: Count
+    tallies: dict[str, _StoredTally]
+    rate_counts: list[Count]
+    # Releases before 0.3.0 did not write these.
+    beam_loss_counts: list[Count] = Field([])
+    differences: dict[str, _StoredDifference] = Field({})
+    # Nor did 0.3.0 write these.
+    ended_interruption_counts: list[Count] = Field([])
+    cut_interruption_counts: list[Count] = Field([])
+    rate_tails: dict[str, _StoredTail] = Field({})
+    changes: dict[str, _StoredDifference] = Field({})
+    faults: FaultSums = Field(default_factory=FaultSums)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        for name, tally in self.tallies.items():
+            most = tally.frames if name in SHARES else math.inf
+            least = -math.inf if name == "mean_beam_loss_db" else 0
+            possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
+            if not (name in _RATIOS and least <= tally.total <= most and possible_stays):
+                raise ValueError(f"no frames give these sums of {name}")
+        if not {*self.differences, *self.changes} <= _RATIOS:
+            raise ValueError("the differences are not those of the figures")
+        return self

@@ -1,0 +1,98 @@
+"""What a study has found at one point. It needs no scheme and no channel data, so a stored study has it too."""
+
+import os
+import shlex
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from tssa.results.fault_sums import recovery_figures
+from tssa.results.intervals import Intervals
+from tssa.results.sums import AnyTally, Sums
+from tssa.scenarios.copies import SCENARIO_FILE
+from tssa.storage.run_files import Json
+from tssa.studies.storing import packed_sums
+from tssa_core.figures import FIGURES
+from tssa_core.numeric import Floats
+from tssa_core.scenario import Scenario
+
+# A column is a figure's name with one of these endings: the figure itself, its difference from the baseline scheme's,
+# and its change by the faults.
+PLAIN, DIFFERENCE, CHANGE = "", "_difference", "_change"
+
+
+def parts_of(column: str) -> tuple[str, str]:
+    """The figure and the ending."""
+    figure = column.removesuffix(DIFFERENCE).removesuffix(CHANGE)
+    return figure, column.removeprefix(figure)
+
+
+@dataclass(frozen=True)
+class Result:
+    labels: Json  # the scheme and the swept values
+    scenario: Scenario
+    is_baseline: bool
+    seeds: int
+    recorded_sweeps: int | None
+    folder: Path  # the point's own
+    sums: Sums
+
+    @cached_property
+    def sums_as_json(self) -> Json:
+        """Packing them takes milliseconds, and few points change from one save to the next."""
+        return packed_sums.to_json(self.sums)
+
+    @property
+    def _tallies(self) -> dict[str, dict[str, AnyTally]]:
+        return {PLAIN: self.sums.tallies, DIFFERENCE: self.sums.differences, CHANGE: self.sums.changes}
+
+    @property
+    def columns(self) -> list[str]:
+        return [figure + ending for figure in FIGURES for ending, tallies in self._tallies.items() if tallies]
+
+    @property
+    def intervals(self) -> Intervals:
+        return Intervals(self.scenario, self.recorded_sweeps)
+
+    def estimate(self, column: str) -> tuple[float | None, list[float] | None]:
+        """The value and the interval. A point that has not been played yet lacks the paired columns."""
+        figure, ending = parts_of(column)
+        tally = self._tallies[ending].get(figure)
+        if tally is None or tally.mean is None:
+            return None, None
+        if ending == DIFFERENCE and self.is_baseline:
+            return 0.0, [0.0, 0.0]
+        return tally.mean, self.intervals.of(figure, tally)
+
+    def standard_error(self, column: str) -> float | None:
+        figure, ending = parts_of(column)
+        return self.intervals.standard_error(figure, self._tallies[ending][figure])
+
+    def distribution(self, name: str) -> tuple[Floats, Floats]:
+        return self.sums.distribution(name, self.scenario.frame_ms)
+
+    def row(self) -> Json:
+        row = {**self.labels, "frames": self.sums.frames}
+        for column in self.columns:
+            row[column], row[f"{column}_ci95"] = self.estimate(column)
+        return row | (self._about_the_faults() if self.sums.changes else {})
+
+    def _about_the_faults(self) -> Json:
+        faults = self.sums.faults
+        return {
+            **{f"frames_{status}": faults.frames_by_status.get(status, 0) for status in ("degraded", "failed")},
+            "injected": dict(sorted(faults.injected.items())),
+            "recovery": {label: recovery_figures(frames) for label, frames in sorted(faults.recoveries.items())},
+            "worst_frame": faults.worst and faults.worst.model_dump(),
+        }
+
+    def replay_command(self) -> str:
+        """It plays the point up to its worst frame with a trace, and shows that frame."""
+        worst = self.sums.faults.worst
+        assert worst
+        folder = Path(os.path.relpath(self.folder)) if self.folder.is_relative_to(Path.cwd()) else self.folder
+        # With a dot in front, no folder's name can pass for a flag.
+        scenario = os.path.join("" if folder.is_absolute() else ".", folder, SCENARIO_FILE)
+        out = f"seed-{worst.seed}-frame-{worst.frame}"
+        flags = f"--embedded --seed {worst.seed} --frames {worst.frame + 1} --set trace=on --out {out}"
+        return f"tssa run {shlex.quote(scenario)} {flags} && tssa trace show {out} --frame {worst.frame}"
