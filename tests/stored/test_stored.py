@@ -10,6 +10,7 @@ import pytest
 
 import tssa
 from tests.support import cli
+from tssa.scenarios.schemes.pickling import pickled, unpickled
 
 VERSIONS = sorted(folder.parent for folder in Path(__file__).parent.glob("*/run"))
 
@@ -104,3 +105,26 @@ def test_a_recording_opens_whole_plays_and_teaches(file):
     assert tssa.study(sweeps=file, scheme="genie", frames=20, workers=1).rows[0]["top1"] == 1
     learning = {"scheme": "tssa-learn", "parameters": {"recording": file}, "seed": 1, "frames": 8}
     assert tssa.run(file.with_name("study.toml"), embedded=True, **learning).summary["frames_failed"] == 0
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("tssa.results.run", "Run"),
+        ("tssa.sionna", "from_sionna"),
+        ("tssa.studies.finished", "load"),
+        ("tssa.studies.sample", "sample"),
+        ("tssa.studies.scheme_check", "check_scheme"),
+        ("tssa.studies.study", "study"),
+        ("tssa.runs.play", "run"),
+        ("tssa_core.recordings.reading", "read_recording"),
+        ("tssa_core.recordings.recording", "Recording"),
+        ("home_bs.schemes.interface", "Scheme"),
+        ("home_bs.schemes.path_fit", "fit_paths"),
+        ("home_bs.scheduler", "pair"),
+    ],
+)
+def test_a_stored_scheme_finds_each_public_name_where_0_4_0_had_it(module, name):
+    header = pickled(tssa.Scheme).partition(b"\n")[0]
+    # This is how a pickle refers to a class or a function.
+    assert unpickled(header + f"\nc{module}\n{name}\n.".encode()) is getattr(tssa, name)

@@ -34,12 +34,8 @@ def keep_message_buffers() -> None:
 def quick_imports() -> Iterator[None]:
     # Modules live for ever, so the collector would search them in vain.
     gc.disable()
-    # Where Rich is installed, structlog imports it to colour tracebacks, which takes as long as the rest of it.
-    hidden = sys.modules.setdefault("rich", None) is None  # type: ignore[arg-type]
     try:
         yield
     finally:
-        if hidden:
-            del sys.modules["rich"]
         gc.freeze()
         gc.enable()

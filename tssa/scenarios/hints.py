@@ -1,9 +1,6 @@
 """Says what to change in a scenario that was refused."""
 
-import contextlib
 import re
-import tomllib
-from pathlib import Path
 
 from pydantic_core import ErrorDetails
 
@@ -11,22 +8,8 @@ from home_bs.schemes.beam_tracking import BeamTracking
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.scenarios.schemes.parameters import declared
 from tssa_core.errors import did_you_mean
-from tssa_core.files import read_bytes
 from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import FAULT_KINDS
-
-# Their second bytes may be backslashes and other ASCII, which Windows-1252 does not pass over.
-_DOUBLE_BYTE = {"cp932": "Shift-JIS", "gbk": "GBK", "cp950": "Big5", "cp949": "EUC-KR"}
-
-
-def other_encodings(path: Path) -> str:
-    """The double-byte encodings in which the file is valid TOML."""
-    found = []
-    for codec, name in _DOUBLE_BYTE.items():
-        with contextlib.suppress(ValueError, RecursionError):
-            tomllib.loads(read_bytes(path, limit_mib=1).decode(codec))
-            found.append(name)
-    return " or ".join(found)
 
 
 def toml_hint(text: str, message: str) -> str:

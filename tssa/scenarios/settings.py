@@ -12,9 +12,9 @@ from typing import Any
 import tomli_w
 
 from tssa.formats.tables.given import PREFIX
-from tssa.formats.text import read_text
+from tssa.formats.text import read_text_and_encoding
 from tssa.scenarios.copies import SCENARIO_FILE, with_copies
-from tssa.scenarios.hints import nearest_key, other_encodings, toml_hint
+from tssa.scenarios.hints import nearest_key, toml_hint
 from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
 from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
@@ -85,20 +85,19 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _read_file(path: Path) -> RawSettings:
-    text, guessed = read_text(path, limit_mib=1)
+    text, encoding = read_text_and_encoding(path, limit_mib=1)
+    not_unicode = "" if encoding.startswith("utf") else f"{path} is not UTF-8, and was read as Windows-1252"
     try:
         settings: RawSettings = tidy(tomllib.loads(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
-        encodings = other_encodings(path) if guessed else ""
-        if encodings:
-            raise InputError(f"{path} is not UTF-8, and looks like {encodings}: save it as UTF-8") from None
-        raise InputError(f"{path}: not valid TOML: {error}{toml_hint(text, str(error))}") from None
-    if guessed and not repr(settings).isascii():
-        encodings = other_encodings(path)
-        hint = f". If it is {encodings}, save it as UTF-8" if encodings else ""
-        warnings.warn(f"{path} is not UTF-8; its accented letters were read as Windows-1252{hint}", stacklevel=2)
+        # In Shift-JIS and its like, half of a letter may look like a backslash.
+        is_garbled = not_unicode and "\\" in text
+        hint = f"\n  {not_unicode}: save it as UTF-8" if is_garbled else toml_hint(text, str(error))
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+    if not_unicode and not repr(settings).isascii():
+        warnings.warn(f"{not_unicode}. If its letters come out wrong, save it as UTF-8", stacklevel=2)
     return settings
 
 

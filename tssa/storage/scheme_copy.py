@@ -4,6 +4,7 @@ import contextlib
 import inspect
 from pathlib import Path
 
+from tssa.formats.text import coding_of
 from tssa.scenarios.schemes.code import (
     LOCAL_IMPORTS_FOLDER,
     PICKLE_FILE,
@@ -39,7 +40,8 @@ def write_scheme(folder: Path, code: SchemeCode) -> None:
         texts[NOTE_FILE] = _NOT_STORED.format(reason=code.unpicklable) + _for_the_reader(code)
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8")
+        # Where the declared coding lacks a letter, the escape means the same in a string, and nothing in a comment.
+        (folder / name).write_text(text, encoding=coding_of(text), errors="backslashreplace")
 
 
 def _for_the_reader(code: SchemeCode) -> str:

@@ -116,8 +116,8 @@ def test_the_docs_name_every_setting():
     assert [name for name in Scenario.model_fields if f"`{name}`" not in page] == []
 
 
-@pytest.mark.parametrize(("name", "codec", "encoding"), [("予定表", "cp932", "Shift-JIS"), ("成功", "cp950", "Big5")])
-def test_a_double_byte_encoding_is_named(name, codec, encoding):
-    Path("cell.toml").write_bytes(f'name = "{name}"\n'.encode(codec))
+@pytest.mark.parametrize(("name", "codec"), [("予定表", "cp932"), ("成功", "cp950")])
+def test_half_a_double_byte_letter_is_not_blamed_as_a_backslash(name, codec):
+    Path("cell.toml").write_bytes(f'name = "{name}"\nrrus = 3\npilot_length = 64\n'.encode(codec))
     result = cli("run", "cell.toml")
-    assert result.status == 2 and encoding in result.err and "backslash" not in result.err
+    assert result.status == 2 and "save it as UTF-8" in result.err and "backslash" not in result.err

@@ -51,7 +51,7 @@ def read(folder: Path, files: list[Path], carrier_ghz: float) -> Pattern:
 
 def _read_port(file: Path, ports: int) -> tuple[FarField, bool]:
     """The port's field, and whether it is scaled as a gain. If not, it is in V/m."""
-    lines = Lines(file, read_text(file, MAX_MIB)[0])
+    lines = Lines(file, read_text(file, MAX_MIB))
     heading = ""
     while not _HEADING.match(heading):
         heading = lines.text("the heading")

@@ -28,7 +28,7 @@ _VALUES = {
 
 
 def read_table(path: Path, limit_rows: int = MAX_VALUES) -> Pattern:
-    columns = read_columns(path, read_text(path, MAX_MIB)[0], _PLACE, _VALUES, limit_rows)
+    columns = read_columns(path, read_text(path, MAX_MIB), _PLACE, _VALUES, limit_rows)
     values = _values(path, columns)
     zenith_deg = columns.get("zenith_deg", np.full(len(values), 90.0))
     zeniths, at_zenith = np.unique(zenith_deg.round(ANGLE_DIGITS), return_inverse=True)
@@ -49,7 +49,7 @@ def read_positions(path: Path, elements: int) -> Floats:
     """[M, 3]: the elements' places in metres, in the order of their numbers. A missing column counts as 0."""
     metres = cells.number(-100, 100, "a coordinate from -100 to 100 metres")
     axes = dict.fromkeys(("x_m", "y_m", "z_m"), metres)
-    text = read_text(path, limit_mib=1)[0]
+    text = read_text(path, limit_mib=1)
     columns = read_columns(path, text, {"element": cells.node_number}, axes, MAX_ELEMENTS)
     if not axes.keys() & columns.keys():
         raise InputError(f"{path}: the header needs x_m, y_m and z_m, in metres")

@@ -52,7 +52,7 @@ def _listed_places(folder: Path, files: list[Path]) -> dict[Path, list[float]]:
     by_name = {file.stem.lower(): file for file in files}
     for listing in sorted(path for path in folder.iterdir() if path.suffix.lower() == ".txt" and path.is_file()):
         try:
-            lines = read_text(listing, MAX_MIB)[0].splitlines()
+            lines = read_text(listing, MAX_MIB).splitlines()
         except NotText:
             continue
         rows = {number: line.split() for number, line in enumerate(lines, 1)}
@@ -84,7 +84,7 @@ def _places(listing: Path, rows: dict[int, list[str]], by_name: dict[str, Path])
 
 def _read_element(file: Path, elements: int, carrier_ghz: float) -> tuple[FarField, float | None]:
     """The field at the frequency that is nearest to the carrier, and that frequency if the file names it."""
-    head, *blocks = re.split(r"(?im)^[ \t]*frequency[ \t]+(\S+)[ \t]*$", read_text(file, MAX_MIB)[0])
+    head, *blocks = re.split(r"(?im)^[ \t]*frequency[ \t]+(\S+)[ \t]*$", read_text(file, MAX_MIB))
     lines = Lines(file, head)
     theta_deg, phi_deg = (_angles(lines, name) for name in ("theta", "phi"))
     check_size(file, len(theta_deg) * len(phi_deg), elements)

@@ -26,7 +26,7 @@ def ports_in(folder: Path, files: list[Path]) -> dict[Path, Port]:
     path = folder / _FILE
     if not path.is_file():
         return {}
-    text = read_text(path, limit_mib=64)[0]
+    text = read_text(path, limit_mib=64)
     try:
         entries = json.loads(text)["element_pattern"].values()
         # Only the name counts, so that no entry leads out of the folder.

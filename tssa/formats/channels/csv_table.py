@@ -72,7 +72,7 @@ def _nodes(table: Path, rru_ids: Ints, site_ids: Ints, step: Ints | None) -> tup
     metres = cells.number(-1e8, 1e8, "a coordinate in metres")
     required = {"kind": _kind, "index": cells.node_number, "x_m": metres, "y_m": metres}
     optional = {"z_m": metres} | ({} if step is None else {"step": cells.node_number})
-    columns = read_columns(path, read_text(path, MAX_FILE_MIB)[0], required, optional, MAX_PATHS)
+    columns = read_columns(path, read_text(path, MAX_FILE_MIB), required, optional, MAX_PATHS)
     xyz = np.stack([columns["x_m"], columns["y_m"], columns.get("z_m", np.zeros_like(columns["x_m"]))], axis=-1)
     when = columns.get("step", np.full(len(xyz), steps[0])).astype(np.int64)
     steps = range(min(steps[0], when.min()), max(steps[-1], when.max()) + 1)

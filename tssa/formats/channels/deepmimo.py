@@ -81,7 +81,7 @@ def _largest_receiver_set(scene: Path, parameters: _Parameters) -> tuple[int, li
 
 def _parameters(path: Path) -> _Parameters:
     try:
-        given = json.loads(read_text(path, limit_mib=256)[0])
+        given = json.loads(read_text(path, limit_mib=256))
         tracing = given["rt_params"]
         sets = given["txrx_sets"].values()
         tracer = str(tracing.get("raytracer_name", "an unknown ray tracer"))

@@ -60,7 +60,7 @@ def _outputs(source: Source) -> list[_Output]:
 
 def _open(file: Path) -> tuple[Lines, int]:
     """The file's lines, after the one that gives the number of receivers, and that number."""
-    lines = Lines(file, read_text(file, MAX_FILE_MIB)[0])
+    lines = Lines(file, read_text(file, MAX_FILE_MIB))
     return lines, lines.whole(lines.numbers("the number of receivers", 1)[0], "the number of receivers")
 
 

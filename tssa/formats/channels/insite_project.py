@@ -58,7 +58,7 @@ class Project:
             problem = "without the project's .txrx file, the transmit power is taken as 0 dBm"
             warnings.warn(f"{self._output.parent}: {problem}", stacklevel=2)
             return None
-        _, *pieces = re.split(r"(?m)^[ \t]*project_id[ \t]+([0-9]{1,9})", read_text(self._txrx, _MAX_MIB)[0])
+        _, *pieces = re.split(r"(?m)^[ \t]*project_id[ \t]+([0-9]{1,9})", read_text(self._txrx, _MAX_MIB))
         return {
             int(number): "".join(_blocks(text, "transmitter")[:1])
             for number, text in zip(pieces[0::2], pieces[1::2], strict=True)
@@ -71,7 +71,7 @@ class Project:
         if self._setup is None:
             raise InputError(f"{no_phase}, so they need the carrier: put {self._name}.setup there, or one folder up")
         carriers = {}
-        for block in _blocks(read_text(self._setup, _MAX_MIB)[0], "Waveform"):
+        for block in _blocks(read_text(self._setup, _MAX_MIB), "Waveform"):
             hertz = _number(block, "CarrierFrequency")
             if hertz is not None and 1e6 <= hertz <= 1e13:
                 carriers[_number(block, "waveform")] = hertz

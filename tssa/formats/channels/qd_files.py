@@ -51,7 +51,7 @@ def read_configuration(path: Path) -> Configuration:
     file = _neighbour(path, CONFIGURATION, _INPUT)
     if file is None:
         return Configuration(arrays=_arrays(path), moving=_moving(path))
-    text, _ = read_text(file, limit_mib=1)
+    text = read_text(file, limit_mib=1)
     settings = {name.lower(): value for name, value in re.findall(r'(?m)^[ \t"]*(\w+)[ \t,;="]+([^\s";]*)', text)}
 
     def number(name: str, what: str, valid: Callable[[float], bool]) -> float | None:
@@ -83,7 +83,7 @@ def _rows_by_node(path: Path, name: str) -> dict[int, list[str]]:
     for folder in filter(Path.is_dir, (path.parent / _INPUT, path.parent)):
         for file in folder.iterdir():
             if match := re.fullmatch(rf"{name}([0-9]{{1,9}})\.dat", file.name, re.IGNORECASE):
-                lines = read_text(file, limit_mib=256)[0].splitlines()
+                lines = read_text(file, limit_mib=256).splitlines()
                 rows[int(match[1])] = [line.strip() for line in lines if re.match(r"[\s\"]*[-+.0-9]", line)]
     return rows
 
@@ -95,7 +95,7 @@ def _arrays(path: Path) -> dict[int, int] | None:
     file = _neighbour(path, "PAAPosition.json", _VISUALIZER)
     if file is None:
         return None
-    entries = json_objects(file, read_text(file, limit_mib=256)[0])
+    entries = json_objects(file, read_text(file, limit_mib=256))
     distinct = {(node_number(where, entry, "node"), str(entry.get("paa"))) for where, entry in entries}
     return dict(Counter(node for node, _ in distinct))
 
@@ -120,7 +120,7 @@ def read_positions(path: Path, steps: int, rrus: set[int]) -> dict[int, Floats]:
     places: dict[int, Floats] = {}
     for name, turn in (("PAAPosition.json", "Orientation"), ("NodePositions.json", "Rotation")):
         file = _neighbour(path, name, _VISUALIZER)
-        for where, entry in json_objects(file, read_text(file, limit_mib=256)[0]) if file else ():
+        for where, entry in json_objects(file, read_text(file, limit_mib=256)) if file else ():
             if entry.get("paa"):
                 continue
             node = node_number(where, entry, "node")

@@ -77,7 +77,7 @@ def _by_step(given: Any, configuration: Configuration) -> list[list[Any]]:
 
 def _text_link(file: Path, ends: tuple[int, int], configuration: Configuration) -> Link:
     """Each time step has a block of paths for each pair of arrays. The first pair's are kept."""
-    lines = Lines(file, read_text(file, MAX_FILE_MIB)[0])
+    lines = Lines(file, read_text(file, MAX_FILE_MIB))
     blocks = []
     while lines:
         count = lines.whole(lines.numbers("a step's number of paths", 1)[0], "a step's number of paths")

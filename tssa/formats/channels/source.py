@@ -34,7 +34,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        return read_text(self.file, MAX_FILE_MIB)[0]
+        return read_text(self.file, MAX_FILE_MIB)
 
 
 @dataclass(frozen=True)

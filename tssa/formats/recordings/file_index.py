@@ -63,7 +63,7 @@ def _file_within(folder: Path, name: str, place: str) -> Path:
 
 
 def _powers(file: Path) -> Floats:
-    values = list(map(value_or_text, read_text(file, limit_mib=1)[0].split()))
+    values = list(map(value_or_text, read_text(file, limit_mib=1).split()))
     if None in values or not 2 <= len(values) <= MAX_BEAMS:
         raise InputError(f"{file}: it should hold one number for each of 2 to {MAX_BEAMS:,} beams, and nothing else")
     return np.array(values, float)

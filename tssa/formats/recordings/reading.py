@@ -102,7 +102,7 @@ def _start_of(path: Path) -> bytes:
 
 
 def _sheet(path: Path) -> Sheet:
-    return sheet_in(path, read_text(path, MAX_FILE_MIB)[0], headers=[["unit1_pwr_60ghz"]])
+    return sheet_in(path, read_text(path, MAX_FILE_MIB), headers=[["unit1_pwr_60ghz"]])
 
 
 def _read_one(path: Path | GivenTable, columns: Columns) -> Recording | Floats:

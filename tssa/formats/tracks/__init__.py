@@ -15,7 +15,7 @@ from channel_emulator.propagation.tracks import Tracks
 from tssa.formats.archives import naming_failures
 from tssa.formats.tables.given import GivenTable
 from tssa.formats.tables.sheet import Unclear, sheet_in, sheet_of
-from tssa.formats.text import encoding_of
+from tssa.formats.text import START_BYTES, encoding_of
 from tssa.formats.tracks import bonnmotion, ns2, table, xml_files
 from tssa.formats.tracks.points import Points, TrackOptions
 from tssa_core.errors import InputError
@@ -59,7 +59,7 @@ def _read_frame(given: GivenTable, points: Points) -> None:
 
 def _as_text(file: io.BufferedReader) -> io.TextIOWrapper:
     unpacked = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-    return io.TextIOWrapper(unpacked, encoding_of(unpacked.peek(400)), errors="replace")
+    return io.TextIOWrapper(unpacked, encoding_of(unpacked.peek(START_BYTES)[:START_BYTES]), errors="replace")
 
 
 def _read_text(pieces: Iterator[str], points: Points) -> None:

@@ -21,7 +21,7 @@ from typing import Any, Self, TypeAlias
 
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
-from tssa.formats.text import read_text
+from tssa.formats.text import read_python
 from tssa.scenarios.schemes.local_imports import LocalImports, read_local_imports, run_file
 from tssa.scenarios.schemes.pickling import pickled, unpickled
 from tssa_core.errors import InputError, did_you_mean
@@ -84,7 +84,7 @@ def read_code(name: str) -> SchemeCode:
         return SchemeCode()
     if file.suffix == ".pickle":
         return SchemeCode(pickled=read_bytes(file, _MAX_PICKLE_MIB))
-    source = read_text(file, limit_mib=2)[0]
+    source = read_python(file, limit_mib=2)
     return SchemeCode(source, read_local_imports(local_imports_folder(file), source))
 
 

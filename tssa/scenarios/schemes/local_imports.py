@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
-from tssa.formats.text import read_text
+from tssa.formats.text import read_python
 from tssa_core.errors import InputError
 
 OWN_PACKAGES = ("tssa", "tssa_core", "home_bs", "rru", "user_equipment", "channel_emulator")
@@ -35,7 +35,7 @@ def read_local_imports(folder: Path, source: str) -> LocalImports:
             for file in _files_of(folder, name):
                 path = file.relative_to(folder).as_posix()
                 if path not in found:
-                    found[path] = read_text(file, limit_mib=1)[0]
+                    found[path] = read_python(file, limit_mib=1)
                     unread.append(found[path])
                 if len(found) > _MAX_FILES:
                     raise InputError(f"the scheme imports over {_MAX_FILES} files from {folder}: install them instead")

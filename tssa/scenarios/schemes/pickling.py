@@ -15,6 +15,22 @@ from tssa_core.errors import InputError
 
 # Functions are pickled as bytecode, and another version of Python may crash on that. So it is named first.
 _HEADER = f"tssa scheme, format 1, Python {sys.version_info.major}.{sys.version_info.minor}".encode()
+# A pickle names each class and function by its module. These public ones lay elsewhere up to release 0.4.0.
+_MOVED = {
+    "tssa.results.run": "tssa.storage.run",
+    "tssa.sionna": "tssa.formats.sionna",
+    "tssa.studies.finished": "tssa.studies.presenting.study_results",
+    "tssa.studies.sample": "tssa.tools.sample",
+    "tssa.studies.scheme_check": "tssa.tools.scheme_check",
+    "tssa_core.recordings.reading": "tssa.formats.recordings.reading",
+    "tssa_core.recordings.recording": "tssa_core.recording",
+    "tssa_core.settings.scenario": "tssa_core.scenario",
+}
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(_MOVED.get(module, module), name)
 
 
 def pickled(scheme: object) -> bytes:
@@ -70,4 +86,4 @@ def unpickled(data: bytes) -> object:
     if header != _HEADER:
         found = header[:60].decode(errors="replace")
         raise InputError(f"it was stored as {found!r}, and this process reads {_HEADER.decode()!r}")
-    return pickle.loads(body)
+    return _Unpickler(io.BytesIO(body)).load()
