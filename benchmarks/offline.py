@@ -15,6 +15,7 @@ import tssa
 from benchmarks.probes import ROOT, cost, earlier_release, entrant, medians, normals_s, race, report, scratch, seconds
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
+from channel_emulator.sources import SiteData
 from home_bs.schemes.beam_choice import learn
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
@@ -49,7 +50,7 @@ def study() -> None:
         }
         trials = [study_frame(**each) for each in ({}, *cells.values())]
         site = prepare(cells["a panel"])
-    radio = Radio(Site(site.scenario, site.config, None), Draws(0, np.arange(256)))
+    radio = Radio(Site(site.scenario, site.config, SiteData()), Draws(0, np.arange(256)))
     strongest = radio.channel.later[..., 0, :].diagonal(axis1=1, axis2=2).swapaxes(1, 2).reshape(-1, 32)
     noise, search, frame, *others = medians(
         partial(normals_s, 4096),

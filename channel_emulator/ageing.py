@@ -12,21 +12,22 @@ import numpy as np
 
 from channel_emulator.channel import Channel
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, by_user, phasor
-from tssa_core.scenario import Scenario
+from tssa_core.settings.data_phase import DataPhase
+from tssa_core.shape import Shape
 
 
 def over_time(
-    scenario: Scenario, channel: Channel, weights: Complexes, user_beams: Complexes, users: Ints
+    settings: DataPhase, shape: Shape, channel: Channel, weights: Complexes, user_beams: Complexes, users: Ints
 ) -> Complexes:
     """G of some `users` [B, S], where −1 is nobody. The chains hold the beams [B, N, M], and the users [B, K, U].
 
     It gives [B, J, 1 + P, S, N]: at each of the J soundings, and then at the P ages after it.
     """
-    frames, rf_chains = len(users), scenario.rf_chains
-    position_of = positions_of(users, scenario.users)
-    ages_s = np.array([0, *scenario.ages_ms], np.float32) / 1000
-    period_s = (scenario.sounding_ms or 0) / 1000
-    found = np.zeros((frames, scenario.soundings, len(ages_s), users.shape[1], scenario.chains), np.complex64)
+    frames, rf_chains = len(users), shape.rf_chains
+    position_of = positions_of(users, shape.users)
+    ages_s = np.array([0, *settings.ages_ms], np.float32) / 1000
+    period_s = (settings.sounding_ms or 0) / 1000
+    found = np.zeros((frames, settings.soundings, len(ages_s), users.shape[1], shape.chains), np.complex64)
     for all_rays in channel.later_rays():
         frame, _, user = all_rays.link
         rays = all_rays.of_links(np.broadcast_to(position_of[frame, user] >= 0, all_rays.gain.shape[:-1]))
@@ -42,8 +43,8 @@ def over_time(
         assert rays.doppler_hz, "a source that can be sounded must say how its rays turn"
         rad_per_s = (-math.tau * rays.doppler_hz()[:, None]).astype(np.float32)
         # Blocks of four times the usual size, since each takes a call for every sounding.
-        for some in blocks(len(parts), math.prod(parts.shape[1:]) * scenario.soundings // 4 + 1):
-            at_soundings = _turning(parts[some], rad_per_s[some] * period_s, scenario.soundings)
+        for some in blocks(len(parts), math.prod(parts.shape[1:]) * settings.soundings // 4 + 1):
+            at_soundings = _turning(parts[some], rad_per_s[some] * period_s, settings.soundings)
             by_age = phasor(rad_per_s[some, None] * ages_s[:, None])
             position = position_of[frame[some], user[some]]
             chains = rru[some, None] * rf_chains + np.arange(rf_chains)

@@ -1,7 +1,7 @@
 """The true channel of a batch of frames. Nothing that the nodes do changes it, so several schemes can share one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,16 +13,24 @@ from tssa_core.numeric import Bools, Complexes, Floats
 from tssa_core.randomness import Draws
 
 
-class Channel:
-    """`first` is the channel in a frame's first scan, and `later` in the rest of it.
+@dataclass(eq=False)
+class Matrices:
+    """H*, the conjugate of every link's matrix, [B, RRUs, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*."""
 
-    Each is H*, the conjugate of every link's matrix, [B, RRUs, K, U, M]. A user who holds the beam v has hᴴ = vᵀ H*.
-    """
+    first: Complexes  # in a frame's first scan
+    later: Complexes  # in the rest of it
+    on_track: Bools  # [B, K]: the users who are there
+
+    def part(self, frames: slice) -> "Matrices":
+        return Matrices(self.first[frames], self.later[frames], self.on_track[frames])
+
+
+class Channel(Matrices):
+    """The matrices, with the rays that add up to them."""
 
     def __init__(self, site: Site, draws: Draws) -> None:
         scenario = site.scenario
         self.scene = site.scene(draws)
-        self.on_track = self.scene.on_track
         self.arrays = site.link_arrays(draws)
         self.obstacles = None
         if scenario.has_crowd or scenario.has_body:
@@ -30,16 +38,10 @@ class Channel:
         # What the obstacles let through of each of the scene's bunches of rays. It is costly, so it is kept.
         self._passed: list[Floats] = []
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
-        self.first = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
-        self.later = self.first
+        first = later = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
         if any(fault.between_stages for _, fault, _ in self.blockages):
-            self.later = self._summed([struck for _, _, struck in self.blockages])
-
-    def part(self, frames: slice) -> "Channel":
-        """The matrices of some of the frames. It has no rays, so it cannot be followed through a frame."""
-        part = Channel.__new__(Channel)
-        part.first, part.later, part.on_track = self.first[frames], self.later[frames], self.on_track[frames]
-        return part
+            later = self._summed([struck for _, _, struck in self.blockages])
+        super().__init__(first, later, self.scene.on_track)
 
     def _summed(self, struck: list[Bools]) -> Complexes:
         scene, arrays = self.scene, self.arrays

@@ -6,10 +6,10 @@ import numpy as np
 
 from channel_emulator import scoring
 from channel_emulator.noise import NoiseAhead
-from channel_emulator.propagation.data import SiteData
 from channel_emulator.radio import Radio, by_rru, superpose
 from channel_emulator.rates import explain
 from channel_emulator.site import Best, Site
+from channel_emulator.sources import SiteData
 from channel_emulator.truth import best_of_all_links, describe_truth, radio_faults_at_work
 from tssa_core import nodes, wire
 from tssa_core.errors import RunError
@@ -28,7 +28,7 @@ class Emulator:
     def __init__(self, welcome: Welcome) -> None:
         self._config = welcome.config
         self._uplink_stage = wire.uplink_stage(self._config)
-        self._data = SiteData.unpacked(welcome)
+        self._data = SiteData.unpacked(Scenario.model_validate_json(welcome.scenario_json).data_key, welcome)
         self._take(welcome.scenario_json)
         self._noise = NoiseAhead(self.scenario)
         self._rrus: list[str] = []
@@ -39,7 +39,7 @@ class Emulator:
 
     def _take(self, scenario_json: str) -> None:
         self.scenario = Scenario.model_validate_json(scenario_json)
-        self._site = Site(self.scenario, self._config, *self._data)
+        self._site = Site(self.scenario, self._config, self._data)
         self._links = Links(CHANNEL, self.scenario, self._config)
 
     def alive(self) -> Packet:
@@ -180,16 +180,8 @@ class Emulator:
         if decision.precoders.shape[2] not in (1, len(scenario.ages_ms)):
             raise RunError(f"{HOME} sent {decision.precoders.shape[2]} precoders for each sounding")
         picks = np.array(request.picks[:]).reshape(radio.effective.shape) if request.picks else None
-        scores = scoring.judge(radio, decision, picks)
-        score = Score(
-            rate=scores.rate[0].tolist(),
-            beam_loss_db=scores.beam_loss_db[0].tolist(),
-            radio_faults=radio_faults_at_work(radio),
-            waiting=np.flatnonzero(radio.channel.on_track[0] & ~radio.has_turn[0]).tolist(),
-            off_track=np.flatnonzero(~radio.channel.on_track[0]).tolist(),
-        )
-        if scores.misaligned:
-            score.misaligned, score.misaligned_strict = (bool(frames[0]) for frames in scores.misaligned)
+        score = Score(radio_faults=radio_faults_at_work(radio))
+        scoring.judge(radio, decision, picks).write(score)
         if scenario.trace != "off":
             score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages), self._best))
             explanation = explain(radio, decision)

@@ -7,15 +7,16 @@ import numpy as np
 from tssa_core.numeric import Complexes
 from tssa_core.randomness import Draws, frame_draws
 from tssa_core.scenario import Scenario
+from tssa_core.settings.radio import RadioSettings
 
 # Each NumPy call on the thread takes the interpreter's lock from the cell, so it pays only for several frames at once.
 _BATCH_FRAMES = 24
 _BATCH_VALUES = 2**24
 
 
-def receiver_noise(scenario: Scenario, draws: Draws, stage: int, receiver: str, steps: int) -> Complexes:
+def receiver_noise(radio: RadioSettings, draws: Draws, stage: int, receiver: str, steps: int) -> Complexes:
     """One receiver's noise in a stage, [B, C, T]."""
-    return draws.complex_normal(f"noise/{stage}/{receiver}", steps, scenario.pilot_length, variance=scenario.noise_mw)
+    return draws.complex_normal(f"noise/{stage}/{receiver}", steps, radio.pilot_length, variance=radio.noise_mw)
 
 
 class NoiseAhead:

@@ -3,23 +3,27 @@
 N counts the RF chains of all RRUs.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from channel_emulator import ageing, radio_faults
-from channel_emulator.channel import Channel
+from channel_emulator.channel import Channel, Matrices
 from channel_emulator.site import Site
 from tssa_core.numeric import Complexes, Floats, Ints, blocks, scale
 from tssa_core.randomness import Draws
 
 
 class Radio:
-    def __init__(self, site: Site, draws: Draws, channel: Channel | None = None) -> None:
+    def __init__(self, site: Site, draws: Draws, matrices: Matrices | None = None) -> None:
+        """`matrices` are these frames', if they have been drawn already."""
         self.scenario = scenario = site.scenario
+        self.shape = scenario.shape
         self.site = site
         self.draws = draws
-        self.channel = channel or Channel(site, draws)
+        self.matrices = matrices or Channel(site, draws)
         # [B, K]: the users who are there, and need not wait.
-        self.has_turn = site.turns.of(draws.frames) if site.turns else self.channel.on_track
+        self.has_turn = site.turns.of(draws.frames) if site.turns else self.matrices.on_track
         # What the score is made from: each scan's noiseless amplitudes, and the channel on the serving beams.
         self.scans: dict[int, Complexes] = {}
         self.effective: Complexes = np.zeros((len(draws.frames), scenario.chains, scenario.users), np.complex64)
@@ -28,14 +32,19 @@ class Radio:
         # If the channel ages: G of the users who were followed, and each user's position among those.
         self._aged: tuple[Complexes, Ints] | None = None
 
+    @cached_property
+    def channel(self) -> Channel:
+        """With its rays, which only soundings and traces need."""
+        return self.matrices if isinstance(self.matrices, Channel) else Channel(self.site, self.draws)
+
     def wide_beams(self, *steps: int) -> Complexes:
         """[B, K, *steps, U], to be filled with the beams that users have set."""
         return np.tile(self.site.user_array.wide, (len(self.draws.frames), self.scenario.users, *steps, 1))
 
     def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes) -> Complexes:
         """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and users' beams [B, K, C or 1, U] give [B, N, K, C]."""
-        radiated = radio_faults.impair(self.scenario, self.draws, weights, stage)
-        matrices = self.site.for_each_chain(self.channel.later if stage else self.channel.first)
+        radiated = radio_faults.impair(self.scenario, self.shape, self.draws, weights, stage)
+        matrices = self.shape.for_each_chain(self.matrices.later if stage else self.matrices.first)
         amplitude = _heard(matrices, radiated, user_beams)
         scale(amplitude, np.sqrt(power_mw)[..., None, None])
         # The user scan is not judged.
@@ -49,11 +58,13 @@ class Radio:
         It gives their hᴴ w_n at each sounding, [B, J, S, N]. For a user −1 that means nothing.
         """
         scenario = self.scenario
-        radiated = radio_faults.impair(scenario, self.draws, weights[:, :, None], None)
+        radiated = radio_faults.impair(scenario, self.shape, self.draws, weights[:, :, None], None)
         self.user_beams = user_beams
-        self.effective = _heard(self.site.for_each_chain(self.channel.later), radiated, user_beams[:, :, None])[..., 0]
+        self.effective = _heard(self.shape.for_each_chain(self.matrices.later), radiated, user_beams[:, :, None])[
+            ..., 0
+        ]
         if scenario.sounding_ms and scenario.moving:
-            channel = ageing.over_time(scenario, self.channel, radiated[:, :, 0], user_beams, users)
+            channel = ageing.over_time(scenario, self.shape, self.channel, radiated[:, :, 0], user_beams, users)
             self._aged = channel[:, :, 1:], ageing.positions_of(users, scenario.users)
             return channel[:, :, 0]
         first = self.first_instant(users)[:, 0]

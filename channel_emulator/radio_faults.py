@@ -6,7 +6,7 @@ from tssa_core import nodes
 from tssa_core.numeric import Bools, Complexes, phasor
 from tssa_core.radio.arrays.base import rounded_phases
 from tssa_core.randomness import Draws, frame_draws
-from tssa_core.scenario import Scenario
+from tssa_core.settings.fault_plan import FaultSettings
 from tssa_core.settings.faults import (
     ArrayFault,
     Blockage,
@@ -16,7 +16,7 @@ from tssa_core.settings.faults import (
     PhaseError,
     RangedFault,
 )
-from tssa_core.settings.groups import FaultSettings
+from tssa_core.shape import Shape
 
 
 def blockages(settings: FaultSettings, draws: Draws, rrus: int, users: int) -> list[tuple[str, Blockage, Bools]]:
@@ -33,9 +33,9 @@ def blockages(settings: FaultSettings, draws: Draws, rrus: int, users: int) -> l
     return found
 
 
-def impair(settings: Scenario, draws: Draws, weights: Complexes, scan: int | None) -> Complexes:
+def impair(settings: FaultSettings, shape: Shape, draws: Draws, weights: Complexes, scan: int | None) -> Complexes:
     """What the arrays radiate when they are set to `weights` [B, N, C, M], in a scan or on the serving beam."""
-    faults, rrus = settings.faults_of(ArrayFault), settings.rrus
+    faults, rrus = settings.faults_of(ArrayFault), shape.rrus
     # The elements' errors and the oscillator turn a phase after the phase shifters have rounded it.
     for label, fault in sorted(faults, key=lambda entry: isinstance(entry[1], PhaseError | CarrierPhase)):
         if isinstance(fault, DeadElements):
@@ -46,16 +46,16 @@ def impair(settings: Scenario, draws: Draws, weights: Complexes, scan: int | Non
         elif isinstance(fault, PhaseError):
             # Frame 0's draws, so that the errors hold for the whole run.
             normal = (
-                frame_draws(draws.seed, 0).complex_normal(label, settings.chains, 1, weights.shape[-1], variance=2).real
+                frame_draws(draws.seed, 0).complex_normal(label, shape.chains, 1, weights.shape[-1], variance=2).real
             )
             changed = weights * phasor(np.radians(fault.deviation_deg) * normal)
         elif scan is not None:
             # An RRU's chains share one oscillator.
-            turn = draws.uniform(f"{label}/{scan}", rrus, weights.shape[2], 1).repeat(settings.rf_chains, axis=1)
+            turn = draws.uniform(f"{label}/{scan}", rrus, weights.shape[2], 1).repeat(shape.rf_chains, axis=1)
             changed = weights * phasor(2 * np.pi * turn)
         else:
             continue
-        struck = _covered(fault, draws, nodes.RRU, rrus).repeat(settings.rf_chains, axis=1)
+        struck = _covered(fault, draws, nodes.RRU, rrus).repeat(shape.rf_chains, axis=1)
         weights = np.where(struck[..., None, None], changed, weights)
     return weights
 

@@ -17,7 +17,7 @@ import numpy as np
 from channel_emulator.radio import Radio
 from tssa_core.numeric import Complexes, Floats, by_user, phasor, power
 from tssa_core.radio.commands import Decision
-from tssa_core.scenario import Scenario
+from tssa_core.settings.data_phase import DataPhase
 
 
 class Received(NamedTuple):
@@ -38,32 +38,32 @@ class Explanation:
 
 def rates(radio: Radio, decision: Decision) -> Floats:
     """[B, K], and 0 for a user who is not served."""
-    scenario = radio.scenario
-    rate = _mean_rate(_received_with_all_effects(radio, decision), scenario)
-    if scenario.fronthaul_gbps and scenario.precodes_locally:
-        rate = rate / np.maximum(_sum_over_each_rru(rate, scenario) / _capacity(scenario), 1)
-    return by_user(rate, decision.served_user, scenario.users, 0.0)
+    settings = radio.scenario
+    rate = _mean_rate(_received_with_all_effects(radio, decision), settings)
+    if settings.fronthaul_gbps and not settings.precoding.is_joint:
+        rate = rate / np.maximum(radio.shape.sum_over_each_rru(rate) / _capacity(settings), 1)
+    return by_user(rate, decision.served_user, radio.shape.users, 0.0)
 
 
 def explain(radio: Radio, decision: Decision) -> Explanation:
-    scenario, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
+    settings, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
     first, precoder = radio.first_instant(served), decision.precoder[:, None, None]
     own_mw = power(first.diagonal(axis1=-2, axis2=-1)) * stream_mw[:, None, None, None]
     alone = Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw))
     # An effect that the scenario leaves out changes nothing, and is not worked out.
     powers = received(first, precoder, stream_mw)
-    steps = [_mean_rate(alone, scenario), _mean_rate(powers, scenario)]
-    if scenario.sync_error_deg:
+    steps = [_mean_rate(alone, settings), _mean_rate(powers, settings)]
+    if settings.sync_error_deg:
         powers = received(_out_of_sync(radio, first), precoder, stream_mw)
-    steps.append(_mean_rate(powers, scenario) if scenario.sync_error_deg else steps[-1])
-    if scenario.sounding_ms:
+    steps.append(_mean_rate(powers, settings) if settings.sync_error_deg else steps[-1])
+    if settings.sounding_ms:
         powers = received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw)
-    steps.append(_mean_rate(powers, scenario) if scenario.sounding_ms else steps[-1])
-    if scenario.fronthaul_gbps:
+    steps.append(_mean_rate(powers, settings) if settings.sounding_ms else steps[-1])
+    if settings.fronthaul_gbps:
         powers = _received_with_all_effects(radio, decision)
 
     values = np.concatenate([np.array(powers).mean(axis=(2, 3)), steps])[:, 0]
-    of_users = by_user(values, served.repeat(len(values), axis=0), scenario.users, 0.0)
+    of_users = by_user(values, served.repeat(len(values), axis=0), radio.shape.users, 0.0)
     return Explanation(of_users[: len(powers)], of_users[len(powers) :])
 
 
@@ -78,26 +78,21 @@ def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Rec
 
 
 def _received_with_all_effects(radio: Radio, decision: Decision) -> Received:
-    scenario, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
+    settings, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
     channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
-    if not scenario.fronthaul_gbps or scenario.precodes_locally:
+    if not (settings.fronthaul_gbps and settings.precoding.is_joint):
         return received(channel, precoders, stream_mw)
-    bits = _capacity(scenario) / np.maximum(_sum_over_each_rru(decision.served_user >= 0, scenario), 1)
+    bits = _capacity(settings) / np.maximum(radio.shape.sum_over_each_rru(decision.served_user >= 0), 1)
     lost_share = 2 ** -bits[:, None, None, None]
     lost_mw = lost_share * power(precoders).sum(axis=-1)[..., None, :] * stream_mw[:, None, None, None, None]
     kept = received(channel * np.sqrt(1 - lost_share), precoders, stream_mw)
     return kept._replace(quantisation_mw=np.vecdot(power(channel), lost_mw))
 
 
-def _capacity(scenario: Scenario) -> float:
+def _capacity(settings: DataPhase) -> float:
     """Of one RRU's fronthaul, in bit/s/Hz."""
-    assert scenario.fronthaul_gbps
-    return scenario.fronthaul_gbps * 1e3 / scenario.bandwidth_mhz
-
-
-def _sum_over_each_rru(values: np.ndarray, scenario: Scenario) -> Floats:
-    """[B, N] gives, for each chain, the sum over the chains of its RRU."""
-    return np.asarray(values.reshape(len(values), scenario.rrus, -1).sum(axis=-1).repeat(scenario.rf_chains, axis=1))
+    assert settings.fronthaul_gbps
+    return settings.fronthaul_gbps * 1e3 / settings.bandwidth_mhz
 
 
 def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
@@ -105,13 +100,13 @@ def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:
     deviation_rad = np.radians(radio.scenario.sync_error_deg)
     if not deviation_rad:
         return channel
-    error = phasor(deviation_rad * radio.draws.normal("sync error", radio.scenario.rrus))
-    return np.asarray(channel * radio.site.for_each_chain(error)[:, None, None, None])
+    error = phasor(deviation_rad * radio.draws.normal("sync error", radio.shape.rrus))
+    return np.asarray(channel * radio.shape.for_each_chain(error)[:, None, None, None])
 
 
-def _mean_rate(powers: Received, scenario: Scenario) -> Floats:
+def _mean_rate(powers: Received, settings: DataPhase) -> Floats:
     """[B, N]: the mean of min(log2(1 + SINR), max_rate) over the instants."""
-    rate = np.log2(1 + powers.signal_mw / (powers.interference_mw + powers.quantisation_mw + scenario.noise_mw))
-    most = scenario.max_rate or np.inf
+    rate = np.log2(1 + powers.signal_mw / (powers.interference_mw + powers.quantisation_mw + settings.noise_mw))
+    most = settings.max_rate or np.inf
     # The second cap is for the mean's rounding.
     return np.asarray(np.minimum(np.minimum(rate, most).mean(axis=(1, 2)), most))

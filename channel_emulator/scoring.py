@@ -1,31 +1,29 @@
 """How good a frame's decisions were, judged against the true channel."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from channel_emulator.radio import Radio
 from channel_emulator.rates import rates
 from channel_emulator.site import Site
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
+from tssa_core.outcomes.outcome import Scores
 from tssa_core.radio.commands import Decision
 
 
-@dataclass(frozen=True)
-class Scores:
-    rate: Floats  # [B, K]
-    beam_loss_db: Floats  # [B, K]
-    misaligned: tuple[Bools, Bools] | None
-
-
-def judge(radio: Radio, decision: Decision, picks: Ints | None) -> Scores:
-    """The `picks` [B, N, K] are the users' in the last scan, if it has them pick among its steps."""
-    scenario, effective = radio.scenario, radio.effective
-    last_scan = radio.scans[max(radio.scans)] if radio.scans else np.zeros_like(effective)[..., None]
+def judge(radio: Radio, decision: Decision, picks: Ints | None, has_picked: Bools | bool = True) -> Scores:
+    """The `picks` [B, N, K] are the users' in the last scan, in the frames [B] that had them pick among its steps."""
+    misaligned = misaligned_strict = np.full(len(radio.effective), np.nan)
+    if picks is not None:
+        last_scan = radio.scans[max(radio.scans)] if radio.scans else np.zeros_like(radio.effective)[..., None]
+        events = misalignment(last_scan, picks, radio.scenario.tie_db, radio.has_turn)
+        misaligned, misaligned_strict = np.where(has_picked, events, np.nan)
     return Scores(
-        rates(radio, decision),
-        beam_loss_db(radio.channel.later, effective, decision.served_user, radio.site),
-        None if picks is None else misalignment(last_scan, picks, scenario.tie_db, radio.has_turn),
+        rate=rates(radio, decision),
+        beam_loss_db=beam_loss_db(radio.matrices.later, radio.effective, decision.served_user, radio.site),
+        on_track=radio.matrices.on_track,
+        has_turn=radio.has_turn,
+        misaligned=misaligned,
+        misaligned_strict=misaligned_strict,
     )
 
 

@@ -7,22 +7,16 @@ import numpy as np
 
 from channel_emulator.best_pairs import COARSE_FINENESS, best_pairs
 from channel_emulator.blocking.crowd import Crowd
-from channel_emulator.propagation.cluster_rays import cluster_scene
-from channel_emulator.propagation.data import ChannelData
-from channel_emulator.propagation.geometry import Geometry, rru_positions
 from channel_emulator.propagation.link_arrays import LinkArrays
-from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.rays import Scene
-from channel_emulator.propagation.recorded import recorded_scene
-from channel_emulator.propagation.statistical import simple_scene
-from channel_emulator.propagation.tracks import Tracks
+from channel_emulator.sources import SiteData
+from channel_emulator.sources.base import Source
 from channel_emulator.turns import Turns
 from tssa_core.numeric import Complexes, Floats, Ints
 from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import Array, Grid
 from tssa_core.radio.commands import codebooks_of
 from tssa_core.randomness import Draws
-from tssa_core.recording import Recording
 from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
 
@@ -36,10 +30,8 @@ class Best(NamedTuple):
 
 
 class Site:
-    def __init__(
-        self, scenario: Scenario, config: CellConfig, data: ChannelData | None, crowd: Tracks | None = None
-    ) -> None:
-        """`crowd` has the tracks of the blockers, if there are any."""
+    def __init__(self, scenario: Scenario, config: CellConfig, data: SiteData) -> None:
+        self.source = source = data.source
         self.scenario = scenario
         self.array = array_of(config)
         self.user_array = user_array_of(config)
@@ -51,24 +43,15 @@ class Site:
         else:
             self.reference = _reference(self.array, scenario.reference_beams, bits)
         self._phase_bits = bits
-        self.rotation_rad = rotations_rad(scenario, data)
+        self.rotation_rad = rotations_rad(scenario, source)
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
-        self._data = data
-        self.turns = Turns(scenario, data if isinstance(data, Tracks) else None) if scenario.turns else None
-        self.crowd = Crowd(scenario, data, crowd) if scenario.has_crowd else None
+        self.turns = Turns(scenario, source) if scenario.turns else None
+        self.crowd = Crowd(scenario, *data) if scenario.has_crowd else None
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
 
     def scene(self, draws: Draws) -> Scene:
-        if isinstance(self._data, Recording):
-            return recorded_scene(self._data, self.scenario, draws, self.central)
-        if isinstance(self._data, PathTable):
-            return self._data.scene(self.scenario.users, draws, self.scenario.dwell_frames)
-        model = cluster_scene if self.scenario.multipath == "clusters" else simple_scene
-        return model(self.scenario, draws, self.geometry(draws))
-
-    def geometry(self, draws: Draws) -> Geometry:
-        return Geometry(self.scenario, draws, self._centre_m, self._data if isinstance(self._data, Tracks) else None)
+        return self.source.scene(self.scenario, draws, self._centre_m)
 
     def link_arrays(self, draws: Draws) -> LinkArrays:
         return LinkArrays(self.array, self.rotation_rad, self._downtilt_rad, self.user_array, self.headings_rad(draws))
@@ -83,10 +66,6 @@ class Site:
         stayed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
         return np.asarray(np.radians((first_deg + scenario.user_turn_dps * stayed_s[:, None]) % 360))
 
-    def for_each_chain(self, values: np.ndarray) -> np.ndarray:
-        """An RRU's chains share its links: [B, RRUs, ...] gives [B, N, ...]."""
-        return np.repeat(values, self.scenario.rf_chains, axis=1) if self.scenario.rf_chains > 1 else values
-
     def best(self, links: Complexes) -> Best:
         """Of links whose H* is [..., U, M]."""
         *shape, user_antennas, antennas = links.shape
@@ -100,17 +79,11 @@ class Site:
         return Best(index.reshape(shape), gain.reshape(shape), user_beam.reshape(*shape, -1))
 
 
-def rotations_rad(scenario: Scenario, data: ChannelData | None) -> Floats:
+def rotations_rad(scenario: Scenario, source: Source) -> Floats:
     """[N]: each boresight's azimuth on the map. Unless they are given, all arrays but a circular one face the users."""
-    table = data if isinstance(data, PathTable) else None
-    if scenario.rru_rotations_deg or scenario.array == "uca" or (table and not table.has_positions):
+    inward = None if scenario.rru_rotations_deg or scenario.array == "uca" else source.towards_users(scenario)
+    if inward is None:
         return np.radians(scenario.rru_rotations_deg or [0.0] * scenario.rrus)
-    if table:
-        inward = table.site_xyz_m[:, table.reachable, :2].mean(axis=(0, 1)) - table.rru_xyz_m[0, :, :2]
-    elif isinstance(data, Tracks):
-        inward = data.centroid_m - rru_positions(scenario)
-    else:
-        inward = -rru_positions(scenario)
     # An array at the very centre faces as it would on the ring.
     on_ring = np.pi + 2 * np.pi * np.arange(scenario.rrus) / scenario.rrus
     return np.asarray(np.where(inward.any(axis=1), np.arctan2(inward[:, 1], inward[:, 0]), on_ring) % (2 * np.pi))

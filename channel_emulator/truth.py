@@ -27,7 +27,7 @@ def radio_faults_at_work(radio: Radio) -> list[str]:
 
 
 def best_of_all_links(radio: Radio) -> Best:
-    return radio.site.best(radio.channel.later)
+    return radio.site.best(radio.matrices.later)
 
 
 def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:

@@ -10,12 +10,13 @@ from home_bs import precoding
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
 from tssa_core import wire
-from tssa_core.figures import Spent
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.outcomes.outcome import Spent
+from tssa_core.precoders import Precoding
 from tssa_core.radio.commands import REAL_BITS, Decision, Serving, Sweeps
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement
-from tssa_core.scenario import Scenario
+from tssa_core.shape import Shape
 from tssa_core.wire import CellConfig, StageConfig
 
 _T = TypeVar("_T")
@@ -80,7 +81,7 @@ def report_bits(plan: StageConfig, config: CellConfig) -> int:
     return wire.chains(config) * report_of(plan, config).link_bits()
 
 
-async def serve(transport: Transport, serving: Serving, settings: Scenario) -> Decision:
+async def serve(transport: Transport, serving: Serving, settings: Precoding, shape: Shape) -> Decision:
     """Lets users find their beams, sounds the uplink, and precodes. An RRU that does not report serves nobody."""
     paired = serving.user >= 0
     pairs, spent = paired.sum(axis=1), transport.spent
@@ -96,14 +97,14 @@ async def serve(transport: Transport, serving: Serving, settings: Scenario) -> D
     spent.feedback_bits += pairs * serving.user_bits()
     correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
     # An RRU reports a complex number for each chain, pilot and sounding. A real one keeps them for a local precoder.
-    if not settings.precodes_locally:
-        spent.fronthaul_bits += reports_sent * (
-            2 * REAL_BITS * settings.rf_chains * settings.chains * settings.soundings
-        )
+    if settings.precoding.is_joint:
+        spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * shape.rf_chains * shape.chains * settings.soundings)
     if settings.sounding_ms:
         spent.soundings[pairs > 0] += settings.soundings
     active = paired & reported
-    return Decision(np.where(active, serving.user, -1), *precoding.precode(settings, correlations, pilot_mw, active))
+    return Decision(
+        np.where(active, serving.user, -1), *precoding.precode(settings, shape, correlations, pilot_mw, active)
+    )
 
 
 def at_once(steps: Coroutine[Any, Any, _T]) -> _T:

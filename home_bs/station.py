@@ -1,31 +1,33 @@
 """The home BS's logic: one frame from its roster to its outcome, with no I/O of its own."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from home_bs.frame import align, serve
+from home_bs.frame_result import FinishedFrame, frame_result, repeated_bits
 from home_bs.messenger import Exchange, Messenger
-from home_bs.outcome import Outcome, all_but, frame_result, repeated_bits
 from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.errors import SchemeError
-from home_bs.schemes.interface import Scheme, State
+from home_bs.schemes.interface import Scheme
 from home_bs.session import revisions
-from home_bs.stay import Stay, rrus_of_users
 from tssa_core import nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.links import checks
 from tssa_core.links.hub import Links
 from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
-from tssa_core.numeric import Floats
+from tssa_core.outcomes.closing import close_frame
+from tssa_core.outcomes.episode import Episode
+from tssa_core.outcomes.outcome import Scores
 from tssa_core.radio.commands import Decision, Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig, Packet, Record, Roster, Score, ScoreRequest, Welcome
 
 # Writes up a finished frame. The next one need not wait for that.
-Ending = Callable[[], Outcome]
+Ending = Callable[[], FinishedFrame]
 
 
 class FailedFrame(RunError):
@@ -50,7 +52,7 @@ class HomeBs:
         # A changed scenario that the channel emulator must be told of.
         self._news: str | None = None
         # What the last finished frame handed on.
-        self.stay = Stay.begin(1, config.users)
+        self.episode = Episode.begin(1, config.users)
         # The frame and the roster that the channel emulator expects next.
         self._expected: tuple[int, list[str]] | None = None
 
@@ -73,12 +75,12 @@ class HomeBs:
         scenario, config = self.scenario, self.config
         links = Links(HOME, scenario, config)
         messenger = await self._open_frame(frame, roster, links, exchange)
-        before = self.stay if frame % scenario.dwell_frames else Stay.begin(1, config.users)
+        before = self.episode.at(frame, scenario.dwell_frames)
         request = ScoreRequest(
             memory=before.memory_list(), absent=sorted(set(scenario.leaves).difference(roster), key=nodes.node_order)
         )
         try:
-            serving, decision, memory, state = await self._decide(frame, messenger, before)
+            serving, decision, episode = await self._decide(frame, messenger, before)
         except SchemeError as error:
             # Only with a score does the channel emulator hand over its records, and the truth.
             request.failure = str(error)
@@ -91,24 +93,22 @@ class HomeBs:
 
         # From here on the frame counts.
         self._expected = (frame + 1, roster)
-        rru = rrus_of_users(decision.served_user, scenario)
-        so_far = after = before.after(
-            memory, state, rru, np.array([score.rate[:]]), all_but(score.off_track, config.users)
-        )
-        if (frame + 1) % scenario.dwell_frames == 0:
-            after = Stay.begin(1, config.users)
-        self.stay = after
 
-        def outcome() -> Outcome:
-            records = merge_records([*links.drain().records, *air_records], config)
-            messenger.spent.feedback_bits += repeated_bits(config, records)
-            of_the_stay = so_far.since_handover, so_far.fairness()
-            result = frame_result(
-                scenario, config, frame, serving, request, score, records, messenger.spent, *of_the_stay
-            )
-            return Outcome(result | {"memory": after.memory_list()}, records, after.state)
+        @cache
+        def records() -> list[Record]:
+            return merge_records([*links.drain().records, *air_records], config)
 
-        return outcome
+        if scenario.feedback_retransmissions:
+            messenger.spent.feedback_bits += repeated_bits(config, records())
+        rru = scenario.shape.rru_of_user(decision.served_user)
+        outcome = close_frame(scenario, np.array([frame]), episode, rru, Scores.read(score), messenger.spent)
+        self.episode = handed_on = outcome.episode.at(frame + 1, scenario.dwell_frames)
+
+        def write_up() -> FinishedFrame:
+            result = frame_result(scenario, config, outcome, serving, request, score, records())
+            return FinishedFrame(outcome, result | {"memory": handed_on.memory_list()}, records(), handed_on)
+
+        return write_up
 
     async def _open_frame(self, frame: int, roster: list[str], links: Links, exchange: Exchange) -> Messenger:
         """Tells the channel emulator who plays, unless it expects this very frame with these nodes."""
@@ -124,17 +124,17 @@ class HomeBs:
             await messenger.ask_channel(wire.follow(start, roster=Roster(nodes=roster, scenario_json=self._news)))
         return messenger
 
-    async def _decide(self, frame: int, messenger: Messenger, stay: Stay) -> tuple[Serving, Decision, Floats, State]:
-        """The beams, the precoder, and the memory and the state that the scheme hands to the next frame."""
+    async def _decide(self, frame: int, messenger: Messenger, episode: Episode) -> tuple[Serving, Decision, Episode]:
+        """The beams, the precoder, and the episode with the scheme's new memory and state."""
         if not (messenger.rrus and messenger.users):
             silence = Decision.of_nobody(self.scenario.chains)
-            return Serving(silence.served_user, np.zeros((1, self.scenario.chains))), silence, stay.memory, stay.state
+            return Serving(silence.served_user, np.zeros((1, self.scenario.chains))), silence, episode
         # The scheme works on a copy, so that an abandoned frame leaves no mark.
         draws = frame_draws(self.scenario.seed, frame)
-        frames = self._aligner.frames(self.scenario, draws, stay.first(1), messenger.present)
+        frames = self._aligner.frames(self.scenario, draws, episode.first(1), messenger.present)
         serving = await align(messenger, self._aligner, frames)
-        decision = await serve(messenger, serving, self.scenario)
-        return serving, decision, self._aligner.memory, self._aligner.state
+        decision = await serve(messenger, serving, self.scenario, self.scenario.shape)
+        return serving, decision, self._aligner.remembered(episode)
 
     async def _score(self, request: ScoreRequest, messenger: Messenger, links: Links) -> tuple[Score, list[Record]]:
         """The channel emulator's verdict on the frame, and its records of the air link."""

@@ -27,13 +27,13 @@ if TYPE_CHECKING:
     from home_bs.schemes.probing import probes
     from tssa.agents.environment import environment as environment
     from tssa.formats.recordings.reading import read_recording
-    from tssa.formats.sionna import from_sionna
     from tssa.runs.play import run
     from tssa.storage.run import Run
     from tssa.studies.presenting.study_results import Study, load
     from tssa.studies.study import study
     from tssa.tools.sample import Sample, sample
     from tssa.tools.scheme_check import SchemeCheck, check_scheme
+    from tssa.tools.sionna import from_sionna
     from tssa_core.recording import Recording
 
 # `environment` is left out, so that `from tssa import *` works without Gymnasium.
@@ -66,7 +66,7 @@ _NAMES_IN = {
     "tssa.agents.environment": ["environment"],
     "tssa.storage.run": ["Run"],
     "tssa.runs.play": ["run"],
-    "tssa.formats.sionna": ["from_sionna"],
+    "tssa.tools.sionna": ["from_sionna"],
     "tssa.studies.presenting.study_results": ["Study", "load"],
     "tssa.tools.sample": ["Sample", "sample"],
     "tssa.tools.scheme_check": ["SchemeCheck", "check_scheme"],

@@ -40,24 +40,6 @@ from matplotlib.ticker import LogFormatter
 
 _FONT = "DejaVu Serif"
 _STYLE: Any = {"font.size": 8, "font.family": "serif", "pdf.fonttype": 42, "lines.linewidth": 1.2}
-FIGURE_LABELS = {
-    "mean_rate": "Mean user rate (bit/s/Hz)",
-    "coverage": "Coverage",
-    "beam_outage": "Beam outage",
-    "top1": "Top-1 beam accuracy",
-    "mean_beam_loss_db": "Mean beam loss (dB)",
-    "misalignment": "System misalignment probability",
-    "misalignment_strict": "System misalignment probability (strict)",
-    "feedback_bits": "Feedback (bits a frame)",
-    "fronthaul_bits": "Fronthaul (bits a frame)",
-    "overhead": "Share of the frame spent on alignment",
-    "net_rate": "Net user rate (bit/s/Hz)",
-    "handovers": "Handovers for each user and second",
-    "fairness": "Fairness (Jain's index)",
-    "rate_p5": "Fifth percentile of the rate (bit/s/Hz)",
-    "interruptions": "Interruptions for each user and second",
-    "interruption_ms": "Time under the rate for each fall (ms)",
-}
 # Okabe and Ito's colours. With the dashes and markers, the curves also survive a grey print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000", "#56b4e9", "#882255", "#999933")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

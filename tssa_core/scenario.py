@@ -1,26 +1,22 @@
 """A whole scenario: every group of settings under flat keys, and what needs several groups to check or to work out."""
 
-import math
 from typing import Any, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from tssa_core import nodes
+from tssa_core.precoders import Precoding
+from tssa_core.settings.arrays import UserSettings
+from tssa_core.settings.declaration import passed_on, setting
+from tssa_core.settings.fault_plan import FaultSettings
 from tssa_core.settings.faults import DeadElements
 from tssa_core.settings.fields import Number
-from tssa_core.settings.groups import (
-    FaultSettings,
-    FigureSettings,
-    RadioSettings,
-    RunSettings,
-    SchemeSettings,
-    UserSettings,
-)
-from tssa_core.settings.site import AKDENIZ_KEYS, Propagation
+from tssa_core.settings.metrics import MetricSettings
+from tssa_core.settings.propagation import AKDENIZ_KEYS, Propagation
+from tssa_core.settings.run import RunSettings
+from tssa_core.settings.scheme import SchemeSettings
 
 SCENARIO_FORMAT = 1
-# A frame's rate is the mean over at least so many instants in each sounding's time, and so many in all.
-_FEWEST_PARTS, _FEWEST_INSTANTS = 4, 32
 # A recording takes the place of what these describe.
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
@@ -29,9 +25,23 @@ _NOT_WITH_SWEEPS = (
 )  # fmt: skip
 
 
-class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, RadioSettings, Propagation, RunSettings):
-    peer_deadline_s: Number | None = Field(None, ge=0.2, le=3600)
-    join_timeout_s: Number | None = Field(None, ge=1, le=86_400)
+class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Precoding, Propagation, RunSettings):
+    peer_deadline_s: Number | None = setting(
+        None,
+        "A node that is silent for this long loses its seat",
+        passed_on(),
+        usual="5, plus 1 for every 2 million values of a frame",
+        ge=0.2,
+        le=3600,
+    )
+    join_timeout_s: Number | None = setting(
+        None,
+        "How long the home BS waits for nodes to come or to return",
+        passed_on(),
+        usual="44 + `rrus` + K",
+        ge=1,
+        le=86_400,
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,25 +92,6 @@ class Scenario(FaultSettings, FigureSettings, SchemeSettings, UserSettings, Radi
     def needs_arrivals(self) -> bool:
         """Whether it matters from where a ray reaches its user."""
         return self.user_array != "single" or self.has_crowd or self.has_body
-
-    @property
-    def soundings(self) -> int:
-        """J. Without sounding_ms there is one, at the frame's first instant."""
-        # Rounded, since 0.3 / 0.1 is not quite 3.
-        return max(1, math.ceil(round(self.frame_ms / self.sounding_ms, 9))) if self.sounding_ms else 1
-
-    @property
-    def ages_ms(self) -> list[float]:
-        """How long after each sounding the rate is taken: in the middles of equal parts of its precoder's time."""
-        if not self.sounding_ms:
-            return [0.0]
-        parts = max(_FEWEST_PARTS, math.ceil(_FEWEST_INSTANTS / self.soundings))
-        return [self.precoder_delay_ms + (part + 0.5) * self.sounding_ms / parts for part in range(parts)]
-
-    @property
-    def instants(self) -> int:
-        """At how many times a frame needs the channel: at each sounding, and at each age after it."""
-        return self.soundings * (1 + len(self.ages_ms)) if self.sounding_ms else 0
 
     @property
     def frame_values(self) -> int:

@@ -14,7 +14,7 @@ from channel_emulator.propagation.rays import Rays, Scene
 from channel_emulator.propagation.statistical import amplitude_of
 from tssa_core.numeric import Bools, Floats, Ints, as_complex
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.propagation import Propagation
 
 # TR 38.901, table 7.6.4.1-1: the middle and the half width of the region that a body covers, in the user's frame.
 # The first pair is in azimuth, and the second in zenith.

@@ -30,7 +30,7 @@ from channel_emulator.propagation.statistical import amplitude_of, draw_links
 from tssa_core.numeric import Bools, Complexes, Floats, Ints, phasor
 from tssa_core.radio.arrays.base import Angles
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.propagation import Propagation
 
 # Rays are made so many at a time, which keeps their arrays in the processor's cache.
 _RAYS_AT_ONCE = 12_000

@@ -9,7 +9,8 @@ from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS, loss
 from channel_emulator.propagation.tracks import Tracks
 from tssa_core.numeric import Bools, Floats
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Layout, Propagation
+from tssa_core.settings.layout import Layout
+from tssa_core.settings.propagation import Propagation
 
 
 class Geometry:
@@ -71,21 +72,6 @@ def rru_positions(model: Layout) -> Floats:
         return np.array(model.rru_positions_m)
     azimuth = 2 * np.pi * np.arange(model.rrus) / model.rrus
     return np.stack([model.ring_radius_m * np.cos(azimuth), model.ring_radius_m * np.sin(azimuth)], axis=-1)
-
-
-def site_centre_m(model: Propagation, tracks: Tracks | None) -> Floats:
-    """[2]: the middle of the rectangle round the nodes that were placed by hand or by tracks.
-
-    It is the origin if users roam the cell's disc, or stand among RRUs on the ring.
-    """
-    rru_xy_m = np.reshape(model.rru_positions_m or [], (-1, 2))
-    if tracks:
-        placed_m = np.concatenate([rru_xy_m, tracks.xy_m])
-    elif model.rru_positions_m and model.user_positions_m and not model.speed_mps:
-        placed_m = np.concatenate([rru_xy_m, model.user_positions_m])
-    else:
-        return np.zeros(2)
-    return np.asarray((placed_m.min(axis=0) + placed_m.max(axis=0)) / 2)
 
 
 def user_positions(model: Propagation, draws: Draws) -> Floats:

@@ -13,7 +13,7 @@ import scipy
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from tssa_core.numeric import Complexes, Floats, as_complex, as_pairs, blocks, phasor
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.propagation import Propagation
 
 # The plane waves in a field. Powers then correlate by 1/24 more than in a Gaussian field; more waves cost time.
 WAVES = 24

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssa_core.numeric import Floats
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.propagation import Propagation
 
 LIGHT_M_PER_NS = 0.299792458
 

@@ -11,7 +11,7 @@ from channel_emulator.propagation.rays import Rays, Scene, all_links
 from tssa_core.numeric import Bools, Complexes, Floats, phasor
 from tssa_core.radio.arrays.base import Angles
 from tssa_core.randomness import Draws
-from tssa_core.settings.site import Propagation
+from tssa_core.settings.propagation import Propagation
 
 
 def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:

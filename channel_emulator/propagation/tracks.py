@@ -11,7 +11,7 @@ import numpy as np
 
 from tssa_core import archives
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
-from tssa_core.settings.site import MAX_METRES
+from tssa_core.settings.layout import MAX_METRES
 
 # Version 2 added gaps and vehicles. Tracks without any are still written as version 1, which earlier releases read.
 TRACKS_FORMAT = 2

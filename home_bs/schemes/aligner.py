@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
+from dataclasses import replace
 from types import FrameType
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps, with_user_weights
 from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
 from home_bs.schemes.interface import Array, Ask, Choice, Frames, Reports, Scan, Scheme, as_schemes_see_it
-from home_bs.stay import Stay
 from tssa_core import nodes
 from tssa_core.numeric import Bools, Floats
+from tssa_core.outcomes.episode import Episode
 from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.radio.arrays.base import sector_azimuths
 from tssa_core.radio.commands import Serving, Sweeps, codebooks_of
@@ -41,7 +42,7 @@ class Aligner:
         self._array = array_of(config)
         self._user_array = user_array_of(config).if_steerable
 
-    def frames(self, scenario: Scenario, draws: Draws, stay: Stay, present: Bools | None = None) -> Frames:
+    def frames(self, scenario: Scenario, draws: Draws, stay: Episode, present: Bools | None = None) -> Frames:
         """What the scheme is told. Unless `present` [B, N] says otherwise, all the RRUs are there."""
         if present is None:
             present = np.ones((len(draws.frames), scenario.chains), bool)
@@ -155,6 +156,10 @@ class Aligner:
             self.memory = checked_memory(self.memory if choice.memory is None else choice.memory, self._heard.shape)
             self.state = checked_state(self.state if choice.state is None else choice.state, len(self._heard))
         return serving
+
+    def remembered(self, episode: Episode) -> Episode:
+        """With what the scheme has chosen to keep for the next frame."""
+        return replace(episode, memory=self.memory, state=self.state)
 
     @contextlib.contextmanager
     def _at_work(self) -> Iterator[None]:

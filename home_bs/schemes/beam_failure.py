@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from home_bs.schemes.interface import Frames, Reports, Scan, State, of_user
+from home_bs.schemes.interface import Frames, Reports, Scan, of_user
 from tssa_core.links.view import Breach, Breaches, FrameView
 from tssa_core.numeric import Bools, Floats, Ints, from_db
+from tssa_core.outcomes.episode import State
 
 WATCH = "watch"
 

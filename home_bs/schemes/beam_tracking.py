@@ -21,8 +21,9 @@ from pydantic import Field
 
 from home_bs.scheduler import pair
 from home_bs.schemes import chains
-from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage, State
+from home_bs.schemes.interface import Alignment, Array, Ask, Choice, Frames, Scan, Scheme, Stage
 from tssa_core.numeric import Floats, Ints, from_db, pick
+from tssa_core.outcomes.episode import State
 from tssa_core.scenario import Scenario
 
 # What an observation says of each beam, in this order.
@@ -53,8 +54,7 @@ class BeamTracking(Scheme):
         """Observations [R, Q, features], and scores [R, Q]."""
         from gymnasium.spaces import Box
 
-        # To a scheme, settings.rrus counts the chains.
-        shape = settings.rrus // array.rf_chains, len(_directions(array, self.beams)[0])
+        shape = settings.shape.rrus, len(_directions(array, self.beams)[0])
         if settings.beam_steps * array.rf_chains >= shape[1]:
             warnings.warn(
                 f"all {shape[1]} beams are probed, so the action changes nothing: lower beam_steps", stacklevel=2
@@ -95,7 +95,7 @@ class BeamTracking(Scheme):
     def _nothing_known(self, frames: Frames) -> State:
         batch, rrus, beams = (
             len(frames.present),
-            frames.settings.rrus // frames.array.rf_chains,
+            frames.settings.shape.rrus,
             len(_directions(frames.array, self.beams)[0]),
         )
         snr = np.zeros((batch, rrus, frames.settings.users, beams), np.float32)

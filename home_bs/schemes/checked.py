@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from home_bs.schemes.errors import Broken
-from home_bs.schemes.interface import FIELD_OF_VIEW, Array, Choice, Scan, State, UserArray
+from home_bs.schemes.interface import FIELD_OF_VIEW, Array, Choice, Scan, UserArray
 from home_bs.schemes.stages import within_budget
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.outcomes.episode import State
 from tssa_core.radio.commands import Serving, Sweeps
 from tssa_core.wire import StageConfig
 

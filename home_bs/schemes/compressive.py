@@ -16,6 +16,7 @@ With the precoder `zf`, a paired link that is lost in the noise stays idle.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import Field
@@ -23,8 +24,11 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scheme, Stage
 from home_bs.schemes.path_fit import fit_grid, fit_paths
+from home_bs.schemes.phase_jumps import jump_warnings
 from home_bs.schemes.probing import probes
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
+from tssa_core.scenario import Scenario
 
 
 class Compressive(Scheme):
@@ -32,6 +36,8 @@ class Compressive(Scheme):
     probe_set: Annotated[int, Field(ge=0, le=10**6)] = 0
     # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
     detect_phase_jumps: bool = False
+
+    _traits = Traits(idles="if nulled")
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         return [
@@ -44,6 +50,9 @@ class Compressive(Scheme):
         fit = fit_paths(frames, beams, reports, self.detect_phase_jumps)
         user = fit.pair(fit.explained_mw(fit.best), fit.probe_gain[fit.best])
         return fit.choice(user, fit.best)
+
+    def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
+        return jump_warnings(settings, array, self.detect_phase_jumps)
 
     def breaches(self, view: FrameView) -> Breaches:
         return rules.single_path(view, *view.array.lattice(*fit_grid(view.array)))

@@ -22,6 +22,7 @@ import numpy as np
 
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 
 # The search ends at this many tiles for each beam that the array resolves. Finer ones would gain under 0.2 dB.
@@ -95,6 +96,8 @@ def _parts(place: np.ndarray, count_before: int, count_after: int, margin: int) 
 
 
 class Hierarchical(Scheme):
+    _traits = Traits(idles="never")
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         levels, margin = plan(array, beam_steps)
         codebooks = [array.tiles(*level) for level in levels]

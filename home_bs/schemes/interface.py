@@ -9,21 +9,24 @@ docs/guide/own-scheme.md is the guide to these classes.
 import abc
 import inspect
 import sys
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeAlias, dataclass_transform
+from typing import Any, ClassVar, Literal, TypeAlias, cast, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
 
+from home_bs.schemes.traits import RecordingWanted, Traits
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.outcomes.episode import State
 from tssa_core.radio.arrays.base import Array as Array
 from tssa_core.radio.arrays.user import UserArray as UserArray
 from tssa_core.radio.reports.coded import step_amplitudes, step_powers_mw
 from tssa_core.randomness import Draws
+from tssa_core.recording import Recording
 from tssa_core.scenario import Scenario
 
 
@@ -35,8 +38,6 @@ class _FieldOfView(float):
 
 # Stands for the array's field of view. As a number it is that of a circular array.
 FIELD_OF_VIEW: float = _FieldOfView(np.pi)
-# Arrays by name, each with the frames as its first axis.
-State: TypeAlias = Mapping[str, NDArray[Any]]
 
 
 def _nothing() -> NDArray[Any]:
@@ -129,7 +130,7 @@ class Choice:
 class Frames:
     """All that the home BS knows before the first scan."""
 
-    settings: Scenario  # with rrus = N
+    settings: Scenario  # in which rrus counts the chains
     present: Bools  # [B, N]: the RRUs that are there
     memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 when a stay begins
     _draws: Draws
@@ -141,7 +142,7 @@ class Frames:
     @property
     def rru(self) -> Ints:
         """[N]: the RRU that each chain belongs to."""
-        return np.arange(self.present.shape[1]) // self.array.rf_chains
+        return self.settings.shape.rru_of_chain
 
     def equal_power_mw(self, among: Bools | None = None) -> Floats:
         """[B, N]: the total power, shared equally among the RRUs that are there, or among some of them."""
@@ -159,14 +160,39 @@ class Frames:
 Alignment: TypeAlias = Generator[Scan | Ask, Any, Choice]
 
 
-@dataclass_transform(kw_only_default=True, eq_default=False)
-class Scheme(abc.ABC):
-    """A subclass declares its parameters as a dataclass does: each is a line such as `width: int = 2`."""
+class BeamSelector:
+    """What schemes have in common with the genie. Private names are for tssa's own, and leave all others to users."""
 
     # Whether all arrays stand at the cell's centre.
     central: ClassVar[bool] = False
-    # Steps that a built-in baseline's stages may have beyond beam_steps. A frame's overhead counts all that it plays.
-    _steps_beyond: ClassVar[int] = 0
+    _traits: ClassVar[Traits] = Traits()
+    # What `_recording_wanted` has asked for. A service reads no file, so it is put here before the first frame.
+    _recording: Recording | None = None
+
+    def stages(self, beam_steps: int) -> Sequence[Stage]:
+        """The scans of a frame. Together they may spend `beam_steps`."""
+        raise NotImplementedError("a scheme needs stages or stages_for")
+
+    def stages_for(self, array: Array, beam_steps: int) -> Sequence[Stage]:
+        """The same, for a scheme whose stages depend on the array."""
+        return self.stages(beam_steps)
+
+    def _recording_wanted(self) -> RecordingWanted | None:
+        """The recording that it learns from, if any."""
+        return None
+
+    def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
+        """What is allowed with it, but is likely a mistake."""
+        yield from ()
+
+    def _sends_alike(self, settings: Scenario) -> bool:
+        """Whether it scans and pairs as much in every frame, as long as all the nodes are there."""
+        return self._traits.idles == "never"
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Scheme(BeamSelector, abc.ABC):
+    """A subclass declares its parameters as a dataclass does: each is a line such as `width: int = 2`."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Python 3.14 works annotations out on first use, and a pickle made before that would lose the parameters."""
@@ -182,20 +208,13 @@ class Scheme(abc.ABC):
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
-        declared = [name for base in type(self).__mro__ if base is not Scheme for name in inspect.get_annotations(base)]
+        own_classes = [base for base in type(self).__mro__ if base not in Scheme.__mro__]
+        declared = [name for base in own_classes for name in inspect.get_annotations(base)]
         for name, value in values.items():
             if name not in declared:
                 hint = did_you_mean(name, declared) if declared else f"declare it in the class, as in {name}: int = 2"
                 raise InputError(f"{type(self).__name__} has no parameter {name!r}; {hint}")
             setattr(self, name, value)
-
-    def stages(self, beam_steps: int) -> Sequence[Stage]:
-        """The scans of a frame. Together they may spend `beam_steps`."""
-        raise NotImplementedError("a scheme needs stages or stages_for")
-
-    def stages_for(self, array: Array, beam_steps: int) -> Sequence[Stage]:
-        """The same, for a scheme whose stages depend on the array."""
-        return self.stages(beam_steps)
 
     @abc.abstractmethod
     def align(self, frames: Frames) -> Alignment:
@@ -206,18 +225,25 @@ class Scheme(abc.ABC):
         yield from ()
 
 
-class _ChainsAsRrus(Scenario):
+@dataclass(frozen=True)
+class _ChainsAsRrus:
+    """A view of a scenario, in which `rrus` counts the chains."""
+
+    _scenario: Scenario
+
     @property
-    def chains(self) -> int:
-        return self.rrus
+    def rrus(self) -> int:
+        return self._scenario.chains
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        return getattr(self._scenario, key)
 
 
 def as_schemes_see_it(scenario: Scenario) -> Scenario:
-    """A scheme may size its arrays by settings.rrus, so that must count the chains."""
-    if scenario.rf_chains == 1:
-        return scenario
-    values: dict[str, Any] = vars(scenario) | {"rrus": scenario.chains}
-    return _ChainsAsRrus.model_construct(**values)
+    """A user's scheme may size its arrays by settings.rrus. All other code takes the sizes from a Shape."""
+    return scenario if scenario.rf_chains == 1 else cast(Scenario, _ChainsAsRrus(scenario))
 
 
 def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:

@@ -16,7 +16,7 @@ with the distance from it. Those beams can serve too, so the user gets P1's best
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, NamedTuple
@@ -27,8 +27,10 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.beam_failure import WATCH, Beams, Watch, watched_beams
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Floats, Ints, from_db
+from tssa_core.scenario import Scenario
 
 # Narrow beams for each beam that the array resolves. Finer ones gain little, and on two axes take many more steps.
 _FINENESS_ON_ONE_AXIS, _FINENESS_ON_TWO_AXES = 3, 2
@@ -113,7 +115,7 @@ class NrSweep(Scheme):
     hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
 
     # The watching step comes on top of beam_steps, so that the sweep has the same steps under every period.
-    _steps_beyond = 1
+    _traits = Traits(idles="never", runs_on_recordings=True, steps_beyond=1)
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         wide, narrow, p2_steps = plan(array, beam_steps, self.p2_steps)
@@ -158,6 +160,14 @@ class NrSweep(Scheme):
             p2_won = of_user(p2.quality, user) * frames.equal_power_mw() >= of_user(p1.quality, user) * p2_power_mw
             codeword = np.where(p2_won, codeword, math.prod(narrow) + p1_step)
         return Beams(user, codeword, np.maximum(p1_gain, _gain(p2, user, p2_power_mw)))
+
+    def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
+        if self.period_frames > 1 and settings.dwell_frames == 1:
+            yield "period_frames does nothing while every frame has new users: set dwell_frames"
+
+    def _sends_alike(self, settings: Scenario) -> bool:
+        # Between two sweeps, a beam failure brings one more.
+        return self.period_frames == 1
 
     def breaches(self, view: FrameView) -> Breaches:
         if not view.played("p1"):

@@ -8,11 +8,14 @@ the largest Σ ln(power on the best beam), which shows how much of `tssa`'s gain
 from home_bs.scheduler import pair
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, Stage, of_user
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 
 
 class Oses(Scheme):
     """One-stage exhaustive search, with a random pairing."""
+
+    _traits = Traits(idles="never", runs_on_recordings=True)
 
     def stages(self, beam_steps: int) -> list[Stage]:
         return [Stage("scan", beam_steps)]
@@ -36,6 +39,8 @@ class OsesCentral(Oses):
 
 class OsesScheduled(Scheme):
     """One-stage exhaustive search, paired by the strength of each link's best beam."""
+
+    _traits = Traits(idles="never", runs_on_recordings=True)
 
     def stages(self, beam_steps: int) -> list[Stage]:
         return [Stage("scan", beam_steps, "peak")]

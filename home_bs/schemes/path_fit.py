@@ -26,10 +26,12 @@ from numpy.typing import NDArray
 
 from home_bs.scheduler import pair
 from home_bs.schemes.chains import in_order
-from home_bs.schemes.interface import Array, Choice, Frames, Reports, State, of_user
+from home_bs.schemes.interface import Array, Choice, Frames, Reports, of_user
 from home_bs.schemes.phase_jumps import JumpTest
 from home_bs.schemes.probing import direction_grid, matched
+from home_bs.schemes.traits import idling_pays
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
+from tssa_core.outcomes.episode import State
 
 # Directions for each beam that the array resolves. With five, a path between two of them loses about 0.1 dB, and the
 # time of a fit grows with their number.
@@ -68,8 +70,7 @@ class PathFit:
         settings = self._frames.settings
         user = pair(np.log(explained_mw / np.where(self.heard, probe_gain, np.nan) + 1e-30))
         user = in_order(user, self._scans)
-        # A user who has waited for its turn gets it.
-        if settings.precoder != "zf" or settings.turns:
+        if not idling_pays(settings):
             return user
         faint_mw = (
             (_FAINT_MARGIN + math.log(settings.antennas) + self._scans - 1) * settings.noise_mw / settings.pilot_length

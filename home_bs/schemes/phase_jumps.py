@@ -20,10 +20,15 @@ The constants were tuned on the rate of `compressive` in the paper's cell, on th
 and without a `carrier_phase` fault.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from home_bs.schemes.probing import matched, random_phasors
 from tssa_core.numeric import Bools, Complexes, Floats
+from tssa_core.radio.arrays.base import Array
+from tssa_core.scenario import Scenario
+from tssa_core.settings.faults import CarrierPhase
 
 # Rounding a report to 2 dB and 1/32 of a turn leaves up to this share of its power that no direction explains.
 _ROUNDING_SHARE = 0.02
@@ -97,6 +102,10 @@ class JumpTest:
         return match
 
 
+# With fewer steps, chance alone explains a report as well as jumps do.
+_FEWEST_STEPS_ON_ONE_AXIS, _FEWEST_STEPS_ON_TWO_AXES = 4, 5
+
+
 def _log_likelihood_ratio(share: Floats | float) -> Floats:
     """−ln(1.01 − ρ): the ratio divided by C, where the 0.01 keeps a perfect fit finite."""
     return np.asarray(-np.log(1.01 - share))
@@ -105,3 +114,20 @@ def _log_likelihood_ratio(share: Floats | float) -> Floats:
 def _link_weight(level: Floats) -> Floats:
     """(snr / (snr + 3))², and never quite 0. `level` is the link's mean power over the noise's, so snr = level − 1."""
     return np.asarray((1 - (1 + _QUARTER_WEIGHT_SNR) / (np.maximum(level, 1) + _QUARTER_WEIGHT_SNR)) ** 2 + 1e-9)
+
+
+def unheeded_jumps(settings: Scenario, detects_jumps: bool) -> Iterator[str]:
+    """A warning, for a scheme that fits phases."""
+    if settings.faults_of(CarrierPhase) and not detects_jumps:
+        yield (
+            f"a carrier_phase fault scrambles the phases that {settings.scheme} fits. "
+            "To let it find the jumps and take them out, set parameters.detect_phase_jumps = true"
+        )
+
+
+def jump_warnings(settings: Scenario, array: Array, detects_jumps: bool) -> Iterator[str]:
+    """For a scheme that looks for jumps with the functions of this file."""
+    yield from unheeded_jumps(settings, detects_jumps)
+    fewest_steps = _FEWEST_STEPS_ON_TWO_AXES if array.two_axes else _FEWEST_STEPS_ON_ONE_AXIS
+    if detects_jumps and settings.beam_steps < fewest_steps:
+        yield f"on this array, detect_phase_jumps needs about {fewest_steps} beam_steps to tell jumps from chance"

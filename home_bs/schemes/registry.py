@@ -17,10 +17,6 @@ BUILT_IN = {
     "oses-central": "oses:OsesCentral",
     "oses-scheduled": "oses:OsesScheduled",
 }
-# Those that play on a recording.
-ON_RECORDINGS = ("tssa", "tssa-learn", "nr-sweep", "oses", "oses-central", "oses-scheduled")
-# Those that serve no link which is lost in the noise.
-LEAVE_LINKS_IDLE = ("tssa-plus", "tssa-track", "compressive")
 
 
 def built_in(name: str) -> type[Scheme]:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from home_bs.schemes.traits import idling_pays
 from tssa_core import nodes
 from tssa_core.links.view import Breach, Breaches, FrameView, body_of
 from tssa_core.nodes import index_of
@@ -187,7 +188,7 @@ def search(view: FrameView, strength: str, or_of_the_first_scan: bool = False, a
 def probing(view: FrameView) -> Breaches:
     """Equal powers, and as many pairs as possible unless zero-forcing may leave faint links idle."""
     yield from first_scan(view)
-    if view.scenario.precoder != "zf" or view.scenario.turns:
+    if not idling_pays(view.scenario):
         yield from optimal(view, any_pairing(view))
 
 

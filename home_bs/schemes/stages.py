@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from home_bs.schemes.errors import Broken, naming_the_scheme
-from home_bs.schemes.interface import Scheme, Stage
+from home_bs.schemes.interface import BeamSelector, Stage
 from tssa_core import wire
 from tssa_core.errors import InputError
 from tssa_core.nodes import MAX_STAGES
@@ -16,14 +16,14 @@ from tssa_core.radio.arrays.switched import NotSwitchable
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Asked
 from tssa_core.scenario import Scenario
-from tssa_core.settings.groups import PHONE_ROW, UserSettings
+from tssa_core.settings.arrays import PHONE_ROW, UserSettings
 from tssa_core.wire import ArrayConfig, CellConfig, Report, StageConfig, UserArrayConfig
 
 _REPORTS = {name.removeprefix("REPORT_").lower(): value for name, value in Report.items() if value}
 _MAX_CODEBOOK_VALUES = 2**24
 
 
-def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -> CellConfig:
+def cell_config(scenario: Scenario, scheme: BeamSelector, array: ArrayConfig | None) -> CellConfig:
     config = CellConfig(
         rrus=scenario.rrus,
         users=scenario.users,
@@ -43,7 +43,7 @@ def cell_config(scenario: Scenario, scheme: Scheme, array: ArrayConfig | None) -
     built = array_of(config)
     with naming_the_scheme(scenario.scheme, InputError):
         stages = list(scheme.stages_for(built, scenario.beam_steps))
-        _check_stages(stages, scenario.beam_steps + scheme._steps_beyond, wire.stage_names(config))
+        _check_stages(stages, scenario.beam_steps + scheme._traits.steps_beyond, wire.stage_names(config))
         config.stages.extend(_stage_config(stage, built, scenario, config) for stage in stages)
     if scenario.best_among == "codebook" and not config.stages[-1].codebook:
         raise InputError(f"best_among = 'codebook', but the last stage of '{scenario.scheme}' has no codebook")

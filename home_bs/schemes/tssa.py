@@ -23,9 +23,10 @@ from pydantic import Field
 
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Choice, Frames, Scan, Scheme, Stage, of_user
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Floats
-from tssa_core.settings.groups import SchemeSettings
+from tssa_core.settings.scheme import SchemeSettings
 
 # Keeps ξ^−ν finite and above zero for a PBR of 0 or ∞.
 _PBR_LIMITS = (1e-30, 1e30)
@@ -55,6 +56,8 @@ class Tssa(Scheme):
     ftpa_decay: Annotated[float, Field(ge=0, le=1)] | None = None
     range_mean: Annotated[float, Field(ge=0, le=1e6)] | None = None
     range_spread: Annotated[float, Field(ge=1e-9, le=1e6)] | None = None
+
+    _traits = Traits(idles="never", runs_on_recordings=True)
 
     def stages(self, beam_steps: int) -> list[Stage]:
         coarse_steps = max(1, int(self.coarse_share * beam_steps))

@@ -15,9 +15,9 @@ It is in the spirit of mmRAPID (Yan, Domae and Cabric, 2020), which feeds the po
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -27,7 +27,7 @@ from home_bs.schemes import rules
 from home_bs.schemes.beam_choice import FEW_HYPOTHESES, Learned, best_beam, expected_peak_dbm, learn, next_beams
 from home_bs.schemes.hypotheses import Hypotheses
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Reports, Scan, Scheme, Stage, of_user
-from tssa.formats.recordings.reading import file_and_variable, read_recording
+from home_bs.schemes.traits import RecordingWanted, Traits
 from tssa_core.errors import InputError
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Complexes, Floats, blocks, to_db
@@ -45,14 +45,22 @@ class TssaLearn(Scheme):
     # More scans find the best beam more often from the same steps, and each costs a turnaround.
     scans: Annotated[int, Field(ge=1, le=32)] = 3
 
-    def recorded(self) -> Recording:
+    _traits = Traits(idles="never", runs_on_recordings=True, needs_parameter="recording")
+
+    def _recording_wanted(self) -> RecordingWanted:
         if not self.recording:
             raise InputError(
                 "it learns from a recording: name one with parameters.recording, or make one with tssa record"
             )
-        files = [file_and_variable(path)[0] for path in self.recording]
-        stamps = tuple(file.stat().st_mtime_ns if file.exists() else 0 for file in files)
-        return _read(tuple(self.recording), self.unit, self.columns, stamps)
+        return RecordingWanted(tuple(self.recording), self.unit, self.columns)
+
+    def recorded(self) -> Recording:
+        assert self._recording, "give_recording must come before the first frame"
+        return self._recording
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy needs only what has been learned, and a recording may have 200 MB."""
+        return vars(self) | {"_recording": None}
 
     @cached_property
     def _learned(self) -> dict[int, Learned]:
@@ -111,12 +119,6 @@ class TssaLearn(Scheme):
         yield from rules.optimal(view, rules.any_pairing(view))
 
 
-@lru_cache(maxsize=2)
-def _read(files: tuple[Path, ...], unit: str | None, columns: str | None, stamps: tuple[int, ...]) -> Recording:
-    """The files' time `stamps` are only a key of the cache, so that a file that has changed is read again."""
-    return read_recording(files, unit, columns)
-
-
 def _beams_of(recording: Recording, array: Array) -> Complexes:
     """[M, antennas]: the weights of the recording's beams, if this array is the one that it was made on."""
     if array.switched:
@@ -138,7 +140,7 @@ def _beams_of(recording: Recording, array: Array) -> Complexes:
 
 def _as_recorded_dbm(reports: Reports, power_mw: Floats, frames: Frames) -> Floats:
     """[B, N, K, C]: the reported powers, as they would be with the equal share of the power that a recording has."""
-    share_mw = frames.settings.power_mw / frames.settings.rrus
+    share_mw = frames.settings.power_mw / frames.settings.shape.chains
     return to_db(reports.power_mw * share_mw / np.where(power_mw > 0, power_mw, np.nan)[..., None, None])
 
 

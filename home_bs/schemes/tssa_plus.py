@@ -12,6 +12,7 @@ stage takes half the steps. It is ours.
    the pairing has the largest Σ ln(1 + log2(1 + S/σ²) / R_k). That is proportional fairness.
 """
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -20,10 +21,13 @@ from pydantic import Field
 from home_bs.scheduler import pair
 from home_bs.schemes import rules
 from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage, of_user
+from home_bs.schemes.phase_jumps import unheeded_jumps
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Floats
-from tssa_core.settings.groups import RadioSettings
-from tssa_core.settings.site import Layout
+from tssa_core.scenario import Scenario
+from tssa_core.settings.layout import Layout
+from tssa_core.settings.radio import RadioSettings
 
 # Below any rate that a report can promise, so that a user who has had no turn comes first.
 _NO_RATE = 1e-12
@@ -59,6 +63,8 @@ class TssaPlus(Scheme):
     # Whether users look for a carrier that jumps in phase. With very few steps they also find jumps that are not there.
     detect_phase_jumps: bool = True
 
+    _traits = Traits(idles="always")
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         tiles = array.tiles(*array.shape_for(beam_steps)) if array.two_axes else None
         steps = beam_steps if tiles is None else len(tiles)
@@ -78,6 +84,9 @@ class TssaPlus(Scheme):
         promised = np.where(served_links, promised_rate(reports.quality, settings.noise_mw), 0).sum(axis=1)
         zenith_rad = of_user(reports.zenith_rad, user) if frames.array.two_axes else None
         return Choice(user, of_user(reports.azimuth_rad, user), memory=frames.memory + promised, zenith_rad=zenith_rad)
+
+    def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
+        return unheeded_jumps(settings, self.detect_phase_jumps)
 
     def breaches(self, view: FrameView) -> Breaches:
         """The scores again, written apart from those above, so that an error in one shows against the other."""

@@ -31,6 +31,7 @@ The constants were tuned on the rate in the paper's cell, and on the street with
 users at 1.5 to 30 m/s.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
@@ -41,9 +42,12 @@ from pydantic import Field
 from home_bs.schemes import chains, rules
 from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
 from home_bs.schemes.path_fit import PathFit, fit_paths
+from home_bs.schemes.phase_jumps import jump_warnings
 from home_bs.schemes.probing import probes
+from home_bs.schemes.traits import Traits
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import from_db
+from tssa_core.scenario import Scenario
 
 # The sets of probes that take turns. More of them leave fewer blind spots, and make the codebook larger.
 _PROBE_SETS = 8
@@ -136,6 +140,8 @@ class TssaTrack(Scheme):
     # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
     detect_phase_jumps: bool = False
 
+    _traits = Traits(idles="if nulled")
+
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
         codebook = np.concatenate([probes(array, array.rf_chains * beam_steps, draw) for draw in range(_PROBE_SETS)])
         return [Stage("scan", beam_steps, "complex", codebook)]
@@ -187,6 +193,9 @@ class TssaTrack(Scheme):
         if self.hysteresis_db:
             state["served"] = chains.served_links(frames, user)
         return fit.choice(user, direction, state)
+
+    def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
+        return jump_warnings(settings, array, self.detect_phase_jumps)
 
     def breaches(self, view: FrameView) -> Breaches:
         """Its beams follow from earlier frames too, which `tssa trace replay` covers."""

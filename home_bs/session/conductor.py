@@ -11,16 +11,16 @@ from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 from typing import Any, Protocol
 
-from home_bs.outcome import Outcome
+from home_bs.frame_result import FinishedFrame
 from home_bs.session import revisions
 from home_bs.session.seats import Seat, Seats, air_link
 from home_bs.station import Ending, HomeBs
-from home_bs.stay import Stay
 from tssa_core import logs, nodes, wire
 from tssa_core.errors import RunError
 from tssa_core.links.hub import Inbox
 from tssa_core.logs import log
 from tssa_core.nodes import CHANNEL
+from tssa_core.outcomes.episode import Episode
 from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import ProcessFault
 from tssa_core.wire import Packet, Stop
@@ -47,9 +47,9 @@ class Store(Protocol):
 
     @property
     def frames_done(self) -> int: ...
-    def last_stay(self) -> Stay: ...
+    def restored_episode(self) -> Episode: ...
     def start_clock(self) -> None: ...
-    def add(self, outcome: Outcome) -> None: ...
+    def add(self, finished: FinishedFrame) -> None: ...
 
 
 # Does a frame's process faults to the real processes. Without one, the nodes are only left out.
@@ -82,7 +82,7 @@ class Conductor:
     async def run(self) -> None:
         scenario, store = self._scenario, self._store
         first = store.frames_done
-        self._home.stay = store.last_stay()
+        self._home.episode = store.restored_episode()
         skipped = {*store.last_result.get("absent", ()), *scenario.away(first)}
         roster = [node for node in scenario.leaves if node not in skipped]
         await self._gather(roster, required=first == 0)
@@ -110,9 +110,9 @@ class Conductor:
     async def _save(self, ending: Ending) -> None:
         # The next frame's commands leave first, so that the RRUs work while this one is written.
         await asyncio.sleep(0)
-        outcome = ending()
-        self._store.add(outcome)
-        log.debug("frame done", frame=outcome.result["frame"], status=outcome.result["status"])
+        finished = ending()
+        self._store.add(finished)
+        log.debug("frame done", frame=finished.result["frame"], status=finished.result["status"])
 
     async def _process_faults(self, frame: int, roster: list[str]) -> None:
         away = self._scenario.away(frame)

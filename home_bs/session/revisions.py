@@ -6,39 +6,17 @@ from collections.abc import Iterator
 from tssa_core import nodes
 from tssa_core.radio.reports import report_of
 from tssa_core.scenario import Scenario
-from tssa_core.settings.crowd import CROWD_TRACK_KEYS
 from tssa_core.settings.faults import Blockage, PhaseError
-from tssa_core.settings.site import TRACK_KEYS
 from tssa_core.wire import CellConfig, Packet
 
-# The scenario's keys that a channel emulator must know, by the revision that brought them.
-_KEYS = {
-    1: {
-        "array", "array_rows", "element", "rru_downtilt_deg", "path_loss", "rru_height_m", "user_height_m",
-        "carrier_ghz", "speed_mps",
-    },
-    2: {"best_among", "sweeps", "multipath", "tracks", "max_rate", "user_array", "user_turn_dps"},
-    3: {
-        "sounding_ms", "precoder_delay_ms", "sync_error_deg", "fronthaul_gbps", "rf_chains", "turns", "crowd_per_m2",
-        "crowd_speed_mps", "crowd_tracks", "crowd_kind", "body",
-    },
-}  # fmt: skip
-# Of revision 1 too, but of no use to a channel emulator unless users move.
-_TIMES = {"frame_ms", "beam_step_us", "turnaround_us"}
-# These concern the home BS alone, or reach the nodes in CellConfig. An earlier emulator would refuse them.
-_HOME_ONLY = {
-    "array_boresight", "array_positions", "user_nodes", "parameters", "sweeps_unit", "sweeps_azimuths_deg",
-    "noise_figure_db", "phase_bits", "user_antennas", "user_steps", "sweeps_columns", "handover_ms", *TRACK_KEYS,
-    *CROWD_TRACK_KEYS,
-}  # fmt: skip
 _DEFAULTS = Scenario()
 
 
 def scenario_json(scenario: Scenario) -> str:
     """The scenario for the channel emulator, without the keys of any revision that is later than it needs."""
-    needed = max((revision for revision, _ in _keys_in_use(scenario)), default=0)
-    left_out = _HOME_ONLY.union(*(keys for revision, keys in _KEYS.items() if revision > needed))
-    settings = scenario.model_dump(mode="json", exclude=left_out if needed else left_out | _TIMES)
+    needed = max(revision for revision, _ in _keys_in_use(scenario))
+    sent = Scenario.keys_where(lambda declared: declared.since is not None and declared.since <= needed)
+    settings = scenario.model_dump(mode="json", include=set(sent))
     settings["noise_dbm"] = scenario.noise_dbm
     settings["faults"] = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
     return json.dumps(settings)
@@ -92,7 +70,8 @@ def later_field(packet: Packet) -> str | None:
 
 
 def _keys_in_use(scenario: Scenario) -> Iterator[tuple[int, str]]:
-    for revision, keys in _KEYS.items():
-        yield from ((revision, key) for key in sorted(keys) if getattr(scenario, key) != getattr(_DEFAULTS, key))
-    if scenario.precoder not in ("zf", "rzf"):
-        yield 3, f"precoder = '{scenario.precoder}'"
+    """What the scenario sets that an emulator of revision 0 would not know, each with the revision that brought it."""
+    later_keys = Scenario.keys_where(lambda declared: declared.by_the_emulator and declared.since)
+    changed = [key for key in later_keys if getattr(scenario, key) != getattr(_DEFAULTS, key)]
+    yield from sorted((Scenario.declared(key).since or 0, key) for key in changed)
+    yield scenario.precoding.since, f"precoder = '{scenario.precoder}'"

@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 import tssa
 from channel_emulator.radio import Radio
 from home_bs import precoding
-from home_bs.prediction import predict
 from home_bs.session import revisions
 from tests.support import ROOT, SMALL, STREET, cell_of, cli, play, sets, site_of, view_of
 from tests.support.plain_model import genie_rates
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa.runs.embedded import EmbeddedCell
 from tssa.trace.check import first_breach
+from tssa_core.precoders.prediction import predict
+from tssa_core.precoders.regularised import weighted
 from tssa_core.randomness import Draws
 from tssa_core.scenario import Scenario
 
@@ -123,7 +124,7 @@ def heard(seed, soundings=6, rrus=3):
 
 def precoders(correlations, **settings):
     scenario = Scenario(rrus=3, frame_ms=6, sounding_ms=1, **settings)
-    return precoding.precode(scenario, correlations, np.array([300.0]), np.ones((1, 3), bool))[1]
+    return precoding.precode(scenario, scenario.shape, correlations, np.array([300.0]), np.ones((1, 3), bool))[1]
 
 
 @given(st.integers(0, 999), st.integers(1, 5), st.sampled_from(PRECODERS))
@@ -144,7 +145,7 @@ def test_a_local_precoder_uses_only_what_its_own_rru_heard(seed):
 
 def test_full_trust_is_regularised_zero_forcing():
     estimate, alpha = heard(0)[0].astype(complex), np.array(1e-9)
-    found = precoding.weighted(estimate, np.ones(estimate.shape), np.eye(3, dtype=bool), alpha)
+    found = weighted(estimate, np.ones(estimate.shape), np.eye(3, dtype=bool), alpha)
     expected = np.linalg.pinv(np.concatenate([estimate, np.tile(alpha**0.5 * np.eye(3), (6, 1, 1))], axis=1))[..., :3]
     assert found == pytest.approx(expected / np.linalg.norm(expected, axis=1, keepdims=True))
 

@@ -8,7 +8,7 @@ import pytest
 
 import tssa
 from tests.support import MUNICH, ROOT, SCHEMES, cli, stored_frames, write_array
-from tssa_core.figures import FIGURES
+from tssa_core.outcomes.metrics import METRICS
 
 MIXES = int(os.environ.get("TSSA_MIXES", "16"))
 WITH_A_TIE = (85, 281)
@@ -116,7 +116,7 @@ def test_a_mix(number, record_property):
         return
     frames = stored_frames(run)
     assert len(frames) == 6 and all(0 <= rate < 100 for frame in frames for rate in frame["rate"])
-    assert all(run.summary.get(name) is None or math.isfinite(run.summary[name]) for name in FIGURES)
+    assert all(run.summary.get(name) is None or math.isfinite(run.summary[name]) for name in METRICS)
 
     checked = cli("trace", "check", "run")
     assert checked.status == 0, checked.out + checked.err

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tssa
-from home_bs.schemes.registry import ON_RECORDINGS
+from home_bs.schemes.registry import BUILT_IN, built_in
 from tests.support import STREET, cli, play, sets, shared, stored_frames
 from tests.support.recordings import MONDAY, RECORDED, TUESDAY
 from tests.support.studies import assert_a_study_gives_the_runs_frames, tallies
@@ -49,7 +49,7 @@ def test_a_sweep_of_seven_steps_gives_the_worked_values(file, loss_db, within):
         assert abs(found[figure].mean - value) <= 3 * found[figure].standard_error, figure
 
 
-@pytest.mark.parametrize("scheme", ON_RECORDINGS)
+@pytest.mark.parametrize("scheme", [name for name in BUILT_IN if built_in(name)._traits.runs_on_recordings])
 def test_a_scheme_keeps_its_rules_under_faults_and_gives_a_studys_frames(scheme):
     settings = {"sweeps": TUESDAY, "scheme": scheme, "rrus": 2, "users": 3, "beam_steps": 8, "pilot_length": 8}
     settings |= {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.3}], "frames": 20}

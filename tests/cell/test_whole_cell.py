@@ -11,7 +11,7 @@ import pytest
 
 import tssa
 from tests.support import MUNICH, SLOW, SMALL, cli, play, reference, sets, stored_frames
-from tssa_core.figures import FIGURES
+from tssa_core.outcomes.metrics import METRICS
 
 CELLS = {
     "tssa on odd sizes": {"rrus": 3, "antennas": 7, "pilot_length": 11},
@@ -50,7 +50,7 @@ def test_the_json_summary_stands_alone_and_the_stored_scenario_repeats_the_run(e
     assert (result.status, summary["frames"], summary["frames_degraded"], summary["frames_failed"]) == (0, 5, 0, 0)
     assert summary["frames_per_s"] > 0 and "5/5" in result.err
     assert summary["handovers"] is summary["handovers_ci95"] is None
-    for name in set(FIGURES) - {"handovers", "interruptions", "interruption_ms"}:
+    for name in set(METRICS) - {"handovers", "interruptions", "interruption_ms"}:
         assert summary[f"{name}_ci95"][0] <= summary[name] <= summary[f"{name}_ci95"][1]
     again = tssa.run(Path(summary["folder"]) / "scenario.toml", embedded=True)
     assert again.folder != Path(summary["folder"])

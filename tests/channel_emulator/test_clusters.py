@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 import tssa
 from channel_emulator.channel import Channel
 from channel_emulator.propagation import cluster_tables as tables
+from channel_emulator.propagation.geometry import Geometry
 from tests.support import ROOT, SCHEMES, cell_of, cli, play, site_of, stored_frames, write_array
 from tests.support.clusters import CLUSTERS, links_of
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
@@ -136,7 +137,9 @@ def test_a_moving_users_rays_keep_their_offsets_and_turn_by_their_own_doppler_sh
     rays = links.rays_of(group, slice(None))
     gain, departure, (azimuth, zenith) = rays.gain, rays.azimuth_rad, rays.arrival_rad()
     assert departure[2] - departure[2, 0] == pytest.approx(departure[0] - departure[0, 0], abs=1e-5)
-    east, north = np.diff(site.geometry(Draws(0, np.arange(2))).user_xy_m[:, 0], axis=0)[0] / (0.299792458 / 28)
+    east, north = np.diff(Geometry(site.scenario, Draws(0, np.arange(2)), None, None).user_xy_m[:, 0], axis=0)[0] / (
+        0.299792458 / 28
+    )
     expected = 2 * np.pi * abs(np.sin(zenith[0])) * (east * np.cos(azimuth[0]) + north * np.sin(azimuth[0]))
     assert np.angle(gain[1] * gain[0].conj())[gain[0] != 0] == pytest.approx(expected[gain[0] != 0], abs=2e-3)
 

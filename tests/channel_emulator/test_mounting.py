@@ -94,6 +94,8 @@ def test_panels_face_the_centre_or_the_users_and_a_ring_stays_as_it_is():
 def test_phase_errors_are_normal_and_hold_for_every_frame_and_beam():
     scenario = Scenario(faults=[{"kind": "phase_error", "deviation_deg": 20}])
     ones = np.ones((1, 1, 2, 128), np.complex64)
-    scanned, served = (impair(scenario, Draws(0, np.array([f])), ones, scan) for f, scan in ((0, 0), (77, None)))
+    scanned, served = (
+        impair(scenario, scenario.shape, Draws(0, np.array([f])), ones, scan) for f, scan in ((0, 0), (77, None))
+    )
     assert (scanned == served[:, :, :1]).all()
     assert stats.kstest(np.angle(scanned[0, :, 0], deg=True).ravel(), "norm", (0, 20)).pvalue > 0.001

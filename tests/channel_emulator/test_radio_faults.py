@@ -13,7 +13,7 @@ WEIGHTS = (np.exp(2j * np.pi * np.random.default_rng(0).random((4, 8, 50, 32))) 
 
 def response(fault, scan=0):
     """Each impaired beam against its ideal one."""
-    return np.vecdot(WEIGHTS, impair(Scenario(faults=[fault]), DRAWS, WEIGHTS, scan))
+    return np.vecdot(WEIGHTS, impair(Scenario(faults=[fault]), Scenario().shape, DRAWS, WEIGHTS, scan))
 
 
 def test_dead_elements_cost_their_share_of_the_amplitude():

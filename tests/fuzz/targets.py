@@ -40,7 +40,8 @@ from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings, to_toml
 from tssa.scenarios.validation import validate
 from tssa.storage import run_files
-from tssa.storage.state_file import read_state, write_state
+from tssa.storage.episode_file import restore_episode, save_episode
+from tssa.storage.summary import Totals
 from tssa.storage.tracing.journal import entry
 from tssa.trace.check import check
 from tssa.trace.ladder import ladder
@@ -50,6 +51,7 @@ from tssa.watch.feed import Feed
 from tssa.watch.server import with_values
 from tssa_core.errors import TssaError
 from tssa_core.links.config_checks import config_defect
+from tssa_core.outcomes.episode import Episode
 from tssa_core.radio.arrays import array_of
 from tssa_core.randomness import Draws
 from tssa_core.recording import Recording
@@ -296,15 +298,15 @@ def trace():
 @target
 def stored_run():
     shutil.copytree(STORED / "run", "run", ignore=shutil.ignore_patterns("*.npz"))
-    write_state(Path("run"), 3, {"a": np.ones((1, 2))})
+    save_episode(Path("run"), 3, Episode.begin(1, 2).restored({"_a": np.ones((1, 2))}))
     Path("run/trace.mcap").rename(".trace")
     Path("run/trace.mcap").symlink_to("../.trace")
 
     def read(_):
         run, scenario, feed = tssa.load("run"), run_files.stored_scenario(Path("run")), Feed(Path("run"))
         summary_text(scenario, run.summary)
-        summary_text(scenario, run_files.Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
-        read_state(run.folder, run_files.frames_stored(run.folder) - 1)
+        summary_text(scenario, Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
+        restore_episode(run.folder, run_files.frames_stored(run.folder) - 1, Episode.begin(1, 2))
         feed.catch_up()
         json.dumps(feed.status() | feed.picture(None, 0), allow_nan=False)
 

@@ -7,7 +7,7 @@ import tssa
 from tests.support import MUNICH, cell_of, play
 from tests.support.studies import tallies
 from tssa.runs.embedded import EmbeddedCell
-from tssa_core.figures import FIGURES
+from tssa_core.outcomes.metrics import METRICS
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_study_of_stays_gives_the_live_cells_figures_and_intervals():
     settings = {"scheme": "tssa-plus", "rrus": 2, "users": 5, "antennas": 8, "pilot_length": 8, "frames": 47}
     live = tssa.run(embedded=True, dwell_frames=6, **settings)
     (studied,) = tssa.study(iq=True, dwell_frames=6, workers=1, **settings).rows
-    for name in FIGURES:
+    for name in METRICS:
         assert studied[f"{name}_ci95"] == pytest.approx(live.summary[f"{name}_ci95"], abs=1e-3), name
 
 

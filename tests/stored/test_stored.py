@@ -128,3 +128,12 @@ def test_a_stored_scheme_finds_each_public_name_where_0_4_0_had_it(module, name)
     header = pickled(tssa.Scheme).partition(b"\n")[0]
     # This is how a pickle refers to a class or a function.
     assert unpickled(header + f"\nc{module}\n{name}\n.".encode()) is getattr(tssa, name)
+
+
+def test_a_study_of_the_agents_scheme_from_0_4_0_resumes_although_that_schemes_file_has_changed():
+    settings = {"scheme": "tssa:BeamTracking", "rrus": 2, "beam_steps": 4, "frames": 4, "workers": 1, "out": "study"}
+    rows = tssa.study(**settings).rows
+    document = json.loads(Path("study/study.json").read_text()) | {"version": "0.4.0", "state": "running"}
+    document["points"][0]["fingerprint"] = "91deff52"
+    Path("study/study.json").write_text(json.dumps(document))
+    assert tssa.study(**settings).rows == rows

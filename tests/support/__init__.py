@@ -24,7 +24,6 @@ import tssa
 from channel_emulator.propagation.geometry import Geometry
 from channel_emulator.propagation.link_arrays import LinkArrays
 from channel_emulator.propagation.statistical import simple_scene
-from channel_emulator.site import Site
 from home_bs.schemes.registry import BUILT_IN
 from tssa.cli import main
 from tssa.runs.embedded import EmbeddedCell
@@ -144,8 +143,7 @@ def array_for(**settings):
 
 
 def site_of(**settings):
-    cell = cell_of(**settings)
-    return Site(cell.scenario, cell.config, cell.data)
+    return cell_of(**settings).site()
 
 
 def play(**settings):

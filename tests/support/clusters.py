@@ -3,6 +3,7 @@
 import numpy as np
 
 from channel_emulator.propagation.cluster_rays import ClusterLinks
+from channel_emulator.propagation.geometry import Geometry
 from tests.support import STREET, site_of
 from tssa_core.randomness import Draws
 
@@ -11,4 +12,4 @@ CLUSTERS = STREET | {"multipath": "clusters", "precoder": "rzf"}
 
 def links_of(frames, **settings):
     site, draws = site_of(**CLUSTERS | settings), Draws(0, np.asarray(frames))
-    return site, ClusterLinks(site.scenario, draws, site.geometry(draws))
+    return site, ClusterLinks(site.scenario, draws, Geometry(site.scenario, draws, None, None))

@@ -53,8 +53,8 @@ def assert_a_study_gives_the_runs_frames(embedded=True, **settings):
     for turn in range(min(stay_frames, len(frames))):
         live = frames[turn::stay_frames]
         batch = engine.play(np.array([frame["frame"] for frame in live]), stay)
-        stay = batch.stay
-        for name, values in {"rate": batch.rate, **batch.figures}.items():
+        stay = batch.episode
+        for name, values in {"rate": batch.scores.rate, **batch.metrics}.items():
             expected = np.array([frame[name] for frame in live], float)
             assert values == pytest.approx(expected, abs=2e-3, nan_ok=True), name
     return run

@@ -10,6 +10,7 @@ from gymnasium import Env, Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from channel_emulator.sources import SOURCES
 from home_bs.schemes.beam_tracking import BeamTracking
 from tssa.agents.episodes import Episodes, Step
 from tssa.agents.spaces import each_array, member_of
@@ -64,7 +65,7 @@ def _refuse_misplaced(scenario: object, settings: dict[str, Any]) -> None:
 
 def beam_tracking(scenario: ScenarioFile = None, scheme: ClassOrInstance = BeamTracking, **settings: Any) -> Any:
     """What gymnasium.make and make_vec call. Files of channels, tracks or sweeps bring a cell of their own."""
-    if scenario is None and not settings.keys() & {"channels", "tracks", "sweeps"}:
+    if scenario is None and not settings.keys() & SOURCES.keys():
         # A list of places gives its own count.
         placed = {"rrus": settings.get("rru_positions_m"), "users": settings.get("user_positions_m")}
         settings = {key: value for key, value in BeamTracking.CELL.items() if placed.get(key) is None} | settings

@@ -17,11 +17,12 @@ from gymnasium.vector.utils import batch_space
 from home_bs.schemes.errors import SchemeError
 from tssa.agents.spaces import member_of, spaces_of
 from tssa.batches.channels import channels_of_stays
-from tssa.batches.engine import Batch, Engine
+from tssa.batches.engine import Engine
 from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
+from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.randomness import Draws
 
 
@@ -113,21 +114,21 @@ class Episodes:
         """Plays the stays that begin with these frames, and then one frame more, which is left at its first Ask."""
         stay, stops = None, firsts + self._cell.scenario.dwell_frames
         for numbers, channel in channels_of_stays(self._engine.site, firsts, stops, batch_size(self._cell)):
-            batch = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
-            stay = batch.stay
-            self._reward += self._reward_of(batch, numbers)
-            self._figures = {**batch.figures, "frame": numbers, "rate": batch.rate.copy()}
+            outcome = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
+            stay = outcome.episode
+            self._reward += self._reward_of(outcome, numbers)
+            self._figures = {**outcome.metrics, "frame": numbers, "rate": outcome.scores.rate.copy()}
         self._is_over = True
         # A learner values a truncated episode by the observation that would come next. The real next frame has other
         # users, so the last frame's channel stands in for it.
         await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
 
-    def _reward_of(self, batch: Batch, numbers: Ints) -> Floats:
+    def _reward_of(self, outcome: FrameOutcome, numbers: Ints) -> Floats:
         scenario, aligner = self._cell.scenario, self._engine.aligner
         # A frame without users has no rate.
-        net_rate = np.nan_to_num(batch.figures["net_rate"])
+        net_rate: Floats = np.nan_to_num(outcome.metrics["net_rate"])
         if not callable(getattr(self._cell.scheme, "reward", None)):
             return net_rate
         # `first` copies, so a reward cannot change what the next frame gets.
-        copy_of_the_stay = batch.stay.first(self._count)
+        copy_of_the_stay = outcome.episode.first(self._count)
         return aligner.own_reward(aligner.frames(scenario, Draws(scenario.seed, numbers), copy_of_the_stay), net_rate)

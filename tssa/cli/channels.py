@@ -4,6 +4,7 @@ import json
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,43 +23,49 @@ from tssa_core.errors import InputError
 from tssa_core.recording import Recording
 
 _MAP_COLUMNS, _MAP_ROWS = 72, 28
+# The facts for --json, and the lines for people.
+_Description = tuple[dict[str, Any], list[str]]
 
 
 def channels(options: Namespace) -> None:
     with noting_warnings() as noted:
-        data = _read(options)
-        for warning in departure_warnings(data) if isinstance(data, PathTable) else ():
-            warnings.warn(f"{options.path[0]}: {warning}", stacklevel=1)
-    if isinstance(data, PathTable):
-        facts = survey(data)
-        text = [*_lines(facts), "", *_map(data)]
-    else:
-        facts = recordings.survey(data)
-        text = [*recordings.lines(facts), "", *recordings.picture(data)]
+        facts, text = _described(options)
     if options.json:
         print(json.dumps(facts | {"warnings": noted}, indent=2))
     else:
         print(printable(", ".join(map(str, options.path))), *text, sep="\n")
 
 
-def _read(options: Namespace) -> PathTable | Recording:
+def _described(options: Namespace) -> _Description:
     """A file that is of no ray tracer's format is tried as a recording."""
     path = options.path[0]
     columns = validate({"sweeps": "-", "sweeps_columns": options.columns}).sweeps_columns
     if len(options.path) > 1 or options.unit or columns or not may_be_channel_data(path):
-        return read_recording(options.path, options.unit, columns)
+        return _of_a_recording(read_recording(options.path, options.unit, columns))
     chosen = validate({"channels": "-", "rru_nodes": options.rru_nodes, "user_nodes": options.user_nodes})
     try:
-        return read_channels(path, chosen.rru_nodes, chosen.user_nodes)
+        return _of_paths(path, read_channels(path, chosen.rru_nodes, chosen.user_nodes))
     except RolesMissing as missing:
         first = missing.nodes[0]
         warnings.warn(f"Q-D nodes have no roles; node {first} is the RRU here (see --rru-nodes)", stacklevel=1)
-        return read_channels(path, [first], chosen.user_nodes)
+        return _of_paths(path, read_channels(path, [first], chosen.user_nodes))
     except UnknownFormat as unknown:
         try:
-            return read_recording(path)
+            return _of_a_recording(read_recording(path))
         except Unclear as unclear:
             raise InputError(f"{unknown}.\nAs a recording: {unclear}") from None
+
+
+def _of_paths(path: Path, table: PathTable) -> _Description:
+    for warning in departure_warnings(table):
+        warnings.warn(f"{path}: {warning}", stacklevel=1)
+    facts = survey(table)
+    return facts, [*_lines(facts), "", *_map(table)]
+
+
+def _of_a_recording(recording: Recording) -> _Description:
+    facts = recordings.survey(recording)
+    return facts, [*recordings.lines(facts), "", *recordings.picture(recording)]
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from tssa.printing import printable
 from tssa.report.assembly import fault_spans
+from tssa.results.documents import Json
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.settings import parse_value
 from tssa.storage import run_files
-from tssa.storage.run_files import Json
 from tssa_core.settings.fields import MAX_FRAMES
 
 

@@ -14,11 +14,12 @@ from tssa.results.summary_text import summary_text
 from tssa.runs.controls import Controls
 from tssa.runs.play import controls_of
 from tssa.runs.supervised import Lifeline
-from tssa.scenarios.cell import prepare, require_users
+from tssa.scenarios.cell import prepare
 from tssa.scenarios.memory import check_memory
 from tssa.storage import run_files
 from tssa.storage.folder import resume_or_start, start_run, stored_cell
 from tssa.storage.store import RunStore
+from tssa.storage.summary import summary_of
 from tssa.system import require_open_files, write_failure
 from tssa.watch.address import PageAddress
 from tssa.watch.companion import watched
@@ -32,7 +33,7 @@ _PROGRESS_S = 5.0
 async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline | None) -> None:
     # The launcher has made the run's folder, and read the channel data into it.
     cell = stored_cell(options.out) if lifeline else prepare(settings_of(options))
-    require_users(cell)
+    cell.source.require_users(cell.scenario)
     check_memory(cell, processes=1)
     require_open_files(len(cell.scenario.leaves), f"{len(cell.scenario.leaves)} RRUs and users")
     scenario = cell.scenario
@@ -54,7 +55,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         folder = (resume_or_start if options.resume else start_run)(cell, options.out)
         # A run that resumes may have had faults injected.
         current = replace(cell, scenario=run_files.stored_scenario(folder))
-        with _telling_failures(lifeline), RunStore(folder, current.scenario, home.config, on_frame) as store:
+        with _telling_failures(lifeline), RunStore(folder, current, on_frame) as store:
             folders.append(folder)
             log.info("writing results", folder=str(folder), first_frame=store.frames_done)
             if options.watch is not None:
@@ -82,7 +83,7 @@ async def serve_home(options: Namespace, endpoint: Endpoint, lifeline: Lifeline 
         beating.cancel()
         pages.close()
         if folders and not lifeline:
-            print(summary_text(run_files.stored_scenario(folders[0]), run_files.summary_of(folders[0])), flush=True)
+            print(summary_text(run_files.stored_scenario(folders[0]), summary_of(folders[0])), flush=True)
 
 
 @contextlib.contextmanager

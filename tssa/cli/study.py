@@ -5,7 +5,8 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from home_bs.schemes.registry import BUILT_IN, ON_RECORDINGS, built_in
+from home_bs.schemes.interface import Scheme
+from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.cli.common import settings_of
 from tssa.cli.confirm import agree_to_run
 from tssa.cli.study_output import figures_of, print_study
@@ -71,11 +72,16 @@ def _planned(options: Namespace) -> list[Point]:
 
 
 def _all_that_can_play(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:
-    names = list(ON_RECORDINGS if settings.get("sweeps") else BUILT_IN)
-    if "recording" not in settings.get("parameters", {}) and "parameters.recording" not in sweeps:
-        names.remove("tssa-learn")
-    # Channel data fixes the arrays' places.
-    return [name for name in names if not (settings.get("channels") and built_in(name).central)]
+    def can_run(scheme: type[Scheme]) -> bool:
+        needed = scheme._traits.needs_parameter
+        if needed and needed not in settings.get("parameters", {}) and f"parameters.{needed}" not in sweeps:
+            return False
+        if settings.get("sweeps"):
+            return scheme._traits.runs_on_recordings
+        # Channel data fixes the arrays' places.
+        return not (settings.get("channels") and scheme.central)
+
+    return [name for name in BUILT_IN if can_run(built_in(name))]
 
 
 def _values(key: str, text: str) -> list[Any]:

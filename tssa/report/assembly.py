@@ -9,11 +9,10 @@ import numpy as np
 
 from channel_emulator.blocking.obstacles import BODY_DEG
 from channel_emulator.blocking.screens import PERSON, VEHICLE
-from channel_emulator.propagation.data import ChannelData
 from channel_emulator.propagation.tracks import Tracks
+from tssa.results.documents import Json
 from tssa.results.summary_text import headline
 from tssa.storage.folder import stored_data
-from tssa.storage.run_files import Json
 from tssa.trace.obstruction import BLOCKED_DB
 from tssa_core import __version__
 from tssa_core.radio.arrays.base import Array
@@ -70,9 +69,8 @@ def about(folder: Path, scenario: Scenario, array: Array) -> Json:
     }
 
 
-def _outlines(tracks: ChannelData) -> list[list[list[float]]]:
+def _outlines(tracks: Tracks) -> list[list[list[float]]]:
     """Each stretch of a track, thinned so that a page stays small."""
-    assert isinstance(tracks, Tracks)
     stride = math.ceil(len(tracks.xy_m) / _TRACK_POINTS)
     stretches = (tracks.xy_m[first : last + 1] for first, last in zip(*tracks.visits, strict=True))
     return [np.vstack([xy_m[::stride], xy_m[-1]]).round(2).tolist() for xy_m in stretches]

@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Callable
 
-from tssa.storage.run_files import Json
+from tssa.results.documents import Json
 
 MAX_FRAMES = 40
 _OVERVIEW_POINTS = 1000

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tssa.storage.run_files import Json
+from tssa.results.documents import Json
 from tssa.trace import describe
 from tssa.trace.obstruction import lines_of
 from tssa.trace.story import outcome

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
+from tssa.results.documents import Json
 from tssa.results.summary_text import figure_rows, tally_lines
 from tssa.storage import run_files
-from tssa.storage.run_files import Json
+from tssa.storage.summary import read_through
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError
 
@@ -29,7 +30,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         selection.add(result)
         surroundings.add(result, selection.first)
 
-    summary = run_files.read_through(folder, take)
+    summary = read_through(folder, take)
     # After the frames, so that a run which is still playing has them all in its trace.
     trace = Trace(folder)
     scenario = trace.scenario

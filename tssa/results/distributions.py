@@ -1,15 +1,24 @@
-"""The distributions that runs and studies give as tables and pictures, and the even bins of two of them."""
+"""The distributions that runs and studies give as tables and plots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.figures import ROUNDING_DB
-from tssa_core.numeric import Floats, Ints
+from tssa.results.histograms import HISTOGRAMS
+from tssa.results.interruptions import share_that_lasts
+from tssa.results.sums import CUT_SHORT, ENDED, Sums
+from tssa.results.tail import Tail
+from tssa_core.numeric import Floats
+from tssa_core.settings.run import Timing
+
+# Gives values, and the share that belongs to each.
+Curve = Callable[[Sums, Timing], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
 class Distribution:
+    curve: Curve
     column: str
     label: str
     share_column: str = "cdf"
@@ -21,42 +30,37 @@ class Distribution:
         return [{self.column: value, self.share_column: share} for value, share in pairs]
 
 
+def _cdf(histogram: str) -> Curve:
+    return lambda sums, _: HISTOGRAMS[histogram].cdf(sums.counts[histogram])
+
+
+def _low_tail(percentile: str) -> Curve:
+    def curve(sums: Sums, timing: Timing) -> tuple[Floats, Floats]:
+        tail = sums.tallies[percentile]
+        assert isinstance(tail, Tail)
+        return tail.cdf()
+
+    return curve
+
+
+def _interruption_lengths(sums: Sums, timing: Timing) -> tuple[Floats, Floats]:
+    shares = share_that_lasts(sums.counts[ENDED], sums.counts[CUT_SHORT])
+    return timing.frame_ms * np.arange(1, len(shares) + 1), shares
+
+
 # By the names of their tables and pictures.
 DISTRIBUTIONS = {
-    "rate_cdf": Distribution("rate", "User rate (bit/s/Hz)"),
-    "beam_loss_cdf": Distribution("beam_loss_db", "Beam loss of a served user (dB)"),
-    "rate_tail": Distribution("rate", "User rate (bit/s/Hz)", "cdf", "Share of frames under it", logarithmic=True),
+    "rate_cdf": Distribution(_cdf("rate_counts"), "rate", "User rate (bit/s/Hz)"),
+    "beam_loss_cdf": Distribution(_cdf("beam_loss_counts"), "beam_loss_db", "Beam loss of a served user (dB)"),
+    "rate_tail": Distribution(
+        _low_tail("rate_p5"), "rate", "User rate (bit/s/Hz)", "cdf", "Share of frames under it", logarithmic=True
+    ),
     "interruption_lengths": Distribution(
-        "length_ms", "Length of an interruption (ms)", "share", "Share that lasts at least so long", logarithmic=True
+        _interruption_lengths,
+        "length_ms",
+        "Length of an interruption (ms)",
+        "share",
+        "Share that lasts at least so long",
+        logarithmic=True,
     ),
 }
-
-
-@dataclass(frozen=True)
-class Bins:
-    """Count i is of the values above (i − 1) · step, and at most i · step. The first takes all lower ones too."""
-
-    step: float
-    # The last count takes all higher values.
-    highest: float
-    # A value this little over a step still counts towards it.
-    slack: float = 0.0
-
-    def counts(self, values: Floats) -> Ints:
-        steps = np.ceil(np.clip(values - self.slack, 0, self.highest) / self.step)
-        return np.bincount(steps.astype(np.int64).ravel())
-
-    def cdf(self, counts: Ints) -> tuple[Floats, Floats]:
-        """The steps' values, and the share that is at or under each."""
-        return (np.arange(len(counts)) * self.step).round(6), np.cumsum(counts) / max(1, counts.sum())
-
-
-RATES = Bins(step=0.02, highest=1000)
-BEAM_LOSSES = Bins(step=0.1, highest=100, slack=ROUNDING_DB)
-
-
-def added(counts: Ints, more: Ints) -> Ints:
-    total = np.zeros(max(len(counts), len(more)), np.int64)
-    total[: len(counts)] += counts
-    total[: len(more)] += more
-    return total

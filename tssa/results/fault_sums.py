@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from tssa.results.documents import Count, Strict, Value
 from tssa.results.tally import UNSEEN, Tally, student_factor
-from tssa.storage.shapes import Count, Strict, Value
 
 # The rates are back once the cell has this share of its rate without the fault, for so many frames in a row.
 BACK_SHARE, BACK_FRAMES = 0.95, 5

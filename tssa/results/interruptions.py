@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tssa.results.distributions import added
+from tssa.results.histograms import added
 from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.outcomes.definition import InterruptionCounts
 
 
 class Interruptions:
@@ -48,13 +49,9 @@ class Interruptions:
         """By their frames so far: the interruptions whose end nobody saw."""
         return added(self._user_left, np.bincount(self._lasted[self._lasted > 0]))
 
-    def totals_and_lengths(self, frame_ms: float) -> dict[str, Floats]:
-        """[S, 2]: the numerator and the denominator of each of the two figures, as a Tally takes them."""
-        followed, under, falls = (counts.sum(axis=1) for counts in (self._followed, self._under, self._falls))
-        return {
-            "interruptions": np.column_stack([falls * 1000 / frame_ms, followed]),
-            "interruption_ms": np.column_stack([under * frame_ms, falls]),
-        }
+    @property
+    def counts(self) -> InterruptionCounts:
+        return InterruptionCounts(self._followed.sum(axis=1), self._under.sum(axis=1), self._falls.sum(axis=1))
 
 
 def share_that_lasts(ended: Ints, cut_short: Ints) -> Floats:

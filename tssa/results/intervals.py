@@ -13,25 +13,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
-from tssa.results.rate_tail import GROUPS, RateTail
 from tssa.results.sums import AnyTally
+from tssa.results.tail import GROUPS, Tail
 from tssa.results.tally import UNSEEN, Tally, student_factor
-from tssa_core.figures import COSTS, SHARES
+from tssa_core.outcomes.definition import Metric, Observed, Percentile
+from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
-# Two, less a little room for stays of unequal length, which count as slightly fewer (Tally.samples).
-_FEWEST_SAMPLES = 1.9
-# Fewer stays with an interruption may be a lucky handful, and then the mean length comes out far too short.
-_FEWEST_INTERRUPTED = 4
 # The advice asks for so many stays, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
 _ADVISED_STAYS = 10
-# What a rare event may do to one served user over its stay. It takes a usual rate away, or leaves the user on a side
-# lobe, or hands it over in every second frame. tests/tssa/results/test_calibration.py checks that these are enough.
-_RATE_REACH, _LOSS_REACH_DB, _HANDOVERS_A_FRAME = 5.0, 20.0, 0.5
-# A rate that lies on either side of coverage_rate by pure chance falls under it in every fourth frame.
-_FALLS_A_FRAME = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,17 +30,20 @@ class Intervals:
     scenario: Scenario
     # The rows of the recording that the scenario plays, if it plays one and they are known.
     recorded_sweeps: int | None = None
+    # Whether the scheme says that it scans and pairs as much in every frame.
+    scheme_sends_alike: bool = False
 
     def of(self, figure: str, tally: AnyTally) -> list[float] | None:
         mean, error, samples = tally.mean, self.standard_error(figure, tally), self._samples(tally)
         if mean is None or error is None:
             return None
-        if isinstance(tally, RateTail):
+        if isinstance(tally, Tail):
             errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
             return tally.interval(errors, UNSEEN / samples / self._served, UNSEEN / samples)
         student = student_factor(samples) * error
-        reach = self._reach(figure, tally)
-        lowest, highest = _limits(figure, tally.is_difference)
+        metric = METRICS[figure]
+        reach = self._reach(metric, tally)
+        lowest, highest = _limits(metric, tally.is_difference)
 
         def distance(room: float) -> float:
             """To one end. The figure's own limit lies `room` away, and bounds both the unseen stay and that end."""
@@ -59,7 +53,7 @@ class Intervals:
 
     def standard_error(self, figure: str, tally: AnyTally) -> float | None:
         error, samples = tally.standard_error, self._samples(tally)
-        fewest = _FEWEST_INTERRUPTED if figure == "interruption_ms" else _FEWEST_SAMPLES
+        fewest = METRICS[figure].fewest_episodes
         if error is None or tally.samples < fewest or self._recorded_stays < _ADVISED_STAYS:
             return None
         return error * math.sqrt(tally.samples / samples)
@@ -72,9 +66,9 @@ class Intervals:
             for name, tally in tallies.items()
             if tally.mean is not None and self.standard_error(name, tally) is None
         ]
-        if lacking == ["interruption_ms"]:
-            cause = f"fewer than {_FEWEST_INTERRUPTED} stays had a fall"
-            return f"interruption_ms has no interval, since {cause}. Play more frames."
+        if len(lacking) == 1 and (metric := METRICS[lacking[0]]).episodes_must_have:
+            cause = f"fewer than {metric.fewest_episodes:g} episodes had {metric.episodes_must_have}"
+            return f"{metric.name} has no interval, since {cause}. Play more frames."
         if not lacking:
             if scenario.channels or scenario.tracks:
                 source = "channel data" if scenario.channels else "tracks"
@@ -111,41 +105,24 @@ class Intervals:
         """A recording is itself a sample of what its radios hear. So its variance adds to that of the run."""
         return 1 / (1 / tally.samples + 1 / self._recorded_stays) if tally.samples else 0.0
 
-    def _reach(self, figure: str, tally: Tally) -> float:
-        """A share may be anything. In the other figures, a rare event strikes one of the users who are served."""
-        scenario = self.scenario
-        if figure in (*COSTS, "overhead"):
-            of_one_user = 0.0 if self._costs_are_fixed(tally) else max(mean or 0.0 for mean in tally.means)
-        elif figure in SHARES:
-            return 1.0
-        elif figure == "mean_beam_loss_db":
-            of_one_user = _LOSS_REACH_DB
-        elif figure == "handovers":
-            of_one_user = _HANDOVERS_A_FRAME * 1000 / scenario.frame_ms
-        elif figure == "interruptions":
-            of_one_user = _FALLS_A_FRAME * 1000 / scenario.frame_ms
-        elif figure == "interruption_ms":
-            # Every user is cut off for a whole stay, which is shared out among a stay's falls. Or a stay has none.
-            falls_of_a_stay = float(tally.sums[1::2].min()) / tally.samples
-            cut_off_ms = scenario.users * scenario.dwell_frames * scenario.frame_ms
-            return cut_off_ms / falls_of_a_stay + max(filter(None, tally.means))
-        else:
-            of_one_user = _RATE_REACH
-        return of_one_user / self._served
+    def _reach(self, metric: Metric, tally: Tally) -> float:
+        assert not isinstance(metric.tally, Percentile)
+        observed = Observed(
+            self.scenario,
+            largest_mean=max(mean or 0.0 for mean in tally.means),
+            length_of_an_episode=float(tally.sums[1::2].min()) / tally.samples,
+            costs_are_fixed=self._costs_are_fixed and not tally.is_difference,
+        )
+        return metric.tally.reach(observed)
 
-    def _costs_are_fixed(self, tally: Tally) -> bool:
-        """Without faults and tracks, a built-in scheme that leaves no link idle sends the same in every frame."""
+    @property
+    def _costs_are_fixed(self) -> bool:
         scenario = self.scenario
-        never_idles = scenario.scheme in BUILT_IN and scenario.scheme not in LEAVE_LINKS_IDLE
         # With more chains than users, the RRUs that report change from frame to frame.
         all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
-        # Between the sweeps of nr-sweep, a beam failure brings one more.
-        always_sweeps = scenario.parameters.get("period_frames", 1) == 1
-        is_steady = never_idles and all_report and always_sweeps
-        return is_steady and not (scenario.faults or scenario.tracks or tally.is_difference)
+        return self.scheme_sends_alike and all_report and not (scenario.faults or scenario.tracks)
 
 
-def _limits(figure: str, is_difference: bool) -> tuple[float, float]:
-    highest = 1.0 if figure in SHARES else math.inf
-    # A beam that matches several paths can beat the best direction, so a beam loss may be negative.
-    return -highest if is_difference or figure == "mean_beam_loss_db" else 0.0, highest
+def _limits(metric: Metric, is_difference: bool) -> tuple[float, float]:
+    span = metric.highest - metric.lowest
+    return (-span, span) if is_difference else (metric.lowest, metric.highest)

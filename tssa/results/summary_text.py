@@ -6,28 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from tssa.printing import printable, short_path
-from tssa.storage.run_files import Json, first_instant_note
-from tssa_core.figures import FIGURES, OF_THOSE_AT_THEIR_TURN
+from tssa.results.documents import Json
+from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
-MEANINGS = {
-    "mean_rate": "bit/s/Hz a user",
-    "coverage": "of users at {coverage_rate:g} bit/s/Hz or more",
-    "beam_outage": "of users over {outage_db:g} dB under their link's best beam",
-    "top1": "of served users within {tie_db:g} dB of that beam",
-    "mean_beam_loss_db": "dB under that beam, for a served user",
-    "misalignment": "of frames; within {tie_db:g} dB counts as aligned",
-    "misalignment_strict": "of frames; only the noiseless index counts",
-    "feedback_bits": "a frame, for all users together",
-    "fronthaul_bits": "a frame, both ways",
-    "overhead": "of a frame of {frame_ms:g} ms goes into alignment",
-    "net_rate": "bit/s/Hz a user, in the time that is left",
-    "handovers": "for each user and second",
-    "fairness": "Jain's index of the users' mean rates over a stay",
-    "rate_p5": "bit/s/Hz; 5% of the users' frames have less",
-    "interruptions": "falls under {coverage_rate:g} bit/s/Hz, for each user and second",
-    "interruption_ms": "under that rate, for each fall",
-}
+
+def first_instant_note(scenario: Scenario) -> str | None:
+    if scenario.sounding_ms or not scenario.moving or not scenario.precoding.is_joint or scenario.chains == 1:
+        return None
+    return (
+        "The rates are those of each frame's first instant. Users who move get less from a joint precoder, "
+        "which ages within milliseconds: set sounding_ms to score the whole frame."
+    )
 
 
 def figure_text(value: float | None) -> str:
@@ -105,12 +95,11 @@ def _crowd_text(scenario: Scenario) -> str:
 def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
     """Each figure's name, value, interval and meaning."""
     rows = []
-    for name in FIGURES:
-        meaning = MEANINGS[name].format(**dict(scenario))
-        if name in (*OF_THOSE_AT_THEIR_TURN, "rate_p5", "interruptions") and scenario.turns:
-            meaning += ", in their turn"
-        if name == "mean_rate" and summary[name] is not None:
-            meaning += f", or {summary[name] * scenario.bandwidth_mhz:.0f} Mbit/s"
+    in_turn = ", in their turn" if scenario.turns else ""
+    for name, metric in METRICS.items():
+        meaning = metric.meaning.format(in_turn=in_turn, **dict(scenario))
+        if metric.remark and summary[name] is not None:
+            meaning += metric.remark(summary[name], scenario)
         rows.append([name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])
     return rows
 

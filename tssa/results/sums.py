@@ -5,28 +5,31 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tssa.results import rate_tail
-from tssa.results.distributions import BEAM_LOSSES, RATES, added
 from tssa.results.fault_sums import FaultSums
-from tssa.results.interruptions import Interruptions, share_that_lasts
-from tssa.results.played import Played
-from tssa.results.rate_tail import RateTail
+from tssa.results.histograms import HISTOGRAMS, Histogram, added
+from tssa.results.interruptions import Interruptions
+from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
-from tssa_core.figures import FIGURES, FRAME_FIGURES, OF_THE_STAY
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.outcomes.definition import OfInterruptions, Percentile
+from tssa_core.outcomes.metrics import FRAME_METRICS, METRICS, PERCENTILES
+from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.scenario import Scenario
 
-AnyTally: TypeAlias = Tally | RateTail
-# The values that are counted in bins. A study's checkpoint has them under these keys.
-COUNTS = ("rate_counts", "beam_loss_counts", "ended_interruption_counts", "cut_interruption_counts")
-_REPLACED = [FRAME_FIGURES.index(name) for name in OF_THE_STAY]
-# A run gathers so many stays before it adds them up, which is quicker than one at a time. Rates are binned likewise.
-_STAYS_AT_ONCE = 256
+AnyTally: TypeAlias = Tally | Tail
+# The interruptions, counted by their frames: those that were seen to end, and the others.
+ENDED, CUT_SHORT = "ended_interruption_counts", "cut_interruption_counts"
+# All that is counted in bins, by its key in a study's checkpoint.
+COUNTS = (*HISTOGRAMS, ENDED, CUT_SHORT)
+_BINNED: dict[str, Histogram | Percentile] = {**HISTOGRAMS, **PERCENTILES}
+_CUMULATIVE = [row for row, tally in enumerate(FRAME_METRICS.values()) if tally.is_cumulative]
+# A run gathers so many episodes before it adds them up, which is quicker than one by one. Values are binned likewise.
+_EPISODES_AT_ONCE = 256
 _BATCHES_AT_ONCE = 64
 
 
 def no_tallies(runs: int = 1) -> dict[str, AnyTally]:
-    return {name: RateTail.empty(runs) if name == "rate_p5" else Tally.empty(runs) for name in FIGURES}
+    return {name: Tail.empty(name, runs) if name in PERCENTILES else Tally.empty(runs) for name in METRICS}
 
 
 @dataclass(frozen=True)
@@ -49,85 +52,93 @@ class Sums:
             self.faults.plus(other.faults),
         )
 
-    def distribution(self, name: str, frame_ms: float) -> tuple[Floats, Floats]:
-        """The values and the shares of one of DISTRIBUTIONS."""
-        if name == "rate_cdf":
-            return RATES.cdf(self.counts["rate_counts"])
-        if name == "beam_loss_cdf":
-            return BEAM_LOSSES.cdf(self.counts["beam_loss_counts"])
-        if name == "rate_tail":
-            tail = self.tallies["rate_p5"]
-            assert isinstance(tail, RateTail)
-            return tail.cdf()
-        shares = share_that_lasts(self.counts["ended_interruption_counts"], self.counts["cut_interruption_counts"])
-        return frame_ms * np.arange(1, len(shares) + 1), shares
-
 
 def _added_tallies(tallies: dict[str, Any], more: dict[str, Any]) -> dict[str, AnyTally]:
     return {name: tallies[name].plus(tally) if name in tallies else tally for name, tally in more.items()}
 
 
 class StaySums:
-    """Sums up the stays that have these numbers. Each gets its frames in order, and may end early."""
+    """Sums up the episodes that have these numbers. Each gets its frames in order, and may end early."""
 
     def __init__(self, scenario: Scenario, numbers: Ints) -> None:
         self._scenario = scenario
         self._numbers = numbers
         self._frames = 0
-        self._figures = np.zeros((len(numbers), len(FRAME_FIGURES), 2))
+        self._totals_and_lengths = np.zeros((len(numbers), len(FRAME_METRICS), 2))
         self._interruptions = Interruptions(len(numbers), scenario.users)
-        # The frames whose values are yet to be binned, each with the numbers of its stays.
-        self._waiting: list[tuple[Ints, Played]] = []
-        self._rates: Ints = np.zeros(0, np.int64)
-        self._losses: Ints = np.zeros(0, np.int64)
-        self._tail = RateTail.empty().counts
+        self._counts: dict[str, Ints] = dict.fromkeys(HISTOGRAMS, np.zeros(0, np.int64))
+        self._tails = {name: Tail.empty(name).counts for name in PERCENTILES}
+        # For each percentile, the episodes that have given it a value.
+        self._has_values = {name: np.zeros(len(numbers), bool) for name in PERCENTILES}
+        # The batches that are yet to be binned: their episodes' positions, and the values for each of the two above.
+        self._waiting: list[tuple[Ints, dict[str, tuple[Floats, Bools]]]] = []
 
-    def add(self, played: Played, first: int = 0) -> None:
-        """The next frame of some stays in a row, from the one in this position on."""
-        stays = slice(first, first + len(played.rate))
-        self._frames += len(played.rate)
-        if self._scenario.dwell_frames > 1:
-            self._figures[stays, _REPLACED] = 0
-            is_under = played.rate < self._scenario.coverage_rate
-            self._interruptions.add(stays, is_under, played.on_track, played.has_turn)
-        self._figures[stays] += played.totals_and_lengths
-        self._waiting.append((self._numbers[stays], played))
+    def add(self, outcome: FrameOutcome, first: int = 0) -> None:
+        """The next frame of some episodes in a row, from the one in this position on."""
+        scenario, scores = self._scenario, outcome.scores
+        episodes = slice(first, first + len(outcome.frames))
+        self._frames += len(outcome.frames)
+        if scenario.dwell_frames > 1:
+            self._totals_and_lengths[episodes, _CUMULATIVE] = 0
+            self._interruptions.add(episodes, scores.rate < scenario.coverage_rate, scores.on_track, scores.has_turn)
+        self._totals_and_lengths[episodes] += _totals_and_lengths(outcome, scenario)
+        values = {name: binned.values(outcome) for name, binned in _BINNED.items()}
+        self._waiting.append((np.arange(episodes.start, episodes.stop), values))
         if len(self._waiting) == _BATCHES_AT_ONCE:
             self._bin()
 
     def _bin(self) -> None:
         if not self._waiting:
             return
-        rows = ((stays, each.rate, each.on_track, each.has_turn, each.served_loss_db) for stays, each in self._waiting)
-        stay, rate, on_track, has_turn, loss_db = map(np.concatenate, zip(*rows, strict=True))
+        positions = np.concatenate([positions for positions, _ in self._waiting])
+        for name in _BINNED:
+            values, is_counted = map(np.concatenate, zip(*(batch[name] for _, batch in self._waiting), strict=True))
+            if name in HISTOGRAMS:
+                self._counts[name] = added(self._counts[name], HISTOGRAMS[name].counts(values[is_counted]))
+            else:
+                position = positions.repeat(is_counted.sum(axis=1))
+                more = counted(PERCENTILES[name], values[is_counted], self._numbers[position])
+                self._tails[name] = self._tails[name] + more
+                self._has_values[name][position] = True
         self._waiting = []
-        self._rates = added(self._rates, RATES.counts(rate[on_track]))
-        self._losses = added(self._losses, BEAM_LOSSES.counts(loss_db))
-        self._tail = self._tail + rate_tail.counted(rate[has_turn], stay.repeat(has_turn.sum(axis=1)))
 
     def totals_and_lengths(self) -> dict[str, Floats]:
-        """Each stay's, [stays, 2], for every figure that is a ratio of sums."""
-        of_frames = dict(zip(FRAME_FIGURES, self._figures.swapaxes(0, 1), strict=True))
-        return of_frames | self._interruptions.totals_and_lengths(self._scenario.frame_ms)
+        """Each episode's, [episodes, 2], for every metric that is a ratio of sums."""
+        found: dict[str, Floats] = dict(zip(FRAME_METRICS, self._totals_and_lengths.swapaxes(0, 1), strict=True))
+        for name, metric in METRICS.items():
+            if isinstance(metric.tally, OfInterruptions):
+                found[name] = np.column_stack(metric.tally.ratio(self._interruptions.counts, self._scenario))
+        return found
 
     def sums(self, against: "StaySums | None" = None, without_faults: "StaySums | None" = None) -> Sums:
-        """The other two have the same stays, as other runs played them."""
-        tallies = _tallies_of([self])
-        counts = self._rates, self._losses, self._interruptions.ended, self._interruptions.cut_short
-        differences, changes = (_tallies_of([self, other]) if other else {} for other in (against, without_faults))
-        return Sums(self._frames, tallies, dict(zip(COUNTS, counts, strict=True)), differences, changes)
+        """The other two have the same episodes, as other runs had them."""
+        tallies = self._tallies()
+        counts = self._counts | {ENDED: self._interruptions.ended, CUT_SHORT: self._interruptions.cut_short}
+        differences, changes = (self._tallies(other) if other else {} for other in (against, without_faults))
+        return Sums(self._frames, tallies, counts, differences, changes)
 
-    def tail_counts(self) -> Ints:
-        self._bin()
-        return self._tail
+    def _tallies(self, *subtracted: "StaySums") -> dict[str, AnyTally]:
+        """Of this run, or of this one minus another."""
+        runs = [self, *subtracted]
+        for run in runs:
+            run._bin()
+        of_episodes = [run.totals_and_lengths() for run in runs]
+
+        def tally(name: str) -> AnyTally:
+            if name not in PERCENTILES:
+                return Tally.of(np.hstack([run[name] for run in of_episodes]))
+            with_values = np.any([run._has_values[name] for run in runs], axis=0)
+            return Tail(name, int(with_values.sum()), np.concatenate([run._tails[name] for run in runs]))
+
+        return {name: tally(name) for name in METRICS}
 
 
-def _tallies_of(runs: list[StaySums]) -> dict[str, AnyTally]:
-    """Of one run, or of the first minus the second."""
-    of_stays = [run.totals_and_lengths() for run in runs]
-    ratios = {name: Tally.of(np.hstack([run[name] for run in of_stays])) for name in of_stays[0]}
-    tail = RateTail(ratios["coverage"].stays, np.concatenate([run.tail_counts() for run in runs]))
-    return {name: ratios.get(name, tail) for name in FIGURES}
+def _totals_and_lengths(outcome: FrameOutcome, scenario: Scenario) -> Floats:
+    """[B, FRAME_METRICS, 2]: what each frame adds to each tally, which is nothing where it has no value."""
+    values, lengths = np.empty((2, len(FRAME_METRICS), len(outcome.frames)))
+    for row, (name, tally) in enumerate(FRAME_METRICS.items()):
+        values[row], lengths[row] = outcome.metrics[name], tally.weight(outcome, scenario)
+    return np.where(np.isnan(values), 0, [values * lengths, lengths]).T
 
 
 class FramesInOrder:
@@ -137,16 +148,16 @@ class FramesInOrder:
         self._scenario = scenario
         self._frames = 0
         self._earlier = Sums()
-        self._recent = [StaySums(scenario, np.arange(_STAYS_AT_ONCE)) for _ in range(runs)]
+        self._recent = [StaySums(scenario, np.arange(_EPISODES_AT_ONCE)) for _ in range(runs)]
 
-    def add(self, *frame_of_each_run: Played) -> None:
+    def add(self, *frame_of_each_run: FrameOutcome) -> None:
         dwell_frames = self._scenario.dwell_frames
-        for stays, played in zip(self._recent, frame_of_each_run, strict=True):
-            stays.add(played, self._frames // dwell_frames % _STAYS_AT_ONCE)
+        for stays, outcome in zip(self._recent, frame_of_each_run, strict=True):
+            stays.add(outcome, self._frames // dwell_frames % _EPISODES_AT_ONCE)
         self._frames += 1
-        if self._frames % (dwell_frames * _STAYS_AT_ONCE) == 0:
+        if self._frames % (dwell_frames * _EPISODES_AT_ONCE) == 0:
             self._earlier = self.sums()
-            numbers = self._frames // dwell_frames + np.arange(_STAYS_AT_ONCE)
+            numbers = self._frames // dwell_frames + np.arange(_EPISODES_AT_ONCE)
             self._recent = [StaySums(self._scenario, numbers) for _ in self._recent]
 
     def sums(self) -> Sums:

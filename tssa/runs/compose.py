@@ -20,7 +20,7 @@ from tssa_core import __version__, nodes
 from tssa_core.errors import InputError
 from tssa_core.nodes import CHANNEL, HOME, RRU, USER
 from tssa_core.scenario import Scenario
-from tssa_core.settings.groups import ARRAYS
+from tssa_core.settings.arrays import ARRAYS
 
 # A variable without a value is passed on if the host has it. This one chooses NumPy's kernels, and so its rounding.
 _FROM_THE_HOST = {"OPENBLAS_CORETYPE": None}

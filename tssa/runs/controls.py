@@ -6,15 +6,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
+from tssa.results.documents import Json
 from tssa.runs.mailbox import Mailbox, is_paused
 from tssa.scenarios.cell import Cell, check_faults, check_open_seats
 from tssa.scenarios.raw import tidy
 from tssa.scenarios.validation import validate
-from tssa.storage.run_files import Json, first_problem
+from tssa.storage.run_files import first_problem
 from tssa_core.errors import InputError
 from tssa_core.scenario import Scenario
+from tssa_core.settings.declaration import Settings
 from tssa_core.settings.faults import FAULT_KINDS, Freeze, Kill, ProcessFault, RangedFault
-from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings
+from tssa_core.settings.fields import MAX_FRAMES, Integer, Number
 
 # The longest wait between two looks into the mailbox.
 _PAUSE_S = 0.02
@@ -115,7 +117,7 @@ class Controls:
 
     def _changed(self, **changes: object) -> Scenario:
         scenario = validate(self.scenario.model_dump(exclude_none=True) | changes)
-        check_faults(scenario, self._cell.config, self._cell.data)
+        check_faults(scenario, self._cell.config, self._cell.source)
         return scenario
 
     def _take(self, scenario: Scenario) -> None:

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
-from home_bs.outcome import Outcome
+from home_bs.frame_result import FinishedFrame
 from rru.radio_unit import RadioUnit
 from tssa.runs.controls import Controls
 from tssa.scenarios.cell import Cell
@@ -30,7 +30,7 @@ class EmbeddedCell:
         self._emulator = Emulator(self._home.welcome_channel())
         self._leaves = {node: leaf_logic(self._home.config, node) for node in cell.scenario.leaves}
 
-    def frames(self, steering: Controls | None = None) -> Iterator[Outcome]:
+    def frames(self, steering: Controls | None = None) -> Iterator[FinishedFrame]:
         """Plays the scenario, leaving out the nodes that its process faults take away."""
         keep_freed_memory()
         # As in the node processes: a pool's size can change a product's last bit.
@@ -50,7 +50,7 @@ class EmbeddedCell:
         if steering.scenario is not self._home.scenario:
             self._home.change(steering.scenario)
 
-    def play(self, frame: int, absent: set[str]) -> Outcome:
+    def play(self, frame: int, absent: set[str]) -> FinishedFrame:
         roster = [node for node in self._leaves if node not in absent]
         ending = at_once(self._home.play(frame, roster, self._exchange))
         return ending()

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator
 
 from tssa.progress import progress_bar
+from tssa.results.documents import Json
 from tssa.results.intervals import Intervals
-from tssa.results.played import played_in
 from tssa.results.sums import FramesInOrder
 from tssa.runs.embedded import EmbeddedCell
 from tssa.storage.corrections import as_played
 from tssa.storage.folder import stored_cell
 from tssa.storage.run import Run
-from tssa.storage.run_files import Json, stored_intervals
+from tssa.storage.stored_frames import with_outcomes
+from tssa.storage.summary import stored_intervals
 
 
 def cost_of_faults(stored: Run) -> Json:
@@ -21,19 +22,20 @@ def cost_of_faults(stored: Run) -> Json:
     with progress_bar(frames, show=True) as bar:
 
         def clean_frames() -> Iterator[Json]:
-            for outcome in EmbeddedCell(cell).frames():
+            for finished in EmbeddedCell(cell).frames():
                 bar.update()
-                yield outcome.result
+                yield finished.result
 
         return fault_cost(stored.frames(), clean_frames(), stored_intervals(stored.folder, cell.scenario))
 
 
 def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
     """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
-    dwell_frames = intervals.scenario.dwell_frames
-    pairs = FramesInOrder(intervals.scenario, runs=2)
-    for faulty, clean in zip(faulty_frames, clean_frames, strict=False):
-        pairs.add(played_in(faulty, dwell_frames), played_in(clean, dwell_frames))
+    scenario = intervals.scenario
+    pairs = FramesInOrder(scenario, runs=2)
+    runs = with_outcomes(faulty_frames, scenario), with_outcomes(clean_frames, scenario)
+    for (_, faulty), (_, clean) in zip(*runs, strict=False):
+        pairs.add(faulty, clean)
     return {
         name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
         for name, tally in pairs.sums().changes.items()

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tssa.runs.children import Child, Order, stop_all
 from tssa.storage import run_files
+from tssa.storage.summary import Totals
 from tssa_core import nodes
 from tssa_core.errors import InputError, RunError
 from tssa_core.nodes import HOME
@@ -49,7 +50,7 @@ def launch(
         with contextlib.suppress(OSError):
             written = run_files.state_of(folder)
             if written in (None, "running") or (cause and written == "interrupted"):
-                run_files.write_summary(folder, run_files.Totals.of(folder, scenario).summary(state, cause))
+                run_files.write_summary(folder, Totals.of(folder, scenario).summary(state, cause))
 
 
 @contextlib.contextmanager

@@ -11,8 +11,9 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
+from tssa.results.documents import Json
 from tssa.storage import run_files
-from tssa.storage.run_files import Json, write_whole
+from tssa.storage.run_files import write_whole
 from tssa_core.errors import InputError, RunError
 
 FOLDER = "control"

@@ -15,7 +15,7 @@ from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
 from tssa.runs.launcher import launch, reserved_address
 from tssa.runs.mailbox import Mailbox
-from tssa.scenarios.cell import Cell, prepare, require_users
+from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import tidy
 from tssa.scenarios.schemes.parameters import given_to
@@ -81,7 +81,7 @@ def prepared_run(
 ) -> Iterator[tuple[Path, str | None]]:
     """The run's new folder, and the address reserved for its home BS unless it is embedded."""
     embedded = groups is None
-    require_users(cell)
+    cell.source.require_users(cell.scenario)
     check_memory(cell, 1 if groups is None else 2 + len(groups))
     if groups is not None:
         cell.code.require_travel("play it with embedded=True")
@@ -111,10 +111,10 @@ def play(
             launch(cell.scenario, folder, address, groups or [], on_frame, pace)
             return
         embedded = EmbeddedCell(cell)
-        with RunStore(folder, cell.scenario, cell.config, on_frame) as store:
+        with RunStore(folder, cell, on_frame) as store:
             store.start_clock()
-            for outcome in embedded.frames(controls_of(cell, store, pace)):
-                store.add(outcome)
+            for finished in embedded.frames(controls_of(cell, store, pace)):
+                store.add(finished)
 
 
 def controls_of(cell: Cell, store: RunStore, pace: float | None) -> Controls:

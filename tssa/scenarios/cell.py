@@ -8,38 +8,30 @@ import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
 
 from channel_emulator.blocking.crowd import Crowd
-from channel_emulator.propagation.data import ChannelData, SiteData
-from channel_emulator.propagation.geometry import site_centre_m
-from channel_emulator.propagation.path_table import PathTable
-from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.site import Site, rotations_rad
-from home_bs.schemes.interface import Scheme
+from channel_emulator.sources import SiteData
+from channel_emulator.sources.base import Arrays, Source
+from home_bs.schemes.interface import BeamSelector, Scheme
+from home_bs.schemes.registry import BUILT_IN
 from home_bs.schemes.stages import cell_config
 from home_bs.station import HomeBs
 from tssa.formats.recordings.reading import file_and_variable
 from tssa.printing import printable
-from tssa.scenarios.channel_data import (
-    check_switchable,
-    check_table,
-    crowd_file_of,
-    data_files_of,
-    defaults_from,
-    switched_array,
-)
 from tssa.scenarios.crowds import check_crowd, crowd_warnings
 from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
 from tssa.scenarios.scenario_warnings import scenario_warnings
 from tssa.scenarios.schemes.code import SchemeCode, code_of
 from tssa.scenarios.schemes.parameters import configured, declared, files_named_by
+from tssa.scenarios.schemes.recordings import give_recording
+from tssa.scenarios.schemes.switchable import check_switchable
+from tssa.scenarios.site_data import defaults_from, files_named_in, read_site_data
 from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
-from tssa_core.radio.arrays import user_array_of
-from tssa_core.recording import Recording
+from tssa_core.radio.arrays import array_of, user_array_of
 from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import Blockage, MessageFault, ProcessFault
 from tssa_core.wire import ArrayConfig, CellConfig
@@ -55,27 +47,38 @@ _HIGHEST_UMI_M = 1000
 @dataclass(frozen=True)
 class Cell:
     scenario: Scenario
-    scheme: Scheme
+    scheme: BeamSelector
     config: CellConfig
-    data: ChannelData | None
+    site_data: SiteData
     code: SchemeCode = field(default_factory=SchemeCode)
-    crowd_tracks: Tracks | None = None
+
+    @property
+    def source(self) -> Source:
+        return self.site_data.source
+
+    @property
+    def protocol(self) -> Scheme:
+        """The scheme, where the genie would not do."""
+        if not isinstance(self.scheme, Scheme):
+            raise InputError(f"scheme = '{self.scenario.scheme}' knows the true channel, so it is no protocol")
+        return self.scheme
 
     def home_bs(self) -> HomeBs:
-        return HomeBs(self.scenario, self.scheme, self.config, self.site_data.packed())
+        return HomeBs(self.scenario, self.protocol, self.config, self.site_data.packed())
 
     def site(self) -> Site:
-        return Site(self.scenario, self.config, *self.site_data)
+        return Site(self.scenario, self.config, self.site_data)
 
     @property
-    def site_data(self) -> SiteData:
-        return SiteData(self.data, self.crowd_tracks)
+    def data_by_key(self) -> dict[str, Arrays]:
+        """What it has from files, under the keys that name those."""
+        by_key = {str(self.source.key): self.source.arrays, "crowd_tracks": self.site_data.crowd_tracks}
+        return {key: arrays for key, arrays in by_key.items() if arrays}
 
     @property
-    def data_by_key(self) -> dict[str, ChannelData]:
-        """The same, under the keys that name its files."""
-        keys = str(self.scenario.data_key), "crowd_tracks"
-        return {key: data for key, data in zip(keys, self.site_data, strict=True) if data}
+    def scheme_sends_alike(self) -> bool:
+        """Results keep this, so that their intervals need no scheme. A user's subclass of ours may send anything."""
+        return self.scenario.scheme in BUILT_IN and self.scheme._sends_alike(self.scenario)
 
     @property
     def fingerprint(self) -> str:
@@ -83,19 +86,17 @@ class Cell:
         digest = hashlib.sha256()
         self.code.add_to(digest)
         files = list(itertools.chain.from_iterable(files_named_by(self.scheme).values()))
-        if ":" in self.scenario.scheme and self.code == SchemeCode():
-            # The scheme is installed.
+        is_installed = ":" in self.scenario.scheme and self.code == SchemeCode()
+        # Our own code changes with each release, and gives the same frames.
+        if is_installed and not self.scenario.scheme.startswith("tssa:"):
             files.append(Path(getattr(inspect.getmodule(type(self.scheme)), "__file__", None) or ""))
         for file in filter(Path.is_file, (file_and_variable(path)[0] for path in files)):
             digest.update(file.read_bytes())
         digest.update(b"".join(data.digest for data in self.data_by_key.values()))
-        if isinstance(self.data, PathTable) and self.scenario.needs_arrivals:
-            digest.update(self.data.arrival_rad.tobytes())
-        if isinstance(self.data, PathTable) and self.scenario.has_crowd:
-            digest.update(self.data.rru_xyz_m.tobytes() + self.data.site_xyz_m.tobytes())
+        digest.update(self.source.also_used(self.scenario))
         if self.scenario.array != "uca":
             digest.update(
-                self.config.array.SerializeToString() + rotations_rad(self.scenario, self.data).round(6).tobytes()
+                self.config.array.SerializeToString() + rotations_rad(self.scenario, self.source).round(6).tobytes()
             )
         return digest.hexdigest()
 
@@ -131,21 +132,18 @@ class Cell:
         rows = 3 * user_array_of(self.config).antennas
         if scenario.multipath == "clusters":
             return rows + 2 + _CLUSTER_VALUES // scenario.antennas
-        return rows + (self.data.most_paths if isinstance(self.data, PathTable) else scenario.nlos_paths + 1)
+        return rows + self.source.rays_per_link(scenario)
 
 
 _AS_NAMED = Inputs()
 
 
 def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
-    files, crowd_file = data_files_of(settings), crowd_file_of(settings)
-    data = inputs.data(files) if files else None
-    crowd_tracks = cast(Tracks, inputs.data(crowd_file)) if crowd_file else None
-    if data:
-        settings = defaults_from(data, settings) | settings
+    data = read_site_data(files_named_in(settings), inputs.data)
+    source = data.source
+    settings = defaults_from(source, settings) | settings
     scenario, array = with_array(settings, inputs)
-    if isinstance(data, Recording):
-        array = switched_array(scenario, data)
+    array = source.array(scenario) or array
     given = settings.get("scheme")
     code = code_of(given.scheme) if isinstance(given, GivenScheme) else inputs.code(scenario.scheme)
     found = inputs.scheme(scenario.scheme, code)
@@ -153,18 +151,18 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     scenario = scenario.model_copy(update={"parameters": parameters})
     _check_storable(scenario)
     _check_heights(scenario)
-    if isinstance(data, PathTable):
-        check_table(scenario, scheme, data)
-    check_crowd(scenario, data, crowd_tracks)
+    source.check(scenario, scheme.central)
+    check_crowd(scenario, data)
+    give_recording(scenario.scheme, scheme)
     config = cell_config(scenario, scheme, array)
     if scheme.central:
-        config.centre_m.extend(site_centre_m(scenario, data if isinstance(data, Tracks) else None).tolist())
-    if isinstance(data, Recording):
+        config.centre_m.extend(source.centre_m(scenario).tolist())
+    if array_of(config).switched and isinstance(scheme, Scheme):
         check_switchable(scenario, scheme, config)
-    check_faults(scenario, config, data)
-    for warning in (*scenario_warnings(scenario, config, data, scheme), *crowd_warnings(scenario, data, crowd_tracks)):
+    check_faults(scenario, config, source)
+    for warning in (*scenario_warnings(scenario, config, data, scheme), *crowd_warnings(scenario, data)):
         warnings.warn(warning, stacklevel=2)
-    return Cell(scenario, scheme, config, data, code, crowd_tracks)
+    return Cell(scenario, scheme, config, data, code)
 
 
 def with_array(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> tuple[Scenario, ArrayConfig | None]:
@@ -202,15 +200,10 @@ def _check_heights(scenario: Scenario) -> None:
         )
 
 
-def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | None) -> None:
+def check_faults(scenario: Scenario, config: CellConfig, source: Source) -> None:
     """A fault that can never strike would pass for a cell that survived it."""
     if scenario.faults_of(Blockage):
-        if isinstance(data, Recording):
-            raise InputError("a blockage fault takes a line of sight away, and a recording has no paths")
-        if isinstance(data, PathTable) and not data.marks_los:
-            raise InputError(
-                f"a blockage fault needs to know the lines of sight, and {scenario.channels} has no los column"
-            )
+        source.require_lines_of_sight(scenario)
     stages = wire.messages_by_stage(config)
     for position, fault in enumerate(scenario.faults):
         if isinstance(fault, MessageFault) and not fault.covered_messages(stages):
@@ -218,16 +211,6 @@ def check_faults(scenario: Scenario, config: CellConfig, data: ChannelData | Non
                 f"faults.{position}: no message fits its link, node, message and stage together "
                 f"(the stages of '{scenario.scheme}' are {', '.join(list(stages)[:-1])} and uplink)"
             )
-
-
-def require_users(cell: Cell) -> None:
-    """A run in which nobody is there would end as a success."""
-    scenario, tracks = cell.scenario, cell.data
-    if isinstance(tracks, Tracks) and tracks.empty_share(scenario.frames, scenario.frame_ms) == 1:
-        raise InputError(
-            f"nobody is on a track in any of the {scenario.frames} frames: the first user of {scenario.tracks} comes "
-            f"after {tracks.time_s.min():g} s. Play more frames, or begin later with tracks_start_s"
-        )
 
 
 def check_open_seats(scenario: Scenario, seats: Collection[str]) -> None:

@@ -10,23 +10,24 @@ from pathlib import Path
 
 import numpy as np
 
+from channel_emulator.sources.tracked import Tracked
 from tssa.formats.arrays import read_array
 from tssa.formats.arrays.csv_table import read_copy
+from tssa.formats.data_files import READERS, DataFiles, read_data
 from tssa.formats.recordings.reading import file_and_variable
 from tssa.formats.tables.given import PREFIX
-from tssa.scenarios.channel_data import CROWD_READING_KEYS, READING_KEYS, crowd_file_of, data_files_of, defaults_from
-from tssa.scenarios.inputs import DataFiles, read_data
 from tssa.scenarios.raw import GivenParameter, RawSettings
 from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
+from tssa.scenarios.site_data import defaults_from, files_named_in
 from tssa.scenarios.validation import array_file_of
 from tssa_core.errors import InputError
-from tssa_core.settings.site import OF_ALL_TRACKS
+from tssa_core.scenario import Scenario
 
 SCENARIO_FILE, ARRAY_FILE, FRAMES_FILE = "scenario.toml", "array.csv", "frames.jsonl"
 # Of a study.
 STUDY_FILE, POINTS_FOLDER = "study.json", "points"
 # A run's copy of its channel data, by the key that names the original.
-DATA_FILES = {key: f"{key}.npz" for key in ("channels", "sweeps", "tracks", "crowd_tracks")}
+DATA_FILES = {key: f"{key}.npz" for key in READERS}
 
 
 def parameter_copy(folder: Path, name: str, position: int, original: Path) -> Path:
@@ -53,7 +54,9 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
     if not ((folder / FRAMES_FILE).exists() or is_a_studys_point):
         return settings
     settings = dict(settings)
-    if settings.get("tracks") and any(key in overridden for key in ("tracks", "frame_ms", *READING_KEYS)):
+    if settings.get("tracks") and any(
+        key in overridden for key in ("tracks", "frame_ms", *Scenario.reading_keys("tracks"))
+    ):
         _drop_defaults_of_tracks(settings, folder / DATA_FILES["tracks"])
     for copy in (*_of_the_data(settings, folder), *_of_the_array(settings, folder), *_of_the_scheme(settings, folder)):
         if copy.key not in overridden and _is_needed(copy, overridden):
@@ -67,7 +70,7 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
 def _drop_defaults_of_tracks(settings: RawSettings, copy: Path) -> None:
     """A run stores the users and the stay's length that its tracks gave it. Other tracks must give their own."""
     if copy.is_file():
-        for key, default in defaults_from(read_data(DataFiles("tracks", (copy,))), settings).items():
+        for key, default in defaults_from(Tracked(read_data(DataFiles("tracks", (copy,)))), settings).items():
             if settings.get(key) == default:
                 del settings[key]
 
@@ -99,18 +102,17 @@ def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
 
 
 def _of_the_data(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
-    data, crowd = data_files_of(settings), crowd_file_of(settings)
-    # The other file may still be read with these.
-    shared = OF_ALL_TRACKS if data and crowd else ()
-    for files, reading_keys in ((data, READING_KEYS), (crowd, CROWD_READING_KEYS)):
-        if files:
-            path = folder / DATA_FILES[files.key]
-            # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
-            as_read: RawSettings = {key: None for key in reading_keys if key not in shared}
-            as_read[files.key] = [str(path)] if files.key == "sweeps" else str(path)
-            names = [str(file_and_variable(Path(name))[0]) for name in files.paths]
-            originals = [] if any(name.startswith(PREFIX) for name in names) else names
-            yield _Copy(path, originals, partial(_same_data, files, path), as_read, files.key, reading_keys)
+    all_files = files_named_in(settings)
+    for files in all_files:
+        path, reading_keys = folder / DATA_FILES[files.key], Scenario.reading_keys(files.key)
+        # The other file may still be read with these.
+        shared = {key for other in all_files if other is not files for key in Scenario.reading_keys(other.key)}
+        # The copy is in tssa's own units and columns, and holds only the nodes that were chosen.
+        as_read: RawSettings = {key: None for key in reading_keys if key not in shared}
+        as_read[files.key] = [str(path)] if isinstance(settings[files.key], list) else str(path)
+        names = [str(file_and_variable(Path(name))[0]) for name in files.paths]
+        originals = [] if any(name.startswith(PREFIX) for name in names) else names
+        yield _Copy(path, originals, partial(_same_data, files, path), as_read, files.key, reading_keys)
 
 
 def _same_data(files: DataFiles, path_of_copy: Path) -> bool:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from channel_emulator.propagation.data import SiteData
-from home_bs.schemes.interface import Scheme
+from channel_emulator.sources import SiteData
+from home_bs.schemes.interface import BeamSelector
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.schemes.code import SchemeCode, load
 from tssa.scenarios.schemes.parameters import configured
+from tssa.scenarios.schemes.recordings import give_recording
 from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
 
@@ -16,7 +17,7 @@ class PackedCell:
     scenario_json: str
     config: bytes
     # A built-in scheme goes as it is, with whatever it has learned. A user's goes as its code.
-    scheme: Scheme | SchemeCode
+    scheme: BeamSelector | SchemeCode
 
     @classmethod
     def of(cls, cell: Cell) -> "PackedCell":
@@ -30,4 +31,5 @@ class PackedCell:
         scheme = self.scheme
         if isinstance(scheme, SchemeCode):
             scheme, _ = configured(scenario.scheme, load(scenario.scheme, scheme), scenario.parameters)
-        return Cell(scenario, scheme, CellConfig.FromString(self.config), data.channel, crowd_tracks=data.crowd)
+            give_recording(scenario.scheme, scheme)
+        return Cell(scenario, scheme, CellConfig.FromString(self.config), data)

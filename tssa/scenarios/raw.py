@@ -12,8 +12,10 @@ import numpy as np
 from home_bs.schemes.interface import Scheme
 from tssa.formats.tables.given import PREFIX, GivenTable, is_table
 from tssa_core.errors import InputError
+from tssa_core.scenario import Scenario
 
 RawSettings = dict[str, Any]
+_TABLE_KEYS = Scenario.keys_where(lambda declared: declared.file == "table")
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def tidy(value: Any) -> Any:
         name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = tidy(_with_tables(item) if name in ("sweeps", "tracks", "crowd_tracks") else item)
+        tidied[name] = tidy(_with_tables(item) if name in _TABLE_KEYS else item)
     return tidied
 
 

@@ -7,7 +7,7 @@ import tomllib
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import tomli_w
 
@@ -19,11 +19,17 @@ from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
 from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.scenario import Scenario
-from tssa_core.settings.groups import ARRAYS
+from tssa_core.settings.arrays import ARRAYS
 
+_TYPES = get_type_hints(Scenario)
 # TOML has no None, so a command line switches these off with a word.
-_OPTIONAL_NUMBERS = ("sounding_ms", "fronthaul_gbps", "max_rate", "phase_bits", "pbr_bits")
-_TEXT_KEYS = ("name", "channels", "tracks", "crowd_tracks", "scheme", "array", "array_positions")
+_OPTIONAL_NUMBERS = [key for key in Scenario.model_fields if _TYPES[key] in (int | None, float | None)]
+# On a command line, these are text even if they look like a number.
+_TEXT_KEYS = [
+    "name",
+    *(key for key in Scenario.keys_where(lambda declared: declared.file) if _TYPES[key] in (str, str | None)),
+]
+_PATH_KEYS = Scenario.keys_where(lambda declared: declared.file in ("path", "table"))
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -103,18 +109,8 @@ def _read_file(path: Path) -> RawSettings:
 
 def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
-    for key in ("channels", "tracks", "crowd_tracks", "array_positions"):
-        path = settings.get(key)
-        if isinstance(path, str):
-            settings[key] = absolute(path, folder) if path.strip() else None
-    sweeps = settings.get("sweeps")
-    if isinstance(sweeps, str):
-        # A command line parts several files by commas.
-        sweeps = (
-            [sweeps] if sweeps.startswith(PREFIX) or os.path.exists(absolute(sweeps, folder)) else sweeps.split(",")
-        )
-    if isinstance(sweeps, list) and all(isinstance(path, str) for path in sweeps):
-        settings["sweeps"] = [absolute(path, folder) for path in sweeps if path.strip()] or None
+    for key in settings.keys() & _PATH_KEYS:
+        settings[key] = (_one_path if key in _TEXT_KEYS else _several_paths)(settings[key], folder)
     scheme = settings.get("scheme")
     if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
@@ -123,6 +119,21 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
         settings["array"] = _array_name(array, folder)
     _gather_parameters(settings, folder)
     return settings
+
+
+def _one_path(path: Any, folder: Path) -> Any:
+    if not isinstance(path, str):
+        return path
+    return absolute(path, folder) if path.strip() else None
+
+
+def _several_paths(paths: Any, folder: Path) -> Any:
+    if isinstance(paths, str):
+        # A command line parts several files by commas.
+        paths = [paths] if paths.startswith(PREFIX) or os.path.exists(absolute(paths, folder)) else paths.split(",")
+    if isinstance(paths, list) and all(isinstance(path, str) for path in paths):
+        return [absolute(path, folder) for path in paths if path.strip()] or None
+    return paths
 
 
 def _gather_parameters(settings: RawSettings, folder: Path) -> None:

@@ -10,8 +10,8 @@ from tssa.scenarios.hints import explain
 from tssa.scenarios.raw import GivenParameter, GivenScheme, RawSettings
 from tssa_core.errors import InputError
 from tssa_core.scenario import SCENARIO_FORMAT, Scenario
-from tssa_core.settings.groups import ARRAYS
-from tssa_core.settings.site import Layout
+from tssa_core.settings.arrays import ARRAYS
+from tssa_core.settings.layout import Layout
 
 _Group = TypeVar("_Group", bound=Layout)
 

@@ -13,6 +13,7 @@ from tssa_core.scenario import Scenario
 _BEFORE_0_4 = ("0.1.0", "0.2.0", "0.3.0")
 # Until 0.4.0 these always looked for jumps of the carrier's phase.
 _FITTING_SCHEMES = ("compressive", "tssa-track")
+_SENT_ALIKE = ("tssa", "tssa-learn", "nr-sweep", "hierarchical", "oses", "oses-central", "oses-scheduled")
 
 
 def warn_of_corrections(folder: Path, version: object, scenario: Scenario) -> None:
@@ -53,3 +54,8 @@ def as_played(cell: Cell, version: object) -> Cell:
     config.ClearField("best_is_rounded")
     config.ClearField("centre_m")
     return replace(cell, scheme=scheme, config=config)
+
+
+def scheme_sent_alike(scenario: Scenario) -> bool:
+    """For results that do not say, as none did up to 0.4.0."""
+    return scenario.scheme in _SENT_ALIKE and scenario.parameters.get("period_frames", 1) == 1

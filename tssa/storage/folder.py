@@ -10,24 +10,26 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from channel_emulator.propagation.data import ChannelData, SiteData
-from channel_emulator.propagation.tracks import Tracks
+from channel_emulator.sources import SiteData
+from channel_emulator.sources.base import Arrays
 from tssa.formats.arrays.csv_table import read_copy, write_copy
+from tssa.formats.data_files import DataFiles, read_data
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.copies import ARRAY_FILE, DATA_FILES, SCENARIO_FILE, STUDY_FILE, parameter_copy
-from tssa.scenarios.inputs import DataFiles, Inputs, read_data
+from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.schemes.parameters import files_named_by
 from tssa.scenarios.settings import read_scenario_file, to_toml
+from tssa.scenarios.site_data import read_site_data
 from tssa.scenarios.validation import validate
 from tssa.storage import run_files
 from tssa.storage.scheme_copy import stored_code, write_scheme
 from tssa.system import write_failure
 from tssa_core.errors import InputError
 from tssa_core.scenario import Scenario
-from tssa_core.settings.groups import ARRAYS
+from tssa_core.settings.arrays import ARRAYS
 
 RESULTS_ROOT = Path("results")
 AS_STARTED = "scenario-at-start.toml"
@@ -102,7 +104,7 @@ def write_copies(cell: Cell, folder: Path, written: dict[object, Path]) -> None:
                 write_once(path, parameter_copy(folder, name, position, path), partial(shutil.copyfile, path))
 
 
-def _write_data(data: ChannelData, path: Path) -> None:
+def _write_data(data: Arrays, path: Path) -> None:
     path.write_bytes(data.to_bytes())
 
 
@@ -150,7 +152,7 @@ def stored_cell(folder: Path, **overrides: Any) -> Cell:
     return prepare(with_copied_parameters(settings, folder) | overrides, inputs_in(folder))
 
 
-def inputs_in(folder: Path, read: Callable[[DataFiles], ChannelData] = read_data) -> Inputs:
+def inputs_in(folder: Path, read: Callable[[DataFiles], Any] = read_data) -> Inputs:
     return Inputs(
         # Resolved, so that a reader which keeps what it has read knows a link for the same file.
         data=lambda files: read(DataFiles(files.key, ((folder / DATA_FILES[files.key]).resolve(),))),
@@ -177,11 +179,11 @@ def with_copied_parameters(settings: RawSettings, folder: Path) -> RawSettings:
     return settings | {"parameters": parameters}
 
 
-def stored_data(folder: Path, key: str) -> ChannelData:
+def stored_data(folder: Path, key: str) -> Any:
     """The run's copy of the data that this key names."""
     return read_data(DataFiles(key, (folder / DATA_FILES[key],)))
 
 
 def stored_site_data(folder: Path, scenario: Scenario) -> SiteData:
-    crowd = cast(Tracks, stored_data(folder, "crowd_tracks")) if scenario.crowd_tracks else None
-    return SiteData(stored_data(folder, scenario.data_key) if scenario.data_key else None, crowd)
+    copies = (DataFiles(key, (folder / file,)) for key, file in DATA_FILES.items() if getattr(scenario, key))
+    return read_site_data(copies, read_data)

@@ -10,13 +10,14 @@ import numpy as np
 
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.results.played import played_in
-from tssa.results.summary_text import figure_rows, headline
+from tssa.results.documents import Json
+from tssa.results.summary_text import figure_rows, first_instant_note, headline
 from tssa.results.sums import FramesInOrder
 from tssa.storage import run_files
-from tssa.storage.run_files import Json
-from tssa_core.figures import FRAME_FIGURES
+from tssa.storage.stored_frames import with_outcomes
+from tssa.storage.summary import summary_of
 from tssa_core.numeric import Floats
+from tssa_core.outcomes.metrics import FRAME_METRICS, METRICS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,33 +45,31 @@ class Run:
         """A Matplotlib figure: one of the run's figures frame by frame, or one of its distributions."""
         from tssa import drawing
 
-        require_one_of("picture", name, [*FRAME_FIGURES, *DISTRIBUTIONS])
+        require_one_of("picture", name, [*FRAME_METRICS, *DISTRIBUTIONS])
         with drawing.own_style():
             axes = drawing.new_axes()
             if name in DISTRIBUTIONS:
                 drawing.draw_distribution(axes, [("", *self._distribution(name))], DISTRIBUTIONS[name])
             else:
                 axes.plot(np.array([frame.get(name) for frame in self.frames()], float), **next(drawing.styles()))
-                axes.set(xlabel="Frame", ylabel=drawing.FIGURE_LABELS[name])
+                axes.set(xlabel="Frame", ylabel=METRICS[name].axis_label)
             return drawing.finished(axes, [headline(run_files.stored_scenario(self.folder)), ""])
 
     def _distribution(self, name: str) -> tuple[Floats, Floats]:
         scenario = run_files.stored_scenario(self.folder)
         sums = FramesInOrder(scenario)
-        for frame in self.frames():
-            sums.add(played_in(frame, scenario.dwell_frames))
-        return sums.sums().distribution(name, scenario.frame_ms)
+        for _, outcome in with_outcomes(self.frames(), scenario):
+            sums.add(outcome)
+        return DISTRIBUTIONS[name].curve(sums.sums(), scenario)
 
     def _repr_html_(self) -> str:
         scenario = run_files.stored_scenario(self.folder)
         caption = f"{headline(scenario)}; {self.summary['frames']} frames ({self.summary['state']})"
-        caption = ". ".join(
-            filter(None, [caption, run_files.first_instant_note(scenario), self.summary.get("interval_note")])
-        )
+        caption = ". ".join(filter(None, [caption, first_instant_note(scenario), self.summary.get("interval_note")]))
         return html_table(caption, [["figure", "value", "95% interval", ""], *figure_rows(scenario, self.summary)])
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
     """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
     path = Path(folder).absolute()
-    return Run(path, run_files.summary_of(path))
+    return Run(path, summary_of(path))

@@ -1,18 +1,14 @@
 """What a stored frame and a stored summary must hold for tssa to work with them."""
 
+import math
 from collections.abc import Sized
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import Field, create_model
 
-from tssa_core.figures import FIGURES, SHARES
-
-Count = Annotated[int, Field(ge=0, le=2**53)]
-Value = Annotated[float, Field(gt=-1e100, lt=1e100)]
-
-
-class Strict(BaseModel):
-    model_config = ConfigDict(strict=True)
+from tssa.results.documents import Count, Strict, Value
+from tssa_core.outcomes.definition import Metric
+from tssa_core.outcomes.metrics import METRICS
 
 
 class _Frame(Strict):
@@ -62,14 +58,20 @@ class _Summary(Strict):
     users_never_served: Count = 0
     frames_per_s: Value | None
     interval_note: str = ""
+    scheme_sends_alike: bool = False
     absent: dict[str, Count]
     injected: dict[str, Count]
     messages: dict[str, Count]
 
 
-# A figure may be newer than the run.
-_Share = Annotated[float, Field(ge=0, le=1)]
-_FIGURES: dict[str, Any] = {name: ((_Share if name in SHARES else Value) | None, None) for name in FIGURES}
-_INTERVALS: dict[str, Any] = {f"{name}_ci95": (list[Value] | None, None) for name in FIGURES}
-Frame = create_model("Frame", __base__=_Frame, **{k: v for k, v in _FIGURES.items() if k not in _Frame.model_fields})
-Summary = create_model("Summary", __base__=_Summary, **_FIGURES, **_INTERVALS)
+def _optional(metric: Metric) -> Any:
+    """A metric may be newer than the run. Only a range with two ends is checked."""
+    is_bounded = math.isfinite(metric.highest - metric.lowest)
+    value = Annotated[float, Field(ge=metric.lowest, le=metric.highest)] if is_bounded else Value
+    return value | None, None
+
+
+_METRICS: dict[str, Any] = {name: _optional(metric) for name, metric in METRICS.items()}
+_INTERVALS: dict[str, Any] = {f"{name}_ci95": (list[Value] | None, None) for name in METRICS}
+Frame = create_model("Frame", __base__=_Frame, **{k: v for k, v in _METRICS.items() if k not in _Frame.model_fields})
+Summary = create_model("Summary", __base__=_Summary, **_METRICS, **_INTERVALS)

@@ -5,34 +5,33 @@ import fcntl
 import json
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-import numpy as np
-
-from home_bs.outcome import Outcome
+from home_bs.frame_result import FinishedFrame
 from home_bs.station import FailedFrame
-from home_bs.stay import Stay
+from tssa.scenarios.cell import Cell
 from tssa.scenarios.copies import SCENARIO_FILE
 from tssa.scenarios.settings import to_toml
 from tssa.storage import run_files
 from tssa.storage.corrections import warn_of_corrections
+from tssa.storage.episode_file import remove_episode, restore_episode, save_episode
 from tssa.storage.folder import (
     AS_STARTED,
 )
-from tssa.storage.state_file import read_state, remove_state, write_state
+from tssa.storage.summary import Totals
 from tssa.storage.tracing.writer import TraceWriter
 from tssa_core.errors import InputError, RunError, TssaError
+from tssa_core.outcomes.episode import Episode
 from tssa_core.scenario import Scenario
-from tssa_core.wire import CellConfig
 
 
 class RunStore:
     """A context manager. However the run ends, leaving it writes the summary."""
 
-    def __init__(self, folder: Path, scenario: Scenario, config: CellConfig, on_frame: Callable[[int], None]) -> None:
+    def __init__(self, folder: Path, cell: Cell, on_frame: Callable[[int], None]) -> None:
+        scenario = cell.scenario
         self.folder = folder
         self._scenario = scenario
         self._on_frame = on_frame
@@ -45,7 +44,7 @@ class RunStore:
         with contextlib.suppress(InputError):
             warn_of_corrections(folder, (run_files.read_summary(folder) or {}).get("version"), scenario)
         self._drop_cut_line()
-        self._totals = run_files.Totals.of(folder, scenario)
+        self._totals = Totals.of(folder, scenario, cell.scheme_sends_alike)
         self.last_result = self._totals.last_result
         self._resumed_at = self.frames_done
         self._started = self._latest = 0.0
@@ -53,18 +52,15 @@ class RunStore:
         # False while a frame is in the trace's journal, and perhaps not yet among the frames.
         self._settled = True
         if scenario.trace != "off":
-            self._trace = TraceWriter(folder, scenario, config, self.frames_done)
+            self._trace = TraceWriter(folder, scenario, cell.config, self.frames_done)
         self._write_summary("running", None)
 
     @property
     def frames_done(self) -> int:
         return self._totals.frames
 
-    def last_stay(self) -> Stay:
-        memory = self.last_result.get("memory") or [0.0] * self._scenario.users
-        return replace(
-            self._totals.stay, memory=np.array([memory]), state=read_state(self.folder, self.frames_done - 1)
-        )
+    def restored_episode(self) -> Episode:
+        return restore_episode(self.folder, self.frames_done - 1, self._totals.episode)
 
     def change(self, scenario: Scenario) -> None:
         """Keeps a scenario whose faults or length were changed while it played."""
@@ -77,19 +73,19 @@ class RunStore:
     def start_clock(self) -> None:
         self._started = time.perf_counter()
 
-    def add(self, outcome: Outcome) -> None:
-        line = json.dumps({"format": run_files.RESULTS_FORMAT, **outcome.result}, separators=(",", ":")).encode()
+    def add(self, finished: FinishedFrame) -> None:
+        line = json.dumps({"format": run_files.RESULTS_FORMAT, **finished.result}, separators=(",", ":")).encode()
         self._settled = False
         if self._trace:
-            self._trace.announce(outcome.records)
+            self._trace.announce(finished.records)
         try:
-            write_state(self.folder, self.frames_done, outcome.state)
+            save_episode(self.folder, self.frames_done, finished.handed_on)
             rest = memoryview(line + b"\n")
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise RunError(f"cannot write {self.folder / run_files.FRAMES_FILE}: {error.strerror}") from None
-        self._totals.add(outcome.result)
+        self._totals.add(finished.result, finished.outcome)
         if self._trace:
             self._trace.add()
         self._settled = True
@@ -108,12 +104,12 @@ class RunStore:
                 self._trace.close(self._settled)
             if error is None:
                 self._write_summary("done", None)
-                remove_state(self.folder)
+                remove_episode(self.folder)
                 return
             # The error in hand says more than a failure to write it down.
             with contextlib.suppress(RunError):
                 # A signal may have come between a frame's line and its count.
-                self._totals = run_files.Totals.of(self.folder, self._scenario)
+                self._totals = Totals.of(self.folder, self._scenario)
                 if isinstance(error, Exception):
                     self._write_summary("failed", str(error) if isinstance(error, TssaError) else repr(error))
                 else:

@@ -16,8 +16,8 @@ from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.memory import check_memory, machine_memory
+from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.scenarios.settings import read_settings
-from tssa.studies.planning.entries import study_scheme
 from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Complexes, Floats, as_pairs, keep_freed_memory
 from tssa_core.randomness import Draws
@@ -32,7 +32,9 @@ _HEADING_BYTES = 64
 
 def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "Sample":
     """The very channels that a run or a study has with these settings and this seed. They are drawn on first use."""
-    cell = prepare(read_settings(None if scenario is None else Path(scenario), settings), Inputs(scheme=study_scheme))
+    cell = prepare(
+        read_settings(None if scenario is None else Path(scenario), settings), Inputs(scheme=scheme_or_genie)
+    )
     check_memory(cell, processes=1)
     return Sample(cell, cell.site(), range(cell.scenario.frames))
 

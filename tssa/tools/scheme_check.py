@@ -124,8 +124,8 @@ def _rates(cell: Cell, batch: int) -> Floats:
     def stays_from(firsts: Ints) -> Floats:
         played = [engine.play(firsts)]
         for turn in range(1, _STAY_FRAMES):
-            played.append(engine.play(firsts + turn, played[-1].stay))
-        return np.stack([frames.rate for frames in played], axis=1)
+            played.append(engine.play(firsts + turn, played[-1].episode))
+        return np.stack([outcome.scores.rate for outcome in played], axis=1)
 
     firsts = _STAY_FRAMES * np.arange(_STAYS)
     return np.concatenate([stays_from(firsts[start : start + batch]) for start in range(0, _STAYS, batch)])

@@ -79,7 +79,9 @@ def _no_later_sounding(view: FrameView) -> Breaches:
     correlations, _ = read_uplink(reports, config)
     pilot_mw = np.array([config.power_mw / max(1, len(view.copies("uplink", "uplink_grant")))])
     for heard in (2**doublings for doublings in range(soundings.bit_length() + 1)):
-        _, expected, _ = precode(view.scenario, correlations[:, :heard], pilot_mw, decision.served_user >= 0)
+        _, expected, _ = precode(
+            view.scenario, view.scenario.shape, correlations[:, :heard], pilot_mw, decision.served_user >= 0
+        )
         found = decision.precoders[:, :heard]
         if found.shape != expected.shape:
             yield Breach("soundings", _score_request(view), f"it has {found.shape[2]} precoders for each sounding")

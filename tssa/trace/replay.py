@@ -1,11 +1,9 @@
 """Feeds a node the messages that reached it, and finds the first answer that differs from the trace."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-
-import numpy as np
 
 from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
@@ -13,6 +11,7 @@ from home_bs.station import HomeBs
 from tssa.runs.embedded import leaf_logic
 from tssa.scenarios.schemes.code import load, read_code, scheme_file
 from tssa.scenarios.schemes.parameters import configured
+from tssa.scenarios.schemes.recordings import give_recording
 from tssa.storage.corrections import parameters_as_played
 from tssa.storage.folder import stored_site_data
 from tssa.storage.scheme_copy import code_to_run, stored_code
@@ -108,9 +107,7 @@ class Replay:
                     earlier = [*earlier, packet]
 
     def _play_home(self, view: FrameView) -> Outputs:
-        self._home.stay = replace(
-            self._home.stay, memory=np.array([view.request.memory[:] or [0.0] * view.config.users])
-        )
+        self._home.episode = self._home.episode.with_memory_list(view.request.memory[:])
         outputs: list[tuple[Slot, Packet]] = []
 
         async def exchange(outgoing: dict[str, Packet], inbox: Inbox) -> None:
@@ -190,6 +187,7 @@ class Replay:
         name = self._scenario.scheme
         code = read_code(name) if self._present_file else stored_code(self._trace.folder, name)
         scheme, _ = configured(name, load(name, code), parameters_as_played(self._scenario))
+        give_recording(name, scheme)
         return HomeBs(self._scenario, scheme, self._trace.config, Welcome())
 
     @cached_property

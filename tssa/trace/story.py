@@ -147,12 +147,11 @@ def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
     yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
 
     rates = [*truth.rate_steps[user :: scenario.users], view.score.rate[user]]
-    # The predictive precoder is measured against the one that it would equal if it knew the channel.
-    predicts = scenario.precoder == "predictive"
+    precoder = scenario.precoding
     causes = {
-        f"{'a fresh rzf' if predicts else f'the {scenario.precoder}'} precoder and the other users": True,
+        f"{precoder.first_instant_cause.format(name=scenario.precoder)} and the other users": True,
         "the RRUs' errors of phase": bool(scenario.sync_error_deg),
-        "ageing and doubt in the prediction" if predicts else "ageing": bool(scenario.sounding_ms),
+        precoder.ageing_cause: bool(scenario.sounding_ms),
         "the fronthaul": bool(scenario.fronthaul_gbps),
     }
     changes = (

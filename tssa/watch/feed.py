@@ -11,10 +11,10 @@ from pathlib import Path
 from tssa.report.assembly import fault_spans
 from tssa.report.choice import Overview, point_of
 from tssa.report.frames import details
+from tssa.results.documents import Json
 from tssa.runs.mailbox import Mailbox
 from tssa.scenarios.copies import SCENARIO_FILE
 from tssa.storage import run_files
-from tssa.storage.run_files import Json
 from tssa.storage.tracing.journal import journal_frames
 from tssa.trace.reader import Trace
 from tssa_core.errors import InputError

@@ -13,14 +13,14 @@ from aiohttp.typedefs import Handler
 from pydantic import Field, ValidationError
 
 from tssa.report.assembly import about, assemble
+from tssa.results.documents import Json
 from tssa.runs.mailbox import MAX_REQUEST_BYTES, Mailbox, parse_request
 from tssa.scenarios.settings import parse_value
-from tssa.storage.run_files import Json
 from tssa.watch.address import PageAddress
 from tssa.watch.feed import Feed
 from tssa_core.errors import InputError, TssaError
+from tssa_core.settings.declaration import Settings
 from tssa_core.settings.faults import FAULT_KINDS
-from tssa_core.settings.fields import Settings
 
 _TICK_S = 0.05
 # Between two pictures. Each costs the browser's machine, which is often the cell's, so a busy cell gets fewer.

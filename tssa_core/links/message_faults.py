@@ -9,8 +9,8 @@ import numpy as np
 from tssa_core import nodes, wire
 from tssa_core.numeric import Bools, Ints
 from tssa_core.randomness import Draws, frame_draws
+from tssa_core.settings.fault_plan import FaultSettings
 from tssa_core.settings.faults import Delay, Drop, MessageFault
-from tssa_core.settings.groups import FaultSettings
 from tssa_core.wire import Packet
 
 

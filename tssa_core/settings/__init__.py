@@ -1,1 +1,1 @@
-"""The scenario, in a group for each concern."""
+"""The settings, in a group for each concern. declaration.py says how a key is declared."""

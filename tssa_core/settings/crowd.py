@@ -2,29 +2,45 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
-from tssa_core.settings.fields import Number, Settings, TrackColumns, TrackFormat, lower_case
+from tssa_core.settings.declaration import HOME, Settings, emulator, setting
+from tssa_core.settings.fields import Number, TrackColumns, TrackFormat, lower_case
 
 MAX_BLOCKERS = 100_000
-CROWD_TRACK_KEYS = ("crowd_tracks_columns", "crowd_tracks_time_unit_s", "crowd_tracks_format")
 
 
 class CrowdSettings(Settings):
-    crowd_per_m2: Number = Field(0.0, ge=0, le=10)
-    crowd_speed_mps: Number = Field(1.0, ge=0, le=100)
-    crowd_tracks: str | None = None
-    crowd_tracks_columns: TrackColumns = None
-    crowd_tracks_time_unit_s: Number | None = Field(None, ge=1e-12, le=1e6)
-    crowd_tracks_format: TrackFormat = None
-    crowd_kind: Annotated[Literal["person", "vehicle"] | None, BeforeValidator(lower_case)] = None
-    body: Annotated[Literal["none", "portrait", "landscape"], BeforeValidator(lower_case)] = "none"
+    crowd_per_m2: Number = setting(
+        0.0,
+        "The people on a square metre who walk at random",
+        emulator(since=3),
+        label=("crowd", "people/m²"),
+        ge=0,
+        le=10,
+    )
+    crowd_speed_mps: Number = setting(1.0, "How fast they walk", emulator(since=3), ge=0, le=100)
+    crowd_tracks: str | None = setting(None, "Blockers on tracks", emulator(since=3), file="table")
+    crowd_tracks_columns: TrackColumns = setting(
+        None, "As `tracks_columns`, for that file", HOME, reads=("crowd_tracks",), usual="by their names"
+    )
+    crowd_tracks_time_unit_s: Number | None = setting(
+        None, "As `tracks_time_unit_s`", HOME, reads=("crowd_tracks",), usual="1", ge=1e-12, le=1e6
+    )
+    crowd_tracks_format: TrackFormat = setting(
+        None, "As `tracks_format`", HOME, reads=("crowd_tracks",), usual="by the content"
+    )
+    crowd_kind: Annotated[Literal["person", "vehicle"] | None, BeforeValidator(lower_case)] = setting(
+        None, "What all the blockers on tracks are", emulator(since=3), usual="what the file says, or else `person`"
+    )
+    body: Annotated[Literal["none", "portrait", "landscape"], BeforeValidator(lower_case)] = setting(
+        "none", "How each user holds its phone", emulator(since=3)
+    )
 
     @model_validator(mode="after")
     def _of_tracks_that_are_there(self) -> Self:
-        for key in (*CROWD_TRACK_KEYS, "crowd_kind"):
-            if getattr(self, key) is not None and not self.crowd_tracks:
-                raise ValueError(f"{key} describes blockers on tracks, and crowd_tracks is not set")
+        if self.crowd_kind and not self.crowd_tracks:
+            raise ValueError("crowd_kind describes blockers on tracks, and crowd_tracks is not set")
         return self
 
     @property

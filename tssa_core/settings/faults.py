@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from tssa_core import nodes
 from tssa_core.errors import did_you_mean
 from tssa_core.numeric import Bools, Ints
-from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Settings, Word, lower_case
+from tssa_core.settings.declaration import Settings
+from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, Word, lower_case
 
 
 def _node(name: str) -> str:

@@ -1,16 +1,14 @@
 """The field types that all settings share."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BeforeValidator
 
 MAX_FRAMES = 10**9
 MAX_STAY = 10**6
 _TRACK_LAYOUTS = (["time", "x", "y"], ["latitude", "longitude", "time"])
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="constants")
 
 
 def _not_boolean(value: Any) -> Any:
@@ -28,6 +26,19 @@ def as_list(value: Any) -> Any:
     if isinstance(value, str):
         return value.split(",")
     return [value] if isinstance(value, int | float) else value
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """Checks a name against a registry, as a Literal does against a fixed list."""
+
+    names: Collection[str]
+
+    def __call__(self, name: str) -> str:
+        if name not in self.names:
+            *others, last = map(repr, self.names)
+            raise ValueError(f"should be {', '.join(others)} or {last}")
+        return name
 
 
 def _a_track_layout(names: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from channel_emulator.channel import Channel
 from tests.support import MUNICH, ROOT, SCHEMES, cell_of, play, reference
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa.batches.channels import channels_of_stays
-from tssa_core.figures import EVENTS
+from tssa_core.outcomes.metrics import METRICS
 from tssa_core.randomness import Draws
 
 TABLES = {"paper_cell": {}, "paper_cell_rzf": {"precoder": "rzf"}, "munich": {"channels": MUNICH}}
@@ -22,7 +22,7 @@ def test_the_reference_is_met_within_four_combined_standard_errors(table, scheme
     found = tallies(scheme=scheme, pilot_length=pilot_length, frames=frames, **TABLES[table])
     for figure, (value, error) in reference(table)[scheme, pilot_length].items():
         # A short run may see none of a rare event, and then cannot estimate its own error.
-        own = math.sqrt(value * (1 - value) / frames) if figure in EVENTS else found[figure].standard_error
+        own = math.sqrt(value * (1 - value) / frames) if METRICS[figure].is_event else found[figure].standard_error
         record_property(figure, (found[figure].mean - value) / (math.hypot(error, own) or 1))
         assert abs(found[figure].mean - value) <= 4 * math.hypot(error, own), figure
 

@@ -183,7 +183,7 @@ def test_a_log_whose_clock_ticks_within_a_sweep_is_refused_until_it_counts_its_s
     with pytest.raises(tssa.InputError, match="parts of one sweep"):
         powers_of(file)
     settings = {"sweeps": file, "sweeps_columns": ["sweep", "-", "beam", "power"], "scheme": "oses"}
-    assert cell_of(**settings).data.power_dbm == pytest.approx(POWERS)
+    assert cell_of(**settings).source.recording.power_dbm == pytest.approx(POWERS)
 
 
 @pytest.mark.parametrize("names", ["beam-1 beam-10 beam-2", "p60_b1 p60_b10 p60_b2", "az_-30 az_15 az_-7.5"])

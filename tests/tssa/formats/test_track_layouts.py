@@ -165,7 +165,10 @@ def test_no_row_vanishes_without_a_word():
     with pytest.warns(UserWarning, match="is a comment, even '#1,0,0,0'"):
         cell_of(tracks=write("user,time_s,x_m,y_m\n#1,0,0,0\nbus,0,5,5\nbus,1,6,6\n"))
     file = write("10:00:00,ann,1,2,ok,\n10:00:01,ann,3,4,ok,1.4\n10:00:02,ann,5,4,ok,1.4\n")
-    assert cell_of(tracks=file, tracks_columns=["time", "user", "x", "y", "-", "-"]).data.xy_m[0].tolist() == [1, 2]
+    assert cell_of(tracks=file, tracks_columns=["time", "user", "x", "y", "-", "-"]).source.tracks.xy_m[0].tolist() == [
+        1,
+        2,
+    ]
 
 
 def test_a_lost_gps_fix_is_named():

@@ -10,13 +10,13 @@ import tssa
 from tests.support import SMALL, STREET, some_slow
 from tssa.batches.engine import Engine
 from tssa.results.intervals import Intervals
-from tssa.results.rate_tail import RateTail, counted
+from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
 from tssa.studies.planning.plan import plan
 from tssa.studies.running.one_chunk import play_stays
-from tssa_core.figures import FIGURES
+from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 
-RATIOS = [name for name in FIGURES if name != "rate_p5"]
+RATIOS = [name for name in METRICS if name != "rate_p5"]
 
 SEEDS = 300
 RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.004}], "feedback_retransmissions": 1}
@@ -57,7 +57,7 @@ def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record
     dwell = cells[0].scenario.dwell_frames
     whole = stays_of(cells, 8192 if dwell == 1 else 2048, dwell)
     stubs = stays_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
-    intervals, random = Intervals(cells[0].scenario), np.random.default_rng(0)
+    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_sends_alike), np.random.default_rng(0)
     held = {}
     for count in (1, 2, 5, 30, 200):
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
@@ -84,14 +84,16 @@ def rates_of(cell, stays):
     engine, dwell, stay, rates = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
     for turn in range(dwell):
         batch = engine.play(np.arange(stays) * dwell + turn, stay)
-        stay = batch.stay
-        rates.append(batch.rate)
+        stay = batch.episode
+        rates.append(batch.scores.rate)
     return np.stack(rates, axis=1)
 
 
 def tail_of(*runs):
     stay = np.indices(runs[0].shape)[0].ravel()
-    return RateTail(len(runs[0]), np.stack([counted(rates.ravel(), stay) for rates in runs]))
+    return Tail(
+        "rate_p5", len(runs[0]), np.stack([counted(PERCENTILES["rate_p5"], rates.ravel(), stay) for rates in runs])
+    )
 
 
 @pytest.mark.parametrize(
@@ -104,7 +106,7 @@ def test_of_the_fifth_percentile_and_its_difference(name):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
     ours, others = (rates_of(cell, 8192 if cell.scenario.dwell_frames == 1 else 2048) for cell in cells)
-    intervals, random = Intervals(cells[0].scenario), np.random.default_rng(0)
+    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_sends_alike), np.random.default_rng(0)
     # To within a bin, which is 0.5% wide.
     assert tail_of(ours).mean == pytest.approx(np.quantile(ours, 0.05), rel=0.005, abs=1e-4)
     for runs in ([ours], [ours, others]):

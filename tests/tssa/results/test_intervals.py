@@ -9,9 +9,9 @@ from scipy import stats
 import tssa
 from tests.support import MUNICH, SMALL, cli, sets
 from tssa.results.intervals import Intervals
-from tssa.results.played import played_in
 from tssa.results.sums import FramesInOrder
 from tssa.results.tally import Tally
+from tssa.storage.stored_frames import with_outcomes
 from tssa_core.scenario import Scenario
 
 INTERVALS = Intervals(Scenario())
@@ -39,10 +39,11 @@ def test_a_share_of_frames_has_about_wilsons_interval(events):
 
 def test_the_frames_of_a_stay_count_as_one_sample():
     stays = np.random.default_rng(1).normal(5, 2, 300)
-    running = FramesInOrder(Scenario(dwell_frames=4, users=1))
-    for frame, value in enumerate(np.repeat(stays, 4)):
-        result = {"frame": frame, "mean_rate": value, "rate": [value], "rru": [None], "beam_loss_db": [None]}
-        running.add(played_in(result, dwell_frames=4))
+    scenario = Scenario(dwell_frames=4, users=1)
+    running, unserved = FramesInOrder(scenario), {"rru": [None], "beam_loss_db": [None], "memory": []}
+    results = ({"frame": f, "mean_rate": rate, "rate": [rate], **unserved} for f, rate in enumerate(stays.repeat(4)))
+    for _, outcome in with_outcomes(results, scenario):
+        running.add(outcome)
     assert running.sums().tallies["mean_rate"].standard_error == pytest.approx(stats.sem(stays))
 
 

@@ -16,8 +16,8 @@ from tssa_core.errors import InputError
 from tssa_core.nodes import MAX_USERS
 from tssa_core.numeric import Bools, Floats
 from tssa_core.settings.crowd import MAX_BLOCKERS
+from tssa_core.settings.layout import MAX_METRES
 from tssa_core.settings.node_ranges import NodeRanges
-from tssa_core.settings.site import MAX_METRES
 
 MAX_POINTS = 10_000_000
 MAX_SECONDS = 1e12

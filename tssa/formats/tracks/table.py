@@ -11,7 +11,7 @@ import numpy as np
 from tssa.formats.tables import cells
 from tssa.formats.tables.sheet import Sheet
 from tssa.formats.tracks.points import MAX_POINTS, MAX_SECONDS, Points
-from tssa_core.settings.site import MAX_METRES
+from tssa_core.settings.layout import MAX_METRES
 
 
 class Layout(NamedTuple):

@@ -15,17 +15,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from home_bs.schemes.interface import Scheme
+from home_bs.schemes.interface import BeamSelector
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.scenarios.raw import GivenParameter, absolute, tidy
-from tssa.scenarios.schemes.code import ClassOrInstance, cannot_load
+from tssa.scenarios.schemes.code import cannot_load
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.scenario import Scenario
 
+_S = TypeVar("_S", bound=BeamSelector)
 _SIMPLE = (bool, int, float, str, Path)
 _NO_DEFAULT = dataclasses.MISSING
 
@@ -53,7 +54,7 @@ class Parameter:
             raise ValueError(error.errors()[0]["msg"].removeprefix("Input ")) from None
 
 
-def declared(scheme: ClassOrInstance) -> dict[str, Parameter]:
+def declared(scheme: type[BeamSelector] | BeamSelector) -> dict[str, Parameter]:
     """By their names in lower case, as all keys of a scenario are."""
     kind = scheme if isinstance(scheme, type) else type(scheme)
     found = {}
@@ -66,7 +67,7 @@ def declared(scheme: ClassOrInstance) -> dict[str, Parameter]:
     return found
 
 
-def given_to(instance: Scheme) -> dict[str, Any]:
+def given_to(instance: BeamSelector) -> dict[str, Any]:
     """The parameters that an instance was made with. A dataclass does not tell, so there those off their defaults."""
     values = {}
     for name, parameter in declared(instance).items():
@@ -80,7 +81,7 @@ def given_to(instance: Scheme) -> dict[str, Any]:
     return values
 
 
-def configured(name: str, scheme: ClassOrInstance, given: Mapping[str, Any]) -> tuple[Scheme, dict[str, Any]]:
+def configured(name: str, scheme: type[_S] | _S, given: Mapping[str, Any]) -> tuple[_S, dict[str, Any]]:
     """A new instance with the given values, and all its parameters as a run stores them.
 
     What an instance was made with is more specific than the scenario, and so comes first. But a pickle's file comes
@@ -119,7 +120,7 @@ def configured(name: str, scheme: ClassOrInstance, given: Mapping[str, Any]) -> 
     }
 
 
-def _require_changeable(name: str, instance: Scheme, key: str, value: Any) -> None:
+def _require_changeable(name: str, instance: BeamSelector, key: str, value: Any) -> None:
     """An __init__ of the scheme's own may have worked other values out from its arguments, which would go stale."""
     parameter = declared(instance)[key]
     if dataclasses.is_dataclass(instance) or parameter.attribute not in inspect.signature(type(instance)).parameters:
@@ -133,7 +134,7 @@ def _was_for_another_scheme(key: str, entry: GivenParameter) -> bool:
     return entry.scheme in BUILT_IN and key in declared(built_in(entry.scheme))
 
 
-def _made(scheme: ClassOrInstance, values: dict[str, Any]) -> Scheme:
+def _made(scheme: type[_S] | _S, values: dict[str, Any]) -> _S:
     """The constructor gets the values that it takes, so that it can work others out from them."""
     if isinstance(scheme, type):
         taken = inspect.signature(scheme).parameters
@@ -213,7 +214,7 @@ def _anchored(value: Any, folder: Path) -> Any:
     return Path(absolute(str(value), folder)) if isinstance(value, Path) else value
 
 
-def files_named_by(scheme: Scheme) -> dict[str, list[Path]]:
+def files_named_by(scheme: BeamSelector) -> dict[str, list[Path]]:
     """The files and folders that each parameter names."""
     found = {}
     for name, parameter in declared(scheme).items():

@@ -5,18 +5,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tssa.batches.engine import Genie
 from tssa.results.summary_text import scheme_label
 from tssa.scenarios.raw import GivenScheme, RawSettings, tidy
-from tssa.scenarios.schemes.code import ClassOrInstance, SchemeCode, code_of, load, read_code
+from tssa.scenarios.schemes.code import SchemeCode, code_of, read_code
+from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.scenarios.schemes.parameters import declared, given_to
 from tssa.scenarios.settings import override
 from tssa.scenarios.validation import validate
 from tssa_core.errors import InputError
-
-
-def study_scheme(name: str, code: SchemeCode) -> ClassOrInstance:
-    return Genie if name == "genie" else load(name, code)
 
 
 @dataclass(frozen=True)
@@ -58,7 +54,7 @@ def _resolved(scheme: Any) -> Any:
 def _entry(scheme: Any, swept: Collection[str]) -> Entry:
     name = validate({"scheme": scheme}).scheme
     code = code_of(scheme.scheme) if isinstance(scheme, GivenScheme) else read_code(name)
-    found = study_scheme(name, code)
+    found = scheme_or_genie(name, code)
     made_with = tidy(given_to(found)) if isinstance(scheme, GivenScheme) and not isinstance(found, type) else {}
     label = scheme_label(name, made_with)
     for key in made_with:

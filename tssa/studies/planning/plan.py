@@ -8,17 +8,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from home_bs.schemes.registry import BUILT_IN, LEAVE_LINKS_IDLE
 from tssa.formats.arrays import read_array
+from tssa.formats.data_files import read_data
 from tssa.results.fault_sums import BACK_FRAMES
-from tssa.scenarios.cell import Cell, prepare, require_users
-from tssa.scenarios.inputs import Inputs, read_data
+from tssa.scenarios.cell import Cell, prepare
+from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.memory import check_memory
 from tssa.scenarios.raw import RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance
+from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.scenarios.settings import override
 from tssa.scenarios.validation import validate
-from tssa.studies.planning.entries import entries_of, study_scheme
+from tssa.studies.planning.entries import entries_of
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.scenario import Scenario
@@ -75,7 +76,7 @@ def plan(
     if count > MAX_POINTS:
         raise InputError(f"the sweeps make {count} points, and the limit is {MAX_POINTS}")
 
-    inputs = Inputs(functools.cache(read_data), functools.cache(read_array), scheme=study_scheme)
+    inputs = Inputs(functools.cache(read_data), functools.cache(read_array), scheme=scheme_or_genie)
     points = []
     for entry in entries:
         for values in itertools.product(*swept.values()):
@@ -84,7 +85,7 @@ def plan(
             cell = prepare(entry.settings(changed, entries), replace(inputs, code=entry.code_of))
             # The last of the seeds must be a valid one too.
             validate({"seed": cell.scenario.seed + seeds - 1})
-            require_users(cell)
+            cell.source.require_users(cell.scenario)
             check_memory(cell, processes=1)
             points.append(Point({"scheme": entry.label, **changes}, cell, entry.is_baseline, seeds))
     _warn_of_idle_links(points)
@@ -107,18 +108,18 @@ def _warn_of_idle_links(points: list[Point]) -> None:
     """Some schemes leave a hopeless link idle. That can decide a ranking, and is no part of beam alignment.
 
     It matters in two cases. Under zero-forcing, to serve such a link costs every user. And on channel data with dead
-    links, tssa-plus gains their power, since it idles under any precoder. With turns, no scheme idles.
+    links, a scheme that idles under any precoder gains their power. With turns, no scheme idles.
     """
-    scenarios = [point.cell.scenario for point in points if not point.cell.scenario.turns]
-    under_zf = [scenario.scheme for scenario in scenarios if scenario.precoder == "zf"]
-    on_data = [scenario.scheme for scenario in scenarios if scenario.channels]
-    for names, idlers, advice in (
-        (under_zf, LEAVE_LINKS_IDLE, "To compare their beam alignment alone, set precoder = 'rzf'"),
-        (on_data, ("tssa-plus",), "It does so under any precoder, and gains from it where channel data has dead links"),
+    cells = [point.cell for point in points if not point.cell.scenario.turns]
+    nulled = [cell for cell in cells if cell.scenario.precoding.nulls_at_any_cost]
+    on_data = [cell for cell in cells if cell.scenario.channels]
+    for compared, when, advice in (
+        (nulled, ("if nulled", "always"), "To compare their beam alignment alone, set precoder = 'rzf'"),
+        (on_data, ("always",), "It does so under any precoder, and gains from it where channel data has dead links"),
     ):
-        compared = [name for name in dict.fromkeys(names) if name in (*BUILT_IN, "genie")]
-        idling = [name for name in compared if name in idlers]
-        serving = [name for name in compared if name not in idlers]
+        known = {cell.scenario.scheme: cell.scheme._traits.idles for cell in compared if cell.scheme._traits.idles}
+        idling = [name for name, idles in known.items() if idles in when]
+        serving = [name for name in known if name not in idling]
         if idling and serving:
             problem = f"leaving hopeless links idle raises the rate of {', '.join(idling)}"
             warnings.warn(f"{problem}, but not that of {', '.join(serving)}. {advice}", stacklevel=2)

@@ -15,26 +15,14 @@ _UNITS = {
     "db": "dB", "dbm": "dBm", "m": "m", "mps": "m/s", "ms": "ms", "us": "µs", "s": "s", "deg": "°", "dps": "°/s",
     "ghz": "GHz", "mhz": "MHz", "gbps": "Gbit/s", "frames": "frames",
 }  # fmt: skip
-# The words and the unit of the keys that do not say enough by themselves.
-_KEYS = {
-    "pilot_length": ("pilot length", "symbols"),
-    "power_dbm": ("total power", "dBm"),
-    "noise_dbm": ("noise power", "dBm"),
-    "sounding_ms": ("period of the soundings", "ms"),
-    "fronthaul_gbps": ("fronthaul of each RRU", "Gbit/s"),
-    "sync_error_deg": ("error of synchronisation", "°"),
-    "rf_chains": ("RF chains of each RRU", ""),
-    "crowd_per_m2": ("crowd", "people/m²"),
-    "dwell_frames": ("length of a stay", "frames"),
-    "frame_ms": ("length of a frame", "ms"),
-    "handover_ms": ("time of a handover", "ms"),
-    "carrier_ghz": ("carrier frequency", "GHz"),
-    "coverage_rate": ("coverage rate", "bit/s/Hz"),
-    "max_rate": ("highest rate", "bit/s/Hz"),
+_LABELS = {key: Scenario.declared(key).label for key in Scenario.model_fields} | {
+    # Of faults.
     "restart_after_frames": ("time until the restart", "frames"),
     "thaw_after_frames": ("time until the thaw", "frames"),
 }
-_NAMES_A_FILE = ("scheme", "array", "tracks", "crowd_tracks")
+_NAMES_A_FILE = Scenario.keys_where(lambda declared: declared.file in ("choice", "table"))
+# These may name a folder, or a file that has the same name for every site.
+_NAMES_A_PATH = Scenario.keys_where(lambda declared: declared.file == "path")
 
 
 def label_text(value: Any) -> str:
@@ -44,16 +32,16 @@ def label_text(value: Any) -> str:
 def value_text(key: str, value: Any) -> str:
     """Of a path, only the end that tells files apart."""
     text = label_text(value)
-    if key in _NAMES_A_FILE:
+    if key in _NAMES_A_FILE and isinstance(value, str):
         return Path(text).name
-    return "/".join(Path(text).parts[-2:]) if key == "channels" else text
+    return "/".join(Path(text).parts[-2:]) if key in _NAMES_A_PATH else text
 
 
 def words_and_unit(key: str, scenario: Scenario) -> tuple[str, str]:
     """So faults.0.delay_ms gives "delay of the delay fault" and "ms"."""
     *parents, name = key.split(".")
     stem, _, ending = name.rpartition("_")
-    words, unit = _KEYS.get(name) or ((stem, _UNITS[ending]) if stem and ending in _UNITS else (name, ""))
+    words, unit = _LABELS.get(name) or ((stem, _UNITS[ending]) if stem and ending in _UNITS else (name, ""))
     words = re.sub(r"\b(rru|n?los|pbr|ftpa)(?=s?\b)", lambda found: found[1].upper(), words.replace("_", " "))
     if parents[:1] == ["faults"] and len(parents) == 2:
         kind = scenario.faults[int(parents[1])].kind.replace("_", " ")
@@ -71,7 +59,7 @@ class Look:
 
     def check(self, labels_of_points: Iterable[Mapping[str, Any]]) -> None:
         pairs = (pair for labels in labels_of_points for pair in labels.items())
-        known = dict.fromkeys(name for key, value in pairs for name in (key, value_text(key, value)))
+        known = dict.fromkeys(name for key, value in pairs for name in (key, value_text(key, value), label_text(value)))
         for name in self.labels:
             if name not in known:
                 hint = did_you_mean(name, known)
@@ -79,7 +67,7 @@ class Look:
 
     def value(self, key: str, value: Any) -> str:
         text = value_text(key, value)
-        return self.labels.get(text, text)
+        return self.labels.get(text, self.labels.get(label_text(value), text))
 
     def axis(self, key: str, scenario: Scenario) -> str:
         words, unit = words_and_unit(key, scenario)

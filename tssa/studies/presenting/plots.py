@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from tssa.drawing import (
-    FIGURE_LABELS,
     Axes,
     ConstrainedLayoutEngine,
     Figure,
@@ -27,7 +26,7 @@ from tssa.results.distributions import DISTRIBUTIONS
 from tssa.studies.presenting.labels import Look, label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, Result, parts_of
 from tssa.system import on_all_cores
-from tssa_core.figures import COSTS, EVENTS
+from tssa_core.outcomes.metrics import METRICS
 
 _DOTS_PER_INCH = 300
 # With more swept values than these, Matplotlib chooses the ticks.
@@ -45,7 +44,7 @@ def write_plots(folder: Path, results: list[Result], look: Look, figures: Collec
         figure, ending = parts_of(name)
         if figures:
             return figure in figures or name in _OF_THE_STEPS
-        return figure == "mean_rate" or not (ending or figure in COSTS)
+        return figure == "mean_rate" or not (ending or (figure in METRICS and METRICS[figure].is_count))
 
     with own_style():
         drawers = pictures(results, look)
@@ -146,6 +145,7 @@ def _curve_name(result: Result, x_key: str, look: Look) -> str:
 
 def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look: Look) -> None:
     shown = _shown(name, results)
+    is_event = name in METRICS and METRICS[name].is_event
     values = list({label_text(result.labels[x_key]): result.labels[x_key] for result in shown}.values())
     numeric = all(isinstance(value, int | float) for value in values)
     logarithmic = numeric and min(values) > 0 and max(values) >= 16 * min(values)
@@ -167,7 +167,7 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look:
         label = _curve_name(curve[0], x_key, look)
         x, mean, low, high = np.array(sorted(map(place_mean_and_ends, curve))).T
         # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.
-        seen = mean > 0 if name in EVENTS else np.ones(len(x), bool)
+        seen = mean > 0 if is_event else np.ones(len(x), bool)
         style = {**style, "marker": marker, "markersize": 3.5, "markerfacecolor": "white", "elinewidth": 0.7}
         style |= {} if numeric else {"linestyle": "none"}
         if numeric and list(_curve_labels(curve[0], x_key).values()) == ["genie"]:
@@ -176,7 +176,7 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look:
         axes.errorbar(x, np.where(seen, mean, np.nan), errors * seen, capsize=1.5, label=label or None, **style)
         if not seen.all():
             axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
-    if name in EVENTS:
+    if is_event:
         make_logarithmic(axes.yaxis)
     if logarithmic and to_scale:
         axes.set_xscale("log", base=2)
@@ -186,7 +186,7 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look:
     if not numeric:
         axes.set_xlim(-0.5, len(values) - 0.5)
     figure, ending = parts_of(name)
-    y_label = FIGURE_LABELS[figure]
+    y_label = METRICS[figure].axis_label
     if ending:
         y_label = f"{ending[1:].capitalize()} in {y_label[0].lower()}{y_label[1:]}"
         axes.axhline(0, color="#777777", linewidth=0.8)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
+from tssa.results.documents import Json
 from tssa.storage import run
-from tssa.storage.run_files import Json
 from tssa.studies.presenting import text
 from tssa.studies.presenting.csv_files import distribution_lines
 from tssa.studies.presenting.labels import Look, label_text

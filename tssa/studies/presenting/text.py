@@ -5,17 +5,15 @@ from collections.abc import Iterator, Sequence
 
 from tssa.printing import printable
 from tssa.results.fault_sums import BACK_SHARE, recovery_figures
-from tssa.results.summary_text import figure_text
-from tssa.storage.run_files import first_instant_note
+from tssa.results.summary_text import figure_text, first_instant_note
 from tssa.studies.presenting.labels import label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
-from tssa_core.figures import COSTS, FIGURES
+from tssa_core.outcomes.metrics import METRICS
 from tssa_core.settings.faults import ProcessFault
 
-_FIRST = ("mean_rate", "net_rate", "coverage", "interruptions", "rate_p5", "handovers", "beam_outage")
-# The figures in the order in which a table shows them.
-LEADING = (*_FIRST, *(figure for figure in FIGURES if figure not in _FIRST))
+# The metrics in the order in which a table shows them.
+LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
 # Where the output is no terminal.
 _USUAL_WIDTH = 120
 _GAP = "  "
@@ -42,10 +40,10 @@ def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
     """Each cell is "value [low, high]". A column without any value is left out."""
 
     def cell(result: Result, name: str) -> str:
-        (value, interval), figure = result.estimate(name), parts_of(name)[0]
-        if value is not None and figure in COSTS:
+        (value, interval), metric = result.estimate(name), METRICS[parts_of(name)[0]]
+        if value is not None and metric.is_count:
             return f"{value:.0f}"
-        has_interval = interval and figure != "overhead"
+        has_interval = interval and not metric.is_cost
         return figure_text(value) + (f" [{', '.join(map(figure_text, interval or ()))}]" if has_interval else "")
 
     columns = ([name, *(cell(result, name) for result in results)] for name in names)
@@ -55,7 +53,7 @@ def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
 def table_text(results: list[Result], figures: Sequence[str] | None = None) -> str:
     """The figures, then their differences, then their changes. Without `figures`, those that fit the screen."""
     width = screen_width()
-    figures = [name for name in figures or () if name in FIGURES]
+    figures = [name for name in figures or () if name in METRICS]
     tables = []
     for ending in (PLAIN, DIFFERENCE, CHANGE):
         if rows := [result for result in results if not (ending == DIFFERENCE and result.is_baseline)]:

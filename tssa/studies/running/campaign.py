@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tssa.results.fault_sums import BACK_FRAMES, BACK_SHARE, FaultSums, WorstFrame
-from tssa.results.played import played_in
 from tssa.results.sums import StaySums, Sums
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import Cell
@@ -38,10 +37,11 @@ def _play(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _Playe
     injected: Counter[str] = Counter()
     worst = None
     for frame in chunk.frames:
-        faulty, clean = faulty_cell.play(frame, scenario.away(frame)).result, clean_cell.play(frame, set()).result
+        with_faults, without = faulty_cell.play(frame, scenario.away(frame)), clean_cell.play(frame, set())
+        faulty, clean = with_faults.result, without.result
         stay = (frame - chunk.frames.start) // dwell_frames
-        faulty_stays.add(played_in(faulty, dwell_frames), stay)
-        clean_stays.add(played_in(clean, dwell_frames), stay)
+        faulty_stays.add(with_faults.outcome, stay)
+        clean_stays.add(without.outcome, stay)
         statuses[faulty["status"]] += 1
         injected.update(faulty["injected"])
         rate, without_faults = faulty["mean_rate"] or 0.0, clean["mean_rate"] or 0.0

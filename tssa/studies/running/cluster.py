@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.data import SiteData
+from channel_emulator.sources import SiteData
 from tssa.results.sums import Sums
 from tssa.studies.running.chunks import Chunk
 from tssa.studies.running.one_chunk import Progress, play_chunk
@@ -56,7 +56,10 @@ def play_on_cluster(
 ) -> Generator[list[Sums], None, None]:
     try:
         # As the results of tasks, so that the scheduler can make them again for a worker that joins later.
-        shipped = [client.submit(_unpacked, data.packed().SerializeToString(), pure=False) for data in all_data]
+        shipped = [
+            client.submit(_unpacked, data.source.key, data.packed().SerializeToString(), pure=False)
+            for data in all_data
+        ]
         waiting = iter(tasks)
         futures: deque[Any] = deque()
         while True:
@@ -106,8 +109,8 @@ def _use_one_blas_thread() -> None:
     threadpool_limits(1, "blas")
 
 
-def _unpacked(welcome: bytes) -> SiteData:
-    return SiteData.unpacked(Welcome.FromString(welcome))
+def _unpacked(key: str | None, welcome: bytes) -> SiteData:
+    return SiteData.unpacked(key, Welcome.FromString(welcome))
 
 
 def _play(chunk: Chunk, data: SiteData) -> list[Sums]:

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from channel_emulator.propagation.data import SiteData
-from home_bs.stay import Stay
+from channel_emulator.sources import SiteData
 from tssa.batches.channels import channels_of_stays
 from tssa.batches.engine import Engine
 from tssa.results.sums import StaySums, Sums
@@ -14,6 +13,7 @@ from tssa.studies.running.chunks import Chunk
 from tssa_core import __version__
 from tssa_core.errors import RunError
 from tssa_core.numeric import Ints, keep_freed_memory
+from tssa_core.outcomes.episode import Episode
 
 # Is told how many more frames have been played.
 Progress = Callable[[int], object]
@@ -50,15 +50,15 @@ def play_stays(
     """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
     sums = [StaySums(scenario, numbers) for _ in engines]
-    handed_on: list[Stay | None] = [None] * len(engines)
+    handed_on: list[Episode | None] = [None] * len(engines)
     # There are two sites at most: one for the schemes that move the arrays to the centre, and one for all others.
     sites = {engine.site.central: engine.site for engine in engines}
     for channels in zip(*(channels_of_stays(site, firsts, stops, batch_size) for site in sites.values()), strict=True):
         of_each_site = dict(zip(sites, channels, strict=True))
         for position, engine in enumerate(engines):
             frames, channel = of_each_site[engine.site.central]
-            batch = engine.play(frames, handed_on[position], channel)
-            handed_on[position] = batch.stay
-            sums[position].add(batch)
+            outcome = engine.play(frames, handed_on[position], channel)
+            handed_on[position] = outcome.episode
+            sums[position].add(outcome)
         progress(len(frames) * len(engines))
     return sums

@@ -16,7 +16,7 @@ from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
-from channel_emulator.propagation.data import SiteData
+from channel_emulator.sources import SiteData
 from tssa.results.sums import Sums
 from tssa.studies.running.chunks import Chunk
 from tssa.studies.running.one_chunk import Progress, play_chunk

@@ -6,17 +6,16 @@ import zlib
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
+from tssa.results.documents import Count, Json, Strict, Value
 from tssa.results.fault_sums import FaultSums
-from tssa.results.rate_tail import BINS, GROUPS, RateTail
 from tssa.results.sums import COUNTS, AnyTally, Sums, no_tallies
+from tssa.results.tail import Tail
 from tssa.results.tally import Tally
-from tssa.storage.run_files import Json
-from tssa.storage.shapes import Count, Strict, Value
-from tssa_core.figures import FIGURES, SHARES
+from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 
-_RATIOS = {*FIGURES} - {"rate_p5"}
+_RATIOS = METRICS.keys() - PERCENTILES.keys()
 # The three groups of tallies in Sums, and how many runs each compares.
 _RUNS = {"tallies": 1, "differences": 2, "changes": 2}
 _COUNT = np.dtype("<i8")
@@ -33,19 +32,23 @@ def to_json(sums: Sums) -> Json:
         "changes": _StoredDifference.fields_of_all(sums.changes),
         "faults": sums.faults.model_dump(),
     }
-    tails = {group: getattr(sums, group).get("rate_p5") for group in _RUNS}
-    return stored | {"rate_tails": {group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail}}
+    for name, percentile in PERCENTILES.items():
+        tails = {group: getattr(sums, group).get(name) for group in _RUNS}
+        stored[percentile.stored_as] = {group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail}
+    return stored
 
 
 def from_json(stored: dict[str, Any]) -> Sums:
     """A figure that is newer than the study has no frames yet."""
-    given = _Stored.model_validate(stored)
+    given: Any = _Stored.model_validate(stored)
     groups: dict[str, Any] = {}
     for group, runs in _RUNS.items():
         ratios = {name: each.tally() for name, each in getattr(given, group).items()}
         groups[group] = no_tallies(runs) | ratios if ratios or runs == 1 else {}
-        if groups[group] and group in given.rate_tails:
-            groups[group]["rate_p5"] = given.rate_tails[group].tail(runs)
+        for name, percentile in PERCENTILES.items():
+            tail = getattr(given, percentile.stored_as).get(group)
+            if groups[group] and tail:
+                groups[group][name] = tail.tail(name, runs)
     counts: dict[str, Any] = {name: np.array(getattr(given, name), np.int64) for name in COUNTS}
     return Sums(given.frames, counts=counts, faults=given.faults, **groups)
 
@@ -56,20 +59,21 @@ class _StoredTail(Strict):
     counts: Annotated[str, Field(max_length=2**21)]
 
     @staticmethod
-    def fields_of(tail: RateTail) -> Json:
+    def fields_of(tail: Tail) -> Json:
         packed = zlib.compress(tail.counts.astype(_COUNT).tobytes(), level=1)
         return {"stays": tail.stays, "counts": base64.b64encode(packed).decode()}
 
-    def tail(self, runs: int) -> RateTail:
-        size = runs * GROUPS * BINS * _COUNT.itemsize
+    def tail(self, metric: str, runs: int) -> Tail:
+        shape = Tail.empty(metric, runs).counts.shape
+        size = math.prod(shape) * _COUNT.itemsize
         try:
             unpacked = zlib.decompressobj().decompress(base64.b64decode(self.counts), size + 1)
         except zlib.error as error:
             raise ValueError(error) from None
-        counts = np.frombuffer(unpacked, _COUNT).reshape(runs, GROUPS, BINS)
+        counts = np.frombuffer(unpacked, _COUNT).reshape(shape)
         if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.stays)).any():
             raise ValueError("no frames give these counts")
-        return RateTail(self.stays, counts)
+        return Tail(metric, self.stays, counts)
 
 
 class _StoredDifference(Strict):
@@ -109,28 +113,30 @@ class _StoredTally(Strict):
         return Tally(self.stays, np.array([self.total, self.frames], float), np.array(products))
 
 
-class _Stored(Strict):
+class _StoredRatios(Strict):
     frames: Count
     tallies: dict[str, _StoredTally]
-    rate_counts: list[Count]
-    # Releases before 0.3.0 did not write these.
-    beam_loss_counts: list[Count] = Field([])
+    # Earlier releases did not write all of the rest.
     differences: dict[str, _StoredDifference] = Field({})
-    # Nor did 0.3.0 write these.
-    ended_interruption_counts: list[Count] = Field([])
-    cut_interruption_counts: list[Count] = Field([])
-    rate_tails: dict[str, _StoredTail] = Field({})
     changes: dict[str, _StoredDifference] = Field({})
     faults: FaultSums = Field(default_factory=FaultSums)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         for name, tally in self.tallies.items():
-            most = tally.frames if name in SHARES else math.inf
-            least = -math.inf if name == "mean_beam_loss_db" else 0
+            if name not in _RATIOS:
+                raise ValueError(f"there is no metric {name}")
+            metric = METRICS[name]
             possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
-            if not (name in _RATIOS and least <= tally.total <= most and possible_stays):
+            if not (metric.lowest <= tally.total / max(tally.frames, 1) <= metric.highest and possible_stays):
                 raise ValueError(f"no frames give these sums of {name}")
         if not {*self.differences, *self.changes} <= _RATIOS:
             raise ValueError("the differences are not those of the figures")
         return self
+
+
+_BINS: dict[str, Any] = {
+    **{name: (list[Count], []) for name in COUNTS},
+    **{percentile.stored_as: (dict[str, _StoredTail], {}) for percentile in PERCENTILES.values()},
+}
+_Stored = create_model("_Stored", __base__=_StoredRatios, **_BINS)

@@ -10,14 +10,15 @@ from pathlib import Path
 
 import tomli_w
 
+from tssa.formats.data_files import read_data
 from tssa.printing import short_path
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.copies import POINTS_FOLDER, SCENARIO_FILE
-from tssa.scenarios.inputs import Inputs, read_data
+from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.memory import check_memory
+from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.storage.folder import inputs_in, with_copied_parameters, write_copies
 from tssa.storage.scheme_copy import code_to_run
-from tssa.studies.planning.entries import study_scheme
 from tssa.studies.planning.plan import Point
 from tssa.studies.storing.study_file import StoredStudy
 from tssa.system import write_failure
@@ -68,10 +69,10 @@ def points_of(stored: StoredStudy) -> list[Point]:
     for result, fingerprint in zip(stored.results, stored.fingerprints, strict=True):
         settings = result.scenario.model_dump(exclude_none=True)
         if result.folder.is_dir():
-            inputs = replace(inputs_in(result.folder, read), scheme=study_scheme)
+            inputs = replace(inputs_in(result.folder, read), scheme=scheme_or_genie)
             cell = prepare(with_copied_parameters(settings, result.folder), inputs)
         else:
-            cell = prepare(settings, Inputs(read, scheme=study_scheme))
+            cell = prepare(settings, Inputs(read, scheme=scheme_or_genie))
             if cell.fingerprint != fingerprint:
                 raise InputError(f"{stored.folder} has no copies of the files that it names, and one has changed since")
         check_memory(cell, processes=1)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from tssa.results.distributions import DISTRIBUTIONS
+from tssa.results.documents import Json
 from tssa.results.fault_sums import recovery_figures
 from tssa.results.intervals import Intervals
 from tssa.results.sums import AnyTally, Sums
 from tssa.scenarios.copies import SCENARIO_FILE
-from tssa.storage.run_files import Json
 from tssa.studies.storing import packed_sums
-from tssa_core.figures import FIGURES
 from tssa_core.numeric import Floats
+from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
 # A column is a figure's name with one of these endings: the figure itself, its difference from the baseline scheme's,
@@ -33,7 +34,7 @@ class Result:
     scenario: Scenario
     is_baseline: bool
     seeds: int
-    recorded_sweeps: int | None
+    intervals: Intervals
     folder: Path  # the point's own
     sums: Sums
 
@@ -48,11 +49,7 @@ class Result:
 
     @property
     def columns(self) -> list[str]:
-        return [figure + ending for figure in FIGURES for ending, tallies in self._tallies.items() if tallies]
-
-    @property
-    def intervals(self) -> Intervals:
-        return Intervals(self.scenario, self.recorded_sweeps)
+        return [figure + ending for figure in METRICS for ending, tallies in self._tallies.items() if tallies]
 
     def estimate(self, column: str) -> tuple[float | None, list[float] | None]:
         """The value and the interval. A point that has not been played yet lacks the paired columns."""
@@ -69,7 +66,7 @@ class Result:
         return self.intervals.standard_error(figure, self._tallies[ending][figure])
 
     def distribution(self, name: str) -> tuple[Floats, Floats]:
-        return self.sums.distribution(name, self.scenario.frame_ms)
+        return DISTRIBUTIONS[name].curve(self.sums, self.scenario)
 
     def row(self) -> Json:
         row = {**self.labels, "frames": self.sums.frames}

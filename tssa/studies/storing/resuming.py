@@ -7,12 +7,14 @@ import platform
 import uuid
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import ortools
 import scipy
 
+from tssa.results.intervals import Intervals
 from tssa.results.sums import Sums
 from tssa.scenarios.copies import STUDY_FILE
 from tssa.storage.folder import RESULTS_ROOT, new_folder
@@ -21,7 +23,6 @@ from tssa.studies.storing.point_result import Result
 from tssa.studies.storing.study_file import StoredStudy, point_folder
 from tssa_core import __version__
 from tssa_core.errors import InputError
-from tssa_core.recording import Recording
 
 
 def take_up_or_begin(points: list[Point], iq: bool, out: Path | None, command: str) -> StoredStudy:
@@ -53,8 +54,8 @@ def libraries() -> dict[str, str]:
 
 def _result(point: Point, folder: Path, sums: Sums) -> Result:
     cell = point.cell
-    recorded_sweeps = cell.data.sweeps if isinstance(cell.data, Recording) else None
-    return Result(point.labels, cell.scenario, point.is_baseline, point.seeds, recorded_sweeps, folder, sums)
+    intervals = Intervals(cell.scenario, cell.source.recorded_sweeps, cell.scheme_sends_alike)
+    return Result(point.labels, cell.scenario, point.is_baseline, point.seeds, intervals, folder, sums)
 
 
 def _taken_up(stored: StoredStudy, points: list[Point]) -> StoredStudy:
@@ -73,7 +74,11 @@ def _difference(stored: StoredStudy, points: list[Point], iq: bool, fingerprints
             return f"{changed} differs"
         if old.is_baseline != point.is_baseline:
             return "--against differs"
-    if stored.fingerprints != fingerprints:
+    # The fingerprints of 0.4.0 took in its own file of tssa:BeamTracking, so no other release can match those.
+    is_comparable = [
+        stored.about["version"] != "0.4.0" or not each.cell.scenario.scheme.startswith("tssa:") for each in points
+    ]
+    if list(compress(stored.fingerprints, is_comparable)) != list(compress(fingerprints, is_comparable)):
         return "the channel data, the array's table or the scheme has changed"
     return None
 

@@ -10,12 +10,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from tssa.printing import printable, short_path
+from tssa.results.documents import Count, Json, Strict
+from tssa.results.intervals import Intervals
 from tssa.scenarios.copies import POINTS_FOLDER, STUDY_FILE
 from tssa.scenarios.validation import validate
 from tssa.storage import run_files
-from tssa.storage.corrections import warn_of_corrections
-from tssa.storage.run_files import Json
-from tssa.storage.shapes import Count, Strict
+from tssa.storage.corrections import scheme_sent_alike, warn_of_corrections
 from tssa.studies.storing import packed_sums
 from tssa.studies.storing.point_result import Result
 from tssa_core.errors import InputError
@@ -30,6 +30,7 @@ class _Point(Strict):
     sums: dict[str, Any]
     is_baseline: bool = False  # written since 0.3.0
     recorded_sweeps: Count | None = None  # written since 0.4.0
+    scheme_sends_alike: bool | None = None  # written since 0.5.0
 
 
 class _Document(Strict):
@@ -95,9 +96,9 @@ class StoredStudy:
             if "scheme" not in point.labels or point.labels.keys() != given.points[0].labels.keys():
                 raise InputError(f"{path}: damaged at the labels of point {position}")
             own_folder = point_folder(folder.absolute(), position)
-            found.append(
-                Result(point.labels, scenario, point.is_baseline, given.seeds, point.recorded_sweeps, own_folder, sums)
-            )
+            sends_alike = scheme_sent_alike(scenario) if point.scheme_sends_alike is None else point.scheme_sends_alike
+            intervals = Intervals(scenario, point.recorded_sweeps, sends_alike)
+            found.append(Result(point.labels, scenario, point.is_baseline, given.seeds, intervals, own_folder, sums))
         about = given.model_dump(include={"version", "command", "libraries"})
         fingerprints = [point.fingerprint for point in given.points]
         return cls(folder.absolute(), about, given.state == "done", given.iq, given.is_campaign, found, fingerprints)
@@ -131,7 +132,8 @@ class StoredStudy:
                 "labels": result.labels,
                 "scenario": result.scenario.model_dump(exclude_none=True),
                 "is_baseline": result.is_baseline,
-                "recorded_sweeps": result.recorded_sweeps,
+                "recorded_sweeps": result.intervals.recorded_sweeps,
+                "scheme_sends_alike": result.intervals.scheme_sends_alike,
                 "fingerprint": fingerprint,
                 "sums": result.sums_as_json,
             }

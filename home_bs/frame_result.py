@@ -2,19 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from home_bs.frame import report_bits
-from home_bs.schemes.interface import State
 from tssa_core import nodes
-from tssa_core.figures import EVENTS, Spent, frame_figures
 from tssa_core.links.records import total_delay_ms
 from tssa_core.links.view import FATES
-from tssa_core.numeric import Bools, Floats
+from tssa_core.outcomes.episode import Episode
+from tssa_core.outcomes.metrics import METRICS
+from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.radio.commands import Serving
 from tssa_core.scenario import Scenario
 from tssa_core.settings.faults import ProcessFault
@@ -22,31 +21,28 @@ from tssa_core.wire import DELIVERED, CellConfig, Record, Score, ScoreRequest
 
 
 @dataclass(frozen=True)
-class Outcome:
-    result: dict[str, Any]
-    records: list[Record]
-    state: State
+class FinishedFrame:
+    outcome: FrameOutcome
+    result: dict[str, Any]  # its line in the results
+    records: list[Record]  # for the trace
+    handed_on: Episode  # what the next frame starts from
 
 
 def frame_result(
     scenario: Scenario,
     config: CellConfig,
-    frame: int,
+    outcome: FrameOutcome,
     serving: Serving,
     request: ScoreRequest,
     score: Score,
     records: list[Record],
-    spent: Spent,
-    since_handover: Floats,
-    fairness: Floats,
 ) -> dict[str, Any]:
+    frame = outcome.frames.item()
     absent = request.absent[:]
     troubled = [record for record in records if record.fate != DELIVERED]
     causes = [*(f"{node} absent" for node in absent), *_losses(troubled, records), *score.radio_faults]
     chain_of = {user: chain for chain, user in enumerate(request.served_user) if user >= 0}
-    on_track = all_but(score.off_track, scenario.users)
-    has_turn = on_track & all_but(score.waiting, scenario.users)
-    should_serve = bool(on_track.any())
+    should_serve = bool(outcome.scores.on_track.any())
     if should_serve and not chain_of and not causes:
         causes = ["the scheme paired nobody"]
 
@@ -55,13 +51,6 @@ def frame_result(
     injected.update(label for label, fault in scenario.faults_of(ProcessFault) if fault.frame == frame)
     rate, loss_db = score.rate[:], score.beam_loss_db[:]
     users = range(scenario.users)
-    served = [user in chain_of for user in users]
-    misaligned, strictly = (
-        np.array([getattr(score, field) if score.HasField(field) else np.nan], float)
-        for field in ("misaligned", "misaligned_strict")
-    )
-    by_user = np.array([rate]), np.array([loss_db]), np.array([served]), on_track, has_turn
-    figures = frame_figures(scenario, *by_user, spent, since_handover, fairness, (misaligned, strictly))
     azimuth_deg = np.degrees(serving.azimuth_rad[0]).tolist()
     zenith_deg = [] if serving.zenith_rad is None else np.degrees(serving.zenith_rad[0]).tolist()
     delay_ms = total_delay_ms(records, scenario, config) if scenario.faults else 0
@@ -69,7 +58,7 @@ def frame_result(
         "frame": frame,
         "status": _status(should_serve and not chain_of, causes),
         "causes": causes,
-        **{name: _as_stored(name, values.item()) for name, values in figures.items()},
+        **{name: _as_stored(name, values.item()) for name, values in outcome.metrics.items()},
         "rate": rate,
         "rru": [chain_of[user] // scenario.rf_chains if user in chain_of else None for user in users],
         **({"chain": [chain_of.get(user) for user in users]} if scenario.rf_chains > 1 else {}),
@@ -85,18 +74,10 @@ def frame_result(
     }
 
 
-def all_but(some: Sequence[int], users: int) -> Bools:
-    """[1, K]."""
-    others = np.ones((1, users), bool)
-    if some:
-        others[0, list(some)] = False
-    return others
-
-
-def _as_stored(figure: str, value: float) -> float | None:
+def _as_stored(metric: str, value: float) -> float | None:
     if math.isnan(value):
         return None
-    return int(value) if figure in EVENTS else value
+    return int(value) if METRICS[metric].is_event else value
 
 
 def _status(failed: bool, causes: list[str]) -> str:

@@ -1,0 +1,35 @@
+"""Closes a frame, for a live cell, a replay, a study, an environment and a stored run alike."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from tssa_core.numeric import Ints
+from tssa_core.outcomes.episode import Episode
+from tssa_core.outcomes.metrics import FRAME_METRICS
+from tssa_core.outcomes.outcome import FrameOutcome, Scores, Spent
+from tssa_core.scenario import Scenario
+
+
+def close_frame(
+    settings: Scenario,
+    frames: Ints,
+    episode: Episode,
+    rru: Ints,
+    scores: Scores,
+    spent: Spent,
+    *,
+    stored_metrics: dict[str, NDArray[Any]] | None = None,
+) -> FrameOutcome:
+    """Takes the episode past these frames, and computes their metrics.
+
+    `episode` has the memory and the state that the scheme has just chosen. A stored frame brings its metrics along,
+    since it does not keep all that they were computed from.
+    """
+    after = episode.after(rru, scores.rate, scores.on_track)
+    outcome = FrameOutcome(frames, rru, scores, spent, after, stored_metrics or {})
+    if not stored_metrics:
+        # In the table's order, so that a metric can use those above it.
+        for name, tally in FRAME_METRICS.items():
+            outcome.metrics[name] = tally.value(outcome, settings)
+    return outcome

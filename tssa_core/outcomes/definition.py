@@ -1,0 +1,114 @@
+"""What a metric says of itself, and the ways in which one can be tallied over frames. metrics.py has the table."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.outcomes.outcome import FrameOutcome
+from tssa_core.scenario import Scenario
+
+# An interval needs two episodes. Unequal ones count as slightly fewer, which this leaves room for.
+TWO_EPISODES = 1.9
+
+
+class Observed(NamedTuple):
+    """What the episodes so far have shown of a metric."""
+
+    settings: Scenario
+    largest_mean: float  # of the run, or of the two runs of a difference
+    length_of_an_episode: float  # the mean denominator that an episode has added, such as its frames
+    costs_are_fixed: bool  # whether every frame is known to spend the same on alignment
+
+    @property
+    def served(self) -> int:
+        """How many users can be served at once."""
+        return min(self.settings.chains, self.settings.users)
+
+
+# How far from the mean a rare episode might lie, of a kind that has not been seen yet. It widens the interval.
+Reach: TypeAlias = Callable[[Observed], float]
+# A value for each frame [B], or one for all.
+OfFrames: TypeAlias = Callable[[FrameOutcome, Scenario], Any]
+# Any number of values for each frame [B, n], and which of them count.
+Values: TypeAlias = Callable[[FrameOutcome], tuple[NDArray[Any], Bools]]
+
+
+def equally(outcome: FrameOutcome, settings: Scenario) -> int:
+    return 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanOfFrames:
+    """Σ weight · value / Σ weight over the frames that have a value. Each frame's result holds its own."""
+
+    value: OfFrames
+    # A whole number. For a mean over some of a frame's users, it is how many those are.
+    weight: OfFrames = equally
+    reach: Reach
+    # Whether a frame's value is that of its episode so far. It then replaces the earlier frames' values.
+    is_cumulative: bool = False
+
+
+class InterruptionCounts(NamedTuple):
+    """Of each episode [S], over all its users."""
+
+    frames_followed: Ints
+    frames_interrupted: Ints
+    interruptions: Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfInterruptions:
+    """Σ numerator / Σ denominator over the episodes. The denominator is a whole number."""
+
+    ratio: Callable[[InterruptionCounts, Scenario], tuple[Floats, Ints]]
+    reach: Reach
+
+
+@dataclass(frozen=True, kw_only=True)
+class Percentile:
+    """The value that `share` of all the values lie under. They are counted in bins that are 0.5% wide."""
+
+    share: float
+    values: Values
+    # Values under the first count as 0, and those over the second as the second.
+    smallest: float
+    largest: float
+    # A study's checkpoint keeps its bins under this key.
+    stored_as: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metric:
+    name: str
+    # For a plot's axis.
+    label: str
+    unit: str = ""
+    # A few words after its value in a summary. They may name settings in braces, and {in_turn}.
+    meaning: str
+    # For the manual.
+    definition: str
+    lowest: float = 0.0
+    highest: float = math.inf
+    tally: MeanOfFrames | OfInterruptions | Percentile
+    # It has an interval once so many episodes have given it a value. Unless that is two, this names what they had.
+    fewest_episodes: float = TWO_EPISODES
+    episodes_must_have: str = ""
+    # Its place in a study's table, from 1 on. Those without one follow, in their own order.
+    rank: float = math.inf
+    # An event is 0 or 1 in a frame, and is drawn on a logarithmic axis.
+    is_event: bool = False
+    # A cost of alignment hardly varies, so a study's table leaves its interval out.
+    is_cost: bool = False
+    # A count is shown as a whole number, and is drawn only on request.
+    is_count: bool = False
+    # More words for a summary, from its value.
+    remark: Callable[[float, Scenario], str] | None = None
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label

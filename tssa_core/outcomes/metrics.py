@@ -1,0 +1,312 @@
+"""The table of metrics. Summaries, tables, plots, intervals, the pages and the manual all derive from it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssa_core.numeric import ROUNDING_DB, Bools, Floats, Ints
+from tssa_core.outcomes.definition import MeanOfFrames, Metric, Observed, OfInterruptions, Percentile, Reach
+from tssa_core.outcomes.outcome import FrameOutcome
+from tssa_core.scenario import Scenario
+
+# Values in a frame, each [B].
+
+
+def _mean_among(values: NDArray[Any], among: Bools) -> Floats:
+    """Over some of the users. It is NaN where those are none."""
+    count = among.sum(axis=-1)
+    return np.asarray(np.where(among, values, 0).sum(axis=-1) / np.where(count > 0, count, np.nan))
+
+
+def _if_anyone_is_there(values: NDArray[Any], outcome: FrameOutcome) -> Floats:
+    return np.where(outcome.scores.on_track.any(axis=-1), values, np.nan)
+
+
+def _mean_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    return _mean_among(outcome.scores.rate, outcome.scores.on_track)
+
+
+def _coverage(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    return _mean_among(outcome.scores.rate >= settings.coverage_rate, outcome.scores.has_turn)
+
+
+def _beam_outage(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    return _mean_among(outcome.scores.beam_loss_db > settings.outage_db, outcome.scores.has_turn)
+
+
+def _top1(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    return _mean_among(outcome.scores.beam_loss_db <= settings.tie_db + ROUNDING_DB, outcome.served)
+
+
+def _mean_beam_loss_db(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    return _mean_among(outcome.scores.beam_loss_db, np.isfinite(outcome.scores.beam_loss_db))
+
+
+def _overhead(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    spent, pilot_us = outcome.spent, settings.pilot_length / settings.bandwidth_mhz
+    scanning_us = spent.steps * max(settings.beam_step_us, pilot_us) + spent.scans * settings.turnaround_us
+    return np.asarray(np.minimum((scanning_us + spent.soundings * pilot_us) / (1e3 * settings.frame_ms), 1))
+
+
+def _net_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    for_data = 1 - outcome.metrics["overhead"]
+    if not settings.handover_ms:
+        return np.asarray(outcome.metrics["mean_rate"] * for_data)
+    # The gap begins where the alignment ends, and may reach into later frames.
+    gap = np.clip(settings.handover_ms / settings.frame_ms - outcome.episode.since_handover, 0, for_data[:, None])
+    return _mean_among(outcome.scores.rate * (for_data[:, None] - gap), outcome.scores.on_track)
+
+
+def _handovers(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    handovers = (outcome.episode.since_handover == 0).sum(axis=-1)
+    users = _if_anyone_is_there(outcome.scores.on_track.sum(axis=-1), outcome)
+    return np.asarray(handovers * (1e3 / settings.frame_ms / users if settings.dwell_frames > 1 else np.nan))
+
+
+def _fairness(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    """Jain's index (Σ r)² / (K Σ r²) of the mean rates r so far, among the K users who have been there."""
+    episode = outcome.episode
+    rate = episode.rate_sum / np.maximum(episode.frames_there, 1)
+    squares = np.count_nonzero(episode.frames_there, axis=1) * (rate**2).sum(axis=1)
+    return np.asarray(np.minimum(rate.sum(axis=1) ** 2 / np.where(squares > 0, squares, np.nan), 1))
+
+
+# Weights of a frame. Only tracks change how many users are there, and stored sums count all other frames as 1.
+
+
+def _users_there(outcome: FrameOutcome, settings: Scenario) -> Ints | int:
+    return outcome.scores.on_track.sum(axis=-1) if settings.tracks else 1
+
+
+def _users_at_their_turn(outcome: FrameOutcome, settings: Scenario) -> Ints | int:
+    return outcome.scores.has_turn.sum(axis=-1) if settings.tracks else 1
+
+
+# Reaches: what a rare event may do over one episode. tests/tssa/results/test_calibration.py checks that they suffice.
+
+
+def _whole_range(observed: Observed) -> float:
+    return 1.0
+
+
+def _of_one_user(change: float) -> Reach:
+    """The event strikes one of the users who are served."""
+    return lambda observed: change / observed.served
+
+
+def _of_one_user_in_each_frame(events: float) -> Reach:
+    """The same, for a metric that counts events in a second."""
+    return lambda observed: events * 1000 / observed.settings.frame_ms / observed.served
+
+
+def _one_users_share(observed: Observed) -> float:
+    return 0.0 if observed.costs_are_fixed else observed.largest_mean / observed.served
+
+
+def _everyone_is_cut_off(observed: Observed) -> float:
+    """For a whole episode, whose time is shared out among an episode's interruptions. Or an episode has none."""
+    settings = observed.settings
+    cut_off_ms = settings.users * settings.dwell_frames * settings.frame_ms
+    return cut_off_ms / observed.length_of_an_episode + observed.largest_mean
+
+
+# It takes a usual rate away, or leaves the user on a side lobe.
+_LOSES_ITS_RATE, _ON_A_SIDE_LOBE = _of_one_user(5.0), _of_one_user(20.0)
+
+_TABLE = (
+    Metric(
+        name="mean_rate",
+        label="Mean user rate",
+        unit="bit/s/Hz",
+        meaning="bit/s/Hz a user",
+        definition="A user's rate log2(1 + SINR). A user who is not served counts as 0.",
+        tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_LOSES_ITS_RATE),
+        rank=1,
+        remark=lambda rate, settings: f", or {rate * settings.bandwidth_mhz:.0f} Mbit/s",
+    ),
+    Metric(
+        name="coverage",
+        label="Coverage",
+        meaning="of users at {coverage_rate:g} bit/s/Hz or more{in_turn}",
+        definition="The share of users whose rate is `coverage_rate` or more. Over time, that is the availability.",
+        highest=1,
+        tally=MeanOfFrames(value=_coverage, weight=_users_at_their_turn, reach=_whole_range),
+        rank=3,
+    ),
+    Metric(
+        name="beam_outage",
+        label="Beam outage",
+        meaning="of users over {outage_db:g} dB under their link's best beam{in_turn}",
+        definition="The share of users whose beam is more than `outage_db` under the best beam of their link. A user "
+        "who is not served, or whose link has no path, counts too. Any two schemes can be compared on it.",
+        highest=1,
+        tally=MeanOfFrames(value=_beam_outage, weight=_users_at_their_turn, reach=_whole_range),
+        rank=7,
+    ),
+    Metric(
+        name="top1",
+        label="Top-1 beam accuracy",
+        meaning="of served users within {tie_db:g} dB of that beam",
+        definition="The share of the served users whose beam is within `tie_db` of their link's best. It is the top-1 "
+        'accuracy of 3GPP TR 38.843 only with `best_among = "codebook"` and `tie_db = 0`.',
+        highest=1,
+        tally=MeanOfFrames(value=_top1, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=_whole_range),
+    ),
+    Metric(
+        name="mean_beam_loss_db",
+        label="Mean beam loss",
+        unit="dB",
+        meaning="dB under that beam, for a served user",
+        definition="How far a served user's beam is under its link's best. That can be negative, where a beam gathers "
+        "several paths. It leaves out a user who hears nothing at all on its beam, whom `top1` counts as a miss.",
+        lowest=-math.inf,
+        tally=MeanOfFrames(
+            value=_mean_beam_loss_db,
+            weight=lambda outcome, _: np.isfinite(outcome.scores.beam_loss_db).sum(axis=-1),
+            reach=_ON_A_SIDE_LOBE,
+        ),
+    ),
+    Metric(
+        name="misalignment",
+        label="System misalignment probability",
+        meaning="of frames; within {tie_db:g} dB counts as aligned",
+        definition="The share of frames that have a misaligned user. A user is aligned if, for at least one RRU, it "
+        "picks a step of the last scan that is within `tie_db` of that scan's best. A link without a signal is never "
+        "aligned. A scan that looks the wrong way altogether can still count as aligned, which `beam_outage` catches.",
+        highest=1,
+        tally=MeanOfFrames(
+            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned, outcome), reach=_whole_range
+        ),
+        is_event=True,
+    ),
+    Metric(
+        name="misalignment_strict",
+        label="System misalignment probability (strict)",
+        meaning="of frames; only the noiseless index counts",
+        definition="The paper's system misalignment: the same, but only the step that the user would pick without "
+        "noise counts as right.",
+        highest=1,
+        tally=MeanOfFrames(
+            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned_strict, outcome), reach=_whole_range
+        ),
+        is_event=True,
+    ),
+    Metric(
+        name="feedback_bits",
+        label="Feedback",
+        unit="bits a frame",
+        meaning="a frame, for all users together",
+        definition="The payload that a frame puts on the feedback links.",
+        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.feedback_bits, reach=_one_users_share),
+        is_cost=True,
+        is_count=True,
+    ),
+    Metric(
+        name="fronthaul_bits",
+        label="Fronthaul",
+        unit="bits a frame",
+        meaning="a frame, both ways",
+        definition="The payload that a frame puts on the fronthaul links.",
+        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.fronthaul_bits, reach=_one_users_share),
+        is_cost=True,
+        is_count=True,
+    ),
+    Metric(
+        name="overhead",
+        label="Share of the frame spent on alignment",
+        meaning="of a frame of {frame_ms:g} ms goes into alignment",
+        definition="The share of the frame that alignment takes: (steps sent × `beam_step_us` + scans × "
+        "`turnaround_us`) / (1,000 × `frame_ms`), but at most 1. Link delays are not counted, and uplink pilots only "
+        "with `sounding_ms`.",
+        highest=1,
+        tally=MeanOfFrames(value=_overhead, reach=_one_users_share),
+        is_cost=True,
+    ),
+    Metric(
+        name="net_rate",
+        label="Net user rate",
+        unit="bit/s/Hz",
+        meaning="bit/s/Hz a user, in the time that is left",
+        definition="`mean_rate` × (1 − `overhead`). A user whose RRU has changed also loses the `handover_ms` that "
+        "follow that frame's alignment, which may reach into later frames. No other metric counts that time.",
+        tally=MeanOfFrames(value=_net_rate, weight=_users_there, reach=_LOSES_ITS_RATE),
+        rank=2,
+    ),
+    Metric(
+        name="handovers",
+        label="Handovers for each user and second",
+        meaning="for each user and second",
+        definition="How often a user changes its RRU within an episode, for each user and second.",
+        # A user is handed over in every second frame.
+        tally=MeanOfFrames(value=_handovers, weight=_users_there, reach=_of_one_user_in_each_frame(0.5)),
+        rank=6,
+    ),
+    Metric(
+        name="fairness",
+        label="Fairness",
+        unit="Jain's index",
+        meaning="Jain's index of the users' mean rates over an episode",
+        definition="Jain's index (Σ r)² / (K Σ r²) of the K users' mean rates r over an episode. It is 1 if all are "
+        "equal, and 1/K if one has everything. A frame's result has that of its episode so far, and an episode counts "
+        "by its length.",
+        highest=1,
+        tally=MeanOfFrames(
+            value=_fairness,
+            weight=lambda outcome, settings: outcome.frames % settings.dwell_frames + 1,
+            reach=_whole_range,
+            is_cumulative=True,
+        ),
+    ),
+    Metric(
+        name="rate_p5",
+        label="Fifth percentile of the rate",
+        unit="bit/s/Hz",
+        meaning="bit/s/Hz; 5% of the users' frames have less{in_turn}",
+        definition="The rate that 5% of the users' frames fall under. It is right to within 0.5%, and a rate under "
+        "10⁻⁴ counts as 0.",
+        tally=Percentile(
+            share=0.05,
+            values=lambda outcome: (outcome.scores.rate, outcome.scores.has_turn),
+            smallest=1e-4,
+            largest=100,
+            stored_as="rate_tails",
+        ),
+        rank=5,
+    ),
+    Metric(
+        name="interruptions",
+        label="Interruptions for each user and second",
+        meaning="drops under {coverage_rate:g} bit/s/Hz, for each user and second{in_turn}",
+        definition="How often a user's rate drops from `coverage_rate` or more to under it, for each user and second. "
+        "A user's first frame in an episode, or back on its track, counts for neither the interruptions nor the time. "
+        "With turns, only the time of its turns counts.",
+        tally=OfInterruptions(
+            ratio=lambda counts, settings: (counts.interruptions * 1000 / settings.frame_ms, counts.frames_followed),
+            # A rate that lies on either side of coverage_rate by pure chance drops under it in every fourth frame.
+            reach=_of_one_user_in_each_frame(0.25),
+        ),
+        rank=4,
+    ),
+    Metric(
+        name="interruption_ms",
+        label="Mean length of an interruption",
+        unit="ms",
+        meaning="ms, the mean length of an interruption",
+        definition="The time under that rate in the same frames, over the number of interruptions. A user who is "
+        "under it from the start adds time but no interruption, so the mean may be longer than an episode.",
+        tally=OfInterruptions(
+            ratio=lambda counts, settings: (counts.frames_interrupted * settings.frame_ms, counts.interruptions),
+            reach=_everyone_is_cut_off,
+        ),
+        # Fewer may be a lucky handful, and then the mean length comes out far too short.
+        fewest_episodes=4,
+        episodes_must_have="an interruption",
+    ),
+)
+
+METRICS = {metric.name: metric for metric in _TABLE}
+# Those that have a value in a single frame, with their tallies.
+FRAME_METRICS = {metric.name: metric.tally for metric in _TABLE if isinstance(metric.tally, MeanOfFrames)}
+PERCENTILES = {metric.name: metric.tally for metric in _TABLE if isinstance(metric.tally, Percentile)}
