@@ -31,7 +31,7 @@ _LONG = (
     offline.learning,
     offline.panel,
     offline.waiting,
-    offline.stay,
+    offline.episode,
     live.leaks,
     offline.workers,
     offline.traces,

@@ -21,7 +21,7 @@ def _episode(env: Any, count: int = 1) -> Callable[[], float]:
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(_STEPS)]
 
-    def play() -> int:
+    def simulate() -> int:
         env.reset()
         for steps, action in enumerate(actions, 1):
             _, _, terminated, truncated, _ = env.step(action)
@@ -29,8 +29,8 @@ def _episode(env: Any, count: int = 1) -> Callable[[], float]:
                 return steps
         return _STEPS
 
-    steps = play()
-    return lambda: seconds(play) / steps / count
+    steps = simulate()
+    return lambda: seconds(simulate) / steps / count
 
 
 def agents() -> None:

@@ -27,7 +27,7 @@ _OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.so_reuseport", 0)]
 
 
 def _launch(lines: str) -> None:
-    """Plays until SIGTERM, and adds a line to the file for each frame."""
+    """Runs until SIGTERM, and adds a line to the file for each frame."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with contextlib.ExitStack() as stack:
 

@@ -113,9 +113,9 @@ def hosts() -> None:
                 report(f"the home BS {delay_ms} ms away / 0 ms", f"{took:.0f} / {near:.0f} ms a frame", took / near)
         finally:
             run(*compose, "down")
-        *played, _ = frames_file.read_bytes().split(b"\n")
-        cost("run", "--embedded", f"--frames={len(played)}", "--out", folder / "alone")
-        report("frames equal to embedded", str(played == (folder / "alone/frames.jsonl").read_bytes().splitlines()))
+        *simulated, _ = frames_file.read_bytes().split(b"\n")
+        cost("run", "--embedded", f"--frames={len(simulated)}", "--out", folder / "alone")
+        report("frames equal to embedded", str(simulated == (folder / "alone/frames.jsonl").read_bytes().splitlines()))
 
 
 def _next_frame(lines: Path, after_s: float) -> tuple[float, int]:
@@ -125,6 +125,6 @@ def _next_frame(lines: Path, after_s: float) -> tuple[float, int]:
     limit = time.monotonic() + 60
     while lines.stat().st_size == size:
         if time.monotonic() > limit:
-            raise RuntimeError("the cell played no frame for 60 s")
+            raise RuntimeError("the cell ran no frame for 60 s")
         time.sleep(0.005)
     return time.monotonic(), lines.read_bytes().count(b"\n")

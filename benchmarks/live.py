@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import floor
 from benchmarks.offline import other_arrays
-from benchmarks.probes import Player, cell, cost, earlier_release, entrant, medians, race, report, scratch, seconds
+from benchmarks.probes import Runner, cell, cost, earlier_release, medians, race, report, scratch, seconds, variant
 from tssa.runs.launcher import reserved_address
 from tssa.trace.reader import Trace
 from tssa_core.scenario import Scenario
@@ -23,12 +23,12 @@ def pace() -> None:
     """The paper's cell in each mode, against bare gRPC and against release 0.3.0"""
     with earlier_release() as release:
         bare, old, traced, untraced, shared, alone = race(
-            lambda lines: Player([sys.executable, floor.__file__, "launch", str(lines)], lines),
-            entrant(checkout=release),
-            entrant(),
-            entrant(trace="off"),
-            entrant("--processes=4"),
-            entrant("--embedded"),
+            lambda lines: Runner([sys.executable, floor.__file__, "launch", str(lines)], lines),
+            variant(checkout=release),
+            variant(),
+            variant(trace="off"),
+            variant("--processes=4"),
+            variant("--embedded"),
             turns=15,
         )
     report("18 processes / 0.3.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
@@ -43,8 +43,8 @@ def grouped() -> None:
     cells = {"the paper's cell": {}, "32 RRUs, 128 users, 64 symbols": {"rrus": 32, "users": 128, "pilot_length": 64}}
     with earlier_release() as release:
         for name, settings in cells.items():
-            entrants = (entrant("--processes=4", checkout=checkout, **settings) for checkout in (release, None))
-            old, present = race(*entrants, turns=12)
+            variants = (variant("--processes=4", checkout=checkout, **settings) for checkout in (release, None))
+            old, present = race(*variants, turns=12)
             report(name, f"{1 / present:.1f} / {1 / old:.1f} frames/s", old / present)
 
 
@@ -88,8 +88,8 @@ def embedded() -> None:
     """The embedded cell against release 0.3.0, and with other arrays"""
     with earlier_release() as release, scratch() as folder:
         cells = {"no trace": {"trace": "off"}, **other_arrays(folder)}
-        entrants = (entrant("--embedded", checkout=None, **each) for each in ({}, *cells.values()))
-        old, own, *others = race(entrant("--embedded", checkout=release), *entrants, turns=8)
+        variants = (variant("--embedded", checkout=None, **each) for each in ({}, *cells.values()))
+        old, own, *others = race(variant("--embedded", checkout=release), *variants, turns=8)
     report("pace / 0.3.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
     for name, took in zip(cells, others, strict=True):
         report(f"a frame with {name} / the paper's", f"{took * 1e3:.1f} / {own * 1e3:.1f} ms", took / own)
@@ -130,7 +130,7 @@ def page() -> None:
         report(f"open / closed {' '.join(mode)}", f"{opened:.1f} / {closed:.1f} frames/s", opened / closed)
 
 
-def _pace_with(run: Player, browser: Any, url: str) -> float:
+def _pace_with(run: Runner, browser: Any, url: str) -> float:
     browser.get(url)
     time.sleep(1)
     first = run.frames()
@@ -144,7 +144,7 @@ def growth() -> None:
         sizes = [("rrus", count) for count in (4, 16, 32, 64) if count <= most_rrus]
         for key, value in [*sizes, *(("pilot_length", length) for length in (64, 256, 4096, 16_384))]:
             flags = ["--embedded"] if mode == "embedded" else []
-            paper_s, took = race(entrant(*flags), entrant(*flags, checkout=None, **{key: value}), turns=5)
+            paper_s, took = race(variant(*flags), variant(*flags, checkout=None, **{key: value}), turns=5)
             work = Scenario.model_validate({key: value}).frame_values / Scenario().frame_values
             measured = f"{took * 1e3:.1f} / {paper_s * 1e3:.1f} ms for {work:.2f} × the work"
             report(f"{mode}, {key} = {value}", measured, took / paper_s / work)

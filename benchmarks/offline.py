@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import tssa
-from benchmarks.probes import ROOT, cost, earlier_release, entrant, medians, normals_s, race, report, scratch, seconds
+from benchmarks.probes import ROOT, cost, earlier_release, medians, normals_s, race, report, scratch, seconds, variant
 from channel_emulator.radio import Radio
 from channel_emulator.site import Site
 from channel_emulator.sources import SiteData
@@ -21,7 +21,7 @@ from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
 from tssa.studies.planning.plan import plan
 from tssa.studies.running.chunks import chunks_of
-from tssa.studies.running.one_chunk import play_chunk
+from tssa.studies.running.one_chunk import run_chunk
 from tssa_core.randomness import Draws
 from tssa_core.recording import Recording
 
@@ -29,7 +29,7 @@ from tssa_core.recording import Recording
 def study_frame(**settings: Any) -> Callable[[], float]:
     (point,) = plan({"frames": 1024, **settings}, None, {})
     chunks = list(chunks_of([point], 0, iq=False))
-    return lambda: seconds(lambda: [play_chunk(chunk, point.cell.site_data) for chunk in chunks]) / point.frames
+    return lambda: seconds(lambda: [run_chunk(chunk, point.cell.site_data) for chunk in chunks]) / point.frames
 
 
 def other_arrays(folder: Path) -> dict[str, dict[str, Any]]:
@@ -72,7 +72,7 @@ def release() -> None:
 
     street = [str(ROOT / "examples/street.toml"), "--set=beam_steps=8", "--frames=10000"]
     studies = {
-        # In the short one, the pictures take longer than the frames.
+        # In the short one, the plots take longer than the frames.
         "10,000 frames": ["--frames=10000"],
         "100,000 frames": ["--frames=100000"],
         "six schemes on the street": [
@@ -107,8 +107,8 @@ def waiting() -> None:
             partial(study_s, None, *quick, "--no-pictures"),
             partial(study_s, None, *quick),
         )
-        report("100 frames, no pictures / 0.3.0", f"{table:.1f} / {old:.1f} s", table / old)
-        report("100 frames, with pictures / 0.3.0", f"{whole:.1f} / {old:.1f} s", whole / old)
+        report("100 frames, no plots / 0.3.0", f"{table:.1f} / {old:.1f} s", table / old)
+        report("100 frames, with plots / 0.3.0", f"{whole:.1f} / {old:.1f} s", whole / old)
         present, old = medians(partial(pair_s, ROOT), partial(pair_s, earlier), rounds=3)
         report("pairing 8 × 1,024: 0.3.0 / now", f"{old * 1e3:.0f} / {present * 1e3:.2f} ms", old / present)
         hall = [str(earlier / "examples/hall/scenario.toml"), "--frames=64032", "--workers=2"]
@@ -147,8 +147,8 @@ def panel() -> None:
         report(scheme, f"{peak_mb:.0f} MB, {took_s:.0f} s for 100 frames")
 
 
-def stay() -> None:
-    """The peak memory of tssa-track over a long stay, against a short one"""
+def episode() -> None:
+    """The peak memory of tssa-track over a long episode, against a short one"""
     peaks = []
     for frames in (4000, 400):
         with scratch() as folder:
@@ -198,7 +198,7 @@ def tables() -> None:
         )
         for what, unit, more, fewer in zip(("time", "memory"), ("s", "MB"), whole - base, tenth - base, strict=True):
             report(f"load {what}, 1,000,000 / 100,000", f"{more:.3g} / {fewer:.3g} {unit}", more / fewer)
-        slow, fast = race(*(entrant("--embedded", channels=file) for file in (large, small)), turns=10)
+        slow, fast = race(*(variant("--embedded", channels=file) for file in (large, small)), turns=10)
     report("frame, 1,000,000 / 1,280", f"{slow * 1e3:.1f} / {fast * 1e3:.1f} ms", slow / fast)
 
 

@@ -78,7 +78,7 @@ class Usage(NamedTuple):
     processor_s: float
 
 
-class Player:
+class Runner:
     """A command in the background that adds a line to a file for each frame. Leaving its context stops it."""
 
     def __init__(self, command: list[str], lines: Path, checkout: Path | None = None) -> None:
@@ -124,14 +124,14 @@ class Player:
         }
 
 
-def cell(folder: Path, *flags: str, checkout: Path | None = None, **settings: object) -> Player:
+def cell(folder: Path, *flags: str, checkout: Path | None = None, **settings: object) -> Runner:
     """`tssa run`, with no end; from another checkout if one is named."""
     arguments = [*flags, *(f"--set={key}={value}" for key, value in settings.items())]
     command = [*TSSA, "run", "--frames=1000000000", f"--out={folder}", *arguments]
-    return Player(command, folder / "frames.jsonl", checkout)
+    return Runner(command, folder / "frames.jsonl", checkout)
 
 
-def entrant(*flags: str, checkout: Path | None = None, **settings: object) -> Callable[[Path], Player]:
+def variant(*flags: str, checkout: Path | None = None, **settings: object) -> Callable[[Path], Runner]:
     return lambda folder: cell(folder, *flags, checkout=checkout, **settings)
 
 
@@ -146,22 +146,22 @@ def earlier_release() -> Iterator[Path]:
         yield folder
 
 
-def race(*entrants: Callable[[Path], Player], turns: int) -> list[float]:
-    """The seconds that a frame takes in each. All but one are frozen at a time, so slow spells strike them alike."""
+def race(*variants: Callable[[Path], Runner], turns: int) -> list[float]:
+    """The seconds that a frame takes in each. All but one are frozen at a time, so drift in speed cancels."""
     with scratch() as folder, contextlib.ExitStack() as stack:
-        players = [stack.enter_context(each(folder / str(position))) for position, each in enumerate(entrants)]
-        # None is frozen before all play: a long freeze would time its connections out.
-        for player in players:
-            player.reach(_WARM_UP_FRAMES)
-        for player in players:
-            player.signal(signal.SIGSTOP)
-        firsts = [player.frames() for player in players]
-        spent = [0.0] * len(players)
+        runners = [stack.enter_context(each(folder / str(position))) for position, each in enumerate(variants)]
+        # None is frozen before all run: a long freeze would time its connections out.
+        for runner in runners:
+            runner.reach(_WARM_UP_FRAMES)
+        for runner in runners:
+            runner.signal(signal.SIGSTOP)
+        firsts = [runner.frames() for runner in runners]
+        spent = [0.0] * len(runners)
         for _ in range(turns):
-            for position, player in enumerate(players):
+            for position, runner in enumerate(runners):
                 started = time.perf_counter()
-                player.signal(signal.SIGCONT)
+                runner.signal(signal.SIGCONT)
                 time.sleep(_TURN_S)
-                player.signal(signal.SIGSTOP)
+                runner.signal(signal.SIGSTOP)
                 spent[position] += time.perf_counter() - started
-        return [took / (player.frames() - first) for took, player, first in zip(spent, players, firsts, strict=True)]
+        return [took / (runner.frames() - first) for took, runner, first in zip(spent, runners, firsts, strict=True)]

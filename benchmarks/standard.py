@@ -102,7 +102,7 @@ def crowds() -> None:
     """A study's frame in the hall of 628 people, against the same without them, and with ten times the area"""
     hall = read_settings(ROOT / "examples/crowd/hall.toml", {})
     larger = {"cell_radius_m": 20 * 10**0.5, "ring_radius_m": 10}
-    # With long stays, a study plays 32 of them side by side. So do these short ones.
+    # With long episodes, a study runs 32 of them side by side. So do these short ones.
     for multipath, (dwell_frames, frames) in itertools.product(("simple", "clusters"), ((1, 256), (4, 128))):
         cell = hall | {"multipath": multipath, "dwell_frames": dwell_frames, "frames": frames}
         trials = (study_frame(**cell | each) for each in ({"crowd_per_m2": 0}, {}, larger))

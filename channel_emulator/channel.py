@@ -35,7 +35,7 @@ class Channel(Matrices):
         self.obstacles = None
         if scenario.has_crowd or scenario.has_body:
             self.obstacles = Obstacles(scenario, site.crowd, self.scene, draws, self.arrays.heading_rad)
-        # What the obstacles let through of each of the scene's bunches of rays. It is costly, so it is kept.
+        # What the obstacles let through of each of the scene's batches of rays. It is costly, so it is kept.
         self._passed: list[Floats] = []
         self.blockages = radio_faults.blockages(scenario, draws, scenario.rrus, scenario.users)
         first = later = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
@@ -59,12 +59,12 @@ class Channel(Matrices):
 
     def _as_they_arrive(self, struck: list[Bools]) -> Iterator[Rays]:
         """All that acts on rays, whatever their source. A fault takes the line of sight of the links [B, RRUs, K]."""
-        for bunch, rays in enumerate(self.scene.rays()):
+        for batch, rays in enumerate(self.scene.rays()):
             gain = rays.gain
             if self.obstacles:
-                if bunch == len(self._passed):
+                if batch == len(self._passed):
                     self._passed.append(self.obstacles.passed(rays))
-                gain = gain * self._passed[bunch]
+                gain = gain * self._passed[batch]
             for blocked in struck:
                 gain = np.where(rays.los & blocked[rays.link][..., None], 0, gain)
             yield replace(rays, gain=gain)

@@ -51,7 +51,7 @@ class Emulator:
         return self._from_home(packet) if sender == HOME else self._from_the_air(sender, packet)
 
     def _from_the_air(self, sender: str, packet: Packet) -> Outgoing:
-        """A stage is played once its last transmitter is on the air."""
+        """A stage is simulated once its last transmitter is on the air."""
         self._pass_skipped_scans(packet)
         if not self._inbox.offer(sender, packet) or self._inbox.awaited:
             return

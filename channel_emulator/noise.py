@@ -31,7 +31,7 @@ class NoiseAhead:
         self._batches: dict[tuple[int, str], dict[int, Future[Complexes]]] = {}
 
     def of(self, frame: int, stage: int, receiver: str, steps: int) -> Complexes:
-        """[1, C, T]. A frame may be played again, so the caller leaves it as it is."""
+        """[1, C, T]. A frame may be simulated again, so the caller leaves it as it is."""
         scenario, size = self._scenario, self._size
         if size > 1:
             batch, row = divmod(frame, size)

@@ -93,7 +93,7 @@ class ChannelService(Member, ChannelServiceServicer):
 
 
 async def serve(endpoint: Endpoint, home_address: str, wait_s: float | None, advertise: str | None) -> None:
-    """Plays in the cell at `home_address`. RRUs and users are told to dial `advertise`."""
+    """Runs in the cell at `home_address`. RRUs and users are told to dial `advertise`."""
     service = ChannelService(endpoint, wait_s)
     register = partial(add_ChannelServiceServicer_to_server, service)
     async with listening(endpoint, "ChannelService", register) as address:

@@ -57,14 +57,14 @@ class Site:
         return LinkArrays(self.array, self.rotation_rad, self._downtilt_rad, self.user_array, self.headings_rad(draws))
 
     def headings_rad(self, draws: Draws) -> Floats:
-        """[B, K]: each user begins its stay with a uniform heading, and turns steadily."""
+        """[B, K]: each user begins its episode with a uniform heading, and turns steadily."""
         scenario = self.scenario
         if self.user_array.antennas == 1 and not scenario.has_body:
             # It hears all directions alike, so the draw is saved.
             return np.zeros((len(draws.frames), scenario.users))
-        first_deg = 360 * draws.of_stays(scenario.dwell_frames).uniform("user heading", scenario.users)
-        stayed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
-        return np.asarray(np.radians((first_deg + scenario.user_turn_dps * stayed_s[:, None]) % 360))
+        first_deg = 360 * draws.of_episodes(scenario.dwell_frames).uniform("user heading", scenario.users)
+        elapsed_s = draws.frames % scenario.dwell_frames * scenario.frame_ms / 1000
+        return np.asarray(np.radians((first_deg + scenario.user_turn_dps * elapsed_s[:, None]) % 360))
 
     def best(self, links: Complexes) -> Best:
         """Of links whose H* is [..., U, M]."""

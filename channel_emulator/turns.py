@@ -1,7 +1,7 @@
 """Whose turn it is, in a cell that has more users than chains.
 
-The users stand in a queue. Each frame of a stay goes to the first of them who are there, and those then join its end.
-That is a timetable which depends only on who is on a track, so a real cell's nodes could all know it.
+The users stand in a queue. Each frame of an episode goes to the first of them who are there, and those then join its
+end. That is a timetable which depends only on who is on a track, so a real cell's nodes could all know it.
 """
 
 import numpy as np
@@ -15,11 +15,11 @@ class Turns:
     def __init__(self, layout: Layout, source: Source) -> None:
         self._layout = layout
         self._source = source
-        # By a stay's first frame: the frame of it that was last asked about, and the queue before that frame.
+        # By an episode's first frame: the frame of it that was last asked about, and the queue before that frame.
         self._queues: dict[int, tuple[int, Ints]] = {}
 
     def of(self, frames: Ints) -> Bools:
-        """[B, K]. Frames are quickest in order, since each follows from all the earlier ones of its stay."""
+        """[B, K]. Frames are quickest in order, since each follows from all the earlier ones of its episode."""
         has_turn = np.zeros((len(frames), self._layout.users), bool)
         firsts = (frames - frames % self._layout.dwell_frames).tolist()
         for row, (first, frame) in enumerate(zip(firsts, frames.tolist(), strict=True)):

@@ -63,7 +63,7 @@ async def align(transport: Transport, aligner: Aligner, frames: Frames, agent: A
 
 
 async def _scan(transport: Transport, stage: int, sweeps: Sweeps) -> Measurement:
-    """Plays one scan, and counts what it costs."""
+    """Runs one scan, and counts what it costs."""
     config, spent = transport.config, transport.spent
     sweeping = np.count_nonzero(sweeps.power_mw, axis=1)
     on_air = sweeping > 0

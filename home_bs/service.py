@@ -34,7 +34,7 @@ async def serve(
     open_run: Callable[[], AbstractContextManager[tuple[Store, Steering]]],
     supervisor: Supervisor | None = None,
 ) -> None:
-    """Plays the scenario's frames. The run is opened once the port is won, and closed before the nodes go."""
+    """Runs the scenario's frames. The run is opened once the port is won, and closed before the nodes go."""
     seats = Seats(home)
     register = partial(add_HomeBsServiceServicer_to_server, HomeBsService(seats))
     async with listening(endpoint, "HomeBsService", register):

@@ -70,8 +70,8 @@ class HomeBs:
             self._expected = None
         self.scenario = scenario
 
-    async def play(self, frame: int, roster: list[str], exchange: Exchange) -> Ending:
-        """One frame with these RRUs and users. It may be abandoned at any point, and played again."""
+    async def simulate(self, frame: int, roster: list[str], exchange: Exchange) -> Ending:
+        """One frame with these RRUs and users. It may be abandoned at any point, and simulated again."""
         scenario, config = self.scenario, self.config
         links = Links(HOME, scenario, config)
         messenger = await self._open_frame(frame, roster, links, exchange)
@@ -111,7 +111,7 @@ class HomeBs:
         return write_up
 
     async def _open_frame(self, frame: int, roster: list[str], links: Links, exchange: Exchange) -> Messenger:
-        """Tells the channel emulator who plays, unless it expects this very frame with these nodes."""
+        """Tells the channel emulator who takes part, unless it expects this very frame with these nodes."""
         unexpected = self._expected != (frame, roster)
         # Until the frame is scored, it may be abandoned in any stage.
         self._expected = None

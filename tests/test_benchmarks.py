@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from benchmarks import floor
-from benchmarks.probes import Player, cell, race
+from benchmarks.probes import Runner, cell, race
 from tests.support import SMALL, cell_of
 from tssa.runs.embedded import EmbeddedCell
 
@@ -21,11 +21,11 @@ def test_the_floor_passes_messages_of_the_cells_sizes():
     assert floor.NODES * len(real) == 96
 
 
-def test_a_race_times_each_entrant():
+def test_a_race_times_each_variant():
     def lines_every(pause_s):
         script = f"import sys, time\nwhile True: open(sys.argv[1], 'a').write('\\n'); time.sleep({pause_s})"
-        return lambda lines: Player([sys.executable, "-c", script, str(lines)], lines)
+        return lambda lines: Runner([sys.executable, "-c", script, str(lines)], lines)
 
-    slow, played = race(lines_every(0.1), lambda folder: cell(folder, "--embedded", **SMALL), turns=1)
+    slow, simulated = race(lines_every(0.1), lambda folder: cell(folder, "--embedded", **SMALL), turns=1)
     # Only a lower bound: a busy machine may stretch any pause.
-    assert slow >= 0.08 and played > 0
+    assert slow >= 0.08 and simulated > 0

@@ -14,7 +14,7 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_the_first_hour_ends_with_a_figure_in_which_the_new_scheme_beats_its_sweep():
+def test_the_first_hour_ends_with_a_metric_in_which_the_new_scheme_beats_its_sweep():
     commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide/first-hour.md").read_text(), re.DOTALL))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(["bash", "-ec", commands], env=os.environ | {"PATH": path}, capture_output=True, text=True)
@@ -47,7 +47,7 @@ def test_the_index_names_every_page():
 
 
 @pytest.mark.plots
-def test_a_stored_study_becomes_a_latex_table_and_a_picture(capsys):
+def test_a_stored_study_becomes_a_latex_table_and_a_plot(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/studies.md").read_text(), re.DOTALL)
     exec(code)
     assert re.search(r"\\toprule.*pilot\\_length.*\n64 & \d\.\d\d \[", capsys.readouterr().out, re.DOTALL)

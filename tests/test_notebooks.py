@@ -19,16 +19,16 @@ def shown(cell, kind):
     return cell.outputs[-1].data[kind]
 
 
-def test_a_scheme_from_a_cell_is_checked_swept_compared_and_played_live():
+def test_a_scheme_from_a_cell_is_checked_swept_compared_and_simulated_live():
     cells, (exact, rows) = executed("adaptive_scheme.ipynb", "[study.rows[:4], ours]")
-    _, check, table, picture, _, run = cells
-    # The story that its text tells.
+    _, check, table, plot, _, run = cells
+    # The explanation that its text tells.
     assert all(row["mean_rate_difference_ci95"][1] < 0 for row in exact)
     assert [row["mean_rate_difference_ci95"][0] > 0 for row in rows] == [True, True, False, False]
     assert "ok" in shown(check, "text/plain") and "FAILED" not in shown(check, "text/plain")
     assert [row["parameters.checks"] for row in rows] == [2, 3, 4, 5]
     assert len({row["mean_rate_difference"] for row in rows}) == 4
-    assert "mean_rate_difference" in shown(table, "text/html") and shown(picture, "image/png")
+    assert "mean_rate_difference" in shown(table, "text/html") and shown(plot, "image/png")
     assert "ProbeAndCheck(checks=" in shown(run, "text/html") and "40 frames (done)" in shown(run, "text/html")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, SLOW, SMALL, copy_checkout, play, sets
+from tests.support import ROOT, SLOW, SMALL, copy_checkout, sets, simulate
 
 
 def run(*command, **options):
@@ -40,7 +40,7 @@ def test_an_installed_tssa_runs_outside_the_checkout(source):
 
     cell = {**SMALL, "rrus": 1, "frames": 1}
     summary = json.loads(run("env/bin/tssa", "run", "--json", *sets(**cell), env=environment))
-    assert summary["mean_rate"] == play(**cell)[0]["mean_rate"]
+    assert summary["mean_rate"] == simulate(**cell)[0]["mean_rate"]
 
 
 def test_help_imports_no_heavy_library():

@@ -36,7 +36,7 @@ DEFINITIONS = {
 
 
 @pytest.mark.parametrize("kind", DEFINITIONS)
-def test_a_scheme_in_main_plays_as_processes_and_on_workers(kind):
+def test_a_scheme_in_main_runs_as_processes_and_on_workers(kind):
     program = PROGRAM.format(definition=DEFINITIONS[kind])
     done = subprocess.run([sys.executable, "-"], input=program, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -46,7 +46,7 @@ def test_a_scheme_in_main_plays_as_processes_and_on_workers(kind):
 @pytest.mark.parametrize(
     "command", [["study", "--frames", 5, "--figures", "mean_rate,rate_cdf"], ["array"]], ids=["study", "array"]
 )
-def test_pictures_are_drawn_under_a_backend_that_is_not_installed(backend, command, processes, monkeypatch):
+def test_plots_are_drawn_under_a_backend_that_is_not_installed(backend, command, processes, monkeypatch):
     """The notebook's own backend loads wherever ipykernel is installed. The other one never does."""
     monkeypatch.setenv("MPLBACKEND", backend)
     drawing = processes.tssa(*command, *sets(**SMALL))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from home_bs.schemes.probing import probes
     from tssa.agents.environment import environment as environment
     from tssa.formats.recordings.reading import read_recording
-    from tssa.runs.play import run
+    from tssa.runs.run import run
     from tssa.storage.run import Run
     from tssa.studies.presenting.study_results import Study, load
     from tssa.studies.study import study
@@ -65,7 +65,7 @@ _NAMES_IN = {
     "home_bs.schemes.probing": ["probes"],
     "tssa.agents.environment": ["environment"],
     "tssa.storage.run": ["Run"],
-    "tssa.runs.play": ["run"],
+    "tssa.runs.run": ["run"],
     "tssa.tools.sionna": ["from_sionna"],
     "tssa.studies.presenting.study_results": ["Study", "load"],
     "tssa.tools.sample": ["Sample", "sample"],

@@ -1,4 +1,4 @@
-"""Matplotlib, apart from the caller's backend and style, and what the pictures of runs and studies share."""
+"""Matplotlib, apart from the caller's backend and style, and what the plots of runs and studies share."""
 
 import contextlib
 import functools
@@ -46,7 +46,7 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MAX_LEGEND = 24
 
 
-class _Picture(Figure):
+class _Plot(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows a plain Figure only once pyplot has been imported."""
         data = io.BytesIO()
@@ -62,7 +62,7 @@ def own_style() -> Iterator[None]:
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
-    return _Picture(figsize=(width_in, height_in), layout="constrained")
+    return _Plot(figsize=(width_in, height_in), layout="constrained")
 
 
 def new_axes() -> Axes:
@@ -76,7 +76,7 @@ def styles() -> Iterator[dict[str, Any]]:
 
 
 def make_logarithmic(axis: XAxis | YAxis) -> None:
-    """With plain numbers. Powers of ten are set as maths, which takes as long as the rest of a picture."""
+    """With plain numbers. Powers of ten are set as maths, which takes as long as the rest of a plot."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(_SparseNumbers())
@@ -107,7 +107,7 @@ def draw_distribution(axes: Axes, curves: list[tuple[str, Floats, Floats]], dist
 
 
 def finished(axes: Axes, footer: list[str]) -> Figure:
-    """Adds the legend, and under the picture these lines on what it was made from. The last gains tssa's version."""
+    """Adds the legend, and under the plot these lines on what it was made from. The last gains tssa's version."""
     figure = axes.get_figure(root=True)
     assert figure is not None
     handles, labels = axes.get_legend_handles_labels()
@@ -129,7 +129,7 @@ def plain(text: str) -> str:
 
 
 def _drawable(text: str) -> str:
-    """Matplotlib draws a box for each letter that its fonts lack, and warns of every one in every picture."""
+    """Matplotlib draws a box for each letter that its fonts lack, and warns of every one in every plot."""
     missing = [letter for letter in text if not letter.isascii() and _family_with(letter) is None]
     if missing:
         _warn_once_of_missing_letters()
@@ -139,7 +139,7 @@ def _drawable(text: str) -> str:
 @functools.cache
 def _warn_once_of_missing_letters() -> None:
     warnings.warn(
-        "no installed font has some letters of a label, so the pictures show their code points. "
+        "no installed font has some letters of a label, so the plots show their code points. "
         "Install one, such as Noto Sans CJK, and delete Matplotlib's font cache",
         stacklevel=1,
     )

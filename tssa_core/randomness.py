@@ -32,7 +32,7 @@ class Draws:
     seed: int
     frames: Ints
 
-    def of_stays(self, dwell_frames: int) -> "Draws":
+    def of_episodes(self, dwell_frames: int) -> "Draws":
         """Numbers that hold for as long as the users keep their places."""
         return Draws(self.seed, self.frames // dwell_frames)
 

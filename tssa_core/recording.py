@@ -41,7 +41,7 @@ class Recording:
 
     @cached_property
     def digest(self) -> bytes:
-        """Of what a cell plays."""
+        """Of what a cell runs."""
         powers = np.nan_to_num(self.power_dbm, nan=LOWEST_DBM)
         return hashlib.sha256(f"{self.beams}/{self.serving_beams}".encode() + powers.tobytes()).digest()
 

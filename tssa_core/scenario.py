@@ -66,7 +66,7 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
         return self
 
     @model_validator(mode="after")
-    def _playable_soundings(self) -> Self:
+    def _possible_soundings(self) -> Self:
         if self.sounding_ms is None:
             if self.precoder_delay_ms:
                 raise ValueError("precoder_delay_ms counts from a sounding, so it needs sounding_ms")
@@ -112,7 +112,7 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
 
     @property
     def join_deadline_s(self) -> float:
-        """How long the home BS waits for nodes that it cannot play without."""
+        """How long the home BS waits for nodes that it cannot run without."""
         return self.join_timeout_s or 44.0 + self.rrus + self.users
 
     @property

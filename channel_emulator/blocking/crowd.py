@@ -51,19 +51,21 @@ class Crowd:
 
     def _walkers_m(self, draws: Draws) -> Complexes:
         layout = self._layout
-        stays = draws.of_stays(layout.dwell_frames)
+        episodes = draws.of_episodes(layout.dwell_frames)
         if not (self.walkers and layout.crowd_speed_mps and layout.dwell_frames > 1):
-            return _starts_m(self.area, self.walkers, stays)
+            return _starts_m(self.area, self.walkers, episodes)
         gone_m = layout.crowd_speed_mps * layout.frame_ms / 1000 * (draws.frames % layout.dwell_frames)
-        return _walks(self.area, self.walkers, stays.seed, tuple(stays.frames.tolist())).places_m(gone_m[:, None])
+        return _walks(self.area, self.walkers, episodes.seed, tuple(episodes.frames.tolist())).places_m(gone_m[:, None])
 
 
-def _starts_m(area: Disc | Rectangle, walkers: int, stays: Draws) -> Complexes:
-    return area.uniform(*stays.uniform("crowd's places", 2, walkers).swapaxes(0, 1))
+def _starts_m(area: Disc | Rectangle, walkers: int, episodes: Draws) -> Complexes:
+    return area.uniform(*episodes.uniform("crowd's places", 2, walkers).swapaxes(0, 1))
 
 
 @lru_cache(maxsize=1)
-def _walks(area: Disc | Rectangle, walkers: int, seed: int, stays: tuple[int, ...]) -> WalksOnADisc | WalksInARectangle:
-    """They hold for all the frames of these stays."""
-    draws = Draws(seed, np.array(stays))
+def _walks(
+    area: Disc | Rectangle, walkers: int, seed: int, episodes: tuple[int, ...]
+) -> WalksOnADisc | WalksInARectangle:
+    """They hold for all the frames of these episodes."""
+    draws = Draws(seed, np.array(episodes))
     return area.walks(_starts_m(area, walkers, draws), phasor(math.tau * draws.uniform("crowd's headings", walkers)))

@@ -2,7 +2,7 @@
 
     h = √(link's gain) · (√direct_share · e^(jφ₀) a(direct path) + Σ_clusters √(share / 20) Σ_rays e^(jφ) a(ray))
 
-Standing users get new uniform phases φ in every frame. For a moving user, each ray starts the stay with a uniform
+Standing users get new uniform phases φ in every frame. For a moving user, each ray starts the episode with a uniform
 phase, which then turns by 2π (arrival direction · way gone) / λ.
 """
 
@@ -59,12 +59,14 @@ class ClusterLinks:
     def __init__(self, model: Propagation, draws: Draws, geometry: Geometry) -> None:
         self._model = model
         self._geometry = geometry
-        stays = draws.of_stays(model.dwell_frames)
+        episodes = draws.of_episodes(model.dwell_frames)
         drawn = draw_links(model, draws, geometry, scattered=0)
-        # A link's clusters are correlated with the shadowing that it has where its stay begins.
+        # A link's clusters are correlated with the shadowing that it has where its episode begins.
         first = drawn
         if model.moving:
-            first = motion.link_draws(model, stays, np.zeros_like(geometry.moved_m), geometry.distance_m, scattered=0)
+            first = motion.link_draws(
+                model, episodes, np.zeros_like(geometry.moved_m), geometry.distance_m, scattered=0
+            )
         # Under oses-central, all arrays stand at the cell's centre, and have the links of one RRU.
         shape = (len(draws.frames), model.rrus, model.users)
         self._source_rru = np.arange(model.rrus) % geometry.ground_m.shape[1]
@@ -74,8 +76,8 @@ class ClusterLinks:
         def group(law: Law, chosen: Bools, loss_db: Floats, first_shadowing: Floats) -> _Group:
             """It draws for the RRUs that have links of their own, and repeats that for any others."""
             # The standard counts shadowing as a gain, and the loss here has it with the other sign.
-            clusters = draw_clusters(law, stays, chosen, -first_shadowing[chosen], geometry.ground_m[chosen])
-            source = stays if model.moving else draws
+            clusters = draw_clusters(law, episodes, chosen, -first_shadowing[chosen], geometry.ground_m[chosen])
+            source = episodes if model.moving else draws
             phases = source.short_words(f"ray phase/{law.clusters}", *chosen.shape[1:], law.clusters * RAYS)
             amplitude = amplitude_of(loss_db[chosen])
             return _Group(np.nonzero(chosen), clusters, amplitude, drawn.los_turns[chosen], phases[chosen])
@@ -139,7 +141,7 @@ class ClusterLinks:
         return gain
 
     def _first_arrivals(self, group: _Group, links: slice) -> tuple[Floats, Floats]:
-        """The east and north parts [links, C · 20] of the directions from which the rays arrived as the stay began.
+        """The east and north parts [links, C · 20] of the directions from which the rays arrived as the episode began.
 
         These turn the rays' phases. With the present ones, a phase would also turn because its direction does,
         and faster than any wave can.

@@ -43,8 +43,8 @@ class Clusters:
         return rays.reshape(len(rays), -1)
 
 
-def draw_clusters(law: Law, stays: Draws, chosen: Bools, shadow_fading: Floats, ground_m: Floats) -> Clusters:
-    """For the n links that `chosen` [B, N, K] marks. They keep their random numbers for a stay.
+def draw_clusters(law: Law, episodes: Draws, chosen: Bools, shadow_fading: Floats, ground_m: Floats) -> Clusters:
+    """For the n links that `chosen` [B, N, K] marks. They keep their random numbers for an episode.
 
     `shadow_fading` [n] is standard normal, and positive where a link is stronger than its mean loss makes it.
     """
@@ -55,10 +55,10 @@ def draw_clusters(law: Law, stays: Draws, chosen: Bools, shadow_fading: Floats, 
         return np.moveaxis(kind(f"{state} clusters/{purpose}", *chosen.shape[1:], *shape)[chosen], 0, -2)
 
     count = law.clusters
-    large = _correlated(law, shadow_fading, drawn(stays.normal, "large scale", len(LARGE_SCALE) - 1))
+    large = _correlated(law, shadow_fading, drawn(episodes.normal, "large scale", len(LARGE_SCALE) - 1))
     lg_zsd_mean = law.lg_zsd_mean(ground_m)
     spread_rad = _spreads_rad(law, large, lg_zsd_mean)
-    share = _shares(law, drawn(stays.uniform, "delay", count), drawn(stays.normal, "shadowing", count))
+    share = _shares(law, drawn(episodes.uniform, "delay", count), drawn(episodes.normal, "shadowing", count))
 
     k_factor_db = None
     direct_share = np.zeros(len(share))
@@ -68,9 +68,9 @@ def draw_clusters(law: Law, stays: Draws, chosen: Bools, shadow_fading: Floats, 
         share *= (1 - direct_share)[:, None]
 
     # Step 7: centre = spread · (± reach / scaling + a normal scatter with the standard's deviation of 1/7).
-    bits = drawn(stays.short_words, "sign and shuffle", 4, count)
+    bits = drawn(episodes.short_words, "sign and shuffle", 4, count)
     side = np.where(bits & 1, np.float32(1), np.float32(-1))
-    scatter = drawn(stays.normal, "scatter", 4, count)
+    scatter = drawn(episodes.normal, "scatter", 4, count)
     centre_rad = side * _reach(share, direct_share) / _scaling(count, k_factor_db)[..., None] + scatter / 7
     centre_rad *= spread_rad[..., None]
     if law.k_factor_db:

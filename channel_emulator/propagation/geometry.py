@@ -27,7 +27,7 @@ class Geometry:
             self.user_xy_m, self.on_track = tracks.places(draws.frames, model.frame_ms)
             self.start_xy_m = np.broadcast_to(tracks.starts_m, self.user_xy_m.shape)
         else:
-            self.user_xy_m = self.start_xy_m = user_positions(model, draws.of_stays(model.dwell_frames))
+            self.user_xy_m = self.start_xy_m = user_positions(model, draws.of_episodes(model.dwell_frames))
             if model.speed_mps:
                 self.user_xy_m, self._velocity_mps = motion.bounce(model, self.start_xy_m, draws)
 

@@ -70,19 +70,19 @@ class WalksOnADisc:
 
 
 def bounce(model: Propagation, start_m: Floats, draws: Draws) -> tuple[Floats, Floats]:
-    """The places in m and the velocities in m/s of users who began their stay at `start_m`. All are [B, K, 2]."""
-    heading = np.exp(2j * np.pi * draws.of_stays(model.dwell_frames).uniform("heading", model.users))
+    """The places in m and the velocities in m/s of users who began their episode at `start_m`. All are [B, K, 2]."""
+    heading = np.exp(2j * np.pi * draws.of_episodes(model.dwell_frames).uniform("heading", model.users))
     gone_m = model.speed_mps * model.frame_ms / 1000 * (draws.frames % model.dwell_frames)[:, None]
     walks = WalksOnADisc(model.cell_radius_m, as_complex(start_m), heading)
     return as_pairs(walks.places_m(gone_m)), as_pairs(walks.velocities_mps(gone_m, model.speed_mps))
 
 
-def link_draws(model: Propagation, stays: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> LinkDraws:
+def link_draws(model: Propagation, episodes: Draws, moved_m: Floats, distance_m: Floats, scattered: int) -> LinkDraws:
     """Reads each link's fields, Σ amplitude · exp(j (k · moved + phase)), at its user's place.
 
     `moved_m` [B, K, 2] counts from where each user began, and `distance_m` is [B, N, K].
     """
-    waves = _waves(stays.seed, tuple(stays.frames.tolist()), distance_m.shape[1:], scattered, model.path_loss)
+    waves = _waves(episodes.seed, tuple(episodes.frames.tolist()), distance_m.shape[1:], scattered, model.path_loss)
     east_m = moved_m[:, None, :, 0, None]
     north_m = moved_m[:, None, :, 1, None]
     real, imaginary = _fields(waves, east_m[..., None].astype(np.float32), north_m[..., None].astype(np.float32))
@@ -125,9 +125,9 @@ def _fields(waves: _Waves, east_m: Floats, north_m: Floats) -> tuple[Floats, Flo
 
 
 @lru_cache(maxsize=1)
-def _waves(seed: int, stays: tuple[int, ...], links: tuple[int, ...], scattered: int, path_loss: str) -> _Waves:
+def _waves(seed: int, episodes: tuple[int, ...], links: tuple[int, ...], scattered: int, path_loss: str) -> _Waves:
     """In a plane, exp(−Δ/d) has the spectrum of |k| = √(1/u² − 1) / d for a uniform u, in uniform directions."""
-    distinct, position = np.unique(stays, return_inverse=True)
+    distinct, position = np.unique(episodes, return_inverse=True)
     draws = Draws(seed, distinct)
     shape = (*links, _FIRST_GAIN + scattered, WAVES)
     distances_m = _CORRELATION_M[path_loss]

@@ -82,8 +82,8 @@ class PathTable:
         return all((np.abs(xyz_m) < 1e15).all() for xyz_m in (self.rru_xyz_m, self.site_xyz_m[:, self.reachable]))
 
     def scene(self, users: int, draws: Draws, dwell_frames: int = 1) -> Scene:
-        """The paths of `users` distinct reachable sites. Frame f plays time step f, wrapping around."""
-        site = self.reachable[_distinct(users, len(self.reachable), draws.of_stays(dwell_frames))]
+        """The paths of `users` distinct reachable sites. Frame f replays time step f, wrapping around."""
+        site = self.reachable[_distinct(users, len(self.reachable), draws.of_episodes(dwell_frames))]
         step = draws.frames % self.steps
         first_link = (step[:, None] * self.sites + site) * self.rrus
         link = first_link[:, None, :] + np.arange(self.rrus)[:, None]
@@ -122,7 +122,7 @@ class PathTable:
         return table
 
     def _is_sound(self) -> bool:
-        """Whether stored arrays can be played: a damaged file must not index out of bounds, or overflow a power."""
+        """Whether stored arrays can be simulated: a damaged file must not index out of bounds, or overflow a power."""
         steps, sites, rrus = self.shape
         paths = (int(self.offsets[-1]),)
         # Each array's kind of number, as NumPy names it, and the shapes that it may have.

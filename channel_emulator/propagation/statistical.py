@@ -16,7 +16,7 @@ from tssa_core.settings.propagation import Propagation
 
 def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
     """Ray 0 of each link is its line of sight."""
-    stays = draws.of_stays(model.dwell_frames)
+    episodes = draws.of_episodes(model.dwell_frames)
     links = geometry.ground_m.shape[1:]
     gain, los = _gains(geometry.loss, draw_links(model, draws, geometry, model.nlos_paths))
     if not geometry.on_track.all():
@@ -30,7 +30,7 @@ def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
     def azimuths(direct_rad: Floats, purpose: str) -> Floats:
         azimuth_rad = np.empty(gain.shape, np.float32)
         azimuth_rad[..., 0] = direct_rad
-        azimuth_rad[..., 1:] = 2 * np.pi * stays.uniform(purpose, *links, model.nlos_paths)
+        azimuth_rad[..., 1:] = 2 * np.pi * episodes.uniform(purpose, *links, model.nlos_paths)
         return for_all_rrus(azimuth_rad)
 
     def zeniths(direct_rad: Floats) -> Floats:
@@ -63,10 +63,10 @@ def simple_scene(model: Propagation, draws: Draws, geometry: Geometry) -> Scene:
 
 
 def draw_links(model: Propagation, draws: Draws, geometry: Geometry, scattered: int) -> motion.LinkDraws:
-    stays = draws.of_stays(model.dwell_frames)
+    episodes = draws.of_episodes(model.dwell_frames)
     if model.moving:
-        return motion.link_draws(model, stays, geometry.moved_m, geometry.distance_m, scattered)
-    return _still(draws, stays, geometry.ground_m.shape[1:], scattered)
+        return motion.link_draws(model, episodes, geometry.moved_m, geometry.distance_m, scattered)
+    return _still(draws, episodes, geometry.ground_m.shape[1:], scattered)
 
 
 def _gains(mean: Loss, drawn: motion.LinkDraws) -> tuple[Complexes, Bools]:
@@ -83,12 +83,12 @@ def _gains(mean: Loss, drawn: motion.LinkDraws) -> tuple[Complexes, Bools]:
     return gain, los
 
 
-def _still(draws: Draws, stays: Draws, links: tuple[int, ...], scattered: int) -> motion.LinkDraws:
+def _still(draws: Draws, episodes: Draws, links: tuple[int, ...], scattered: int) -> motion.LinkDraws:
     """Only the fading changes while the users keep their places."""
     # The two parts of CN(0, 2) are independent standard normals.
-    shadowing = stays.complex_normal("shadowing", *links, variance=2)
+    shadowing = episodes.complex_normal("shadowing", *links, variance=2)
     fading = draws.complex_normal("NLOS gain", *links, scattered, variance=1 / max(scattered, 1))
-    sight = stays.uniform("line of sight", *links)
+    sight = episodes.uniform("line of sight", *links)
     los_turns = draws.uniform("LOS phase", *links)
     return motion.LinkDraws(shadowing.real, shadowing.imag, sight, los_turns, fading)
 

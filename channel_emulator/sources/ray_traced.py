@@ -15,7 +15,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Floats
 from tssa_core.randomness import Draws
 from tssa_core.scenario import Scenario
-from tssa_core.settings.fields import MAX_STAY
+from tssa_core.settings.fields import MAX_DWELL_FRAMES
 from tssa_core.settings.layout import Layout
 from tssa_core.settings.propagation import Propagation
 
@@ -75,7 +75,7 @@ class RayTraced(Source):
         table = self.table
         users = min(table.rrus * layout.rf_chains, len(table.reachable))
         # Users that move through time steps are the same users all along.
-        dwell_frames = min(table.steps, MAX_STAY) if table.steps > 1 else layout.dwell_frames
+        dwell_frames = min(table.steps, MAX_DWELL_FRAMES) if table.steps > 1 else layout.dwell_frames
         return {"rrus": table.rrus, "users": users, "dwell_frames": dwell_frames}
 
     def check(self, settings: Scenario, is_central: bool) -> None:

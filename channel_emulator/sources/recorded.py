@@ -38,11 +38,11 @@ class Recorded(Source):
         """h_m = √(recorded power of port m / (P / N)), with a uniform phase that is new in every frame.
 
         So a user hears what was recorded when the RRU has its equal share of the power. Each link draws a sweep for
-        the first frame of a stay, and then goes on through the following ones. Central arrays share their links.
+        the first frame of an episode, and then goes on through the following ones. Central arrays share their links.
         """
         recording = self.recording
         links = (1 if centre_m is not None else settings.rrus, settings.users)
-        first = draws.of_stays(settings.dwell_frames).uniform("sweep", *links) * recording.sweeps
+        first = draws.of_episodes(settings.dwell_frames).uniform("sweep", *links) * recording.sweeps
         sweep = (first.astype(np.int64) + (draws.frames % settings.dwell_frames)[:, None, None]) % recording.sweeps
         gain_db = recording.power_dbm[sweep] - np.float32(settings.power_dbm - 10 * math.log10(settings.rrus))
         magnitude = np.nan_to_num(np.exp(gain_db * (math.log(10) / 20)))

@@ -16,7 +16,7 @@ from tssa_core.errors import InputError
 from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.randomness import Draws
 from tssa_core.scenario import Scenario
-from tssa_core.settings.fields import MAX_STAY
+from tssa_core.settings.fields import MAX_DWELL_FRAMES
 from tssa_core.settings.layout import Layout
 from tssa_core.settings.propagation import Propagation
 
@@ -66,9 +66,9 @@ class Tracked(Source):
 
     def defaults(self, layout: Layout) -> dict[str, Any]:
         frames = self.period_frames(layout)
-        if frames > MAX_STAY:
+        if frames > MAX_DWELL_FRAMES:
             raise InputError(
-                f"the tracks last {self.tracks.duration_s:g} s, which is more than the limit of {MAX_STAY:,} frames of "
+                f"the tracks last {self.tracks.duration_s:g} s, more than the limit of {MAX_DWELL_FRAMES:,} frames of "
                 f"{layout.frame_ms:g} ms. Are their times in seconds? If so, cut them or raise frame_ms"
             )
         return {"users": self.tracks.users, "dwell_frames": frames}
@@ -84,7 +84,7 @@ class Tracked(Source):
         if self.tracks.empty_share(settings.frames, settings.frame_ms) == 1:
             raise InputError(
                 f"nobody is on a track in any of the {settings.frames} frames: the first user of {settings.tracks} "
-                f"comes after {self.tracks.time_s.min():g} s. Play more frames, or begin later with tracks_start_s"
+                f"comes after {self.tracks.time_s.min():g} s. Run more frames, or begin later with tracks_start_s"
             )
 
     def warnings(self, settings: Scenario) -> Iterator[str]:

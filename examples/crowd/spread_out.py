@@ -14,7 +14,7 @@ import tssa
 RRUS = [1, 2, 4, 8]
 PERIODS = [1, 2, 4, 8, 16, 32]
 CELL: dict[str, Any] = {"users": 4, "precoder": "rzf", "coverage_rate": 4, "frames": 12_000}
-FIGURES = {
+METRICS = {
     "coverage": "Availability of 4 bit/s/Hz",
     "interruptions": "Interruptions a second",
     "interruption_ms": "Time under, for each fall (ms)",
@@ -31,7 +31,7 @@ def layout(site: str, rrus: int) -> dict[str, Any]:
     return {"rru_positions_m": [[160 * ((at + 0.5) / rrus - 0.5), 9 * (-1) ** at] for at in range(rrus)]}
 
 
-def play(site: str, rrus: int) -> dict[str, Row]:
+def simulate(site: str, rrus: int) -> dict[str, Row]:
     cell: dict[str, Any] = CELL | layout(site, rrus) | {"rf_chains": 8 // rrus}
 
     def rows(scheme: str, **settings: Any) -> list[Row]:
@@ -52,20 +52,20 @@ def play(site: str, rrus: int) -> dict[str, Row]:
 
 def main() -> None:
     figure = Figure((11, 5.6), layout="constrained")
-    for site, panels in zip(("hall", "street"), figure.subplots(2, len(FIGURES)), strict=True):
-        found = [play(site, rrus) for rrus in RRUS]
+    for site, panels in zip(("hall", "street"), figure.subplots(2, len(METRICS)), strict=True):
+        found = [simulate(site, rrus) for rrus in RRUS]
         for scheme, marker in zip(found[0], "os^.x", strict=True):
             rows = [each[scheme] for each in found]
             for rrus, row in zip(RRUS, rows, strict=True):
-                values = (f"{name} {row[name]:.3f}" for name in (*FIGURES, "handovers"))
+                values = (f"{name} {row[name]:.3f}" for name in (*METRICS, "handovers"))
                 period = f", every {row['parameters.period_frames']} frames" if scheme == "nr-sweep" else ""
                 print(f"{site}, {rrus} RRUs, {scheme}{period}:", ", ".join(values))
-            for axes, name in zip(panels, FIGURES, strict=True):
+            for axes, name in zip(panels, METRICS, strict=True):
                 means = [row[name] for row in rows]
                 ends = np.array([row[f"{name}_ci95"] or [np.nan, np.nan] for row in rows]).T
                 errors = np.abs(ends - means)
                 axes.errorbar(list(map(str, RRUS)), means, errors, marker=marker, capsize=2, label=scheme)
-        for axes, label in zip(panels, FIGURES.values(), strict=True):
+        for axes, label in zip(panels, METRICS.values(), strict=True):
             axes.set(title=f"The {site}", xlabel="RRUs", ylabel=label, ylim=(0, None))
             axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

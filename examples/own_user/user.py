@@ -1,6 +1,6 @@
 """A user node written against proto/ alone. It needs numpy, grpcio and grpcio-tools, and nothing of tssa.
 
-python user.py --index 3 --home 127.0.0.1:50051     plays in a cell, for as long as its links last
+python user.py --index 3 --home 127.0.0.1:50051     runs in a cell, for as long as its links last
 python user.py --listen 127.0.0.1:50053             answers `tssa trace replay --address`
 """
 
@@ -83,7 +83,7 @@ def open_link(address: str, route: str, events: "queue.Queue[Any]") -> "queue.Qu
     return outbox
 
 
-def play(node: str, address: str) -> None:
+def simulate(node: str, address: str) -> None:
     events: queue.Queue[Any] = queue.Queue()
     home = open_link(address, "HomeBsService/Feedback", events)
     home.put(Packet(hello={"protocol_version": 1, "node": node}))
@@ -127,6 +127,6 @@ if __name__ == "__main__":
     mode.add_argument("--listen", metavar="HOST:PORT")
     options = parser.parse_args()
     if options.home:
-        play(f"user-{options.index}", options.home)
+        simulate(f"user-{options.index}", options.home)
     else:
         serve(options.listen)

@@ -1,4 +1,4 @@
-"""Traces the street canyon that comes with Sionna RT, and plays a cell on it. Needs: pip install sionna-rt"""
+"""Traces the street canyon that comes with Sionna RT, and runs a cell on it. Needs: pip install sionna-rt"""
 
 import sys
 from typing import Any

@@ -26,7 +26,7 @@ from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
 
 # While a scheme is at work, the seed of its frames. Whatever hands out true channels refuses that seed.
-SEED_IN_PLAY: ContextVar[int | None] = ContextVar("seed in play", default=None)
+SEED_IN_USE: ContextVar[int | None] = ContextVar("seed in use", default=None)
 
 
 class Aligner:
@@ -42,12 +42,14 @@ class Aligner:
         self._array = array_of(config)
         self._user_array = user_array_of(config).if_steerable
 
-    def frames(self, scenario: Scenario, draws: Draws, stay: Episode, present: Bools | None = None) -> Frames:
+    def frames(self, scenario: Scenario, draws: Draws, episode: Episode, present: Bools | None = None) -> Frames:
         """What the scheme is told. Unless `present` [B, N] says otherwise, all the RRUs are there."""
         if present is None:
             present = np.ones((len(draws.frames), scenario.chains), bool)
         settings = as_schemes_see_it(scenario)
-        return Frames(settings, present, stay.memory, draws, self._array, stay.state, self._user_array, stay.rate)
+        return Frames(
+            settings, present, episode.memory, draws, self._array, episode.state, self._user_array, episode.rate
+        )
 
     def begin(self, frames: Frames) -> None:
         # What the scheme keeps for the next frame, once it has chosen.
@@ -164,12 +166,12 @@ class Aligner:
     @contextlib.contextmanager
     def _at_work(self) -> Iterator[None]:
         settings = self._frames.settings
-        token = SEED_IN_PLAY.set(settings.seed)
+        token = SEED_IN_USE.set(settings.seed)
         try:
             with naming_the_scheme(settings.scheme, SchemeError, self._place):
                 yield
         finally:
-            SEED_IN_PLAY.reset(token)
+            SEED_IN_USE.reset(token)
 
     def _place(self, broken: Broken | None) -> str:
         """The second line of an error, as in: frame 3, stage 'zoom', rru-2, at the yield in mine.py, line 21."""

@@ -46,7 +46,7 @@ def naming_the_scheme(
     except Broken as broken:
         raise error_type(f"scheme '{name}' {broken}{place(broken)}") from None
     except NotSwitchable as error:
-        raise error_type(f"scheme '{name}' cannot play on a recording: {error}. {_ONLY_RECORDED}") from error
+        raise error_type(f"scheme '{name}' cannot run on a recording: {error}. {_ONLY_RECORDED}") from error
     except InputError as error:
         raise error_type(f"scheme '{name}': {error}") from error
     except Exception as error:

@@ -14,8 +14,8 @@ That weight is Student's t density with ν degrees of freedom. It is the normal 
 reading does not rule the right hypothesis out. The whole is a kernel density estimate with local variances.
 
 The constants were tuned on the three public sets of docs/findings/real-radios.md, with the roles of their halves
-swapped: it learned from the rows that the page plays, and played those that the page learns from. The results are flat
-around these values.
+swapped: it learned from the rows that the page tests on, and was tested on those that the page learns from. The results
+are flat around these values.
 """
 
 from dataclasses import dataclass, fields

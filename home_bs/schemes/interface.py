@@ -2,7 +2,7 @@
 
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
 C a scan's steps, M the elements of an RRU's array and U those of a user's. Where RRUs have several RF chains, each
-chain counts as an RRU here. A stay is a run of frames with the same users.
+chain counts as an RRU here. An episode is a run of frames with the same users.
 docs/guide/own-scheme.md is the guide to these classes.
 """
 
@@ -132,12 +132,14 @@ class Frames:
 
     settings: Scenario  # in which rrus counts the chains
     present: Bools  # [B, N]: the RRUs that are there
-    memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 when a stay begins
+    memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 when an episode begins
     _draws: Draws
     array: Array
-    state: State  # from the last frame's Choice, and empty when a stay begins
+    state: State  # from the last frame's Choice, and empty when an episode begins
     user_array: UserArray | None = None  # None if users have a single antenna
-    rate: Floats = field(default_factory=_nothing)  # [B, K]: what each user got in the last frame; 0 when a stay begins
+    rate: Floats = field(
+        default_factory=_nothing
+    )  # [B, K]: what each user got in the last frame; 0 when an episode begins
 
     @property
     def rru(self) -> Ints:

@@ -170,7 +170,7 @@ class NrSweep(Scheme):
         return self.period_frames == 1
 
     def breaches(self, view: FrameView) -> Breaches:
-        if not view.played("p1"):
+        if not view.has_run("p1"):
             return watched_beams(view)
         sweep = view.from_scan("p1")
         return rules.search(sweep, "level", view.array.switched, any_pairs=bool(self.hysteresis_db))

@@ -131,7 +131,7 @@ def _beams_of(recording: Recording, array: Array) -> Complexes:
         return np.eye(recording.beams, dtype=np.complex64)
     codebook, azimuth_deg, zenith_deg = recording.codebook, recording.azimuth_deg, recording.zenith_deg
     if codebook is None or azimuth_deg is None or zenith_deg is None:
-        raise InputError("its recording has no codebook, so it plays only on another recording: set sweeps")
+        raise InputError("its recording has no codebook, so it runs only on another recording: set sweeps")
     plain = array.beam(np.radians(azimuth_deg), np.radians(zenith_deg))
     if codebook.shape[1] != array.antennas or not np.allclose(plain, codebook[: len(plain)], atol=1e-3):
         raise InputError("its recording was made on another array")

@@ -8,7 +8,7 @@ stage takes half the steps. It is ours.
    direction that fits best, and the power S that the beam towards it promises (tssa_core/radio/reports/fit.py).
 3. If there is an RRU for every user, they are paired for the largest Σ ln S. A paired link that is lost in the noise
    then stays idle: its user could gain next to nothing, and nulling a channel that cannot be estimated costs the rest.
-4. With more users than RRUs, they take turns. With R_k the rates that user k has been promised so far in its stay,
+4. With more users than RRUs, they take turns. With R_k the rates that user k has been promised so far in its episode,
    the pairing has the largest Σ ln(1 + log2(1 + S/σ²) / R_k). That is proportional fairness.
 """
 

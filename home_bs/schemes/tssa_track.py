@@ -51,7 +51,7 @@ from tssa_core.scenario import Scenario
 
 # The sets of probes that take turns. More of them leave fewer blind spots, and make the codebook larger.
 _PROBE_SETS = 8
-# The odds that a direction holds, drifts or jumps: when a stay begins, and the least that they may become. Without
+# The odds that a direction holds, drifts or jumps: when an episode begins, and the least that they may become. Without
 # the least, a link that had stood still for long could never be seen to move.
 _FIRST_ODDS = np.array([0.5, 0.3, 0.2], np.float32)
 _LEAST_ODDS = np.array([0.05, 0.03, 0.01], np.float32)
@@ -150,7 +150,7 @@ class TssaTrack(Scheme):
         settings, past, rf_chains = frames.settings, frames.state, frames.array.rf_chains
         # An RRU's chains send different probes, so a link has the steps of them all.
         steps = rf_chains * settings.beam_steps
-        # All the frames of a batch are at the same point of their stays, so one set of probes is due in all.
+        # All the frames of a batch are at the same point of their episodes, so one set of probes is due in all.
         draw = int(past["draw"][0]) if past else 0
         reports = yield Scan(frames.equal_power_mw(), codewords=draw * steps + chains.codewords(frames, steps)[None])
         beams = chains.shared_probes(frames.array, settings.beam_steps, draw)

@@ -1,7 +1,7 @@
-"""Plays the home BS's frames over live seats, and carries on when nodes come and go.
+"""Runs the home BS's frames over live seats, and carries on when nodes come and go.
 
 A frame's result depends only on the scenario, the frame's number and who takes part. So when a node is lost
-in the middle of a frame, the frame is simply played again without it.
+in the middle of a frame, the frame is simply simulated again without it.
 """
 
 import asyncio
@@ -57,7 +57,7 @@ Supervisor = Callable[[int], Awaitable[None]]
 
 
 class _Interrupted(Exception):
-    """A node of the frame in play is gone."""
+    """A node of the frame in progress is gone."""
 
 
 class Conductor:
@@ -101,7 +101,7 @@ class Conductor:
                 if frame in self._fault_frames:
                     await saving
                     await self._process_faults(frame, roster)
-                ending, roster = await self._play_until_done(frame, roster)
+                ending, roster = await self._run_until_done(frame, roster)
                 await saving
                 saving = asyncio.create_task(self._save(ending))
         finally:
@@ -130,7 +130,7 @@ class Conductor:
         returning = (self._scenario.away(frame - 1) | struck) - away
         await self._gather({*roster, *returning} - away - set(nodes.HUBS), required=False)
 
-    async def _play_until_done(self, frame: int, previous: list[str]) -> tuple[Ending, list[str]]:
+    async def _run_until_done(self, frame: int, previous: list[str]) -> tuple[Ending, list[str]]:
         away = self._scenario.away(frame)
         lost: set[str] = set()
         for _ in range(_STRIKES + 1):
@@ -140,12 +140,12 @@ class Conductor:
             while self._seats.held.get(CHANNEL) is self._channel:
                 lost -= await self._await_redialling()
                 roster = await self._roster(away, lost)
-                playing = {node: self._seats.held[node] for node in (*roster, CHANNEL)}
+                taking_part = {node: self._seats.held[node] for node in (*roster, CHANNEL)}
                 try:
-                    ending = await self._home.play(frame, roster, partial(self._exchange, playing))
+                    ending = await self._home.simulate(frame, roster, partial(self._exchange, taking_part))
                 except _Interrupted:
-                    lost.update(node for node in roster if self._seats.held.get(node) is not playing[node])
-                    log.warning("playing the frame again")
+                    lost.update(node for node in roster if self._seats.held.get(node) is not taking_part[node])
+                    log.warning("running the frame again")
                 else:
                     for node in self._stalls.keys() & roster:
                         del self._stalls[node]
@@ -161,7 +161,7 @@ class Conductor:
             seats.redialling.clear()
             await self._until(all, waiting, self._scenario.deadline_s)
             redialled.update(waiting)
-        # A link that dies whenever a frame is on it must not have that frame played for ever.
+        # A link that dies whenever a frame is on it must not have that frame simulated for ever.
         self._stalls.update(redialled)
         for node in sorted(redialled):
             if self._stalls[node] >= _STRIKES:
@@ -170,7 +170,7 @@ class Conductor:
         return redialled
 
     async def _roster(self, away: set[str], lost: set[str]) -> list[str]:
-        """Who plays. With no RRU or no user left, frames would only fail at full speed, so it waits for one."""
+        """Who takes part. With no RRU or no user left, frames would only fail at full speed, so it waits for one."""
         seats, leaves = self._seats, self._scenario.leaves
         for role in (nodes.RRU, nodes.USER):
             due = [node for node in leaves if nodes.role_of(node) == role and node not in away]
@@ -185,7 +185,7 @@ class Conductor:
         # Under a supervisor the nodes are really gone, and the home BS is left to find that out.
         return roster if self._supervisor and all(nodes.by_role(modelled)) else modelled
 
-    async def _exchange(self, playing: dict[str, Seat], outgoing: dict[str, Packet], inbox: Inbox) -> None:
+    async def _exchange(self, taking_part: dict[str, Seat], outgoing: dict[str, Packet], inbox: Inbox) -> None:
         seats = self._seats
         progress = seats.ticks
 
@@ -198,21 +198,21 @@ class Conductor:
 
         seats.on_packet = offer
         for node, packet in outgoing.items():
-            lack = None if playing[node].revision else revisions.later_field(packet)
+            lack = None if taking_part[node].revision else revisions.later_field(packet)
             if lack:
                 raise RunError(f"{node} has revision 0 of the protocol, and cannot follow {lack} of revision 1")
-            playing[node].stream.send(packet)
+            taking_part[node].stream.send(packet)
         while inbox.awaited:
-            if any(seat.stream.closed.is_set() for seat in playing.values()):
-                for node, seat in playing.items():
+            if any(seat.stream.closed.is_set() for seat in taking_part.values()):
+                for node, seat in taking_part.items():
                     if seat.stream.closed.is_set() and seats.held.get(node) is seat:
                         seats.evict(node, "its stream ended")
                 raise _Interrupted
             if (seats.ticks - progress - _GRACE_TICKS) * seats.tick_s >= self._scenario.deadline_s:
                 # If the channel emulator is stuck in this stage too, the fault lies upstream of it.
-                status = playing[CHANNEL].last_alive
+                status = taking_part[CHANNEL].last_alive
                 stuck = wire.follow(status) == inbox.header and CHANNEL not in inbox.awaited
-                upstream = [node for node in status.alive.awaited if stuck and node in playing]
+                upstream = [node for node in status.alive.awaited if stuck and node in taking_part]
                 stallers = upstream or sorted(inbox.awaited)
                 self._stalls.update(stallers)
                 await self._unseat(stallers, f"alive, but gave no answer for {self._scenario.deadline_s:g} s")

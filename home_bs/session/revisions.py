@@ -57,7 +57,7 @@ def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]
 
 
 def later_field(packet: Packet) -> str | None:
-    """The same for a command to a node of revision 0, since a scheme decides only as it plays what it sends."""
+    """The same for a command to a node of revision 0, since a scheme decides only as it runs what it sends."""
     commands = {"ScanCommand": packet.scan_command, "BeamCommand": packet.beam_command, "Roster": packet.roster}
     # In these three messages, the fields of revision 1 are the optional ones.
     sent = (

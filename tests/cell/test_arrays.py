@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, ROOT, SCHEMES, STREET, cli, play, sets, shared, stored_frames, write_array
+from tests.support import MUNICH, ROOT, SCHEMES, STREET, cli, sets, shared, simulate, stored_frames, write_array
 from tests.support.doubles import call
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 
 SITES = {}
 with (ROOT / "tests/reference/arrays.csv").open() as file:
     for row in csv.DictReader(file):
-        figure, value, error, _ = (row.pop(key) for key in ("figure", "value", "standard_error", "frames"))
-        SITES.setdefault(tuple(row.items()), {})[figure] = float(value), float(error)
+        metric, value, error, _ = (row.pop(key) for key in ("figure", "value", "standard_error", "frames"))
+        SITES.setdefault(tuple(row.items()), {})[metric] = float(value), float(error)
 
 
 @pytest.mark.parametrize("site", SITES, ids=lambda site: "-".join(site[i][1] for i in (0, 3, 4, 12)))
@@ -26,9 +26,9 @@ def test_the_reference_is_met_within_four_combined_standard_errors(site):
     if settings["array"].endswith(".csv"):
         settings["array"] = str(shared(f"arrays/{settings['array']}"))
     found = tallies(**settings, precoder="rzf", frames=12_000 if FULL else 800)
-    for figure, (value, error) in SITES[site].items():
+    for metric, (value, error) in SITES[site].items():
         # The reference is rounded to four decimals.
-        assert abs(found[figure].mean - value) <= 4 * math.hypot(error, found[figure].standard_error) + 1.5e-4, figure
+        assert abs(found[metric].mean - value) <= 4 * math.hypot(error, found[metric].standard_error) + 1.5e-4, metric
 
 
 @pytest.mark.parametrize("array", ["panel", "table"])
@@ -42,11 +42,11 @@ def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme, array):
 
 
 @pytest.mark.parametrize("array", ["panel", "table"])
-def test_munich_plays_as_processes_and_its_folder_stands_alone(array):
+def test_munich_runs_as_processes_and_its_folder_stands_alone(array):
     settings = {"array": "upa", "element": "3gpp"} if array == "panel" else {"array": write_array("mine.csv")}
     settings |= {"channels": MUNICH, "rru_nodes": [1, 4], "rru_downtilt_deg": 8, "frames": 8, "scheme": "tssa-plus"}
     frames = stored_frames(tssa.run(out="run", **settings))
-    assert frames == play(**settings)
+    assert frames == simulate(**settings)
     Path("mine.csv").unlink(missing_ok=True)
     for tool in (["check"], *(["replay", "--node", node] for node in ("home-bs", "channel", "rru-1", "user-0"))):
         assert cli("trace", *tool, "run").status == 0
@@ -77,7 +77,7 @@ def test_a_choice_can_carry_a_zenith():
     link = {"rru_positions_m": [[-30, 0]], "user_positions_m": [[0, 0]], "rru_height_m": 30 * np.tan(np.radians(18))}
     link |= {"array": "upa", "nlos_paths": 0, "los_range_m": 1e12, "frames": 1}
     (level,), (down,) = (
-        play(**link, scheme=f"{name}:Zoom") for name in (ROOT / "examples/own_scheme/zoom.py", "down.py")
+        simulate(**link, scheme=f"{name}:Zoom") for name in (ROOT / "examples/own_scheme/zoom.py", "down.py")
     )
     assert level["beam_loss_db"][0] > 5 and down["beam_loss_db"][0] < 0.1 and down["zenith_deg"] == pytest.approx([108])
     assert down["fronthaul_bits"] == level["fronthaul_bits"] + 32
@@ -112,6 +112,6 @@ def test_what_makes_no_sense_is_refused_with_the_reason(settings, reason):
 
 
 @pytest.mark.parametrize("example", ["street.toml", "munich/panels.toml"])
-def test_the_examples_play_and_their_stored_scenarios_too(example):
+def test_the_examples_run_and_their_stored_scenarios_too(example):
     run = tssa.run(ROOT / "examples" / example, embedded=True, frames=2)
     assert stored_frames(tssa.run(shutil.copy(run.folder / "scenario.toml", "."), embedded=True)) == stored_frames(run)

@@ -11,7 +11,7 @@ import pytest
 import tssa
 from channel_emulator import service as channel_service
 from rru.service import RruService
-from tests.support import ROOT, SMALL, assert_like_the_model, cell_of, cli, free_address, play, sets, stored_frames
+from tests.support import ROOT, SMALL, assert_like_the_model, cell_of, cli, free_address, sets, simulate, stored_frames
 from tests.support.schedules import random_settings, schedule_count, write_table
 from tssa.cli.parser import build_parser
 from tssa.cli.serve_home import serve_home
@@ -34,21 +34,21 @@ class GroupedCell:
         Path("cell.toml").write_text(to_toml(self.scenario))
         self._address = free_address()
         self._bundlers = {nodes.RRU: Bundler(), nodes.USER: Bundler()}
-        self._playing = {}
+        self._running = {}
         self._tasks = []
 
     def _start(self, node, work):
-        self._playing[node] = asyncio.create_task(work)
-        self._tasks.append(self._playing[node])
+        self._running[node] = asyncio.create_task(work)
+        self._tasks.append(self._running[node])
 
     def restart(self, seat):
-        if seat in self._playing:
-            self._playing[seat].cancel()
+        if seat in self._running:
+            self._running[seat].cancel()
         role = nodes.role_of(seat)
         service = RruService if role == nodes.RRU else UserService
         self._start(seat, service(Endpoint(seat, "127.0.0.1:0", None), 60, self._bundlers[role]).serve(self._address))
 
-    async def _play(self):
+    async def _run(self):
         options = build_parser().parse_args(["serve", "home-bs", "cell.toml", "--out", "run"])
         self._start(nodes.HOME, serve_home(options, Endpoint(nodes.HOME, self._address, None), None))
         await asyncio.sleep(0.02)
@@ -57,15 +57,15 @@ class GroupedCell:
         for seat in self.scenario.leaves:
             self.restart(seat)
         try:
-            await asyncio.wait_for(self._playing[nodes.HOME], 120)
+            await asyncio.wait_for(self._running[nodes.HOME], 120)
         finally:
             for task in self._tasks:
                 task.cancel()
             endings = await asyncio.gather(*self._tasks, return_exceptions=True)
         assert not [ending for ending in endings if isinstance(ending, Exception)]
 
-    def play(self):
-        asyncio.run(self._play())
+    def simulate(self):
+        asyncio.run(self._run())
         return stored_frames(tssa.load("run"))
 
 
@@ -82,7 +82,7 @@ def test_a_frame_of_the_papers_cell_takes_16_messages_in_place_of_114(monkeypatc
     monkeypatch.setattr(Stream, "send", counted)
     # Short pilots, since a bundle also leaves when it is full.
     cell = {"frames": 12, "pilot_length": 16}
-    assert GroupedCell(**cell).play() == play(**cell)
+    assert GroupedCell(**cell).simulate() == simulate(**cell)
     assert min(frames_of_messages.count(frame) for frame in range(2, 10)) == 16
 
 
@@ -92,7 +92,7 @@ def test_seats_use_their_own_streams_where_a_hub_knows_no_bundles(monkeypatch):
 
     monkeypatch.setattr(BundleService, "Share", unknown)
     monkeypatch.setattr(Shared, "send", lambda *_: pytest.fail("a packet took a shared stream"))
-    assert GroupedCell(**SMALL, frames=3).play() == play(**SMALL, frames=3)
+    assert GroupedCell(**SMALL, frames=3).simulate() == simulate(**SMALL, frames=3)
 
 
 def test_each_seat_of_a_bundle_needs_its_own_certificate(processes):
@@ -112,7 +112,7 @@ def test_each_seat_of_a_bundle_needs_its_own_certificate(processes):
     impostor = serve("user", "--index", "0-1", certificates="borrowed")
     assert impostor.wait() == 2 and "user-1" in impostor.err.splitlines()[-1]
     assert [node.wait() for node in (serve("user", "--index", "0-1"), home, *others)] == [0] * 4
-    assert stored_frames(tssa.load("run")) == play(**cell)
+    assert stored_frames(tssa.load("run")) == simulate(**cell)
 
 
 def assert_whole(settings):
@@ -141,12 +141,12 @@ def test_a_random_fault_schedule_with_grouped_nodes_gives_every_frame_once(seed,
                 cell.restart(rng.choice(cell.scenario.leaves))
 
     monkeypatch.setattr(Shared, "send", send_or_break)
-    cell.play()
+    cell.simulate()
     assert_whole(settings)
 
 
 @pytest.mark.parametrize("seed", range(schedule_count(50) // 50))
 def test_so_does_one_in_four_real_processes(seed, tmp_path):
     settings = random_settings(10**6 + seed, write_table(tmp_path), phones=seed % 2 == 0) | {"peer_deadline_s": 2}
-    assert stored_frames(tssa.run(processes=4, out="run", **settings)) == play(**settings)
+    assert stored_frames(tssa.run(processes=4, out="run", **settings)) == simulate(**settings)
     assert_whole(settings)

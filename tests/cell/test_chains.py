@@ -17,8 +17,8 @@ from tests.support import (
     cell_of,
     cli,
     frames_in,
-    play,
     sets,
+    simulate,
     stored_frames,
     wait_for,
 )
@@ -66,15 +66,15 @@ def test_an_rru_stays_one_process_and_sends_one_message_where_it_did():
 
 
 def test_a_fault_strikes_all_chains_of_its_rru():
-    killed = play(**HYBRID, faults=[{"kind": "kill", "node": "rru-0", "frame": 0}])
+    killed = simulate(**HYBRID, faults=[{"kind": "kill", "node": "rru-0", "frame": 0}])
     assert {chain for frame in killed for chain in frame["chain"]} == {None, 3, 4, 5}
     dead = {"kind": "dead_elements", "node": "rru-1", "elements": list(range(HYBRID["antennas"]))}
-    for frame in play(**HYBRID | {"users": 6, "precoder": "local"}, faults=[dead]):
+    for frame in simulate(**HYBRID | {"users": 6, "precoder": "local"}, faults=[dead]):
         assert [rate > 0 for rate in frame["rate"]] == [rru == 0 for rru in frame["rru"]]
 
 
 def test_a_change_of_chain_is_no_handover():
-    frames = play(**HYBRID | {"rrus": 1, "users": 3}, scheme="oses", dwell_frames=12)
+    frames = simulate(**HYBRID | {"rrus": 1, "users": 3}, scheme="oses", dwell_frames=12)
     assert len({frame["chain"][0] for frame in frames}) > 1 and not any(frame["handovers"] for frame in frames)
 
 
@@ -88,7 +88,7 @@ def test_a_scheme_sees_chains_as_rrus_and_can_tell_whose_they_are():
             reports = yield tssa.Scan(np.ones((len(frames.present), frames.settings.rrus)))
             return tssa.Choice(tssa.pair(reports.quality), 0.0)
 
-    assert len(play(**HYBRID, scheme=Counts)) == 12
+    assert len(simulate(**HYBRID, scheme=Counts)) == 12
 
 
 def test_the_check_finds_a_scheme_that_cannot_take_chains():
@@ -115,7 +115,7 @@ def test_chains_that_share_a_sweep_find_what_one_chain_does_with_all_their_steps
     cell = {"rrus": 1, "users": 1, "scheme": scheme, "noise_dbm": -170, "frames": 20, "los_range_m": 1e12}
     cell |= {"parameters.p2_steps": 0} if scheme == "nr-sweep" else {}
     cell |= {"antennas": 8} if scheme == "hierarchical" else {}
-    shared, alone = play(**cell, rf_chains=4, beam_steps=steps), play(**cell, beam_steps=4 * steps)
+    shared, alone = simulate(**cell, rf_chains=4, beam_steps=steps), simulate(**cell, beam_steps=4 * steps)
     losses_db = [np.median([frame["beam_loss_db"][0] for frame in frames]) for frames in (shared, alone)]
     assert losses_db[0] == pytest.approx(losses_db[1], abs=0.05)
 
@@ -124,14 +124,14 @@ def test_chains_that_share_a_sweep_find_what_one_chain_does_with_all_their_steps
 def test_with_turns_each_of_32_users_is_served_in_every_fourth_frame(scheme):
     cell = HYBRID | {"rf_chains": 4, "users": 32, "turns": True, "scheme": scheme, "pilot_length": 64}
     cell |= {"precoder": "zf", "cell_radius_m": 400}
-    served = [[rru is not None for rru in frame["rru"]] for frame in play(**cell)]
+    served = [[rru is not None for rru in frame["rru"]] for frame in simulate(**cell)]
     assert served == [[user // 8 == frame % 4 for user in range(32)] for frame in range(12)]
 
 
 def test_users_who_wait_send_nothing_have_no_rate_and_count_in_no_share():
     cell = SMALL | {"users": 6, "cell_radius_m": 10, "precoder": "rzf", "scheme": "compressive", "frames": 6}
     run = tssa.run(embedded=True, turns=True, **cell)
-    assert run.summary["coverage"] == 1 and run.summary["feedback_bits"] == play(**cell)[0]["feedback_bits"] / 3
+    assert run.summary["coverage"] == 1 and run.summary["feedback_bits"] == simulate(**cell)[0]["feedback_bits"] / 3
     assert all(frame["mean_rate"] == pytest.approx(sum(frame["rate"]) / 6) for frame in run.frames())
     assert "It waited for its turn" in cli("trace", "show", run.folder, "--frame", 0, "--user", 5).out
 
@@ -149,16 +149,16 @@ def test_on_tracks_the_turn_goes_to_those_who_are_there_and_have_waited_longest(
     )
 
 
-def test_fairness_is_jains_index_of_each_stays_mean_rates():
+def test_fairness_is_jains_index_of_each_episodes_mean_rates():
     cell = SMALL | {"users": 5, "dwell_frames": 4, "frames": 10, "scheme": "oses-scheduled", "cell_radius_m": 50}
     run = tssa.run(embedded=True, **cell)
-    stays = np.split(np.array([frame["rate"] for frame in run.frames()]), [4, 8])
-    jain = [rates.mean(axis=0).sum() ** 2 / (5 * (rates.mean(axis=0) ** 2).sum()) for rates in stays]
+    episodes = np.split(np.array([frame["rate"] for frame in run.frames()]), [4, 8])
+    jain = [rates.mean(axis=0).sum() ** 2 / (5 * (rates.mean(axis=0) ** 2).sum()) for rates in episodes]
     assert run.summary["fairness"] == pytest.approx(np.average(jain, weights=[4, 4, 2]))
     assert tssa.study(iq=True, workers=1, **cell).rows[0]["fairness"] == pytest.approx(
         run.summary["fairness"], abs=1e-3
     )
-    never = sum(int((rates.sum(axis=0) == 0).sum()) for rates in stays)
+    never = sum(int((rates.sum(axis=0) == 0).sum()) for rates in episodes)
     assert never and f"{never} of 15 users were never served" in cli("summary", run.folder).out
 
 
@@ -167,7 +167,7 @@ def test_turns_and_fairness_survive_a_restart_of_the_home_bs(processes):
     launcher = processes.tssa("run", "--out", "run", "--processes", 4, *sets(**cell))
     wait_for(lambda: frames_in("run") > 5, "some frames")
     launcher.nodes()["home-bs"].kill()
-    assert launcher.wait() == 0 and stored_frames(tssa.load("run")) == play(**cell)
+    assert launcher.wait() == 0 and stored_frames(tssa.load("run")) == simulate(**cell)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_turns_and_fairness_survive_a_restart_of_the_home_bs(processes):
         ({"rf_chains": 2, "sweeps": ROOT / "examples/recording/monday.csv"}, "rf_chains cannot go with sweeps"),
     ],
 )
-def test_chains_that_cannot_be_played_are_refused(settings, message):
+def test_chains_that_cannot_be_simulated_are_refused(settings, message):
     with pytest.raises(tssa.InputError, match=message):
         cell_of(**settings)
 
@@ -193,10 +193,10 @@ def test_users_default_to_the_chains_and_older_nodes_fit_only_cells_with_one():
 
 
 def test_turns_are_even_also_if_the_users_are_no_multiple_of_the_chains():
-    served = [[rru is not None for rru in frame["rru"]] for frame in play(**SMALL, users=5, turns=True, frames=10)]
+    served = [[rru is not None for rru in frame["rru"]] for frame in simulate(**SMALL, users=5, turns=True, frames=10)]
     assert np.sum(served, axis=0).tolist() == [4] * 5
 
 
-def test_stays_too_short_for_everyones_turn_get_a_warning():
+def test_episodes_too_short_for_everyones_turn_get_a_warning():
     with pytest.warns(UserWarning, match="24 of the 32 users never get a turn"):
         cell_of(users=32, turns=True, dwell_frames=1)

@@ -1,4 +1,4 @@
-"""Whole cells in a crowd: the same frames everywhere, blockers on tracks, and what the story says of them."""
+"""Whole cells in a crowd: the same frames everywhere, blockers on tracks, and what the explanation says of them."""
 
 import json
 import re
@@ -50,25 +50,25 @@ def test_a_crowd_goes_with_the_other_features(settings):
     assert_a_study_gives_the_runs_frames(**CROWDED | settings)
 
 
-def test_the_story_says_who_was_in_the_way_and_how_the_cell_got_round():
-    def story(frame, **settings):
+def test_the_explanation_says_who_was_in_the_way_and_how_the_cell_got_round():
+    def explanation(frame, **settings):
         run = tssa.run(embedded=True, **CROSSING | settings)
         return cli("trace", "show", run.folder, "--frame", frame, "--user", 0).out, [f["rru"][0] for f in run.frames()]
 
-    text, rrus = story(10)
+    text, rrus = explanation(10)
     assert (rrus[0], rrus[10], rrus[20]) == (0, 1, 0)
     loss_db = tssa.sample(**CROSSING).los_loss_db[10, 0, 0]
     assert f"took {loss_db:.0f} dB towards rru-0 (person 0, 0.7 m away)" in text and loss_db > 10
     assert "served round them by rru-1, whose line of sight lost 0.0 dB" in text
-    assert "in the way" not in story(0)[0]
+    assert "in the way" not in explanation(0)[0]
     assert (
         "through the blocked line, and no RRU had a clear one"
-        in story(10, rru_positions_m=[[4, 0]], rru_rotations_deg=[170])[0]
+        in explanation(10, rru_positions_m=[[4, 0]], rru_rotations_deg=[170])[0]
     )
-    assert "through the blocked line, though rru-1 had" in story(10, parameters={"hysteresis_db": 60})[0]
+    assert "through the blocked line, though rru-1 had" in explanation(10, parameters={"hysteresis_db": 60})[0]
 
 
-def test_the_story_tells_a_beam_that_left_the_blocked_line():
+def test_the_explanation_tells_a_beam_that_left_the_blocked_line():
     Path("site").mkdir()
     header = "rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,los,arrival_azimuth_deg,arrival_zenith_deg"
     Path("site/paths.csv").write_text(f"{header}\n0,0,-70,0,180,116.6,1,0,63.4\n0,0,-76,0,140,100,0,120,80\n")
@@ -78,7 +78,7 @@ def test_the_story_tells_a_beam_that_left_the_blocked_line():
     assert "left the blocked line for another path" in cli("trace", "show", run.folder, "--frame", 10, "--user", 0).out
 
 
-def test_the_story_says_that_a_bad_beam_is_an_old_one_and_finds_no_other_path_for_it():
+def test_the_explanation_says_that_a_bad_beam_is_an_old_one_and_finds_no_other_path_for_it():
     # The user walks out of a beam that is never swept again, and into the shadow of someone who stands still.
     Path("user.csv").write_text("time_s,x_m,y_m\n0,0,0\n1,0,2\n2,0,2\n")
     Path("still.csv").write_text("time_s,x_m,y_m\n0,0.6,1.7\n2,0.6,1.7\n")

@@ -14,7 +14,7 @@ import tssa
 from channel_emulator.radio import Radio
 from home_bs import precoding
 from home_bs.session import revisions
-from tests.support import ROOT, SMALL, STREET, cell_of, cli, play, sets, site_of, view_of
+from tests.support import ROOT, SMALL, STREET, cell_of, cli, sets, simulate, site_of, view_of
 from tests.support.plain_model import genie_rates
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa.runs.embedded import EmbeddedCell
@@ -108,7 +108,7 @@ def test_processes_give_the_same_frames_with_no_more_messages_than_without_sound
 
 def test_soundings_cost_time_and_bits_and_a_local_precoder_needs_no_reports():
     def first_frame(**changes):
-        return play(**WALKING | {"frames": 1, "precoder": "rzf"} | changes)[0]
+        return simulate(**WALKING | {"frames": 1, "precoder": "rzf"} | changes)[0]
 
     once, often, local = first_frame(sounding_ms=None), first_frame(), first_frame(precoder="local")
     report_bits = 3 * 3 * 64
@@ -194,18 +194,18 @@ def test_the_trace_catches_a_precoder_that_used_a_later_sounding(monkeypatch):
     assert breach.rule == "soundings" and "sounding 0" in breach.detail
 
 
-def test_a_story_takes_a_rate_apart_into_what_each_setting_costs():
+def test_an_explanation_takes_a_rate_apart_into_what_each_setting_costs():
     cell = WALKING | {"precoder": "rzf", "frames": 1, "users": 3, "sounding_ms": None}
     steps = [{}, {"sync_error_deg": 30}, {"sounding_ms": 2}, {"fronthaul_gbps": 0.3}]
     rates = []
     for step in steps:
         cell |= step
-        rates.append(play(**cell)[0]["rate"][0])
+        rates.append(simulate(**cell)[0]["rate"][0])
     run = tssa.run(embedded=True, **cell)
-    story = cli("trace", "show", run.folder, "--user", 0).out
+    explanation = cli("trace", "show", run.folder, "--user", 0).out
     for cause, change in zip(("errors of phase", "ageing", "the fronthaul"), np.diff(rates), strict=True):
-        assert float(story.split(f"{cause} ")[-1][:5]) == pytest.approx(change, abs=0.011) and abs(change) > 0.05
-    assert "noise -88.0 dBm" in story
+        assert float(explanation.split(f"{cause} ")[-1][:5]) == pytest.approx(change, abs=0.011) and abs(change) > 0.05
+    assert "noise -88.0 dBm" in explanation
     assert cli("report", run.folder).status == 0 and "ageing" in (run.folder / "report.html").read_text()
 
 
@@ -230,7 +230,7 @@ def test_rates_of_the_first_instant_are_called_so_where_users_move(changes, note
         ({"fronthaul_gbps": 0}, "fronthaul_gbps"),
     ],
 )
-def test_settings_that_cannot_be_played_are_refused(settings, message):
+def test_settings_that_cannot_be_simulated_are_refused(settings, message):
     done = cli("run", "--embedded", *sets(**{key: str(value) for key, value in settings.items()}))
     assert done.status == 2 and message in done.err
 

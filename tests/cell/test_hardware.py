@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SCHEMES, SLOW, SMALL, STREET, cell_of, play, stored_frames
+from tests.support import SCHEMES, SLOW, SMALL, STREET, cell_of, simulate, stored_frames
 from tests.support.studies import assert_a_study_gives_the_runs_frames, tallies
 
 TWO_BITS = [{"kind": "phase_bits", "bits": 2}]
 
 
 def test_known_phase_bits_radiate_as_the_fault_does_and_degrade_no_frame():
-    known, faulty = play(**SMALL, frames=10, phase_bits=2), play(**SMALL, frames=10, faults=TWO_BITS)
+    known, faulty = simulate(**SMALL, frames=10, phase_bits=2), simulate(**SMALL, frames=10, faults=TWO_BITS)
     assert [frame["rate"] for frame in known] == [frame["rate"] for frame in faulty]
     assert {frame["status"] for frame in known} == {"ok"} and {frame["status"] for frame in faulty} == {"degraded"}
 
@@ -50,14 +50,14 @@ def test_every_scheme_keeps_its_rules_with_them_and_gives_a_studys_frames(scheme
 
 
 def test_max_rate_caps_each_user():
-    free, capped = ([frame["rate"] for frame in play(**SMALL, frames=20, **cap)] for cap in ({}, {"max_rate": 3}))
+    free, capped = ([frame["rate"] for frame in simulate(**SMALL, frames=20, **cap)] for cap in ({}, {"max_rate": 3}))
     assert np.max(free) > 3 and capped == np.minimum(free, 3).tolist()
 
 
 def test_the_noise_figure_sets_the_noise_and_a_run_of_it_repeats():
     run = tssa.run(**SMALL, frames=3, bandwidth_mhz=400, noise_figure_db=9, embedded=True)
     noise_dbm = -174 + 10 * np.log10(400e6) + 9
-    assert stored_frames(run) == play(**SMALL, frames=3, bandwidth_mhz=400, noise_dbm=noise_dbm)
+    assert stored_frames(run) == simulate(**SMALL, frames=3, bandwidth_mhz=400, noise_dbm=noise_dbm)
     assert stored_frames(tssa.run(run.folder / "scenario.toml", embedded=True)) == stored_frames(run)
     with pytest.raises(tssa.InputError, match="leave noise_dbm out"):
         cell_of(noise_figure_db=9, noise_dbm=-88)

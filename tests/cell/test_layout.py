@@ -1,7 +1,7 @@
 import pytest
 
 import tssa
-from tests.support import ROOT, cli, play, sets
+from tests.support import ROOT, cli, sets, simulate
 
 CLEAR = {"los_range_m": 1e12, "nlos_paths": 0, "los_shadowing_db": 0, "scheme": "tssa-plus", "frames": 2}
 
@@ -9,7 +9,7 @@ CLEAR = {"los_range_m": 1e12, "nlos_paths": 0, "los_shadowing_db": 0, "scheme": 
 def test_beams_point_at_fixed_users_in_each_arrays_own_frame():
     layout = {"rru_positions_m": [[0, 0], [500, 0]], "user_positions_m": [[500, -40], [30, 30]]}
     for rotations, expected in (([0, 0], [270, 45]), ([90, -45], [315, 315])):
-        for frame in play(rru_rotations_deg=rotations, **layout, **CLEAR):
+        for frame in simulate(rru_rotations_deg=rotations, **layout, **CLEAR):
             assert (frame["rru"], frame["azimuth_deg"]) == ([1, 0], pytest.approx(expected))
 
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import tssa
-from tests.support import SMALL, frames_in, play, running, sets, stored_frames, wait_for
+from tests.support import SMALL, frames_in, running, sets, simulate, stored_frames, wait_for
 
 CELL = {**SMALL, "rrus": 1}
 
@@ -26,7 +26,7 @@ def start(processes, *flags):
 def assert_frames_kept(state):
     run = tssa.load("run")
     assert (run.summary["state"], run.summary["frames"]) == (state, frames_in("run"))
-    assert stored_frames(run)[:5] == play(frames=5, **CELL)
+    assert stored_frames(run)[:5] == simulate(frames=5, **CELL)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -42,7 +42,7 @@ def test_ctrl_c_and_sigterm(processes, embedded, number):
 
 @pytest.mark.timeout(60)
 def test_ctrl_c_just_as_popen_has_taken_its_lock_does_not_hang_the_launcher():
-    # One comes while the cell plays, and a second while it is being stopped.
+    # One comes while the cell runs, and a second while it is being stopped.
     callers = ["watch", "stop_all"]
 
     def interrupt_there(frame, event, function):

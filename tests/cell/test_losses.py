@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import ROOT, cell_of, cli, play, sets, view_of
+from tests.support import ROOT, cell_of, cli, sets, simulate, view_of
 from tests.support.schedules import PLAIN_MESSAGES, random_settings, schedule_count, write_table
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.settings import read_settings
 from tssa.trace.check import first_breach
-from tssa.trace.story import story
+from tssa.trace.explanation import explanation
 from tssa_core import nodes
 from tssa_core.wire import Fate
 
@@ -54,14 +54,14 @@ def test_with_no_refined_report_a_user_is_served_on_its_coarse_beam():
 
 
 def test_with_an_rru_gone_the_others_share_the_power():
-    played = outcomes({"kind": "kill", "node": "rru-1", "frame": 2, "restart_after_frames": 3})
-    assert [outcome.result["absent"] for outcome in played] == [[]] * 2 + [["rru-1"]] * 3 + [[]] * 3
-    assert {node: scan.power_mw for node, scan in sent(played[2], "coarse", "scan_command").items()} == {
+    simulated = outcomes({"kind": "kill", "node": "rru-1", "frame": 2, "restart_after_frames": 3})
+    assert [outcome.result["absent"] for outcome in simulated] == [[]] * 2 + [["rru-1"]] * 3 + [[]] * 3
+    assert {node: scan.power_mw for node, scan in sent(simulated[2], "coarse", "scan_command").items()} == {
         "rru-0": 500,
         "rru-2": 500,
     }
-    assert set(played[2].result["rru"]) == {0, 2, None}
-    assert [outcome.result for outcome in played[5:]] == play(**CELL)[5:]
+    assert set(simulated[2].result["rru"]) == {0, 2, None}
+    assert [outcome.result for outcome in simulated[5:]] == simulate(**CELL)[5:]
 
 
 @pytest.mark.parametrize("message", ["beam_command", "serving_beam", "uplink_samples", "uplink_report"])
@@ -74,10 +74,10 @@ def test_an_rru_whose_uplink_is_lost_serves_nobody(message):
 @pytest.mark.parametrize("message", PLAIN_MESSAGES)
 def test_late_and_corrupt_messages_count_and_decide_no_more_than_lost_ones(message):
     limit = {"message": message, "node": f"{nodes.ends_of(message)[1]}-0"}
-    lost = play(**CELL, faults=[{"kind": "drop", **limit}])
-    assert decisions(lost) != decisions(play(**CELL))
+    lost = simulate(**CELL, faults=[{"kind": "drop", **limit}])
+    assert decisions(lost) != decisions(simulate(**CELL))
     for fault, fate in (({"kind": "corrupt"}, "rejected"), ({"kind": "delay", "delay_ms": 5.001}, "late")):
-        frames = play(**CELL, faults=[{**fault, **limit}])
+        frames = simulate(**CELL, faults=[{**fault, **limit}])
         assert decisions(frames) == decisions(lost)
         assert [frame["messages"] for frame in frames] == [{fate: frame["messages"]["dropped"]} for frame in lost]
 
@@ -90,19 +90,19 @@ def test_corruption_comes_in_every_documented_form():
 
 @pytest.mark.parametrize("fault", [{"kind": "duplicate"}, {"kind": "reorder"}, {"kind": "delay", "delay_ms": 1.25}])
 def test_repeats_reordering_and_timely_delays_change_nothing(fault):
-    played = outcomes(fault)
-    frames = [outcome.result for outcome in played]
-    assert decisions(frames) == decisions(play(**CELL))
+    simulated = outcomes(fault)
+    frames = [outcome.result for outcome in simulated]
+    assert decisions(frames) == decisions(simulate(**CELL))
     assert {frame["status"] for frame in frames} == {"ok"}
     assert frames[0]["messages"] == ({"rejected": 42} if fault["kind"] == "duplicate" else {})
-    orders = {tuple(sent(outcome, "coarse", "beam_report")) for outcome in played}
+    orders = {tuple(sent(outcome, "coarse", "beam_report")) for outcome in simulated}
     assert (len(orders) > 1) == (fault["kind"] == "reorder")
 
 
-def test_a_frame_that_serves_nobody_fails_and_stays_in_the_figures():
+def test_a_frame_that_serves_nobody_fails_and_stays_in_the_metrics():
     faults = [{"kind": "drop", "link": "feedback", "from_frame": 4}]
     run = tssa.run(embedded=True, faults=faults, **CELL)
-    clean = [frame["mean_rate"] for frame in play(**CELL)]
+    clean = [frame["mean_rate"] for frame in simulate(**CELL)]
     assert (run.summary["frames"], run.summary["frames_failed"]) == (8, 4)
     assert run.summary["mean_rate"] == pytest.approx(sum(clean[:4]) / 8)
 
@@ -159,13 +159,13 @@ def table(tmp_path_factory):
 def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
     settings = random_settings(seed, table, phones)
     cell = cell_of(**settings)
-    played = list(EmbeddedCell(cell).frames())
-    assert [outcome.result["frame"] for outcome in played] == list(range(6))
-    assert [outcome.result for outcome in played] == play(**settings)
-    for outcome in played:
+    simulated = list(EmbeddedCell(cell).frames())
+    assert [outcome.result["frame"] for outcome in simulated] == list(range(6))
+    assert [outcome.result for outcome in simulated] == simulate(**settings)
+    for outcome in simulated:
         view = view_of(cell, outcome.records)
         assert first_breach(view) is None
-        assert all(list(story(view, user)) for user in range(cell.scenario.users))
+        assert all(list(explanation(view, user)) for user in range(cell.scenario.users))
         result, request = outcome.result, outcome.records[-2].packet.score_request
         served = [rru for rru in result["rru"] if rru is not None]
         assert all(served.count(rru) <= cell.scenario.rf_chains for rru in served)

@@ -1,4 +1,4 @@
-"""Random mixes of all features. Each is refused clearly, or else plays, checks, repeats and equals a study."""
+"""Random mixes of all features. Each is refused clearly, or else runs, checks, repeats and equals a study."""
 
 import math
 import os

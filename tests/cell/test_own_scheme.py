@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import tssa
-from tests.support import MUNICH, ROOT, SMALL, cell_of, cli, play, sets, stored_frames
+from tests.support import MUNICH, ROOT, SMALL, cell_of, cli, sets, simulate, stored_frames
 from tssa.storage.folder import resume_or_start
 
 EXAMPLE = ROOT / "examples/own_scheme"
@@ -30,10 +30,10 @@ SOUND = {
 }
 
 
-def test_the_example_plays_in_both_modes_and_its_run_outlives_its_file(embedded):
+def test_the_example_runs_in_both_modes_and_its_run_outlives_its_file(embedded):
     shutil.copytree(EXAMPLE, "mine")
     run = tssa.run("mine/scenario.toml", embedded=embedded, frames=6, **SMALL)
-    assert stored_frames(run) == play(scheme=f"{EXAMPLE}/zoom.py:Zoom", frames=6, **SMALL)
+    assert stored_frames(run) == simulate(scheme=f"{EXAMPLE}/zoom.py:Zoom", frames=6, **SMALL)
     assert "not one of tssa's" in cli("trace", "check", run.folder).out
 
     Path("mine/zoom.py").write_text((EXAMPLE / "zoom.py").read_text().replace("1.5 *", "1.4 *"))

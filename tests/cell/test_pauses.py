@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import tssa
-from tests.support import SLOW, SMALL, assert_like_the_model, play, sets, stored_frames, wait_until_whole
+from tests.support import SLOW, SMALL, assert_like_the_model, sets, simulate, stored_frames, wait_until_whole
 
 PAUSE_S = 16
 
@@ -42,4 +42,4 @@ def test_pauses_cost_no_seat_and_no_frame(processes):
 def test_a_freeze_fault_follows_a_deadline_that_is_longer_than_the_wait_for_nodes(hub):
     faults = [{"kind": "freeze", "node": hub, "frame": 2, "thaw_after_frames": 1}]
     cell = {**SMALL, "rrus": 1, "frames": 4, "faults": faults, "peer_deadline_s": 20, "join_timeout_s": 9}
-    assert stored_frames(tssa.run(**cell)) == play(**cell)
+    assert stored_frames(tssa.run(**cell)) == simulate(**cell)

@@ -5,7 +5,7 @@ import pytest
 
 import tssa
 from home_bs.session import revisions
-from tests.support import SCHEMES, SMALL, STREET, cell_of, cli, free_address, play, stored_frames, view_of
+from tests.support import SCHEMES, SMALL, STREET, cell_of, cli, free_address, simulate, stored_frames, view_of
 from tests.support.schedules import PAIRS
 from tests.support.studies import FAULTS, assert_a_study_gives_the_runs_frames, tallies
 from tssa.runs.embedded import EmbeddedCell
@@ -15,8 +15,8 @@ PHONES = SMALL | {"user_array": "phone", "precoder": "rzf", "cell_radius_m": 60}
 
 
 def test_the_user_scan_adds_its_messages_and_its_time_and_reports_nothing():
-    wide, scanning = (EmbeddedCell(cell_of(**PHONES, user_steps=steps)).play(0, set()) for steps in (0, 8))
-    single = EmbeddedCell(cell_of(**SMALL)).play(0, set())
+    wide, scanning = (EmbeddedCell(cell_of(**PHONES, user_steps=steps)).simulate(0, set()) for steps in (0, 8))
+    single = EmbeddedCell(cell_of(**SMALL)).simulate(0, set())
     assert [record.type for record in wide.records] == [record.type for record in single.records]
     added = [record.type for record in scanning.records if record.stage == "user-scan"]
     assert sorted(added) == sorted(
@@ -38,25 +38,25 @@ def test_processes_give_the_same_frames_through_a_restart_and_every_node_replays
     settings = PHONES | {"scheme": scheme, "frames": 10, "beam_steps": 16, "faults": faults}
     address = free_address()
     processes.tssa("serve", "user", "--index", 1, "--listen", address)
-    assert stored_frames(tssa.run(out="run", **settings)) == play(**settings)
+    assert stored_frames(tssa.run(out="run", **settings)) == simulate(**settings)
     for node in ("home-bs", "channel", "rru-0", "user-0"):
         assert cli("trace", "replay", "run", "--node", node).status == 0
     assert cli("trace", "replay", "run", "--node", "user-1", "--address", address).status == 0
-    story = cli("trace", "show", "run", "--user", 1).out
-    assert ("was told" if scheme == PAIRS else "found in its own scan") in story
+    explanation = cli("trace", "show", "run", "--user", 1).out
+    assert ("was told" if scheme == PAIRS else "found in its own scan") in explanation
     assert cli("trace", "show", "run").status == cli("report", "run").status == 0
 
 
 @pytest.mark.parametrize("message", ["listen_command", "listening_beams", "downlink_samples"])
 def test_a_user_who_misses_its_scan_stays_wide(message):
     lost = [{"kind": "drop", "stage": "user-scan", "message": message}]
-    missed, wide = play(**PHONES, frames=5, faults=lost), play(**PHONES, frames=5, user_steps=0)
+    missed, wide = simulate(**PHONES, frames=5, faults=lost), simulate(**PHONES, frames=5, user_steps=0)
     assert {frame["status"] for frame in missed} == {"degraded"}
     assert [frame["beam_loss_db"] for frame in missed] == [frame["beam_loss_db"] for frame in wide]
 
 
 def test_steering_the_users_costs_the_bits_of_their_weights():
-    (frame,) = play(**PHONES, scheme=PAIRS, beam_steps=16, frames=1, pbr_bits=8)
+    (frame,) = simulate(**PHONES, scheme=PAIRS, beam_steps=16, frames=1, pbr_bits=8)
     reports, scan, choice = 2 * 2 * (4 + 8), 2 * 16 * 8 * 64, 2 * 8 * 64
     assert frame["feedback_bits"] == reports + scan + choice
     assert frame["overhead"] == pytest.approx((16 * 78.125 + 250) / 20_000)
@@ -97,7 +97,7 @@ def test_a_scheme_is_held_to_the_users_arrays(scheme, settings, message):
 )
 def test_the_check_finds_a_wrong_user_scan(scheme, message, tamper, rule):
     cell = cell_of(**PHONES, scheme=scheme)
-    records = EmbeddedCell(cell).play(0, set()).records
+    records = EmbeddedCell(cell).simulate(0, set()).records
     tamper(getattr(next(record for record in records if record.type == message).packet, message))
     assert first_breach(view_of(cell, records)).rule == rule
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SMALL, play
+from tests.support import SMALL, simulate
 
 RRUS_M, USERS_M = np.array([[0, 0], [40, 20]]), np.array([[5, 12], [33, 4]])
 UTM_M = np.array([691_000, 5_334_000])
@@ -25,7 +25,9 @@ def site(shift_m, on_tracks):
 @pytest.mark.parametrize("on_tracks", [False, True])
 @pytest.mark.parametrize("shift_m", [np.array([300, -200]), UTM_M], ids=["nearby", "UTM"])
 def test_moving_the_whole_site_changes_no_rate(scheme, on_tracks, shift_m):
-    here, there = ([frame["rate"] for frame in play(scheme=scheme, **site(shift, on_tracks))] for shift in (0, shift_m))
+    here, there = (
+        [frame["rate"] for frame in simulate(scheme=scheme, **site(shift, on_tracks))] for shift in (0, shift_m)
+    )
     assert np.array(there) == pytest.approx(np.array(here), abs=1e-3)
 
 

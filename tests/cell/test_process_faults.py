@@ -17,8 +17,8 @@ from tests.support import (
     frames_in,
     free_address,
     newest_frame,
-    play,
     sets,
+    simulate,
     stored_frames,
     wait_for,
     wait_until_whole,
@@ -43,7 +43,7 @@ def test_scheduled_faults_give_the_same_frames_in_both_modes(embedded):
     # A scheme with a memory, which the home BS must get back when it restarts.
     cell |= {"scheme": "tssa-plus", "users": 3, "dwell_frames": 10}
     run = tssa.run(embedded=embedded, **cell)
-    assert stored_frames(run) == play(**cell)
+    assert stored_frames(run) == simulate(**cell)
     assert run.summary["absent"] == {"rru-1": 3, "user-0": 6, "user-1": 3}
     assert "in 20 frames keep every rule" in cli("trace", "check", run.folder).out
     if not embedded:

@@ -8,12 +8,12 @@ import pytest
 
 import tssa
 from home_bs.schemes.registry import BUILT_IN, built_in
-from tests.support import STREET, cli, play, sets, shared, stored_frames
+from tests.support import STREET, cli, sets, shared, simulate, stored_frames
 from tests.support.recordings import MONDAY, RECORDED, TUESDAY
 from tests.support.studies import assert_a_study_gives_the_runs_frames, tallies
 
 
-def test_a_user_hears_the_recorded_powers_and_a_stay_goes_through_the_following_sweeps():
+def test_a_user_hears_the_recorded_powers_and_an_episode_goes_through_the_following_sweeps():
     truth = tssa.sample(sweeps=TUESDAY, rrus=2, frames=400, dwell_frames=400)
     heard_mw = 1000 / 2 * abs(truth.channel[:, 1, 0]) ** 2
     recorded_mw = np.nan_to_num(10 ** (RECORDED / 10))
@@ -45,8 +45,8 @@ def test_beams_of_a_further_file_never_serve_or_count_as_the_best():
 def test_a_sweep_of_seven_steps_gives_the_worked_values(file, loss_db, within):
     settings = {"sweeps": str(shared(f"recordings/{file}")), "scheme": "oses", "beam_steps": 7, "tie_db": 1}
     found = tallies(**settings, frames=8000)
-    for figure, value in {"mean_beam_loss_db": loss_db, "top1": within[0], "beam_outage": 1 - within[1]}.items():
-        assert abs(found[figure].mean - value) <= 3 * found[figure].standard_error, figure
+    for metric, value in {"mean_beam_loss_db": loss_db, "top1": within[0], "beam_outage": 1 - within[1]}.items():
+        assert abs(found[metric].mean - value) <= 3 * found[metric].standard_error, metric
 
 
 @pytest.mark.parametrize("scheme", [name for name in BUILT_IN if built_in(name)._traits.runs_on_recordings])
@@ -64,7 +64,7 @@ def test_processes_give_the_same_frames_and_the_folder_stands_alone():
     settings = {"sweeps": "linear.npy", "sweeps_unit": "linear", "scheme": "tssa-learn", "beam_steps": 6, "frames": 12}
     settings["parameters"] = {"recording": MONDAY}
     frames = stored_frames(tssa.run(out="run", **settings))
-    assert frames == play(**settings)
+    assert frames == simulate(**settings)
     Path("linear.npy").unlink()
     for tool in (["check"], *(["replay", "--node", node] for node in ("home-bs", "channel", "rru-0", "user-0"))):
         assert cli("trace", *tool, "run").status == 0
@@ -92,8 +92,8 @@ class Blend(tssa.Scheme):
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        ({"scheme": "compressive"}, "cannot play on a recording: it needs probing beams"),
-        ({"scheme": "tssa-track"}, "cannot play on a recording"),
+        ({"scheme": "compressive"}, "cannot run on a recording: it needs probing beams"),
+        ({"scheme": "tssa-track"}, "cannot run on a recording"),
         ({"scheme": "tssa-plus"}, "'fit' reports need phases"),
         ({"scheme": "hierarchical"}, "needs wide beams"),
         ({"scheme": Blend}, "several elements at once"),

@@ -93,8 +93,8 @@ def edited_channels():
 def edited_parameter():
     lines = (ROOT / "examples/recording/monday.csv").read_text().splitlines(True)
     Path("learn.csv").write_text("".join(lines[:60]))
-    played = ROOT / "examples/recording/tuesday.csv"
-    yield {"scheme": "tssa-learn", "sweeps": played, "beam_steps": 4, "parameters": {"recording": "learn.csv"}}
+    simulated = ROOT / "examples/recording/tuesday.csv"
+    yield {"scheme": "tssa-learn", "sweeps": simulated, "beam_steps": 4, "parameters": {"recording": "learn.csv"}}
     Path("learn.csv").write_text("".join(lines[:1] + lines[200:260]))
 
 
@@ -108,11 +108,11 @@ def test_a_file_that_was_edited_since_gives_way_to_the_runs_copy(case):
     assert not any("copy" in str(warning.message) for warning in caught)
     next(steps, None)
     assert run(**settings) != frames
-    with pytest.warns(UserWarning, match="no longer as that run played it, so the run's copy"):
+    with pytest.warns(UserWarning, match="no longer as that run used it, so the run's copy"):
         assert run("run/scenario.toml") == frames
 
 
-def test_the_advice_for_playing_the_edited_file_works():
+def test_the_advice_for_running_the_edited_file_works():
     steps = edited_tracks()
     settings = next(steps) | {"frames": 3}
     run(out="run", **settings)

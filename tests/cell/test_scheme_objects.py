@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SCHEMES, SMALL, cli, play, sets, some_slow, stored_frames
+from tests.support import SCHEMES, SMALL, cli, sets, simulate, some_slow, stored_frames
 from tests.support.studies import start_cluster
 
 PROGRAM = """
@@ -41,7 +41,7 @@ tssa.run(scheme=Mine(scale=0), processes=4, frames=3, out="run", **cell)
 """
 
 
-def test_a_scheme_from_standard_input_plays_on_workers_a_cluster_and_processes_and_its_run_repeats(processes):
+def test_a_scheme_from_standard_input_runs_on_workers_a_cluster_and_processes_and_its_run_repeats(processes):
     address, _, _ = start_cluster(processes, 1)
     # The cluster's worker was started elsewhere, and cannot import this.
     Path("mine").mkdir()
@@ -51,7 +51,7 @@ def test_a_scheme_from_standard_input_plays_on_workers_a_cluster_and_processes_a
     alone, workers, cluster = map(json.loads, done.stdout.splitlines())
     assert alone == workers == cluster and alone[0] < alone[1] == alone[2]
     os.remove("mine/nearby.py")
-    rates = [frame["rate"] for frame in play(scheme="oses-scheduled", frames=3, **SMALL)]
+    rates = [frame["rate"] for frame in simulate(scheme="oses-scheduled", frames=3, **SMALL)]
     for run in (tssa.load("mine/run"), tssa.run("mine/run/scenario.toml", embedded=True)):
         assert [frame["rate"] for frame in run.frames()] == rates
     assert "same version of Python" in Path("mine/run/scheme.txt").read_text()
@@ -76,7 +76,7 @@ class Sweep(tssa.Scheme):
         return tssa.of_user(reports.azimuth_rad, user)
 
 
-def test_a_scheme_that_cannot_be_pickled_plays_here_and_its_folder_says_so():
+def test_a_scheme_that_cannot_be_pickled_runs_here_and_its_folder_says_so():
     scheme = Sweep()
     scheme.lock = threading.Lock()
     folder = tssa.run(scheme=scheme, embedded=True, frames=2, **SMALL).folder

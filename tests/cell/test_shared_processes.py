@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tssa
-from tests.support import SMALL, assert_like_the_model, cli, frames_in, play, sets, stored_frames, wait_for
+from tests.support import SMALL, assert_like_the_model, cli, frames_in, sets, simulate, stored_frames, wait_for
 from tests.support.doubles import assert_standard_services
 from tssa.runs.placement import groups
 from tssa_core import nodes
@@ -27,7 +27,7 @@ def test_a_fault_strikes_its_node_alone_and_the_frames_are_the_same():
     ]
     cell = {**SMALL, "rrus": 3, "frames": 11, "faults": faults, "peer_deadline_s": 2}
     run = tssa.run(processes=4, **cell)
-    assert stored_frames(run) == play(**cell)
+    assert stored_frames(run) == simulate(**cell)
     logs = {path.stem: [*map(json.loads, path.read_text().splitlines())] for path in (run.folder / "logs").iterdir()}
     assert sorted(logs) == ["channel", "home-bs", "rru-0-2", "user-0-2"]
     lost = [(line["peer"], line["cause"]) for line in logs["home-bs"] if line["event"] == "lost a node"]

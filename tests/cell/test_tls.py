@@ -5,7 +5,7 @@ from pathlib import Path
 import grpc
 
 import tssa
-from tests.support import ROOT, SMALL, play, sets, stored_frames
+from tests.support import ROOT, SMALL, sets, simulate, stored_frames
 from tests.support.doubles import OPTIONS, call
 
 
@@ -38,4 +38,4 @@ def test_only_the_cells_own_certificates_get_in_and_the_cell_goes_on(processes):
 
     user = processes.tssa("serve", "user", "--home", home.address, "--tls", "ours")
     assert [node.wait() for node in (home, channel, rru, user)] == [0] * 4
-    assert stored_frames(tssa.load("run")) == play(**cell)
+    assert stored_frames(tssa.load("run")) == simulate(**cell)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, SLOW, SMALL, cli, play, reference, sets, stored_frames
+from tests.support import MUNICH, SLOW, SMALL, cli, reference, sets, simulate, stored_frames
 from tssa_core.outcomes.metrics import METRICS
 
 CELLS = {
@@ -24,11 +24,11 @@ CELLS = {
 
 
 @pytest.mark.parametrize("name", CELLS)
-def test_a_cell_plays_and_both_modes_give_the_same_frames(embedded, name):
+def test_a_cell_runs_and_both_modes_give_the_same_frames(embedded, name):
     settings = {"frames": 12, "seed": 3, **CELLS[name]}
     run = tssa.run(embedded=embedded, **settings)
     frames = stored_frames(run)
-    assert frames == play(**settings)
+    assert frames == simulate(**settings)
     assert [(frame["frame"], frame["status"]) for frame in frames] == [(n, "ok") for n in range(settings["frames"])]
     for frame in frames:
         served = [rru for rru in frame["rru"] if rru is not None]
@@ -68,7 +68,7 @@ def test_two_cells_run_at_once_even_inside_an_event_loop(embedded, monkeypatch):
 
     with ThreadPoolExecutor(2) as pool:
         runs = [stored_frames(run) for run in pool.map(in_a_notebook, (1, 2))]
-    assert runs == [play(rrus=1, antennas=8, frames=30, seed=seed) for seed in (1, 2)]
+    assert runs == [simulate(rrus=1, antennas=8, frames=30, seed=seed) for seed in (1, 2)]
     assert runs[0] != runs[1]
 
 
@@ -83,11 +83,11 @@ def test_an_earlier_run_is_never_overwritten():
 
 
 @SLOW
-def test_munich_plays_as_18_processes(processes):
+def test_munich_runs_as_18_processes(processes):
     launcher = processes.tssa("run", "--frames", 5, "--out", "run", *sets(channels=MUNICH))
     assert launcher.wait() == 0, launcher.err
     assert len(list(Path("run/logs").iterdir())) == 18
-    assert stored_frames(tssa.load("run")) == play(channels=MUNICH, frames=5)
+    assert stored_frames(tssa.load("run")) == simulate(channels=MUNICH, frames=5)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +100,8 @@ def test_munich_plays_as_18_processes(processes):
     ],
 )
 def test_the_embedded_cell_agrees_with_the_reference(scheme, pilot_length):
-    frames = play(scheme=scheme, pilot_length=pilot_length, frames=300)
-    for figure, (value, error) in reference("paper_cell")[scheme, pilot_length].items():
-        samples = np.array([frame[figure] for frame in frames])
-        variance = value * (1 - value) if figure.startswith("mis") else samples.var(ddof=1)
-        assert abs(samples.mean() - value) < 4 * math.sqrt(error**2 + variance / len(samples)), figure
+    frames = simulate(scheme=scheme, pilot_length=pilot_length, frames=300)
+    for metric, (value, error) in reference("paper_cell")[scheme, pilot_length].items():
+        samples = np.array([frame[metric] for frame in frames])
+        variance = value * (1 - value) if metric.startswith("mis") else samples.var(ddof=1)
+        assert abs(samples.mean() - value) < 4 * math.sqrt(error**2 + variance / len(samples)), metric

@@ -168,15 +168,15 @@ def test_people_cross_a_line_of_sight_as_often_as_the_closed_form_says():
     cell = IN_SIGHT | {"rru_positions_m": [[10, 0], [-30, -30], [30, 30]], "user_positions_m": [[0, 0]]}
     truth = tssa.sample(**cell, crowd_per_m2=0.3, crowd_speed_mps=1.3, frame_ms=100, dwell_frames=50, frames=10_000)
     under_their_heads_m, crossings = 10 * (1.7 - 1) / (3 - 1), 0
-    for stay in truth.batches(50):
-        x, y = np.moveaxis(stay.blocker_xy_m, -1, 0)
+    for episode in truth.batches(50):
+        x, y = np.moveaxis(episode.blocker_xy_m, -1, 0)
         frame, person = np.nonzero(y[:-1] * y[1:] < 0)
         at_m = (
             x[frame, person] + np.diff(x, axis=0)[frame, person] * -y[frame, person] / np.diff(y, axis=0)[frame, person]
         )
         crossed = frame[(at_m > 0) & (at_m < under_their_heads_m)]
         crossings += len(crossed)
-        assert (np.maximum(stay.los_loss_db[crossed, 0], stay.los_loss_db[crossed + 1, 0]) > 2).all()
+        assert (np.maximum(episode.los_loss_db[crossed, 0], episode.los_loss_db[crossed + 1, 0]) > 2).all()
     expected = 2 / math.pi * 0.3 * 1.3 * under_their_heads_m * 200 * 4.9
     assert abs(crossings - expected) < 3 * math.sqrt(expected)
 
@@ -206,8 +206,8 @@ def test_the_genie_meets_a_plain_model_in_other_halls(hall):
     cell, frames = HALL | hall | {"dwell_frames": 1}, 12_000 if FULL else 1000
     rates = genie_rates(cell_of(**cell).scenario, frames)
     found = tallies(**cell, scheme="genie", frames=3 * frames)
-    for figure, values in (("mean_rate", rates), ("coverage", rates >= hall["coverage_rate"])):
-        assert_agrees(found[figure], values.mean(), values.mean(axis=1).std() / math.sqrt(frames))
+    for metric, values in (("mean_rate", rates), ("coverage", rates >= hall["coverage_rate"])):
+        assert_agrees(found[metric], values.mean(), values.mean(axis=1).std() / math.sqrt(frames))
 
 
 @pytest.mark.parametrize(
@@ -225,7 +225,7 @@ def test_the_genie_meets_a_plain_model_in_other_halls(hall):
         ({"channels": "arrivals.csv", "crowd_per_m2": 0.1}, "needs the x, y and z of every RRU and user"),
     ],
 )
-def test_a_crowd_that_cannot_be_played_is_refused(settings, message):
+def test_a_crowd_that_cannot_be_simulated_is_refused(settings, message):
     lines = MUNICH.read_text().splitlines()[:200]
     Path("arrivals.csv").write_text("\n".join(lines))
     Path("bare").mkdir()

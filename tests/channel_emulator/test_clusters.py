@@ -1,4 +1,4 @@
-"""TR 38.901's clusters, against the standard's tables, a plain sum over the rays, and figures from Sionna."""
+"""TR 38.901's clusters, against the standard's tables, a plain sum over the rays, and results from Sionna."""
 
 import csv
 import math
@@ -14,7 +14,7 @@ import tssa
 from channel_emulator.channel import Channel
 from channel_emulator.propagation import cluster_tables as tables
 from channel_emulator.propagation.geometry import Geometry
-from tests.support import ROOT, SCHEMES, cell_of, cli, play, site_of, stored_frames, write_array
+from tests.support import ROOT, SCHEMES, cell_of, cli, simulate, site_of, stored_frames, write_array
 from tests.support.clusters import CLUSTERS, links_of
 from tests.support.studies import FAULTS, FULL, assert_a_study_gives_the_runs_frames, tallies
 from tssa_core.randomness import Draws
@@ -144,7 +144,7 @@ def test_a_moving_users_rays_keep_their_offsets_and_turn_by_their_own_doppler_sh
     assert np.angle(gain[1] * gain[0].conj())[gain[0] != 0] == pytest.approx(expected[gain[0] != 0], abs=2e-3)
 
 
-def test_a_scheme_without_memory_has_the_same_figures_at_any_speed():
+def test_a_scheme_without_memory_has_the_same_metrics_at_any_speed():
     settings = CLUSTERS | {"rrus": 4, "scheme": "compressive", "beam_steps": 8, "frames": 3000}
     still, fast = tallies(**settings), tallies(**settings, speed_mps=30, frame_ms=2000, dwell_frames=4)
     for name in ("mean_rate", "beam_outage"):
@@ -168,10 +168,10 @@ def test_every_scheme_keeps_its_rules_and_gives_a_studys_frames(scheme):
 
 def test_processes_give_the_same_frames_and_the_trace_shows_clusters():
     settings = CLUSTERS | {"rrus": 2, "speed_mps": 10, "frames": 6, "scheme": "tssa-track", "pilot_length": 16}
-    assert stored_frames(tssa.run(out="run", **settings)) == play(**settings)
+    assert stored_frames(tssa.run(out="run", **settings)) == simulate(**settings)
     assert cli("trace", "replay", "run", "--node", "channel").status == 0
-    story = cli("trace", "show", "run", "--frame", 2, "--user", 0).out
-    shares = [float(share) for share in re.findall(r"° +([\d.]+)%", story)]
+    explanation = cli("trace", "show", "run", "--frame", 2, "--user", 0).out
+    shares = [float(share) for share in re.findall(r"° +([\d.]+)%", explanation)]
     assert len(shares) == 6 and shares == sorted(shares, reverse=True) and sum(shares) <= 100.3
 
 

@@ -107,7 +107,7 @@ def test_the_genie_has_sionnas_rate_on_other_sites(site, record_property):
         frames = np.array(batch.frames)
         channel = Channel(engine.site, Draws(0, frames))
         channel.first = channel.later = peer.in_our_order(model(1, 1.0)[0], truth.settings).conj()[..., None, :]
-        rates += engine.play(frames, matrices=channel).metrics["mean_rate"].tolist()
+        rates += engine.simulate(frames, matrices=channel).metrics["mean_rate"].tolist()
     ours = tallies(**settings)["mean_rate"]
     record_property("rates", f"{ours.mean:.3f} {np.mean(rates):.3f} ± {stats.sem(rates):.3f}")
     assert abs(ours.mean - np.mean(rates)) <= max(

@@ -8,7 +8,7 @@ from scipy import special, stats
 import tssa
 from channel_emulator import radio_faults
 from channel_emulator.propagation import motion
-from tests.support import SMALL, cli, play, shared, simple_paths, stored_frames
+from tests.support import SMALL, cli, shared, simple_paths, simulate, stored_frames
 from tssa_core.randomness import Draws
 from tssa_core.scenario import Scenario
 
@@ -43,9 +43,9 @@ def test_users_stay_uniform_over_the_disc():
     [("akdeniz", (10, 13, 50)), ("umi", (10, 13, 50)), ("uma", (37, 50, 50)), ("inh", (10, 6, 10))],
 )
 def test_the_fields_are_normal_with_the_models_correlation(apart_m, path_loss, scales_m):
-    model, stays, links = Scenario(speed_mps=1, path_loss=path_loss), Draws(0, np.arange(100)), np.ones((100, 8, 8))
+    model, episodes, links = Scenario(speed_mps=1, path_loss=path_loss), Draws(0, np.arange(100)), np.ones((100, 8, 8))
     here, there = (
-        motion.link_draws(model, stays, np.full((100, 8, 2), x / 2**0.5), links, 3) for x in (5, 5 + apart_m)
+        motion.link_draws(model, episodes, np.full((100, 8, 2), x / 2**0.5), links, 3) for x in (5, 5 + apart_m)
     )
     fields = [[each.los_shadowing, each.nlos_shadowing, special.ndtri(each.sight)] for each in (here, there)]
     for first, second, scale_m in zip(*fields, scales_m, strict=True):
@@ -89,23 +89,23 @@ def test_a_lasting_blockage_keeps_its_share_and_its_length():
     ],
 )
 def test_the_overhead_matches_the_worked_values(settings, overhead):
-    (frame,) = play(rrus=2, frames=1, **settings)
+    (frame,) = simulate(rrus=2, frames=1, **settings)
     assert frame["overhead"] == pytest.approx(overhead, abs=5e-5) and frame["handovers"] is None
     assert frame["net_rate"] == pytest.approx(frame["mean_rate"] * (1 - frame["overhead"]))
 
 
-def test_handovers_are_counted_within_stays_and_a_study_agrees():
+def test_handovers_are_counted_within_episodes_and_a_study_agrees():
     cell = {**SMALL, "users": 3, "scheme": "tssa-track", "speed_mps": 30, "dwell_frames": 10, "frames": 40}
     run = tssa.run(embedded=True, **cell)
-    stays = np.reshape([frame["rru"] for frame in run.frames()], (4, 10, 3)).swapaxes(1, 2).reshape(-1, 10)
-    changes = sum(np.count_nonzero(np.diff([rru for rru in stay if rru is not None])) for stay in stays)
+    episodes = np.reshape([frame["rru"] for frame in run.frames()], (4, 10, 3)).swapaxes(1, 2).reshape(-1, 10)
+    changes = sum(np.count_nonzero(np.diff([rru for rru in episode if rru is not None])) for episode in episodes)
     assert changes and run.summary["handovers"] == pytest.approx(changes / 3 / 0.8)
     (studied,) = tssa.study(iq=True, workers=1, **cell).rows
     assert studied["handovers_ci95"] == pytest.approx(run.summary["handovers_ci95"], abs=2e-3)
 
 
-def test_the_trackers_state_stays_out_of_a_frames_line():
-    (tracked, *_), (released,) = play(scheme="tssa-track", speed_mps=1, frames=2), play(frames=1)
+def test_the_trackers_state_episodes_out_of_a_frames_line():
+    (tracked, *_), (released,) = simulate(scheme="tssa-track", speed_mps=1, frames=2), simulate(frames=1)
     later = ("zenith_deg", "overhead", "net_rate", "handovers")
     assert len(json.dumps(tracked)) < 1.3 * len(
         json.dumps({key: released[key] for key in released if key not in later})
@@ -115,6 +115,6 @@ def test_the_trackers_state_stays_out_of_a_frames_line():
 def test_the_tracker_follows_nists_user_round_the_corner_as_processes():
     cell = {"channels": shared("channels/qd/L-Room"), "rru_nodes": 0, "scheme": "tssa-track", "beam_steps": 4}
     frames = stored_frames(tssa.run(out="run", frames=200, **cell))
-    assert frames == play(frames=200, **cell) and cli("trace", "check", "run").status == 0
+    assert frames == simulate(frames=200, **cell) and cli("trace", "check", "run").status == 0
     served = [frame["beam_loss_db"][0] for frame in frames if frame["beam_loss_db"][0] is not None]
     assert len(served) > 150 and np.median(served) < 1

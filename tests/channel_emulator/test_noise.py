@@ -4,7 +4,7 @@ import threading
 import numpy as np
 
 from channel_emulator.noise import NoiseAhead, receiver_noise
-from tests.support import SMALL, cell_of, play, wait_for
+from tests.support import SMALL, cell_of, simulate, wait_for
 from tssa.runs.embedded import EmbeddedCell
 from tssa_core.randomness import frame_draws
 
@@ -18,12 +18,12 @@ def test_noise_drawn_ahead_is_that_of_the_frame_alone_in_any_order():
             np.testing.assert_array_equal(ahead.of(frame, stage, receiver, steps), alone)
 
 
-def test_a_frame_that_is_played_again_hears_the_same_noise():
+def test_a_frame_that_is_simulated_again_hears_the_same_noise():
     cell = EmbeddedCell(cell_of(**SMALL, frames=100))
-    assert cell.play(3, set()).result == cell.play(3, set()).result
+    assert cell.simulate(3, set()).result == cell.simulate(3, set()).result
 
 
 def test_a_finished_cell_leaves_no_thread():
     before = set(threading.enumerate())
-    play(**SMALL, frames=16)
+    simulate(**SMALL, frames=16)
     wait_for(lambda: set(threading.enumerate()) <= before, "the noise thread to end", seconds=20)

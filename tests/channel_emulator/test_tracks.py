@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import ROOT, cell_of, cli, play, shared, stored_frames
+from tests.support import ROOT, cell_of, cli, shared, simulate, stored_frames
 from tests.support.tracks import FILES
 from tssa.formats.tracks import read_tracks
 from tssa.studies.planning.plan import Point
 from tssa.studies.running.chunks import chunks_of
-from tssa.studies.running.one_chunk import play_chunk
+from tssa.studies.running.one_chunk import run_chunk
 
 HALL = {"path_loss": "inh", "rru_positions_m": [[0, 0], [20, 0]], "antennas": 8, "pilot_length": 16, "frame_ms": 1000}
 
@@ -59,7 +59,7 @@ def test_a_jump_in_ns2_is_no_journey():
 
 @pytest.mark.parametrize("multipath", ["simple", "clusters"])
 @pytest.mark.parametrize("scheme", ["tssa", "tssa-track"])
-def test_a_user_off_its_track_counts_in_no_figure_in_any_mode(scheme, multipath):
+def test_a_user_off_its_track_counts_in_no_metric_in_any_mode(scheme, multipath):
     # Nobody is there at 5 s.
     tracks = write("gap.csv", "time_s,user,x_m,y_m\n0,0,1,2\n4,0,9,2\n2,1,9,7\n3,1,9,9\n6,2,3,3\n7,2,4,4\n")
     settings = HALL | {"tracks": tracks, "frames": 16, "scheme": scheme, "multipath": multipath, "precoder": "rzf"}
@@ -71,7 +71,7 @@ def test_a_user_off_its_track_counts_in_no_figure_in_any_mode(scheme, multipath)
     rates = [rate for frame in frames for user, rate in enumerate(frame["rate"]) if user not in frame["off_track"]]
     assert run.summary["mean_rate"] == pytest.approx(np.mean(rates)) and run.summary["coverage"] == 1
     cell = cell_of(**settings)
-    (sums,) = play_chunk(next(chunks_of([Point({}, cell)], 0, iq=True)), cell.site_data)
+    (sums,) = run_chunk(next(chunks_of([Point({}, cell)], 0, iq=True)), cell.site_data)
     assert sums.counts["rate_counts"].sum() == len(rates) == run.dataframe("rate_cdf")["cdf"].iloc[-1] * len(rates)
     for name, tally in sums.tallies.items():
         assert tally.mean == pytest.approx(run.summary[name], abs=2e-3), name
@@ -81,7 +81,7 @@ def test_a_user_off_its_track_counts_in_no_figure_in_any_mode(scheme, multipath)
     assert cli("report", run.folder).status == 0
 
 
-def test_the_hall_plays_as_processes_and_its_folder_stands_alone():
+def test_the_hall_runs_as_processes_and_its_folder_stands_alone():
     hall = ROOT / "examples/hall/scenario.toml"
     run = tssa.run(hall, frames=5, processes=4, out="run")
     assert stored_frames(run) == stored_frames(tssa.run(hall, frames=5, embedded=True))
@@ -95,7 +95,7 @@ def test_the_hall_plays_as_processes_and_its_folder_stands_alone():
 
 
 def test_user_nodes_chooses_among_the_tracks():
-    assert len(play(tracks=write("a.csv"), user_nodes="1", **HALL, frames=1)[0]["rate"]) == 1
+    assert len(simulate(tracks=write("a.csv"), user_nodes="1", **HALL, frames=1)[0]["rate"]) == 1
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from tests.support import (
     SMALL,
     cli,
     free_address,
-    play,
     shared,
+    simulate,
     stored_frames,
     wait_for,
     wait_until_whole,
@@ -33,11 +33,11 @@ def exit_codes(project):
     }
 
 
-def test_the_committed_file_plays_the_papers_cell_on_munich_and_down_leaves_nothing(project):
+def test_the_committed_file_runs_the_papers_cell_on_munich_and_down_leaves_nothing(project):
     output = project.compose("up", frames=5, seed=4, channels="examples/munich/paths.csv")
     assert list(exit_codes(project).values()) == [0] * 18, output
     (run,) = project.runs()
-    assert stored_frames(tssa.load(run)) == play(frames=5, seed=4, channels=MUNICH)
+    assert stored_frames(tssa.load(run)) == simulate(frames=5, seed=4, channels=MUNICH)
     assert "mean_rate" in output and f"results/{run.name}" in output
     assert not any(each["HostConfig"]["PortBindings"] for each in project.containers().values())
     assert (run / "frames.jsonl").stat().st_uid != 0
@@ -65,8 +65,8 @@ def test_a_generated_cell_keeps_each_run_and_takes_another_scenario(project):
     Path("other.toml").write_text('rrus = 3\nscheme = "oses"\nframes = 4\n')
     project.compose("up", scenario="other.toml")
     assert [stored_frames(tssa.load(run)) for run in project.runs()] == [
-        play(**cell),
-        play(rrus=3, scheme="oses", frames=4),
+        simulate(**cell),
+        simulate(rrus=3, scheme="oses", frames=4),
     ]
 
 
@@ -98,7 +98,7 @@ def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project
 
     project.compose("start", "home-bs")
     assert docker("wait", *ids.values()).stdout.split() == ["0"] * 4
-    assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
+    assert stored_frames(tssa.load(project.runs()[0])) == simulate(**cell)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -116,7 +116,7 @@ def test_qd_output_from_outside_the_checkout(project):
     cell = {"channels": shared("channels/qd/L-Room"), "rru_nodes": 0, "frames": 5}
     project.generate(**cell)
     project.compose("up")
-    assert stored_frames(tssa.load(project.runs()[0])) == play(**cell)
+    assert stored_frames(tssa.load(project.runs()[0])) == simulate(**cell)
     assert cli("trace", "replay", project.runs()[0], "--node", "channel").status == 0
 
 

@@ -44,9 +44,9 @@ from tssa.storage.episode_file import restore_episode, save_episode
 from tssa.storage.summary import Totals
 from tssa.storage.tracing.journal import entry
 from tssa.trace.check import check
+from tssa.trace.explanation import explanation
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
-from tssa.trace.story import story
 from tssa.watch.feed import Feed
 from tssa.watch.server import with_values
 from tssa_core.errors import TssaError
@@ -140,7 +140,7 @@ def recording():
     def read(file):
         unit = "linear" if file.suffix == ".linear" else None
         found = tssa.read_recording("index.linear" if file.stem == "j" else file, unit)
-        json.dumps([recordings.survey(found), *recordings.picture(found)], allow_nan=False)
+        json.dumps([recordings.survey(found), *recordings.plot(found)], allow_nan=False)
         assert Recording.from_bytes(found.to_bytes()).digest == found.digest
 
     return read
@@ -288,7 +288,7 @@ def trace():
         opened, wanted = Trace(run.folder), range(2, EVERY_FRAME.stop) if file.suffix == ".journal" else EVERY_FRAME
         check(opened, wanted)
         for view in opened.frames(wanted):
-            list(ladder(view, view.records)), list(story(view, 0))
+            list(ladder(view, view.records)), list(explanation(view, 0))
             if view.config.users == view.config.rrus == 2:
                 json.dumps(details(view, lines[0]), allow_nan=False)
 
@@ -308,7 +308,7 @@ def stored_run():
         summary_text(scenario, Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
         restore_episode(run.folder, run_files.frames_stored(run.folder) - 1, Episode.begin(1, 2))
         feed.catch_up()
-        json.dumps(feed.status() | feed.picture(None, 0), allow_nan=False)
+        json.dumps(feed.status() | feed.plot(None, 0), allow_nan=False)
 
     return read
 
@@ -347,7 +347,7 @@ def leaf_message():
     arrays = [{}, {"array": "upa"}, {"array": write_array(".a", azimuths=(0, 40), columns=4)}]
     for position, (scheme, array) in enumerate(zip(("tssa", "tssa-plus", "tssa-track"), arrays, strict=True)):
         cell = cell_of(**TINY, scheme=scheme, beam_steps=2, trace="full", **array)
-        for record in EmbeddedCell(cell).play(0, set()).records:
+        for record in EmbeddedCell(cell).simulate(0, set()).records:
             if record.receiver in ("rru-0", "user-0"):
                 request = AnswerRequest(config=cell.config, packet=record.packet)
                 Path(f"{position}-{record.type}.{record.receiver}").write_bytes(request.SerializeToString())
@@ -366,7 +366,7 @@ def hub_message():
     cell = cell_of(**TINY, scheme="nr-sweep", beam_steps=4)
     leaves = {node: leaf_logic(cell.config, node) for node in cell.scenario.leaves}
 
-    def play(change):
+    def simulate(change):
         home = cell.home_bs()
         emulator, count = Emulator(home.welcome_channel()), iter(range(99))
 
@@ -381,10 +381,12 @@ def hub_message():
             if inbox.awaited:
                 raise TssaError("a live cell unseats those who do not answer")
 
-        json.dumps(at_once(home.play(0, cell.scenario.leaves, exchange))().result, allow_nan=False)
+        json.dumps(at_once(home.simulate(0, cell.scenario.leaves, exchange))().result, allow_nan=False)
 
-    play(lambda position, packet: Path(str(position)).write_bytes(packet.SerializeToString()) and packet)
-    return lambda file: play(lambda position, packet: _parsed(Packet, file) if str(position) == file.name else packet)
+    simulate(lambda position, packet: Path(str(position)).write_bytes(packet.SerializeToString()) and packet)
+    return lambda file: simulate(
+        lambda position, packet: _parsed(Packet, file) if str(position) == file.name else packet
+    )
 
 
 class Harness:

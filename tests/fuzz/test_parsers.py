@@ -20,7 +20,7 @@ def test_a_changed_file_gives_a_result_or_a_named_error(name):
 
 
 @pytest.mark.parametrize("name", sorted({find["target"] for find in FINDS}))
-def test_earlier_finds_stay_mended(name):
+def test_earlier_finds_episode_mended(name):
     harness = Harness(name)
     for find in (find for find in FINDS if find["target"] == name):
         assert harness.run(harness.rebuilt(find)) == find["accepted"], find["was"]

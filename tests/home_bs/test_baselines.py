@@ -10,7 +10,7 @@ import pytest
 
 import tssa
 from home_bs.schemes import hierarchical
-from tests.support import MUNICH, SLOW, STREET, cell_of, cli, play, reference, sets, shared
+from tests.support import MUNICH, SLOW, STREET, cell_of, cli, reference, sets, shared, simulate
 from tests.support.studies import FULL, tallies
 from tssa.batches.engine import Engine
 from tssa.batches.transport import BatchTransport
@@ -47,9 +47,9 @@ def shares(schemes, steps, record, **site):
 )
 def test_compressive_reaches_its_share_of_the_genie(site, steps, share, record_property):
     site = {"array": str(shared("arrays/qca6310_wall.csv")), **SMALL_CELL} if site == "wall" else site
-    (found,), figures = shares(["compressive"], steps, record_property, frames=20_000 if FULL else 500, **site)
+    (found,), metrics = shares(["compressive"], steps, record_property, frames=20_000 if FULL else 500, **site)
     assert found >= share
-    assert (site, steps) != ({}, 8) or figures["beam_outage"].mean <= 0.12
+    assert (site, steps) != ({}, 8) or metrics["beam_outage"].mean <= 0.12
 
 
 @pytest.mark.parametrize(
@@ -76,8 +76,8 @@ def test_the_tracker_reaches_its_share_of_the_genie(site, speed, steps, share, r
     * [(site, speed, steps) for site in (SMALL_CELL, STREET) for speed in (0, 30, 1000) for steps in (3, 4, 8, 32)],
 )
 def test_memory_never_hurts(site, speed, steps, record_property):
-    stays = {"speed_mps": speed, "dwell_frames": 50, "frames": 2000 if FULL else 400}
-    (tracked, fresh), _ = shares(["tssa-track", "compressive"], steps, record_property, **stays, **site)
+    episodes = {"speed_mps": speed, "dwell_frames": 50, "frames": 2000 if FULL else 400}
+    (tracked, fresh), _ = shares(["tssa-track", "compressive"], steps, record_property, **episodes, **site)
     assert tracked >= fresh - 0.01
 
 
@@ -92,7 +92,7 @@ def test_memory_never_hurts(site, speed, steps, record_property):
 )
 def test_the_tracker_finds_its_user_again(fault):
     cell = {"scheme": "tssa-track", "beam_steps": 2, "rrus": 1, "speed_mps": 30, "los_range_m": 1e12, "frames": 40}
-    frames = play(**cell, **SMALL_CELL, faults=[fault])
+    frames = simulate(**cell, **SMALL_CELL, faults=[fault])
     assert all(frame["status"] != "ok" for frame in frames[10:25])
     assert np.median([frame["beam_loss_db"] for frame in frames[30:]]) < 1
 
@@ -103,9 +103,9 @@ def test_a_scheme_without_memory_meets_the_reference_at_any_speed(scheme, speed)
     found = tallies(
         scheme=scheme, speed_mps=speed, **({"frames": 60_000} if FULL else {"frames": 1000, "dwell_frames": 5})
     )
-    for figure in ("mean_rate", "coverage", "beam_outage"):
-        value, error = reference("paper_cell")[scheme, 1024][figure]
-        assert abs(found[figure].mean - value) <= 4 * math.hypot(error, found[figure].standard_error), figure
+    for metric in ("mean_rate", "coverage", "beam_outage"):
+        value, error = reference("paper_cell")[scheme, 1024][metric]
+        assert abs(found[metric].mean - value) <= 4 * math.hypot(error, found[metric].standard_error), metric
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_without_noise_a_search_ends_on_the_best_of_its_own_beams(monkeypatch, s
     cell = cell_of(scheme=scheme, rrus=1, nlos_paths=0, los_range_m=1e12, noise_dbm=-180, **array)
     sound, seen = BatchTransport.sound, []
     monkeypatch.setattr(BatchTransport, "sound", lambda *given: seen.extend(given) or sound(*given))
-    Engine(cell, iq=False).play(np.arange(500))
+    Engine(cell, iq=False).simulate(np.arange(500))
     transport, serving, _ = seen
     gain = abs(transport._radio.channel.later[:, 0, 0, 0] @ transport.codebooks[-1].T)
     if scheme == "hierarchical":
@@ -152,7 +152,7 @@ def test_nr_sweep_tells_strong_links_apart():
 
 def test_tssa_plus_learns_the_zenith_on_a_panel():
     link = {"rru_positions_m": [[-30, 10]], "user_positions_m": [[0, 0]], "rru_height_m": 20, "nlos_paths": 0}
-    (frame,) = play(scheme="tssa-plus", array="upa", los_range_m=1e12, frames=1, **link)
+    (frame,) = simulate(scheme="tssa-plus", array="upa", los_range_m=1e12, frames=1, **link)
     assert frame["zenith_deg"][0] == pytest.approx(90 + np.degrees(np.arctan2(20, 1000**0.5)), abs=4)
     assert frame["beam_loss_db"][0] < 0.4
 

@@ -14,7 +14,7 @@ CELL = TWO_LINES | {"frame_ms": 20, "frames": 30, "dwell_frames": 30}
 WATCH, SWEEP = (78.125 + 250) / 20_000, (16 * 78.125 + 500) / 20_000
 
 
-def played(parameters, **settings):
+def simulated(parameters, **settings):
     run = tssa.run(embedded=True, parameters=parameters, **CELL | settings)
     assert cli("trace", "check", run.folder).status == 0
     frames = list(run.frames())
@@ -22,9 +22,9 @@ def played(parameters, **settings):
 
 
 def test_it_sweeps_once_in_each_period_and_spends_one_step_between():
-    overheads, _, frames = played({"period_frames": 4})
+    overheads, _, frames = simulated({"period_frames": 4})
     assert overheads == pytest.approx([WATCH if number % 4 else SWEEP for number in range(30)])
-    assert [frame["azimuth_deg"] for frame in frames] == [frame["azimuth_deg"] for frame in played({})[2]]
+    assert [frame["azimuth_deg"] for frame in frames] == [frame["azimuth_deg"] for frame in simulated({})[2]]
 
 
 @pytest.mark.parametrize(
@@ -35,16 +35,16 @@ def test_it_sweeps_at_once_after_enough_bad_frames_in_a_row(failure_frames, drop
     rows = ["0.2,0,0.7,0", "0.28,0,0.7,0", *(["0.1,1,0.7,0"] if failure_frames > 1 else []), "0,2,0,3", "1,2,0,3"]
     Path("crowd.csv").write_text("\n".join(["time_s,user,x_m,y_m", *rows]))
     parameters = {"period_frames": 100, "failure_frames": failure_frames, "failure_drop_db": drop_db}
-    overheads, rrus, _ = played(parameters, crowd_tracks="crowd.csv")
+    overheads, rrus, _ = simulated(parameters, crowd_tracks="crowd.csv")
     assert overheads[1:] == pytest.approx([WATCH + SWEEP * (number == recovers_in) for number in range(1, 30)])
     assert rrus == [int(number >= (recovers_in or 30)) for number in range(30)]
 
 
 def test_nobody_waits_for_the_period_when_an_rru_dies_or_a_user_comes():
     kill = {"kind": "kill", "node": "rru-0", "frame": 7}
-    assert played({"period_frames": 100}, faults=[kill])[1] == [0] * 7 + [1] * 23
+    assert simulated({"period_frames": 100}, faults=[kill])[1] == [0] * 7 + [1] * 23
     Path("users.csv").write_text("time_s,user,x_m,y_m\n0.1,0,-1,0\n1,0,-1,0\n0,1,1,0\n1,1,1,0\n")
-    _, rrus, _ = played({"period_frames": 100}, tracks="users.csv", user_positions_m=None)
+    _, rrus, _ = simulated({"period_frames": 100}, tracks="users.csv", user_positions_m=None)
     assert [rru is not None for rru in rrus] == [False] * 5 + [True] * 25
 
 
@@ -57,7 +57,7 @@ def test_nobody_waits_for_the_period_when_an_rru_dies_or_a_user_comes():
     ],
     ids=["losses", "chains", "phones"],
 )
-def test_a_batch_in_which_only_some_frames_sweep_plays_like_a_live_cell(settings):
+def test_a_batch_in_which_only_some_frames_sweep_runs_like_a_live_cell(settings):
     cell = HALL | {
         "rrus": 2,
         "cell_radius_m": 10,

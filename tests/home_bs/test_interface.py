@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import ROOT, SMALL, STREET, array_for, cell_of, cli, frames_in, play, sets, stored_frames, wait_for
+from tests.support import (
+    ROOT,
+    SMALL,
+    STREET,
+    array_for,
+    cell_of,
+    cli,
+    frames_in,
+    sets,
+    simulate,
+    stored_frames,
+    wait_for,
+)
 from tests.support.studies import assert_a_study_gives_the_runs_frames
 from tssa.batches.engine import Engine
 
@@ -33,7 +45,7 @@ class Early(tssa.Scheme):
 CELL = {**SMALL, "scheme": "early.py:Early", "beam_steps": 65, "dwell_frames": 5}
 
 
-def test_free_weights_early_stops_and_state_play_alike_everywhere(embedded):
+def test_free_weights_early_stops_and_state_run_alike_everywhere(embedded):
     Path("early.py").write_text(EARLY)
     run = assert_a_study_gives_the_runs_frames(embedded, frames=10, **CELL)
     frames = stored_frames(run)
@@ -54,7 +66,7 @@ def test_a_killed_home_bs_resumes_with_the_schemes_state(processes):
     for frames in (20, 60):
         wait_for(lambda frames=frames: frames_in("run") > frames, "more frames")
         launcher.nodes()["home-bs"].kill()
-    assert launcher.wait() == 0 and stored_frames(tssa.load("run")) == play(**cell)
+    assert launcher.wait() == 0 and stored_frames(tssa.load("run")) == simulate(**cell)
     assert not list(Path("run").glob("state*"))
 
 
@@ -83,7 +95,7 @@ def test_a_misuse_is_named(stage, scan, choice, message):
         f"        return tssa.Choice(tssa.pair(reports.quality), {choice})"
     )
     with pytest.raises((tssa.InputError, tssa.RunError), match=message):
-        play(scheme="mine.py:Mine", frames=1, **SMALL)
+        simulate(scheme="mine.py:Mine", frames=1, **SMALL)
 
 
 def write_shaped_scheme(scan, choice="0.0"):
@@ -101,9 +113,9 @@ def write_shaped_scheme(scan, choice="0.0"):
 def in_every_mode():
     """A live cell, and studies whose batch has as many frames as there are RRUs, and another number."""
     cell = {"scheme": "mine.py:Mine", **SMALL}
-    yield lambda: play(frames=2, **cell)
+    yield lambda: simulate(frames=2, **cell)
     for frames in (2, 5):
-        yield lambda frames=frames: Engine(cell_of(**cell), iq=False).play(np.arange(frames))
+        yield lambda frames=frames: Engine(cell_of(**cell), iq=False).simulate(np.arange(frames))
 
 
 @pytest.mark.parametrize(
@@ -138,16 +150,16 @@ def test_an_axis_of_frames_in_the_wrong_place_is_warned_of_and_proved_by_the_che
     ],
 )
 @pytest.mark.filterwarnings("ignore:the scheme gives")
-def test_a_right_shape_that_looks_like_a_wrong_one_plays_in_every_mode(scan):
+def test_a_right_shape_that_looks_like_a_wrong_one_runs_in_every_mode(scan):
     write_shaped_scheme(scan)
     for attempt in in_every_mode():
         assert attempt()
 
 
 @pytest.mark.filterwarnings("ignore:the scheme gives")
-def test_a_scheme_that_can_only_take_one_frame_still_plays_live():
+def test_a_scheme_that_can_only_take_one_frame_still_runs_live():
     write_shaped_scheme("1.0, weights=beam(turn[:, :1].item() + np.array([[0, 1]]))")
-    assert {frame["status"] for frame in play(scheme="mine.py:Mine", frames=2, **SMALL)} == {"ok"}
+    assert {frame["status"] for frame in simulate(scheme="mine.py:Mine", frames=2, **SMALL)} == {"ok"}
 
 
 @pytest.mark.parametrize("array", ["uca", "ula"])
@@ -167,7 +179,7 @@ def test_a_built_in_scheme_needs_only_the_public_names(name):
     preamble = "Bools = Floats = Ints = State = object\nfrom_db = lambda db: 10 ** (db / 10)\n"
     for module, copy in ((name.replace("-", "_"), "copy"), ("chains", "chains"), ("beam_failure", "beam_failure")):
         source = (ROOT / f"home_bs/schemes/{module}.py").read_text()
-        # The rules for checking a trace are no part of playing.
+        # The rules for checking a trace are no part of running.
         source = (
             source.partition("    def breaches")[0].partition("def watched_beams")[0].replace(", watched_beams", "")
         )
@@ -178,7 +190,7 @@ def test_a_built_in_scheme_needs_only_the_public_names(name):
         source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
         Path(f"{copy}.py").write_text(preamble + re.sub(r"from (home_bs|tssa_core).*", "", source))
     settings = {**STREET, "rrus": 2, "rf_chains": 2, "frames": 2, "dwell_frames": 2}
-    assert play(scheme=f"copy.py:{name.title().replace('-', '')}", **settings) == play(scheme=name, **settings)
+    assert simulate(scheme=f"copy.py:{name.title().replace('-', '')}", **settings) == simulate(scheme=name, **settings)
 
 
 @pytest.mark.parametrize("array", ["uca", "ula", "upa"])
@@ -194,7 +206,7 @@ def test_a_scheme_of_ones_own_finds_a_single_path_with_the_public_fit_and_beams_
         "        return fit.choice(tssa.pair(reports.log_quality), fit.best)"
     )
     one_path = {"nlos_paths": 0, "los_range_m": 1e12, "rrus": 1, "users": 2, "ring_radius_m": 401}
-    frames = play(
+    frames = simulate(
         scheme="mine.py:Mine", array=array, frames=20, faults=[{"kind": "drop", "node": "user-1"}], **one_path
     )
     assert max(frame["beam_loss_db"][0] for frame in frames) < 0.6
@@ -223,5 +235,5 @@ def test_align_runs_once_for_each_frame_whatever_its_shapes():
             return tssa.Choice(tssa.pair(reports.quality), 0.0)
 
     with pytest.warns(UserWarning, match=r"power_mw the shape \(1,\)"):
-        play(scheme=Counted, frames=3, **SMALL)
+        simulate(scheme=Counted, frames=3, **SMALL)
     assert calls == [1, 1, 1]

@@ -27,7 +27,7 @@ def test_the_weights_are_students_t_with_a_common_shift():
 
 
 def halves(name):
-    """The files to learn from, those to play, and their unit."""
+    """The files to learn from, those to run, and their unit."""
     if name in ("los", "nlos"):
         stems = {
             "los": ("results_awv0_20-04-15", "results_awv0_20-04-20"),
@@ -51,23 +51,23 @@ def halves(name):
     ("name", "steps", "least"), [("los", 8, 0.95), ("los", 6, 0.9), ("nlos", 8, 0.76), ("1", 8, 0.94), ("3", 8, 0.9)]
 )
 def test_real_radios_are_served_within_one_db(name, steps, least):
-    learned, played, unit = halves(name)
+    learned, simulated, unit = halves(name)
     settings = LEARN | {"beam_steps": steps, "parameters": {"recording": learned, "unit": unit}}
-    assert tallies(sweeps=played, sweeps_unit=unit, **settings, frames=2000)["top1"].mean >= least
+    assert tallies(sweeps=simulated, sweeps_unit=unit, **settings, frames=2000)["top1"].mean >= least
 
 
 def test_with_many_steps_the_reports_overrule_a_recording_that_misleads():
     """Indoors, the other room's sweeps often favour another beam than the strongest one that was heard."""
-    learned, played, _ = halves("nlos")
+    learned, simulated, _ = halves("nlos")
     settings = LEARN | {"beam_steps": 32, "parameters": {"recording": learned}}
-    assert tallies(sweeps=played, **settings, frames=1000)["top1"].mean >= 0.98
+    assert tallies(sweeps=simulated, **settings, frames=1000)["top1"].mean >= 0.98
 
 
 @pytest.mark.parametrize(("name", "share"), [("1", 0.87), ("3", 0.91)])
 def test_a_plain_search_with_exact_powers_comes_near_on_the_streets(name, share):
     """The rival that docs/findings/real-radios.md names: six even beams, and then one to either side of the best."""
-    _, played, unit = halves(name)
-    power_dbm = tssa.read_recording(played, unit).power_dbm
+    _, simulated, unit = halves(name)
+    power_dbm = tssa.read_recording(simulated, unit).power_dbm
     even = (np.arange(6) * 2 + 1) * 64 // 12
     tried = even[power_dbm[:, even].argmax(axis=1)][:, None] + [-4, 0, 4]
     found_dbm = np.take_along_axis(power_dbm, tried, axis=1).max(axis=1)
@@ -117,7 +117,7 @@ def test_a_recording_that_does_not_fit_is_refused(settings, message):
 
 @pytest.mark.parametrize(("steps", "scans", "sweeps"), [(2, 3, 300), (32, 1, 300), (32, 32, 300), (8, 2, 1)])
 @pytest.mark.filterwarnings("ignore:.*transpose")
-def test_it_plays_at_the_ends_of_its_ranges(steps, scans, sweeps):
+def test_it_runs_at_the_ends_of_its_ranges(steps, scans, sweeps):
     np.save("few.npy", tssa.read_recording(MONDAY).power_dbm[:sweeps])
     settings = LEARN | {"beam_steps": steps, "parameters": {"recording": "few.npy", "scans": scans}}
     assert tallies(sweeps=TUESDAY, **settings, frames=40)["top1"].mean > (0.9 if steps == 32 else 0.05)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, cell_of, play
+from tests.support import MUNICH, cell_of, simulate
 from tests.support.studies import tallies
 from tssa.runs.embedded import EmbeddedCell
 from tssa_core.outcomes.metrics import METRICS
@@ -40,7 +40,7 @@ def test_it_beats_oses_scheduled_on_other_cells(settings):
 
 def test_with_16_users_on_8_rrus_nobody_starves():
     def turns(scheme):
-        frames = play(scheme=scheme, users=16, dwell_frames=20, frames=60, pilot_length=64)
+        frames = simulate(scheme=scheme, users=16, dwell_frames=20, frames=60, pilot_length=64)
         served = np.array([[rru is not None for rru in frame["rru"]] for frame in frames])
         assert (served.sum(axis=1) == 8).all()
         return served.reshape(3, 20, 16)
@@ -54,7 +54,7 @@ def test_a_link_without_a_path_stays_idle(tmp_path):
     # Both users hear only RRU 0, so one of them would be paired with nothing.
     rows = "0,0,-80,0,0,90\n0,1,-90,0,90,90\n1,0,-200,0,0,90\n"
     (tmp_path / "site.csv").write_text(f"rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg\n{rows}")
-    frames = play(scheme="tssa-plus", channels="site.csv", frames=100)
+    frames = simulate(scheme="tssa-plus", channels="site.csv", frames=100)
     assert 0.75 < np.mean([frame["rru"].count(None) == 1 for frame in frames]) < 0.97
 
 
@@ -65,7 +65,7 @@ def test_users_keep_their_places_for_dwell_frames():
         assert places == [places[0]] * 3 + [places[3]] * 3 and places[0] != places[3]
 
 
-def test_a_study_of_stays_gives_the_live_cells_figures_and_intervals():
+def test_a_study_of_episodes_gives_the_live_cells_metrics_and_intervals():
     settings = {"scheme": "tssa-plus", "rrus": 2, "users": 5, "antennas": 8, "pilot_length": 8, "frames": 47}
     live = tssa.run(embedded=True, dwell_frames=6, **settings)
     (studied,) = tssa.study(iq=True, dwell_frames=6, workers=1, **settings).rows
@@ -84,7 +84,7 @@ def test_a_study_of_stays_gives_the_live_cells_figures_and_intervals():
     ],
 )
 def test_bits_are_counted_as_documented(settings, feedback, fronthaul):
-    (frame,) = play(frames=1, **settings)
+    (frame,) = simulate(frames=1, **settings)
     assert (frame["feedback_bits"], frame["fronthaul_bits"]) == (feedback, fronthaul)
 
 
@@ -92,8 +92,8 @@ def test_bits_are_counted_as_documented(settings, feedback, fronthaul):
     ("scheme", "field"), [("tssa", "pbr"), ("oses-scheduled", "peak_mw"), ("tssa-plus", "peak_mw")]
 )
 def test_reports_carry_no_more_than_their_bits(scheme, field):
-    played = EmbeddedCell(cell_of(scheme=scheme, pbr_bits=2, frames=5)).frames()
+    simulated = EmbeddedCell(cell_of(scheme=scheme, pbr_bits=2, frames=5)).frames()
     values = {
-        value for each in played for record in each.records for value in getattr(record.packet.beam_report, field)
+        value for each in simulated for record in each.records for value in getattr(record.packet.beam_report, field)
     }
     assert 2 <= len(values) <= 4

@@ -36,7 +36,7 @@ def test_a_run_gives_the_released_frames(case, tmp_path, monkeypatch):
 
 
 @cases("rows")
-def test_a_study_gives_the_released_figures(case, tmp_path, monkeypatch):
+def test_a_study_gives_the_released_metrics(case, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     rows = tssa.study(workers=1, out=tmp_path, **case["settings"]).rows
     for row, released in zip(rows, case["rows"], strict=True):

@@ -20,12 +20,12 @@ def stored(request):
     return Path(shutil.copytree(request.param, "stored"))
 
 
-def test_a_run_opens_with_every_frame_and_figure(stored):
+def test_a_run_opens_with_every_frame_and_metric(stored):
     run = tssa.load(stored / "run")
     written = json.loads((run.folder / "summary.json").read_text())
     assert written.items() <= run.summary.items()
     assert [frame["frame"] for frame in run.frames()] == list(range(written["frames"]))
-    # Without its summary, the figures have to come from the frames.
+    # Without its summary, the metrics have to come from the frames.
     (run.folder / "summary.json").unlink()
     assert tssa.load(run.folder).summary["mean_rate"] == pytest.approx(written["mean_rate"])
 
@@ -47,7 +47,7 @@ def test_every_tool_reads_a_run(stored, command, says):
 
 
 @pytest.mark.parametrize("stored", [Path(__file__).with_name("release-0.2.0")], indirect=True, ids=["release-0.2.0"])
-def test_a_run_cut_short_within_a_stay_resumes_to_the_frames_of_a_whole_one(stored, processes):
+def test_a_run_cut_short_within_an_episode_resumes_to_the_frames_of_a_whole_one(stored, processes):
     scenario, folder = stored / "run/scenario.toml", stored / "run"
     home = processes.tssa("serve", "home-bs", scenario, "--resume", "--out", folder, "--listen", "127.0.0.1:0")
     for role in (["channel"], ["rru", "--index=0-1"], ["user", "--index=0-2"]):
@@ -97,7 +97,7 @@ def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monk
 @pytest.mark.parametrize(
     "file", sorted(Path(__file__).parent.glob("*/recording.npz")), ids=lambda file: file.parent.name
 )
-def test_a_recording_opens_whole_plays_and_teaches(file):
+def test_a_recording_opens_whole_runs_and_teaches(file):
     recording = tssa.read_recording(file)
     with np.load(file) as written:
         for name in ("power_dbm", "codebook", "azimuth_deg", "zenith_deg"):

@@ -43,7 +43,7 @@ STREET = {"array": "upa", "element": "3gpp", "path_loss": "umi", "rru_downtilt_d
 SLOW = pytest.mark.skipif(not os.environ.get("TSSA_SLOW"), reason="set TSSA_SLOW=1")
 # The built-in schemes that need nothing but a cell.
 SCHEMES = [name for name in BUILT_IN if name != "tssa-learn"]
-# A cell that starts and plays quickly.
+# A cell that starts and runs quickly.
 SMALL = {"rrus": 2, "antennas": 8, "pilot_length": 16}
 
 
@@ -65,12 +65,12 @@ def copy_checkout(target):
 
 
 def reference(table):
-    """{(scheme, pilot_length): {figure: (value, standard error)}} from an independent implementation."""
+    """{(scheme, pilot_length): {metric: (value, standard error)}} from an independent implementation."""
     found = {}
     with (ROOT / "tests/reference" / f"{table}.csv").open() as file:
         for row in csv.DictReader(file):
-            figures = found.setdefault((row["scheme"], int(row["pilot_length"])), {})
-            figures[row["figure"]] = float(row["value"]), float(row["standard_error"])
+            metrics = found.setdefault((row["scheme"], int(row["pilot_length"])), {})
+            metrics[row["figure"]] = float(row["value"]), float(row["standard_error"])
     return found
 
 
@@ -146,7 +146,7 @@ def site_of(**settings):
     return cell_of(**settings).site()
 
 
-def play(**settings):
+def simulate(**settings):
     """Each frame's results from an embedded cell, with nothing stored."""
     return [outcome.result for outcome in EmbeddedCell(cell_of(**{"trace": "off", **settings})).frames()]
 
@@ -211,7 +211,7 @@ def assert_like_the_model(folder, **cell):
     assert [frame["frame"] for frame in frames] == list(range(len(frames)))
     model = EmbeddedCell(cell_of(trace="off", **cell))
     for frame in frames:
-        assert frame == model.play(frame["frame"], set(frame["absent"])).result
+        assert frame == model.simulate(frame["frame"], set(frame["absent"])).result
     return frames
 
 
@@ -297,5 +297,5 @@ class Processes:
 
 
 def some_slow(values, usual):
-    """A test's parameters, of which only the usual ones are played without TSSA_SLOW."""
+    """A test's parameters, of which only the usual ones are simulated without TSSA_SLOW."""
     return [value if value in usual else pytest.param(value, marks=SLOW) for value in values]

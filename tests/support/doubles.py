@@ -67,7 +67,7 @@ class Line:
 
 
 class Hub:
-    """Plays the home BS and the channel emulator, and hands the test each stream that a node opens."""
+    """Runs the home BS and the channel emulator, and hands the test each stream that a node opens."""
 
     def __init__(self):
         self._opened = {name: queue.Queue() for name in ("Fronthaul", "Feedback", "Control", "Air")}

@@ -1,4 +1,4 @@
-"""Figures from the study's engine, and the comparison of its frames with a live cell's."""
+"""Metrics from the study's engine, and the comparison of its frames with a live cell's."""
 
 import os
 
@@ -10,7 +10,7 @@ from tests.support import cell_of, cli, free_address, stored_frames, wait_for
 from tssa.batches.engine import Engine
 from tssa.studies.planning.plan import plan
 from tssa.studies.running.chunks import chunks_of
-from tssa.studies.running.one_chunk import play_chunk
+from tssa.studies.running.one_chunk import run_chunk
 
 # With TSSA_FULL_REFERENCE=1, every row at the reference's own 20,000 frames.
 FULL = bool(os.environ.get("TSSA_FULL_REFERENCE"))
@@ -26,7 +26,7 @@ FAULTS = [
 
 def tallies(iq=False, **settings):
     (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (play_chunk(chunk, point.cell.site_data)[0] for chunk in chunks_of([point], 0, iq))
+    total, *rest = (run_chunk(chunk, point.cell.site_data)[0] for chunk in chunks_of([point], 0, iq))
     for sums in rest:
         total = total.plus(sums)
     return total.tallies
@@ -49,11 +49,11 @@ def assert_a_study_gives_the_runs_frames(embedded=True, **settings):
     checked = cli("trace", "check", run.folder)
     assert checked.status == 0, checked.out
     frames, cell = stored_frames(run), cell_of(**settings)
-    engine, stay, stay_frames = Engine(cell, iq=True), None, cell.scenario.dwell_frames
-    for turn in range(min(stay_frames, len(frames))):
-        live = frames[turn::stay_frames]
-        batch = engine.play(np.array([frame["frame"] for frame in live]), stay)
-        stay = batch.episode
+    engine, episode, episode_frames = Engine(cell, iq=True), None, cell.scenario.dwell_frames
+    for turn in range(min(episode_frames, len(frames))):
+        live = frames[turn::episode_frames]
+        batch = engine.simulate(np.array([frame["frame"] for frame in live]), episode)
+        episode = batch.episode
         for name, values in {"rate": batch.scores.rate, **batch.metrics}.items():
             expected = np.array([frame[name] for frame in live], float)
             assert values == pytest.approx(expected, abs=2e-3, nan_ok=True), name

@@ -30,7 +30,7 @@ def test_the_files_of_seats_that_share_a_process_are_counted(processes, command)
     assert refused.wait() == 2 and "120 RRUs or users in one process need 528 open files" in refused.err
 
 
-def test_a_cell_plays_with_just_the_files_that_are_asked_for(processes):
+def test_a_cell_runs_with_just_the_files_that_are_asked_for(processes):
     launcher = processes.python("-c", limited(208, 208) + MAIN, *RUN, "--processes", 4, *sets(users=40))
     assert launcher.wait() == 0 and "2 ok" in launcher.out, launcher.err
 

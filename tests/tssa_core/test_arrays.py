@@ -145,7 +145,7 @@ def test_a_broken_table_is_refused_with_the_place(monkeypatch, change, message):
         array_for(array=file)
 
 
-def test_the_command_prints_a_lines_textbook_figures_and_draws_it():
+def test_the_command_prints_a_lines_textbook_metrics_and_draws_it():
     facts = json.loads(cli("array", *sets(array="ULA"), "--json", "--out", "line.png").out)
     assert facts["gain_dbi"] == pytest.approx(10 * np.log10(32), abs=1e-4) and facts["zenith_width_deg"] is None
     assert facts["azimuth_width_deg"] == pytest.approx(np.degrees(0.886 * 2 / 32), abs=0.02)

@@ -43,7 +43,7 @@ def environment(
     if needs_messages(cell):
         raise InputError(
             "an environment has no messages or processes, so it takes only faults of the radio, and drops on the "
-            "feedback link. For the others, give the scheme a policy, and play it in a run or a study"
+            "feedback link. For the others, give the scheme a policy, and use it in a run or a study"
         )
     if num_envs is None:
         return CellEnv(cell, iq)
@@ -55,10 +55,10 @@ def environment(
 
 def _refuse_misplaced(scenario: object, settings: dict[str, Any]) -> None:
     if settings.pop("render_mode", None) is not None:
-        # Stable-Baselines3 asks for pictures, and after a TypeError asks again without.
-        raise TypeError("an environment has no render_mode. To see an agent at work, play its policy with --watch")
+        # Stable-Baselines3 asks for plots, and after a TypeError asks again without.
+        raise TypeError("an environment has no render_mode. To see an agent at work, run its policy with --watch")
     if "max_episode_steps" in settings:
-        raise InputError("an episode is a stay: give its length as dwell_frames")
+        raise InputError("an episode is an episode: give its length as dwell_frames")
     if not isinstance(scenario, str | os.PathLike | None):
         raise InputError(f"scenario = {scenario!r:.60} is no file. For many environments, give num_envs by its name")
 
@@ -87,7 +87,7 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if isinstance(seed, list | tuple):
-            raise InputError("give one seed: the environments play different stays of it")
+            raise InputError("give one seed: the environments run different episodes of it")
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError("the environments' episodes begin together, so reset_mask must name them all")
         super().reset(seed=seed)
@@ -96,7 +96,7 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self._has_ended:
-            step = Step(self._episodes.begin(None), np.zeros(self.num_envs), is_last=False, figures={})
+            step = Step(self._episodes.begin(None), np.zeros(self.num_envs), is_last=False, metrics={})
         else:
             step = self._episodes.act(_action(self.action_space, actions))
         self._has_ended = step.is_last
@@ -106,7 +106,7 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
     def _infos(self, step: Step) -> dict[str, Any]:
         """Under the name with an underscore, Gymnasium marks the environments that have a value."""
         infos = {}
-        for name, values in step.figures.items():
+        for name, values in step.metrics.items():
             has_value = ~np.isnan(values) if values.ndim == 1 else np.ones(self.num_envs, bool)
             if has_value.any():
                 infos[name], infos[f"_{name}"] = np.nan_to_num(values), has_value
@@ -126,7 +126,7 @@ class CellEnv(Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         step = self._episodes.act(each_array(lambda array: array[None], _action(self.action_space, action)))
-        values = {name: array.item() if array.ndim == 1 else array[0] for name, array in step.figures.items()}
+        values = {name: array.item() if array.ndim == 1 else array[0] for name, array in step.metrics.items()}
         info = {name: value for name, value in values.items() if not (isinstance(value, float) and math.isnan(value))}
         return _only_one(step.observation), float(step.reward[0]), False, step.is_last, info
 

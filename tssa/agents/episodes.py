@@ -1,4 +1,4 @@
-"""Plays stays side by side with a study's engine, and stops whenever the scheme asks for an action.
+"""Runs episodes side by side with a study's engine, and stops whenever the scheme asks for an action.
 
 The steps of a frame are a coroutine (home_bs/frame.py). So stopping takes no thread and no loop of its own: the
 coroutine hands the observation out, and goes on when it is sent the action.
@@ -16,7 +16,7 @@ from gymnasium.vector.utils import batch_space
 
 from home_bs.schemes.errors import SchemeError
 from tssa.agents.spaces import member_of, spaces_of
-from tssa.batches.channels import channels_of_stays
+from tssa.batches.channels import channels_of_episodes
 from tssa.batches.engine import Engine
 from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell
@@ -28,13 +28,13 @@ from tssa_core.randomness import Draws
 
 @dataclass(frozen=True)
 class Step:
-    """What followed an action. Each array has the stays as its first axis."""
+    """What followed an action. Each array has the episodes as its first axis."""
 
     observation: Any
     reward: Floats
     is_last: bool
     # Of the last frame that has ended since the action, or empty if none has. NaN is no value.
-    figures: dict[str, np.ndarray]
+    metrics: dict[str, np.ndarray]
 
 
 @types.coroutine
@@ -54,43 +54,43 @@ class Episodes:
         self._count = count
         self._iq = iq
         self._engine = Engine(cell, iq)
-        self._next_stay = 0
+        self._next_episode = 0
         # The steps of the episode, while they wait for an action.
         self._waiting: Coroutine[Any, Any, None] | None = None
         self._observation: Any = None
         # What has happened since the last action.
         self._reward = np.zeros(count)
-        self._figures: dict[str, np.ndarray] = {}
+        self._metrics: dict[str, np.ndarray] = {}
         self._is_over = False
 
     def begin(self, seed: int | None) -> Any:
-        """The first observation. With a seed these are its first stays, and without one the next."""
+        """The first observation. With a seed these are its first episodes, and without one the next."""
         if seed is not None:
             self._take_seed(seed)
-        stays = self._next_stay + np.arange(self._count)
-        self._next_stay += self._count
+        episodes = self._next_episode + np.arange(self._count)
+        self._next_episode += self._count
         self._reward, self._is_over = np.zeros(self._count), False
-        self._play_to_the_next_ask(self._episode(stays * self._cell.scenario.dwell_frames), None)
+        self._run_to_the_next_ask(self._episode(episodes * self._cell.scenario.dwell_frames), None)
         if self._is_over:
-            raise SchemeError(f"scheme '{self._cell.scenario.scheme}' played a whole stay without yielding an Ask")
+            raise SchemeError(f"scheme '{self._cell.scenario.scheme}' ran a whole episode without yielding an Ask")
         return self._observation
 
     def act(self, action: Any) -> Step:
         if self._waiting is None:
             raise ResetNeeded("no episode is under way: call reset()")
-        self._figures = {}
-        self._play_to_the_next_ask(self._waiting, action)
+        self._metrics = {}
+        self._run_to_the_next_ask(self._waiting, action)
         reward, self._reward = self._reward, np.zeros(self._count)
-        return Step(self._observation, reward, self._is_over, self._figures)
+        return Step(self._observation, reward, self._is_over, self._metrics)
 
     def _take_seed(self, seed: int) -> None:
         # This refuses a seed that a scenario could not have.
         validate({"seed": seed})
         self._cell = replace(self._cell, scenario=self._cell.scenario.model_copy(update={"seed": seed}))
         self._engine = Engine(self._cell, self._iq)
-        self._next_stay = 0
+        self._next_episode = 0
 
-    def _play_to_the_next_ask(self, episode: Coroutine[Any, Any, None], action: Any) -> None:
+    def _run_to_the_next_ask(self, episode: Coroutine[Any, Any, None], action: Any) -> None:
         # After an error, nothing waits, and the caller must reset.
         self._waiting = None
         try:
@@ -98,7 +98,7 @@ class Episodes:
         except (StopIteration, SchemeError):
             if not self._is_over:
                 raise
-            # The frame beyond the stay asked nothing, or the scheme cannot play one. The last observation stands.
+            # The frame beyond the episode asked nothing, or the scheme cannot run one. The last observation stands.
             self._observation = copy.deepcopy(self._observation)
         if not self._is_over:
             self._waiting = episode
@@ -111,17 +111,17 @@ class Episodes:
             raise SchemeError(f"scheme '{self._cell.scenario.scheme}' asks with {error}{hint}") from None
 
     async def _episode(self, firsts: Ints) -> None:
-        """Plays the stays that begin with these frames, and then one frame more, which is left at its first Ask."""
-        stay, stops = None, firsts + self._cell.scenario.dwell_frames
-        for numbers, channel in channels_of_stays(self._engine.site, firsts, stops, batch_size(self._cell)):
-            outcome = await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
-            stay = outcome.episode
+        """Runs the episodes that begin with these frames, and then one frame more, which is left at its first Ask."""
+        episode, stops = None, firsts + self._cell.scenario.dwell_frames
+        for numbers, channel in channels_of_episodes(self._engine.site, firsts, stops, batch_size(self._cell)):
+            outcome = await self._engine.simulate_with(_ask_the_caller, numbers, episode, channel)
+            episode = outcome.episode
             self._reward += self._reward_of(outcome, numbers)
-            self._figures = {**outcome.metrics, "frame": numbers, "rate": outcome.scores.rate.copy()}
+            self._metrics = {**outcome.metrics, "frame": numbers, "rate": outcome.scores.rate.copy()}
         self._is_over = True
         # A learner values a truncated episode by the observation that would come next. The real next frame has other
         # users, so the last frame's channel stands in for it.
-        await self._engine.play_with(_ask_the_caller, numbers, stay, channel)
+        await self._engine.simulate_with(_ask_the_caller, numbers, episode, channel)
 
     def _reward_of(self, outcome: FrameOutcome, numbers: Ints) -> Floats:
         scenario, aligner = self._cell.scenario, self._engine.aligner
@@ -130,5 +130,7 @@ class Episodes:
         if not callable(getattr(self._cell.scheme, "reward", None)):
             return net_rate
         # `first` copies, so a reward cannot change what the next frame gets.
-        copy_of_the_stay = outcome.episode.first(self._count)
-        return aligner.own_reward(aligner.frames(scenario, Draws(scenario.seed, numbers), copy_of_the_stay), net_rate)
+        copy_of_the_episode = outcome.episode.first(self._count)
+        return aligner.own_reward(
+            aligner.frames(scenario, Draws(scenario.seed, numbers), copy_of_the_episode), net_rate
+        )

@@ -1,4 +1,4 @@
-"""The channels of stays that are played side by side: the first frame of each, then the second of each, and so on."""
+"""The channels of episodes that run side by side: the first frame of each, then the second of each, and so on."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -11,11 +11,11 @@ from tssa_core.numeric import Ints
 from tssa_core.randomness import Draws
 
 
-def channels_of_stays(site: Site, firsts: Ints, stops: Ints, batch: int) -> Iterator[tuple[Ints, Matrices]]:
-    """Yields rounds of frames with their channel. A round has one frame of each stay that has not ended.
+def channels_of_episodes(site: Site, firsts: Ints, stops: Ints, batch: int) -> Iterator[tuple[Ints, Matrices]]:
+    """Yields rounds of frames with their channel. A round has one frame of each episode that has not ended.
 
-    Stay i has the frames from firsts[i] up to stops[i], and only the last stay may be shorter than the others.
-    No decision changes a channel. So with few stays, several rounds are drawn at once, up to `batch` frames.
+    Episode i has the frames from firsts[i] up to stops[i], and only the last episode may be shorter than the others.
+    No decision changes a channel. So with few episodes, several rounds are drawn at once, up to `batch` frames.
     """
     rounds = (firsts[firsts + offset < stops] + offset for offset in range(stops[0] - firsts[0]))
     # Soundings follow each ray through the frame, and a part has only the sums of the rays.

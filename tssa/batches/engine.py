@@ -1,4 +1,4 @@
-"""Plays a batch of frames through the services' functions. Frame f has the channel that it has in a live cell."""
+"""Runs a batch of frames through the services' functions. Frame f has the channel that it has in a live cell."""
 
 from functools import cached_property
 
@@ -30,11 +30,11 @@ class Engine:
     def aligner(self) -> Aligner:
         return Aligner(self._cell.protocol, self._cell.config)
 
-    def play(self, frames: Ints, episode: Episode | None = None, matrices: Matrices | None = None) -> FrameOutcome:
+    def simulate(self, frames: Ints, episode: Episode | None = None, matrices: Matrices | None = None) -> FrameOutcome:
         """`episode` is what the frames before these handed on. `matrices` are theirs, if they have been drawn."""
-        return at_once(self.play_with(None, frames, episode, matrices))
+        return at_once(self.simulate_with(None, frames, episode, matrices))
 
-    async def play_with(
+    async def simulate_with(
         self, agent: Agent | None, frames: Ints, episode: Episode | None, matrices: Matrices | None = None
     ) -> FrameOutcome:
         """The same, but it waits for this agent's actions."""

@@ -23,7 +23,7 @@ class BatchTransport(Transport):
     def __init__(self, radio: Radio, config: CellConfig, codebooks: list[Complexes], iq: bool) -> None:
         frames = len(radio.draws.frames)
         super().__init__(config, codebooks, frames, seated_users=config.users)
-        # The last stage's picks, and the frames that played it.
+        # The last stage's picks, and the frames that ran it.
         self.picks: Ints | None = None
         self.picked: Bools = np.zeros(frames, bool)
         # The beam that each chain's user has for the data phase, [B, N, U]. It is wide until a user scan finds one.

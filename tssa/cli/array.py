@@ -52,15 +52,15 @@ def _drawn(array: Array, name: str, file: Path) -> dict[str, Any]:
 
 
 def _text(name: str, facts: dict[str, Any]) -> str:
-    def figure(key: str, unit: str) -> str:
+    def metric(key: str, unit: str) -> str:
         return "none" if facts[key] is None else f"{facts[key]:.2f}{unit}"
 
     lines = {
         "Field of view": "{:g}° to {:g}° in azimuth".format(*facts["field_of_view_deg"]),
         "Beam towards": "azimuth {:g}°, zenith {:g}°".format(*facts["beam_deg"]),
-        "Gain": figure("gain_dbi", " dBi"),
-        "Width at −3 dB": f"{figure('azimuth_width_deg', '°')} in azimuth, {figure('zenith_width_deg', '°')} in zenith",
-        "Highest side lobe": figure("side_lobe_db", " dB"),
+        "Gain": metric("gain_dbi", " dBi"),
+        "Width at −3 dB": f"{metric('azimuth_width_deg', '°')} in azimuth, {metric('zenith_width_deg', '°')} in zenith",
+        "Highest side lobe": metric("side_lobe_db", " dB"),
         "Picture": short_path(Path(facts["picture"])),
     }
     return "\n".join([printable(name), *(f"{key + ':':<19}{value}" for key, value in lines.items())])

@@ -65,7 +65,7 @@ def _of_paths(path: Path, table: PathTable) -> _Description:
 
 def _of_a_recording(recording: Recording) -> _Description:
     facts = recordings.survey(recording)
-    return facts, [*recordings.lines(facts), "", *recordings.picture(recording)]
+    return facts, [*recordings.lines(facts), "", *recordings.plot(recording)]
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

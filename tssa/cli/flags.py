@@ -30,7 +30,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
-    parser.add_argument("--frames", metavar="N", help="how many frames to play")
+    parser.add_argument("--frames", metavar="N", help="how many frames to run")
     parser.add_argument("--seed", metavar="S", help="the same seed gives the same results")
 
 
@@ -57,10 +57,10 @@ def add_steering(parser: argparse.ArgumentParser) -> None:
         const=0,
         type=values.port_or_scenario,
         metavar="PORT",
-        help="show and steer the cell in a browser; without --frames it plays until it is stopped",
+        help="show and steer the cell in a browser; without --frames it runs until it is stopped",
     )
     add_watch_url(parser)
-    parser.add_argument("--pace", type=values.pace, metavar="X", help="play at most X times as fast as emulated time")
+    parser.add_argument("--pace", type=values.pace, metavar="X", help="run at most X times as fast as emulated time")
 
 
 def add_watch_url(parser: argparse.ArgumentParser) -> None:

@@ -42,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_watch(commands: Commands) -> None:
-    watch = add_command(commands, "watch", "watch.watch", "play a stored run in a browser")
+    watch = add_command(commands, "watch", "watch.watch", "run a stored run in a browser")
     add_folder(watch)
     watch.add_argument("--port", type=values.port, default=0, help="on loopback (default: a free one)")
     add_watch_url(watch)
@@ -56,8 +56,8 @@ def _add_watch(commands: Commands) -> None:
         for name, summary in {
             "status": "print its state and its faults",
             "pause": "wait before the next frame",
-            "step": "play one frame, and pause",
-            "resume": "play on",
+            "step": "run one frame, and pause",
+            "resume": "run on",
             "stop": "end the run",
             "pace": "set the pace",
             "inject": "add a fault from the next frame on",
@@ -75,9 +75,9 @@ def _add_watch(commands: Commands) -> None:
 
 
 def _add_run(commands: Commands) -> None:
-    run = add_command(commands, "run", "runs.run", "play a whole cell, by default with a process for each node")
+    run = add_command(commands, "run", "runs.run", "run a whole cell, by default with a process for each node")
     add_scenario(run)
-    run.add_argument("--embedded", action="store_true", help="play it in this one process; the results are the same")
+    run.add_argument("--embedded", action="store_true", help="run it in this one process; the results are the same")
     add_out(run)
     add_steering(run)
     add_processes(run)
@@ -92,7 +92,7 @@ def _add_run(commands: Commands) -> None:
     run.add_argument("--port", type=values.port, default=0, help="the home BS's loopback port (default: a free one)")
     summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run or study")
     add_folder(summary, "the folder of a run or a study")
-    _add_figures(summary, "of a study, the figures to show")
+    _add_metrics(summary, "of a study, the metrics to show")
     add_yes(summary)
     for parser in (run, summary):
         parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
@@ -103,7 +103,7 @@ def _add_study(commands: Commands) -> None:
     study = add_command(commands, "study", "study.study", "compare schemes and settings over many frames")
     study.epilog = "In place of a scenario, name the folder of a stored study to repeat it."
     add_scenario(study)
-    study.add_argument("--seeds", type=values.count, metavar="N", help="play each point with N seeds, and pool them")
+    study.add_argument("--seeds", type=values.count, metavar="N", help="run each point with N seeds, and pool them")
     study.add_argument(
         "--cost", action="store_true", help="also give what the faults changed, by embedded cells (slow)"
     )
@@ -116,7 +116,7 @@ def _add_study(commands: Commands) -> None:
         metavar="KEY=V1,V2",
         help="try each of these values of a setting; may be repeated",
     )
-    study.add_argument("--against", metavar="SCHEME", help="also give each figure's paired difference from this scheme")
+    study.add_argument("--against", metavar="SCHEME", help="also give each metric's paired difference from this scheme")
     preset = study.add_mutually_exclusive_group()
     preset.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
     preset.add_argument(
@@ -131,7 +131,7 @@ def _add_study(commands: Commands) -> None:
     add_out(study)
     add_json(study)
     add_yes(study)
-    _add_figures(study, "the figures to show and to draw")
+    _add_metrics(study, "the metrics to show and to draw")
     study.add_argument("--no-pictures", action="store_true", help="write only the tables")
     study.add_argument(
         "--label",
@@ -139,13 +139,13 @@ def _add_study(commands: Commands) -> None:
         default=[],
         type=values.assignment,
         metavar="NAME=TEXT",
-        help="what the pictures call a scheme, a swept key or a value; may be repeated",
+        help="what the plots call a scheme, a swept key or a value; may be repeated",
     )
-    study.add_argument("--no-footer", action="store_true", help="leave out the lines under each picture")
+    study.add_argument("--no-footer", action="store_true", help="leave out the lines under each plot")
 
 
-def _add_figures(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--figures", metavar="A,B", help=f"{what}, such as mean_rate,coverage, or all")
+def _add_metrics(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--metrics", "--figures", metavar="A,B", help=f"{what}, such as mean_rate,coverage, or all")
 
 
 def _add_serve(commands: Commands) -> None:
@@ -158,7 +158,7 @@ def _add_serve(commands: Commands) -> None:
     add_out(home)
     add_steering(home)
     home.add_argument("--watch-host", default="127.0.0.1", help=argparse.SUPPRESS)
-    home.add_argument("--resume", action="store_true", help="take up an unfinished run of the same scenario")
+    home.add_argument("--resume", action="store_true", help="resume an unfinished run of the same scenario")
     channel = add_command(roles, "channel", "serve.serve", "the channel emulator")
     channel.add_argument(
         "--advertise",
@@ -216,7 +216,7 @@ def _add_compose(commands: Commands) -> None:
 def _add_trace(commands: Commands) -> None:
     trace = add_command(commands, "trace", None, "read, check or replay the messages of a run")
     tools = trace.add_subparsers(dest="tool", required=True, metavar="TOOL")
-    show = add_command(tools, "show", "traces.show", "print a message ladder, or one user's story")
+    show = add_command(tools, "show", "traces.show", "print a message ladder, or one user's explanation")
     check = add_command(tools, "check", "traces.check", "verify the messages against the protocol")
     replay = add_command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
     for parser in (show, check, replay):

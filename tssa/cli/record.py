@@ -17,7 +17,7 @@ from tssa_core.errors import InputError
 def record(options: Namespace) -> None:
     if options.out.suffix.lower() != ".npz":
         raise InputError(f"--out {options.out}: name a .npz file")
-    # No scheme plays, so the scenario's own need not be able to. It may be waiting for this very recording.
+    # No scheme runs, so the scenario's own need not be able to. It may be waiting for this very recording.
     settings = settings_of(options)
     no_scheme = {"scheme": "genie", "parameters": {}, "best_among": "directions", "faults": []}
     cell = prepare(settings | no_scheme, Inputs(scheme=scheme_or_genie))

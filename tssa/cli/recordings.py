@@ -46,7 +46,7 @@ def lines(facts: dict[str, Any]) -> Iterator[str]:
     yield f"  codebook    {'included' if facts['has_codebook'] else 'none'}"
 
 
-def picture(recording: Recording) -> Iterator[str]:
+def plot(recording: Recording) -> Iterator[str]:
     """Some sweeps, evenly spread, each against its own strongest beam. A character shows the best of its beams."""
     rows = np.unique(np.linspace(0, recording.sweeps - 1, _ROWS).astype(int))
     beams_in_a_character = math.ceil(recording.beams / _COLUMNS)

@@ -13,7 +13,7 @@ from tssa.results.summary_text import summary_text
 from tssa.runs.compose import compose_file
 from tssa.runs.fault_cost import cost_of_faults
 from tssa.runs.launcher import reserved_address
-from tssa.runs.play import play, prepared_run, process_groups
+from tssa.runs.run import prepared_run, process_groups, simulate
 from tssa.scenarios.cell import check_open_seats, prepare
 from tssa.scenarios.copies import STUDY_FILE
 from tssa.storage import run_files
@@ -49,7 +49,7 @@ def run(options: Namespace) -> None:
                 if options.watch is not None:
                     served_at = PageAddress(port=options.watch, outside_url=options.watch_url)
                     page.enter_context(watched(folder, served_at, options.pace, seats))
-                play(cell, folder, address, groups, progress=True, pace=options.pace)
+                simulate(cell, folder, address, groups, progress=True, pace=options.pace)
         except (RunError, KeyboardInterrupt):
             if options.watch is not None and cell.scenario.frames == MAX_FRAMES:
                 end_scenario(folder)
@@ -63,7 +63,7 @@ def summary(options: Namespace) -> None:
     if (options.folder / STUDY_FILE).is_file():
         study_output.summary(options)
         return
-    if options.figures:
+    if options.metrics:
         raise InputError("--figures is for a study's folder; a run's summary has them all")
     if options.cost:
         agree_to_run(code_to_run(options.folder, run_files.stored_scenario(options.folder).scheme), options.yes)

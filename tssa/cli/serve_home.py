@@ -12,7 +12,7 @@ from home_bs import service
 from tssa.cli.common import settings_of
 from tssa.results.summary_text import summary_text
 from tssa.runs.controls import Controls
-from tssa.runs.play import controls_of
+from tssa.runs.run import controls_of
 from tssa.runs.supervised import Lifeline
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.memory import check_memory

@@ -22,14 +22,14 @@ async def serve_leaves(options: Namespace, endpoints: list[Endpoint], lifeline: 
         return
     bundler = Bundler()
     endpoint_of = {endpoint.node: endpoint for endpoint in endpoints}
-    playing: dict[str, tuple[Leaf, asyncio.Task[None]]] = {}
+    taking_part: dict[str, tuple[Leaf, asyncio.Task[None]]] = {}
 
     def start(seat: str) -> None:
         leaf = service(endpoint_of[seat], options.wait, bundler)
-        playing[seat] = leaf, asyncio.create_task(leaf.serve(options.home), context=logs.context_of(seat))
+        taking_part[seat] = leaf, asyncio.create_task(leaf.serve(options.home), context=logs.context_of(seat))
 
     async def end(seats: list[str]) -> None:
-        tasks = [playing.pop(seat)[1] for seat in seats if seat in playing]
+        tasks = [taking_part.pop(seat)[1] for seat in seats if seat in taking_part]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -38,7 +38,7 @@ async def serve_leaves(options: Namespace, endpoints: list[Endpoint], lifeline: 
         start(seat)
     try:
         # A seat that a fault has killed may yet be started again.
-        while len(playing) < len(endpoints) or not all(task.done() for _, task in playing.values()):
+        while len(taking_part) < len(endpoints) or not all(task.done() for _, task in taking_part.values()):
             # The launcher's process faults come as orders, since a signal would strike every seat.
             while lifeline and not lifeline.replies.empty():
                 order, seat = lifeline.replies.get().split()
@@ -46,12 +46,12 @@ async def serve_leaves(options: Namespace, endpoints: list[Endpoint], lifeline: 
                     await end([seat])
                 if order == "start":
                     start(seat)
-                elif seat in playing:
-                    playing[seat][0].frozen = order == "freeze"
+                elif seat in taking_part:
+                    taking_part[seat][0].frozen = order == "freeze"
                 lifeline.tell("done", 0)
             await asyncio.sleep(_POLL_S)
-            for _, task in playing.values():
+            for _, task in taking_part.values():
                 if task.done():
                     task.result()
     finally:
-        await end(list(playing))
+        await end(list(taking_part))

@@ -9,7 +9,7 @@ from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.cli.common import settings_of
 from tssa.cli.confirm import agree_to_run
-from tssa.cli.study_output import figures_of, print_study
+from tssa.cli.study_output import metrics_of, print_study
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
 from tssa.studies.planning.plan import Point, plan
@@ -24,8 +24,8 @@ from tssa_core.errors import InputError
 _PAPER_SCHEMES = ["tssa", "oses", "oses-central"]
 _PAPER_SWEEP = {"pilot_length": [16, 32, 64, 128, 256, 512, 1024]}
 _PAPER_FRAMES = 20_000
-_PAPER_FIGURES = ["mean_rate", "misalignment", "misalignment_strict"]
-_TRADEOFF_FIGURES = ["mean_rate", "net_rate", "feedback_bits"]
+_PAPER_METRICS = ["mean_rate", "misalignment", "misalignment_strict"]
+_TRADEOFF_METRICS = ["mean_rate", "net_rate", "feedback_bits"]
 # Under zf, only some schemes leave hopeless links idle. And without pbr_bits, some would count 32 bits for a power
 # that the others report in 8. Neither has anything to do with the steps.
 _TRADEOFF_SETTINGS = {"frames": 2000, "precoder": "rzf", "pbr_bits": 8}
@@ -37,21 +37,21 @@ def study(options: Namespace) -> None:
     if earlier := study_to_repeat(options.scenario, changes, options.out):
         agree_to_run(code_in(earlier), options.yes)
     points, iq = (points_of(earlier), earlier.iq) if earlier else (_planned(options), options.iq)
-    figures, look = figures_of(options), Look(dict(options.label), footer=not options.no_footer)
+    metrics, look = metrics_of(options), Look(dict(options.label), footer=not options.no_footer)
     look.check(point.labels for point in points)
     if points[0].is_campaign:
         print(CAMPAIGN_NOTE, file=sys.stderr)
     command = shlex.join(["tssa", *options.arguments])
     try:
-        played = conduct(points, iq, command, options.out, options.workers, options.cluster, progress=True)
+        simulated = conduct(points, iq, command, options.out, options.workers, options.cluster, progress=True)
     except KeyboardInterrupt as interrupt:
         print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
         raise
-    usual = _PAPER_FIGURES if options.paper else _TRADEOFF_FIGURES if options.tradeoff else None
-    print_study(played, options.json, figures or usual, [verdict(played, earlier)])
+    usual = _PAPER_METRICS if options.paper else _TRADEOFF_METRICS if options.tradeoff else None
+    print_study(simulated, options.json, metrics or usual, [verdict(simulated, earlier)])
     if not options.no_pictures:
         sys.stdout.flush()
-        draw(played, look, figures)
+        draw(simulated, look, metrics)
 
 
 def _planned(options: Namespace) -> list[Point]:
@@ -65,13 +65,13 @@ def _planned(options: Namespace) -> list[Point]:
         schemes = schemes or _PAPER_SCHEMES
         sweeps = _PAPER_SWEEP | sweeps
     if options.tradeoff:
-        schemes = schemes or [*_all_that_can_play(settings, sweeps), "genie"]
+        schemes = schemes or [*_all_that_can_run(settings, sweeps), "genie"]
         settings = _TRADEOFF_SETTINGS | settings
         sweeps.setdefault("beam_steps", [2, 4, 8, 16, 32, 64])
     return plan(settings, schemes, sweeps, options.against, 1 if options.seeds is None else options.seeds, options.cost)
 
 
-def _all_that_can_play(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:
+def _all_that_can_run(settings: RawSettings, sweeps: dict[str, Any]) -> list[str]:
     def can_run(scheme: type[Scheme]) -> bool:
         needed = scheme._traits.needs_parameter
         if needed and needed not in settings.get("parameters", {}) and f"parameters.{needed}" not in sweeps:

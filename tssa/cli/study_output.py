@@ -14,22 +14,22 @@ from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
 
 
-def figures_of(options: Namespace) -> list[str] | None:
-    if options.figures is None:
+def metrics_of(options: Namespace) -> list[str] | None:
+    if options.metrics is None:
         return None
-    names = [name.strip().lower().replace("-", "_") for name in options.figures.split(",")]
+    names = [name.strip().lower().replace("-", "_") for name in options.metrics.split(",")]
     for name in names:
-        require_one_of("figure", name, [*LEADING, *DISTRIBUTIONS, "all"])
+        require_one_of("metric", name, [*LEADING, *DISTRIBUTIONS, "all"])
     return [*LEADING, *DISTRIBUTIONS] if "all" in names else list(dict.fromkeys(names))
 
 
-def print_study(stored: StoredStudy, as_json: bool, figures: Sequence[str] | None, more_notes: Sequence[str]) -> None:
+def print_study(stored: StoredStudy, as_json: bool, metrics: Sequence[str] | None, more_notes: Sequence[str]) -> None:
     results = stored.results
-    print(json.dumps([each.row() for each in results], indent=2) if as_json else f"{table_text(results, figures)}\n")
+    print(json.dumps([each.row() for each in results], indent=2) if as_json else f"{table_text(results, metrics)}\n")
     frames = sorted({result.sums.frames for result in results})
     seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 and stored.is_done else ""
     count = f"{frames[0]:,}" if len(frames) == 1 else f"{frames[0]:,} to {frames[-1]:,}"
-    others = "" if as_json or figures else " For other figures, add --figures A,B or --figures all."
+    others = "" if as_json or metrics else " For other metrics, add --metrics A,B or --metrics all."
     notes = [f"Each point has {count} frames{seeds}, and brackets hold 95% intervals.{others}", *notes_on(results)]
     for note in filter(None, [*notes, *more_notes, f"Results: {short_path(stored.folder)}"]):
         # A command on a line of its own stays whole.
@@ -41,6 +41,6 @@ def print_study(stored: StoredStudy, as_json: bool, figures: Sequence[str] | Non
 def summary(options: Namespace) -> None:
     stored = StoredStudy.open(options.folder)
     if options.cost and not stored.is_campaign:
-        raise InputError("this study did not play its frames without the faults: give --cost to tssa study")
+        raise InputError("this study did not run its frames without the faults: give --cost to tssa study")
     command = f", as\n  {printable(stored.about['command'])}" if stored.about["command"] else "."
-    print_study(stored, options.json, figures_of(options), [f"It was played by {stored.versions}{command}"])
+    print_study(stored, options.json, metrics_of(options), [f"It was simulated by {stored.versions}{command}"])

@@ -10,9 +10,9 @@ from tssa.cli.confirm import agree_to_run
 from tssa.printing import short_path
 from tssa.report.page import write_report
 from tssa.trace import describe
+from tssa.trace.explanation import explanation
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
-from tssa.trace.story import story
 from tssa_core import nodes
 from tssa_core.errors import InputError, RunError, did_you_mean
 from tssa_core.links.view import FATES
@@ -26,10 +26,12 @@ def show(options: Namespace) -> None:
     frames = trace.frames(options.frame or EVERY_FRAME)
     if options.user is not None:
         if options.json or options.node or options.link or options.type or options.fate:
-            raise InputError("--user tells a story, and takes no other filter than --frame; for messages use --node")
+            raise InputError(
+                "--user tells an explanation, and takes no other filter than --frame; for messages use --node"
+            )
         _seat(trace, nodes.user_name(options.user))
         for view in frames:
-            print(*story(view, options.user), sep="\n")
+            print(*explanation(view, options.user), sep="\n")
         return
     wanted = _filter(trace, options)
     shown = False
@@ -65,9 +67,9 @@ def replay(options: Namespace) -> int:
     if options.address and node in nodes.HUBS:
         raise InputError("--address needs an RRU or a user; the other two are replayed from the installed code")
     with _remote(trace, node, options.address) if options.address else contextlib.nullcontext() as answer:
-        player = Replay(trace, node, answer)
-        agree_to_run(player.code, options.yes)
-        replayed = player.run(options.frame or EVERY_FRAME, options.tolerance)
+        runner = Replay(trace, node, answer)
+        agree_to_run(runner.code, options.yes)
+        replayed = runner.run(options.frame or EVERY_FRAME, options.tolerance)
     if replayed.difference:
         print(f"{node} differs from the trace at\n  {replayed.difference}")
         return 1

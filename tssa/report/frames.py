@@ -9,8 +9,8 @@ import numpy as np
 
 from tssa.results.documents import Json
 from tssa.trace import describe
+from tssa.trace.explanation import outcome
 from tssa.trace.obstruction import lines_of
-from tssa.trace.story import outcome
 from tssa_core import nodes
 from tssa_core.links.view import FATES, FrameView, leaf_of
 from tssa_core.numeric import Complexes, to_db
@@ -98,7 +98,7 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
     gain = view.truth("best_gain")[:, user]
     best_rad = view.truth("best_azimuth_rad")[:, user]
     heard_from = _heard_from(view, result, user)
-    heard_mw = {stage: view.pas_mw(stage, user) for stage in filter(view.played, view.scans)}
+    heard_mw = {stage: view.pas_mw(stage, user) for stage in filter(view.has_run, view.scans)}
 
     def scans(rru: int) -> Iterator[list[Any]]:
         """Those of the chain that serves the user, or else of the RRU's first."""
@@ -120,7 +120,7 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
         }
         for rru in (range(view.config.rrus) if every_rru else [heard_from])
     }
-    return {"story": " ".join(outcome(view, user)), "heard_from": heard_from, "links": links}
+    return {"explanation": " ".join(outcome(view, user)), "heard_from": heard_from, "links": links}
 
 
 def _shape(view: FrameView, result: Json, user: int) -> list[int] | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tssa.report import choice, frames
 from tssa.report.assembly import about, assemble, fault_spans
 from tssa.results.documents import Json
-from tssa.results.summary_text import figure_rows, tally_lines
+from tssa.results.summary_text import metric_rows, tally_lines
 from tssa.storage import run_files
 from tssa.storage.summary import read_through
 from tssa.trace.reader import Trace
@@ -31,7 +31,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
         surroundings.add(result, selection.first)
 
     summary = read_through(folder, take)
-    # After the frames, so that a run which is still playing has them all in its trace.
+    # After the frames, so that a run which is still going has them all in its trace.
     trace = Trace(folder)
     scenario = trace.scenario
     for wanted in asked:
@@ -40,7 +40,7 @@ def write_report(folder: Path, asked: list[range]) -> Path:
     embedded = _embedded_frames(trace, selection.results(), asked)
     data = {
         **about(folder, scenario, trace.array),
-        "figures": figure_rows(scenario, summary),
+        "metrics": metric_rows(scenario, summary),
         "tallies": tally_lines(scenario, summary),
         "frame_count": summary["frames"],
         "overview": overview.points,

@@ -48,7 +48,7 @@ def _interruption_lengths(sums: Sums, timing: Timing) -> tuple[Floats, Floats]:
     return timing.frame_ms * np.arange(1, len(shares) + 1), shares
 
 
-# By the names of their tables and pictures.
+# By the names of their tables and plots.
 DISTRIBUTIONS = {
     "rate_cdf": Distribution(_cdf("rate_counts"), "rate", "User rate (bit/s/Hz)"),
     "beam_loss_cdf": Distribution(_cdf("beam_loss_counts"), "beam_loss_db", "Beam loss of a served user (dB)"),

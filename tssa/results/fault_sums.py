@@ -1,4 +1,4 @@
-"""What a fault campaign keeps beside its figures: what struck, how long recovery took, and its worst frame."""
+"""What a fault campaign keeps beside its metrics: what struck, how long recovery took, and its worst frame."""
 
 import math
 from collections import Counter
@@ -44,7 +44,7 @@ class FaultSums(Strict):
         )
 
 
-def recovery_figures(frames_of_each_seed: list[int | None]) -> dict[str, Any]:
+def recovery_metrics(frames_of_each_seed: list[int | None]) -> dict[str, Any]:
     """The mean is over the seeds in which the rates came back. Its interval allows for one that takes twice as long."""
     back = [frames for frames in frames_of_each_seed if frames is not None]
     tally = Tally.of(np.column_stack([back, np.ones(len(back))]))

@@ -1,4 +1,4 @@
-"""Follows each user's rate through a stay: how often it falls under the coverage rate, and for how long."""
+"""Follows each user's rate through an episode: how often it falls under the coverage rate, and for how long."""
 
 import numpy as np
 
@@ -8,41 +8,41 @@ from tssa_core.outcomes.definition import InterruptionCounts
 
 
 class Interruptions:
-    """Counts the falls of the K users in each of S stays.
+    """Counts the interruptions of the K users in each of S episodes.
 
     A user's first frame is left out, since nobody saw whether its rate fell there. Its first frame back on its track
     is left out too, and so are the frames in which it waits for its turn.
     """
 
-    def __init__(self, stays: int, users: int) -> None:
+    def __init__(self, episodes: int, users: int) -> None:
         # [S, K], as of each user's last turn.
-        self._is_followed = np.zeros((stays, users), bool)
-        self._was_under = np.zeros((stays, users), bool)
+        self._is_followed = np.zeros((episodes, users), bool)
+        self._was_under = np.zeros((episodes, users), bool)
         # The frames of the present interruption so far. It stays 0 for a user who was under from its first frame.
-        self._lasted = np.zeros((stays, users), np.int64)
-        self._followed, self._under, self._falls = np.zeros((3, stays, users), np.int64)
+        self._lasted = np.zeros((episodes, users), np.int64)
+        self._followed, self._under, self._onsets = np.zeros((3, episodes, users), np.int64)
         # By their frames: the interruptions that were seen to end, and those whose user left first.
         self.ended: Ints = np.zeros(0, np.int64)
         self._user_left: Ints = np.zeros(0, np.int64)
 
-    def add(self, stays: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
-        """The next frame of these stays. All are [stays, K]."""
-        was_under, lasted = self._was_under[stays], self._lasted[stays]
-        followed = self._is_followed[stays] & has_turn
+    def add(self, episodes: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
+        """The next frame of these episodes. All are [episodes, K]."""
+        was_under, lasted = self._was_under[episodes], self._lasted[episodes]
+        followed = self._is_followed[episodes] & has_turn
         under = followed & is_under
-        falls = under & ~was_under
-        self._followed[stays] += followed
-        self._under[stays] += under
-        self._falls[stays] += falls
+        onsets = under & ~was_under
+        self._followed[episodes] += followed
+        self._under[episodes] += under
+        self._onsets[episodes] += onsets
         is_open = lasted > 0
         ends, leaves = is_open & has_turn & ~is_under, is_open & ~on_track
         if ends.any() or leaves.any():
             self.ended = added(self.ended, np.bincount(lasted[ends]))
             self._user_left = added(self._user_left, np.bincount(lasted[leaves]))
             lasted[ends | leaves] = 0
-        lasted += falls | (under & is_open)
-        self._is_followed[stays] = (self._is_followed[stays] | has_turn) & on_track
-        self._was_under[stays] = np.where(has_turn, is_under, was_under)
+        lasted += onsets | (under & is_open)
+        self._is_followed[episodes] = (self._is_followed[episodes] | has_turn) & on_track
+        self._was_under[episodes] = np.where(has_turn, is_under, was_under)
 
     @property
     def cut_short(self) -> Ints:
@@ -51,7 +51,7 @@ class Interruptions:
 
     @property
     def counts(self) -> InterruptionCounts:
-        return InterruptionCounts(self._followed.sum(axis=1), self._under.sum(axis=1), self._falls.sum(axis=1))
+        return InterruptionCounts(self._followed.sum(axis=1), self._under.sum(axis=1), self._onsets.sum(axis=1))
 
 
 def share_that_lasts(ended: Ints, cut_short: Ints) -> Floats:

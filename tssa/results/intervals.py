@@ -1,12 +1,13 @@
-"""The 95% interval of a figure, or the reason why it has none.
+"""The 95% interval of a metric, or the reason why it has none.
 
-Student's interval trusts that the stays so far show how much a figure varies. For a rare event they do not: n stays
-that were all alike cannot rule out that a share of 3.7 / n of all stays is quite different. So each end lies
+Student's interval trusts that the episodes so far show how much a metric varies. For a rare event they do not: n
+episodes that were all alike cannot rule out that a share of 3.7 / n of all episodes is quite different. So each end
+lies
 
     √((t · standard error)² + (3.7 · reach / n)²)
 
-from the mean. The *reach* is how far such an unseen stay might lie from the mean on that side. With many stays this
-is Student's interval, and for a share of events it is close to Wilson's.
+from the mean. The *reach* is how far such an unseen episode might lie from the mean on that side. With many episodes
+this is Student's interval, and for a share of events it is close to Wilson's.
 """
 
 import math
@@ -20,41 +21,41 @@ from tssa_core.outcomes.definition import Metric, Observed, Percentile
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
-# The advice asks for so many stays, which leaves room for some in which nobody is served. A recording must have the
+# The advice asks for so many episodes, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
-_ADVISED_STAYS = 10
+_ADVISED_EPISODES = 10
 
 
 @dataclass(frozen=True)
 class Intervals:
     scenario: Scenario
-    # The rows of the recording that the scenario plays, if it plays one and they are known.
+    # The rows of the recording that the scenario replays, if it has one and they are known.
     recorded_sweeps: int | None = None
     # Whether the scheme says that it scans and pairs as much in every frame.
     scheme_sends_alike: bool = False
 
-    def of(self, figure: str, tally: AnyTally) -> list[float] | None:
-        mean, error, samples = tally.mean, self.standard_error(figure, tally), self._samples(tally)
+    def of(self, name: str, tally: AnyTally) -> list[float] | None:
+        mean, error, samples = tally.mean, self.standard_error(name, tally), self._samples(tally)
         if mean is None or error is None:
             return None
         if isinstance(tally, Tail):
             errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
             return tally.interval(errors, UNSEEN / samples / self._served, UNSEEN / samples)
         student = student_factor(samples) * error
-        metric = METRICS[figure]
+        metric = METRICS[name]
         reach = self._reach(metric, tally)
         lowest, highest = _limits(metric, tally.is_difference)
 
         def distance(room: float) -> float:
-            """To one end. The figure's own limit lies `room` away, and bounds both the unseen stay and that end."""
+            """To one end. The metric's own limit lies `room` away, and bounds both the unseen episode and that end."""
             return min(room, math.hypot(student, UNSEEN * min(reach, room) / samples))
 
         return [mean - distance(mean - lowest), mean + distance(highest - mean)]
 
-    def standard_error(self, figure: str, tally: AnyTally) -> float | None:
+    def standard_error(self, name: str, tally: AnyTally) -> float | None:
         error, samples = tally.standard_error, self._samples(tally)
-        fewest = METRICS[figure].fewest_episodes
-        if error is None or tally.samples < fewest or self._recorded_stays < _ADVISED_STAYS:
+        fewest = METRICS[name].fewest_episodes
+        if error is None or tally.samples < fewest or self._recorded_episodes < _ADVISED_EPISODES:
             return None
         return error * math.sqrt(tally.samples / samples)
 
@@ -68,26 +69,26 @@ class Intervals:
         ]
         if len(lacking) == 1 and (metric := METRICS[lacking[0]]).episodes_must_have:
             cause = f"fewer than {metric.fewest_episodes:g} episodes had {metric.episodes_must_have}"
-            return f"{metric.name} has no interval, since {cause}. Play more frames."
+            return f"{metric.name} has no interval, since {cause}. Run more frames."
         if not lacking:
             if scenario.channels or scenario.tracks:
                 source = "channel data" if scenario.channels else "tracks"
                 return f"The intervals hold for the places in the {source}, and say nothing of other places."
             return ""
-        frames = _ADVISED_STAYS * scenario.dwell_frames
+        frames = _ADVISED_EPISODES * scenario.dwell_frames
         if scenario.sweeps and self.recorded_sweeps is None:
-            return "The figures have no interval, since the folder does not say how long its recording was."
-        if self._recorded_stays < _ADVISED_STAYS:
+            return "The metrics have no interval, since the folder does not say how long its recording was."
+        if self._recorded_episodes < _ADVISED_EPISODES:
             sweeps = frames * scenario.rrus * scenario.users
             return (
-                f"Some figures have no interval, since the recording has only {self.recorded_sweeps} sweeps, and "
-                f"playing them again tells nothing new. Record {sweeps} or more, and play at least {frames} frames."
+                f"Some metrics have no interval, since the recording has only {self.recorded_sweeps} sweeps, and "
+                f"replaying them tells nothing new. Record {sweeps} or more, and run at least {frames} frames."
             )
-        if max(tally.samples for tally in tallies.values()) >= _ADVISED_STAYS:
-            return "Some figures have no interval, since too few stays gave them a value. Play more frames."
+        if max(tally.samples for tally in tallies.values()) >= _ADVISED_EPISODES:
+            return "Some metrics have no interval, since too few episodes gave them a value. Run more frames."
         return (
-            f"Some figures have no interval, since a whole stay of dwell_frames = {scenario.dwell_frames} is one "
-            f"sample. Two stays give a very wide one. Play {frames} frames or more."
+            f"Some metrics have no interval, since a whole episode of dwell_frames = {scenario.dwell_frames} is one "
+            f"sample. Two episodes give a very wide one. Run {frames} frames or more."
         )
 
     @property
@@ -95,15 +96,15 @@ class Intervals:
         return min(self.scenario.chains, self.scenario.users)
 
     @property
-    def _recorded_stays(self) -> float:
-        """How many stays the recording can fill without using a sweep twice."""
+    def _recorded_episodes(self) -> float:
+        """How many episodes the recording can fill without using a sweep twice."""
         scenario = self.scenario
         sweeps = (self.recorded_sweeps or 1) if scenario.sweeps else math.inf
         return sweeps / (scenario.rrus * scenario.users * scenario.dwell_frames)
 
     def _samples(self, tally: AnyTally) -> float:
         """A recording is itself a sample of what its radios hear. So its variance adds to that of the run."""
-        return 1 / (1 / tally.samples + 1 / self._recorded_stays) if tally.samples else 0.0
+        return 1 / (1 / tally.samples + 1 / self._recorded_episodes) if tally.samples else 0.0
 
     def _reach(self, metric: Metric, tally: Tally) -> float:
         assert not isinstance(metric.tally, Percentile)

@@ -20,7 +20,7 @@ def first_instant_note(scenario: Scenario) -> str | None:
     )
 
 
-def figure_text(value: float | None) -> str:
+def number_text(value: float | None) -> str:
     if value is None:
         return "-"
     if abs(value) >= 100:
@@ -31,7 +31,7 @@ def figure_text(value: float | None) -> str:
 
 
 def interval_text(interval: list[float] | None) -> str:
-    return " to ".join(map(figure_text, interval)) if interval else "-"
+    return " to ".join(map(number_text, interval)) if interval else "-"
 
 
 def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
@@ -92,28 +92,28 @@ def _crowd_text(scenario: Scenario) -> str:
     return text + (f", a body in {scenario.body} hold" if scenario.has_body else "")
 
 
-def figure_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
-    """Each figure's name, value, interval and meaning."""
+def metric_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
+    """Each metric's name, value, interval and meaning."""
     rows = []
     in_turn = ", in their turn" if scenario.turns else ""
     for name, metric in METRICS.items():
         meaning = metric.meaning.format(in_turn=in_turn, **dict(scenario))
         if metric.remark and summary[name] is not None:
             meaning += metric.remark(summary[name], scenario)
-        rows.append([name, figure_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])
+        rows.append([name, number_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])
     return rows
 
 
 def summary_text(scenario: Scenario, summary: Json) -> str:
-    lines = [headline(scenario), "", f"{'figure':<21}{'value':>8}   95% interval"]
-    for name, value, interval, meaning in figure_rows(scenario, summary):
+    lines = [headline(scenario), "", f"{'metric':<21}{'value':>8}   95% interval"]
+    for name, value, interval, meaning in metric_rows(scenario, summary):
         lines.append(f"{name:<21}{value:>8}   {interval:<18}  {meaning}")
     lines += ["", *tally_lines(scenario, summary)]
     if cost := summary.get("fault_cost"):
         lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]
-        for name, figure in cost.items():
-            change = f"{figure_text(figure['change']):>8}   {interval_text(figure['change_ci95'])}"
-            lines.append(f"{name:<21}{figure_text(figure['without_faults']):>8}   {change}")
+        for name, metric in cost.items():
+            change = f"{number_text(metric['change']):>8}   {interval_text(metric['change_ci95'])}"
+            lines.append(f"{name:<21}{number_text(metric['without_faults']):>8}   {change}")
         lines.append("")
     lines.append(f"Results:  {short_path(Path(summary['folder']))}")
     return "\n".join(lines)
@@ -133,7 +133,7 @@ def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
     lines += [f"Note:     {printable(note)}" for note in notes if note]
     if scenario.users > scenario.chains and not scenario.turns and summary.get("users_never_served"):
         never_served = (
-            f"{summary['users_never_served']} of {summary['users_seen']} users were never served in their stay"
+            f"{summary['users_never_served']} of {summary['users_seen']} users were never served in their episode"
         )
         lines.append(f"Note:     {never_served}. With turns = true, they share the chains.")
     if scenario.faults:

@@ -57,7 +57,7 @@ def _added_tallies(tallies: dict[str, Any], more: dict[str, Any]) -> dict[str, A
     return {name: tallies[name].plus(tally) if name in tallies else tally for name, tally in more.items()}
 
 
-class StaySums:
+class EpisodeSums:
     """Sums up the episodes that have these numbers. Each gets its frames in order, and may end early."""
 
     def __init__(self, scenario: Scenario, numbers: Ints) -> None:
@@ -110,14 +110,14 @@ class StaySums:
                 found[name] = np.column_stack(metric.tally.ratio(self._interruptions.counts, self._scenario))
         return found
 
-    def sums(self, against: "StaySums | None" = None, without_faults: "StaySums | None" = None) -> Sums:
+    def sums(self, against: "EpisodeSums | None" = None, without_faults: "EpisodeSums | None" = None) -> Sums:
         """The other two have the same episodes, as other runs had them."""
         tallies = self._tallies()
         counts = self._counts | {ENDED: self._interruptions.ended, CUT_SHORT: self._interruptions.cut_short}
         differences, changes = (self._tallies(other) if other else {} for other in (against, without_faults))
         return Sums(self._frames, tallies, counts, differences, changes)
 
-    def _tallies(self, *subtracted: "StaySums") -> dict[str, AnyTally]:
+    def _tallies(self, *subtracted: "EpisodeSums") -> dict[str, AnyTally]:
         """Of this run, or of this one minus another."""
         runs = [self, *subtracted]
         for run in runs:
@@ -148,19 +148,19 @@ class FramesInOrder:
         self._scenario = scenario
         self._frames = 0
         self._earlier = Sums()
-        self._recent = [StaySums(scenario, np.arange(_EPISODES_AT_ONCE)) for _ in range(runs)]
+        self._recent = [EpisodeSums(scenario, np.arange(_EPISODES_AT_ONCE)) for _ in range(runs)]
 
     def add(self, *frame_of_each_run: FrameOutcome) -> None:
         dwell_frames = self._scenario.dwell_frames
-        for stays, outcome in zip(self._recent, frame_of_each_run, strict=True):
-            stays.add(outcome, self._frames // dwell_frames % _EPISODES_AT_ONCE)
+        for episodes, outcome in zip(self._recent, frame_of_each_run, strict=True):
+            episodes.add(outcome, self._frames // dwell_frames % _EPISODES_AT_ONCE)
         self._frames += 1
         if self._frames % (dwell_frames * _EPISODES_AT_ONCE) == 0:
             self._earlier = self.sums()
             numbers = self._frames // dwell_frames + np.arange(_EPISODES_AT_ONCE)
-            self._recent = [StaySums(self._scenario, numbers) for _ in self._recent]
+            self._recent = [EpisodeSums(self._scenario, numbers) for _ in self._recent]
 
     def sums(self) -> Sums:
-        """Of the frames so far, the unfinished stay included."""
+        """Of the frames so far, the unfinished episode included."""
         first, *others = self._recent
         return self._earlier.plus(first.sums(None, *others))

@@ -41,7 +41,7 @@ class Tail:
     """It answers like a Tally, and like that it may be of the difference between two runs."""
 
     metric: str  # one of PERCENTILES
-    stays: int  # those that gave a value
+    episodes: int  # those that gave a value
     counts: Ints  # [runs, GROUPS, bins]
 
     @classmethod
@@ -49,7 +49,7 @@ class Tail:
         return cls(metric, 0, np.broadcast_to(0, (runs, GROUPS, len(edges_of(PERCENTILES[metric])))))
 
     def plus(self, other: "Tail") -> "Tail":
-        return Tail(self.metric, self.stays + other.stays, self.counts + other.counts)
+        return Tail(self.metric, self.episodes + other.episodes, self.counts + other.counts)
 
     @property
     def _share(self) -> float:
@@ -65,7 +65,7 @@ class Tail:
 
     @property
     def means(self) -> list[float | None]:
-        return [self._value_at(run, self._share) if self.stays else None for run in range(len(self.counts))]
+        return [self._value_at(run, self._share) if self.episodes else None for run in range(len(self.counts))]
 
     @property
     def mean(self) -> float | None:
@@ -73,8 +73,8 @@ class Tail:
 
     @property
     def samples(self) -> float:
-        """How many equal stays these are worth: what the groups are worth, times the stays in each."""
-        return Tally.of(self._under(0, edge=1)).samples * max(1, self.stays / GROUPS) if self.stays else 0.0
+        """How many equal episodes these are worth: what the groups are worth, times the episodes in each."""
+        return Tally.of(self._under(0, edge=1)).samples * max(1, self.episodes / GROUPS) if self.episodes else 0.0
 
     @property
     def standard_error(self) -> float | None:

@@ -1,4 +1,4 @@
-"""Running sums of a figure over stays, so that memory does not grow with a run."""
+"""Running sums of a metric over episodes, so that memory does not grow with a run."""
 
 import math
 from dataclasses import dataclass
@@ -8,36 +8,36 @@ import scipy
 
 from tssa_core.numeric import Floats
 
-# 3.7. If an event strikes a share of 3.7 / n of all stays, then n stays miss it with a chance of 2.5%.
+# 3.7. If an event strikes a share of 3.7 / n of all episodes, then n episodes miss it with a chance of 2.5%.
 UNSEEN = -math.log(0.025)
 
 
 @dataclass(frozen=True)
 class Tally:
-    """The sums for one figure, or for its difference between two runs that have the same channels.
+    """The sums for one metric, or for its difference between two runs that have the same channels.
 
-    The independent samples are stays: the spells of frames in which the users are the same. Each stay gives a vector
-    x = (total, length) of D = 2 numbers, and the figure is the ratio r = Σ total / Σ length. The length is the stay's
-    frames; for a mean over users, it is the sum of their number in each frame. For a difference, x has the second
-    run's total and length as well, and D = 4.
+    The independent samples are episodes: the spells of frames in which the users are the same. Each episode gives a
+    vector x = (total, length) of D = 2 numbers, and the metric is the ratio r = Σ total / Σ length. The length is the
+    episode's frames; for a mean over users, it is the sum of their number in each frame. For a difference, x has the
+    second run's total and length as well, and D = 4.
     """
 
-    stays: int  # those that have a length
+    episodes: int  # those that have a length
     sums: Floats  # [D]: Σ x
     products: Floats  # [D, D]: Σ x xᵀ
 
     @classmethod
-    def of(cls, stays: Floats) -> "Tally":
-        """`stays` is [n, D]."""
-        counted = int(np.count_nonzero(stays[:, 1::2].sum(axis=1)))
-        return cls(counted, stays.sum(axis=0), np.einsum("ni,nj->ij", stays, stays))
+    def of(cls, episodes: Floats) -> "Tally":
+        """`episodes` is [n, D]."""
+        counted = int(np.count_nonzero(episodes[:, 1::2].sum(axis=1)))
+        return cls(counted, episodes.sum(axis=0), np.einsum("ni,nj->ij", episodes, episodes))
 
     @classmethod
     def empty(cls, runs: int = 1) -> "Tally":
         return cls.of(np.zeros((0, 2 * runs)))
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(self.stays + other.stays, self.sums + other.sums, self.products + other.products)
+        return Tally(self.episodes + other.episodes, self.sums + other.sums, self.products + other.products)
 
     @property
     def is_difference(self) -> bool:
@@ -45,7 +45,7 @@ class Tally:
 
     @property
     def means(self) -> list[float | None]:
-        """The figure in each run."""
+        """The metric in each run."""
         return [total / length if length else None for total, length in self.sums.reshape(-1, 2).tolist()]
 
     @property
@@ -54,9 +54,9 @@ class Tally:
 
     @property
     def samples(self) -> float:
-        """How many equal stays these are worth: (Σ length)² / Σ length², which is Kish's effective sample size.
+        """How many equal episodes these are worth: (Σ length)² / Σ length², which is Kish's effective sample size.
 
-        So the stub of a stay counts for next to nothing beside a whole one.
+        So the stub of an episode counts for next to nothing beside a whole one.
         """
         if self.mean is None:
             return 0.0
@@ -66,7 +66,7 @@ class Tally:
     def standard_error(self) -> float | None:
         """√(n / (n − 1) · gᵀ (Σ x xᵀ) g) for n samples.
 
-        To first order, a stay moves the ratio by gᵀx, with g = (1, −r) / Σ length. For a difference, g also has
+        To first order, an episode moves the ratio by gᵀx, with g = (1, −r) / Σ length. For a difference, g also has
         the second run's, negated.
         """
         if self.samples <= 1:
@@ -81,7 +81,7 @@ class Tally:
 
 
 def value_of(means: list[float | None]) -> float | None:
-    """The figure of one run, or the first run's minus the second's."""
+    """The metric of one run, or the first run's minus the second's."""
     first, second, *_ = *means, 0.0
     return None if first is None or second is None else first - second
 

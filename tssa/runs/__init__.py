@@ -1,1 +1,1 @@
-"""Playing a cell: embedded, as processes or under Compose, and steering it while it plays."""
+"""Running a cell: embedded, as processes or under Compose, and steering it while it runs."""

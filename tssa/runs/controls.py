@@ -81,7 +81,7 @@ class Controls:
                 return f"Paused after {frame} frames."
             case "resume":
                 self._state["until"] = None
-                return f"Playing from frame {frame}."
+                return f"Running from frame {frame}."
             case "pace":
                 self._state["pace"] = given.pace
                 return (
@@ -111,7 +111,7 @@ class Controls:
         scenario = self._changed(faults=[*self.scenario.faults, {begins: frame, **keys}])
         first = scenario.faults[-1].span[0]
         if first < frame:
-            raise InputError(f"frame {first} has been played: the next is {frame}")
+            raise InputError(f"frame {first} has run: the next is {frame}")
         check_open_seats(scenario, self._state["open_seats"])
         return scenario
 

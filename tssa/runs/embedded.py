@@ -31,7 +31,7 @@ class EmbeddedCell:
         self._leaves = {node: leaf_logic(self._home.config, node) for node in cell.scenario.leaves}
 
     def frames(self, steering: Controls | None = None) -> Iterator[FinishedFrame]:
-        """Plays the scenario, leaving out the nodes that its process faults take away."""
+        """Runs the scenario, leaving out the nodes that its process faults take away."""
         keep_freed_memory()
         # As in the node processes: a pool's size can change a product's last bit.
         with threadpool_limits(1, "blas"):
@@ -42,7 +42,7 @@ class EmbeddedCell:
                 if frame >= scenario.frames:
                     return
                 scenario.require_hubs(frame)
-                yield self.play(frame, scenario.away(frame))
+                yield self.simulate(frame, scenario.away(frame))
 
     def _follow(self, steering: Controls, frame: int) -> None:
         while wait_s := steering.wait_s(frame):
@@ -50,9 +50,9 @@ class EmbeddedCell:
         if steering.scenario is not self._home.scenario:
             self._home.change(steering.scenario)
 
-    def play(self, frame: int, absent: set[str]) -> FinishedFrame:
+    def simulate(self, frame: int, absent: set[str]) -> FinishedFrame:
         roster = [node for node in self._leaves if node not in absent]
-        ending = at_once(self._home.play(frame, roster, self._exchange))
+        ending = at_once(self._home.simulate(frame, roster, self._exchange))
         return ending()
 
     async def _exchange(self, outgoing: dict[str, Packet], inbox: Inbox) -> None:

@@ -7,7 +7,7 @@ from tssa.results.documents import Json
 from tssa.results.intervals import Intervals
 from tssa.results.sums import FramesInOrder
 from tssa.runs.embedded import EmbeddedCell
-from tssa.storage.corrections import as_played
+from tssa.storage.corrections import as_it_ran
 from tssa.storage.folder import stored_cell
 from tssa.storage.run import Run
 from tssa.storage.stored_frames import with_outcomes
@@ -15,10 +15,10 @@ from tssa.storage.summary import stored_intervals
 
 
 def cost_of_faults(stored: Run) -> Json:
-    """Plays a stored run again without its faults, embedded, and compares the two."""
+    """Runs a stored run again without its faults, embedded, and compares the two."""
     frames = stored.summary["frames"]
     cell = stored_cell(stored.folder, faults=[], trace="off", frames=max(1, frames))
-    cell = as_played(cell, stored.summary.get("version"))
+    cell = as_it_ran(cell, stored.summary.get("version"))
     with progress_bar(frames, show=True) as bar:
 
         def clean_frames() -> Iterator[Json]:
@@ -30,7 +30,7 @@ def cost_of_faults(stored: Run) -> Json:
 
 
 def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], intervals: Intervals) -> Json:
-    """Each figure without faults, and its change. The frames are paired, which keeps the interval narrow."""
+    """Each metric without faults, and its change. The frames are paired, which keeps the interval narrow."""
     scenario = intervals.scenario
     pairs = FramesInOrder(scenario, runs=2)
     runs = with_outcomes(faulty_frames, scenario), with_outcomes(clean_frames, scenario)

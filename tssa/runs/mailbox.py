@@ -49,7 +49,7 @@ class Mailbox:
         return state
 
     def activity(self, frames_done: int, frame_ms: float) -> str:
-        """Of a run that has not ended: "paused", "playing", or "waiting" if a frame is long overdue."""
+        """Of a run that has not ended: "paused", "running", or "waiting" if a frame is long overdue."""
         state = self.require_state()
         if is_paused(state, frames_done):
             return "paused"

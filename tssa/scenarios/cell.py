@@ -1,4 +1,4 @@
-"""A cell that is ready to play: its scenario, its scheme and its channel data, checked against each other."""
+"""A cell that is ready to run: its scenario, its scheme and its channel data, checked against each other."""
 
 import hashlib
 import inspect

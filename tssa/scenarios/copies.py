@@ -49,7 +49,7 @@ class _Copy:
 
 
 def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]) -> RawSettings:
-    """The settings of the run in `folder`, with a copy in the place of each file that is no longer as it was played."""
+    """The settings of the run in `folder`, with a copy in the place of each file that is no longer as it was."""
     is_a_studys_point = folder.parent.name == POINTS_FOLDER and (folder.parent.parent / STUDY_FILE).exists()
     if not ((folder / FRAMES_FILE).exists() or is_a_studys_point):
         return settings
@@ -68,7 +68,7 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
 
 
 def _drop_defaults_of_tracks(settings: RawSettings, copy: Path) -> None:
-    """A run stores the users and the stay's length that its tracks gave it. Other tracks must give their own."""
+    """A run stores the users and the episode's length that its tracks gave it. Other tracks must give their own."""
     if copy.is_file():
         for key, default in defaults_from(Tracked(read_data(DataFiles("tracks", (copy,)))), settings).items():
             if settings.get(key) == default:
@@ -90,13 +90,13 @@ def _is_needed(copy: _Copy, overridden: Collection[str]) -> bool:
                 return False
     except InputError:
         pass
-    changed = f"{', '.join(copy.originals)} is no longer as that run played it"
+    changed = f"{', '.join(copy.originals)} is no longer as that run used it"
     if any(key in overridden for key in copy.reading_keys):
         warnings.warn(
-            f"{changed}. The copy cannot be read with other settings, so the present file plays", stacklevel=2
+            f"{changed}. The copy cannot be read with other settings, so the present file is used", stacklevel=2
         )
         return False
-    advice = f"To play the present one, add --set {copy.key}=PATH"
+    advice = f"To use the present one, add --set {copy.key}=PATH"
     warnings.warn(f"{changed}, so the run's copy {copy.path} takes its place. {advice}", stacklevel=2)
     return True
 
@@ -125,13 +125,13 @@ def _same_data(files: DataFiles, path_of_copy: Path) -> bool:
 def _of_the_array(settings: RawSettings, folder: Path) -> Iterator[_Copy]:
     if file := array_file_of(settings):
         path = folder / ARRAY_FILE
-        # The copy is the array as it was played: turned, and with its elements' places in the phases.
-        as_played = {"array": str(path), "array_boresight": "+x", "array_positions": None}
+        # The copy is the array as it was used: turned, and with its elements' places in the phases.
+        as_it_ran = {"array": str(path), "array_boresight": "+x", "array_positions": None}
         yield _Copy(
             path,
             [str(original) for original in (file.path, file.positions) if original],
             lambda: read_array(file).config() == read_copy(path).config(),
-            as_played,
+            as_it_ran,
             "array",
             ("array_boresight", "array_positions", "carrier_ghz"),
         )

@@ -47,7 +47,7 @@ def crowd_warnings(scenario: Scenario, data: SiteData) -> Iterator[str]:
     if tracks and (first_s := tracks.time_s.min()) >= end_s:
         yield (
             f"{scenario.crowd_tracks}: its first blocker comes at {first_s:g} s, and the frames end at {end_s:g} s. "
-            "Play more frames, or set tracks_start_s"
+            "Run more frames, or set tracks_start_s"
         )
     tallest_m = VEHICLE.height_m if crowd.size and crowd.is_vehicle.all() else PERSON.height_m
     if (lowest_m := data.source.lowest_node_m(scenario)) > tallest_m:

@@ -46,7 +46,7 @@ def scenario_warnings(scenario: Scenario, config: CellConfig, data: SiteData, sc
         yield "handover_ms does nothing while every frame has new users: set dwell_frames"
     left_out = scenario.users - scenario.dwell_frames * scenario.chains
     if scenario.turns and left_out > 0 and not scenario.tracks:
-        yield f"{left_out} of the {scenario.users} users never get a turn before their stay ends: raise dwell_frames"
+        yield f"{left_out} of the {scenario.users} users never get a turn before their episode ends: raise dwell_frames"
     default = Scenario()
     noise_is_given = scenario.noise_figure_db is not None or "noise_dbm" in scenario.model_fields_set
     if scenario.bandwidth_mhz != default.bandwidth_mhz and not noise_is_given:

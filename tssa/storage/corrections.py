@@ -17,7 +17,7 @@ _SENT_ALIKE = ("tssa", "tssa-learn", "nr-sweep", "hierarchical", "oses", "oses-c
 
 
 def warn_of_corrections(folder: Path, version: object, scenario: Scenario) -> None:
-    """`version` is that of the tssa which played the stored frames."""
+    """`version` is that of the tssa which ran the stored frames."""
     for error in _errors(version, scenario):
         warnings.warn(f"{folder} holds frames of tssa {version}, which {error}. A new run may differ", stacklevel=2)
 
@@ -39,13 +39,13 @@ def _errors(version: object, scenario: Scenario) -> Iterator[str]:
         yield "put the arrays at the origin, and not in the middle of the site"
 
 
-def parameters_as_played(scenario: Scenario) -> dict[str, Any]:
+def parameters_as_they_ran(scenario: Scenario) -> dict[str, Any]:
     """Of a stored scenario. A release stores every parameter that it knows, so one that is missing is newer."""
     return ({"detect_phase_jumps": True} if scenario.scheme in _FITTING_SCHEMES else {}) | scenario.parameters
 
 
-def as_played(cell: Cell, version: object) -> Cell:
-    """The cell as that release played it, for frames that are added to its own or compared with them."""
+def as_it_ran(cell: Cell, version: object) -> Cell:
+    """The cell as that release ran it, for frames that are added to its own or compared with them."""
     if version not in _BEFORE_0_4:
         return cell
     scheme, config = copy.copy(cell.scheme), copy.copy(cell.config)

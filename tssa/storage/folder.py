@@ -164,16 +164,16 @@ def inputs_in(folder: Path, read: Callable[[DataFiles], Any] = read_data) -> Inp
 def with_copied_parameters(settings: RawSettings, folder: Path) -> RawSettings:
     """With the folder's copy for each file that a parameter names, unless the original is still the same."""
 
-    def as_played(name: str, position: int, value: Any) -> Any:
+    def as_it_ran(name: str, position: int, value: Any) -> Any:
         copy = parameter_copy(folder.absolute(), name, position, Path(value)) if isinstance(value, str) else None
         if copy and os.path.isfile(copy) and not (os.path.isfile(value) and filecmp.cmp(value, copy, shallow=False)):
             return str(copy)
         return value
 
     parameters = {
-        name: [as_played(name, *each) for each in enumerate(value)]
+        name: [as_it_ran(name, *each) for each in enumerate(value)]
         if isinstance(value, list)
-        else as_played(name, 0, value)
+        else as_it_ran(name, 0, value)
         for name, value in settings.get("parameters", {}).items()
     }
     return settings | {"parameters": parameters}

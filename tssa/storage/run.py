@@ -11,7 +11,7 @@ import numpy as np
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.documents import Json
-from tssa.results.summary_text import figure_rows, first_instant_note, headline
+from tssa.results.summary_text import first_instant_note, headline, metric_rows
 from tssa.results.sums import FramesInOrder
 from tssa.storage import run_files
 from tssa.storage.stored_frames import with_outcomes
@@ -42,10 +42,10 @@ class Run:
         return data_frame(DISTRIBUTIONS[table].rows(*self._distribution(table)))
 
     def plot(self, name: str = "mean_rate") -> "Figure":
-        """A Matplotlib figure: one of the run's figures frame by frame, or one of its distributions."""
+        """A Matplotlib figure: one of the run's metrics frame by frame, or one of its distributions."""
         from tssa import drawing
 
-        require_one_of("picture", name, [*FRAME_METRICS, *DISTRIBUTIONS])
+        require_one_of("plot", name, [*FRAME_METRICS, *DISTRIBUTIONS])
         with drawing.own_style():
             axes = drawing.new_axes()
             if name in DISTRIBUTIONS:
@@ -66,10 +66,10 @@ class Run:
         scenario = run_files.stored_scenario(self.folder)
         caption = f"{headline(scenario)}; {self.summary['frames']} frames ({self.summary['state']})"
         caption = ". ".join(filter(None, [caption, first_instant_note(scenario), self.summary.get("interval_note")]))
-        return html_table(caption, [["figure", "value", "95% interval", ""], *figure_rows(scenario, self.summary)])
+        return html_table(caption, [["metric", "value", "95% interval", ""], *metric_rows(scenario, self.summary)])
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
-    """Opens a stored run. The figures of one that was cut short cover the frames that it finished."""
+    """Opens a stored run. The metrics of one that was cut short cover the frames that it finished."""
     path = Path(folder).absolute()
     return Run(path, summary_of(path))

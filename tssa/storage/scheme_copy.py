@@ -63,7 +63,7 @@ def stored_code(folder: Path, name: str) -> SchemeCode:
 
 
 def code_to_run(folder: Path, name: str) -> str | None:
-    """Names the files or the module that playing a stored run's scheme would run; None for a built-in one."""
+    """Names the files or the module that repeating a stored run's scheme would run; None for a built-in one."""
     own = str(_copy_of(folder, name) or name.rpartition(":")[0])
     modules = folder / LOCAL_IMPORTS_FOLDER
     return f"{own}, {modules}" if own and modules.is_dir() else own or None

@@ -1,4 +1,4 @@
-"""Writes a run's folder as the frames come, and takes up one that was cut short."""
+"""Writes a run's folder as the frames come, and resumes one that was cut short."""
 
 import contextlib
 import fcntl
@@ -63,7 +63,7 @@ class RunStore:
         return restore_episode(self.folder, self.frames_done - 1, self._totals.episode)
 
     def change(self, scenario: Scenario) -> None:
-        """Keeps a scenario whose faults or length were changed while it played."""
+        """Keeps a scenario whose faults or length were changed while it ran."""
         if not (self.folder / AS_STARTED).exists():
             run_files.write_whole(self.folder / AS_STARTED, to_toml(self._scenario))
         run_files.write_whole(self.folder / SCENARIO_FILE, to_toml(scenario))

@@ -47,10 +47,10 @@ class Totals:
         self.last_result: Json = {}
         # What the next frame starts from.
         self.episode = Episode.begin(1, scenario.users)
-        # In the stays that are over: the users who were there, and those of them who were never served.
+        # In the episodes that are over: the users who were there, and those of them who were never served.
         self._users = np.zeros(2, np.int64)
         self._scenario = scenario
-        self._figures = FramesInOrder(scenario)
+        self._metrics = FramesInOrder(scenario)
         self._intervals = intervals
         self._status: Counter[str] = Counter()
         self._counts: dict[str, Counter[str]] = {
@@ -73,7 +73,7 @@ class Totals:
         self._status["overrun"] += "delay_ms" in result
         for name, counts in self._counts.items():
             counts.update(result[name])
-        self._figures.add(outcome)
+        self._metrics.add(outcome)
         dwell_frames = self._scenario.dwell_frames
         if self.frames % dwell_frames == 0:
             self._users += _users_of(outcome.episode)
@@ -81,7 +81,7 @@ class Totals:
 
     def summary(self, state: str, error: str | None = None, frames_per_s: float | None = None) -> Json:
         scenario = self._scenario
-        tallies = self._figures.sums().tallies
+        tallies = self._metrics.sums().tallies
         users_seen, never_served = (self._users + _users_of(self.episode)).tolist()
         return {
             "format": RESULTS_FORMAT,
@@ -114,7 +114,7 @@ def _users_of(episode: Episode) -> list[int]:
 
 
 def summary_of(folder: Path) -> Json:
-    """The figures of a run that was cut short cover the frames that it finished."""
+    """The metrics of a run that was cut short cover the frames that it finished."""
     scenario = stored_scenario(folder)
     return _final_summary(folder, scenario) or _completed(folder, Totals.of(folder, scenario).summary("unfinished"))
 
@@ -145,7 +145,7 @@ def _final_summary(folder: Path, scenario: Scenario) -> Json | None:
 
 
 def _completed(folder: Path, summary: Json) -> Json:
-    # A figure is null in a run that is older than the figure.
+    # A metric is null in a run that is older than the metric.
     later = {key: None for name in METRICS for key in (name, f"{name}_ci95") if key not in summary}
     summary = {key: value for key, value in summary.items() if key != _SENDS_ALIKE}
     return {"interval_note": "", **summary, **later, "folder": str(folder)}

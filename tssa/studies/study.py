@@ -35,9 +35,9 @@ def study(
     pictures: bool = True,
     **settings: Any,
 ) -> Study:
-    """Does what `tssa study` does: plays every scheme under every combination of the swept values.
+    """Does what `tssa study` does: runs every scheme under every combination of the swept values.
 
-    `scenario` is a file, or else the folder of a stored study, which is then played again as it was.
+    `scenario` is a file, or else the folder of a stored study, which is then simulated again as it was.
     """
     path = None if scenario is None else Path(scenario)
     folder = None if out is None else Path(out)
@@ -55,17 +55,17 @@ def study(
         elif isinstance(schemes, type | Scheme):
             schemes = [schemes]
         points = plan(read_settings(path, settings), schemes, sweep or {}, against, seeds, cost)
-    played = conduct(points, iq, _as_a_call(path, asked), folder, workers, cluster, progress)
+    simulated = conduct(points, iq, _as_a_call(path, asked), folder, workers, cluster, progress)
     if pictures:
-        draw(played, Look())
-    return Study.of(played, verdict(played, earlier))
+        draw(simulated, Look())
+    return Study.of(simulated, verdict(simulated, earlier))
 
 
 def _refuse_near_misses(settings: Mapping[str, Any]) -> None:
     if isinstance(settings.get("scheme"), list | tuple):
         raise InputError("scheme is a single one: give several as schemes=[...]")
-    if of_pictures := settings.keys() & {"labels", "footer"}:
-        raise InputError(f"{min(of_pictures)} belongs to a picture: give it to the study's plot()")
+    if of_plots := settings.keys() & {"labels", "footer"}:
+        raise InputError(f"{min(of_plots)} belongs to a plot: give it to the study's plot()")
 
 
 def _as_a_call(path: Path | None, asked: Mapping[str, Any]) -> str:
@@ -75,8 +75,8 @@ def _as_a_call(path: Path | None, asked: Mapping[str, Any]) -> str:
     return f"tssa.study({', '.join(arguments + [f'{key}={brief.repr(value)}' for key, value in asked.items()])})"
 
 
-def draw(stored: StoredStudy, look: Look, figures: Collection[str] | None = None) -> None:
+def draw(stored: StoredStudy, look: Look, metrics: Collection[str] | None = None) -> None:
     # Matplotlib is slow to import, and the table need not wait for it.
     from tssa.studies.presenting.plots import write_plots
 
-    write_plots(stored.folder, stored.results, look, figures)
+    write_plots(stored.folder, stored.results, look, metrics)

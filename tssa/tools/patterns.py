@@ -1,4 +1,4 @@
-"""An array's beam patterns: their figures, and a picture."""
+"""An array's beam patterns: their figures, and a plot."""
 
 import math
 from pathlib import Path
@@ -78,27 +78,27 @@ def draw(array: Array, title: str, file: Path) -> None:
     circle, meridian = np.linspace(-np.pi, np.pi, 2881), np.linspace(0, np.pi, 721)
     aims = ahead + array.half_range_rad * np.array([0, 1 / 3, -2 / 3])
     with own_style():
-        figure = new_figure(10, 3.6)
-        figure.suptitle(plain(title))
-        polar: Any = figure.add_subplot(1, 3, 1, projection="polar")
+        metric = new_figure(10, 3.6)
+        metric.suptitle(plain(title))
+        polar: Any = metric.add_subplot(1, 3, 1, projection="polar")
         cuts = [gain_dbi(array, array.beam(aim), circle, zenith) for aim in aims]
         top = 5 * math.ceil(np.max(cuts) / 5)
         for aim, cut in zip(aims, cuts, strict=True):
             polar.plot(circle, np.maximum(cut, top - 35), linewidth=0.8, label=f"towards {math.degrees(aim):.0f}°")
         polar.set(ylim=(top - 35, top), yticks=range(top - 30, top + 1, 10))
         polar.set_title(f"Gain (dBi) at zenith {math.degrees(zenith):g}°")
-        figure.legend(loc="outside lower left", ncols=3, frameon=False)
+        metric.legend(loc="outside lower left", ncols=3, frameon=False)
 
         weights = array.beam(ahead)
-        vertical = figure.add_subplot(1, 3, 2)
+        vertical = metric.add_subplot(1, 3, 2)
         vertical.plot(gain_dbi(array, weights, ahead, meridian), np.degrees(meridian))
         vertical.set(xlim=(top - 35, top), ylim=(180, 0), xlabel="Gain (dBi)", ylabel="Zenith (°)")
         vertical.set_title(f"The first beam at azimuth {math.degrees(ahead):g}°")
         vertical.grid(linewidth=0.4)
 
-        sphere = figure.add_subplot(1, 3, 3)
+        sphere = metric.add_subplot(1, 3, 3)
         gains = gain_dbi(array, weights, circle[::8], meridian[::4, None])
         image = sphere.imshow(gains, extent=(-180, 180, 180, 0), vmin=top - 35, vmax=top, aspect="auto")
         sphere.set(xlabel="Azimuth (°)", ylabel="Zenith (°)", title="The first beam in every direction")
-        figure.colorbar(image, label="Gain (dBi)")
-        with_fonts(figure).savefig(file, dpi=150)
+        metric.colorbar(image, label="Gain (dBi)")
+        with_fonts(metric).savefig(file, dpi=150)

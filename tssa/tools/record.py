@@ -24,7 +24,7 @@ _FINENESS = 2
 
 
 def record(cell: Cell, out: Path, beams: int | None, progress: bool) -> Recording:
-    """Writes the sweeps link by link, so that the frames of a stay follow each other."""
+    """Writes the sweeps link by link, so that the frames of an episode follow each other."""
     scenario = cell.scenario
     if scenario.sweeps:
         raise InputError("sweeps is a recording already")

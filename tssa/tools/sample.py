@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from channel_emulator.channel import Channel
 from channel_emulator.site import Best, Site
-from home_bs.schemes.aligner import SEED_IN_PLAY
+from home_bs.schemes.aligner import SEED_IN_USE
 from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.inputs import Inputs
@@ -142,10 +142,8 @@ class Sample:
         return self._site.reference.zenith_rad[self._best().beam]
 
     def _refuse_a_scheme(self) -> None:
-        if SEED_IN_PLAY.get() == self.settings.seed:
-            raise InputError(
-                "a scheme may not see the true channels of the seed that it plays: learn from another seed"
-            )
+        if SEED_IN_USE.get() == self.settings.seed:
+            raise InputError("a scheme may not see the true channels of the seed that it runs: learn from another seed")
 
     def _drawn(self) -> dict[str, NDArray[Any]]:
         self._refuse_a_scheme()

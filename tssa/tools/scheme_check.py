@@ -1,4 +1,4 @@
-"""Plays a scheme through the cases that its author is least likely to have tried."""
+"""Runs a scheme through the cases that its author is least likely to have tried."""
 
 import os
 import warnings
@@ -21,11 +21,11 @@ from tssa_core.errors import TssaError
 from tssa_core.nodes import MAX_RRUS
 from tssa_core.numeric import Floats, Ints
 
-# Stays of a few frames, so that a scheme's state is tried too.
-_STAYS, _STAY_FRAMES = 40, 3
+# Episodes of a few frames, so that a scheme's state is tried too.
+_EPISODES, _EPISODE_FRAMES = 40, 3
 _LIVE_FRAMES = 9
-# Batches of other sizes round differently, and that may tip a near-tie. So one stay that differs is no evidence.
-_TOLERATED_STAYS = 1
+# Batches of other sizes round differently, and that may tip a near-tie. So one episode that differs is no evidence.
+_TOLERATED_EPISODES = 1
 _RATE_TOLERANCE = 0.02
 
 
@@ -56,7 +56,7 @@ def check_scheme(
 ) -> SchemeCheck:
     """Tries a scheme in a cell with these settings, and says what broke. It raises only if there is no such cell."""
     given = read_settings(None if scenario is None else Path(scenario), settings | {"scheme": scheme})
-    given |= {"trace": "off", "faults": [], "dwell_frames": _STAY_FRAMES, "frames": _LIVE_FRAMES}
+    given |= {"trace": "off", "faults": [], "dwell_frames": _EPISODE_FRAMES, "frames": _LIVE_FRAMES}
     cell = prepare(given)
     rrus = cell.scenario.chains
     lost = {"kind": "drop", "link": "feedback"}
@@ -114,29 +114,29 @@ def _live(cell: Cell) -> None:
 def _both_ways(given: RawSettings, **changes: Any) -> str | None:
     cell = _varied(given, **changes)
     _live(cell)
-    return _compared(cell, _rates(cell, _STAYS), batch=1)
+    return _compared(cell, _rates(cell, _EPISODES), batch=1)
 
 
 def _rates(cell: Cell, batch: int) -> Floats:
-    """[stays, frames of a stay, K], with this many stays side by side."""
+    """[episodes, frames of an episode, K], with this many episodes side by side."""
     engine = Engine(cell, iq=False)
 
-    def stays_from(firsts: Ints) -> Floats:
-        played = [engine.play(firsts)]
-        for turn in range(1, _STAY_FRAMES):
-            played.append(engine.play(firsts + turn, played[-1].episode))
-        return np.stack([outcome.scores.rate for outcome in played], axis=1)
+    def episodes_from(firsts: Ints) -> Floats:
+        simulated = [engine.simulate(firsts)]
+        for turn in range(1, _EPISODE_FRAMES):
+            simulated.append(engine.simulate(firsts + turn, simulated[-1].episode))
+        return np.stack([outcome.scores.rate for outcome in simulated], axis=1)
 
-    firsts = _STAY_FRAMES * np.arange(_STAYS)
-    return np.concatenate([stays_from(firsts[start : start + batch]) for start in range(0, _STAYS, batch)])
+    firsts = _EPISODE_FRAMES * np.arange(_EPISODES)
+    return np.concatenate([episodes_from(firsts[start : start + batch]) for start in range(0, _EPISODES, batch)])
 
 
-def _differing_stays(rates: Floats, other: Floats) -> int:
+def _differing_episodes(rates: Floats, other: Floats) -> int:
     return int(np.count_nonzero((np.abs(rates - other) > _RATE_TOLERANCE).any(axis=(1, 2))))
 
 
 def _repeated(cell: Cell) -> str | None:
-    if np.array_equal(_rates(cell, _STAYS), _rates(cell, _STAYS)):
+    if np.array_equal(_rates(cell, _EPISODES), _rates(cell, _EPISODES)):
         return None
     return "The results differ. Draw random numbers with frames.uniform, and remember through Choice(state=...)."
 
@@ -144,25 +144,25 @@ def _repeated(cell: Cell) -> str | None:
 def _in_batches(cell: Cell) -> str | None:
     """Among the sizes are those of the other axes, with which a misplaced axis of frames would broadcast."""
     alone = _rates(cell, 1)
-    sizes = {2, cell.scenario.chains, cell.scenario.users, *(stage.steps for stage in cell.config.stages), _STAYS}
-    return next(filter(None, (_compared(cell, alone, size) for size in sorted(sizes) if 1 < size <= _STAYS)), None)
+    sizes = {2, cell.scenario.chains, cell.scenario.users, *(stage.steps for stage in cell.config.stages), _EPISODES}
+    return next(filter(None, (_compared(cell, alone, size) for size in sorted(sizes) if 1 < size <= _EPISODES)), None)
 
 
 def _compared(cell: Cell, rates: Floats, batch: int) -> str | None:
-    differing = _differing_stays(rates, _rates(cell, batch))
+    differing = _differing_episodes(rates, _rates(cell, batch))
     # A scheme that does not even repeat itself has been told so.
-    if differing <= _TOLERATED_STAYS or _repeated(cell):
+    if differing <= _TOLERATED_EPISODES or _repeated(cell):
         return None
     return (
-        f"{differing} of {_STAYS} stays give other rates in a batch than alone. "
+        f"{differing} of {_EPISODES} episodes give other rates in a batch than alone. "
         "Look for a sum, a maximum or an `if` that spans the axis of frames."
     )
 
 
 def _travelled(cell: Cell) -> str | None:
     """A study's worker makes the scheme anew from its code, and does not ask it for its stages."""
-    cell.code.require_travel("it can play only with embedded=True or workers=1")
+    cell.code.require_travel("it can run only with embedded=True or workers=1")
     copy = PackedCell.of(replace(cell, code=cell.code.travelled())).cell(cell.site_data)
-    if _differing_stays(_rates(cell, _STAYS), _rates(copy, _STAYS)) and not _repeated(cell):
+    if _differing_episodes(_rates(cell, _EPISODES), _rates(copy, _EPISODES)) and not _repeated(cell):
         return "A fresh copy gives other rates. Keep nothing on `self` that stages or align has worked out."
     return None

@@ -56,7 +56,7 @@ def _truth_defect(view: FrameView, truth: Truth) -> str | None:
     coordinates = 2 if truth.rru_xy_m else 0
     # A scan leaves no record if no RRU is given any power, and no user is on its track.
     unseen_scans = bool(view.score.off_track and truth.noiseless_index)
-    scans = len(view.scans) if unseen_scans or any(map(view.played, view.scans)) else 0
+    scans = len(view.scans) if unseen_scans or any(map(view.has_run, view.scans)) else 0
     has_arrays = view.config.HasField("user_array")
     lengths = {
         **dict.fromkeys(("los", "blocked", "best_azimuth_rad", "best_gain"), links),

@@ -16,7 +16,7 @@ from tssa_core.radio.arrays.base import tilted
 BLOCKED_DB = 3.0
 # A beam points away from a line if it sends this much less along it than it could.
 _AWAY_DB = 10.0
-# A story names the blockers of so many lines.
+# An explanation names the blockers of so many lines.
 _MOST_NAMED = 3
 
 

@@ -87,7 +87,7 @@ class Trace:
             for number, group in itertools.groupby(self._records(part, wanted), lambda record: record.frame):
                 records = list(group)
                 failed = any(record.packet.score_request.failure for record in records[-2:])
-                # A resumed run has played the frame again in which its scheme had failed.
+                # A resumed run has simulated the frame again in which its scheme had failed.
                 if failed and part != self._parts[-1]:
                     continue
                 # Only a cut can excuse a frame without its end.

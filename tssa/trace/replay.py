@@ -12,7 +12,7 @@ from tssa.runs.embedded import leaf_logic
 from tssa.scenarios.schemes.code import load, read_code, scheme_file
 from tssa.scenarios.schemes.parameters import configured
 from tssa.scenarios.schemes.recordings import give_recording
-from tssa.storage.corrections import parameters_as_played
+from tssa.storage.corrections import parameters_as_they_ran
 from tssa.storage.folder import stored_site_data
 from tssa.storage.scheme_copy import code_to_run, stored_code
 from tssa.trace import describe
@@ -49,7 +49,7 @@ class Replayed:
 
 class Replay:
     def __init__(self, trace: Trace, node: str, answer: Answer | None) -> None:
-        """`answer` stands in for an RRU or a user; without it, this package's own logic plays."""
+        """`answer` stands in for an RRU or a user; without it, this package's own logic runs."""
         self._trace = trace
         self._node = node
         self._leaves = {leaf: leaf_logic(trace.config, leaf) for leaf in trace.scenario.leaves}
@@ -64,14 +64,14 @@ class Replay:
 
     def run(self, wanted: range, tolerance: float) -> Replayed:
         replayed = Replayed()
-        # A scheme's state is not in the trace, so the home BS plays the stay from its start.
-        stay_start = wanted.start - wanted.start % self._scenario.dwell_frames
-        if self._node == HOME and stay_start < wanted.start:
-            for view in self._trace.frames(range(stay_start, wanted.start)):
-                list(self._play_home(view))
+        # A scheme's state is not in the trace, so the home BS runs the episode from its start.
+        episode_start = wanted.start - wanted.start % self._scenario.dwell_frames
+        if self._node == HOME and episode_start < wanted.start:
+            for view in self._trace.frames(range(episode_start, wanted.start)):
+                list(self._replay_home(view))
         for view in self._trace.frames(wanted):
             self._rebuilt = {}
-            for (stage, message, leaf), packet in self._play(view):
+            for (stage, message, leaf), packet in self._run(view):
                 if record := view.sent(stage, message).get(leaf):
                     replayed.outputs += 1
                     if found := difference(record, packet, tolerance):
@@ -83,15 +83,15 @@ class Replay:
             replayed.frames += 1
         return replayed
 
-    def _play(self, view: FrameView) -> Outputs:
+    def _run(self, view: FrameView) -> Outputs:
         if self._node == HOME:
-            yield from self._play_home(view)
+            yield from self._replay_home(view)
         elif self._node == CHANNEL:
-            yield from self._play_channel(view, self._input)
+            yield from self._replay_channel(view, self._input)
         else:
-            yield from self._play_leaf(view)
+            yield from self._replay_leaf(view)
 
-    def _play_leaf(self, view: FrameView) -> Outputs:
+    def _replay_leaf(self, view: FrameView) -> Outputs:
         # Only the user scan leaves a user with something to remember.
         earlier: list[Packet] = []
         for record in view.records:
@@ -106,7 +106,7 @@ class Replay:
                 ):
                     earlier = [*earlier, packet]
 
-    def _play_home(self, view: FrameView) -> Outputs:
+    def _replay_home(self, view: FrameView) -> Outputs:
         self._home.episode = self._home.episode.with_memory_list(view.request.memory[:])
         outputs: list[tuple[Slot, Packet]] = []
 
@@ -117,15 +117,15 @@ class Replay:
             for node in list(inbox.awaited):
                 inbox.offer(node, _arrival(view, inbox.header, node, HOME, self._input))
 
-        at_once(self._home.play(view.number, view.roster, exchange))
+        at_once(self._home.simulate(view.number, view.roster, exchange))
         yield from outputs
 
-    def _play_channel(self, view: FrameView, content: Callable[[FrameView, Record], Packet]) -> Outputs:
+    def _replay_channel(self, view: FrameView, content: Callable[[FrameView, Record], Packet]) -> Outputs:
         emulator, roster = self._emulator, view.roster
         list(emulator.handle(HOME, Packet(frame=view.number, roster=Roster(nodes=roster))))
         rrus, users = nodes.by_role(roster)
         scanning = roster if view.config.HasField("user_array") else rrus
-        in_scans = [scanning if view.played(scan) else [] for scan in view.stages[:-2]]
+        in_scans = [scanning if view.has_run(scan) else [] for scan in view.stages[:-2]]
         in_uplink = roster if rrus and users and not view.request.failure else []
         for stage, senders in enumerate([*in_scans, in_uplink, [HOME]]):
             header = Packet(frame=view.number, stage=stage)
@@ -140,7 +140,7 @@ class Replay:
         if record.receiver == CHANNEL:
             packet = self._transmission(view, record)
         else:
-            self._rebuilt = self._rebuilt or dict(self._play_channel(view, self._transmission))
+            self._rebuilt = self._rebuilt or dict(self._replay_channel(view, self._transmission))
             packet = self._rebuilt[record.stage, record.type, record.receiver]
         if difference(record, packet, _REBUILD_TOLERANCE):
             raise InputError(
@@ -186,7 +186,7 @@ class Replay:
     def _home(self) -> HomeBs:
         name = self._scenario.scheme
         code = read_code(name) if self._present_file else stored_code(self._trace.folder, name)
-        scheme, _ = configured(name, load(name, code), parameters_as_played(self._scenario))
+        scheme, _ = configured(name, load(name, code), parameters_as_they_ran(self._scenario))
         give_recording(name, scheme)
         return HomeBs(self._scenario, scheme, self._trace.config, Welcome())
 

@@ -1,1 +1,1 @@
-"""Watching a cell in the browser, and steering it while it plays."""
+"""Watching a cell in the browser, and steering it while it runs."""

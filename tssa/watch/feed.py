@@ -91,12 +91,12 @@ class Feed:
         return (last_count - first_count) / (last_time - first_time)
 
     def busy(self, status: Json) -> bool:
-        """Whether the cell plays as fast as it can, and so has no time to spare."""
+        """Whether the cell runs as fast as it can, and so has no time to spare."""
         allowed_per_s = (status["pace"] or math.inf) * 1000 / self.scenario.frame_ms
         reached_per_s = self.frames_per_s()
         return status["state"] == "playing" and reached_per_s is not None and reached_per_s < 0.85 * allowed_per_s
 
-    def picture(self, frame: int | None, user: int) -> Json:
+    def snapshot(self, frame: int | None, user: int) -> Json:
         """The timeline, and a frame's details. Without a number, it is the newest."""
         number = self.frames - 1 if frame is None else min(frame, self.frames - 1)
         view = self._view(number) if self.frames else None

@@ -23,8 +23,8 @@ from tssa_core.settings.declaration import Settings
 from tssa_core.settings.faults import FAULT_KINDS
 
 _TICK_S = 0.05
-# Between two pictures. Each costs the browser's machine, which is often the cell's, so a busy cell gets fewer.
-_PICTURE_S, _BUSY_PICTURE_S = 0.25, 0.7
+# Between two snapshots. Each costs the browser's machine, which is often the cell's, so a busy cell gets fewer.
+_SNAPSHOT_S, _BUSY_SNAPSHOT_S = 0.25, 0.7
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
     "connect-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
@@ -35,7 +35,7 @@ _HEADERS = {
 
 
 class _Wish(Settings):
-    """What a page wants to see. It sends one after drawing each picture, so a hidden or slow page gets no more."""
+    """What a page wants to see. It sends one after drawing each snapshot, so a hidden or slow page gets no more."""
 
     frame: Annotated[int, Field(ge=0)] | None = None
     user: int = Field(0, ge=0)
@@ -49,15 +49,15 @@ class _Viewer:
         self._socket = socket
         self._clock = asyncio.get_running_loop().time
         self._wish = _Wish()
-        # Whether the page has asked since its last picture. Below that: what it then wished for, and was told.
+        # Whether the page has asked since its last snapshot. Below that: what it then wished for, and was told.
         self._asked = False
         self._shown_wish: _Wish | None = None
         self._shown_status: Json = {}
-        self._next_picture_at = 0.0
+        self._next_snapshot_at = 0.0
 
     async def follow(self) -> None:
         while await self._listen():
-            if self._wish == self._shown_wish and self._clock() < self._next_picture_at:
+            if self._wish == self._shown_wish and self._clock() < self._next_snapshot_at:
                 continue
             self._feed.catch_up()
             status = self._feed.status()
@@ -69,7 +69,7 @@ class _Viewer:
 
     async def _listen(self) -> bool:
         """Waits a little for the page's next wish. Returns False once the page has gone."""
-        wait_s = max(_TICK_S, self._next_picture_at - self._clock()) if self._asked else _PICTURE_S
+        wait_s = max(_TICK_S, self._next_snapshot_at - self._clock()) if self._asked else _SNAPSHOT_S
         try:
             message = await self._socket.receive(wait_s)
         except TimeoutError:
@@ -82,11 +82,11 @@ class _Viewer:
 
     async def _send(self, status: Json) -> None:
         feed, wish = self._feed, self._wish
-        picture = feed.picture(wish.frame, min(wish.user, feed.scenario.users - 1))
-        await self._socket.send_json(status | picture | {"frames_per_s": feed.frames_per_s()})
+        snapshot = feed.snapshot(wish.frame, min(wish.user, feed.scenario.users - 1))
+        await self._socket.send_json(status | snapshot | {"frames_per_s": feed.frames_per_s()})
         self._asked = False
         self._shown_wish, self._shown_status = wish, status
-        self._next_picture_at = self._clock() + (_BUSY_PICTURE_S if feed.busy(status) else _PICTURE_S)
+        self._next_snapshot_at = self._clock() + (_BUSY_SNAPSHOT_S if feed.busy(status) else _SNAPSHOT_S)
 
 
 class Server:
@@ -114,9 +114,9 @@ class Server:
             self._address = replace(self._address, port=runner.addresses[0][1])
             listening(f"{self._address.url}?token={self._token}")
             while not ended.is_set():
-                await asyncio.sleep(0 if self._feed.catch_up() else _PICTURE_S)
+                await asyncio.sleep(0 if self._feed.catch_up() else _SNAPSHOT_S)
             # Open pages learn how the run ended.
-            await asyncio.sleep(_BUSY_PICTURE_S + _PICTURE_S)
+            await asyncio.sleep(_BUSY_SNAPSHOT_S + _SNAPSHOT_S)
         finally:
             await runner.cleanup()
 

@@ -81,9 +81,9 @@ class FrameView:
 
     @property
     def pairing_scan(self) -> str:
-        """The scan on whose reports the pairing most likely rests: the first that was played and is no mere watch."""
-        played = list(filter(self.played, self.scans))
-        return next((stage for stage in played if self.plan(stage).steps > 1), (played or self.scans)[0])
+        """The scan on whose reports the pairing most likely rests: the first that was sent and is no mere watch."""
+        simulated = list(filter(self.has_run, self.scans))
+        return next((stage for stage in simulated if self.plan(stage).steps > 1), (simulated or self.scans)[0])
 
     def copies(self, stage: str, message: str) -> dict[str, list[Record]]:
         """Every copy of one type of message, by the RRU or user at its one end."""
@@ -166,7 +166,7 @@ class FrameView:
     def report(self, stage: str) -> ReportKind:
         return report_of(self.plan(stage), self.config)
 
-    def played(self, stage: str) -> bool:
+    def has_run(self, stage: str) -> bool:
         # With every user off its track, only the commands show it.
         return any(self.copies(stage, message) for message in ("downlink_samples", "scan_command", "hold_command"))
 

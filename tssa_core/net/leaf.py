@@ -40,7 +40,7 @@ class Leaf(Member):
     def register(self, server: grpc.aio.Server) -> None: ...
 
     async def serve(self, home: str | None) -> None:
-        """Plays in the cell at that address; without one, only answers calls."""
+        """Runs in the cell at that address; without one, only answers calls."""
         async with listening(self.endpoint, type(self).__name__, self.register):
             await (self.attend(home, hello(self.endpoint.node)) if home else asyncio.Event().wait())
 

@@ -40,7 +40,7 @@ class Member(abc.ABC):
 
     @abc.abstractmethod
     async def take_part(self, home: Stream, welcome: Welcome) -> None:
-        """Plays until a link breaks. Sends Ready once the node can play."""
+        """Runs until a link breaks. Sends Ready once the node can run."""
 
     @abc.abstractmethod
     def from_home(self, packet: Packet) -> None:
@@ -116,10 +116,10 @@ class Member(abc.ABC):
                     logs.at_frame(packet.frame)
                     self.from_home(packet)
 
-        async def play() -> None:
+        async def simulate() -> None:
             await self.take_part(home, await welcome)
 
-        await first_of(home.run(on_packet), play(), unseated)
+        await first_of(home.run(on_packet), simulate(), unseated)
         return welcome.done() and not welcome.cancelled()
 
     async def _watch_home(self, address: str) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator
 
 MAX_FRAMES = 10**9
-MAX_STAY = 10**6
+MAX_DWELL_FRAMES = 10**6
 _TRACK_LAYOUTS = (["time", "x", "y"], ["latitude", "longitude", "time"])
 
 

@@ -11,7 +11,7 @@ from tssa_core.settings.crowd import CrowdSettings
 from tssa_core.settings.data_files import RayTracerFiles, RecordingFiles, TrackFiles
 from tssa_core.settings.declaration import emulator, setting
 from tssa_core.settings.fields import (
-    MAX_STAY,
+    MAX_DWELL_FRAMES,
     Integer,
     Number,
     as_list,
@@ -101,7 +101,7 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
         label=("length of an episode", "frames"),
         usual="1; 200 if users move, turn round or take turns, or a crowd moves; or the length of the data or tracks",
         ge=1,
-        le=MAX_STAY,
+        le=MAX_DWELL_FRAMES,
     )
     cell_radius_m: Number = setting(
         400.0, "D, the radius of the disc on which users are dropped", emulator(), gt=0, le=100_000

@@ -97,7 +97,7 @@ class Propagation(AkdenizModel):
 
     @property
     def wave_values(self) -> int:
-        """About how many complex numbers the fields of one stay take."""
+        """About how many complex numbers the fields of one episode take."""
         fields = self.rrus * self.users * (3 + self.nlos_paths) if self.moving else 0
         # A field has 24 waves, each of which takes the room of about three complex numbers.
         return fields * 24 * 3

@@ -22,14 +22,14 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Roster(_message.Message):
-    """Home BS → channel: these nodes play from Packet.frame on, under Packet.epoch. The answer is Ready."""
+    """Home BS → channel: these nodes take part from Packet.frame on, under Packet.epoch. The answer is Ready."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     NODES_FIELD_NUMBER: _builtins.int
     SCENARIO_JSON_FIELD_NUMBER: _builtins.int
     scenario_json: _builtins.str
-    """Revision 1: replaces Welcome.scenario_json, once a fault has been injected or cleared while the cell plays."""
+    """Revision 1: replaces Welcome.scenario_json, once a fault has been injected or cleared while the cell runs."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Names of RRUs and users."""
@@ -155,7 +155,7 @@ class Score(_message.Message):
 
     @_builtins.property
     def off_track(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Revision 2: the users who are outside their tracks. They get Silence in place of samples, and count in no figure."""
+        """Revision 2: the users who are outside their tracks. They get Silence in place of samples, and count in no metric."""
 
     @_builtins.property
     def waiting(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:

@@ -3,7 +3,7 @@
 isort:skip_file
 The four services. Each server also offers grpc.health.v1.Health and server reflection.
 
-RRUs and users dial the home BS and the channel emulator, and are never dialled while they play.
+RRUs and users dial the home BS and the channel emulator, and are never dialled while they run.
 Messages can exceed gRPC's default 4 MiB, so both ends raise the limit.
 """
 

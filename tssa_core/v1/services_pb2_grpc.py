@@ -364,7 +364,7 @@ class RruServiceServicer:
     """
 
     def Answer(self, request, context):
-        """What the RRU would send on its other link. The call does not touch the cell that the RRU plays in.
+        """What the RRU would send on its other link. The call does not touch the cell that the RRU runs in.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -440,7 +440,7 @@ class UserServiceServicer:
     """
 
     def Answer(self, request, context):
-        """What the user would send on its other link. The call does not touch the cell that the user plays in.
+        """What the user would send on its other link. The call does not touch the cell that the user runs in.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -3,7 +3,7 @@
 isort:skip_file
 The four services. Each server also offers grpc.health.v1.Health and server reflection.
 
-RRUs and users dial the home BS and the channel emulator, and are never dialled while they play.
+RRUs and users dial the home BS and the channel emulator, and are never dialled while they run.
 Messages can exceed gRPC's default 4 MiB, so both ends raise the limit.
 """
 
@@ -102,7 +102,7 @@ class RruServiceStub:
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Answer: _aio.UnaryUnaryMultiCallable[_services_pb2.AnswerRequest, _packet_pb2.Packet]
-    """What the RRU would send on its other link. The call does not touch the cell that the RRU plays in."""
+    """What the RRU would send on its other link. The call does not touch the cell that the RRU runs in."""
 
 class RruServiceServicer(metaclass=_abc_1.ABCMeta):
     """A remote radio unit, for tests of it alone."""
@@ -113,7 +113,7 @@ class RruServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _services_pb2.AnswerRequest,
         context: _aio.ServicerContext[_services_pb2.AnswerRequest, _abc.Awaitable[_packet_pb2.Packet]],
     ) -> _abc.Awaitable[_packet_pb2.Packet]:
-        """What the RRU would send on its other link. The call does not touch the cell that the RRU plays in."""
+        """What the RRU would send on its other link. The call does not touch the cell that the RRU runs in."""
 
 def add_RruServiceServicer_to_server(servicer: RruServiceServicer, server: _aio.Server) -> None: ...
 
@@ -122,7 +122,7 @@ class UserServiceStub:
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Answer: _aio.UnaryUnaryMultiCallable[_services_pb2.AnswerRequest, _packet_pb2.Packet]
-    """What the user would send on its other link. The call does not touch the cell that the user plays in."""
+    """What the user would send on its other link. The call does not touch the cell that the user runs in."""
 
 class UserServiceServicer(metaclass=_abc_1.ABCMeta):
     """A user, for tests of it alone."""
@@ -133,6 +133,6 @@ class UserServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _services_pb2.AnswerRequest,
         context: _aio.ServicerContext[_services_pb2.AnswerRequest, _abc.Awaitable[_packet_pb2.Packet]],
     ) -> _abc.Awaitable[_packet_pb2.Packet]:
-        """What the user would send on its other link. The call does not touch the cell that the user plays in."""
+        """What the user would send on its other link. The call does not touch the cell that the user runs in."""
 
 def add_UserServiceServicer_to_server(servicer: UserServiceServicer, server: _aio.Server) -> None: ...

@@ -1,4 +1,4 @@
-"""Schemes as Gymnasium environments, against the studies and the runs that play the same policy."""
+"""Schemes as Gymnasium environments, against the studies and the runs that use the same policy."""
 
 import subprocess
 import sys
@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import tssa
 import tssa.agents
-from tests.support import ROOT, SLOW, SMALL, cli, play
+from tests.support import ROOT, SLOW, SMALL, cli, simulate
 
 ID = "tssa/BeamTracking-v0"
 CELL = tssa.BeamTracking.CELL | {"dwell_frames": 6, "antennas": 16, "pilot_length": 16}
@@ -28,7 +28,7 @@ class Follow(tssa.BeamTracking):
 class Zoom(tssa.Scheme):
     """It asks twice in a frame: after its first scan how far to zoom, and then which RRUs are to rest."""
 
-    # It asks only in every so many frames of a stay.
+    # It asks only in every so many frames of an episode.
     period: int = 1
 
     def stages(self, beam_steps):
@@ -154,7 +154,7 @@ def test_many_environments_are_the_single_ones_episodes_and_reset_as_gymnasiums_
         assert info.keys() == their_info.keys() and observation in many.observation_space
         rewards.append(reward)
     single = gymnasium.make(ID, **CELL)
-    expected = [episode(single, Follow(), None if stay else 2)[0] for stay in range(6)]
+    expected = [episode(single, Follow(), None if episode else 2)[0] for episode in range(6)]
     assert pytest.approx(np.array(expected), rel=1e-3) == np.hstack([rewards[:6], rewards[7:]]).T
 
 
@@ -173,9 +173,9 @@ def test_a_scheme_is_told_the_last_frames_rates_also_after_a_resume():
     assert [(each["rate"], each["memory"]) for each in resumed] == [(each["rate"], each["memory"]) for each in frames]
 
 
-def test_the_ready_made_scheme_passes_the_check_and_plays_by_name():
+def test_the_ready_made_scheme_passes_the_check_and_runs_by_name():
     assert tssa.check_scheme(Follow, dwell_frames=4, beam_steps=4, **SMALL).ok
-    assert len(play(**CELL, scheme="tssa:BeamTracking", frames=2)) == 2
+    assert len(simulate(**CELL, scheme="tssa:BeamTracking", frames=2)) == 2
 
 
 @pytest.mark.parametrize(
@@ -260,7 +260,7 @@ def test_other_mistakes_are_named():
             make()
 
 
-def test_a_policy_plays_without_gymnasium_and_an_environment_says_that_it_needs_it():
+def test_a_policy_runs_without_gymnasium_and_an_environment_says_that_it_needs_it():
     program = """
 import sys
 sys.modules["gymnasium"] = None
@@ -292,7 +292,7 @@ def test_ppo_trains_on_it_without_glue():
 
 
 @pytest.mark.parametrize("turns", [np.arange(6), np.arange(7)], ids=["it fails", "it leaves its space"])
-def test_a_scheme_that_counts_its_stays_frames_ends_on_its_last_observation(turns):
+def test_a_scheme_that_counts_its_episodes_frames_ends_on_its_last_observation(turns):
     class Counting(Zoom):
         def spaces(self, settings, array):
             return Discrete(6), Discrete(2)

@@ -31,7 +31,7 @@ def test_a_file_name_that_is_not_utf_8_is_refused_by_name(command):
     assert not Path("results").exists()
 
 
-def test_many_users_with_long_arrays_and_many_steps_stay_within_a_workers_memory():
+def test_many_users_with_long_arrays_and_many_steps_episode_within_a_workers_memory():
     cell = {"rrus": 32, "users": 64, "user_array": "ula", "user_antennas": 64, "user_steps": 256, "antennas": 4}
     tracemalloc.start()
     tssa.study(frames=4, workers=1, **cell)
@@ -81,7 +81,7 @@ def test_a_name_in_chinese_gives_one_warning_at_most(processes):
 @pytest.mark.parametrize("speeds", [[0, 3, 30, 1000], [1, 2, 3, 10], [0.5, 0.55, 0.6, 1000]])
 def test_the_ticks_of_a_sweep_do_not_overlap(speeds, monkeypatch):
     monkeypatch.setattr("tssa.studies.presenting.plots.write_plots", lambda *_: None)
-    figure = tssa.study(sweep={"speed_mps": speeds}, frames=2, workers=1, **SMALL).plot()
-    figure.draw_without_rendering()
-    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    metric = tssa.study(sweep={"speed_mps": speeds}, frames=2, workers=1, **SMALL).plot()
+    metric.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in metric.axes[0].get_xticklabels()]
     assert len(boxes) == 4 and not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))

@@ -164,7 +164,7 @@ def test_another_pattern_file_gets_the_list_of_what_is_read(text):
         assert result.status == 2 and all(kind in result.err for kind in ("CSV table", "HFSS", "CST"))
 
 
-def test_a_run_keeps_the_array_as_it_was_played_and_repeats_without_the_originals():
+def test_a_run_keeps_the_array_as_it_was_used_and_repeats_without_the_originals():
     settings = {"array": write_table(False, 6), "array_boresight": "+z", "array_positions": "places.csv"}
     volumes = cli("compose", *sets(**settings)).out
     assert "source: ./places.csv" in volumes and 'array_positions = "/arrays/positions.csv"' in volumes
@@ -204,7 +204,7 @@ def test_a_panel_that_faces_out_of_a_hall_is_named():
         ("array-cst", {"array_boresight": "+z"}, "array_boresight"),
     ],
 )
-def test_a_case_has_its_figures_and_without_its_key_names_it(name, keys, hint):
+def test_a_case_has_its_metrics_and_without_its_key_names_it(name, keys, hint):
     warnings.simplefilter("ignore")
     shutil.copytree(shared(f"cases/{name}"), ".", dirs_exist_ok=True, copy_function=shutil.copyfile)
     Path().chmod(0o700)

@@ -28,7 +28,7 @@ from tssa_core.errors import InputError
     ],
     ids=["lines", "an array", "other spellings"],
 )
-def test_qd_paths_get_the_carrier_term_and_play_step_by_step(text):
+def test_qd_paths_get_the_carrier_term_and_run_step_by_step(text):
     folder = write_qd(text)
     (folder / "qdOutput.json").rename(folder / "renamed.csv")
     table = read_channels(folder / "renamed.csv", [4])

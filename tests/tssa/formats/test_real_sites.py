@@ -12,7 +12,7 @@ import pytest
 
 import tssa
 from channel_emulator.radio import Radio
-from tests.support import MUNICH, ROOT, channel_vectors, cli, paths_of, play, shared, site_of, stored_frames
+from tests.support import MUNICH, ROOT, channel_vectors, cli, paths_of, shared, simulate, site_of, stored_frames
 from tssa.formats.channels import read_channels
 from tssa.trace.reader import Trace
 from tssa_core.radio.arrays.uca import Uca
@@ -62,11 +62,11 @@ def test_lines_of_sight_and_their_beams_point_at_the_user(name):
 
 
 @pytest.mark.parametrize("name", [name for name in SITES if "munich" not in name])
-def test_a_site_plays_live_and_in_a_study(name):
+def test_a_site_runs_live_and_in_a_study(name):
     path, rru_nodes = site(name)
     settings = {"channels": path, "rru_nodes": rru_nodes, "frames": 12, "pilot_length": 64}
     run = tssa.run(embedded=name != "StreetCanyon", **settings)
-    assert stored_frames(run) == play(**settings) and run.summary["mean_rate"] > 0
+    assert stored_frames(run) == simulate(**settings) and run.summary["mean_rate"] > 0
     (row,) = tssa.study(iq=True, workers=1, **settings).rows
     assert row["mean_rate"] == pytest.approx(run.summary["mean_rate"], rel=1e-3)
 
@@ -86,11 +86,11 @@ def test_in_the_l_room_the_beam_follows_the_user_until_the_corner():
     assert np.median(error_deg[130:]) > 10 and rate[130:].mean() < rate[:130].mean() - 5
 
 
-def test_describing_munich_gives_its_published_figures():
+def test_describing_munich_gives_its_published_metrics():
     facts = json.loads(cli("channels", MUNICH, "--json").out)
     assert (facts["users"], facts["reachable_users"], round(facts["dead_link_share"], 2)) == (200, 195, 0.54)
-    picture = "".join(line for line in cli("channels", MUNICH.parent).out.splitlines() if line.startswith("|"))
-    assert set("01234567o.x") <= set(picture)
+    plot = "".join(line for line in cli("channels", MUNICH.parent).out.splitlines() if line.startswith("|"))
+    assert set("01234567o.x") <= set(plot)
 
 
 def test_deepmimos_own_loader_gives_the_same_paths():

@@ -164,7 +164,7 @@ def test_sweeps_columns_says_which_are_beams(columns):
     ],
     ids=["array", "numbered", "named", "log"],
 )
-def test_an_array_or_a_data_frame_plays_as_its_file_does_and_is_stored_with_the_run(given):
+def test_an_array_or_a_data_frame_runs_as_its_file_does_and_is_stored_with_the_run(given):
     frames = stored_frames(tssa.run(sweeps=write(POWERS), frames=4, embedded=True))
     assert stored_frames(tssa.run(sweeps=given, frames=4, embedded=given is not POWERS, out="run")) == frames
     assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames

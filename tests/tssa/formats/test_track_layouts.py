@@ -71,7 +71,7 @@ def test_users_who_are_absent_are_off_their_tracks(text):
     assert presence(run.folder / "tracks.npz") == PRESENT and cli("report", run.folder).status == 0
 
 
-def test_tracks_format_plays_a_file_like_sumos_as_ns_2_would():
+def test_tracks_format_runs_a_file_like_sumos_as_ns_2_would():
     assert presence(write(sumo_ns2(STEPS)), tracks_format="ns2") == [list(range(8))] * 2
 
 
@@ -85,9 +85,9 @@ def test_a_warm_up_is_passed_over(writer):
 
 def test_a_run_without_anybody_is_refused_and_a_later_start_cuts_the_tracks():
     tracks = write("time_s,user,x_m,y_m\n20,0,0,3\n120,0,100,3\n20,1,5,5\n22,1,5,6\n")
-    for play in (tssa.run, tssa.study):
+    for simulate in (tssa.run, tssa.study):
         with pytest.raises(tssa.InputError, match=r"nobody is on a track in any of the 8 frames.*tracks_start_s"):
-            play(tracks=tracks, frames=8, **CELL)
+            simulate(tracks=tracks, frames=8, **CELL)
     with pytest.warns(UserWarning, match="nobody is there in 80%"):
         presence(tracks, frames=25)
     assert tssa.sample(tracks=tracks, tracks_start_s=30.5, frames=1, **CELL).user_xy_m.tolist() == [[[10.5, 3]]]
@@ -144,7 +144,7 @@ def test_names_that_differ_only_in_case_or_spaces_are_warned_of():
         presence(write("time_s,user,x_m,y_m\n0,Ann B,1,2\n1,annb,3,4\n"), frames=2)
 
 
-def test_a_data_frame_plays_as_its_file_does_and_is_stored_with_the_run():
+def test_a_data_frame_runs_as_its_file_does_and_is_stored_with_the_run():
     frame = pandas.DataFrame({"time_s": [0, 4, 1, 3], "user": list("aabb"), "x_m": [1, 9, 5, 5.5], "y_m": 3})
     frame.to_csv("tracks.csv", index=False)
     cell = CELL | {"frames": 5, "embedded": True}

@@ -30,7 +30,7 @@ def data_of(run):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
-def test_picking_a_frame_changes_every_plot_and_names_stay_text(browser):
+def test_picking_a_frame_changes_every_plot_and_names_episode_text(browser):
     run = record(name=NAME, faults=FAULTS[:1] + FAULTS[4:])
     show(browser, run.folder)
     assert browser.find_element("id", "title").text == browser.title == NAME
@@ -61,7 +61,7 @@ def test_other_schemes_channels_and_empty_frames_draw_without_errors(browser, tm
         show(browser, record(name, frames=2, **settings).folder)
         for number in (0, 1):
             Select(browser.find_element("id", "frame")).select_by_value(str(number))
-        assert browser.find_element("id", "story").text.startswith("user-")
+        assert browser.find_element("id", "explanation").text.startswith("user-")
         assert browser.get_log("browser") == []
 
 
@@ -73,7 +73,7 @@ def test_a_long_run_embeds_few_frames_with_the_worst_among_them():
     assert len(embedded) == 40 and {worst, 201, 77} <= set(embedded)
 
 
-def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_figures_reach(monkeypatch):
+def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_metrics_reach(monkeypatch):
     run = record(frames=20, rrus=2)
     (run.folder / "summary.json").unlink()
     lengths, read_frames = itertools.count(3), run_files.read_frames

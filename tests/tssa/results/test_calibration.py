@@ -1,6 +1,6 @@
 """Every interval that is given holds the truth for at least 90% of the seeds.
 
-Stays are independent, so a long run, cut into pieces, stands for as many seeds. Its own mean is the truth.
+Episodes are independent, so a long run, cut into pieces, stands for as many seeds. Its own mean is the truth.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from tssa.results.intervals import Intervals
 from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
 from tssa.studies.planning.plan import plan
-from tssa.studies.running.one_chunk import play_stays
+from tssa.studies.running.one_chunk import run_episodes
 from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 
 RATIOS = [name for name in METRICS if name != "rate_p5"]
@@ -23,7 +23,7 @@ RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.00
 QUICK = {"precoder": "rzf", "beam_steps": 8}
 HALL = {"path_loss": "inh", "cell_radius_m": 10, "rrus": 2, "array": "ula", "antennas": 8, "power_dbm": -10}
 CELLS = {
-    "skewed stays": (["tssa", "oses"], SMALL | {"speed_mps": 10, "dwell_frames": 10, "pilot_length": 8}),
+    "skewed episodes": (["tssa", "oses"], SMALL | {"speed_mps": 10, "dwell_frames": 10, "pilot_length": 8}),
     "rare outage": (["compressive", "genie"], STREET | QUICK | {"rrus": 3}),
     "rare lost reports": (["tssa", "oses-scheduled"], SMALL | RARE_LOSS | {"cell_radius_m": 50}),
     "rare rate": (["tssa", "tssa-plus"], SMALL | {"rrus": 1, "power_dbm": 0}),
@@ -33,45 +33,45 @@ CELLS = {
         ["compressive", "genie"],
         HALL | {"beam_steps": 4, "crowd_per_m2": 0.2, "dwell_frames": 12, "frame_ms": 100},
     ),
-    "unequal stays": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
+    "unequal episodes": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
 }
 
 
-def stays_of(cells, stays, frames_each):
-    """[stays, figures, 4]: the totals and lengths of both cells' stays, which end after so many frames."""
+def episodes_of(cells, episodes, frames_each):
+    """[episodes, metrics, 4]: the totals and lengths of both cells' episodes, which end after so many frames."""
     dwell = cells[0].scenario.dwell_frames
     engines = [Engine(cell, iq=False) for cell in cells]
-    batches = (np.arange(start, start + 256) * dwell for start in range(0, stays, 256))
-    played = (play_stays(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
-    return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in played])
+    batches = (np.arange(start, start + 256) * dwell for start in range(0, episodes, 256))
+    simulated = (run_episodes(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
+    return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in simulated])
 
 
-def ratios_of(stays):
-    return np.stack([stays.totals_and_lengths()[name] for name in RATIOS], axis=1)
+def ratios_of(episodes):
+    return np.stack([episodes.totals_and_lengths()[name] for name in RATIOS], axis=1)
 
 
 @pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "capped rate", "crowd"]))
-def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record_property):
+def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, record_property):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
     dwell = cells[0].scenario.dwell_frames
-    whole = stays_of(cells, 8192 if dwell == 1 else 2048, dwell)
-    stubs = stays_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
+    whole = episodes_of(cells, 8192 if dwell == 1 else 2048, dwell)
+    stubs = episodes_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
     intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_sends_alike), np.random.default_rng(0)
     held = {}
     for count in (1, 2, 5, 30, 200):
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
         runs = {"whole": drawn} | ({"broken": np.concatenate([drawn, stubs[:, None]], axis=1)} if dwell > 1 else {})
         for kind, seeds in runs.items():
-            for position, figure in enumerate(RATIOS):
+            for position, metric in enumerate(RATIOS):
                 for part, columns in (("", slice(2)), (" difference", slice(4))):
                     truth = Tally.of(whole[:, position, columns]).mean
                     given = list(
-                        filter(None, (intervals.of(figure, Tally.of(run[:, position, columns])) for run in seeds))
+                        filter(None, (intervals.of(metric, Tally.of(run[:, position, columns])) for run in seeds))
                     )
                     if given:
                         hits = [low - 1e-9 <= truth <= high + 1e-9 for low, high in given]
-                        held[count, kind, figure + part] = np.mean(hits)
+                        held[count, kind, metric + part] = np.mean(hits)
     record_property("least", float(min(held.values())))
     assert {key: share for key, share in held.items() if share < 0.9} == {}
     assert {count for count, _, _ in held} == {2, 5, 30, 200}
@@ -79,27 +79,28 @@ def test_of_every_figure_and_difference_with_whole_and_broken_stays(name, record
     assert name in ("rare rate", "capped rate") or held[200, "whole", "mean_rate"] < 0.995
 
 
-def rates_of(cell, stays):
-    """[stays, frames of a stay, K]."""
-    engine, dwell, stay, rates = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
+def rates_of(cell, episodes):
+    """[episodes, frames of an episode, K]."""
+    engine, dwell, episode, rates = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
     for turn in range(dwell):
-        batch = engine.play(np.arange(stays) * dwell + turn, stay)
-        stay = batch.episode
+        batch = engine.simulate(np.arange(episodes) * dwell + turn, episode)
+        episode = batch.episode
         rates.append(batch.scores.rate)
     return np.stack(rates, axis=1)
 
 
 def tail_of(*runs):
-    stay = np.indices(runs[0].shape)[0].ravel()
+    episode = np.indices(runs[0].shape)[0].ravel()
     return Tail(
-        "rate_p5", len(runs[0]), np.stack([counted(PERCENTILES["rate_p5"], rates.ravel(), stay) for rates in runs])
+        "rate_p5", len(runs[0]), np.stack([counted(PERCENTILES["rate_p5"], rates.ravel(), episode) for rates in runs])
     )
 
 
 @pytest.mark.parametrize(
     "name",
     some_slow(
-        ["skewed stays", "rare outage", "capped rate", "crowd", "unequal stays"], usual=["skewed stays", "capped rate"]
+        ["skewed episodes", "rare outage", "capped rate", "crowd", "unequal episodes"],
+        usual=["skewed episodes", "capped rate"],
     ),
 )
 def test_of_the_fifth_percentile_and_its_difference(name):
@@ -113,11 +114,13 @@ def test_of_the_fifth_percentile_and_its_difference(name):
         truth = tail_of(*runs).mean
         for count in (5, 40, 400):
             drawn = random.integers(len(ours), size=(100, count))
-            found = np.array([intervals.of("rate_p5", tail_of(*(each[stays] for each in runs))) for stays in drawn])
+            found = np.array(
+                [intervals.of("rate_p5", tail_of(*(each[episodes] for each in runs))) for episodes in drawn]
+            )
             slack = 0.005 * tail_of(ours).mean
             assert np.mean((found[:, 0] - slack <= truth) & (truth <= found[:, 1] + slack)) >= 0.9, (len(runs), count)
         # An interval without bounds would hold too.
-        spread = np.std([tail_of(*(each[stays] for each in runs)).mean for stays in drawn])
+        spread = np.std([tail_of(*(each[episodes] for each in runs)).mean for episodes in drawn])
         assert np.median(np.diff(found)) <= 8 * spread + slack
 
 

@@ -1,4 +1,4 @@
-"""The figures of availability, against plain loops over a run's frames."""
+"""The metrics of availability, against plain loops over a run's frames."""
 
 import itertools
 from pathlib import Path
@@ -16,11 +16,11 @@ CELL |= {"scheme": "compressive", "beam_steps": 4, "frame_ms": 100, "dwell_frame
 
 
 def visits_of(run, dwell_frames):
-    """Each user's rates in its turns, cut where a stay ends or the user is off its track."""
+    """Each user's rates in its turns, cut where an episode ends or the user is off its track."""
     frames = list(run.frames())
     for start, user in itertools.product(range(0, len(frames), dwell_frames), range(len(frames[0]["rate"]))):
-        stay = frames[start : start + dwell_frames]
-        for away, visit in itertools.groupby(stay, lambda frame, user=user: user in frame.get("off_track", ())):
+        episode = frames[start : start + dwell_frames]
+        for away, visit in itertools.groupby(episode, lambda frame, user=user: user in frame.get("off_track", ())):
             if not away:
                 yield [frame["rate"][user] for frame in visit if user not in frame.get("waiting", ())]
 
@@ -33,15 +33,15 @@ def test_runs_and_studies_count_the_falls_and_the_time_under_the_rate(settings):
     run, study = tssa.run(embedded=True, **cell), tssa.study(iq=True, workers=1, **cell)
     visits = list(visits_of(run, cell["dwell_frames"]))
     steps = [(before < 3, now < 3) for visit in visits for before, now in itertools.pairwise(visit)]
-    falls, under = steps.count((False, True)), sum(now for _, now in steps)
+    onsets, under = steps.count((False, True)), sum(now for _, now in steps)
     rates = np.concatenate(visits)
-    assert falls > 10
+    assert onsets > 10
     for found in (run.summary, study.rows[0]):
-        assert found["interruptions"] == pytest.approx(falls / len(steps) / 0.1)
-        assert found["interruption_ms"] == pytest.approx(100 * under / falls)
+        assert found["interruptions"] == pytest.approx(onsets / len(steps) / 0.1)
+        assert found["interruption_ms"] == pytest.approx(100 * under / onsets)
         assert found["rate_p5"] == pytest.approx(np.quantile(rates, 0.05, method="inverted_cdf"), rel=0.006, abs=1e-4)
 
-    # Each spell under the rate that began with a fall: its frames, and whether it was seen to end.
+    # Each spell under the rate that began with an interruption: its frames, and whether it was seen to end.
     spells = []
     for visit in visits:
         groups = [(is_under, len(list(group))) for is_under, group in itertools.groupby(np.less(visit, 3))]
@@ -55,14 +55,14 @@ def test_runs_and_studies_count_the_falls_and_the_time_under_the_rate(settings):
     assert tail["cdf"].tolist() == pytest.approx([np.mean(rates < rate) for rate in tail["rate"]])
 
 
-def test_the_lengths_are_right_though_short_stays_cut_most_long_ones():
+def test_the_lengths_are_right_though_short_episodes_cut_most_long_ones():
     random = np.random.default_rng(0)
     length, watched = random.geometric(0.1, 200_000), random.integers(1, 20, 200_000)
     shares = share_that_lasts(np.bincount(length[length < watched]), np.bincount(watched[length >= watched]))
     assert shares == pytest.approx(0.9 ** np.arange(19), rel=0.04)
 
 
-def test_single_frames_have_no_interruptions_and_a_quiet_stay_has_no_length():
+def test_single_frames_have_no_interruptions_and_a_quiet_episode_has_no_length():
     single = tssa.run(embedded=True, **CELL | {"dwell_frames": 1, "frames": 5}).summary
     quiet = tssa.run(embedded=True, **CELL | {"coverage_rate": 1e-12, "frames": 60}).summary
     assert (single["interruptions"], single["interruption_ms"], quiet["interruption_ms"]) == (None, None, None)

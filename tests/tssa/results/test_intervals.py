@@ -25,7 +25,7 @@ def tally_of(samples):
     return first.plus(second).plus(third)
 
 
-def test_a_mean_of_many_stays_has_students_interval():
+def test_a_mean_of_many_episodes_has_students_interval():
     samples = np.random.default_rng(0).normal(5, 2, 1000)
     expected = stats.ttest_1samp(samples, 0).confidence_interval()
     assert INTERVALS.of("mean_rate", tally_of(samples)) == pytest.approx(list(expected), abs=1e-4)
@@ -37,14 +37,14 @@ def test_a_share_of_frames_has_about_wilsons_interval(events):
     assert INTERVALS.of("misalignment", tally_of(np.arange(200) < events)) == pytest.approx(list(expected), abs=0.01)
 
 
-def test_the_frames_of_a_stay_count_as_one_sample():
-    stays = np.random.default_rng(1).normal(5, 2, 300)
+def test_the_frames_of_an_episode_count_as_one_sample():
+    episodes = np.random.default_rng(1).normal(5, 2, 300)
     scenario = Scenario(dwell_frames=4, users=1)
     running, unserved = FramesInOrder(scenario), {"rru": [None], "beam_loss_db": [None], "memory": []}
-    results = ({"frame": f, "mean_rate": rate, "rate": [rate], **unserved} for f, rate in enumerate(stays.repeat(4)))
+    results = ({"frame": f, "mean_rate": rate, "rate": [rate], **unserved} for f, rate in enumerate(episodes.repeat(4)))
     for _, outcome in with_outcomes(results, scenario):
         running.add(outcome)
-    assert running.sums().tallies["mean_rate"].standard_error == pytest.approx(stats.sem(stays))
+    assert running.sums().tallies["mean_rate"].standard_error == pytest.approx(stats.sem(episodes))
 
 
 def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():
@@ -58,13 +58,13 @@ def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():
 
 @pytest.mark.parametrize("command", [["run", "--embedded"], ["study", "--workers", 1]])
 @pytest.mark.parametrize("frames", [1, 5, 6])
-def test_a_stay_and_a_stub_give_no_interval_and_advice_that_works(command, frames):
+def test_an_episode_and_a_stub_give_no_interval_and_advice_that_works(command, frames):
     printed = " ".join(cli(*command, "--frames", frames, *MOVING).out.split())
-    advised = re.search(r"no interval.* Play (\d+) frames or more", printed)[1]
+    advised = re.search(r"no interval.* Run (\d+) frames or more", printed)[1]
     assert "no interval" not in cli(*command, "--frames", advised, *MOVING).out
 
 
-def test_the_cost_of_faults_has_no_interval_from_a_stay_and_a_stub():
+def test_the_cost_of_faults_has_no_interval_from_an_episode_and_a_stub():
     faults = 'faults=[{kind="drop", probability=0.2}]'
     printed = cli("run", "--embedded", "--cost", "--frames", 6, "--set", faults, *MOVING).out
     assert " to " not in printed.partition("without faults")[2]

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import tssa
-from tests.support import ROOT, SMALL, cell_of, cli, play, sets, stored_frames
+from tests.support import ROOT, SMALL, cell_of, cli, sets, simulate, stored_frames
 from tests.support.studies import tallies
 
 SOURCE = """
@@ -93,7 +93,7 @@ def test_in_a_study_a_parameter_goes_to_the_schemes_that_have_it(aim):
     assert "parameters.offset_deg" in cli(*flags, "--scheme", "tssa,oses").err
 
 
-def test_a_scenario_with_its_own_schemes_parameters_still_plays_another_scheme():
+def test_a_scenario_with_its_own_schemes_parameters_still_runs_another_scheme():
     assert not tssa.sample(ROOT / "examples/moving.toml", scheme="oses").settings.parameters
     assert tssa.sample(ROOT / "examples/moving.toml").settings.parameters["hysteresis_db"] == 3
 
@@ -121,9 +121,9 @@ def test_instances_keep_what_they_were_made_with_and_are_left_as_they_are(aim):
 
 
 def test_the_papers_keys_work_as_settings_and_as_parameters():
-    as_setting = play(frames=5, range_mean=3, ftpa_decay=0.1, **SMALL)
-    assert as_setting == play(frames=5, parameters={"range_mean": 3, "ftpa_decay": 0.1}, **SMALL)
-    assert as_setting != play(frames=5, **SMALL)
+    as_setting = simulate(frames=5, range_mean=3, ftpa_decay=0.1, **SMALL)
+    assert as_setting == simulate(frames=5, parameters={"range_mean": 3, "ftpa_decay": 0.1}, **SMALL)
+    assert as_setting != simulate(frames=5, **SMALL)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_the_papers_keys_work_as_settings_and_as_parameters():
 def test_a_built_in_parameter_changes_the_frames_and_the_trace_still_checks(scheme, parameters):
     cell = {"scheme": scheme, "frames": 12, "speed_mps": 300, "precoder": "rzf", **SMALL}
     run = tssa.run(embedded=True, parameters=parameters, **cell)
-    assert [frame["rate"] for frame in run.frames()] != [frame["rate"] for frame in play(**cell)]
+    assert [frame["rate"] for frame in run.frames()] != [frame["rate"] for frame in simulate(**cell)]
     assert cli("trace", "check", run.folder).status == 0
 
 

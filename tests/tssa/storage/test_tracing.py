@@ -90,7 +90,7 @@ def test_a_filter_that_cannot_fit_says_why(clean, flags, message):
     assert result.status == 2 and message in result.err
 
 
-def test_a_story_explains_a_beam_in_a_hole_of_the_coarse_scan(tmp_path):
+def test_an_explanation_explains_a_beam_in_a_hole_of_the_coarse_scan(tmp_path):
     (tmp_path / "one.csv").write_text("rru,user,gain_db,phase_deg,azimuth_deg,zenith_deg,los\n0,0,-90,0,28.5,90,1\n")
     tssa.run(embedded=True, out="run", frames=1, channels="one.csv", range_mean=0, range_spread=0.01)
     text = cli("trace", "show", "run", "--user", 0).out

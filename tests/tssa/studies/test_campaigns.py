@@ -1,4 +1,4 @@
-"""Studies with the faults that only embedded cells can play."""
+"""Studies with the faults that only embedded cells can run."""
 
 import json
 import shlex
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SMALL, cli, play
+from tests.support import SMALL, cli, simulate
 
 DELAY = {"kind": "delay", "link": "fronthaul", "delay_ms": 30, "probability": 0.1}
 KILL = {"kind": "kill", "node": "rru-1", "frame": 60, "restart_after_frames": 9}
@@ -16,11 +16,11 @@ CELL = {**SMALL, "rrus": 3, "frames": 80, "faults": [DELAY, KILL]}
 
 
 def rates(**settings):
-    return np.array([frame["mean_rate"] or 0 for frame in play(**settings)])
+    return np.array([frame["mean_rate"] or 0 for frame in simulate(**settings)])
 
 
 @pytest.mark.parametrize("more", [{}, {"scheme": "tssa-track", "dwell_frames": 25, "speed_mps": 3}], ids=str)
-def test_a_campaign_gives_the_figures_of_a_run_on_any_number_of_workers(more):
+def test_a_campaign_gives_the_metrics_of_a_run_on_any_number_of_workers(more):
     (row,) = tssa.study(**CELL, **more, workers=1).rows
     assert tssa.study(**CELL, **more, workers=2).rows == [row]
     run = tssa.run(**CELL, **more, embedded=True)
@@ -59,11 +59,11 @@ def test_the_rates_are_back_when_the_only_rru_is_and_never_if_it_stays_away():
     assert (gone["recovery"]["kill#0"]["frames"], gone["recovery"]["kill#0"]["seeds_not_back"]) == (None, 2)
 
 
-def test_it_says_that_cells_play_it_and_its_folder_gives_the_same_rows():
+def test_it_says_that_cells_run_it_and_its_folder_gives_the_same_rows():
     Path("cell.toml").write_text('rrus = 2\nframes = 12\n[[faults]]\nkind = "restart"\nnode = "home-bs"\nframe = 3\n')
-    played = cli("study", "cell.toml", "--out", "study", "--json")
-    assert "Embedded cells play this study" in played.err
-    assert json.loads(played.out) == tssa.load("study").rows == tssa.study("study").rows
+    simulated = cli("study", "cell.toml", "--out", "study", "--json")
+    assert "Embedded cells run this study" in simulated.err
+    assert json.loads(simulated.out) == tssa.load("study").rows == tssa.study("study").rows
 
 
 def test_a_cell_that_has_no_rate_either_way_is_not_said_to_recover():
@@ -73,5 +73,5 @@ def test_a_cell_that_has_no_rate_either_way_is_not_said_to_recover():
 
 
 def test_a_run_too_short_to_see_a_recovery_is_warned_of():
-    with pytest.warns(UserWarning, match="Play at least 17 frames"):
+    with pytest.warns(UserWarning, match="Run at least 17 frames"):
         tssa.study(**SMALL, frames=14, faults=[KILL | {"frame": 3}], workers=1)

@@ -1,4 +1,4 @@
-"""Paired differences, the figures of beam prediction, and results that show themselves."""
+"""Paired differences, the metrics of beam prediction, and results that show themselves."""
 
 import csv
 import json
@@ -11,28 +11,28 @@ import scipy
 
 import tssa
 from channel_emulator.channel import Channel
-from tests.support import SMALL, cli, play, sets
+from tests.support import SMALL, cli, sets, simulate
 
 LOSSY = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.4}], "users": 3, **SMALL}
 
 
 @pytest.mark.parametrize("dwell_frames", [1, 5])
-def test_a_difference_is_the_paired_t_test_of_the_live_cells_stays(dwell_frames):
+def test_a_difference_is_the_paired_t_test_of_the_live_cells_episodes(dwell_frames):
     cell = {"frames": 60, "dwell_frames": dwell_frames, **SMALL}
     ours, theirs = (
-        np.reshape([frame["mean_rate"] for frame in play(scheme=name, **cell)], (-1, dwell_frames)).mean(axis=1)
+        np.reshape([frame["mean_rate"] for frame in simulate(scheme=name, **cell)], (-1, dwell_frames)).mean(axis=1)
         for name in ("oses-scheduled", "tssa")
     )
     row, baseline = tssa.study(schemes=["oses-scheduled"], against="tssa", iq=True, workers=1, **cell).rows
     low, high = scipy.stats.ttest_rel(ours, theirs).confidence_interval()
-    # With room for an unseen stay, in which one of the two users gains or loses a rate of 5.
+    # With room for an unseen episode, in which one of the two users gains or loses a rate of 5.
     half = np.hypot((high - low) / 2, 3.689 * 2.5 / len(ours))
     assert row["mean_rate_difference_ci95"] == pytest.approx((low + high) / 2 + np.array([-half, half]), abs=1e-3)
     assert row["mean_rate_difference"] == pytest.approx(row["mean_rate"] - baseline["mean_rate"])
     assert (baseline["scheme"], baseline["mean_rate_difference_ci95"]) == ("tssa", [0, 0])
 
 
-def test_schemes_share_a_chunks_channels_and_get_the_figures_that_they_get_alone(monkeypatch):
+def test_schemes_share_a_chunks_channels_and_get_the_metrics_that_they_get_alone(monkeypatch):
     names, drawn = ["tssa", "oses-central", "tssa-track", "genie"], []
     cell = {"frames": 40, "speed_mps": 5, "dwell_frames": 4, "precoder": "rzf", "workers": 1, **SMALL}
     alone = [tssa.study(schemes=[name], **cell).rows[0] for name in names]
@@ -69,8 +69,8 @@ def test_top1_and_the_loss_are_over_the_users_who_are_served():
     study = tssa.study(iq=True, workers=1, **cell)
     losses = np.array([loss for frame in run.frames() for loss in frame["beam_loss_db"] if loss is not None])
     assert 80 < len(losses) < 160
-    for figures in (run.summary, study.rows[0]):
-        assert (figures["top1"], figures["mean_beam_loss_db"]) == pytest.approx(
+    for metrics in (run.summary, study.rows[0]):
+        assert (metrics["top1"], metrics["mean_beam_loss_db"]) == pytest.approx(
             (np.mean(losses <= 0.5), losses.mean()), abs=1e-4
         )
     for table in (run.dataframe("beam_loss_cdf"), study.dataframe("beam_loss_cdf")):
@@ -80,7 +80,7 @@ def test_top1_and_the_loss_are_over_the_users_who_are_served():
 
 def test_a_sweep_of_its_whole_codebook_is_always_top1_among_it_but_not_among_directions():
     cell = {"scheme": "nr-sweep", "parameters": {"p2_steps": 0}, "noise_dbm": -180, "rrus": 1, "frames": 30}
-    among_codebook, among_directions = (play(best_among=among, **cell) for among in ("codebook", "directions"))
+    among_codebook, among_directions = (simulate(best_among=among, **cell) for among in ("codebook", "directions"))
     assert [frame["rate"] for frame in among_codebook] == [frame["rate"] for frame in among_directions]
     assert all(frame["top1"] == 1 and abs(frame["mean_beam_loss_db"]) < 1e-3 for frame in among_codebook)
     assert np.mean([frame["top1"] for frame in among_directions]) < 0.5

@@ -1,4 +1,4 @@
-"""What a study shows: its table, its pictures and its progress."""
+"""What a study shows: its table, its plots and its progress."""
 
 import signal
 from pathlib import Path
@@ -9,24 +9,24 @@ import tssa
 from tests.support import ROOT, SMALL, cli, sets, wait_for
 from tssa.studies.planning.plan import plan
 from tssa.studies.running.chunks import chunks_of
-from tssa.studies.running.one_chunk import play_chunk
+from tssa.studies.running.one_chunk import run_chunk
 
 QUICK = ["--frames", 50, "--workers", 1, *sets(**SMALL)]
 
 
 @pytest.mark.parametrize("width", [80, 120, 200])
 @pytest.mark.parametrize("figures", [[], ["--figures", "all"]])
-def test_the_table_fits_the_screen_and_has_no_differences_for_the_baseline(monkeypatch, width, figures):
+def test_the_table_fits_the_screen_and_has_no_differences_for_the_baseline(monkeypatch, width, metrics):
     monkeypatch.setenv("COLUMNS", str(width))
-    out = cli("study", *QUICK, "--scheme", "tssa", "--against", "oses", "--sweep", "beam_steps=8,16", *figures).out
+    out = cli("study", *QUICK, "--scheme", "tssa", "--against", "oses", "--sweep", "beam_steps=8,16", *metrics).out
     assert max(map(len, out.splitlines())) <= width and out.split()[:3] == ["scheme", "beam_steps", "mean_rate"]
     differences = out[out.index("mean_rate_difference") : out.index("Each point")]
     assert "tssa" in differences and "oses" not in differences
-    assert not figures or "fronthaul_bits" in out
+    assert not metrics or "fronthaul_bits" in out
 
 
 @pytest.mark.plots
-def test_only_the_pictures_that_are_asked_for_are_drawn():
+def test_only_the_plots_that_are_asked_for_are_drawn():
     cli("study", *QUICK, "--no-pictures", "--out", "none")
     cli("study", *QUICK, "--figures", "coverage,rate_cdf", "--out", "two")
     assert not [*Path("none").glob("*.p??")] and Path("none/results.csv").exists()
@@ -34,27 +34,27 @@ def test_only_the_pictures_that_are_asked_for_are_drawn():
 
 
 @pytest.mark.plots
-def test_a_picture_has_words_and_units_or_else_the_users_own():
+def test_a_plot_has_words_and_units_or_else_the_users_own():
     faults = [{"kind": "phase_error", "deviation_deg": 5}]
     sweep = {"faults.0.deviation_deg": [5, 20], "power_dbm": [10, 30]}
     tssa.study(**SMALL, faults=faults, frames=20, sweep=sweep, workers=1, pictures=False, out="study")
 
     def texts(**look):
-        figure = tssa.load("study").plot(**look)
-        (axes,) = figure.axes
-        return axes.get_xlabel(), axes.get_legend_handles_labels()[1][0], bool(figure.get_supxlabel())
+        metric = tssa.load("study").plot(**look)
+        (axes,) = metric.axes
+        return axes.get_xlabel(), axes.get_legend_handles_labels()[1][0], bool(metric.get_supxlabel())
 
     assert texts() == ("Deviation of the phase error fault (°)", "tssa, total power = 10 dBm", True)
     labels = {"tssa": "Ours", "faults.0.deviation_deg": "Error", "10": "weak"}
     assert texts(labels=labels, footer=False) == ("Error", "Ours, weak", False)
 
 
-def test_the_halls_long_stays_are_shared_out_and_tell_their_progress_as_they_play():
+def test_the_halls_long_episodes_are_shared_out_and_tell_their_progress_as_they_run():
     hall = {"tracks": str(ROOT / "examples/hall/people.csv"), "rrus": 4, "multipath": "clusters", "path_loss": "inh"}
     assert len(list(chunks_of(plan(hall | {"frames": 64032}, None, {}), 0, iq=False))) >= 2
     (point,) = plan(SMALL | {"frames": 30, "dwell_frames": 15}, None, {})
     told = []
-    play_chunk(next(chunks_of([point], 0, iq=False)), point.cell.site_data, told.append)
+    run_chunk(next(chunks_of([point], 0, iq=False)), point.cell.site_data, told.append)
     assert told == [2] * 15
 
 
@@ -81,7 +81,7 @@ def test_a_study_says_when_its_folder_has_frames_already():
 
 def test_a_repetition_from_python_says_whether_it_agrees():
     tssa.study(**SMALL, frames=20, workers=1, out="first")
-    assert "Every figure equals that in first" in tssa.study("first").notes[-1]
+    assert "Every metric equals that in first" in tssa.study("first").notes[-1]
 
 
 def test_bits_that_a_beam_failure_could_raise_get_room_for_one():
@@ -97,7 +97,7 @@ def test_with_turns_no_scheme_idles_so_none_is_warned_of():
 
 
 @pytest.mark.plots
-def test_a_scheme_keeps_its_colour_in_every_picture_and_a_difference_names_its_baseline():
+def test_a_scheme_keeps_its_colour_in_every_plot_and_a_difference_names_its_baseline():
     cell = {"frames": 20, "sweep": {"pilot_length": [16, 32]}, "pictures": False, "rrus": 2}
     study = tssa.study(schemes=["tssa", "compressive", "oses"], against="tssa", **cell)
 
@@ -115,4 +115,7 @@ def test_a_scheme_keeps_its_colour_in_every_picture_and_a_difference_names_its_b
 def test_the_note_names_the_length_of_interruptions_if_only_that_lacks_an_interval():
     study = tssa.study(**SMALL, frames=60, dwell_frames=20, coverage_rate=2, workers=1)
     assert study.rows[0]["interruption_ms"] and not study.rows[0]["interruption_ms_ci95"]
-    assert "interruption_ms has no interval, since fewer than 4 stays had a fall. Play more frames." in study.notes
+    assert (
+        "interruption_ms has no interval, since fewer than 4 episodes had an interruption. Run more frames."
+        in study.notes
+    )

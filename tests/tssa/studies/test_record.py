@@ -1,4 +1,4 @@
-"""A study's folder holds all that it takes to read it and to play it again."""
+"""A study's folder holds all that it takes to read it and to run it again."""
 
 import json
 import shutil
@@ -24,11 +24,11 @@ def stored():
         'path_loss = "inh"\n'
     )
     flags = ["--scheme", "mine/zoom.py:Zoom,genie", "--against", "tssa", "--sweep", "beam_steps=8,16", "--seeds", 2]
-    played = cli("study", "mine/cell.toml", *flags, "--workers", 1, "--out", "first", "--json")
-    assert played.status == 0, played.err
+    simulated = cli("study", "mine/cell.toml", *flags, "--workers", 1, "--out", "first", "--json")
+    assert simulated.status == 0, simulated.err
     shutil.rmtree("mine")
     Path("first").rename("stored")
-    return json.loads(played.out)
+    return json.loads(simulated.out)
 
 
 def test_it_repeats_to_the_last_digit_without_its_files_and_names_the_code_that_it_runs(stored):
@@ -54,7 +54,7 @@ def test_a_repetition_that_differs_says_so(stored):
     for file in Path("stored").rglob("*.py"):
         file.write_text(file.read_text().replace("1.5 * np.pi", "1.1 * np.pi"))
     said = " ".join(cli("study", "stored", "--yes", "--workers", 1).out.split())
-    assert "figures differ from those in stored" in said and "copy of a scheme or of its data has changed" in said
+    assert "metrics differ from those in stored" in said and "copy of a scheme or of its data has changed" in said
 
 
 def test_an_unfinished_study_says_how_to_finish_it():

@@ -111,7 +111,7 @@ def test_workers_leave_with_a_killed_study(processes):
 def test_a_changed_study_never_resumes_into_old_results(monkeypatch):
     shutil.copy(MUNICH, "paths.csv")
     settings = {"channels": "paths.csv", "frames": 2000, "workers": 1}
-    original = conductor.play_here
+    original = conductor.run_here
 
     def interrupted(*given):
         yield next(original(*given))

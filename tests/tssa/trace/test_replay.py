@@ -7,7 +7,7 @@ import tssa
 from channel_emulator import scoring
 from home_bs.schemes import tssa as schemes
 from rru import radio_unit
-from tests.support import ROOT, SMALL, cli, free_address, play, sets, wait_for
+from tests.support import ROOT, SMALL, cli, free_address, sets, simulate, wait_for
 from tests.support.traces import FAULTS, record
 from tssa_core.radio.arrays.base import Array
 from tssa_core.radio.reports import quality
@@ -57,7 +57,7 @@ def test_the_example_node_passes_a_replay_over_grpc(faulty, processes):
     assert "UNIMPLEMENTED" in cli("trace", "replay", faulty, "--node", "rru-1", "--address", address).err
 
 
-def test_the_example_node_plays_in_an_open_seat_without_our_packages(processes):
+def test_the_example_node_runs_in_an_open_seat_without_our_packages(processes):
     cell = {**SMALL, "frames": 20}
     launcher = processes.tssa("run", "--open-seat", "user-1", "--out", "run", *sets(**cell))
     address = wait_for(lambda: re.search(r"user-1 to join the home BS at (\S+)", launcher.err), "the address")[1]
@@ -70,5 +70,5 @@ def test_the_example_node_plays_in_an_open_seat_without_our_packages(processes):
     node = processes.python("-c", script, EXAMPLE, "--index", 1, "--home", address)
     assert (node.wait(), launcher.wait()) == (0, 0), node.err + launcher.err
     frames = list(tssa.load("run").frames())
-    assert [(frame["status"], frame["rru"]) for frame in frames] == [("ok", frame["rru"]) for frame in play(**cell)]
+    assert [(frame["status"], frame["rru"]) for frame in frames] == [("ok", frame["rru"]) for frame in simulate(**cell)]
     assert cli("trace", "check", "run").status == 0

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import tssa
-from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, play, sets, wait_for
+from tests.support import SMALL, cell_of, cli, frames_in, newest_frame, sets, simulate, wait_for
 from tests.support.traces import assert_repeats
 from tssa.runs.controls import Controls
 from tssa.runs.embedded import EmbeddedCell
@@ -74,7 +74,7 @@ def test_any_injections_and_clearings_leave_a_scenario_that_repeats_them(seed):
                 controls.obey(request, len(frames))
             except tssa.InputError as error:
                 assert "over already" in str(error) or "there is no fault" in str(error)
-    assert controls.scenario.faults and frames == play(**controls.scenario.model_dump(exclude_none=True))
+    assert controls.scenario.faults and frames == simulate(**controls.scenario.model_dump(exclude_none=True))
 
 
 def test_a_paced_run_is_no_faster_than_emulated_time_and_nothing_listens():
@@ -119,7 +119,7 @@ def test_only_the_token_and_the_pages_own_origin_get_in_and_bad_requests_change_
         ('{"command": "inject", "fault": {"kind": "kil"}}', 400, "did you mean 'kill'"),
         ('{"command": "inject", "fault": {"kind": "kill", "node": "rru-7"}}', 400, "there is no rru-7"),
         ('{"command": "inject", "fault": {"kind": "drop", "stage": "x"}}', 400, "no message fits"),
-        ('{"command": "inject", "fault": {"kind": "drop", "from_frame": "0"}}', 400, "has been played"),
+        ('{"command": "inject", "fault": {"kind": "drop", "from_frame": "0"}}', 400, "has run"),
         (stop + " " * 20_000, 413, "16,384 bytes"),
     ]:
         answer = request("/control", body)
@@ -186,12 +186,12 @@ def test_the_token_is_private_from_its_first_byte_whatever_the_umask(monkeypatch
 
 
 @pytest.mark.parametrize("off_s", [-3600, 3600])
-def test_a_host_whose_clock_is_off_steers_the_cell_and_sees_it_play(watched, monkeypatch, off_s):
+def test_a_host_whose_clock_is_off_steers_the_cell_and_sees_it_run(watched, monkeypatch, off_s):
     launcher, _ = watched("--embedded")
     wrong = SimpleNamespace(time=lambda: time.time() + off_s, time_ns=lambda: time.time_ns() + off_s * 10**9)
     monkeypatch.setattr("tssa.runs.mailbox.time", SimpleNamespace(**vars(wrong), sleep=time.sleep))
     assert control("step").startswith("Paused") and control("resume").startswith("Playing")
-    wait_for(lambda: control("status").startswith("playing"), "the cell to be seen playing", 10)
+    wait_for(lambda: control("status").startswith("playing"), "the cell to be seen running", 10)
     launcher.process.kill()
     wait_for(lambda: control("status").startswith("waiting"), "its silence to be seen", 20)
 
@@ -203,7 +203,7 @@ def test_compose_publishes_the_page_on_loopback_alone():
     }
 
 
-def test_a_cell_whose_frames_have_ceased_is_not_said_to_play():
+def test_a_cell_whose_frames_have_ceased_is_not_said_to_run():
     folder = tssa.run(embedded=True, frames=2, **SMALL).folder
     Mailbox(folder).open(pace=None, until=None)
     summary = folder / "summary.json"

@@ -31,7 +31,7 @@ def test_killing_an_rru_on_the_page_hands_its_user_over_and_the_run_repeats(brow
     # Under zf, the new link would stay idle in those frames in which it is lost in the noise.
     launcher, address = watched(name=NAME, dwell_frames=10**5, precoder="rzf")
     browser.get(address)
-    shows(browser, "#state", "Playing, frame")
+    shows(browser, "#state", "Running, frame")
     assert text(browser, "#title") == NAME and browser.find_elements("css selector", "img, h1 b") == []
     press(browser, "Pause")
     shows(browser, "#state", "Paused")
@@ -46,7 +46,7 @@ def test_killing_an_rru_on_the_page_hands_its_user_over_and_the_run_repeats(brow
     shows(browser, "#state", f"Paused, frame {paused}$")
     assert browser.find_elements("css selector", f"#map [data-node='{serving}'] .absent")
     assert f"{serving} killed" in text(browser, "#nodes") and serving not in launcher.nodes()
-    assert shows(browser, "#story", r"It got (rru-\d)")[1] != serving and "kill#0" in text(browser, "#timeline")
+    assert shows(browser, "#explanation", r"It got (rru-\d)")[1] != serving and "kill#0" in text(browser, "#timeline")
 
     press(browser, "Clear")
     shows(browser, "#said", "cleared")
@@ -87,7 +87,7 @@ def test_the_page_works_behind_an_https_proxy_with_a_path_prefix(browser, watche
         launcher, address = watched("--embedded", "--watch", port, "--watch-url", f"{outside}/user/me/proxy/{{port}}")
         assert address.startswith(f"{outside}{prefix}/?token=")
         browser.get(address)
-        shows(browser, "#state", "Playing, frame")
+        shows(browser, "#state", "Running, frame")
         press(browser, "Stop")
         shows(browser, "#state", "Ended")
         assert launcher.wait() == 0 and browser.get_log("browser") == []
@@ -102,7 +102,7 @@ def test_the_page_shows_the_pace_reached_and_in_the_background_learns_of_the_end
     assert share == pytest.approx(pace / 1e6, rel=0.1) and 0 < share < 0.1
     # Headless, no tab is ever hidden. This is what a hidden one lacks.
     browser.execute_script("window.requestAnimationFrame = () => { window.starved = true; }")
-    wait_for(lambda: browser.execute_script("return window.starved"), "the last picture")
+    wait_for(lambda: browser.execute_script("return window.starved"), "the last snapshot")
     if ending == "Ended":
         cli("control", "run", "stop")
     else:
@@ -115,13 +115,13 @@ def test_the_page_shows_the_pace_reached_and_in_the_background_learns_of_the_end
     browser.get_log("browser")
 
 
-def test_a_stored_run_plays_with_a_slider(browser, processes):
+def test_a_stored_run_runs_with_a_slider(browser, processes):
     run = record(speed_mps=5, frames=300, rrus=2)
     server = processes.tssa("watch", run.folder)
     browser.get(wait_for(lambda: server.out.strip(), "the address"))
     shows(browser, "#state", "Ended, frame 0$")
     browser.execute_script("slider.value = 270; slider.oninput()")
-    shows(browser, "#story", f"Rate: {list(tssa.load('run').frames())[270]['rate'][0]:.2f}")
+    shows(browser, "#explanation", f"Rate: {list(tssa.load('run').frames())[270]['rate'][0]:.2f}")
     press(browser, "Play")
     shows(browser, "#state", "frame 299$")
     assert not browser.find_element("id", "stop").is_displayed() and browser.get_log("browser") == []

@@ -12,7 +12,7 @@ import numpy as np
 
 from tssa.formats.arrays import cst, hfss
 from tssa.formats.arrays.common_phase import fit_to_unwrap, without_common_phase
-from tssa.formats.arrays.csv_table import is_as_played, read_copy, read_positions, read_table
+from tssa.formats.arrays.csv_table import is_a_runs_copy, read_copy, read_positions, read_table
 from tssa.formats.arrays.geometry import turned_to_face_x, with_position_phases
 from tssa.formats.arrays.pattern import Pattern
 from tssa.formats.tables.sheet import Unclear
@@ -48,7 +48,7 @@ class ArrayFile:
 def read_array(file: ArrayFile) -> Pattern:
     """The array in tssa's frame, ready to be interpolated."""
     path = file.path
-    if is_as_played(path) and file.boresight != "+z" and not file.positions:
+    if is_a_runs_copy(path) and file.boresight != "+z" and not file.positions:
         return read_copy(path)
     pattern = _read_export(path, file.carrier_ghz) if path.is_dir() else _read_one_file(path)
     if file.positions:

@@ -16,7 +16,7 @@ from tssa_core.wire import ArrayConfig
 
 MAX_MIB = 256
 # The first line of a run's copy of its array.
-_AS_PLAYED = "# tssa array, format 1: as it was played"
+_AS_USED = "# tssa array, format 1: as it was simulated"
 _PLACE = {"element": cells.node_number, "azimuth_deg": cells.number(-360, 360, "an azimuth from -360 to 360 degrees")}
 _PART = cells.number(-1e3, 1e3, "an amplitude from -1000 to 1000")
 _VALUES = {
@@ -98,10 +98,10 @@ def _grid_order(path: Path, axes: tuple[Floats, ...], places: tuple[Ints, ...], 
     return order
 
 
-def is_as_played(path: Path) -> bool:
+def is_a_runs_copy(path: Path) -> bool:
     """Whether a file is a run's copy, which has been put right already."""
     try:
-        return path.is_file() and start_of(path).startswith(_AS_PLAYED)
+        return path.is_file() and start_of(path).startswith(_AS_USED)
     except OSError:
         return False
 
@@ -121,5 +121,5 @@ def write_copy(path: Path, config: ArrayConfig) -> None:
         azimuth_deg -= 360
     zenith, azimuth, element = np.indices(response.shape).reshape(3, -1)
     columns = [element, azimuth_deg[azimuth], zenith_deg[zenith], response.real.ravel(), response.imag.ravel()]
-    header = f"{_AS_PLAYED}\nelement,azimuth_deg,zenith_deg,real,imag"
+    header = f"{_AS_USED}\nelement,azimuth_deg,zenith_deg,real,imag"
     np.savetxt(path, np.column_stack(columns), "%d,%.6f,%.6f,%.9g,%.9g", header=header, comments="")

@@ -122,7 +122,7 @@ def _scenes(folder: Path, parameters: _Parameters) -> dict[Path, _Parameters]:
         warnings.warn(problem, stacklevel=2)
     if scenes != in_natural_order(scenes):
         order = ", ".join(scene.name for scene in scenes[:4])
-        warnings.warn(f"{folder}: as in DeepMIMO, the scenes play in alphabetical order: {order} ...", stacklevel=2)
+        warnings.warn(f"{folder}: as in DeepMIMO, the scenes run in alphabetical order: {order} ...", stacklevel=2)
     files = {scene: scene / _PARAMETERS for scene in scenes}
     return {scene: _parameters(file) if file.is_file() else parameters for scene, file in files.items()}
 

@@ -1,6 +1,6 @@
 """Says which columns of a wide table are beams: by their names, and only where it has none by their values.
 
-A column of times or labels would be played as a very strong beam. So each one that is left out is named in a warning.
+A column of times or labels would pass for a very strong beam. So each one that is left out is named in a warning.
 """
 
 import fnmatch

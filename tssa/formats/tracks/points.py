@@ -23,7 +23,7 @@ MAX_POINTS = 10_000_000
 MAX_SECONDS = 1e12
 # A simulation that is empty for longer than this is warming up.
 _WARM_UP_S = 10.0
-# A cell may well play for so long before its first blocker comes.
+# A cell may well run for so long before its first blocker comes.
 _BLOCKERS_COME_WITHIN_S = 60.0
 # The projection is onto a plane, which at this distance from its origin shortens a way by 0.01%.
 _FURTHEST_M = 100_000

@@ -17,7 +17,7 @@ const SIDES = [
   [-1, 1],
 ];
 
-// A name keeps its side from one picture to the next while it can, so that it does not jump about.
+// A name keeps its side from one snapshot to the next while it can, so that it does not jump about.
 const lastSide = new Map();
 
 const boxAround = (x, y, width, height) => ({

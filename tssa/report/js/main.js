@@ -17,8 +17,8 @@ function showRru() {
 function showUser() {
   const frame = pickedFrame();
   const user = picked("user");
-  const { story, links, heard_from } = frame.users[user];
-  byId("story").textContent = `user-${user}: ${story}`;
+  const { explanation, links, heard_from } = frame.users[user];
+  byId("explanation").textContent = `user-${user}: ${explanation}`;
   const options = Object.values(links).map(({ gain_db }, rru) => {
     const strength = gain_db === null ? "no path" : `${gain_db.toFixed(0)} dB`;
     return new Option(`rru-${rru}: ${strength}${frame.rru[user] === rru ? ", serving" : ""}`, rru);
@@ -64,8 +64,8 @@ function showSummary() {
   document.title = cell.title;
   byId("title").textContent = cell.title;
   byId("headline").textContent = cell.headline;
-  for (const texts of cell.figures) {
-    const row = add(byId("figures"), "tr");
+  for (const texts of cell.metrics) {
+    const row = add(byId("metrics"), "tr");
     for (const text of texts) add(row, "td", text);
   }
   for (const line of cell.tallies) add(byId("tallies"), "p", line).classList.add("note");

@@ -151,8 +151,8 @@ export function drawMap(target, frame, chosenUser, history, selected) {
     target.replaceChildren("The channel data has no positions, so there is no map.");
     return;
   }
-  const stayOf = (moment) => Math.floor(moment.frame / cell.dwell_frames);
-  const moments = history.filter((moment) => stayOf(moment) === stayOf(frame));
+  const episodeOf = (moment) => Math.floor(moment.frame / cell.dwell_frames);
+  const moments = history.filter((moment) => episodeOf(moment) === episodeOf(frame));
   const passed = moments.flatMap((moment) => moment.user_xy);
   const places = [...frame.rru_xy, ...frame.user_xy, ...passed, ...cell.tracks.flat()];
   const map = { ...newMap(target, places), crowded: cell.rrus + cell.users >= CROWDED_FROM };

@@ -130,7 +130,7 @@ def _require_changeable(name: str, instance: BeamSelector, key: str, value: Any)
 
 
 def _was_for_another_scheme(key: str, entry: GivenParameter) -> bool:
-    """A scenario that names a built-in scheme and sets its parameters can still be played with any other scheme."""
+    """A scenario that names a built-in scheme and sets its parameters can still be simulated with any other scheme."""
     return entry.scheme in BUILT_IN and key in declared(built_in(entry.scheme))
 
 

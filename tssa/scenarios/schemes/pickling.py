@@ -18,6 +18,7 @@ _HEADER = f"tssa scheme, format 1, Python {sys.version_info.major}.{sys.version_
 # A pickle names each class and function by its module. These public ones lay elsewhere up to release 0.4.0.
 _MOVED = {
     "tssa.results.run": "tssa.storage.run",
+    "tssa.runs.play": "tssa.runs.run",
     "tssa.sionna": "tssa.tools.sionna",
     "tssa.studies.finished": "tssa.studies.presenting.study_results",
     "tssa.studies.sample": "tssa.tools.sample",

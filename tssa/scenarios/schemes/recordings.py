@@ -37,23 +37,23 @@ def _read(wanted: RecordingWanted, stamps: tuple[int, ...]) -> Recording:
 
 
 def sweeps_seen_before(site: Site, learned: Recording) -> Iterator[str]:
-    """Sweeps the links of the first stays, and looks for those sweeps in the recording, at any level."""
+    """Sweeps the links of the first episodes, and looks for those sweeps in the recording, at any level."""
     scenario = site.scenario
-    stays = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
-    channel = Channel(site, Draws(scenario.seed, np.arange(stays) * scenario.dwell_frames))
+    episodes = _SAMPLED_SWEEPS // (scenario.rrus * scenario.users) + 1
+    channel = Channel(site, Draws(scenario.seed, np.arange(episodes) * scenario.dwell_frames))
     heard: Complexes = (site.user_array.wide @ channel.later).reshape(-1, scenario.antennas)[:_SAMPLED_SWEEPS]
     # The ports of a switched array are its beams already.
     if learned.codebook is not None and not site.array.switched:
         heard = site.array.heard(learned.codebook, heard.conj()).T
-    played = _unit_rows(np.abs(heard))
-    likeness = np.zeros(len(played))
+    simulated = _unit_rows(np.abs(heard))
+    likeness = np.zeros(len(simulated))
     for part in blocks(learned.sweeps, learned.beams):
         known = _unit_rows(np.nan_to_num(10 ** (learned.power_dbm[part] / 20)))
-        likeness = np.maximum(likeness, (played @ known.T).max(axis=1, initial=0))
+        likeness = np.maximum(likeness, (simulated @ known.T).max(axis=1, initial=0))
     seen = np.count_nonzero(likeness > 1 - _SAME_SWEEP)
-    if seen > _BY_CHANCE * len(played):
+    if seen > _BY_CHANCE * len(simulated):
         yield (
-            f"{scenario.scheme} has learned from {seen / len(played):.0%} of the very sweeps that it plays, "
+            f"{scenario.scheme} has learned from {seen / len(simulated):.0%} of the very sweeps that it runs on, "
             "so it will do better than on new ones"
         )
 

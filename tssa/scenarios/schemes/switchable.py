@@ -17,7 +17,7 @@ from tssa_core.wire import CellConfig
 
 
 def check_switchable(scenario: Scenario, scheme: Scheme, config: CellConfig) -> None:
-    """A scheme shows its weights only as it plays. So a copy of it plays one frame of made-up reports."""
+    """A scheme shows its weights only as it runs. So a copy of it runs one frame of made-up reports."""
     links = (1, scenario.rrus, scenario.users)
     aligner = Aligner(copy.copy(scheme), config)
     try:

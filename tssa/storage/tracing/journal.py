@@ -24,7 +24,7 @@ def entry(frame: int, records: list[Record]) -> bytes:
 
 
 def journal_frames(folder: Path, wanted: range) -> Iterator[list[Record]]:
-    """The records of each wanted frame, up to a cut. A frame that was played twice counts as it was last."""
+    """The records of each wanted frame, up to a cut. A frame that was simulated twice counts as it was last."""
     try:
         data = (folder / JOURNAL_FILE).read_bytes()
     except FileNotFoundError:

@@ -27,7 +27,7 @@ class Entry:
         return self.code
 
     def settings(self, settings: RawSettings, entries: list["Entry"]) -> RawSettings:
-        """Without the parameters that only other schemes have. One that no scheme has stays, and is refused."""
+        """Without the parameters that only other schemes have. One that no scheme has episodes, and is refused."""
         of_others = {key for entry in entries for key in entry.parameters}.difference(self.parameters)
         parameters = {key: value for key, value in settings.get("parameters", {}).items() if key not in of_others}
         return settings | {"scheme": self.name, "parameters": parameters}

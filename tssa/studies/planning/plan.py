@@ -37,9 +37,9 @@ class Point:
     cell: Cell
     # Whether the differences among the points with its swept values are taken from this one.
     is_baseline: bool = False
-    # It is played with so many seeds, from its scenario's on.
+    # It is simulated with so many seeds, from its scenario's on.
     seeds: int = 1
-    # Whether embedded cells play it, with its faults and without.
+    # Whether embedded cells run it, with its faults and without.
     is_campaign: bool = False
 
     @property
@@ -141,12 +141,12 @@ def _check_campaign(scenarios: list[Scenario]) -> None:
         raise InputError("--cost compares with the same frames without faults, and this study has none")
     for scenario in scenarios:
         if scenario.scheme == "genie":
-            raise InputError("this study's faults are played by embedded cells, and the genie has no place in one")
+            raise InputError("this study's faults are simulated by embedded cells, and the genie has no place in one")
         if gone := scenario.away(scenario.frames - 1).intersection(nodes.HUBS):
-            raise InputError(f"a fault takes {min(gone)} away for good, so the study could not play all its frames")
+            raise InputError(f"a fault takes {min(gone)} away for good, so the study could not run all its frames")
         for label, fault in scenario.faults_of(ProcessFault):
             needed = fault.frame + (fault.frames_away or 0) + BACK_FRAMES
             if fault.frame < scenario.frames < needed:
                 warnings.warn(
-                    f"the run may end before it has recovered from {label}. Play at least {needed} frames", stacklevel=2
+                    f"the run may end before it has recovered from {label}. Run at least {needed} frames", stacklevel=2
                 )

@@ -17,12 +17,12 @@ from tssa_core import __version__
 
 
 def write_tables(folder: Path, results: list[Result]) -> None:
-    _write_csv(folder / "results.csv", results, _figure_lines)
+    _write_csv(folder / "results.csv", results, _metric_lines)
     for name in DISTRIBUTIONS:
         _write_csv(folder / f"{name}.csv", results, partial(distribution_lines, name))
 
 
-def _figure_lines(result: Result) -> Iterator[Json]:
+def _metric_lines(result: Result) -> Iterator[Json]:
     for column in result.columns:
         value, interval = result.estimate(column)
         if value is not None:
@@ -41,7 +41,7 @@ def _write_csv(path: Path, results: list[Result], lines_of: Callable[[Result], I
         labels = {key: _as_cell(value) for key, value in result.labels.items()} | {"frames": result.sums.frames}
         origin = {"seed": result.scenario.seed, "version": __version__, "format": STUDY_FORMAT}
         lines += [labels | line | origin for line in lines_of(result)]
-    # A distribution is empty if nobody was served or interrupted, or if an earlier release played all the frames.
+    # A distribution is empty if nobody was served or interrupted, or if an earlier release ran all the frames.
     if lines:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(lines[0]), lineterminator="\n")

@@ -1,4 +1,4 @@
-"""A study's schemes, swept keys and values in words, for its tables and pictures."""
+"""A study's schemes, swept keys and values in words, for its tables and plots."""
 
 import json
 import re
@@ -51,7 +51,7 @@ def words_and_unit(key: str, scenario: Scenario) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Look:
-    """How the user wants the pictures."""
+    """How the user wants the plots."""
 
     # For a scheme, a swept key or a swept value, as the table shows it: what to call it instead.
     labels: Mapping[str, str] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""A study's pictures, one column wide."""
+"""A study's plots, one column wide."""
 
 import itertools
 from collections.abc import Callable, Collection
@@ -37,17 +37,17 @@ _OF_THE_STEPS = ("tradeoff", "best_net_rate")
 _BARS = "Bars are 95% intervals."
 
 
-def write_plots(folder: Path, results: list[Result], look: Look, figures: Collection[str] | None) -> None:
-    """Those of these figures and distributions, or else the usual ones."""
+def write_plots(folder: Path, results: list[Result], look: Look, metrics: Collection[str] | None) -> None:
+    """Those of these metrics and distributions, or else the usual ones."""
 
     def is_wanted(name: str) -> bool:
-        figure, ending = parts_of(name)
-        if figures:
-            return figure in figures or name in _OF_THE_STEPS
-        return figure == "mean_rate" or not (ending or (figure in METRICS and METRICS[figure].is_count))
+        metric, ending = parts_of(name)
+        if metrics:
+            return metric in metrics or name in _OF_THE_STEPS
+        return metric == "mean_rate" or not (ending or (metric in METRICS and METRICS[metric].is_count))
 
     with own_style():
-        drawers = pictures(results, look)
+        drawers = plots_of(results, look)
         on_all_cores([partial(_write, folder / name, draw) for name, draw in drawers.items() if is_wanted(name)])
 
 
@@ -63,8 +63,8 @@ def _write(stem: Path, draw: Callable[[], Figure]) -> None:
     figure.savefig(stem.with_suffix(".pdf"), metadata=about)
 
 
-def pictures(results: list[Result], look: Look) -> dict[str, Callable[[], Figure]]:
-    """What draws each picture: the figures against the first swept key, and the distributions at its last value."""
+def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure]]:
+    """What draws each plot: the metrics against the first swept key, and the distributions at its last value."""
     swept = [key for key in results[0].labels if key != "scheme"]
     x_key = swept[0] if swept else "scheme"
     notes = {DIFFERENCE: "Both have the same channels.", CHANGE: "Against the same frames without faults."}
@@ -72,16 +72,16 @@ def pictures(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
     for column in results[0].columns:
         ending = parts_of(column)[1]
         if _shown(column, results):
-            drawers[column] = partial(_figure_picture, column, x_key, results, look, f"{notes.get(ending, '')} {_BARS}")
+            drawers[column] = partial(_metric_plot, column, x_key, results, look, f"{notes.get(ending, '')} {_BARS}")
     at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
     for name in DISTRIBUTIONS:
         if name != "interruption_lengths" or any(len(each.distribution(name)[0]) for each in at_last_value):
-            drawers[name] = partial(_distribution_picture, name, x_key if swept else "", at_last_value, look)
+            drawers[name] = partial(_distribution_plot, name, x_key if swept else "", at_last_value, look)
     if x_key == "beam_steps":
-        drawers["tradeoff"] = partial(_tradeoff_picture, results, look)
+        drawers["tradeoff"] = partial(_tradeoff_plot, results, look)
     elif "beam_steps" in swept:
         note = f"Each at its best number of steps. {_BARS}"
-        drawers["best_net_rate"] = partial(_figure_picture, "net_rate", x_key, _at_best_steps(results), look, note)
+        drawers["best_net_rate"] = partial(_metric_plot, "net_rate", x_key, _at_best_steps(results), look, note)
     return drawers
 
 
@@ -97,16 +97,16 @@ def _finished(axes: Axes, results: list[Result], look: Look, note: str) -> Figur
     return finished(axes, [_provenance(results), note] if look.footer else [])
 
 
-def _figure_picture(column: str, x_key: str, results: list[Result], look: Look, note: str) -> Figure:
+def _metric_plot(column: str, x_key: str, results: list[Result], look: Look, note: str) -> Figure:
     axes = new_axes()
-    _draw_figure(axes, column, x_key, results, look)
+    _draw_metric(axes, column, x_key, results, look)
     if parts_of(column)[1] == DIFFERENCE:
         baseline = next(each for each in results if each.is_baseline)
         axes.set_title(plain(f"Against {look.value('scheme', baseline.labels['scheme'])}"), fontsize=7)
     return _finished(axes, results, look, note)
 
 
-def _distribution_picture(name: str, x_key: str, results: list[Result], look: Look) -> Figure:
+def _distribution_plot(name: str, x_key: str, results: list[Result], look: Look) -> Figure:
     axes = new_axes()
     curves = [(_curve_name(result, x_key, look), *result.distribution(name)) for result in results]
     draw_distribution(axes, curves, DISTRIBUTIONS[name])
@@ -115,12 +115,12 @@ def _distribution_picture(name: str, x_key: str, results: list[Result], look: Lo
     return _finished(axes, results, look, "")
 
 
-def _tradeoff_picture(results: list[Result], look: Look) -> Figure:
+def _tradeoff_plot(results: list[Result], look: Look) -> Figure:
     """What the steps buy, beside what they cost."""
     rate, bits = new_figure(7.4, 3.6).subplots(1, 2)
-    _draw_figure(rate, "mean_rate", "beam_steps", results, look)
+    _draw_metric(rate, "mean_rate", "beam_steps", results, look)
     if any(result.estimate("feedback_bits")[0] for result in results):
-        _draw_figure(bits, "feedback_bits", "beam_steps", results, look)
+        _draw_metric(bits, "feedback_bits", "beam_steps", results, look)
     make_logarithmic(bits.yaxis)
     return _finished(rate, results, look, _BARS)
 
@@ -143,7 +143,7 @@ def _curve_name(result: Result, x_key: str, look: Look) -> str:
     return plain(", ".join(parts))
 
 
-def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look: Look) -> None:
+def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look: Look) -> None:
     shown = _shown(name, results)
     is_event = name in METRICS and METRICS[name].is_event
     values = list({label_text(result.labels[x_key]): result.labels[x_key] for result in shown}.values())
@@ -152,7 +152,7 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look:
     to_scale = numeric and not _ticks_would_overlap(values, logarithmic)
     ranked = sorted(values) if numeric else values
     places = values if to_scale else [ranked.index(value) for value in values]
-    # A curve with nothing to show still takes its style, so that each has the same one in every picture.
+    # A curve with nothing to show still takes its style, so that each has the same one in every plot.
     curves: dict[str, list[Result]] = {repr(_curve_labels(result, x_key)): [] for result in results}
     for result in shown:
         curves[repr(_curve_labels(result, x_key))].append(result)
@@ -185,8 +185,8 @@ def _draw_figure(axes: Axes, name: str, x_key: str, results: list[Result], look:
         axes.set_xticks(places, labels, rotation=0 if numeric else 20, ha="center" if numeric else "right")
     if not numeric:
         axes.set_xlim(-0.5, len(values) - 0.5)
-    figure, ending = parts_of(name)
-    y_label = METRICS[figure].axis_label
+    metric, ending = parts_of(name)
+    y_label = METRICS[metric].axis_label
     if ending:
         y_label = f"{ending[1:].capitalize()} in {y_label[0].lower()}{y_label[1:]}"
         axes.axhline(0, color="#777777", linewidth=0.8)

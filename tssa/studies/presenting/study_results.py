@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Study:
-    """`rows` is the list that `tssa study --json` prints. `about` has the command, and the versions that played it."""
+    """`rows` is the list that `tssa study --json` prints. `about` has the command, and the versions that ran it."""
 
     folder: Path
     rows: list[Json]
@@ -37,7 +37,7 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the table should know, such as why a figure has no interval."""
+        """What a reader of the table should know, such as why a metric has no interval."""
         return text.notes_on(self._results) + ([self._verdict] if self._verdict else [])
 
     def dataframe(self, table: str = "rows") -> Any:
@@ -52,12 +52,12 @@ class Study:
     ) -> "Figure":
         """A Matplotlib figure, by the name that its file has in the study's folder."""
         from tssa.drawing import own_style
-        from tssa.studies.presenting.plots import pictures
+        from tssa.studies.presenting.plots import plots_of
 
         look = Look({label_text(name): str(label) for name, label in (labels or {}).items()}, footer)
         look.check(result.labels for result in self._results)
-        drawers = pictures(self._results, look)
-        require_one_of("picture", name, drawers)
+        drawers = plots_of(self._results, look)
+        require_one_of("plot", name, drawers)
         with own_style():
             return drawers[name]()
 
@@ -66,14 +66,14 @@ class Study:
 
     def _repr_html_(self) -> str:
         names = sorted(self._results[0].columns, key=lambda column: text.LEADING.index(parts_of(column)[0]))
-        columns = text.label_columns(self._results) + text.figure_columns(self._results, names)
+        columns = text.label_columns(self._results) + text.metric_columns(self._results, names)
         return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), list(zip(*columns, strict=True)))
 
 
 def load(folder: str | os.PathLike[str]) -> Any:
     """Opens a stored run as a Run, or a stored study as a Study. Neither runs any of the folder's code.
 
-    The figures of one that was cut short cover the frames that it finished.
+    The metrics of one that was cut short cover the frames that it finished.
     """
     path = Path(folder).absolute()
     found = study_folder(path)

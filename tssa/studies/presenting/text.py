@@ -4,8 +4,8 @@ import shutil
 from collections.abc import Iterator, Sequence
 
 from tssa.printing import printable
-from tssa.results.fault_sums import BACK_SHARE, recovery_figures
-from tssa.results.summary_text import figure_text, first_instant_note
+from tssa.results.fault_sums import BACK_SHARE, recovery_metrics
+from tssa.results.summary_text import first_instant_note, number_text
 from tssa.studies.presenting.labels import label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
@@ -17,7 +17,7 @@ LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
 # Where the output is no terminal.
 _USUAL_WIDTH = 120
 _GAP = "  "
-CAMPAIGN_NOTE = "Embedded cells play this study, each frame with the faults and without, as tssa run --cost does."
+CAMPAIGN_NOTE = "Embedded cells run this study, each frame with the faults and without, as tssa run --cost does."
 # One column of a table: its heading, and then a cell for each row.
 Column = list[str]
 
@@ -36,7 +36,7 @@ def label_columns(results: list[Result]) -> list[Column]:
     return columns
 
 
-def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
+def metric_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
     """Each cell is "value [low, high]". A column without any value is left out."""
 
     def cell(result: Result, name: str) -> str:
@@ -44,22 +44,22 @@ def figure_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
         if value is not None and metric.is_count:
             return f"{value:.0f}"
         has_interval = interval and not metric.is_cost
-        return figure_text(value) + (f" [{', '.join(map(figure_text, interval or ()))}]" if has_interval else "")
+        return number_text(value) + (f" [{', '.join(map(number_text, interval or ()))}]" if has_interval else "")
 
     columns = ([name, *(cell(result, name) for result in results)] for name in names)
     return [column for column in columns if any(text != "-" for text in column[1:])]
 
 
-def table_text(results: list[Result], figures: Sequence[str] | None = None) -> str:
-    """The figures, then their differences, then their changes. Without `figures`, those that fit the screen."""
+def table_text(results: list[Result], metrics: Sequence[str] | None = None) -> str:
+    """The metrics, then their differences, then their changes. Without `metrics`, those that fit the screen."""
     width = screen_width()
-    figures = [name for name in figures or () if name in METRICS]
+    metrics = [name for name in metrics or () if name in METRICS]
     tables = []
     for ending in (PLAIN, DIFFERENCE, CHANGE):
         if rows := [result for result in results if not (ending == DIFFERENCE and result.is_baseline)]:
-            columns = figure_columns(rows, [name + ending for name in figures or LEADING])
+            columns = metric_columns(rows, [name + ending for name in metrics or LEADING])
             blocks = list(_blocks(label_columns(rows), columns, width))
-            tables += blocks if figures else blocks[:1]
+            tables += blocks if metrics else blocks[:1]
     return "\n\n".join([*tables, *_recovery_table(results, width)])
 
 
@@ -83,7 +83,7 @@ def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
         return
     faults, until_back, longest, not_back = ["fault"], ["frames until back"], ["longest"], ["not back"]
     for result, label, frames in rows:
-        found = recovery_figures(frames)
+        found = recovery_metrics(frames)
         nodes = [fault.node for name, fault in result.scenario.faults_of(ProcessFault) if name == label]
         faults.append(printable(" ".join([label, *nodes])))
         interval = " [{:.1f}, {:.1f}]".format(*found["frames_ci95"]) if found["frames_ci95"] else ""
@@ -100,12 +100,12 @@ def _differences_note(results: list[Result]) -> str:
 
 
 def notes_on(results: list[Result]) -> list[str]:
-    """What a reader of the table should know, such as why a figure has no interval."""
-    played = sum(result.sums.frames for result in results)
+    """What a reader of the table should know, such as why a metric has no interval."""
+    simulated = sum(result.sums.frames for result in results)
     planned = sum(result.seeds * result.scenario.frames for result in results)
-    unfinished = f"The study is unfinished: it has {played:,} of its {planned:,} frames."
+    unfinished = f"The study is unfinished: it has {simulated:,} of its {planned:,} frames."
     notes = [
-        f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if played < planned else "",
+        f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if simulated < planned else "",
         *(first_instant_note(result.scenario) for result in results),
         _differences_note(results),
         *(result.intervals.note(result.sums.tallies) for result in results),
@@ -117,10 +117,10 @@ def notes_on(results: list[Result]) -> list[str]:
 def _about_the_campaign(results: list[Result]) -> Iterator[str]:
     if not any(result.sums.changes for result in results):
         return
-    yield "A change is a figure with the faults, less that of the same frames without them."
+    yield "A change is a metric with the faults, less that of the same frames without them."
     if any(result.sums.faults.recoveries for result in results):
         advice = (
-            " A process fault strikes once in each seed, so play more with --seeds." if results[0].seeds == 1 else ""
+            " A process fault strikes once in each seed, so run more with --seeds." if results[0].seeds == 1 else ""
         )
         yield (
             f"The rates are back once they keep {BACK_SHARE:.0%} of those without that one fault. "

@@ -1,4 +1,4 @@
-"""A fault campaign: embedded cells play each frame with the faults and without, as `tssa run --cost` does."""
+"""A fault campaign: embedded cells run each frame with the faults and without, as `tssa run --cost` does."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tssa.results.fault_sums import BACK_FRAMES, BACK_SHARE, FaultSums, WorstFrame
-from tssa.results.sums import StaySums, Sums
+from tssa.results.sums import EpisodeSums, Sums
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import Cell
 from tssa.studies.running.chunks import Chunk
@@ -16,32 +16,32 @@ from tssa_core.settings.faults import ProcessFault
 PATIENCE_FRAMES = 200
 
 
-class _PlayedTwice(NamedTuple):
-    with_faults: StaySums
-    without_faults: StaySums
+class _RunTwice(NamedTuple):
+    with_faults: EpisodeSums
+    without_faults: EpisodeSums
     faults: FaultSums
 
 
-def play_embedded(cells: list[Cell], chunk: Chunk, progress: Callable[[int], object]) -> list[Sums]:
-    played = [_play(cell, chunk, progress) for cell in cells]
-    baseline = None if chunk.against is None else played[chunk.against].with_faults
-    return [replace(each.with_faults.sums(baseline, each.without_faults), faults=each.faults) for each in played]
+def run_embedded(cells: list[Cell], chunk: Chunk, progress: Callable[[int], object]) -> list[Sums]:
+    simulated = [_run(cell, chunk, progress) for cell in cells]
+    baseline = None if chunk.against is None else simulated[chunk.against].with_faults
+    return [replace(each.with_faults.sums(baseline, each.without_faults), faults=each.faults) for each in simulated]
 
 
-def _play(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _PlayedTwice:
-    """A chunk begins with a stay, so a new cell can take it up."""
+def _run(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _RunTwice:
+    """A chunk begins with an episode, so a new cell can start there."""
     scenario, dwell_frames = cell.scenario, cell.scenario.dwell_frames
     faulty_cell, clean_cell = EmbeddedCell(cell), EmbeddedCell(_with_faults(cell, []))
-    faulty_stays, clean_stays = (StaySums(scenario, chunk.stay_numbers(scenario)) for _ in range(2))
+    faulty_episodes, clean_episodes = (EpisodeSums(scenario, chunk.episode_numbers(scenario)) for _ in range(2))
     statuses: Counter[str] = Counter()
     injected: Counter[str] = Counter()
     worst = None
     for frame in chunk.frames:
-        with_faults, without = faulty_cell.play(frame, scenario.away(frame)), clean_cell.play(frame, set())
+        with_faults, without = faulty_cell.simulate(frame, scenario.away(frame)), clean_cell.simulate(frame, set())
         faulty, clean = with_faults.result, without.result
-        stay = (frame - chunk.frames.start) // dwell_frames
-        faulty_stays.add(with_faults.outcome, stay)
-        clean_stays.add(without.outcome, stay)
+        episode = (frame - chunk.frames.start) // dwell_frames
+        faulty_episodes.add(with_faults.outcome, episode)
+        clean_episodes.add(without.outcome, episode)
         statuses[faulty["status"]] += 1
         injected.update(faulty["injected"])
         rate, without_faults = faulty["mean_rate"] or 0.0, clean["mean_rate"] or 0.0
@@ -51,7 +51,7 @@ def _play(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _Playe
     strikes = [(label, fault) for label, fault in scenario.faults_of(ProcessFault) if fault.frame in chunk.frames]
     recoveries = {label: [frames_until_back(cell, fault)] for label, fault in strikes}
     faults = FaultSums(frames_by_status=dict(statuses), injected=dict(injected), recoveries=recoveries, worst=worst)
-    return _PlayedTwice(faulty_stays, clean_stays, faults)
+    return _RunTwice(faulty_episodes, clean_episodes, faults)
 
 
 def frames_until_back(cell: Cell, fault: ProcessFault) -> int | None:
@@ -67,8 +67,8 @@ def frames_until_back(cell: Cell, fault: ProcessFault) -> int | None:
     stop = min(scenario.frames, fault.frame + (fault.frames_away or 0) + PATIENCE_FRAMES)
     good_from, good_frames = fault.frame, 0
     for frame in range(fault.frame - fault.frame % scenario.dwell_frames, stop):
-        rate = struck.play(frame, scenario.away(frame)).result["mean_rate"] or 0
-        spared_rate = spared.play(frame, other_faults.away(frame)).result["mean_rate"] or 0
+        rate = struck.simulate(frame, scenario.away(frame)).result["mean_rate"] or 0
+        spared_rate = spared.simulate(frame, other_faults.away(frame)).result["mean_rate"] or 0
         if frame < fault.frame or not spared_rate:
             continue
         if rate < BACK_SHARE * spared_rate:

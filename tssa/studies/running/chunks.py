@@ -15,8 +15,8 @@ from tssa_core.numeric import Ints
 from tssa_core.scenario import Scenario
 
 _BATCHES_IN_A_CHUNK = 4
-# However long the stays are, a chunk may have this many side by side, if a batch has the room.
-_LONG_STAYS_IN_A_CHUNK = 32
+# However long the episodes are, a chunk may have this many side by side, if a batch has the room.
+_LONG_EPISODES_IN_A_CHUNK = 32
 
 # The time of a batch has two parts: the overhead of its NumPy calls, which is the same for any number of frames, and
 # its arithmetic. The unit of both is the time that the arithmetic takes for one complex value of a frame.
@@ -39,27 +39,27 @@ _CAMPAIGN_FRAMES = 64
 class Chunk:
     """Some frames, for schemes that share their channels. It is all that a worker needs, but for the channel data."""
 
-    entrants: tuple[PackedCell, ...]
-    against: int | None  # the entrant from which the differences are taken
+    variants: tuple[PackedCell, ...]
+    against: int | None  # the variant from which the differences are taken
     seed_offset: int  # how far the seed lies after the scenario's
     frames: range
     dwell_frames: int
-    batch: int  # how many stays are played side by side
+    batch: int  # how many episodes are simulated side by side
     iq: bool
     is_campaign: bool
     version: str = __version__
 
     @property
     def batch_count(self) -> int:
-        """How many batches it takes for all its entrants. An embedded cell's frame takes about as long as a batch."""
+        """How many batches it takes for all its variants. An embedded cell's frame takes about as long as a batch."""
         side_by_side = 1 if self.is_campaign else self.batch
         of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
             self.dwell_frames, len(self.frames)
         )
-        return of_each * len(self.entrants)
+        return of_each * len(self.variants)
 
-    def stay_numbers(self, scenario: Scenario) -> Ints:
-        """The chunk's stays, numbered through all the seeds: the second seed's follow the first one's."""
+    def episode_numbers(self, scenario: Scenario) -> Ints:
+        """The chunk's episodes, numbered through all the seeds: the second seed's follow the first one's."""
         earlier = self.seed_offset * math.ceil(scenario.frames / scenario.dwell_frames)
         first = earlier + self.frames.start // scenario.dwell_frames
         return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
@@ -69,35 +69,35 @@ def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[C
     """The points differ only in their schemes."""
     point = points[0]
     scenario, batch = point.cell.scenario, batch_size(point.cell, iq)
-    # Whole stays, since a scheme may remember within one.
-    stays = (
-        max(1, _CAMPAIGN_FRAMES // scenario.dwell_frames) if point.is_campaign else _stays_in_a_chunk(point.cell, iq)
+    # Whole episodes, since a scheme may remember within one.
+    episodes = (
+        max(1, _CAMPAIGN_FRAMES // scenario.dwell_frames) if point.is_campaign else _episodes_in_a_chunk(point.cell, iq)
     )
-    length = stays * scenario.dwell_frames
-    entrants = tuple(PackedCell.of(each.cell) for each in points)
+    length = episodes * scenario.dwell_frames
+    variants = tuple(PackedCell.of(each.cell) for each in points)
     against = next((position for position, each in enumerate(points) if each.is_baseline), None)
     seeds_done, first_frame = divmod(frames_done, scenario.frames)
     for seed_offset in range(seeds_done, point.seeds):
         for start in range(first_frame if seed_offset == seeds_done else 0, scenario.frames, length):
             frames = range(start, min(start + length, scenario.frames))
-            yield Chunk(entrants, against, seed_offset, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
+            yield Chunk(variants, against, seed_offset, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
 
 
-def _stays_in_a_chunk(cell: Cell, iq: bool) -> int:
-    """Long stays go fewer to a chunk. If they would all be one chunk, they are shared out, for the other cores' sake.
+def _episodes_in_a_chunk(cell: Cell, iq: bool) -> int:
+    """A chunk has fewer episodes if they are long. Those that would all be one chunk are shared among the cores.
 
-    Each chunk then pays the overhead of every frame of a stay again. So only heavy frames make more than two.
+    Each chunk then pays the overhead of every frame of an episode again. So only heavy frames make more than two.
     """
     scenario, batch = cell.scenario, batch_size(cell, iq)
-    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _LONG_STAYS_IN_A_CHUNK))
-    stays = math.ceil(scenario.frames / scenario.dwell_frames)
-    # Of arithmetic to overhead, if all the stays were in one batch.
-    ratio = stays * _arithmetic_of_a_frame(cell, iq) / _OVERHEAD_OF_A_BATCH
-    if stays > most or scenario.frames < _WORTH_SHARING_FRAMES or ratio < _RATIO_FOR_TWO_CHUNKS:
+    most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _LONG_EPISODES_IN_A_CHUNK))
+    episodes = math.ceil(scenario.frames / scenario.dwell_frames)
+    # Of arithmetic to overhead, if all the episodes were in one batch.
+    ratio = episodes * _arithmetic_of_a_frame(cell, iq) / _OVERHEAD_OF_A_BATCH
+    if episodes > most or scenario.frames < _WORTH_SHARING_FRAMES or ratio < _RATIO_FOR_TWO_CHUNKS:
         return most
     # A power of two, as the number of cores mostly is.
     chunks: int = 2 ** max(1, math.floor(math.log2(ratio / _RATIO_OF_A_FURTHER_CHUNK)))
-    return math.ceil(stays / chunks)
+    return math.ceil(episodes / chunks)
 
 
 def _arithmetic_of_a_frame(cell: Cell, iq: bool) -> float:

@@ -1,4 +1,4 @@
-"""Plays chunks on a Dask cluster, and hands their sums back in order."""
+"""Runs chunks on a Dask cluster, and hands their sums back in order."""
 
 import contextlib
 import functools
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from channel_emulator.sources import SiteData
 from tssa.results.sums import Sums
 from tssa.studies.running.chunks import Chunk
-from tssa.studies.running.one_chunk import Progress, play_chunk
+from tssa.studies.running.one_chunk import Progress, run_chunk
 from tssa.studies.running.workers import AllData, Task
 from tssa_core.errors import InputError, RunError, TssaError
 from tssa_core.wire import Welcome
@@ -51,7 +51,7 @@ def connect(address: str) -> Iterator[Any]:
             log.setLevel(level)
 
 
-def play_on_cluster(
+def run_on_cluster(
     tasks: Iterable[Task], all_data: AllData, progress: Progress, client: Any
 ) -> Generator[list[Sums], None, None]:
     try:
@@ -66,13 +66,13 @@ def play_on_cluster(
             # Tasks far ahead of the oldest keep every worker busy, in bounded memory.
             window = 16 + 8 * _threads(client)
             for chunk, data in islice(waiting, max(0, window - len(futures))):
-                futures.append(client.submit(_play, chunk, shipped[data], pure=False))
+                futures.append(client.submit(_run, chunk, shipped[data], pure=False))
             if not futures:
                 return
             for _ in range(max(1, len(futures) // 4)):
-                played = _result(client, futures.popleft())
-                progress(sum(sums.frames for sums in played))
-                yield played
+                simulated = _result(client, futures.popleft())
+                progress(sum(sums.frames for sums in simulated))
+                yield simulated
     except TssaError:
         raise
     except (Exception, CancelledError) as error:
@@ -88,7 +88,7 @@ def _threads(client: Any) -> int:
     except (Exception, CancelledError):
         raise RunError(
             "the Dask scheduler has died, or no longer answers. The frames so far are saved: "
-            "the same command takes the study up again"
+            "the same command resumes the study"
         ) from None
 
 
@@ -113,6 +113,6 @@ def _unpacked(key: str | None, welcome: bytes) -> SiteData:
     return SiteData.unpacked(key, Welcome.FromString(welcome))
 
 
-def _play(chunk: Chunk, data: SiteData) -> list[Sums]:
+def _run(chunk: Chunk, data: SiteData) -> list[Sums]:
     _use_one_blas_thread()
-    return play_chunk(chunk, data)
+    return run_chunk(chunk, data)

@@ -1,4 +1,4 @@
-"""Plays a study's points on whatever cores it has, and keeps its folder up to date."""
+"""Runs a study's points on whatever cores it has, and keeps its folder up to date."""
 
 import contextlib
 import sys
@@ -13,14 +13,14 @@ from typing import Any
 from tssa.printing import short_path
 from tssa.progress import progress_bar
 from tssa.scenarios.memory import machine_memory
-from tssa.storage.corrections import as_played
+from tssa.storage.corrections import as_it_ran
 from tssa.studies.planning.plan import Point
 from tssa.studies.presenting.csv_files import write_tables
 from tssa.studies.running import cluster as dask_cluster
 from tssa.studies.running.chunks import chunks_of
-from tssa.studies.running.workers import AllData, Task, play_here, play_on_cores
+from tssa.studies.running.workers import AllData, Task, run_here, run_on_cores
 from tssa.studies.storing.point_folders import write_inputs
-from tssa.studies.storing.resuming import locked, take_up_or_begin
+from tssa.studies.storing.resuming import locked, resume_or_begin
 from tssa.studies.storing.study_file import StoredStudy
 from tssa.system import usable_cores
 from tssa_core.errors import InputError
@@ -28,7 +28,7 @@ from tssa_core.errors import InputError
 _SAVE_EVERY_S = 2.0
 _MAX_WORKERS = 1024
 _WORKER_BYTES = 200 * 2**20
-# A study of fewer batches is over before a worker process has started, so it is played in this one.
+# A study of fewer batches is over before a worker process has started, so it is simulated in this one.
 _QUICK_BATCHES = 24
 
 
@@ -41,18 +41,18 @@ def conduct(
     cluster: str | None,
     progress: bool,
 ) -> StoredStudy:
-    """Plays the frames that the study's folder still lacks, and writes its tables."""
+    """Runs the frames that the study's folder still lacks, and writes its tables."""
     workers = _checked_workers(points, workers, cluster)
     with dask_cluster.connect(cluster) if cluster else contextlib.nullcontext() as client:
-        stored = take_up_or_begin(points, iq, out, command)
+        stored = resume_or_begin(points, iq, out, command)
         with locked(stored.folder):
-            if progress and stored.frames_played:
-                share = f"{stored.frames_played:,} of its {stored.frames_planned:,} frames"
+            if progress and stored.frames_done:
+                share = f"{stored.frames_done:,} of its {stored.frames_planned:,} frames"
                 print(f"{short_path(stored.folder)} has {share} already.", file=sys.stderr)
             try:
                 stored.write()
                 write_inputs(stored.folder, points)
-                _play_the_rest(points, stored, workers, client, progress)
+                _run_the_rest(points, stored, workers, client, progress)
                 write_tables(stored.folder, stored.results)
                 stored.is_done = True
             except KeyboardInterrupt as interrupt:
@@ -71,7 +71,7 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
         raise InputError(f"workers = {workers}: this machine has room for 1 to {most}")
     cannot_travel = [point.cell.code for point in points if point.cell.code.unpicklable]
     if cannot_travel and (cluster or (workers or 1) > 1):
-        cannot_travel[0].require_travel("play it with workers=1")
+        cannot_travel[0].require_travel("run it with workers=1")
     elif cannot_travel and workers is None:
         problem = f"the study uses one core, since a scheme cannot be pickled: {cannot_travel[0].unpicklable}"
         warnings.warn(problem, stacklevel=4)
@@ -80,21 +80,21 @@ def _checked_workers(points: list[Point], workers: int | None, cluster: str | No
 
 
 def _what_is_saved(stored: StoredStudy) -> str:
-    saved, planned = stored.frames_played, stored.frames_planned
+    saved, planned = stored.frames_done, stored.frames_planned
     if not saved:
-        return "No frame is saved: a study saves whole chunks of stays, and its first had not ended yet."
-    return f"{saved:,} of {planned:,} frames are saved. The same command takes the study up again."
+        return "No frame is saved: a study saves whole chunks of episodes, and its first had not ended yet."
+    return f"{saved:,} of {planned:,} frames are saved. The same command resumes the study."
 
 
-def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None, client: Any, progress: bool) -> None:
+def _run_the_rest(points: list[Point], stored: StoredStudy, workers: int | None, client: Any, progress: bool) -> None:
     all_data: AllData = list(dict.fromkeys(point.cell.site_data for point in points))
     done = [result.sums.frames for result in stored.results]
 
     def work() -> Iterator[tuple[list[int], Task]]:
-        """Each chunk that is still to be played, with the positions of the points that get its sums."""
-        for positions in _played_together(points, done):
+        """Each chunk that is still to be simulated, with the positions of the points that get its sums."""
+        for positions in _run_together(points, done):
             # A study that an earlier release began ends under that release's rules.
-            group = [replace(points[at], cell=as_played(points[at].cell, stored.about["version"])) for at in positions]
+            group = [replace(points[at], cell=as_it_ran(points[at].cell, stored.about["version"])) for at in positions]
             data = all_data.index(group[0].cell.site_data)
             for chunk in chunks_of(group, done[positions[0]], stored.iq):
                 yield positions, (chunk, data)
@@ -106,18 +106,18 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
         workers = 1 if is_quick else usable_cores()
     workers = min(workers, len(first_chunks))
     # The workers run ahead on one copy of the work, and the other says which points get each chunk's sums.
-    to_add, to_play = tee(work())
-    queue = (task for _, task in to_play)
+    to_add, to_run = tee(work())
+    queue = (task for _, task in to_run)
     saved_at = time.monotonic()
     with progress_bar(stored.frames_planned, progress, sum(done)) as bar:
         if client:
-            played = dask_cluster.play_on_cluster(queue, all_data, bar.update, client)
+            simulated = dask_cluster.run_on_cluster(queue, all_data, bar.update, client)
         elif workers > 1:
-            played = play_on_cores(queue, all_data, bar.update, workers)
+            simulated = run_on_cores(queue, all_data, bar.update, workers)
         else:
-            played = play_here(queue, all_data, bar.update)
-        with contextlib.closing(played):
-            for chunk_sums, (positions, _) in zip(played, to_add, strict=True):
+            simulated = run_here(queue, all_data, bar.update)
+        with contextlib.closing(simulated):
+            for chunk_sums, (positions, _) in zip(simulated, to_add, strict=True):
                 updated = list(stored.results)
                 for position, sums in zip(positions, chunk_sums, strict=True):
                     updated[position] = replace(updated[position], sums=updated[position].sums.plus(sums))
@@ -128,7 +128,7 @@ def _play_the_rest(points: list[Point], stored: StoredStudy, workers: int | None
                     saved_at = time.monotonic()
 
 
-def _played_together(points: list[Point], done: list[int]) -> Iterable[list[int]]:
+def _run_together(points: list[Point], done: list[int]) -> Iterable[list[int]]:
     """The positions of the points that share their channels. An earlier release may have left them unequally far."""
     together: dict[tuple[str, int], list[int]] = {}
     for position, point in enumerate(points):

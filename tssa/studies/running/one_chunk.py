@@ -1,21 +1,21 @@
-"""Plays one chunk, wherever it is: as batches of frames, or with embedded cells if it is of a fault campaign."""
+"""Runs one chunk, wherever it is: as batches of frames, or with embedded cells if it is of a fault campaign."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from channel_emulator.sources import SiteData
-from tssa.batches.channels import channels_of_stays
+from tssa.batches.channels import channels_of_episodes
 from tssa.batches.engine import Engine
-from tssa.results.sums import StaySums, Sums
-from tssa.studies.running.campaign import play_embedded
+from tssa.results.sums import EpisodeSums, Sums
+from tssa.studies.running.campaign import run_embedded
 from tssa.studies.running.chunks import Chunk
 from tssa_core import __version__
 from tssa_core.errors import RunError
 from tssa_core.numeric import Ints, keep_freed_memory
 from tssa_core.outcomes.episode import Episode
 
-# Is told how many more frames have been played.
+# Is told how many more frames have been simulated.
 Progress = Callable[[int], object]
 
 
@@ -23,41 +23,43 @@ def _no_progress(frames: int) -> None:
     pass
 
 
-def play_chunk(chunk: Chunk, data: SiteData, progress: Progress = _no_progress) -> list[Sums]:
-    """The sums of each entrant."""
+def run_chunk(chunk: Chunk, data: SiteData, progress: Progress = _no_progress) -> list[Sums]:
+    """The sums of each variant."""
     if chunk.version != __version__:
         raise RunError(f"a worker has tssa {__version__}, and the study runs under {chunk.version}")
     keep_freed_memory()
-    cells = [entrant.cell(data, chunk.seed_offset) for entrant in chunk.entrants]
+    cells = [variant.cell(data, chunk.seed_offset) for variant in chunk.variants]
     if chunk.is_campaign:
-        return play_embedded(cells, chunk, progress)
+        return run_embedded(cells, chunk, progress)
     engines = [Engine(cell, chunk.iq) for cell in cells]
     all_sums = [Sums() for _ in cells]
     scenario = cells[0].scenario
-    firsts, numbers = np.array(chunk.frames[:: scenario.dwell_frames]), chunk.stay_numbers(scenario)
+    firsts, numbers = np.array(chunk.frames[:: scenario.dwell_frames]), chunk.episode_numbers(scenario)
     for start in range(0, len(firsts), chunk.batch):
         some = slice(start, start + chunk.batch)
         stops = np.minimum(firsts[some] + scenario.dwell_frames, chunk.frames.stop)
-        played = play_stays(engines, firsts[some], stops, numbers[some], chunk.batch, progress)
-        against = None if chunk.against is None else played[chunk.against]
-        all_sums = [sums.plus(stays.sums(against)) for sums, stays in zip(all_sums, played, strict=True)]
+        simulated = run_episodes(engines, firsts[some], stops, numbers[some], chunk.batch, progress)
+        against = None if chunk.against is None else simulated[chunk.against]
+        all_sums = [sums.plus(episodes.sums(against)) for sums, episodes in zip(all_sums, simulated, strict=True)]
     return all_sums
 
 
-def play_stays(
+def run_episodes(
     engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, batch_size: int, progress: Progress = _no_progress
-) -> list[StaySums]:
-    """Plays the first frame of each stay, then the second of each, and so on. Only the last may be shorter."""
+) -> list[EpisodeSums]:
+    """Runs the first frame of each episode, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
-    sums = [StaySums(scenario, numbers) for _ in engines]
+    sums = [EpisodeSums(scenario, numbers) for _ in engines]
     handed_on: list[Episode | None] = [None] * len(engines)
     # There are two sites at most: one for the schemes that move the arrays to the centre, and one for all others.
     sites = {engine.site.central: engine.site for engine in engines}
-    for channels in zip(*(channels_of_stays(site, firsts, stops, batch_size) for site in sites.values()), strict=True):
+    for channels in zip(
+        *(channels_of_episodes(site, firsts, stops, batch_size) for site in sites.values()), strict=True
+    ):
         of_each_site = dict(zip(sites, channels, strict=True))
         for position, engine in enumerate(engines):
             frames, channel = of_each_site[engine.site.central]
-            outcome = engine.play(frames, handed_on[position], channel)
+            outcome = engine.simulate(frames, handed_on[position], channel)
             handed_on[position] = outcome.episode
             sums[position].add(outcome)
         progress(len(frames) * len(engines))

@@ -1,4 +1,4 @@
-"""Plays chunks on this machine's cores, and hands their sums back in order."""
+"""Runs chunks on this machine's cores, and hands their sums back in order."""
 
 import contextlib
 import os
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from channel_emulator.sources import SiteData
 from tssa.results.sums import Sums
 from tssa.studies.running.chunks import Chunk
-from tssa.studies.running.one_chunk import Progress, play_chunk
+from tssa.studies.running.one_chunk import Progress, run_chunk
 from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 
@@ -30,13 +30,13 @@ _RESTARTS = 3
 _TELL_EVERY_S = 0.2
 
 
-def play_here(tasks: Iterable[Task], all_data: AllData, progress: Progress) -> Generator[list[Sums], None, None]:
+def run_here(tasks: Iterable[Task], all_data: AllData, progress: Progress) -> Generator[list[Sums], None, None]:
     with threadpool_limits(1, "blas"):
         for chunk, data in tasks:
-            yield play_chunk(chunk, all_data[data], progress)
+            yield run_chunk(chunk, all_data[data], progress)
 
 
-def play_on_cores(
+def run_on_cores(
     tasks: Iterable[Task], all_data: AllData, progress: Progress, workers: int
 ) -> Generator[list[Sums], None, None]:
     """Plain subprocesses: a library's pool cannot start inside another's, and imports from the working folder."""
@@ -46,19 +46,19 @@ def play_on_cores(
     for each in team:
         idle.put(each)
 
-    def play(task: Task) -> list[Sums]:
+    def simulate(task: Task) -> list[Sums]:
         worker = idle.get()
         try:
-            return worker.play(task[0], all_data[task[1]], progress)
+            return worker.simulate(task[0], all_data[task[1]], progress)
         finally:
             idle.put(worker)
 
     waiting = iter(tasks)
     with ThreadPoolExecutor(workers) as threads:
         try:
-            futures = deque(threads.submit(play, task) for task in islice(waiting, 4 * workers))
+            futures = deque(threads.submit(simulate, task) for task in islice(waiting, 4 * workers))
             while futures:
-                futures.extend(threads.submit(play, task) for task in islice(waiting, 1))
+                futures.extend(threads.submit(simulate, task) for task in islice(waiting, 1))
                 yield futures.popleft().result()
         finally:
             for each in team:
@@ -72,8 +72,8 @@ class _Worker:
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def play(self, chunk: Chunk, data: SiteData, progress: Progress) -> list[Sums]:
-        """Until its answer, the worker sends how many of the chunk's frames it has played so far."""
+    def simulate(self, chunk: Chunk, data: SiteData, progress: Progress) -> list[Sums]:
+        """Until its answer, the worker sends how many of the chunk's frames it has simulated so far."""
         told = 0
         for _ in range(_RESTARTS + 1):
             process = self._running()
@@ -161,7 +161,7 @@ def _work() -> None:
             if not same_data:
                 data = new_data
             try:
-                answer: object = play_chunk(chunk, data, _Teller(answers))
+                answer: object = run_chunk(chunk, data, _Teller(answers))
             except Exception as error:
                 answer = error if isinstance(error, TssaError) else RunError(f"a worker failed: {error!r}")
             pickle.dump(answer, answers)

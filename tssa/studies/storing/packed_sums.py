@@ -39,7 +39,7 @@ def to_json(sums: Sums) -> Json:
 
 
 def from_json(stored: dict[str, Any]) -> Sums:
-    """A figure that is newer than the study has no frames yet."""
+    """A metric that is newer than the study has no frames yet."""
     given: Any = _Stored.model_validate(stored)
     groups: dict[str, Any] = {}
     for group, runs in _RUNS.items():
@@ -54,14 +54,14 @@ def from_json(stored: dict[str, Any]) -> Sums:
 
 
 class _StoredTail(Strict):
-    stays: Count
+    episodes: Count = Field(alias="stays")
     # Nearly all are small or 0, so they are packed: 64-bit integers, through zlib and Base64.
     counts: Annotated[str, Field(max_length=2**21)]
 
     @staticmethod
     def fields_of(tail: Tail) -> Json:
         packed = zlib.compress(tail.counts.astype(_COUNT).tobytes(), level=1)
-        return {"stays": tail.stays, "counts": base64.b64encode(packed).decode()}
+        return {"stays": tail.episodes, "counts": base64.b64encode(packed).decode()}
 
     def tail(self, metric: str, runs: int) -> Tail:
         shape = Tail.empty(metric, runs).counts.shape
@@ -71,30 +71,30 @@ class _StoredTail(Strict):
         except zlib.error as error:
             raise ValueError(error) from None
         counts = np.frombuffer(unpacked, _COUNT).reshape(shape)
-        if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.stays)).any():
+        if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.episodes)).any():
             raise ValueError("no frames give these counts")
-        return Tail(metric, self.stays, counts)
+        return Tail(metric, self.episodes, counts)
 
 
 class _StoredDifference(Strict):
-    stays: Count
+    episodes: Count = Field(alias="stays")
     sums: list[Value] = Field(min_length=4, max_length=4)
     products: list[Value] = Field(min_length=16, max_length=16)
 
     @staticmethod
     def fields_of_all(tallies: dict[str, AnyTally]) -> Json:
         return {
-            name: {"stays": tally.stays, "sums": tally.sums.tolist(), "products": tally.products.ravel().tolist()}
+            name: {"stays": tally.episodes, "sums": tally.sums.tolist(), "products": tally.products.ravel().tolist()}
             for name, tally in tallies.items()
             if isinstance(tally, Tally)
         }
 
     def tally(self) -> Tally:
-        return Tally(self.stays, np.array(self.sums), np.reshape(self.products, (4, 4)))
+        return Tally(self.episodes, np.array(self.sums), np.reshape(self.products, (4, 4)))
 
 
 class _StoredTally(Strict):
-    stays: Count
+    episodes: Count = Field(alias="stays")
     frames: Count
     total: Value
     total_squares: Value
@@ -106,11 +106,11 @@ class _StoredTally(Strict):
         total, length = tally.sums.tolist()
         (total_squares, products), (_, length_squares) = tally.products.tolist()
         squares = {"total_squares": total_squares, "length_squares": length_squares, "products": products}
-        return {"stays": tally.stays, "frames": int(length), "total": total, **squares}
+        return {"stays": tally.episodes, "frames": int(length), "total": total, **squares}
 
     def tally(self) -> Tally:
         products = [[self.total_squares, self.products], [self.products, self.length_squares]]
-        return Tally(self.stays, np.array([self.total, self.frames], float), np.array(products))
+        return Tally(self.episodes, np.array([self.total, self.frames], float), np.array(products))
 
 
 class _StoredRatios(Strict):
@@ -127,11 +127,11 @@ class _StoredRatios(Strict):
             if name not in _RATIOS:
                 raise ValueError(f"there is no metric {name}")
             metric = METRICS[name]
-            possible_stays = min(tally.frames, 1) <= tally.stays <= tally.frames <= tally.length_squares
-            if not (metric.lowest <= tally.total / max(tally.frames, 1) <= metric.highest and possible_stays):
+            possible_episodes = min(tally.frames, 1) <= tally.episodes <= tally.frames <= tally.length_squares
+            if not (metric.lowest <= tally.total / max(tally.frames, 1) <= metric.highest and possible_episodes):
                 raise ValueError(f"no frames give these sums of {name}")
         if not {*self.differences, *self.changes} <= _RATIOS:
-            raise ValueError("the differences are not those of the figures")
+            raise ValueError("the differences are not those of the metrics")
         return self
 
 

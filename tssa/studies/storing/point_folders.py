@@ -1,6 +1,6 @@
-"""A study's own copies of all that it was played with, and the same study planned again from those alone.
+"""A study's own copies of all that it was simulated with, and the same study planned again from those alone.
 
-Each point has a folder like a run's, with its scenario and its files, so `tssa run` can play it too.
+Each point has a folder like a run's, with its scenario and its files, so `tssa run` takes it too.
 """
 
 import functools
@@ -26,7 +26,7 @@ from tssa_core.errors import InputError
 
 
 def write_inputs(folder: Path, points: list[Point]) -> None:
-    """Writes each point's folder, unless a study that is taken up has those already."""
+    """Writes each point's folder, unless a study that is resumed has those already."""
     if (folder / POINTS_FOLDER).is_dir():
         return
     draft = folder / f".{POINTS_FOLDER}"
@@ -46,13 +46,13 @@ def _shared_settings(points: list[Point]) -> str:
     first, *others = (point.cell.scenario.model_dump(exclude_none=True) for point in points)
     shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
     heading = (
-        f"# For a reader: the settings that all the points share. To play one, take its scenario in {POINTS_FOLDER}/."
+        f"# For a reader: the settings that all the points share. To run one, take its scenario in {POINTS_FOLDER}/."
     )
     return f"{heading}\n{tomli_w.dumps(shared)}"
 
 
 def code_in(stored: StoredStudy) -> str | None:
-    """Names the files and modules that playing it again would run, for the user to agree to."""
+    """Names the files and modules that running it again would run, for the user to agree to."""
     named = {result.scenario.scheme: result.folder for result in reversed(stored.results)}
     # A study of an earlier release has no folders for its points, and runs the files that its scenarios name.
     found = (
@@ -63,7 +63,7 @@ def code_in(stored: StoredStudy) -> str | None:
 
 
 def points_of(stored: StoredStudy) -> list[Point]:
-    """Releases before 0.4.0 kept no copies. Their studies play the files that they name, if those are unchanged."""
+    """Releases before 0.4.0 kept no copies. Their studies run the files that they name, if those are unchanged."""
     read = functools.cache(read_data)
     points = []
     for result, fingerprint in zip(stored.results, stored.fingerprints, strict=True):

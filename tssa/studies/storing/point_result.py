@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.documents import Json
-from tssa.results.fault_sums import recovery_figures
+from tssa.results.fault_sums import recovery_metrics
 from tssa.results.intervals import Intervals
 from tssa.results.sums import AnyTally, Sums
 from tssa.scenarios.copies import SCENARIO_FILE
@@ -17,15 +17,15 @@ from tssa_core.numeric import Floats
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
-# A column is a figure's name with one of these endings: the figure itself, its difference from the baseline scheme's,
+# A column is a metric's name with one of these endings: the metric itself, its difference from the baseline scheme's,
 # and its change by the faults.
 PLAIN, DIFFERENCE, CHANGE = "", "_difference", "_change"
 
 
 def parts_of(column: str) -> tuple[str, str]:
-    """The figure and the ending."""
-    figure = column.removesuffix(DIFFERENCE).removesuffix(CHANGE)
-    return figure, column.removeprefix(figure)
+    """The metric and the ending."""
+    metric = column.removesuffix(DIFFERENCE).removesuffix(CHANGE)
+    return metric, column.removeprefix(metric)
 
 
 @dataclass(frozen=True)
@@ -49,21 +49,21 @@ class Result:
 
     @property
     def columns(self) -> list[str]:
-        return [figure + ending for figure in METRICS for ending, tallies in self._tallies.items() if tallies]
+        return [metric + ending for metric in METRICS for ending, tallies in self._tallies.items() if tallies]
 
     def estimate(self, column: str) -> tuple[float | None, list[float] | None]:
-        """The value and the interval. A point that has not been played yet lacks the paired columns."""
-        figure, ending = parts_of(column)
-        tally = self._tallies[ending].get(figure)
+        """The value and the interval. A point that has not been simulated yet lacks the paired columns."""
+        metric, ending = parts_of(column)
+        tally = self._tallies[ending].get(metric)
         if tally is None or tally.mean is None:
             return None, None
         if ending == DIFFERENCE and self.is_baseline:
             return 0.0, [0.0, 0.0]
-        return tally.mean, self.intervals.of(figure, tally)
+        return tally.mean, self.intervals.of(metric, tally)
 
     def standard_error(self, column: str) -> float | None:
-        figure, ending = parts_of(column)
-        return self.intervals.standard_error(figure, self._tallies[ending][figure])
+        metric, ending = parts_of(column)
+        return self.intervals.standard_error(metric, self._tallies[ending][metric])
 
     def distribution(self, name: str) -> tuple[Floats, Floats]:
         return DISTRIBUTIONS[name].curve(self.sums, self.scenario)
@@ -79,12 +79,12 @@ class Result:
         return {
             **{f"frames_{status}": faults.frames_by_status.get(status, 0) for status in ("degraded", "failed")},
             "injected": dict(sorted(faults.injected.items())),
-            "recovery": {label: recovery_figures(frames) for label, frames in sorted(faults.recoveries.items())},
+            "recovery": {label: recovery_metrics(frames) for label, frames in sorted(faults.recoveries.items())},
             "worst_frame": faults.worst and faults.worst.model_dump(),
         }
 
     def replay_command(self) -> str:
-        """It plays the point up to its worst frame with a trace, and shows that frame."""
+        """It runs the point up to its worst frame with a trace, and shows that frame."""
         worst = self.sums.faults.worst
         assert worst
         folder = Path(os.path.relpath(self.folder)) if self.folder.is_relative_to(Path.cwd()) else self.folder

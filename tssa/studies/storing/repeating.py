@@ -1,4 +1,4 @@
-"""Playing a stored study again: finding it, and saying whether the new figures are the old ones."""
+"""Running a stored study again: finding it, and saying whether the new metrics are the old ones."""
 
 import warnings
 from collections.abc import Collection
@@ -27,25 +27,25 @@ def study_to_repeat(path: Path | None, changes: Collection[str], out: Path | Non
     return stored
 
 
-def verdict(played: StoredStudy, earlier: StoredStudy | None) -> str:
+def verdict(simulated: StoredStudy, earlier: StoredStudy | None) -> str:
     """It is empty if there is nothing to compare."""
-    if not earlier or not earlier.is_done or played.folder == earlier.folder:
+    if not earlier or not earlier.is_done or simulated.folder == earlier.folder:
         return ""
-    pairs = zip(played.results, earlier.results, strict=True)
+    pairs = zip(simulated.results, earlier.results, strict=True)
     values = [(new.estimate(name)[0], old.estimate(name)[0]) for new, old in pairs for name in old.columns]
     differing = [(new, old) for new, old in values if old is not None and new != old]
     if not differing:
-        return f"Every figure equals that in {short_path(earlier.folder)}, to the last digit."
+        return f"Every metric equals that in {short_path(earlier.folder)}, to the last digit."
     most = max(abs((new or 0) - old) / max(abs(new or 0), abs(old), 1e-300) for new, old in differing)
     return (
-        f"{len(differing)} figures differ from those in {short_path(earlier.folder)}, "
-        f"by up to {100 * most:.3g}%. {_what_else_differs(played, earlier)}"
+        f"{len(differing)} metrics differ from those in {short_path(earlier.folder)}, "
+        f"by up to {100 * most:.3g}%. {_what_else_differs(simulated, earlier)}"
     )
 
 
-def _what_else_differs(played: StoredStudy, earlier: StoredStudy) -> str:
-    if played.versions != earlier.versions:
-        return f"That was played by {earlier.versions}, and this by {played.versions}."
-    if played.fingerprints != earlier.fingerprints:
+def _what_else_differs(simulated: StoredStudy, earlier: StoredStudy) -> str:
+    if simulated.versions != earlier.versions:
+        return f"That was simulated by {earlier.versions}, and this by {simulated.versions}."
+    if simulated.fingerprints != earlier.fingerprints:
         return "That folder's copy of a scheme or of its data has changed since."
     return "The versions and the files are the same. Another kind of processor may round differently."

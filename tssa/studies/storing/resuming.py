@@ -25,21 +25,21 @@ from tssa_core import __version__
 from tssa_core.errors import InputError
 
 
-def take_up_or_begin(points: list[Point], iq: bool, out: Path | None, command: str) -> StoredStudy:
+def resume_or_begin(points: list[Point], iq: bool, out: Path | None, command: str) -> StoredStudy:
     """This very study in `out`, or an unfinished one in results/; or else one without frames in a new folder."""
-    # A scheme that cannot be pickled has no fingerprint, so it never takes up an earlier study.
+    # A scheme that cannot be pickled has no fingerprint, so it never resumes an earlier study.
     fingerprints = [uuid.uuid4().hex if point.cell.code.unpicklable else point.cell.fingerprint for point in points]
     if out is not None and (out / STUDY_FILE).is_file():
         stored = StoredStudy.read(out)
         if difference := _difference(stored, points, iq, fingerprints):
             raise InputError(f"{out} holds another study ({difference}): name another folder with --out")
-        return _taken_up(stored, points)
+        return _resumed(stored, points)
     for path in sorted(RESULTS_ROOT.glob(f"*/{STUDY_FILE}"), reverse=True) if out is None else ():
         with contextlib.suppress(InputError), locked(path.parent):
             if StoredStudy.is_unfinished(path.parent):
                 stored = StoredStudy.read(path.parent)
                 if not _difference(stored, points, iq, fingerprints):
-                    return _taken_up(stored, points)
+                    return _resumed(stored, points)
     folder = new_folder(out, "study")
     about = {"version": __version__, "command": command, "libraries": libraries()}
     results = [_result(point, point_folder(folder, position), Sums()) for position, point in enumerate(points)]
@@ -58,7 +58,7 @@ def _result(point: Point, folder: Path, sums: Sums) -> Result:
     return Result(point.labels, cell.scenario, point.is_baseline, point.seeds, intervals, folder, sums)
 
 
-def _taken_up(stored: StoredStudy, points: list[Point]) -> StoredStudy:
+def _resumed(stored: StoredStudy, points: list[Point]) -> StoredStudy:
     stored.warn_of_corrections()
     pairs = zip(points, stored.results, strict=True)
     return replace(stored, results=[_result(point, old.folder, old.sums) for point, old in pairs])

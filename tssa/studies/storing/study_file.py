@@ -75,7 +75,7 @@ class StoredStudy:
 
     @classmethod
     def open(cls, folder: Path) -> "StoredStudy":
-        """Reads it for a user, who is told if a later release has corrected its figures."""
+        """Reads it for a user, who is told if a later release has corrected its metrics."""
         stored = cls.read(folder)
         stored.warn_of_corrections()
         return stored
@@ -110,7 +110,7 @@ class StoredStudy:
         return run_files.parse_stored(path.read_bytes(), str(path), STUDY_FORMAT).get("state") != "done"
 
     @property
-    def frames_played(self) -> int:
+    def frames_done(self) -> int:
         return sum(result.sums.frames for result in self.results)
 
     @property

@@ -1,4 +1,4 @@
-// The page's two ways to its server: a socket that brings pictures, and requests that carry commands.
+// The page's two ways to its server: a socket that brings snapshots, and requests that carry commands.
 
 import { byId, RED } from "../../report/js/base.js";
 
@@ -22,7 +22,7 @@ export function say(text, isTrouble = false) {
   byId("said").style.color = isTrouble ? RED : "";
 }
 
-// The server sends a picture only when it is asked, so a slow or hidden page costs it nothing.
+// The server sends a snapshot only when it is asked, so a slow or hidden page costs it nothing.
 export function ask() {
   if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(wish));
 }

@@ -1,4 +1,4 @@
-// The live page: it draws each picture that the server sends, and then asks for the next.
+// The live page: it draws each snapshot that the server sends, and then asks for the next.
 
 import { byId, cell } from "../../report/js/base.js";
 import { drawLadder } from "../../report/js/ladder.js";
@@ -10,7 +10,7 @@ import { setUpFaults, showFaults, showNodes } from "./faults.js";
 import { seek, setUpPlayer, showPlayer } from "./player.js";
 import { setUpSteering, showStatus } from "./status.js";
 
-const PICTURES_KEPT = 150;
+const SNAPSHOTS_KEPT = 150;
 
 // The server's last message, and the frames that were drawn before it.
 let latest = null;
@@ -18,7 +18,7 @@ let framesSeen = [];
 let watchedLive = false;
 let selectedNode = "user-0";
 
-// Drawing costs the machine that the cell may be playing on, so what is scrolled out of view waits for a pause.
+// Drawing costs the machine that the cell may be running on, so what is scrolled out of view waits for a pause.
 function worthDrawing(id) {
   const { top, bottom } = byId(id).closest("section").getBoundingClientRect();
   return latest.state !== "playing" || (top < innerHeight && bottom > 0);
@@ -26,10 +26,10 @@ function worthDrawing(id) {
 
 function drawChosenUser(frame) {
   const user = frame.users[wish.user];
-  // Just after a click, the picture is still of another user.
+  // Just after a click, the snapshot is still of another user.
   if (!user) return;
   byId("who").textContent = `user-${wish.user}, and what it heard of rru-${user.heard_from}`;
-  byId("story").textContent = user.story;
+  byId("explanation").textContent = user.explanation;
   byId("causes").textContent = frame.causes.join("; ");
   if (worthDrawing("heard")) drawHeard(byId("heard"), frame, wish.user, user.heard_from);
   if (worthDrawing("history") && cell.dwell_frames > 1) drawHistory(byId("history"), framesSeen, wish.user, -1);
@@ -41,7 +41,7 @@ function drawLatest() {
   const { frame, live } = latest;
   showFaults(latest);
   if (!frame) return;
-  framesSeen = [...framesSeen.filter((earlier) => earlier.frame < frame.frame).slice(-PICTURES_KEPT), frame];
+  framesSeen = [...framesSeen.filter((earlier) => earlier.frame < frame.frame).slice(-SNAPSHOTS_KEPT), frame];
   const chart = drawTimeline(byId("timeline"), latest.points, latest.faults, live ? -1 : frame.frame, live ? 100 : 1);
   if (!live) chart.svg.onpointerdown = (event) => seek(Math.round(chart.xAt(event)));
   if (worthDrawing("map")) drawMap(byId("map"), frame, wish.user, framesSeen, selectedNode);
@@ -65,7 +65,7 @@ function takeNews(news) {
 // Returns whether to connect again.
 function takeClosing() {
   if (["done", "failed", "interrupted"].includes(latest?.state)) {
-    say("The run is over. tssa watch DIR plays it again.");
+    say("The run is over. tssa watch DIR replays it.");
     // Under Compose, an interrupted run goes on when its home BS returns.
     return latest.state === "interrupted";
   }

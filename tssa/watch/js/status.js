@@ -4,7 +4,7 @@ import { byId, cell } from "../../report/js/base.js";
 import { command } from "./connection.js";
 
 const STATE_NAMES = {
-  playing: "Playing",
+  playing: "Running",
   paused: "Paused",
   waiting: "Waiting for nodes",
   done: "Ended",

@@ -37,7 +37,7 @@ class Asked:
 class ReportKind:
     """The report of one stage. Its `plan` is that stage's settings, as every node knows them."""
 
-    # Whether its index is the user's choice among the steps, which the misalignment figures judge.
+    # Whether its index is the user's choice among the steps, which the misalignment metrics judge.
     picks_a_step = True
     # A recording has no phases, and so cannot give such a report.
     needs_phases = False

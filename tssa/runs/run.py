@@ -39,7 +39,7 @@ def run(
     processes: int | None = None,
     **settings: Any,
 ) -> Run:
-    """Plays a cell, as `tssa run` does, and returns the stored run.
+    """Runs a cell, as `tssa run` does, and returns the stored run.
 
     `scenario` is a TOML file, and keyword arguments such as `frames=200` override its settings. `scheme` may
     also be a class or an instance. Raises InputError before anything starts, and RunError if the run cannot finish.
@@ -48,7 +48,7 @@ def run(
     _warn_of_overruled_parameters(settings)
     groups = process_groups(cell.scenario, embedded, processes)
     with prepared_run(cell, groups, None if out is None else Path(out)) as (folder, address):
-        play(cell, folder, address, groups, progress)
+        simulate(cell, folder, address, groups, progress)
     stored = load(folder)
     if note := overrun_note(cell.scenario, stored.summary):
         warnings.warn(note, stacklevel=2)
@@ -84,13 +84,13 @@ def prepared_run(
     cell.source.require_users(cell.scenario)
     check_memory(cell, 1 if groups is None else 2 + len(groups))
     if groups is not None:
-        cell.code.require_travel("play it with embedded=True")
+        cell.code.require_travel("run it with embedded=True")
         placement.require_files_for(groups, len(cell.scenario.leaves))
     with contextlib.nullcontext() if embedded else reserved_address(port) as address:
         yield start_run(cell, out), address
 
 
-def play(
+def simulate(
     cell: Cell,
     folder: Path,
     address: str | None,
@@ -98,7 +98,7 @@ def play(
     progress: bool,
     pace: float | None = None,
 ) -> None:
-    """Plays the cell as processes around `address`, or embedded if there is none."""
+    """Runs the cell as processes around `address`, or embedded if there is none."""
     with progress_bar(cell.scenario.frames, progress) as bar:
 
         def on_frame(done: int) -> None:

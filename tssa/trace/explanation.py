@@ -16,7 +16,7 @@ from tssa_core.links.view import FrameView, is_delivered, leaf_of
 from tssa_core.radio.arrays import user_array_of
 
 
-def story(view: FrameView, user: int) -> Iterator[str]:
+def explanation(view: FrameView, user: int) -> Iterator[str]:
     name = nodes.user_name(user)
     chain = _chain_of(view, user)
     rru = None if chain is None else view.rru_of(chain)
@@ -27,7 +27,7 @@ def story(view: FrameView, user: int) -> Iterator[str]:
     yield from _truth(view, user, rru)
     if rru is not None:
         yield from _clusters(view, user, rru)
-    for stage in filter(view.played, view.scans):
+    for stage in filter(view.has_run, view.scans):
         yield from _scan(view, stage, user, chain)
     involved = {name, *([] if rru is None else [nodes.rru_name(rru)])}
     troubled = [record for record in view.records if leaf_of(record) in involved and not is_delivered(record)]
@@ -222,13 +222,13 @@ def _about_its_own_beam(view: FrameView, user: int) -> Iterator[str]:
 def _why_the_beam_is_bad(view: FrameView, user: int, chain: int, best_rad: float) -> Iterator[str]:
     if view.truth("blocked")[view.rru_of(chain), user]:
         yield "A fault blocked its line of sight."
-    if list(filter(view.played, view.scans)) == [WATCH]:
+    if list(filter(view.has_run, view.scans)) == [WATCH]:
         yield "This frame had no sweep, so the beam is one that an earlier frame chose."
     for position, stage in enumerate(view.scans):
         azimuths = view.index_azimuths(stage, chain)
         step = view.reported(stage, "beam_index")[chain, user]
         noiseless = view.truth("noiseless_index")[position, chain, user]
-        if not view.played(stage):
+        if not view.has_run(stage):
             continue
         if noiseless < 0:
             yield f"No signal of that RRU reached it in stage {stage}."
