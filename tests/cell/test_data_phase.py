@@ -186,8 +186,8 @@ def test_the_trace_catches_a_precoder_that_used_a_later_sounding(monkeypatch):
     cell, honest = cell_of(**WALKING, precoder="rzf", frames=1), precoding.precode
     assert first_breach(view_of(cell, next(EmbeddedCell(cell).frames()).records)) is None
 
-    def peeking(settings, correlations, *others):
-        return honest(settings, np.roll(correlations, -1, axis=1), *others)
+    def peeking(settings, shape, correlations, *others):
+        return honest(settings, shape, np.roll(correlations, -1, axis=1), *others)
 
     monkeypatch.setattr(precoding, "precode", peeking)
     breach = first_breach(view_of(cell, next(EmbeddedCell(cell).frames()).records))

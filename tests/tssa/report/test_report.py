@@ -14,7 +14,7 @@ from tests.support import MUNICH, cli, textbook_panel
 from tests.support.traces import FAULTS, NAME, record
 from tssa.report import choice
 from tssa.report.page import write_report
-from tssa.storage import run_files
+from tssa.storage import summary
 
 pytestmark = pytest.mark.xdist_group("browser")
 PLOTS = "return ['map', 'matrix', 'ladder', 'heard'].map(id => document.getElementById(id).innerHTML)"
@@ -76,9 +76,9 @@ def test_a_long_run_embeds_few_frames_with_the_worst_among_them():
 def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_metrics_reach(monkeypatch):
     run = record(frames=20, rrus=2)
     (run.folder / "summary.json").unlink()
-    lengths, read_frames = itertools.count(3), run_files.read_frames
+    lengths, read_frames = itertools.count(3), summary.read_frames
     # Each reading finds one frame more.
-    monkeypatch.setattr(run_files, "read_frames", lambda *of: itertools.islice(read_frames(*of), next(lengths)))
+    monkeypatch.setattr(summary, "read_frames", lambda *of: itertools.islice(read_frames(*of), next(lengths)))
     write_report(run.folder, [])
     data = data_of(run)
     assert data["frame_count"] == 3
@@ -87,10 +87,10 @@ def test_a_run_that_goes_on_meanwhile_is_shown_as_far_as_its_metrics_reach(monke
 
 @pytest.mark.parametrize("finished", [True, False])
 def test_the_frames_are_read_once(monkeypatch, finished):
-    run, readings, read_frames = record(speed_mps=5), [], run_files.read_frames
+    run, readings, read_frames = record(speed_mps=5), [], summary.read_frames
     if not finished:
         (run.folder / "summary.json").unlink()
-    monkeypatch.setattr(run_files, "read_frames", lambda *of: readings.append(1) or read_frames(*of))
+    monkeypatch.setattr(summary, "read_frames", lambda *of: readings.append(1) or read_frames(*of))
     write_report(run.folder, [range(2, 4)])
     assert len(readings) == 1 and len(data_of(run)["history"]) == 12
 
