@@ -181,7 +181,7 @@ class Emulator:
             raise RunError(f"{HOME} sent {decision.precoders.shape[2]} precoders for each sounding")
         picks = np.array(request.picks[:]).reshape(radio.effective.shape) if request.picks else None
         score = Score(radio_faults=radio_faults_at_work(radio))
-        scoring.judge(radio, decision, picks).write(score)
+        scoring.judge(radio, decision, picks).fill(score)
         if scenario.trace != "off":
             score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages), self._best))
             explanation = explain(radio, decision)

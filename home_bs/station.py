@@ -101,7 +101,7 @@ class HomeBs:
         if scenario.feedback_retransmissions:
             messenger.spent.feedback_bits += repeated_bits(config, records())
         rru = scenario.shape.rru_of_user(decision.served_user)
-        outcome = close_frame(scenario, np.array([frame]), episode, rru, Scores.read(score), messenger.spent)
+        outcome = close_frame(scenario, np.array([frame]), episode, rru, Scores.from_message(score), messenger.spent)
         self.episode = handed_on = outcome.episode.at(frame + 1, scenario.dwell_frames)
 
         def write_up() -> FinishedFrame:

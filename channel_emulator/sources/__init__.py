@@ -21,7 +21,7 @@ class SiteData(NamedTuple):
     crowd_tracks: Tracks | None = None
 
     def packed(self) -> Welcome:
-        """The part of a channel emulator's Welcome that carries it."""
+        """The part of a channel emulator's Welcome that carries it. `path_table` takes any source's arrays."""
         channel, crowd = (each.to_bytes() if each else b"" for each in (self.source.arrays, self.crowd_tracks))
         return Welcome(path_table=channel, crowd_tracks=crowd)
 

@@ -1,4 +1,4 @@
-"""What every source of channels can be asked. The answers here are those of nodes that the scenario places."""
+"""What every source of channels can be asked. The defaults suit a source that has no file."""
 
 import abc
 from collections.abc import Iterator
@@ -108,15 +108,15 @@ class Source(abc.ABC):
         return None
 
     def check(self, settings: Scenario, is_central: bool) -> None:
-        """Raises InputError for what it rules out. `is_central` says that the scheme moves the arrays."""
+        """A source raises InputError here for what it rules out. `is_central` says that the scheme moves the arrays."""
         return
 
     def require_lines_of_sight(self, settings: Scenario) -> None:
-        """Raises InputError if a blockage fault would find none to take away."""
+        """Likewise if a blockage fault would find none to take away."""
         return
 
     def require_users(self, settings: Scenario) -> None:
-        """Raises InputError if nobody is there in any frame. Such a run would end as a success."""
+        """Likewise if nobody is there in any frame. Such a run would end as a success."""
         return
 
     def warnings(self, settings: Scenario) -> Iterator[str]:
@@ -124,7 +124,7 @@ class Source(abc.ABC):
         yield from ()
 
     def also_used(self, settings: Scenario) -> bytes:
-        """What these settings use of the arrays, beyond what their digest covers."""
+        """For a cell's fingerprint: the parts of the file that its digest leaves out, but these settings use."""
         return b""
 
 

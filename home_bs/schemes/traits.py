@@ -29,5 +29,5 @@ class RecordingWanted(NamedTuple):
 
 
 def idling_pays(settings: Scenario) -> bool:
-    """To null a faint link would cost all the other users. But a user who has waited for its turn gets it."""
+    """To null a faint link would cost all the other users. But a user who has waited for its turn is served."""
     return settings.precoding.nulls_at_any_cost and not settings.turns

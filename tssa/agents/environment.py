@@ -58,7 +58,7 @@ def _refuse_misplaced(scenario: object, settings: dict[str, Any]) -> None:
         # Stable-Baselines3 asks for plots, and after a TypeError asks again without.
         raise TypeError("an environment has no render_mode. To see an agent at work, run its policy with --watch")
     if "max_episode_steps" in settings:
-        raise InputError("an episode is an episode: give its length as dwell_frames")
+        raise InputError("give the length of an episode as dwell_frames")
     if not isinstance(scenario, str | os.PathLike | None):
         raise InputError(f"scenario = {scenario!r:.60} is no file. For many environments, give num_envs by its name")
 

@@ -20,7 +20,7 @@ START_BYTES = 4096
 
 
 class NotText(InputError):
-    """The file is binary, or ends in the middle of a character."""
+    """The file is binary, or is UTF-16 that was cut short."""
 
 
 def _decoded(data: bytes) -> charset_normalizer.CharsetMatch:
@@ -57,7 +57,7 @@ def start_of(path: Path) -> str:
     """The first few kilobytes as text, to tell a file's format by."""
     with path.open("rb") as file:
         start = file.read(START_BYTES)
-    return start.decode(encoding_of(start), errors="replace").lstrip("\ufeff").replace("\r", "\n")
+    return start.decode(encoding_of(start), errors="replace").lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def lines_of(text: str) -> Iterator[str]:

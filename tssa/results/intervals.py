@@ -111,7 +111,7 @@ class Intervals:
         observed = Observed(
             self.scenario,
             largest_mean=max(mean or 0.0 for mean in tally.means),
-            length_of_an_episode=float(tally.sums[1::2].min()) / tally.samples,
+            weight_of_an_episode=float(tally.sums[1::2].min()) / tally.samples,
             costs_are_fixed=self._costs_are_fixed and not tally.is_difference,
         )
         return metric.tally.reach(observed)

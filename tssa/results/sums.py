@@ -37,7 +37,7 @@ class Sums:
     frames: int = 0
     tallies: dict[str, AnyTally] = field(default_factory=no_tallies)
     counts: dict[str, Ints] = field(default_factory=lambda: dict.fromkeys(COUNTS, np.zeros(0, np.int64)))
-    # Against another scheme on the same channels, and against the same frames without faults. Each may be empty.
+    # Differences are from another scheme, and changes from the same frames without faults. Each may be empty.
     differences: dict[str, AnyTally] = field(default_factory=dict)
     changes: dict[str, AnyTally] = field(default_factory=dict)
     faults: FaultSums = field(default_factory=FaultSums)
@@ -70,7 +70,8 @@ class EpisodeSums:
         self._tails = {name: Tail.empty(name).counts for name in PERCENTILES}
         # For each percentile, the episodes that have given it a value.
         self._has_values = {name: np.zeros(len(numbers), bool) for name in PERCENTILES}
-        # The batches that are yet to be binned: their episodes' positions, and the values for each of the two above.
+        # The batches that are yet to be binned: their episodes' positions, and the values for each histogram and
+        # percentile.
         self._waiting: list[tuple[Ints, dict[str, tuple[Floats, Bools]]]] = []
 
     def add(self, outcome: FrameOutcome, first: int = 0) -> None:
@@ -134,7 +135,7 @@ class EpisodeSums:
 
 
 def _totals_and_lengths(outcome: FrameOutcome, scenario: Scenario) -> Floats:
-    """[B, FRAME_METRICS, 2]: what each frame adds to each tally, which is nothing where it has no value."""
+    """[B, FRAME_METRICS, 2]: each frame's weighted value and its weight, or zeros where it has no value."""
     values, lengths = np.empty((2, len(FRAME_METRICS), len(outcome.frames)))
     for row, (name, tally) in enumerate(FRAME_METRICS.items()):
         values[row], lengths[row] = outcome.metrics[name], tally.weight(outcome, scenario)

@@ -16,11 +16,11 @@ _OF_THE_FILES = [*READERS, *Layout.keys_where(lambda declared: declared.reads)]
 
 
 def files_named_in(settings: RawSettings) -> list[DataFiles]:
-    """Those of the source of channels, and of the crowd, as far as it has them."""
+    """The files of the source of channels and of the crowd's tracks, where the settings name any."""
     early = layout_of(settings, *_OF_THE_FILES)
     found = []
     for key in filter(None, (early.data_key, early.crowd_tracks and "crowd_tracks")):
-        # Checking a table's name has made plain text of it, so the settings as given come first.
+        # A DataFrame from Python passes for a name, and validation has kept only that name.
         names = settings[key] if isinstance(settings[key], list | GivenTable) else getattr(early, key)
         paths = tuple(map(_path_or_table, names if isinstance(names, list) else [names]))
         options = ((_option(name, key), _hashable(getattr(early, name))) for name in Layout.reading_keys(key))
@@ -31,7 +31,9 @@ def files_named_in(settings: RawSettings) -> list[DataFiles]:
 def read_site_data(files: Iterable[DataFiles], read: Callable[[DataFiles], Any]) -> SiteData:
     arrays = {each.key: read(each) for each in files}
     crowd_tracks = arrays.pop("crowd_tracks", None)
-    return SiteData(SOURCES[next(iter(arrays), None)](*arrays.values()), crowd_tracks)
+    # At most one key is left, and none for the statistical channel.
+    source_key = next(iter(arrays), None)
+    return SiteData(SOURCES[source_key](*arrays.values()), crowd_tracks)
 
 
 def defaults_from(source: Source, settings: RawSettings) -> RawSettings:

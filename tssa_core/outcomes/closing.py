@@ -21,7 +21,7 @@ def close_frame(
     *,
     stored_metrics: dict[str, NDArray[Any]] | None = None,
 ) -> FrameOutcome:
-    """Takes the episode past these frames, and computes their metrics.
+    """Adds one frame to each of B episodes, and computes those frames' metrics.
 
     `episode` has the memory and the state that the scheme has just chosen. A stored frame brings its metrics along,
     since it does not keep all that they were computed from.

@@ -11,8 +11,8 @@ from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.scenario import Scenario
 
-# An interval needs two episodes. Unequal ones count as slightly fewer, which this leaves room for.
-TWO_EPISODES = 1.9
+# An interval needs two episodes. Two of unequal length are worth slightly fewer than two (Tally.samples).
+ABOUT_TWO = 1.9
 
 
 class Observed(NamedTuple):
@@ -20,7 +20,7 @@ class Observed(NamedTuple):
 
     settings: Scenario
     largest_mean: float  # of the run, or of the two runs of a difference
-    length_of_an_episode: float  # the mean denominator that an episode has added, such as its frames
+    weight_of_an_episode: float  # what an episode adds to the metric's denominator on average, such as its frames
     costs_are_fixed: bool  # whether every frame is known to spend the same on alignment
 
     @property
@@ -75,7 +75,7 @@ class Percentile:
 
     share: float
     values: Values
-    # Values under the first count as 0, and those over the second as the second.
+    # Values under `smallest` count as 0, and those over `largest` as `largest`.
     smallest: float
     largest: float
     # A study's checkpoint keeps its bins under this key.
@@ -95,8 +95,8 @@ class Metric:
     lowest: float = 0.0
     highest: float = math.inf
     tally: MeanOfFrames | OfInterruptions | Percentile
-    # It has an interval once so many episodes have given it a value. Unless that is two, this names what they had.
-    fewest_episodes: float = TWO_EPISODES
+    # It has an interval once so many episodes have given it a value. If few have, a note says what they lacked.
+    fewest_episodes: float = ABOUT_TWO
     episodes_must_have: str = ""
     # Its place in a study's table, from 1 on. Those without one follow, in their own order.
     rank: float = math.inf

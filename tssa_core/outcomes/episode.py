@@ -15,9 +15,9 @@ State: TypeAlias = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Episode:
-    """B episodes side by side. Every array is [B, K]."""
+    """B episodes side by side. The arrays are [B, K], but for those in `state`."""
 
-    # The scheme's own.
+    # What the scheme keeps: one number for each user, and any arrays by name.
     memory: Floats
     state: State
     last_rru: Ints  # the RRU that last served each user, or −1

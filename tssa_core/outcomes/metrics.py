@@ -73,7 +73,7 @@ def _fairness(outcome: FrameOutcome, settings: Scenario) -> Floats:
     return np.asarray(np.minimum(rate.sum(axis=1) ** 2 / np.where(squares > 0, squares, np.nan), 1))
 
 
-# Weights of a frame. Only tracks change how many users are there, and stored sums count all other frames as 1.
+# Weights of a frame: its users. Without tracks those never change, and the weight is 1, as stored studies have it.
 
 
 def _users_there(outcome: FrameOutcome, settings: Scenario) -> Ints | int:
@@ -106,13 +106,13 @@ def _one_users_share(observed: Observed) -> float:
 
 
 def _everyone_is_cut_off(observed: Observed) -> float:
-    """For a whole episode, whose time is shared out among an episode's interruptions. Or an episode has none."""
+    """All users are cut off for a whole episode, which adds its time and no interruption. Or an episode has none."""
     settings = observed.settings
     cut_off_ms = settings.users * settings.dwell_frames * settings.frame_ms
-    return cut_off_ms / observed.length_of_an_episode + observed.largest_mean
+    return cut_off_ms / observed.weight_of_an_episode + observed.largest_mean
 
 
-# It takes a usual rate away, or leaves the user on a side lobe.
+# In bit/s/Hz and in dB: one user loses a usual rate, or is served on a side lobe.
 _LOSES_ITS_RATE, _ON_A_SIDE_LOBE = _of_one_user(5.0), _of_one_user(20.0)
 
 _TABLE = (
@@ -249,7 +249,7 @@ _TABLE = (
         unit="Jain's index",
         meaning="Jain's index of the users' mean rates over an episode",
         definition="Jain's index (Σ r)² / (K Σ r²) of the K users' mean rates r over an episode. It is 1 if all are "
-        "equal, and 1/K if one has everything. A frame's result has that of its episode so far, and an episode counts "
+        "equal, and 1/K if one has everything. A frame's result holds the index so far, and an episode counts "
         "by its length.",
         highest=1,
         tally=MeanOfFrames(

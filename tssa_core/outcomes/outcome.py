@@ -40,7 +40,7 @@ class Scores:
     misaligned_strict: Floats
 
     @classmethod
-    def read(cls, score: Score) -> "Scores":
+    def from_message(cls, score: Score) -> "Scores":
         users, off_track = len(score.rate), score.off_track[:]
         return cls(
             rate=np.array([score.rate[:]]),
@@ -53,7 +53,7 @@ class Scores:
             ),
         )
 
-    def write(self, score: Score) -> None:
+    def fill(self, score: Score) -> None:
         score.rate.extend(self.rate[0].tolist())
         score.beam_loss_db.extend(self.beam_loss_db[0].tolist())
         score.off_track.extend(np.flatnonzero(~self.on_track[0]).tolist())
@@ -79,7 +79,7 @@ class FrameOutcome:
 
 
 def all_but(some: Sequence[int], users: int) -> Bools:
-    """[1, K]."""
+    """[1, K]: true for every user but these."""
     others = np.ones((1, users), bool)
     if some:
         others[0, list(some)] = False

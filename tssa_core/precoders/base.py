@@ -1,7 +1,7 @@
 """What a precoder is given, and what it says of itself.
 
-Row k of the channel G belongs to chain k's user, and column n to chain n. B counts the frames, J a frame's soundings,
-and P the ages after a sounding at which its precoder is used.
+Row k of the channel G belongs to chain k's user, and column n to chain n. B counts the frames, N the chains, J a
+frame's soundings, and P the ages after a sounding at which its precoder is used.
 """
 
 import abc
@@ -31,7 +31,7 @@ class Precoder(abc.ABC):
     is_joint = True
     # Whether it nulls every served user, whatever that costs the others. Some schemes then leave faint links idle.
     nulls_at_any_cost = False
-    # The first revision of the protocol in which the channel emulator knows it.
+    # The first revision of the protocol in which the channel emulator knows it. A release fixes it as a number.
     since = REVISION
     # In a user's explanation: what the rate of a frame's first instant is due to, and what is lost after it.
     first_instant_cause = "the {name} precoder"

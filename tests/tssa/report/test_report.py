@@ -35,7 +35,7 @@ def test_picking_a_frame_changes_every_plot_and_names_episode_text(browser):
     show(browser, run.folder)
     assert browser.find_element("id", "title").text == browser.title == NAME
     assert browser.find_elements("css selector", "img, h1 b") == []
-    assert f"{run.summary['mean_rate']:.3f}" in browser.find_element("id", "figures").text
+    assert f"{run.summary['mean_rate']:.3f}" in browser.find_element("id", "metrics").text
 
     picker, frames = Select(browser.find_element("id", "frame")), list(run.frames())
     assert [("⚠" in option.text) for option in picker.options] == [frame["status"] != "ok" for frame in frames]
