@@ -41,7 +41,7 @@ def rates(radio: Radio, decision: Decision) -> Floats:
     settings = radio.scenario
     rate = _mean_rate(_received_with_all_effects(radio, decision), settings)
     if settings.fronthaul_gbps and not settings.precoding.is_joint:
-        rate = rate / np.maximum(radio.shape.sum_over_each_rru(rate) / _capacity(settings), 1)
+        rate = rate / np.maximum(radio.shape.sum_over_each_rru(rate) / settings.fronthaul_rate, 1)
     return by_user(rate, decision.served_user, radio.shape.users, 0.0)
 
 
@@ -82,17 +82,11 @@ def _received_with_all_effects(radio: Radio, decision: Decision) -> Received:
     channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
     if not (settings.fronthaul_gbps and settings.precoding.is_joint):
         return received(channel, precoders, stream_mw)
-    bits = _capacity(settings) / np.maximum(radio.shape.sum_over_each_rru(decision.served_user >= 0), 1)
+    bits = settings.fronthaul_rate / np.maximum(radio.shape.sum_over_each_rru(decision.served_user >= 0), 1)
     lost_share = 2 ** -bits[:, None, None, None]
     lost_mw = lost_share * power(precoders).sum(axis=-1)[..., None, :] * stream_mw[:, None, None, None, None]
     kept = received(channel * np.sqrt(1 - lost_share), precoders, stream_mw)
     return kept._replace(quantisation_mw=np.vecdot(power(channel), lost_mw))
-
-
-def _capacity(settings: DataPhase) -> float:
-    """Of one RRU's fronthaul, in bit/s/Hz."""
-    assert settings.fronthaul_gbps
-    return settings.fronthaul_gbps * 1e3 / settings.bandwidth_mhz
 
 
 def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:

@@ -5,7 +5,7 @@ import numpy as np
 from channel_emulator.radio import Radio
 from channel_emulator.rates import rates
 from channel_emulator.site import Site
-from tssa_core.numeric import Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
+from tssa_core.numeric import TIE_DB, Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
 from tssa_core.outcomes.outcome import Scores
 from tssa_core.radio.commands import Decision
 
@@ -47,6 +47,6 @@ def misalignment(amplitude: Complexes, picks: Ints, tie_db: float, counted: Bool
     best_index = magnitude.argmax(axis=-1)
     best = pick(magnitude, best_index)
     heard = (best > 0) & (picks >= 0)
-    near = heard & (pick(magnitude, np.maximum(picks, 0)) >= best * from_db(-tie_db / 2))
+    near = heard & (pick(magnitude, np.maximum(picks, 0)) >= best * from_db(-(tie_db + TIE_DB) / 2))
     exact = heard & (picks == best_index)
     return (~near.any(axis=1) & counted).any(axis=-1), (~exact.any(axis=1) & counted).any(axis=-1)

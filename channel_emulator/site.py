@@ -45,7 +45,8 @@ class Site:
         self._phase_bits = bits
         self.rotation_rad = rotations_rad(scenario, source)
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
-        self.turns = Turns(scenario, source) if scenario.turns else None
+        shuffle_seed = scenario.seed if config.shuffles_turns else None
+        self.turns = Turns(scenario, source, shuffle_seed) if scenario.turns else None
         self.crowd = Crowd(scenario, *data) if scenario.has_crowd else None
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None

@@ -8,11 +8,14 @@ import numpy as np
 
 from channel_emulator.sources.base import Source
 from tssa_core.numeric import Bools, Ints
+from tssa_core.randomness import Draws
 from tssa_core.settings.layout import Layout
 
 
 class Turns:
-    def __init__(self, layout: Layout, source: Source) -> None:
+    def __init__(self, layout: Layout, source: Source, shuffle_seed: int | None) -> None:
+        """With a seed, each episode draws its queue. Otherwise the users begin in the order of their numbers."""
+        self._shuffle_seed = shuffle_seed
         self._layout = layout
         self._source = source
         # By an episode's first frame: the frame of it that was last asked about, and the queue before that frame.
@@ -24,7 +27,7 @@ class Turns:
         firsts = (frames - frames % self._layout.dwell_frames).tolist()
         for row, (first, frame) in enumerate(zip(firsts, frames.tolist(), strict=True)):
             if first not in self._queues or self._queues[first][0] > frame:
-                self._queues[first] = first, np.arange(self._layout.users)
+                self._queues[first] = first, self._first_queue(first // self._layout.dwell_frames)
             reached, queue = self._queues[first]
             for earlier in range(reached, frame):
                 served = self._next_in(queue, earlier)
@@ -33,6 +36,12 @@ class Turns:
             self._queues[first] = frame, queue
         self._queues = {first: self._queues[first] for first in firsts}
         return has_turn
+
+    def _first_queue(self, episode: int) -> Ints:
+        if self._shuffle_seed is None:
+            return np.arange(self._layout.users)
+        uniform = Draws(self._shuffle_seed, np.array([episode])).uniform("order of turns", self._layout.users)
+        return np.argsort(uniform[0])
 
     def _next_in(self, queue: Ints, frame: int) -> Ints:
         """The places in the queue of those whose turn it is."""

@@ -68,7 +68,7 @@ def frame_result(
         "absent": absent,
         **({"off_track": score.off_track[:]} if scenario.tracks else {}),
         **({"waiting": score.waiting[:]} if scenario.turns else {}),
-        **({"delay_ms": delay_ms} if delay_ms > scenario.frame_ms else {}),
+        **({"delay_ms": delay_ms} if round(delay_ms, 6) > scenario.frame_ms else {}),
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(FATES[record.fate] for record in troubled).items())),
     }

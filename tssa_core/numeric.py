@@ -12,6 +12,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 # Two products in single precision may differ by this much for the very same beam.
 ROUNDING_DB = 1e-3
+# A value that equals a threshold may miss it by this share in single precision, or by this much in dB.
+TIE_SHARE, TIE_DB = 1e-5, 1e-4
 
 # atan t = t Σ term_i t^(2i), fitted by Chebyshev interpolation.
 _ARCTAN_TERMS = (0.99999483, -0.33295711, 0.19534659, -0.12044859, 0.05658999, -0.01313038)

@@ -34,7 +34,7 @@ __all__ = [
 
 PROTOCOL_VERSION = 1
 # Within that version, how many rounds of additions this package knows. session.proto says what each one brought.
-REVISION = 3
+REVISION = 4
 IQ = np.dtype("<c8")
 # Looking a name up in Fate takes a microsecond, and a frame would do it for every message.
 DELIVERED = Fate.FATE_DELIVERED

@@ -2,7 +2,8 @@
 
     h = √(link's gain) · (√direct_share · e^(jφ₀) a(direct path) + Σ_clusters √(share / 20) Σ_rays e^(jφ) a(ray))
 
-Standing users get new uniform phases φ in every frame. For a moving user, each ray starts the episode with a uniform
+Standing users get uniform phases φ for each episode, or for each frame if their fading is redrawn.
+For a moving user, each ray starts the episode with a uniform
 phase, which then turns by 2π (arrival direction · way gone) / λ.
 """
 
@@ -77,7 +78,7 @@ class ClusterLinks:
             """It draws for the RRUs that have links of their own, and repeats that for any others."""
             # The standard counts shadowing as a gain, and the loss here has it with the other sign.
             clusters = draw_clusters(law, episodes, chosen, -first_shadowing[chosen], geometry.ground_m[chosen])
-            source = episodes if model.moving else draws
+            source = episodes if model.moving or model.holds_fading else draws
             phases = source.short_words(f"ray phase/{law.clusters}", *chosen.shape[1:], law.clusters * RAYS)
             amplitude = amplitude_of(loss_db[chosen])
             return _Group(np.nonzero(chosen), clusters, amplitude, drawn.los_turns[chosen], phases[chosen])

@@ -66,7 +66,7 @@ def draw_links(model: Propagation, draws: Draws, geometry: Geometry, scattered: 
     episodes = draws.of_episodes(model.dwell_frames)
     if model.moving:
         return motion.link_draws(model, episodes, geometry.moved_m, geometry.distance_m, scattered)
-    return _still(draws, episodes, geometry.ground_m.shape[1:], scattered)
+    return _still(episodes if model.holds_fading else draws, episodes, geometry.ground_m.shape[1:], scattered)
 
 
 def _gains(mean: Loss, drawn: motion.LinkDraws) -> tuple[Complexes, Bools]:
@@ -83,13 +83,13 @@ def _gains(mean: Loss, drawn: motion.LinkDraws) -> tuple[Complexes, Bools]:
     return gain, los
 
 
-def _still(draws: Draws, episodes: Draws, links: tuple[int, ...], scattered: int) -> motion.LinkDraws:
-    """Only the fading changes while the users keep their places."""
+def _still(fades: Draws, episodes: Draws, links: tuple[int, ...], scattered: int) -> motion.LinkDraws:
+    """Of users who stand. `fades` gives the paths' phases and gains, for each frame or for each episode."""
     # The two parts of CN(0, 2) are independent standard normals.
     shadowing = episodes.complex_normal("shadowing", *links, variance=2)
-    fading = draws.complex_normal("NLOS gain", *links, scattered, variance=1 / max(scattered, 1))
+    fading = fades.complex_normal("NLOS gain", *links, scattered, variance=1 / max(scattered, 1))
     sight = episodes.uniform("line of sight", *links)
-    los_turns = draws.uniform("LOS phase", *links)
+    los_turns = fades.uniform("LOS phase", *links)
     return motion.LinkDraws(shadowing.real, shadowing.imag, sight, los_turns, fading)
 
 

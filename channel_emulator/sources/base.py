@@ -58,6 +58,10 @@ class Source(abc.ABC):
         """[B, K]: the users who are there."""
         return np.ones((len(frames), layout.users), bool)
 
+    def draws_users(self, layout: Layout) -> bool:
+        """Whether each episode draws its users anew, so that their numbers say nothing of their channels."""
+        return not layout.user_positions_m
+
     def period_frames(self, layout: Layout) -> int | None:
         """After how many frames the users start their tracks over, if they have any."""
         return None

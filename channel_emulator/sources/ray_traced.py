@@ -38,6 +38,10 @@ class RayTraced(Source):
     def scene(self, settings: Scenario, draws: Draws, centre_m: Floats | None) -> Scene:
         return self.table.scene(settings.users, draws, settings.dwell_frames)
 
+    def draws_users(self, layout: Layout) -> bool:
+        # If all are wanted, they keep their order.
+        return layout.users < len(self.table.reachable)
+
     def rays_per_link(self, model: Propagation) -> int:
         return self.table.most_paths
 

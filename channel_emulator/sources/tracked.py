@@ -47,6 +47,9 @@ class Tracked(Source):
     def present(self, layout: Layout, frames: Ints) -> Bools:
         return self.tracks.present(frames, layout.frame_ms)
 
+    def draws_users(self, layout: Layout) -> bool:
+        return False
+
     def period_frames(self, layout: Layout) -> int:
         return self.tracks.frames(layout.frame_ms)
 

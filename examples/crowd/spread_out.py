@@ -17,7 +17,7 @@ CELL: dict[str, Any] = {"users": 4, "precoder": "rzf", "coverage_rate": 4, "fram
 METRICS = {
     "coverage": "Availability of 4 bit/s/Hz",
     "interruptions": "Interruptions a second",
-    "interruption_ms": "Time under, for each fall (ms)",
+    "interruption_ms": "Length of an interruption (ms)",
     "net_rate": "Net rate (bit/s/Hz)",
 }
 Row = dict[str, Any]

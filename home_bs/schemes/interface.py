@@ -17,7 +17,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, cast, dataclass_transform
 import numpy as np
 from numpy.typing import NDArray
 
-from home_bs.schemes.traits import RecordingWanted, Traits
+from home_bs.schemes.traits import RecordingWanted, Traits, idling_pays
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.links.view import Breaches, FrameView
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
@@ -187,9 +187,13 @@ class BeamSelector:
         """What is allowed with it, but is likely a mistake."""
         yield from ()
 
-    def _sends_alike(self, settings: Scenario) -> bool:
-        """Whether it scans and pairs as much in every frame, as long as all the nodes are there."""
-        return self._traits.idles == "never"
+    def _repeats(self, settings: Scenario) -> list[str]:
+        """What it does alike in every frame, as long as all the nodes are there: its "scans", and as many "pairs"."""
+        # A user who has waited for its turn is served.
+        may_idle = {"never": False, "if nulled": idling_pays(settings), "always": not settings.turns}
+        if self._traits.idles is None:
+            return []
+        return ["scans"] if may_idle[self._traits.idles] else ["scans", "pairs"]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

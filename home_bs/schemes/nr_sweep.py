@@ -165,9 +165,9 @@ class NrSweep(Scheme):
         if self.period_frames > 1 and settings.dwell_frames == 1:
             yield "period_frames does nothing while every frame has new users: set dwell_frames"
 
-    def _sends_alike(self, settings: Scenario) -> bool:
+    def _repeats(self, settings: Scenario) -> list[str]:
         # Between two sweeps, a beam failure brings one more.
-        return self.period_frames == 1
+        return super()._repeats(settings) if self.period_frames == 1 else []
 
     def breaches(self, view: FrameView) -> Breaches:
         if not view.has_run("p1"):

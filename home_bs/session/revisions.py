@@ -24,12 +24,14 @@ def scenario_json(scenario: Scenario) -> str:
 
 def lack(role: str, revision: int, scenario: Scenario, config: CellConfig) -> str | None:
     """What this cell needs of a node that its revision does not have, if anything."""
-    needs = _needs_of_the_channel(scenario) if role == nodes.CHANNEL else _needs_of_a_leaf(role, config)
+    needs = _needs_of_the_channel(scenario, config) if role == nodes.CHANNEL else _needs_of_a_leaf(role, config)
     return next((f"{what} of revision {since}" for since, what in needs if since > revision), None)
 
 
-def _needs_of_the_channel(scenario: Scenario) -> Iterator[tuple[int, str]]:
+def _needs_of_the_channel(scenario: Scenario, config: CellConfig) -> Iterator[tuple[int, str]]:
     yield from _keys_in_use(scenario)
+    if config.shuffles_turns:
+        yield 4, "CellConfig.shuffles_turns"
     yield from ((1, label) for label, _ in scenario.faults_of(PhaseError))
     yield from ((1, label) for label, fault in scenario.faults_of(Blockage) if fault.burst_frames)
 
@@ -73,5 +75,8 @@ def _keys_in_use(scenario: Scenario) -> Iterator[tuple[int, str]]:
     """What the scenario sets that an emulator of revision 0 would not know, each with the revision that brought it."""
     later_keys = Scenario.keys_where(lambda declared: declared.by_the_emulator and declared.since)
     changed = [key for key in later_keys if getattr(scenario, key) != getattr(_DEFAULTS, key)]
+    if not scenario.holds_fading:
+        # Where it changes nothing, an earlier emulator must keep its seat.
+        changed = [key for key in changed if key != "fading"]
     yield from sorted((Scenario.declared(key).since or 0, key) for key in changed)
     yield scenario.precoding.since, f"precoder = '{scenario.precoder}'"

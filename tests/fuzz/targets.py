@@ -308,7 +308,7 @@ def stored_run():
         summary_text(scenario, Totals.of(run.folder, scenario).summary("done") | {"folder": "run"})
         restore_episode(run.folder, run_files.frames_stored(run.folder) - 1, Episode.begin(1, 2))
         feed.catch_up()
-        json.dumps(feed.status() | feed.plot(None, 0), allow_nan=False)
+        json.dumps(feed.status() | feed.snapshot(None, 0), allow_nan=False)
 
     return read
 

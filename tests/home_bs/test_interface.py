@@ -179,7 +179,10 @@ def test_a_built_in_scheme_needs_only_the_public_names(name):
     preamble = "Bools = Floats = Ints = State = object\nfrom_db = lambda db: 10 ** (db / 10)\n"
     for module, copy in ((name.replace("-", "_"), "copy"), ("chains", "chains"), ("beam_failure", "beam_failure")):
         source = (ROOT / f"home_bs/schemes/{module}.py").read_text()
-        # The rules for checking a trace are no part of running.
+        # Traits, warnings and the rules for checking a trace are no part of running.
+        source = re.sub(
+            r".*(_traits = |schemes.traits|schemes.phase_jumps).*", "", source.partition("    def _warn")[0]
+        )
         source = (
             source.partition("    def breaches")[0].partition("def watched_beams")[0].replace(", watched_beams", "")
         )

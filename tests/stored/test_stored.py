@@ -83,7 +83,7 @@ def test_a_study_opens_as_far_as_it_came_and_repeats_from_its_folder(stored):
 def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monkeypatch):
     with monkeypatch.context() as release:
         release.setattr("tssa_core.radio.reports.coded.rsrp_offset_db", lambda bandwidth_mhz: 0)
-        release.setattr("tssa.storage.run_files.__version__", "0.2.0")
+        release.setattr("tssa.storage.summary.__version__", "0.2.0")
         with pytest.warns(UserWarning):
             tssa.run(embedded=True, out="old", scheme="nr-sweep", path_loss="inh", cell_radius_m=10, rrus=2, frames=3)
     files = {path: path.read_bytes() for path in Path("old").iterdir()}

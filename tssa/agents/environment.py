@@ -84,6 +84,8 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._has_ended = False
+        # Gymnasium would draw a seed of its own, and report that as np_random_seed.
+        super().reset(seed=self._episodes.seed)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if isinstance(seed, list | tuple):
@@ -119,6 +121,8 @@ class CellEnv(Env[Any, Any]):
     def __init__(self, cell: Cell, iq: bool) -> None:
         self._episodes = Episodes(cell, 1, iq)
         self.observation_space, self.action_space = self._episodes.observation_space, self._episodes.action_space
+        # Gymnasium would draw a seed of its own, and report that as np_random_seed.
+        super().reset(seed=self._episodes.seed)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)

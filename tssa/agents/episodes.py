@@ -8,7 +8,7 @@ import copy
 import types
 from collections.abc import Coroutine, Generator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -22,6 +22,7 @@ from tssa.batches.size import batch_size
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
+from tssa_core.outcomes.episode import Episode
 from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.randomness import Draws
 
@@ -58,10 +59,28 @@ class Episodes:
         # The steps of the episode, while they wait for an action.
         self._waiting: Coroutine[Any, Any, None] | None = None
         self._observation: Any = None
+        # The frames under way, what they started from, and the actions that they have had. A copy runs them again.
+        self._under_way: tuple[Ints, Episode | None, list[Any]] | None = None
         # What has happened since the last action.
         self._reward = np.zeros(count)
         self._metrics: dict[str, np.ndarray] = {}
         self._is_over = False
+
+    @property
+    def seed(self) -> int:
+        return self._cell.scenario.seed
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A coroutine cannot be copied. But a frame is a pure function, so the copy runs the present one again."""
+        twin = copy.copy(self)
+        twin._engine = Engine(self._cell, self._iq)
+        twin._reward = self._reward.copy()
+        if self._waiting and self._under_way:
+            frames, episode, actions = self._under_way
+            twin._run_to_the_next_ask(twin._episode(frames, episode), None)
+            for action in actions:
+                twin._answer(copy.deepcopy(action))
+        return twin
 
     def begin(self, seed: int | None) -> Any:
         """The first observation. With a seed these are its first episodes, and without one the next."""
@@ -70,18 +89,23 @@ class Episodes:
         episodes = self._next_episode + np.arange(self._count)
         self._next_episode += self._count
         self._reward, self._is_over = np.zeros(self._count), False
-        self._run_to_the_next_ask(self._episode(episodes * self._cell.scenario.dwell_frames), None)
+        self._run_to_the_next_ask(self._episode(episodes * self._cell.scenario.dwell_frames, None), None)
         if self._is_over:
             raise SchemeError(f"scheme '{self._cell.scenario.scheme}' ran a whole episode without yielding an Ask")
         return self._observation
 
     def act(self, action: Any) -> Step:
-        if self._waiting is None:
-            raise ResetNeeded("no episode is under way: call reset()")
         self._metrics = {}
-        self._run_to_the_next_ask(self._waiting, action)
+        self._answer(action)
         reward, self._reward = self._reward, np.zeros(self._count)
         return Step(self._observation, reward, self._is_over, self._metrics)
+
+    def _answer(self, action: Any) -> None:
+        if self._waiting is None or self._under_way is None:
+            raise ResetNeeded("no episode is under way: call reset()")
+        # A copy, since the caller or the scheme may go on to change it.
+        self._under_way[2].append(copy.deepcopy(action))
+        self._run_to_the_next_ask(self._waiting, action)
 
     def _take_seed(self, seed: int) -> None:
         # This refuses a seed that a scenario could not have.
@@ -110,10 +134,12 @@ class Episodes:
             hint = ". Its first axis counts the frames, even if there is only one" if "shape" in str(error) else ""
             raise SchemeError(f"scheme '{self._cell.scenario.scheme}' asks with {error}{hint}") from None
 
-    async def _episode(self, firsts: Ints) -> None:
-        """Runs the episodes that begin with these frames, and then one frame more, which is left at its first Ask."""
-        episode, stops = None, firsts + self._cell.scenario.dwell_frames
+    async def _episode(self, firsts: Ints, episode: Episode | None) -> None:
+        """Runs the episodes from these frames to their end, and then one frame more, which is left at its first Ask."""
+        dwell_frames = self._cell.scenario.dwell_frames
+        stops = firsts - firsts % dwell_frames + dwell_frames
         for numbers, channel in channels_of_episodes(self._engine.site, firsts, stops, batch_size(self._cell)):
+            self._under_way = numbers, episode, []
             outcome = await self._engine.simulate_with(_ask_the_caller, numbers, episode, channel)
             episode = outcome.episode
             self._reward += self._reward_of(outcome, numbers)

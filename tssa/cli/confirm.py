@@ -2,15 +2,15 @@
 
 import sys
 
-from tssa.printing import printable
+from tssa.scenarios.schemes.code import code_notice
 from tssa_core.errors import InputError
 
 
-def agree_to_run(code: str | None, yes: bool) -> None:
+def agree_to_run(code: list[str], yes: bool) -> None:
     """Names a scheme's file or module, and on a terminal asks first."""
-    if code is None:
+    if not code:
         return
-    notice = f"tssa: this runs the Python code in {printable(code)}"
+    notice = f"tssa: {code_notice(code)}"
     if yes or not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         print(notice, file=sys.stderr)
         return

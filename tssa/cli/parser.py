@@ -92,9 +92,9 @@ def _add_run(commands: Commands) -> None:
     run.add_argument("--port", type=values.port, default=0, help="the home BS's loopback port (default: a free one)")
     summary = add_command(commands, "summary", "runs.summary", "print the summary of a stored run or study")
     add_folder(summary, "the folder of a run or a study")
-    _add_metrics(summary, "of a study, the metrics to show")
     add_yes(summary)
     for parser in (run, summary):
+        _add_metrics(parser, "the metrics to show")
         parser.add_argument("--cost", action="store_true", help="compare with the same seed without faults")
         add_json(parser)
 

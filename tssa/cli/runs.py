@@ -29,6 +29,7 @@ from tssa_core.settings.fields import MAX_FRAMES
 
 
 def run(options: Namespace) -> None:
+    metrics = _metrics_of(options)
     cell = prepare(settings_of(options))
     seats = set(options.open_seat)
     if options.embedded and (seats or options.port):
@@ -54,26 +55,34 @@ def run(options: Namespace) -> None:
             if options.watch is not None and cell.scenario.frames == MAX_FRAMES:
                 end_scenario(folder)
             # The frames that were done still count.
-            print_summary(folder, options.json, cost=False)
+            print_summary(folder, options.json, metrics, cost=False)
             raise
-    print_summary(folder, options.json, options.cost)
+    print_summary(folder, options.json, metrics, options.cost)
 
 
 def summary(options: Namespace) -> None:
     if (options.folder / STUDY_FILE).is_file():
         study_output.summary(options)
         return
-    if options.metrics:
-        raise InputError("--figures is for a study's folder; a run's summary has them all")
+    metrics = _metrics_of(options)
     if options.cost:
         agree_to_run(code_to_run(options.folder, run_files.stored_scenario(options.folder).scheme), options.yes)
-    print_summary(options.folder, options.json, options.cost)
+    print_summary(options.folder, options.json, metrics, options.cost)
 
 
-def print_summary(folder: Path, as_json: bool, cost: bool) -> None:
+def _metrics_of(options: Namespace) -> list[str] | None:
+    """A run's summary shows no distributions."""
+    return study_output.metrics_of(options, distributions=())
+
+
+def print_summary(folder: Path, as_json: bool, metrics: list[str] | None, cost: bool) -> None:
     stored = load(folder)
     document = {**stored.summary, "fault_cost": cost_of_faults(stored)} if cost else stored.summary
-    print(json.dumps(document, indent=2) if as_json else summary_text(run_files.stored_scenario(folder), document))
+    print(
+        json.dumps(document, indent=2)
+        if as_json
+        else summary_text(run_files.stored_scenario(folder), document, metrics)
+    )
 
 
 def compose(options: Namespace) -> None:

@@ -12,8 +12,8 @@ from tssa.cli.confirm import agree_to_run
 from tssa.cli.study_output import metrics_of, print_study
 from tssa.scenarios.raw import RawSettings
 from tssa.scenarios.settings import parse_value
+from tssa.studies.labels import Look
 from tssa.studies.planning.plan import Point, plan
-from tssa.studies.presenting.labels import Look
 from tssa.studies.presenting.text import CAMPAIGN_NOTE
 from tssa.studies.running.conductor import conduct
 from tssa.studies.storing.point_folders import code_in, points_of
@@ -37,13 +37,23 @@ def study(options: Namespace) -> None:
     if earlier := study_to_repeat(options.scenario, changes, options.out):
         agree_to_run(code_in(earlier), options.yes)
     points, iq = (points_of(earlier), earlier.iq) if earlier else (_planned(options), options.iq)
-    metrics, look = metrics_of(options), Look(dict(options.label), footer=not options.no_footer)
+    metrics, before = metrics_of(options), earlier.look if earlier else Look()
+    look = Look({**before.labels, **dict(options.label)}, footer=before.footer and not options.no_footer)
     look.check(point.labels for point in points)
     if points[0].is_campaign:
         print(CAMPAIGN_NOTE, file=sys.stderr)
     command = shlex.join(["tssa", *options.arguments])
     try:
-        simulated = conduct(points, iq, command, options.out, options.workers, options.cluster, progress=True)
+        simulated = conduct(
+            points,
+            iq,
+            command,
+            options.out,
+            options.workers,
+            options.cluster,
+            progress=True,
+            look=None if look == Look() else look,
+        )
     except KeyboardInterrupt as interrupt:
         print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
         raise
@@ -51,7 +61,7 @@ def study(options: Namespace) -> None:
     print_study(simulated, options.json, metrics or usual, [verdict(simulated, earlier)])
     if not options.no_pictures:
         sys.stdout.flush()
-        draw(simulated, look, metrics)
+        draw(simulated, metrics)
 
 
 def _planned(options: Namespace) -> list[Point]:

@@ -4,23 +4,24 @@ import json
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from tssa.printing import printable, short_path
 from tssa.results.display import require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.studies.presenting.text import LEADING, notes_on, screen_width, table_text
+from tssa.results.summary_text import LEADING
+from tssa.studies.presenting.text import notes_on, screen_width, table_text
 from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
 
 
-def metrics_of(options: Namespace) -> list[str] | None:
+def metrics_of(options: Namespace, distributions: Collection[str] = DISTRIBUTIONS) -> list[str] | None:
     if options.metrics is None:
         return None
     names = [name.strip().lower().replace("-", "_") for name in options.metrics.split(",")]
     for name in names:
-        require_one_of("metric", name, [*LEADING, *DISTRIBUTIONS, "all"])
-    return [*LEADING, *DISTRIBUTIONS] if "all" in names else list(dict.fromkeys(names))
+        require_one_of("metric", name, [*LEADING, *distributions, "all"])
+    return [*LEADING, *distributions] if "all" in names else list(dict.fromkeys(names))
 
 
 def print_study(stored: StoredStudy, as_json: bool, metrics: Sequence[str] | None, more_notes: Sequence[str]) -> None:

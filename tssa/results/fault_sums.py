@@ -9,9 +9,15 @@ from pydantic import Field
 
 from tssa.results.documents import Count, Strict, Value
 from tssa.results.tally import UNSEEN, Tally, student_factor
+from tssa_core.settings.layout import Layout
 
 # The rates are back once the cell has this share of its rate without the fault, for so many frames in a row.
 BACK_SHARE, BACK_FRAMES = 0.95, 5
+
+
+def frames_to_be_back(layout: Layout) -> int:
+    """With turns, the good frames must also give every user a turn."""
+    return max(BACK_FRAMES, math.ceil(layout.users / layout.chains) if layout.turns else 0)
 
 
 class WorstFrame(Strict):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tssa_core.numeric import ROUNDING_DB, Floats, Ints
+from tssa_core.numeric import ROUNDING_DB, TIE_SHARE, Floats, Ints
 from tssa_core.outcomes.definition import Values
 
 
@@ -30,7 +30,9 @@ class Histogram:
 
 # By their keys in a study's checkpoint.
 HISTOGRAMS = {
-    "rate_counts": Histogram(lambda outcome: (outcome.scores.rate, outcome.scores.on_track), step=0.02, highest=1000),
+    "rate_counts": Histogram(
+        lambda outcome: (outcome.scores.rate, outcome.scores.on_track), step=0.02, highest=1000, slack=TIE_SHARE
+    ),
     "beam_loss_counts": Histogram(
         lambda outcome: (outcome.scores.beam_loss_db, outcome.served), step=0.1, highest=100, slack=ROUNDING_DB
     ),

@@ -10,8 +10,8 @@ from tssa_core.outcomes.definition import InterruptionCounts
 class Interruptions:
     """Counts the interruptions of the K users in each of S episodes.
 
-    A user's first frame is left out, since nobody saw whether its rate fell there. Its first frame back on its track
-    is left out too, and so are the frames in which it waits for its turn.
+    Time is real time: a user who waits for its turn is as it was at its last one. A user is followed from the frame
+    after its first turn, since nobody saw whether its rate dropped there. The same holds once it is back on its track.
     """
 
     def __init__(self, episodes: int, users: int) -> None:
@@ -28,7 +28,8 @@ class Interruptions:
     def add(self, episodes: slice, is_under: Bools, on_track: Bools, has_turn: Bools) -> None:
         """The next frame of these episodes. All are [episodes, K]."""
         was_under, lasted = self._was_under[episodes], self._lasted[episodes]
-        followed = self._is_followed[episodes] & has_turn
+        is_under = np.where(has_turn, is_under, was_under)
+        followed = self._is_followed[episodes] & on_track
         under = followed & is_under
         onsets = under & ~was_under
         self._followed[episodes] += followed
@@ -42,7 +43,7 @@ class Interruptions:
             lasted[ends | leaves] = 0
         lasted += onsets | (under & is_open)
         self._is_followed[episodes] = (self._is_followed[episodes] | has_turn) & on_track
-        self._was_under[episodes] = np.where(has_turn, is_under, was_under)
+        self._was_under[episodes] = is_under
 
     @property
     def cut_short(self) -> Ints:

@@ -11,15 +11,16 @@ this is Student's interval, and for a share of events it is close to Wilson's.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from tssa.results.sums import AnyTally
 from tssa.results.tail import GROUPS, Tail
-from tssa.results.tally import UNSEEN, Tally, student_factor
+from tssa.results.tally import UNSEEN, Tally, student_factor, value_of
 from tssa_core.outcomes.definition import Metric, Observed, Percentile
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
+from tssa_core.settings.faults import MessageFault, ProcessFault
 
 # The advice asks for so many episodes, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
@@ -31,20 +32,30 @@ class Intervals:
     scenario: Scenario
     # The rows of the recording that the scenario replays, if it has one and they are known.
     recorded_sweeps: int | None = None
-    # Whether the scheme says that it scans and pairs as much in every frame.
-    scheme_sends_alike: bool = False
+    # What the scheme says that it does alike in every frame: "scans", and perhaps "pairs".
+    scheme_repeats: Collection[str] = ()
+
+    def means(self, name: str, tally: AnyTally) -> list[float | None]:
+        """In each run. The bins of a percentile, or rounding, could put one over its ceiling."""
+        return [mean and min(mean, METRICS[name].ceiling(self.scenario)) for mean in tally.means]
+
+    def value(self, name: str, tally: AnyTally) -> float | None:
+        return value_of(self.means(name, tally))
 
     def of(self, name: str, tally: AnyTally) -> list[float] | None:
-        mean, error, samples = tally.mean, self.standard_error(name, tally), self._samples(tally)
+        mean, error, samples = self.value(name, tally), self.standard_error(name, tally), self._samples(tally)
         if mean is None or error is None:
             return None
+        metric = METRICS[name]
+        lowest, highest = self._limits(metric, tally)
         if isinstance(tally, Tail):
             errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
-            return tally.interval(errors, UNSEEN / samples / self._served, UNSEEN / samples)
+            # An unseen episode has one user under the percentile all the time, or all users in one frame.
+            share_struck = 1 / min(self._served, self.scenario.dwell_frames)
+            low, high = tally.interval(errors, UNSEEN / samples * share_struck, UNSEEN / samples)
+            return [min(max(low, lowest), mean), max(min(high, highest), mean)]
         student = student_factor(samples) * error
-        metric = METRICS[name]
         reach = self._reach(metric, tally)
-        lowest, highest = _limits(metric, tally.is_difference)
 
         def distance(room: float) -> float:
             """To one end. The metric's own limit lies `room` away, and bounds both the unseen episode and that end."""
@@ -69,7 +80,7 @@ class Intervals:
         ]
         if len(lacking) == 1 and (metric := METRICS[lacking[0]]).episodes_must_have:
             cause = f"fewer than {metric.fewest_episodes:g} episodes had {metric.episodes_must_have}"
-            return f"{metric.name} has no interval, since {cause}. Run more frames."
+            return f"{metric.label} ({metric.name}) has no interval, since {cause}. Run more frames."
         if not lacking:
             if scenario.channels or scenario.tracks:
                 source = "channel data" if scenario.channels else "tracks"
@@ -108,22 +119,26 @@ class Intervals:
 
     def _reach(self, metric: Metric, tally: Tally) -> float:
         assert not isinstance(metric.tally, Percentile)
+        fixed = self._fixed(tally)
         observed = Observed(
             self.scenario,
             largest_mean=max(mean or 0.0 for mean in tally.means),
             weight_of_an_episode=float(tally.sums[1::2].min()) / tally.samples,
-            costs_are_fixed=self._costs_are_fixed and not tally.is_difference,
+            scans_are_fixed="scans" in fixed,
+            pairs_are_fixed="pairs" in fixed,
         )
         return metric.tally.reach(observed)
 
-    @property
-    def _costs_are_fixed(self) -> bool:
+    def _fixed(self, tally: Tally) -> Collection[str]:
+        """Of what the scheme repeats, that which the rest of the cell does not change either."""
         scenario = self.scenario
+        loses_nodes = scenario.tracks or any(isinstance(each, MessageFault | ProcessFault) for each in scenario.faults)
+        if loses_nodes or tally.is_difference:
+            return ()
         # With more chains than users, the RRUs that report change from frame to frame.
         all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
-        return self.scheme_sends_alike and all_report and not (scenario.faults or scenario.tracks)
+        return self.scheme_repeats if all_report else set(self.scheme_repeats) - {"pairs"}
 
-
-def _limits(metric: Metric, is_difference: bool) -> tuple[float, float]:
-    span = metric.highest - metric.lowest
-    return (-span, span) if is_difference else (metric.lowest, metric.highest)
+    def _limits(self, metric: Metric, tally: AnyTally) -> tuple[float, float]:
+        highest = min(metric.highest, metric.ceiling(self.scenario))
+        return (metric.lowest - highest, highest - metric.lowest) if tally.is_difference else (metric.lowest, highest)

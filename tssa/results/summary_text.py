@@ -1,7 +1,8 @@
 """A run's summary, for people."""
 
 import math
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,22 @@ from tssa.printing import printable, short_path
 from tssa.results.documents import Json
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
+
+# A summary shows so many metrics unasked, and keeps to lines of this width.
+_FEWEST_SHOWN, _MOST_SHOWN = 5, 6
+_WIDTH = 110
+# The metrics in the order in which they are shown.
+LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
+
+
+def fading_note(scenario: Scenario) -> str | None:
+    if not scenario.redraws_fading:
+        return None
+    *others, last = (name for name, metric in METRICS.items() if metric.counts_in_time)
+    return (
+        f"The fading is drawn anew in every frame, so {', '.join(others)} and {last} follow frame_ms. "
+        "For users who really stand still, set fading = 'held'."
+    )
 
 
 def first_instant_note(scenario: Scenario) -> str | None:
@@ -47,6 +64,11 @@ def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
 
 
 def headline(scenario: Scenario) -> str:
+    """The cell in one sentence, for a page or a plot."""
+    return printable(f"{scenario.name + ': ' if scenario.name else ''}{'; '.join(_description(scenario).values())}")
+
+
+def _description(scenario: Scenario) -> dict[str, str]:
     array = "" if scenario.array == "uca" else f" ({Path(scenario.array).name})"
     array += f" with {scenario.phase_bits}-bit phases" if scenario.phase_bits else ""
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
@@ -56,12 +78,12 @@ def headline(scenario: Scenario) -> str:
     chains = f" of {scenario.rf_chains} chains" if scenario.rf_chains > 1 else ""
     scheme = scheme_label(scenario.scheme, scenario.parameters)
     soundings = f" every {scenario.sounding_ms:g} ms" if scenario.sounding_ms else ""
-    return printable(
-        f"{scenario.name + ': ' if scenario.name else ''}{scheme} with {scenario.precoder}, "
-        f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, "
-        f"{scenario.pilot_length} pilot symbols{soundings}, seed {scenario.seed} "
-        f"({_channel_text(scenario)}{_crowd_text(scenario)})"
-    )
+    pilots = f"{scenario.pilot_length} pilot symbols{soundings}"
+    return {
+        "Scheme": f"{scheme} with {scenario.precoder}",
+        "Cell": f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, {pilots}",
+        "Channel": f"{_channel_text(scenario)}{_crowd_text(scenario)}, seed {scenario.seed}",
+    }
 
 
 def _counted(count: int, noun: str) -> str:
@@ -92,58 +114,104 @@ def _crowd_text(scenario: Scenario) -> str:
     return text + (f", a body in {scenario.body} hold" if scenario.has_body else "")
 
 
-def metric_rows(scenario: Scenario, summary: Json) -> list[list[str]]:
-    """Each metric's name, value, interval and meaning."""
+def main_metrics(scenario: Scenario, summary: Json) -> list[str]:
+    """Those that matter in this scenario, filled up with the next in rank that have a value."""
+    with_a_value = [name for name in LEADING if summary[name] is not None]
+    mattering = [name for name in with_a_value if METRICS[name].matters(scenario)]
+    others = [name for name in with_a_value if name not in mattering and not METRICS[name].counts_in_time]
+    shown = {*mattering[:_MOST_SHOWN], *others[: max(0, _FEWEST_SHOWN - len(mattering))]}
+    return [name for name in LEADING if name in shown]
+
+
+def metric_rows(scenario: Scenario, summary: Json, names: Sequence[str] | None = None) -> list[list[str]]:
+    """Each metric's label, value, interval, unit with meaning, and name. By default, of all that have a value."""
     rows = []
     in_turn = ", in their turn" if scenario.turns else ""
-    for name, metric in METRICS.items():
-        meaning = metric.meaning.format(in_turn=in_turn, **dict(scenario))
-        if metric.remark and summary[name] is not None:
-            meaning += metric.remark(summary[name], scenario)
-        rows.append([name, number_text(summary[name]), interval_text(summary[f"{name}_ci95"]), meaning])
+    for name in names or [name for name in LEADING if summary[name] is not None]:
+        metric, value = METRICS[name], summary[name]
+        meaning = metric.meaning.format(in_turn=in_turn, mbps=(value or 0) * scenario.bandwidth_mhz, **dict(scenario))
+        words = "has no value in this run" if value is None else ", ".join(filter(None, [metric.unit, meaning]))
+        rows.append([metric.label, number_text(value), interval_text(summary[f"{name}_ci95"]), words, name])
     return rows
 
 
-def summary_text(scenario: Scenario, summary: Json) -> str:
-    lines = [headline(scenario), "", f"{'metric':<21}{'value':>8}   95% interval"]
-    for name, value, interval, meaning in metric_rows(scenario, summary):
-        lines.append(f"{name:<21}{value:>8}   {interval:<18}  {meaning}")
-    lines += ["", *tally_lines(scenario, summary)]
-    if cost := summary.get("fault_cost"):
-        lines += ["", f"{'without faults':<21}{'value':>8}   {'change':>8}   95% interval of the change"]
-        for name, metric in cost.items():
-            change = f"{number_text(metric['change']):>8}   {interval_text(metric['change_ci95'])}"
-            lines.append(f"{name:<21}{number_text(metric['without_faults']):>8}   {change}")
-        lines.append("")
-    lines.append(f"Results:  {short_path(Path(summary['folder']))}")
-    return "\n".join(lines)
+def summary_text(scenario: Scenario, summary: Json, metrics: Sequence[str] | None = None) -> str:
+    """Without `metrics`, it shows the main ones. With them, it also gives the names that they have in files."""
+    lines = [printable(scenario.name)] if scenario.name else []
+    lines += [line for topic, text in _description(scenario).items() for line in _paragraph(topic, text)]
+    shown = metrics or main_metrics(scenario, summary)
+    if shown:
+        rows = [row if metrics else row[:-1] for row in metric_rows(scenario, summary, shown)]
+        lines += ["", *_table(["", "value", "95% interval", "", "name" if metrics else ""], rows)]
+    if shown and (cost := summary.get("fault_cost")):
+        changes = [
+            [
+                METRICS[name].label,
+                *map(number_text, (each["without_faults"], each["change"])),
+                interval_text(each["change_ci95"]),
+            ]
+            for name, each in ((name, cost[name]) for name in shown)
+        ]
+        lines += ["", *_table(["", "without faults", "change", "95% interval of the change"], changes)]
+    lines.append("")
+    lines += [line for topic, text in _about_the_frames(scenario, summary, shown) for line in _paragraph(topic, text)]
+    if shown and not metrics:
+        lines.append("More:     add --metrics all, here or to tssa summary")
+    return "\n".join([*lines, f"Results:  {short_path(Path(summary['folder']))}"])
+
+
+def _paragraph(topic: str, text: str) -> list[str]:
+    """Paths and commands stay whole."""
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=f"{topic + ':':<10}",
+        subsequent_indent=" " * 10,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _table(heading: list[str], rows: list[list[str]]) -> Iterator[str]:
+    """The values in the second column line up on the right."""
+    columns = list(zip(heading, *rows, strict=False))
+    widths = [max(map(len, column)) for column in columns]
+    for label, value, *others in zip(*columns, strict=True):
+        padded = [text.ljust(width) for text, width in zip(others, widths[2:], strict=True)]
+        yield "  ".join([label.ljust(widths[0]), value.rjust(widths[1]), *padded]).rstrip()
 
 
 def tally_lines(scenario: Scenario, summary: Json) -> list[str]:
-    """How the frames ended, and what the faults did."""
+    return [printable(f"{topic + ':':<10}{text}") for topic, text in _about_the_frames(scenario, summary, LEADING)]
+
+
+def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """How the frames ended, what a reader of these metrics should know, and what the faults did."""
     frames = summary["frames"]
     degraded = summary["frames_degraded"]
     failed = summary["frames_failed"]
     done = f"{frames}" if summary["state"] == "done" else f"{frames} of {scenario.frames} ({summary['state']})"
     pace = f"; {summary['frames_per_s']:.1f} frames/s" if summary["frames_per_s"] else ""
-    lines = [
-        f"Frames:   {done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}",
-    ]
-    notes = first_instant_note(scenario), summary.get("interval_note"), overrun_note(scenario, summary)
-    lines += [f"Note:     {printable(note)}" for note in notes if note]
+    yield "Frames", f"{done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}"
+    lacks_an_interval = any(summary[name] is not None and not summary[f"{name}_ci95"] for name in shown)
+    interval_note = summary.get("interval_note") or ""
+    notes = (
+        first_instant_note(scenario),
+        fading_note(scenario) if any(METRICS[name].counts_in_time for name in shown) else None,
+        interval_note if lacks_an_interval or "no interval" not in interval_note else None,
+        overrun_note(scenario, summary),
+    )
+    yield from (("Note", note) for note in notes if note)
     if scenario.users > scenario.chains and not scenario.turns and summary.get("users_never_served"):
-        never_served = (
-            f"{summary['users_never_served']} of {summary['users_seen']} users were never served in their episode"
-        )
-        lines.append(f"Note:     {never_served}. With turns = true, they share the chains.")
+        share = f"{summary['users_never_served']} of {summary['users_seen']} users"
+        yield "Note", f"{share} were never served in their episode. With turns = true, they share the chains."
     if scenario.faults:
         labels = map(scenario.fault_label, range(len(scenario.faults)))
-        lines.append("Injected: " + ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels))
+        yield "Injected", ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels)
     if summary["messages"]:
-        lines.append("Messages: " + ", ".join(f"{count} {fate}" for fate, count in summary["messages"].items()))
+        yield "Messages", ", ".join(f"{count} {fate}" for fate, count in summary["messages"].items())
     if summary["absent"]:
-        lines.append("Absent:   " + ", ".join(f"{node} in {n} frames" for node, n in summary["absent"].items()))
-    return lines
+        yield "Absent", ", ".join(f"{node} in {count} frames" for node, count in summary["absent"].items())
 
 
 def overrun_note(scenario: Scenario, summary: Json) -> str | None:

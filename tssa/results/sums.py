@@ -81,7 +81,7 @@ class EpisodeSums:
         self._frames += len(outcome.frames)
         if scenario.dwell_frames > 1:
             self._totals_and_lengths[episodes, _CUMULATIVE] = 0
-            self._interruptions.add(episodes, scores.rate < scenario.coverage_rate, scores.on_track, scores.has_turn)
+            self._interruptions.add(episodes, ~scenario.is_covered(scores.rate), scores.on_track, scores.has_turn)
         self._totals_and_lengths[episodes] += _totals_and_lengths(outcome, scenario)
         values = {name: binned.values(outcome) for name, binned in _BINNED.items()}
         self._waiting.append((np.arange(episodes.start, episodes.stop), values))
@@ -129,7 +129,7 @@ class EpisodeSums:
             if name not in PERCENTILES:
                 return Tally.of(np.hstack([run[name] for run in of_episodes]))
             with_values = np.any([run._has_values[name] for run in runs], axis=0)
-            return Tail(name, int(with_values.sum()), np.concatenate([run._tails[name] for run in runs]))
+            return Tail.of(name, int(with_values.sum()), np.concatenate([run._tails[name] for run in runs]))
 
         return {name: tally(name) for name in METRICS}
 

@@ -7,7 +7,7 @@ that into values (Woodruff, JASA 1952).
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -42,14 +42,29 @@ class Tail:
 
     metric: str  # one of PERCENTILES
     episodes: int  # those that gave a value
-    counts: Ints  # [runs, GROUPS, bins]
+    runs: int
+    # Of the counts [runs, GROUPS, bins], those that are not 0, and where they lie. All of them would take 0.4 MB a run.
+    places: Ints
+    filled: Ints
+
+    @classmethod
+    def of(cls, metric: str, episodes: int, counts: Ints) -> "Tail":
+        places = np.flatnonzero(counts)
+        return cls(metric, episodes, len(counts), places, counts.take(places))
 
     @classmethod
     def empty(cls, metric: str, runs: int = 1) -> "Tail":
-        return cls(metric, 0, np.broadcast_to(0, (runs, GROUPS, len(edges_of(PERCENTILES[metric])))))
+        return cls(metric, 0, runs, np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+    @property
+    def counts(self) -> Ints:
+        """[runs, GROUPS, bins]."""
+        counts = np.zeros((self.runs, GROUPS, len(self._edges)), np.int64)
+        counts.put(self.places, self.filled)
+        return counts
 
     def plus(self, other: "Tail") -> "Tail":
-        return Tail(self.metric, self.episodes + other.episodes, self.counts + other.counts)
+        return Tail.of(self.metric, self.episodes + other.episodes, self.counts + other.counts)
 
     @property
     def _share(self) -> float:
@@ -61,11 +76,11 @@ class Tail:
 
     @property
     def is_difference(self) -> bool:
-        return len(self.counts) == 2
+        return self.runs == 2
 
     @property
     def means(self) -> list[float | None]:
-        return [self._value_at(run, self._share) if self.episodes else None for run in range(len(self.counts))]
+        return [self._value_at(run, self._share) if self.episodes else None for run in range(self.runs)]
 
     @property
     def mean(self) -> float | None:
@@ -88,37 +103,47 @@ class Tail:
 
         For a difference it joins the two runs' intervals by their correlation (Zou and Donner, Stat. Med. 2008).
         """
-        reaches = []
-        for run in range(len(self.counts)):
-            # Many values may be equal, as at 0 or at max_rate. So the share is taken at both edges of the bin.
-            error = errors * max(Tally.of(self._under(run, edge)).standard_error or 0.0 for edge in (0, 1))
-            # Unseen values under it add their whole share. Those over it only dilute those that were seen.
-            shares = (
-                self._share - math.hypot(error, unseen_under),
-                self._share,
-                self._share + math.hypot(error, unseen_over * self._share),
-            )
-            reaches.append(np.diff([self._value_at(run, share) for share in shares]).tolist())
-        down, up = reaches[0]
-        if self.is_difference:
-            others_down, others_up = reaches[1]
-            down, up = self._joined(down, others_up), self._joined(up, others_down)
-        middle = self.mean or 0.0
-        return [middle - down, middle + up]
+        # Unseen values under it add their whole share. Those over it only dilute those that were seen.
+        unseen = {-1: unseen_under, 1: unseen_over * self._share}
+        ends = []
+        for side in (-1, 1):
+            distance, seen = self._distance(0, side, errors, unseen[side])
+            if self.is_difference:
+                other, others_seen = self._distance(1, -side, errors, unseen[-side])
+                # Only what was seen is known to be correlated. An unseen event may strike either run alone.
+                correlation = self._correlation * seen * others_seen
+                distance = math.sqrt(max(distance**2 + other**2 - 2 * correlation * distance * other, 0))
+            ends.append((self.mean or 0.0) + side * distance)
+        return ends
+
+    def _distance(self, run: int, side: int, errors: float, unseen: float) -> tuple[float, float]:
+        """How far one run's interval reaches down (−1) or up (1), and the part of that, 0 to 1, which is not unseen."""
+        # Many values may be equal, as at 0 or at max_rate. So the share is taken at both edges of the bin.
+        error = errors * max(Tally.of(self._under(run, edge)).standard_error or 0.0 for edge in (0, 1))
+        shift = math.hypot(error, unseen)
+        distance = abs(self._value_at(run, self._share + side * shift) - self._value_at(run, self._share))
+        return distance, error / shift if shift else 1.0
 
     def cdf(self) -> tuple[Floats, Floats]:
         """Values up to the median, and the share of all values under each."""
-        total = self._running[0]
+        total = self._running(0)
         shown = np.flatnonzero((np.diff(total) > 0) & (total[:-1] < total[-1] / 2))
         return self._edges[shown], total[shown + 1] / max(1, total[-1])
 
-    @cached_property
-    def _running(self) -> Ints:
-        """[runs, bins + 1]: how many values lie under each bin."""
-        return np.pad(self.counts.sum(axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+    def _of_run(self, run: int) -> tuple[Ints, Ints, Ints]:
+        """The group, the bin and the count of each filled bin."""
+        run_and_group, bins = np.divmod(self.places, len(self._edges))
+        own = run_and_group // GROUPS == run
+        return run_and_group[own] % GROUPS, bins[own], self.filled[own]
+
+    def _running(self, run: int) -> Floats:
+        """[bins + 1]: how many values lie under each bin."""
+        _, bins, counts = self._of_run(run)
+        return np.cumsum(np.bincount(bins + 1, counts, minlength=len(self._edges) + 1))
 
     def _bin_at(self, run: int, share: float) -> int:
-        return int(self._running[run].searchsorted(share * self._running[run, -1])) - 1
+        running = self._running(run)
+        return int(running.searchsorted(share * running[-1])) - 1
 
     def _value_at(self, run: int, share: float) -> float:
         """Within its bin, the values are taken to be spread evenly."""
@@ -126,18 +151,18 @@ class Tail:
         found = self._bin_at(run, share)
         if found < 1:
             return 0.0
-        running = self._running[run]
+        running = self._running(run)
         return float(np.interp(share * running[-1], running[found : found + 2], self._edges[found - 1 : found + 1]))
 
     def _under(self, run: int, edge: int) -> Floats:
         """[GROUPS, 2]: each group's values under the lower or the upper edge of the percentile's bin, and all."""
-        counts = self.counts[run]
-        under = counts[:, : self._bin_at(run, self._share) + edge].sum(axis=1)
-        return np.column_stack([under, counts.sum(axis=1)]).astype(float)
+        group, bins, counts = self._of_run(run)
+        under = counts * (bins < self._bin_at(run, self._share) + edge)
+        return np.column_stack([np.bincount(group, each, minlength=GROUPS) for each in (under, counts)])
 
-    def _joined(self, first: float, second: float) -> float:
-        """√(a² + b² − 2 ρ a b), where ρ is the correlation of the two runs' shares."""
+    @property
+    def _correlation(self) -> float:
+        """Of the two runs' shares under their percentiles."""
         under = [self._under(run, edge=1) for run in (0, 1)]
         one, other, apart = (Tally.of(groups).standard_error or 0.0 for groups in (*under, np.hstack(under)))
-        correlation = (one**2 + other**2 - apart**2) / (2 * one * other) if one and other else 0.0
-        return math.sqrt(max(first**2 + second**2 - 2 * correlation * first * second, 0))
+        return (one**2 + other**2 - apart**2) / (2 * one * other) if one and other else 0.0

@@ -14,7 +14,8 @@ from tssa.formats.recordings.reading import file_and_variable, is_index
 from tssa.runs import placement
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.schemes.code import LOCAL_IMPORTS_FOLDER, local_imports_folder, scheme_file
+from tssa.scenarios.schemes.code import local_imports_folder, scheme_file
+from tssa.scenarios.schemes.local_imports import LOCAL_IMPORTS_FOLDER
 from tssa.scenarios.schemes.parameters import files_named_by
 from tssa_core import __version__, nodes
 from tssa_core.errors import InputError

@@ -37,6 +37,10 @@ def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], inte
     for (_, faulty), (_, clean) in zip(*runs, strict=False):
         pairs.add(faulty, clean)
     return {
-        name: {"without_faults": tally.means[1], "change": tally.mean, "change_ci95": intervals.of(name, tally)}
+        name: {
+            "without_faults": intervals.means(name, tally)[1],
+            "change": intervals.value(name, tally),
+            "change_ci95": intervals.of(name, tally),
+        }
         for name, tally in pairs.sums().changes.items()
     }

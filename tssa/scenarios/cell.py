@@ -76,9 +76,9 @@ class Cell:
         return {key: arrays for key, arrays in by_key.items() if arrays}
 
     @property
-    def scheme_sends_alike(self) -> bool:
+    def scheme_repeats(self) -> list[str]:
         """Results keep this, so that their intervals need no scheme. A user's subclass of ours may send anything."""
-        return self.scenario.scheme in BUILT_IN and self.scheme._sends_alike(self.scenario)
+        return self.scheme._repeats(self.scenario) if self.scenario.scheme in BUILT_IN else []
 
     @property
     def fingerprint(self) -> str:
@@ -106,6 +106,9 @@ class Cell:
         before, present = (
             dict(scenario) | {"parameters": defaults | scenario.parameters} for scenario in (stored, self.scenario)
         )
+        if "fading" not in stored.model_fields_set:
+            # Up to 0.4.0 it was always redrawn, and what such a release began is finished that way.
+            del present["fading"]
         return next((key for key in present if before[key] != present[key]), None)
 
     @property
@@ -148,7 +151,9 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     code = code_of(given.scheme) if isinstance(given, GivenScheme) else inputs.code(scenario.scheme)
     found = inputs.scheme(scenario.scheme, code)
     scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
-    scenario = scenario.model_copy(update={"parameters": parameters})
+    # Blockers come and go in real time, so the rest of the channel must not change with every frame.
+    usual = {"fading": "held"} if scenario.has_crowd and "fading" not in settings else {}
+    scenario = scenario.model_copy(update={"parameters": parameters, **usual})
     _check_storable(scenario)
     _check_heights(scenario)
     source.check(scenario, scheme.central)
@@ -157,6 +162,7 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     config = cell_config(scenario, scheme, array)
     if scheme.central:
         config.centre_m.extend(source.centre_m(scenario).tolist())
+    config.shuffles_turns = scenario.turns and scenario.users > scenario.chains and not source.draws_users(scenario)
     if array_of(config).switched and isinstance(scheme, Scheme):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, source)

@@ -17,7 +17,7 @@ from tssa.formats.data_files import READERS, DataFiles, read_data
 from tssa.formats.recordings.reading import file_and_variable
 from tssa.formats.tables.given import PREFIX
 from tssa.scenarios.raw import GivenParameter, RawSettings
-from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, is_object, read_code
+from tssa.scenarios.schemes.code import PICKLE_FILE, SCHEME_FILE, code_files, code_notice, is_object, read_code
 from tssa.scenarios.site_data import defaults_from, files_named_in
 from tssa.scenarios.validation import array_file_of
 from tssa_core.errors import InputError
@@ -53,7 +53,8 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
     is_a_studys_point = folder.parent.name == POINTS_FOLDER and (folder.parent.parent / STUDY_FILE).exists()
     if not ((folder / FRAMES_FILE).exists() or is_a_studys_point):
         return settings
-    settings = dict(settings)
+    # A run of a release before 0.5.0 lacks the key, and must not get a crowd's default.
+    settings = {"fading": "redrawn"} | settings
     if settings.get("tracks") and any(
         key in overridden for key in ("tracks", "frame_ms", *Scenario.reading_keys("tracks"))
     ):
@@ -64,6 +65,8 @@ def with_copies(settings: RawSettings, folder: Path, overridden: Collection[str]
     for copy in _of_the_parameters(settings, folder):
         if copy.key not in overridden and _is_needed(copy, overridden):
             settings["parameters"] = settings["parameters"] | copy.settings
+    if "scheme" not in overridden and (files := code_files(str(settings.get("scheme")))):
+        warnings.warn(code_notice(files), stacklevel=2)
     return settings
 
 

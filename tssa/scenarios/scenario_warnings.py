@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from channel_emulator.propagation.geometry import rru_positions
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from channel_emulator.site import Site, rotations_rad
 from channel_emulator.sources import SiteData
-from channel_emulator.sources.base import Source
+from channel_emulator.sources.base import Source, middle_of
 from home_bs.schemes.interface import BeamSelector
 from tssa.scenarios.schemes.recordings import sweeps_seen_before
 from tssa_core import nodes
@@ -20,6 +21,9 @@ from tssa_core.wire import CellConfig
 
 # "Most" users. An array in the middle of a cell has half of them behind it, and a sample may find a few more.
 _MOST = 0.55
+# As shares of the disc's radius. RRUs within the first have 94% of the users outside their circle. From the second on,
+# the disc's middle is no longer that of the site.
+_SMALL_SITE, _OFF_CENTRE = 0.25, 0.5
 # An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
 _HAS_A_FRONT = 0.25
 
@@ -40,6 +44,7 @@ def scenario_warnings(scenario: Scenario, config: CellConfig, data: SiteData, sc
         # One that begins at the very limit was cleared before its time.
         if scenario.frames <= first_frame < MAX_FRAMES:
             yield f"faults.{position} begins at frame {first_frame}, after the run's last frame"
+    yield from _users_outside_the_site(scenario)
     yield from _about_the_soundings(scenario)
     yield from scenario.precoding.warnings(scenario, scenario.speed_mps * scenario.carrier_ghz / LIGHT_M_PER_NS)
     if scenario.dwell_frames == 1 and scenario.handover_ms:
@@ -57,6 +62,25 @@ def scenario_warnings(scenario: Scenario, config: CellConfig, data: SiteData, sc
     unchanged_loss = (scenario.path_loss, scenario.los_intercept_db) == (default.path_loss, default.los_intercept_db)
     if scenario.carrier_ghz != default.carrier_ghz and unchanged_loss and not scenario.has_crowd:
         yield "carrier_ghz changes no loss under path_loss = 'akdeniz' or in channel data"
+
+
+def _users_outside_the_site(scenario: Scenario) -> Iterator[str]:
+    """Users are dropped on a disc round the origin, wherever the RRUs have been placed."""
+    if not scenario.rru_positions_m or scenario.user_positions_m or scenario.data_key:
+        return
+    rru_xy_m, radius_m = rru_positions(scenario), scenario.cell_radius_m
+    distance_m, middle_m = np.linalg.norm(rru_xy_m, axis=1), middle_of(rru_xy_m)
+    # A single RRU at the origin has no extent to compare.
+    is_far_too_large = radius_m == Scenario().cell_radius_m and 0 < distance_m.max() <= _SMALL_SITE * radius_m
+    # RRUs along one line may well stand at the disc's edge, but those round an area outline the site.
+    outline_a_site = np.linalg.matrix_rank(rru_xy_m - rru_xy_m[0]) == 2
+    is_off_centre = np.linalg.norm(middle_m) > (_OFF_CENTRE if outline_a_site else 2) * radius_m
+    if is_far_too_large or is_off_centre:
+        yield (
+            f"the users are dropped within cell_radius_m = {radius_m:g} of the origin, but the RRUs lie within "
+            f"{np.linalg.norm(rru_xy_m - middle_m, axis=1).max():.0f} m of ({middle_m[0]:.0f}, {middle_m[1]:.0f}). "
+            "Place the RRUs round the origin and set cell_radius_m, or give user_positions_m"
+        )
 
 
 def _about_the_soundings(scenario: Scenario) -> Iterator[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.documents import Json
-from tssa.results.summary_text import first_instant_note, headline, metric_rows
+from tssa.results.summary_text import fading_note, first_instant_note, headline, metric_rows
 from tssa.results.sums import FramesInOrder
 from tssa.storage import run_files
 from tssa.storage.stored_frames import with_outcomes
@@ -65,8 +65,14 @@ class Run:
     def _repr_html_(self) -> str:
         scenario = run_files.stored_scenario(self.folder)
         caption = f"{headline(scenario)}; {self.summary['frames']} frames ({self.summary['state']})"
-        caption = ". ".join(filter(None, [caption, first_instant_note(scenario), self.summary.get("interval_note")]))
-        return html_table(caption, [["metric", "value", "95% interval", ""], *metric_rows(scenario, self.summary)])
+        caption = ". ".join(
+            filter(
+                None, [caption, first_instant_note(scenario), fading_note(scenario), self.summary.get("interval_note")]
+            )
+        )
+        return html_table(
+            caption, [["metric", "value", "95% interval", "", "name"], *metric_rows(scenario, self.summary)]
+        )
 
 
 def load(folder: str | os.PathLike[str]) -> Run:

@@ -6,14 +6,15 @@ from pathlib import Path
 
 from tssa.formats.text import coding_of
 from tssa.scenarios.schemes.code import (
-    LOCAL_IMPORTS_FOLDER,
     PICKLE_FILE,
     SCHEME_FILE,
     SchemeCode,
+    code_files,
     is_object,
     read_code,
     scheme_file,
 )
+from tssa.scenarios.schemes.local_imports import LOCAL_IMPORTS_FOLDER
 
 NOTE_FILE = "scheme.txt"
 _PICKLED = f"""\
@@ -62,11 +63,10 @@ def stored_code(folder: Path, name: str) -> SchemeCode:
     return SchemeCode() if copy is None or missing_pickle else read_code(f"{copy.absolute()}:")
 
 
-def code_to_run(folder: Path, name: str) -> str | None:
-    """Names the files or the module that repeating a stored run's scheme would run; None for a built-in one."""
-    own = str(_copy_of(folder, name) or name.rpartition(":")[0])
-    modules = folder / LOCAL_IMPORTS_FOLDER
-    return f"{own}, {modules}" if own and modules.is_dir() else own or None
+def code_to_run(folder: Path, name: str) -> list[str]:
+    """Every file or module that repeating a stored run's scheme would run. A built-in scheme has none."""
+    copy = _copy_of(folder, name)
+    return code_files(f"{copy}:" if copy else name)
 
 
 def _copy_of(folder: Path, name: str) -> Path | None:

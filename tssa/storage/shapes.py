@@ -58,7 +58,7 @@ class _Summary(Strict):
     users_never_served: Count = 0
     frames_per_s: Value | None
     interval_note: str = ""
-    scheme_sends_alike: bool = False
+    scheme_repeats: list[str] = Field([])
     absent: dict[str, Count]
     injected: dict[str, Count]
     messages: dict[str, Count]

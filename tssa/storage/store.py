@@ -44,7 +44,7 @@ class RunStore:
         with contextlib.suppress(InputError):
             warn_of_corrections(folder, (run_files.read_summary(folder) or {}).get("version"), scenario)
         self._drop_cut_line()
-        self._totals = Totals.of(folder, scenario, cell.scheme_sends_alike)
+        self._totals = Totals.of(folder, scenario, cell.scheme_repeats)
         self.last_result = self._totals.last_result
         self._resumed_at = self.frames_done
         self._started = self._latest = 0.0

@@ -14,7 +14,7 @@ from tssa.results.intervals import Intervals
 from tssa.results.summary_text import first_instant_note
 from tssa.results.sums import FramesInOrder
 from tssa.scenarios.copies import DATA_FILES
-from tssa.storage.corrections import scheme_sent_alike, warn_of_corrections
+from tssa.storage.corrections import scheme_repeated, warn_of_corrections
 from tssa.storage.run_files import RESULTS_FORMAT, read_frames, read_summary, stored_scenario
 from tssa.storage.stored_frames import with_outcomes
 from tssa_core import __version__
@@ -25,17 +25,17 @@ from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.scenario import Scenario
 
 # The key under which a summary's file keeps this trait of the scheme, for those who read an unfinished run.
-_SENDS_ALIKE = "scheme_sends_alike"
+_REPEATS = "scheme_repeats"
 
 
-def stored_intervals(folder: Path, scenario: Scenario, sends_alike: bool | None = None) -> Intervals:
-    """Unless `sends_alike` is given, the folder says it."""
-    if sends_alike is None:
-        sends_alike = scheme_sent_alike(scenario)
+def stored_intervals(folder: Path, scenario: Scenario, repeats: list[str] | None = None) -> Intervals:
+    """Unless `repeats` is given, the folder says it."""
+    if repeats is None:
+        repeats = scheme_repeated(scenario)
         with contextlib.suppress(InputError):
-            sends_alike = (read_summary(folder) or {}).get(_SENDS_ALIKE, sends_alike)
+            repeats = (read_summary(folder) or {}).get(_REPEATS, repeats)
     copy = folder / DATA_FILES["sweeps"]
-    return Intervals(scenario, read_recording(copy).sweeps if scenario.sweeps and copy.is_file() else None, sends_alike)
+    return Intervals(scenario, read_recording(copy).sweeps if scenario.sweeps and copy.is_file() else None, repeats)
 
 
 class Totals:
@@ -60,8 +60,8 @@ class Totals:
         }
 
     @classmethod
-    def of(cls, folder: Path, scenario: Scenario, sends_alike: bool | None = None) -> "Totals":
-        totals = cls(stored_intervals(folder, scenario, sends_alike))
+    def of(cls, folder: Path, scenario: Scenario, repeats: list[str] | None = None) -> "Totals":
+        totals = cls(stored_intervals(folder, scenario, repeats))
         for result, outcome in with_outcomes(read_frames(folder, scenario), scenario):
             totals.add(result, outcome)
         return totals
@@ -98,9 +98,9 @@ class Totals:
             "users_seen": users_seen,
             "users_never_served": never_served,
             "frames_per_s": frames_per_s,
-            **{name: tally.mean for name, tally in tallies.items()},
+            **{name: self._intervals.value(name, tally) for name, tally in tallies.items()},
             **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
-            _SENDS_ALIKE: self._intervals.scheme_sends_alike,
+            _REPEATS: self._intervals.scheme_repeats,
             "rate_note": first_instant_note(scenario),
             "interval_note": self._intervals.note(tallies),
             **{name: dict(sorted(counts.items())) for name, counts in self._counts.items()},
@@ -147,5 +147,5 @@ def _final_summary(folder: Path, scenario: Scenario) -> Json | None:
 def _completed(folder: Path, summary: Json) -> Json:
     # A metric is null in a run that is older than the metric.
     later = {key: None for name in METRICS for key in (name, f"{name}_ci95") if key not in summary}
-    summary = {key: value for key, value in summary.items() if key != _SENDS_ALIKE}
+    summary = {key: value for key, value in summary.items() if key != _REPEATS}
     return {"interval_note": "", **summary, **later, "folder": str(folder)}

@@ -2,18 +2,18 @@
 
 import os
 import reprlib
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from home_bs.schemes.interface import Scheme
-from tssa.scenarios.schemes.code import ClassOrInstance
+from tssa.scenarios.schemes.code import ClassOrInstance, code_notice
 from tssa.scenarios.settings import read_settings
 from tssa.studies.planning.plan import plan
-from tssa.studies.presenting.labels import Look
 from tssa.studies.presenting.study_results import Study
 from tssa.studies.running.conductor import conduct
-from tssa.studies.storing.point_folders import points_of
+from tssa.studies.storing.point_folders import code_in, points_of
 from tssa.studies.storing.repeating import study_to_repeat, verdict
 from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
@@ -48,6 +48,8 @@ def study(
         asked["seeds"] = seeds
     _refuse_near_misses(settings)
     if earlier := study_to_repeat(path, asked, folder):
+        if files := code_in(earlier):
+            warnings.warn(code_notice(files), stacklevel=2)
         points, iq = points_of(earlier), earlier.iq
     else:
         if isinstance(schemes, str):
@@ -55,9 +57,11 @@ def study(
         elif isinstance(schemes, type | Scheme):
             schemes = [schemes]
         points = plan(read_settings(path, settings), schemes, sweep or {}, against, seeds, cost)
-    simulated = conduct(points, iq, _as_a_call(path, asked), folder, workers, cluster, progress)
+    simulated = conduct(
+        points, iq, _as_a_call(path, asked), folder, workers, cluster, progress, earlier.look if earlier else None
+    )
     if pictures:
-        draw(simulated, Look())
+        draw(simulated)
     return Study.of(simulated, verdict(simulated, earlier))
 
 
@@ -75,8 +79,8 @@ def _as_a_call(path: Path | None, asked: Mapping[str, Any]) -> str:
     return f"tssa.study({', '.join(arguments + [f'{key}={brief.repr(value)}' for key, value in asked.items()])})"
 
 
-def draw(stored: StoredStudy, look: Look, metrics: Collection[str] | None = None) -> None:
+def draw(stored: StoredStudy, metrics: Collection[str] | None = None) -> None:
     # Matplotlib is slow to import, and the table need not wait for it.
     from tssa.studies.presenting.plots import write_plots
 
-    write_plots(stored.folder, stored.results, look, metrics)
+    write_plots(stored.folder, stored.results, stored.look, metrics)

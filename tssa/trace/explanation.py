@@ -1,6 +1,5 @@
 """What happened to one user in one frame, beside the truth."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,6 +9,7 @@ from home_bs.schemes.beam_failure import WATCH
 from tssa.printing import printable
 from tssa.trace import describe
 from tssa.trace.describe import dbm, degrees
+from tssa.trace.losses import largest_loss, losses_after_the_beam
 from tssa.trace.obstruction import in_the_way, lines_of, who
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
@@ -24,6 +24,7 @@ def explanation(view: FrameView, user: int) -> Iterator[str]:
     if away := _why_away(view, user):
         yield from (f"  {away}", "")
         return
+    yield f"  {main_cause(view, user)}"
     yield from _truth(view, user, rru)
     if rru is not None:
         yield from _clusters(view, user, rru)
@@ -36,7 +37,7 @@ def explanation(view: FrameView, user: int) -> Iterator[str]:
         yield from (f"  {r.stage}: {r.type} of {leaf_of(r)}, {describe.trouble(r)}" for r in troubled)
         yield from (printable(f"  {label} acted in this frame") for label in view.score.radio_faults)
     yield from ("", "Outcome")
-    yield from (f"  {line}" for line in outcome(view, user))
+    yield from (f"  {line}" for line in _details(view, user))
     yield ""
 
 
@@ -114,11 +115,24 @@ def _chain_of(view: FrameView, user: int) -> int | None:
     return next((chain for chain, paired in view.pairing().items() if paired == user), None)
 
 
+def main_cause(view: FrameView, user: int) -> str:
+    """Of a user who is there: its rate, and what cost it most."""
+    chain = _chain_of(view, user)
+    if chain is None:
+        return f"{_why_no_rru(view, nodes.user_name(user))}, so it got nothing."
+    if user not in view.request.served_user:
+        return "The uplink of its RRU did not reach the home BS, so it got nothing."
+    return f"It got {view.score.rate[user]:.2f} bit/s/Hz. {largest_loss(view, user, view.rru_of(chain))}".strip()
+
+
 def outcome(view: FrameView, user: int) -> Iterator[str]:
-    """In sentences: which RRU and which beam the user got, against the best ones, and its rate."""
-    if away := _why_away(view, user):
-        yield away
-        return
+    """The same and the details, as sentences."""
+    away = _why_away(view, user)
+    yield from [away] if away else [main_cause(view, user), *_details(view, user)]
+
+
+def _details(view: FrameView, user: int) -> Iterator[str]:
+    """Which RRU and which beam the user got, against the best ones, and its rate."""
     chain = _chain_of(view, user)
     yield from in_the_way(view, user, chain)
     rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
@@ -146,20 +160,8 @@ def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
     listed = ", ".join(f"{name} {f'{dbm(mw):.1f} dBm' if mw else 'none'}" for name, mw in powers.items())
     yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
 
-    rates = [*truth.rate_steps[user :: scenario.users], view.score.rate[user]]
-    precoder = scenario.precoding
-    causes = {
-        f"{precoder.first_instant_cause.format(name=scenario.precoder)} and the other users": True,
-        "the RRUs' errors of phase": bool(scenario.sync_error_deg),
-        precoder.ageing_cause: bool(scenario.sounding_ms),
-        "the fronthaul": bool(scenario.fronthaul_gbps),
-    }
-    changes = (
-        f"{cause} {after - before:+.2f}"
-        for (cause, acts), (before, after) in zip(causes.items(), itertools.pairwise(rates), strict=True)
-        if acts
-    )
-    yield f"Its beam alone would give {rates[0]:.2f} bit/s/Hz. To that add: {', '.join(changes)}."
+    changes = ", ".join(f"{cause} {0.0 - loss:+.2f}" for cause, loss in losses_after_the_beam(view, user).items())
+    yield f"Its beam alone would give {truth.rate_steps[user]:.2f} bit/s/Hz. To that add: {changes}."
 
 
 def _why_no_rru(view: FrameView, name: str) -> str:

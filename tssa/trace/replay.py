@@ -9,7 +9,7 @@ from channel_emulator.emulator import Emulator
 from home_bs.frame import at_once
 from home_bs.station import HomeBs
 from tssa.runs.embedded import leaf_logic
-from tssa.scenarios.schemes.code import load, read_code, scheme_file
+from tssa.scenarios.schemes.code import code_files, load, read_code, scheme_file
 from tssa.scenarios.schemes.parameters import configured
 from tssa.scenarios.schemes.recordings import give_recording
 from tssa.storage.corrections import parameters_as_they_ran
@@ -171,11 +171,12 @@ class Replay:
         return self._trace.scenario.model_copy(update={"faults": faults})
 
     @cached_property
-    def code(self) -> str | None:
+    def code(self) -> list[str]:
         """The user's code that the replay runs: the file as it is now, to test a change, or else the run's copy."""
         if self._node != HOME:
-            return None
-        return str(self._present_file) if self._present_file else code_to_run(self._trace.folder, self._scenario.scheme)
+            return []
+        name = self._scenario.scheme
+        return code_files(name) if self._present_file else code_to_run(self._trace.folder, name)
 
     @cached_property
     def _present_file(self) -> Path | None:

@@ -21,7 +21,9 @@ class Observed(NamedTuple):
     settings: Scenario
     largest_mean: float  # of the run, or of the two runs of a difference
     weight_of_an_episode: float  # what an episode adds to the metric's denominator on average, such as its frames
-    costs_are_fixed: bool  # whether every frame is known to spend the same on alignment
+    # Whether every frame is known to have the same scans and reports, and also as many pairs.
+    scans_are_fixed: bool
+    pairs_are_fixed: bool
 
     @property
     def served(self) -> int:
@@ -85,20 +87,27 @@ class Percentile:
 @dataclass(frozen=True, kw_only=True)
 class Metric:
     name: str
-    # For a plot's axis.
+    # Its name in words, for summaries and plots.
     label: str
     unit: str = ""
-    # A few words after its value in a summary. They may name settings in braces, and {in_turn}.
+    # A few words after its value and unit in a summary. They may name settings in braces, and {in_turn}.
+    # {mbps} is the value times the bandwidth.
     meaning: str
     # For the manual.
     definition: str
     lowest: float = 0.0
     highest: float = math.inf
+    # The highest value that a scenario allows, where that is under `highest`.
+    ceiling: Callable[[Scenario], float] = lambda settings: math.inf
     tally: MeanOfFrames | OfInterruptions | Percentile
     # It has an interval once so many episodes have given it a value. If few have, a note says what they lacked.
     fewest_episodes: float = ABOUT_TWO
     episodes_must_have: str = ""
-    # Its place in a study's table, from 1 on. Those without one follow, in their own order.
+    # Whether it counts events in time. Fading that is redrawn then makes it follow the frame's length.
+    counts_in_time: bool = False
+    # Whether a run's summary shows it unasked.
+    matters: Callable[[Scenario], bool] = lambda settings: False
+    # Its place in a summary or a table, from 1 on. Those without one follow, in their own order.
     rank: float = math.inf
     # An event is 0 or 1 in a frame, and is drawn on a logarithmic axis.
     is_event: bool = False
@@ -106,8 +115,6 @@ class Metric:
     is_cost: bool = False
     # A count is shown as a whole number, and is drawn only on request.
     is_count: bool = False
-    # More words for a summary, from its value.
-    remark: Callable[[float, Scenario], str] | None = None
 
     @property
     def axis_label(self) -> str:

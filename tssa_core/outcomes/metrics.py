@@ -11,6 +11,9 @@ from tssa_core.outcomes.definition import MeanOfFrames, Metric, Observed, OfInte
 from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.scenario import Scenario
 
+# What a rare event may take from one user: a usual rate in bit/s/Hz, or the gain down to a side lobe.
+_USUAL_RATE, _SIDE_LOBE_DB = 5.0, 20.0
+
 # Values in a frame, each [B].
 
 
@@ -29,11 +32,11 @@ def _mean_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
 
 
 def _coverage(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(outcome.scores.rate >= settings.coverage_rate, outcome.scores.has_turn)
+    return _mean_among(settings.is_covered(outcome.scores.rate), outcome.scores.has_turn)
 
 
 def _beam_outage(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(outcome.scores.beam_loss_db > settings.outage_db, outcome.scores.has_turn)
+    return _mean_among(settings.is_in_outage(outcome.scores.beam_loss_db), outcome.scores.has_turn)
 
 
 def _top1(outcome: FrameOutcome, settings: Scenario) -> Floats:
@@ -91,18 +94,30 @@ def _whole_range(observed: Observed) -> float:
     return 1.0
 
 
-def _of_one_user(change: float) -> Reach:
-    """The event strikes one of the users who are served."""
-    return lambda observed: change / observed.served
+def _larger_of(observed: Observed, one_user_always: float, all_users_once: float) -> float:
+    """The event changes one served user's value in all the episode's frames, or the whole cell's in one frame."""
+    return max(one_user_always / observed.served, all_users_once / observed.settings.dwell_frames)
 
 
-def _of_one_user_in_each_frame(events: float) -> Reach:
-    """The same, for a metric that counts events in a second."""
-    return lambda observed: events * 1000 / observed.settings.frame_ms / observed.served
+def _rate_is_lost(observed: Observed) -> float:
+    return _larger_of(observed, _USUAL_RATE, observed.largest_mean)
 
 
-def _one_users_share(observed: Observed) -> float:
-    return 0.0 if observed.costs_are_fixed else observed.largest_mean / observed.served
+def _on_a_side_lobe(observed: Observed) -> float:
+    return _larger_of(observed, _SIDE_LOBE_DB, 0)
+
+
+def _events_in_each_frame(of_one_user: float) -> Reach:
+    """For a metric that counts events in a second."""
+    return lambda observed: _larger_of(observed, of_one_user, 1) * 1000 / observed.settings.frame_ms
+
+
+def _cost_of_scans(observed: Observed) -> float:
+    return 0.0 if observed.scans_are_fixed else _larger_of(observed, observed.largest_mean, observed.largest_mean)
+
+
+def _cost_of_scans_and_pairs(observed: Observed) -> float:
+    return 0.0 if observed.pairs_are_fixed else _larger_of(observed, observed.largest_mean, observed.largest_mean)
 
 
 def _everyone_is_cut_off(observed: Observed) -> float:
@@ -112,19 +127,52 @@ def _everyone_is_cut_off(observed: Observed) -> float:
     return cut_off_ms / observed.weight_of_an_episode + observed.largest_mean
 
 
-# In bit/s/Hz and in dB: one user loses a usual rate, or is served on a side lobe.
-_LOSES_ITS_RATE, _ON_A_SIDE_LOBE = _of_one_user(5.0), _of_one_user(20.0)
+# Ceilings, and where a metric matters.
+
+
+def _highest_rate(settings: Scenario) -> float:
+    """Under a local precoder, the fronthaul caps an RRU's rates too."""
+    return min(settings.max_rate or math.inf, math.inf if settings.precoding.is_joint else settings.fronthaul_rate)
+
+
+def _highest_mean_rate(settings: Scenario) -> float:
+    # With tracks, all who are there may be served.
+    return _highest_rate(settings) * (1 if settings.tracks else min(1, settings.chains / settings.users))
+
+
+def _always(settings: Scenario) -> bool:
+    return True
+
+
+def _follows_users(settings: Scenario) -> bool:
+    """Through a channel that changes in real time."""
+    return (
+        settings.dwell_frames > 1
+        and bool(settings.moving or settings.has_crowd or settings.channels)
+        and not settings.redraws_fading
+    )
+
+
+def _takes_snapshots(settings: Scenario) -> bool:
+    """Of users who are all served, if their links allow it."""
+    return not (_follows_users(settings) or _shares_chains(settings))
+
+
+def _shares_chains(settings: Scenario) -> bool:
+    return settings.users > settings.chains
+
 
 _TABLE = (
     Metric(
         name="mean_rate",
         label="Mean user rate",
         unit="bit/s/Hz",
-        meaning="bit/s/Hz a user",
-        definition="A user's rate log2(1 + SINR). A user who is not served counts as 0.",
-        tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_LOSES_ITS_RATE),
+        meaning="{mbps:.0f} Mbit/s by Shannon's bound, with no overhead",
+        definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0.",
+        tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_rate_is_lost),
         rank=1,
-        remark=lambda rate, settings: f", or {rate * settings.bandwidth_mhz:.0f} Mbit/s",
+        ceiling=_highest_mean_rate,
+        matters=_always,
     ),
     Metric(
         name="coverage",
@@ -134,43 +182,46 @@ _TABLE = (
         highest=1,
         tally=MeanOfFrames(value=_coverage, weight=_users_at_their_turn, reach=_whole_range),
         rank=3,
+        matters=_always,
     ),
     Metric(
         name="beam_outage",
         label="Beam outage",
-        meaning="of users over {outage_db:g} dB under their link's best beam{in_turn}",
+        meaning="of users over {outage_db:g} dB under their best beam{in_turn}",
         definition="The share of users whose beam is more than `outage_db` under the best beam of their link. A user "
         "who is not served, or whose link has no path, counts too. Any two schemes can be compared on it.",
         highest=1,
         tally=MeanOfFrames(value=_beam_outage, weight=_users_at_their_turn, reach=_whole_range),
         rank=7,
+        matters=_takes_snapshots,
     ),
     Metric(
         name="top1",
         label="Top-1 beam accuracy",
-        meaning="of served users within {tie_db:g} dB of that beam",
+        meaning="of served users within {tie_db:g} dB of their best beam",
         definition="The share of the served users whose beam is within `tie_db` of their link's best. It is the top-1 "
         'accuracy of 3GPP TR 38.843 only with `best_among = "codebook"` and `tie_db = 0`.',
         highest=1,
         tally=MeanOfFrames(value=_top1, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=_whole_range),
+        matters=lambda settings: bool(settings.sweeps),
     ),
     Metric(
         name="mean_beam_loss_db",
         label="Mean beam loss",
         unit="dB",
-        meaning="dB under that beam, for a served user",
+        meaning="under the best beam, for a served user",
         definition="How far a served user's beam is under its link's best. That can be negative, where a beam gathers "
         "several paths. It leaves out a user who hears nothing at all on its beam, whom `top1` counts as a miss.",
         lowest=-math.inf,
         tally=MeanOfFrames(
             value=_mean_beam_loss_db,
             weight=lambda outcome, _: np.isfinite(outcome.scores.beam_loss_db).sum(axis=-1),
-            reach=_ON_A_SIDE_LOBE,
+            reach=_on_a_side_lobe,
         ),
     ),
     Metric(
         name="misalignment",
-        label="System misalignment probability",
+        label="System misalignment",
         meaning="of frames; within {tie_db:g} dB counts as aligned",
         definition="The share of frames that have a misaligned user. A user is aligned if, for at least one RRU, it "
         "picks a step of the last scan that is within `tie_db` of that scan's best. A link without a signal is never "
@@ -180,11 +231,12 @@ _TABLE = (
             value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned, outcome), reach=_whole_range
         ),
         is_event=True,
+        matters=_takes_snapshots,
     ),
     Metric(
         name="misalignment_strict",
-        label="System misalignment probability (strict)",
-        meaning="of frames; only the noiseless index counts",
+        label="Strict misalignment",
+        meaning="of frames; only the noiseless step counts",
         definition="The paper's system misalignment: the same, but only the step that the user would pick without "
         "noise counts as right.",
         highest=1,
@@ -197,9 +249,9 @@ _TABLE = (
         name="feedback_bits",
         label="Feedback",
         unit="bits a frame",
-        meaning="a frame, for all users together",
+        meaning="for all users together",
         definition="The payload that a frame puts on the feedback links.",
-        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.feedback_bits, reach=_one_users_share),
+        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.feedback_bits, reach=_cost_of_scans),
         is_cost=True,
         is_count=True,
     ),
@@ -207,47 +259,53 @@ _TABLE = (
         name="fronthaul_bits",
         label="Fronthaul",
         unit="bits a frame",
-        meaning="a frame, both ways",
+        meaning="both ways",
         definition="The payload that a frame puts on the fronthaul links.",
-        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.fronthaul_bits, reach=_one_users_share),
+        tally=MeanOfFrames(value=lambda outcome, _: outcome.spent.fronthaul_bits, reach=_cost_of_scans_and_pairs),
         is_cost=True,
         is_count=True,
     ),
     Metric(
         name="overhead",
-        label="Share of the frame spent on alignment",
-        meaning="of a frame of {frame_ms:g} ms goes into alignment",
+        label="Alignment overhead",
+        meaning="of a frame of {frame_ms:g} ms",
         definition="The share of the frame that alignment takes: (steps sent × `beam_step_us` + scans × "
         "`turnaround_us`) / (1,000 × `frame_ms`), but at most 1. Link delays are not counted, and uplink pilots only "
         "with `sounding_ms`.",
         highest=1,
-        tally=MeanOfFrames(value=_overhead, reach=_one_users_share),
+        tally=MeanOfFrames(value=_overhead, reach=_cost_of_scans_and_pairs),
         is_cost=True,
     ),
     Metric(
         name="net_rate",
         label="Net user rate",
         unit="bit/s/Hz",
-        meaning="bit/s/Hz a user, in the time that is left",
+        meaning="in the time that alignment leaves",
         definition="`mean_rate` × (1 − `overhead`). A user whose RRU has changed also loses the `handover_ms` that "
         "follow that frame's alignment, which may reach into later frames. No other metric counts that time.",
-        tally=MeanOfFrames(value=_net_rate, weight=_users_there, reach=_LOSES_ITS_RATE),
+        tally=MeanOfFrames(value=_net_rate, weight=_users_there, reach=_rate_is_lost),
         rank=2,
+        ceiling=_highest_mean_rate,
+        matters=_always,
     ),
     Metric(
         name="handovers",
-        label="Handovers for each user and second",
-        meaning="for each user and second",
+        label="Handovers",
+        unit="a second",
+        meaning="for each user",
         definition="How often a user changes its RRU within an episode, for each user and second.",
         # A user is handed over in every second frame.
-        tally=MeanOfFrames(value=_handovers, weight=_users_there, reach=_of_one_user_in_each_frame(0.5)),
+        tally=MeanOfFrames(value=_handovers, weight=_users_there, reach=_events_in_each_frame(0.5)),
         rank=6,
+        ceiling=lambda settings: 1000 / settings.frame_ms,
+        counts_in_time=True,
+        matters=lambda settings: _follows_users(settings) and settings.rrus > 1 and not _shares_chains(settings),
     ),
     Metric(
         name="fairness",
         label="Fairness",
         unit="Jain's index",
-        meaning="Jain's index of the users' mean rates over an episode",
+        meaning="of the users' mean rates over an episode",
         definition="Jain's index (Σ r)² / (K Σ r²) of the K users' mean rates r over an episode. It is 1 if all are "
         "equal, and 1/K if one has everything. A frame's result holds the index so far, and an episode counts "
         "by its length.",
@@ -258,12 +316,13 @@ _TABLE = (
             reach=_whole_range,
             is_cumulative=True,
         ),
+        matters=_shares_chains,
     ),
     Metric(
         name="rate_p5",
-        label="Fifth percentile of the rate",
+        label="Fifth-percentile rate",
         unit="bit/s/Hz",
-        meaning="bit/s/Hz; 5% of the users' frames have less{in_turn}",
+        meaning="5% of the users' frames have less{in_turn}",
         definition="The rate that 5% of the users' frames fall under. It is right to within 0.5%, and a rate under "
         "10⁻⁴ counts as 0.",
         tally=Percentile(
@@ -274,26 +333,32 @@ _TABLE = (
             stored_as="rate_tails",
         ),
         rank=5,
+        ceiling=_highest_rate,
+        matters=_takes_snapshots,
     ),
     Metric(
         name="interruptions",
-        label="Interruptions for each user and second",
-        meaning="drops under {coverage_rate:g} bit/s/Hz, for each user and second{in_turn}",
+        label="Interruptions",
+        unit="a second",
+        meaning="for each user, when its rate drops under {coverage_rate:g} bit/s/Hz",
         definition="How often a user's rate drops from `coverage_rate` or more to under it, for each user and second. "
         "A user's first frame in an episode, or back on its track, counts for neither the interruptions nor the time. "
-        "With turns, only the time of its turns counts.",
+        "A user who waits for its turn counts as it was at its last one.",
         tally=OfInterruptions(
             ratio=lambda counts, settings: (counts.interruptions * 1000 / settings.frame_ms, counts.frames_followed),
             # A rate that lies on either side of coverage_rate by pure chance drops under it in every fourth frame.
-            reach=_of_one_user_in_each_frame(0.25),
+            reach=_events_in_each_frame(0.25),
         ),
         rank=4,
+        ceiling=lambda settings: 1000 / settings.frame_ms,
+        counts_in_time=True,
+        matters=_follows_users,
     ),
     Metric(
         name="interruption_ms",
-        label="Mean length of an interruption",
+        label="Interruption length",
         unit="ms",
-        meaning="ms, the mean length of an interruption",
+        meaning="on average",
         definition="The time under that rate in the same frames, over the number of interruptions. A user who is "
         "under it from the start adds time but no interruption, so the mean may be longer than an episode.",
         tally=OfInterruptions(
@@ -303,6 +368,8 @@ _TABLE = (
         # Fewer may be a lucky handful, and then the mean length comes out far too short.
         fewest_episodes=4,
         episodes_must_have="an interruption",
+        counts_in_time=True,
+        matters=_follows_users,
     ),
 )
 

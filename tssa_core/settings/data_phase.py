@@ -57,6 +57,11 @@ class DataPhase(RadioSettings, Timing):
     )
 
     @property
+    def fronthaul_rate(self) -> float:
+        """The capacity of one RRU's fronthaul in bit/s/Hz."""
+        return (self.fronthaul_gbps or math.inf) * 1e3 / self.bandwidth_mhz
+
+    @property
     def soundings(self) -> int:
         """J. Without sounding_ms there is one, at the frame's first instant."""
         # Rounded, since 0.3 / 0.1 is not quite 3.

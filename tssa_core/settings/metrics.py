@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from tssa_core.numeric import TIE_DB, TIE_SHARE, Bools, Floats
 from tssa_core.settings.declaration import HOME, Settings, emulator, passed_on, setting
 from tssa_core.settings.fields import Integer, Number, lower_case
 
@@ -48,3 +49,11 @@ class MetricSettings(Settings):
         ge=0,
         le=60_000,
     )
+
+    def is_covered(self, rate: Floats) -> Bools:
+        """A rate that is capped at coverage_rate counts, however it was rounded."""
+        return rate >= self.coverage_rate * (1 - TIE_SHARE)
+
+    def is_in_outage(self, beam_loss_db: Floats) -> Bools:
+        """A loss of just outage_db does not count. Recordings in whole dB have many."""
+        return beam_loss_db > self.outage_db + TIE_DB

@@ -40,6 +40,13 @@ class Propagation(AkdenizModel):
     multipath: Annotated[Literal["simple", "clusters"], BeforeValidator(lower_case)] = setting(
         "simple", "The paper's few paths, or a preset's clusters", emulator(since=2)
     )
+    # A stored scenario or a home BS that lacks the key means "redrawn". So a crowd's default is given by `prepare`.
+    fading: Annotated[Literal["held", "redrawn"], BeforeValidator(lower_case)] = setting(
+        "redrawn",
+        "Whether a standing user keeps its small-scale fading through an episode, or gets new fading in every frame",
+        emulator(since=4),
+        usual="`held` with a crowd, else `redrawn`",
+    )
     rru_height_m: Number = setting(
         lambda data: _USUAL_HEIGHTS_M[data["path_loss"]][0],
         "Above the ground. The clusters of `umi` take RRUs up to 1,000 m",
@@ -94,6 +101,20 @@ class Propagation(AkdenizModel):
                 f"path_loss = '{preset}' holds for user_height_m from 1.5 to {highest_m}, and rru_height_m above 1"
             )
         return self
+
+    @property
+    def fading_matters(self) -> bool:
+        """Users who move fade by their places, data brings its own fading, and an episode of one frame holds none."""
+        return not (self.moving or self.data_key) and self.dwell_frames > 1
+
+    @property
+    def holds_fading(self) -> bool:
+        return self.fading_matters and self.fading == "held"
+
+    @property
+    def redraws_fading(self) -> bool:
+        """Within an episode. What is counted in a second then follows the frame's length."""
+        return self.fading_matters and self.fading == "redrawn"
 
     @property
     def wave_values(self) -> int:

@@ -103,7 +103,7 @@ class Hello(_message.Message):
     ticket: _builtins.str
     """On the air link only: Welcome.ticket."""
     revision: _builtins.int
-    """The latest revision that the node knows, from 0 to 3. Comments mark what each one added. A cell that would
+    """The latest revision that the node knows, from 0 to 4. Comments mark what each one added. A cell that would
     send a field of revision 1 to a node of revision 0 refuses it.
     """
     bundle_key: _builtins.str
@@ -239,6 +239,7 @@ class CellConfig(_message.Message):
     CENTRE_M_FIELD_NUMBER: _builtins.int
     SOUNDINGS_FIELD_NUMBER: _builtins.int
     RF_CHAINS_FIELD_NUMBER: _builtins.int
+    SHUFFLES_TURNS_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -269,6 +270,10 @@ class CellConfig(_message.Message):
     """Revision 3: R, the RF chains of each RRU, up to 8. 0 means 1. Each chain has an array of M elements and a pilot of
     its own, and chain r of RRU i has the number i R + r. Wherever a message has an entry for each RRU or names one by
     its index, it means the chains, except in Truth.
+    """
+    shuffles_turns: _builtins.bool
+    """Revision 4, for the channel emulator: each episode draws the order in which the users first take their turns.
+    Otherwise that is the order of their numbers.
     """
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
@@ -307,10 +312,11 @@ class CellConfig(_message.Message):
         centre_m: _abc.Iterable[_builtins.float] | None = ...,
         soundings: _builtins.int = ...,
         rf_chains: _builtins.int = ...,
+        shuffles_turns: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rf_chains", b"rf_chains", "rrus", b"rrus", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rf_chains", b"rf_chains", "rrus", b"rrus", "shuffles_turns", b"shuffles_turns", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,5 +1,7 @@
 """Schemes as Gymnasium environments, against the studies and the runs that use the same policy."""
 
+import copy
+import re
 import subprocess
 import sys
 
@@ -154,7 +156,7 @@ def test_many_environments_are_the_single_ones_episodes_and_reset_as_gymnasiums_
         assert info.keys() == their_info.keys() and observation in many.observation_space
         rewards.append(reward)
     single = gymnasium.make(ID, **CELL)
-    expected = [episode(single, Follow(), None if episode else 2)[0] for episode in range(6)]
+    expected = [episode(single, Follow(), None if number else 2)[0] for number in range(6)]
     assert pytest.approx(np.array(expected), rel=1e-3) == np.hstack([rewards[:6], rewards[7:]]).T
 
 
@@ -315,3 +317,55 @@ def test_a_subclass_gets_the_usual_cell_and_its_reward_sees_no_true_channel():
     assert env.reset()[0].shape == (3, 40, 6)
     with pytest.raises(tssa.RunError, match="seed"):
         env.step(env.action_space.sample())
+
+
+class AsksTwice(tssa.BeamTracking):
+    def align(self, frames):
+        (yield tssa.Ask(np.zeros((len(frames.present), *self.blank.shape), self.blank.dtype)))
+        return (yield from super().align(frames))
+
+    def spaces(self, settings, array):
+        spaces = super().spaces(settings, array)
+        type(self).blank = spaces[0].sample()
+        return spaces
+
+
+@pytest.mark.parametrize("num_envs", [None, 3])
+@pytest.mark.parametrize("scheme", [tssa.BeamTracking, AsksTwice])
+def test_a_copy_goes_on_as_its_original_would_and_leaves_that_alone(scheme, num_envs):
+    def environment():
+        return tssa.environment(scheme, num_envs=num_envs, rrus=2, beam_steps=4, speed_mps=10, dwell_frames=4)
+
+    def steps(env, actions):
+        return [env.step(action)[:2] for action in actions]
+
+    original, untouched = environment(), environment()
+    original.action_space.seed(0)
+    actions = [original.action_space.sample() for _ in range(8 if scheme is AsksTwice else 4)]
+    original.reset(seed=5), untouched.reset(seed=5)
+    expected = steps(untouched, actions)
+    for done in range(len(actions)):
+        steps(copy.deepcopy(original), actions[::-1][: len(actions) - done])
+        np.testing.assert_allclose(
+            *(
+                np.hstack([np.append(*step) for step in each])
+                for each in (steps(copy.deepcopy(original), actions[done:]), expected[done:])
+            ),
+            atol=1e-4,
+        )
+        np.testing.assert_equal(steps(original, [actions[done]]), [expected[done]])
+    np.testing.assert_equal(copy.deepcopy(original).reset()[0], untouched.reset()[0])
+
+
+@pytest.mark.parametrize("num_envs", [None, 2])
+def test_np_random_seed_is_the_seed_in_use(num_envs):
+    env = tssa.environment(tssa.BeamTracking, num_envs=num_envs, rrus=2, beam_steps=4, seed=7)
+    env.reset()
+    assert env.np_random_seed == 7
+    env.reset(seed=3), env.reset()
+    assert env.np_random_seed == 3
+
+
+def test_a_child_process_makes_the_environment_by_the_id_in_the_docs(processes):
+    (name,) = set(re.findall(r"tssa\.agents:[\w/-]+", (ROOT / "docs/guide/agents.md").read_text()))
+    assert processes.python("-c", f"import gymnasium; gymnasium.make({name!r}).reset()").wait() == 0

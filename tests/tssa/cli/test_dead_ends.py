@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import MUNICH, ROOT, SMALL, cell_of, cli, sets
+from tests.support import MUNICH, ROOT, SMALL, cell_of, cli, free_address, sets
 
 
 def test_clusters_are_finite_up_to_the_highest_mast_and_refused_above_it():
@@ -85,3 +85,46 @@ def test_the_ticks_of_a_sweep_do_not_overlap(speeds, monkeypatch):
     metric.draw_without_rendering()
     boxes = [label.get_window_extent() for label in metric.axes[0].get_xticklabels()]
     assert len(boxes) == 4 and not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
+
+
+def test_a_parameter_whose_default_is_a_relative_path_works_as_processes():
+    source = (ROOT / "examples/own_scheme/zoom.py").read_text()
+    Path("mine.py").write_text(
+        f"{source}\nimport pathlib\nclass Mine(Zoom):\n    w: pathlib.Path = pathlib.Path('w.txt')"
+    )
+    Path("w.txt").write_text("1")
+    run = tssa.run(scheme="mine.py:Mine", frames=2, **SMALL)
+    assert run.summary["state"] == "done" and (run.folder / "parameters/w/0/w.txt").is_file()
+
+
+@pytest.mark.parametrize("key", ["sweeps", "channels", "tracks"])
+def test_an_archive_that_was_cut_short_is_called_damaged(key):
+    np.savez("whole.npz", powers=np.random.default_rng(0).uniform(-90, -60, (50, 8)))
+    Path("cut.npz").write_bytes(Path("whole.npz").read_bytes()[:1500])
+    refused = cli("run", *sets(**{key: "cut.npz"}))
+    assert refused.status == 2 and "cut.npz: damaged" in refused.err
+
+
+def test_a_scheduler_of_another_version_is_not_said_to_be_silent(processes):
+    address = free_address()
+    # As in Dask 2025.1, whose identity() took no n_workers.
+    processes.python(
+        "-c",
+        "import asyncio, distributed\n"
+        "class Old(distributed.Scheduler):\n    def identity(self): return {}\n"
+        f"async def main():\n    async with Old(host='127.0.0.1', port={address.split(':')[1]},\n"
+        "        dashboard_address='127.0.0.1:0'): print('up', flush=True); await asyncio.sleep(120)\n"
+        "asyncio.run(main())",
+    )
+    study = processes.tssa("study", "--cluster", address, "--frames", 2)
+    assert study.wait() == 2 and "another version" in study.err and "Traceback" not in study.err
+
+
+def test_a_short_study_takes_little_memory_for_each_point():
+    cell = {"schemes": ["tssa", "oses"], "against": "oses", "frames": 2, "workers": 1, **SMALL}
+    tssa.study(**cell)
+    tracemalloc.start()
+    study = tssa.study(sweep={"seed": list(range(10))}, **cell)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held / len(study.rows) < 200_000

@@ -30,7 +30,7 @@ def data_of(run):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
-def test_picking_a_frame_changes_every_plot_and_names_episode_text(browser):
+def test_picking_a_frame_changes_every_plot_and_names_stay_text(browser):
     run = record(name=NAME, faults=FAULTS[:1] + FAULTS[4:])
     show(browser, run.folder)
     assert browser.find_element("id", "title").text == browser.title == NAME

@@ -57,7 +57,7 @@ def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, rec
     dwell = cells[0].scenario.dwell_frames
     whole = episodes_of(cells, 8192 if dwell == 1 else 2048, dwell)
     stubs = episodes_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
-    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_sends_alike), np.random.default_rng(0)
+    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_repeats), np.random.default_rng(0)
     held = {}
     for count in (1, 2, 5, 30, 200):
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
@@ -91,7 +91,7 @@ def rates_of(cell, episodes):
 
 def tail_of(*runs):
     episode = np.indices(runs[0].shape)[0].ravel()
-    return Tail(
+    return Tail.of(
         "rate_p5", len(runs[0]), np.stack([counted(PERCENTILES["rate_p5"], rates.ravel(), episode) for rates in runs])
     )
 
@@ -107,7 +107,7 @@ def test_of_the_fifth_percentile_and_its_difference(name):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
     ours, others = (rates_of(cell, 8192 if cell.scenario.dwell_frames == 1 else 2048) for cell in cells)
-    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_sends_alike), np.random.default_rng(0)
+    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_repeats), np.random.default_rng(0)
     # To within a bin, which is 0.5% wide.
     assert tail_of(ours).mean == pytest.approx(np.quantile(ours, 0.05), rel=0.005, abs=1e-4)
     for runs in ([ours], [ours, others]):
@@ -134,3 +134,21 @@ def test_of_a_recording_whose_rows_are_a_sample_of_many():
     truth = np.mean([study(many, seed)["mean_rate"] for seed in range(10)])
     found = [study(random.choice(many, 20), seed)["mean_rate_ci95"] for seed in range(60)]
     assert np.mean([low <= truth <= high for low, high in found]) >= 0.9
+
+
+@pytest.mark.parametrize("frames", some_slow([10, 40, 150], usual=[10, 40]))
+def test_of_a_scheme_that_serves_nobody_in_a_few_frames_against_its_twin_that_never_fails(frames):
+    (point,) = plan({"antennas": 8, "cell_radius_m": 40, "precoder": "rzf"}, ["genie"], {})
+    random, twin = np.random.default_rng(0), rates_of(point.cell, 8192)
+    failing = twin * (random.random(len(twin)) >= 0.03)[:, None, None]
+    intervals = Intervals(point.cell.scenario)
+
+    def mean_of(*runs):
+        return Tally.of(np.column_stack([part for run in runs for part in (run.mean(axis=(1, 2)), np.ones(len(run)))]))
+
+    drawn = random.integers(len(twin), size=(SEEDS, frames))
+    for name, tally_of in (("mean_rate", mean_of), ("rate_p5", tail_of)):
+        for runs in ([failing], [failing, twin], [twin, failing]):
+            truth = tally_of(*runs).mean
+            found = np.array([intervals.of(name, tally_of(*(run[some] for run in runs))) for some in drawn])
+            assert np.mean((found[:, 0] <= truth) & (truth <= found[:, 1])) >= 0.9, (name, len(runs))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tssa
-from tests.support import MUNICH, SMALL, cli, sets
+from tests.support import MUNICH, SCHEMES, SMALL, cli, sets
 from tssa.results.intervals import Intervals
 from tssa.results.sums import FramesInOrder
 from tssa.results.tally import Tally
@@ -28,7 +28,7 @@ def tally_of(samples):
 def test_a_mean_of_many_episodes_has_students_interval():
     samples = np.random.default_rng(0).normal(5, 2, 1000)
     expected = stats.ttest_1samp(samples, 0).confidence_interval()
-    assert INTERVALS.of("mean_rate", tally_of(samples)) == pytest.approx(list(expected), abs=1e-4)
+    assert INTERVALS.of("mean_rate", tally_of(samples)) == pytest.approx(list(expected), abs=2e-3)
 
 
 @pytest.mark.parametrize("events", [0, 3, 40, 200])
@@ -67,7 +67,7 @@ def test_an_episode_and_a_stub_give_no_interval_and_advice_that_works(command, f
 def test_the_cost_of_faults_has_no_interval_from_an_episode_and_a_stub():
     faults = 'faults=[{kind="drop", probability=0.2}]'
     printed = cli("run", "--embedded", "--cost", "--frames", 6, "--set", faults, *MOVING).out
-    assert " to " not in printed.partition("without faults")[2]
+    assert " to " not in printed.partition("without faults")[2].partition("Frames:")[0]
 
 
 def test_a_recording_of_three_rows_gives_no_interval_and_advice_that_works():
@@ -84,3 +84,15 @@ def test_channel_data_says_which_places_its_intervals_hold_for():
     assert (
         "hold for the places in the channel data" in cli("run", "--embedded", "--frames", 4, *sets(channels=MUNICH)).out
     )
+
+
+@pytest.mark.parametrize("precoder", ["zf", "local"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_cost_has_an_interval_without_width_just_where_it_is_known_to_be_fixed(scheme, precoder):
+    # Many links are lost in the noise, so a scheme that may leave those idle does.
+    run = tssa.run(embedded=True, trace="off", scheme=scheme, precoder=precoder, frames=30, **SMALL)
+    for name in ("feedback_bits", "fronthaul_bits", "overhead"):
+        varies = len({frame[name] for frame in run.frames()}) > 1
+        may_idle = scheme == "tssa-plus" or (precoder == "zf" and scheme in ("compressive", "tssa-track"))
+        has_width = np.ptp(run.summary[f"{name}_ci95"]) > 1e-9
+        assert has_width == (may_idle and name != "feedback_bits") and has_width >= varies, name

@@ -15,7 +15,7 @@ QUICK = ["--frames", 50, "--workers", 1, *sets(**SMALL)]
 
 
 @pytest.mark.parametrize("width", [80, 120, 200])
-@pytest.mark.parametrize("figures", [[], ["--figures", "all"]])
+@pytest.mark.parametrize("metrics", [[], ["--figures", "all"], ["--metrics", "all"]])
 def test_the_table_fits_the_screen_and_has_no_differences_for_the_baseline(monkeypatch, width, metrics):
     monkeypatch.setenv("COLUMNS", str(width))
     out = cli("study", *QUICK, "--scheme", "tssa", "--against", "oses", "--sweep", "beam_steps=8,16", *metrics).out

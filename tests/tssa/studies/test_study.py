@@ -118,7 +118,7 @@ def test_a_changed_study_never_resumes_into_old_results(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(conductor, "play_here", interrupted)
+        patched.setattr(conductor, "run_here", interrupted)
         tssa.study(**settings)
     (folder,) = Path("results").absolute().iterdir()
     before = (folder / "study.json").read_bytes()

@@ -190,7 +190,7 @@ def test_a_host_whose_clock_is_off_steers_the_cell_and_sees_it_run(watched, monk
     launcher, _ = watched("--embedded")
     wrong = SimpleNamespace(time=lambda: time.time() + off_s, time_ns=lambda: time.time_ns() + off_s * 10**9)
     monkeypatch.setattr("tssa.runs.mailbox.time", SimpleNamespace(**vars(wrong), sleep=time.sleep))
-    assert control("step").startswith("Paused") and control("resume").startswith("Playing")
+    assert control("step").startswith("Paused") and control("resume").startswith("Running")
     wait_for(lambda: control("status").startswith("playing"), "the cell to be seen running", 10)
     launcher.process.kill()
     wait_for(lambda: control("status").startswith("waiting"), "its silence to be seen", 20)

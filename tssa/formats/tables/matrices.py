@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from tssa.formats.archives import is_archive
 from tssa.formats.tables.mat_check import check_mat
 from tssa_core.errors import InputError
 from tssa_core.files import read_bytes
@@ -31,7 +32,7 @@ def read_matrix(file: Path, key: str | None = None) -> Floats:
 
 def read_variables(file: Path) -> dict[str, Any]:
     """All that a .npz or a .mat file holds, but for Python's own objects. The file's name does not matter."""
-    if not zipfile.is_zipfile(file):
+    if not is_archive(file):
         return read_mat(file)
     with _reading(file), zipfile.ZipFile(file) as archive:
         _check_entries(file, sum(entry.file_size for entry in archive.infolist()) // 8)

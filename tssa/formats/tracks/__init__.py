@@ -3,7 +3,6 @@
 import gzip
 import io
 import re
-import zipfile
 import zlib
 from collections.abc import Iterator
 from itertools import chain
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from channel_emulator.propagation.tracks import Tracks
-from tssa.formats.archives import naming_failures
+from tssa.formats.archives import is_archive, naming_failures
 from tssa.formats.tables.given import GivenTable
 from tssa.formats.tables.sheet import Unclear, sheet_in, sheet_of
 from tssa.formats.text import START_BYTES, encoding_of
@@ -38,7 +37,7 @@ def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISE
     try:
         if isinstance(source, GivenTable):
             _read_frame(source, points)
-        elif zipfile.is_zipfile(source):
+        elif is_archive(source):
             return _stored(source, options.key)
         else:
             with source.open("rb") as file, _as_text(file) as text:

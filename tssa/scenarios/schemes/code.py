@@ -22,13 +22,14 @@ from typing import Any, Self, TypeAlias
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
 from tssa.formats.text import read_python
-from tssa.scenarios.schemes.local_imports import LocalImports, read_local_imports, run_file
+from tssa.printing import short_path
+from tssa.scenarios.schemes.local_imports import LOCAL_IMPORTS_FOLDER, LocalImports, read_local_imports, run_file
 from tssa.scenarios.schemes.pickling import pickled, unpickled
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.files import read_bytes
 
 ClassOrInstance: TypeAlias = type[Scheme] | Scheme
-SCHEME_FILE, PICKLE_FILE, LOCAL_IMPORTS_FOLDER = "scheme.py", "scheme.pickle", "neighbours"
+SCHEME_FILE, PICKLE_FILE = "scheme.py", "scheme.pickle"
 _MAX_PICKLE_MIB = 1024
 
 
@@ -86,6 +87,20 @@ def read_code(name: str) -> SchemeCode:
         return SchemeCode(pickled=read_bytes(file, _MAX_PICKLE_MIB))
     source = read_python(file, limit_mib=2)
     return SchemeCode(source, read_local_imports(local_imports_folder(file), source))
+
+
+def code_files(name: str) -> list[str]:
+    """The files or the installed module that loading this scheme would run. Nothing is run to find them."""
+    file, module = scheme_file(name), name.rpartition(":")[0]
+    if file is None:
+        return [module] if module and module != "tssa" and not is_object(name) else []
+    local_imports = read_code(name).local_imports if file.suffix == ".py" and file.is_file() else {}
+    return [str(file), *(str(local_imports_folder(file) / each) for each in local_imports)]
+
+
+def code_notice(files: list[str]) -> str:
+    """A stored folder may come from anybody, so its code is named before it runs."""
+    return f"this runs the Python code in {', '.join(short_path(Path(file)) for file in files)}"
 
 
 def local_imports_folder(file: Path) -> Path:

@@ -21,6 +21,8 @@ from tssa.formats.text import read_python
 from tssa_core.errors import InputError
 
 OWN_PACKAGES = ("tssa", "tssa_core", "home_bs", "rru", "user_equipment", "channel_emulator")
+# Where a run's folder keeps its copies.
+LOCAL_IMPORTS_FOLDER = "neighbours"
 _MAX_FILES = 200
 # Each file's text by its path from the scheme's folder, as in "helpers.py" or "maths/beams.py".
 LocalImports = Mapping[str, str]
@@ -65,7 +67,9 @@ def _files_of(folder: Path, name: str) -> list[Path]:
         spec = importlib.util.find_spec(name)
     except (ImportError, ValueError):
         return []
-    if spec and spec.origin and not Path(spec.origin).is_relative_to(folder / name) and Path(spec.origin) != module:
+    origin = Path(spec.origin) if spec and spec.origin else module
+    # A run's copies were local when it stored them, also if their originals can be imported from here.
+    if not (origin == module or origin.is_relative_to(package) or folder.name == LOCAL_IMPORTS_FOLDER):
         return []
     return [module] if module.is_file() else sorted(package.rglob("*.py"))
 

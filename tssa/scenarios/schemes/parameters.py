@@ -103,6 +103,11 @@ def configured(name: str, scheme: type[_S] | _S, given: Mapping[str, Any]) -> tu
             if key in Scenario.model_fields:
                 hint = "a setting of the whole scenario must stand above [parameters]"
             raise InputError(f"parameters.{key}: scheme '{name}' has no such parameter; {hint}")
+    for parameter in parameters.values():
+        # A default that is a relative path must mean the same file in every process, and in the stored scenario.
+        anchored = _anchored(parameter.default, Path.cwd())
+        if parameter.attribute not in values and tidy(anchored) != tidy(parameter.default):
+            values[parameter.attribute] = anchored
     if is_stored and not isinstance(scheme, type):
         for key in made_with:
             _require_changeable(name, scheme, key, values[parameters[key].attribute])

@@ -10,7 +10,7 @@ from typing import Any
 
 from tssa.formats.arrays import read_array
 from tssa.formats.data_files import read_data
-from tssa.results.fault_sums import BACK_FRAMES
+from tssa.results.fault_sums import frames_to_be_back
 from tssa.scenarios.cell import Cell, prepare
 from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.memory import check_memory
@@ -18,11 +18,12 @@ from tssa.scenarios.raw import RawSettings, tidy
 from tssa.scenarios.schemes.code import ClassOrInstance
 from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.scenarios.settings import override
-from tssa.scenarios.validation import validate
+from tssa.scenarios.validation import layout_of, validate
 from tssa.studies.planning.entries import entries_of
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
 from tssa_core.scenario import Scenario
+from tssa_core.settings.crowd import CrowdSettings
 from tssa_core.settings.faults import Drop, MessageFault, ProcessFault
 
 DEFAULT_FRAMES = 10_000
@@ -79,10 +80,13 @@ def plan(
     inputs = Inputs(functools.cache(read_data), functools.cache(read_array), scheme=scheme_or_genie)
     points = []
     for entry in entries:
-        for values in itertools.product(*swept.values()):
-            changes = dict(zip(swept, values, strict=True))
-            changed = override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}
-            cell = prepare(entry.settings(changed, entries), replace(inputs, code=entry.code_of))
+        all_changes = [dict(zip(swept, values, strict=True)) for values in itertools.product(*swept.values())]
+        all_settings = [
+            entry.settings(override({"frames": DEFAULT_FRAMES, **settings}, changes) | {"trace": "off"}, entries)
+            for changes in all_changes
+        ]
+        cells = _prepared(all_settings, all_changes, replace(inputs, code=entry.code_of))
+        for changes, cell in zip(all_changes, cells, strict=True):
             # The last of the seeds must be a valid one too.
             validate({"seed": cell.scenario.seed + seeds - 1})
             cell.source.require_users(cell.scenario)
@@ -93,6 +97,24 @@ def plan(
         _check_campaign([point.cell.scenario for point in points])
         return [replace(point, is_campaign=True) for point in points]
     return points
+
+
+def _prepared(all_settings: list[RawSettings], all_changes: list[dict[str, Any]], inputs: Inputs) -> list[Cell]:
+    """A crowd brings defaults for the fading and the episodes. A point without one gets those of its twin with one."""
+
+    def apart_from_the_crowd(changes: dict[str, Any]) -> str:
+        return repr({key: value for key, value in changes.items() if key not in CrowdSettings.model_fields})
+
+    has_crowd = [layout_of(each, "crowd_per_m2", "crowd_tracks").has_crowd for each in all_settings]
+    cells = {at: prepare(each, inputs) for at, each in enumerate(all_settings) if has_crowd[at]}
+    usual = {
+        apart_from_the_crowd(all_changes[at]): cell.scenario.model_dump(include={"fading", "dwell_frames"})
+        for at, cell in sorted(cells.items(), key=lambda entry: entry[1].scenario.dwell_frames)
+    }
+    return [
+        cells.get(at) or prepare(usual.get(apart_from_the_crowd(changes), {}) | each, inputs)
+        for at, (each, changes) in enumerate(zip(all_settings, all_changes, strict=True))
+    ]
 
 
 def _check_axes(axes: dict[str, Any]) -> None:
@@ -145,7 +167,7 @@ def _check_campaign(scenarios: list[Scenario]) -> None:
         if gone := scenario.away(scenario.frames - 1).intersection(nodes.HUBS):
             raise InputError(f"a fault takes {min(gone)} away for good, so the study could not run all its frames")
         for label, fault in scenario.faults_of(ProcessFault):
-            needed = fault.frame + (fault.frames_away or 0) + BACK_FRAMES
+            needed = fault.frame + (fault.frames_away or 0) + frames_to_be_back(scenario)
             if fault.frame < scenario.frames < needed:
                 warnings.warn(
                     f"the run may end before it has recovered from {label}. Run at least {needed} frames", stacklevel=2

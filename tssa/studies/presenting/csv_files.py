@@ -10,7 +10,7 @@ from typing import Any
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.documents import Json
 from tssa.storage.run_files import write_whole
-from tssa.studies.presenting.labels import label_text
+from tssa.studies.labels import label_text
 from tssa.studies.storing.point_result import Result
 from tssa.studies.storing.study_file import STUDY_FORMAT
 from tssa_core import __version__

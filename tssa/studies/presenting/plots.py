@@ -23,7 +23,7 @@ from tssa.drawing import (
     styles,
 )
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.studies.presenting.labels import Look, label_text, value_text
+from tssa.studies.labels import Look, label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, Result, parts_of
 from tssa.system import on_all_cores
 from tssa_core.outcomes.metrics import METRICS

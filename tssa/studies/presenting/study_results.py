@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.documents import Json
+from tssa.results.summary_text import LEADING
 from tssa.storage import run
+from tssa.studies.labels import Look, label_text
 from tssa.studies.presenting import text
 from tssa.studies.presenting.csv_files import distribution_lines
-from tssa.studies.presenting.labels import Look, label_text
 from tssa.studies.storing.point_result import Result, parts_of
 from tssa.studies.storing.study_file import StoredStudy, study_folder
 
@@ -29,11 +30,19 @@ class Study:
     _results: list[Result] = field(default_factory=list, repr=False, compare=False)
     about: Json = field(default_factory=dict, repr=False, compare=False)
     _verdict: str = field(default="", repr=False, compare=False)
+    _look: Look = field(default_factory=Look, repr=False, compare=False)
 
     @classmethod
     def of(cls, stored: StoredStudy, verdict: str = "") -> "Study":
         """`verdict` says how a repetition compares with the study that it repeats."""
-        return cls(stored.folder, [result.row() for result in stored.results], stored.results, stored.about, verdict)
+        return cls(
+            stored.folder,
+            [result.row() for result in stored.results],
+            stored.results,
+            stored.about,
+            verdict,
+            stored.look,
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -54,7 +63,9 @@ class Study:
         from tssa.drawing import own_style
         from tssa.studies.presenting.plots import plots_of
 
-        look = Look({label_text(name): str(label) for name, label in (labels or {}).items()}, footer)
+        look = Look(
+            {**self._look.labels, **{label_text(name): str(label) for name, label in (labels or {}).items()}}, footer
+        )
         look.check(result.labels for result in self._results)
         drawers = plots_of(self._results, look)
         require_one_of("plot", name, drawers)
@@ -65,7 +76,7 @@ class Study:
         return "\n".join([text.table_text(self._results), *self.notes])
 
     def _repr_html_(self) -> str:
-        names = sorted(self._results[0].columns, key=lambda column: text.LEADING.index(parts_of(column)[0]))
+        names = sorted(self._results[0].columns, key=lambda column: LEADING.index(parts_of(column)[0]))
         columns = text.label_columns(self._results) + text.metric_columns(self._results, names)
         return html_table(" ".join(["Brackets hold 95% intervals.", *self.notes]), list(zip(*columns, strict=True)))
 

@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from tssa.printing import printable
 from tssa.results.fault_sums import BACK_SHARE, recovery_metrics
-from tssa.results.summary_text import first_instant_note, number_text
-from tssa.studies.presenting.labels import label_text, value_text
+from tssa.results.summary_text import LEADING, fading_note, first_instant_note, number_text
+from tssa.studies.labels import label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.settings.faults import ProcessFault
 
-# The metrics in the order in which a table shows them.
-LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
 # Where the output is no terminal.
 _USUAL_WIDTH = 120
 _GAP = "  "
@@ -107,6 +105,7 @@ def notes_on(results: list[Result]) -> list[str]:
     notes = [
         f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if simulated < planned else "",
         *(first_instant_note(result.scenario) for result in results),
+        *(fading_note(result.scenario) for result in results),
         _differences_note(results),
         *(result.intervals.note(result.sums.tallies) for result in results),
         *_about_the_campaign(results),

@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from tssa.results.fault_sums import BACK_FRAMES, BACK_SHARE, FaultSums, WorstFrame
+from tssa.results.fault_sums import BACK_SHARE, FaultSums, WorstFrame, frames_to_be_back
 from tssa.results.sums import EpisodeSums, Sums
 from tssa.runs.embedded import EmbeddedCell
 from tssa.scenarios.cell import Cell
 from tssa.studies.running.chunks import Chunk
+from tssa_core import nodes
+from tssa_core.outcomes.outcome import Scores
 from tssa_core.settings.faults import ProcessFault
 
 # For so many frames after its node is back, or has gone for good, a recovery is waited for.
@@ -55,29 +57,36 @@ def _run(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _RunTwi
 
 
 def frames_until_back(cell: Cell, fault: ProcessFault) -> int | None:
-    """From the fault's strike to the first of BACK_FRAMES good frames in a row.
+    """From the fault's strike to the first of `frames_to_be_back` good frames in a row.
 
     A frame is good if it keeps BACK_SHARE of the rate of the same cell with all its other faults. One in which that
     cell has no rate says nothing, and is passed over. The result is None if the run or the patience ends first.
+    A user's fault shows only at its turn, so the good frames must also hold one of those.
     """
     scenario = cell.scenario
     # Both cells have all the faults, so that each keeps its random draws. They differ only in which nodes are away.
     struck, spared = EmbeddedCell(cell), EmbeddedCell(cell)
     other_faults = _with_faults(cell, [each for each in scenario.faults if each is not fault]).scenario
-    stop = min(scenario.frames, fault.frame + (fault.frames_away or 0) + PATIENCE_FRAMES)
-    good_from, good_frames = fault.frame, 0
+    stop = min(scenario.frames, fault.frame + (fault.frames_away or 0) + PATIENCE_FRAMES + frames_to_be_back(scenario))
+    good_from, good_frames, has_shown = fault.frame, 0, False
     for frame in range(fault.frame - fault.frame % scenario.dwell_frames, stop):
         rate = struck.simulate(frame, scenario.away(frame)).result["mean_rate"] or 0
-        spared_rate = spared.simulate(frame, other_faults.away(frame)).result["mean_rate"] or 0
+        spared_frame = spared.simulate(frame, other_faults.away(frame))
+        spared_rate = spared_frame.result["mean_rate"] or 0
         if frame < fault.frame or not spared_rate:
             continue
         if rate < BACK_SHARE * spared_rate:
-            good_from, good_frames = frame + 1, 0
+            good_from, good_frames, has_shown = frame + 1, 0, False
         else:
             good_frames += 1
-        if good_frames == BACK_FRAMES:
+            has_shown = has_shown or _has_its_turn(fault.node, spared_frame.outcome.scores)
+        if good_frames >= frames_to_be_back(scenario) and has_shown:
             return good_from - fault.frame
     return None
+
+
+def _has_its_turn(node: str, scores: Scores) -> bool:
+    return nodes.role_of(node) != nodes.USER or bool(scores.has_turn[0, nodes.index_of(node)])
 
 
 def _with_faults(cell: Cell, faults: Sequence[object]) -> Cell:

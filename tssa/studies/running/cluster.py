@@ -6,6 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
+from importlib import metadata
 from itertools import islice
 from typing import Any
 
@@ -31,15 +32,30 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("a cluster needs Dask: install tssa with its extra, as in pip install '.[cluster]'") from None
+
+    class Connection(Client):
+        def start(self, **options: Any) -> None:
+            try:
+                super().start(**options)  # type: ignore[no-untyped-call]
+            except BaseException:
+                # Otherwise its destructor waits 20 s to close what was never opened, and prints a traceback.
+                self.status = "closed"
+                raise
+
     # Dask logs a lost connection with tracebacks, and the study's error says what matters of it.
     levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
     for log in levels:
         log.setLevel(logging.CRITICAL)
     try:
         try:
-            client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except Exception as error:
+            client: Any = Connection(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        except Exception as error:
+            raise InputError(
+                f"the Dask scheduler at {address} answers, but most likely has another version than this Dask, "
+                f"{metadata.version('distributed')}. Install the same one on both. It said: {error!r}"
+            ) from None
         try:
             yield client
         finally:

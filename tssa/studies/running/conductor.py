@@ -14,6 +14,7 @@ from tssa.printing import short_path
 from tssa.progress import progress_bar
 from tssa.scenarios.memory import machine_memory
 from tssa.storage.corrections import as_it_ran
+from tssa.studies.labels import Look
 from tssa.studies.planning.plan import Point
 from tssa.studies.presenting.csv_files import write_tables
 from tssa.studies.running import cluster as dask_cluster
@@ -40,11 +41,13 @@ def conduct(
     workers: int | None,
     cluster: str | None,
     progress: bool,
+    look: Look | None,
 ) -> StoredStudy:
-    """Runs the frames that the study's folder still lacks, and writes its tables."""
+    """Runs the frames that the study's folder still lacks, and writes its tables. It keeps `look` for its plots."""
     workers = _checked_workers(points, workers, cluster)
     with dask_cluster.connect(cluster) if cluster else contextlib.nullcontext() as client:
         stored = resume_or_begin(points, iq, out, command)
+        stored.look = look or stored.look
         with locked(stored.folder):
             if progress and stored.frames_done:
                 share = f"{stored.frames_done:,} of its {stored.frames_planned:,} frames"

@@ -73,7 +73,7 @@ class _StoredTail(Strict):
         counts = np.frombuffer(unpacked, _COUNT).reshape(shape)
         if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.episodes)).any():
             raise ValueError("no frames give these counts")
-        return Tail(metric, self.episodes, counts)
+        return Tail.of(metric, self.episodes, counts)
 
 
 class _StoredDifference(Strict):

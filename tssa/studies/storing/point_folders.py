@@ -11,11 +11,11 @@ from pathlib import Path
 import tomli_w
 
 from tssa.formats.data_files import read_data
-from tssa.printing import short_path
 from tssa.scenarios.cell import prepare
 from tssa.scenarios.copies import POINTS_FOLDER, SCENARIO_FILE
 from tssa.scenarios.inputs import Inputs
 from tssa.scenarios.memory import check_memory
+from tssa.scenarios.schemes.code import code_files
 from tssa.scenarios.schemes.genie import scheme_or_genie
 from tssa.storage.folder import inputs_in, with_copied_parameters, write_copies
 from tssa.storage.scheme_copy import code_to_run
@@ -51,15 +51,14 @@ def _shared_settings(points: list[Point]) -> str:
     return f"{heading}\n{tomli_w.dumps(shared)}"
 
 
-def code_in(stored: StoredStudy) -> str | None:
-    """Names the files and modules that running it again would run, for the user to agree to."""
-    named = {result.scenario.scheme: result.folder for result in reversed(stored.results)}
-    # A study of an earlier release has no folders for its points, and runs the files that its scenarios name.
-    found = (
-        code_to_run(Path(short_path(folder)), name) if folder.is_dir() else name.rpartition(":")[0]
-        for name, folder in named.items()
-    )
-    return ", ".join(sorted(filter(None, found))) or None
+def code_in(stored: StoredStudy) -> list[str]:
+    """Every file and module that running it again would run. Each point has its own copy, which may have changed."""
+    found: list[str] = []
+    for result in stored.results:
+        # A study of an earlier release has no folders for its points, and runs the files that its scenarios name.
+        name = result.scenario.scheme
+        found += code_to_run(result.folder, name) if result.folder.is_dir() else code_files(name)
+    return list(dict.fromkeys(found))
 
 
 def points_of(stored: StoredStudy) -> list[Point]:

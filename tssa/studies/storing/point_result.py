@@ -59,7 +59,7 @@ class Result:
             return None, None
         if ending == DIFFERENCE and self.is_baseline:
             return 0.0, [0.0, 0.0]
-        return tally.mean, self.intervals.of(metric, tally)
+        return self.intervals.value(metric, tally), self.intervals.of(metric, tally)
 
     def standard_error(self, column: str) -> float | None:
         metric, ending = parts_of(column)

@@ -17,6 +17,7 @@ import scipy
 from tssa.results.intervals import Intervals
 from tssa.results.sums import Sums
 from tssa.scenarios.copies import STUDY_FILE
+from tssa.storage.corrections import as_it_ran
 from tssa.storage.folder import RESULTS_ROOT, new_folder
 from tssa.studies.planning.plan import Point
 from tssa.studies.storing.point_result import Result
@@ -54,13 +55,14 @@ def libraries() -> dict[str, str]:
 
 def _result(point: Point, folder: Path, sums: Sums) -> Result:
     cell = point.cell
-    intervals = Intervals(cell.scenario, cell.source.recorded_sweeps, cell.scheme_sends_alike)
+    intervals = Intervals(cell.scenario, cell.source.recorded_sweeps, cell.scheme_repeats)
     return Result(point.labels, cell.scenario, point.is_baseline, point.seeds, intervals, folder, sums)
 
 
 def _resumed(stored: StoredStudy, points: list[Point]) -> StoredStudy:
     stored.warn_of_corrections()
-    pairs = zip(points, stored.results, strict=True)
+    as_begun = [replace(point, cell=as_it_ran(point.cell, stored.about["version"])) for point in points]
+    pairs = zip(as_begun, stored.results, strict=True)
     return replace(stored, results=[_result(point, old.folder, old.sums) for point, old in pairs])
 
 

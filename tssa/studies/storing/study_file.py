@@ -3,7 +3,7 @@
 import json
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,8 @@ from tssa.results.intervals import Intervals
 from tssa.scenarios.copies import POINTS_FOLDER, STUDY_FILE
 from tssa.scenarios.validation import validate
 from tssa.storage import run_files
-from tssa.storage.corrections import scheme_sent_alike, warn_of_corrections
+from tssa.storage.corrections import scheme_repeated, unknown_to, warn_of_corrections
+from tssa.studies.labels import Look
 from tssa.studies.storing import packed_sums
 from tssa.studies.storing.point_result import Result
 from tssa_core.errors import InputError
@@ -30,7 +31,7 @@ class _Point(Strict):
     sums: dict[str, Any]
     is_baseline: bool = False  # written since 0.3.0
     recorded_sweeps: Count | None = None  # written since 0.4.0
-    scheme_sends_alike: bool | None = None  # written since 0.5.0
+    scheme_repeats: list[str] | None = None  # written since 0.5.0
 
 
 class _Document(Strict):
@@ -43,6 +44,9 @@ class _Document(Strict):
     is_campaign: bool = False
     command: str | None = None
     libraries: dict[str, str] = Field({})
+    # Nor did 0.4.0 write these.
+    plot_labels: dict[str, str] = Field({})
+    plot_footer: bool = True
 
 
 def study_folder(path: Path) -> Path | None:
@@ -72,6 +76,7 @@ class StoredStudy:
     results: list[Result]  # one for each point
     # For each point, a digest of its scheme's code, its channel data and its array. It tells if one has changed.
     fingerprints: list[str]
+    look: Look = field(default_factory=Look)
 
     @classmethod
     def open(cls, folder: Path) -> "StoredStudy":
@@ -96,12 +101,15 @@ class StoredStudy:
             if "scheme" not in point.labels or point.labels.keys() != given.points[0].labels.keys():
                 raise InputError(f"{path}: damaged at the labels of point {position}")
             own_folder = point_folder(folder.absolute(), position)
-            sends_alike = scheme_sent_alike(scenario) if point.scheme_sends_alike is None else point.scheme_sends_alike
-            intervals = Intervals(scenario, point.recorded_sweeps, sends_alike)
+            repeats = scheme_repeated(scenario) if point.scheme_repeats is None else point.scheme_repeats
+            intervals = Intervals(scenario, point.recorded_sweeps, repeats)
             found.append(Result(point.labels, scenario, point.is_baseline, given.seeds, intervals, own_folder, sums))
         about = given.model_dump(include={"version", "command", "libraries"})
         fingerprints = [point.fingerprint for point in given.points]
-        return cls(folder.absolute(), about, given.state == "done", given.iq, given.is_campaign, found, fingerprints)
+        look = Look(given.plot_labels, given.plot_footer)
+        return cls(
+            folder.absolute(), about, given.state == "done", given.iq, given.is_campaign, found, fingerprints, look
+        )
 
     @staticmethod
     def is_unfinished(folder: Path) -> bool:
@@ -130,10 +138,10 @@ class StoredStudy:
         points = [
             {
                 "labels": result.labels,
-                "scenario": result.scenario.model_dump(exclude_none=True),
+                "scenario": result.scenario.model_dump(exclude_none=True, exclude=unknown_to(self.about["version"])),
                 "is_baseline": result.is_baseline,
                 "recorded_sweeps": result.intervals.recorded_sweeps,
-                "scheme_sends_alike": result.intervals.scheme_sends_alike,
+                "scheme_repeats": result.intervals.scheme_repeats,
                 "fingerprint": fingerprint,
                 "sums": result.sums_as_json,
             }
@@ -146,6 +154,8 @@ class StoredStudy:
             "iq": self.iq,
             "seeds": self.results[0].seeds,
             "is_campaign": self.is_campaign,
+            "plot_labels": dict(self.look.labels),
+            "plot_footer": self.look.footer,
             "points": points,
         }
         run_files.write_whole(self.folder / STUDY_FILE, json.dumps(document) + "\n")
