@@ -13,6 +13,7 @@ from tssa_core.net.member import Member
 from tssa_core.net.stream import Context, Stream, hello, read_hello
 from tssa_core.net.transport import Endpoint, listening
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.scenario import Scenario
 from tssa_core.v1.services_pb2_grpc import ChannelServiceServicer, add_ChannelServiceServicer_to_server
 from tssa_core.wire import Packet, Probe, Ready, Welcome
 
@@ -32,6 +33,9 @@ class ChannelService(Member, ChannelServiceServicer):
         self._unheard: set[str] = set()
 
     async def take_part(self, home: Stream, welcome: Welcome) -> None:
+        if Scenario.model_validate_json(welcome.scenario_json).has_crowd:
+            # In a thread, so that probes are answered meanwhile.
+            await asyncio.to_thread(_compile_for_a_crowd)
         self._emulator = emulator = Emulator(welcome)
         self._ticket = welcome.ticket
         self._streams = {HOME: home}
@@ -90,6 +94,12 @@ class ChannelService(Member, ChannelServiceServicer):
                 arrivals.put_nowait((node, packet))
 
         await stream.run(hear)
+
+
+def _compile_for_a_crowd() -> None:
+    from channel_emulator.blocking.shadows import compile_now
+
+    compile_now()
 
 
 async def serve(endpoint: Endpoint, home_address: str, wait_s: float | None, advertise: str | None) -> None:

@@ -47,7 +47,7 @@ class Site:
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
         shuffle_seed = scenario.seed if config.shuffles_turns else None
         self.turns = Turns(scenario, source, shuffle_seed) if scenario.turns else None
-        self.crowd = Crowd(scenario, *data) if scenario.has_crowd else None
+        self.crowd = Crowd(scenario, *data, config.crowd_margin_m) if scenario.has_crowd else None
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
 

@@ -9,6 +9,7 @@ from channel_emulator.radio import Radio
 from channel_emulator.site import Best
 from tssa_core import wire
 from tssa_core.numeric import Floats, as_pairs
+from tssa_core.settings.crowd import CrowdSettings
 from tssa_core.settings.faults import ArrayFault
 from tssa_core.wire import Obstruction, Truth
 
@@ -53,11 +54,11 @@ def describe_truth(radio: Radio, stages: int, found: Best | None) -> Truth:
         user_beams=wire.pack(radio.user_beams) if steerable else b"",
         best_gain=_flat(gain),
         noiseless_index=np.ravel(noiseless).tolist(),
-        obstruction=_obstruction(radio.channel.obstacles, scene) if radio.channel.obstacles else None,
+        obstruction=_obstruction(radio.channel.obstacles, scene, radio.scenario) if radio.channel.obstacles else None,
     )
 
 
-def _obstruction(obstacles: Obstacles, scene: Scene) -> Obstruction:
+def _obstruction(obstacles: Obstacles, scene: Scene, crowd: CrowdSettings) -> Obstruction:
     places_m, worst = obstacles.blockers_m[0], obstacles.worst_blocker().ravel()
     shown = np.flatnonzero(~np.isnan(places_m))
     if len(shown) > SHOWN_BLOCKERS and scene.user_xy_m is not None:
@@ -71,6 +72,7 @@ def _obstruction(obstacles: Obstacles, scene: Scene) -> Obstruction:
         worst=np.where(worst >= 0, shown.searchsorted(worst), -1).tolist(),
         behind_the_body=obstacles.los_behind_the_body().ravel().tolist(),
         rise_m=_flat(scene.rise_m),
+        width_m=_flat(obstacles.sizes_m[shown, 0] if crowd.crowd_sizes_m else None),
     )
 
 

@@ -15,9 +15,6 @@ ROUNDING_DB = 1e-3
 # A value that equals a threshold may miss it by this share in single precision, or by this much in dB.
 TIE_SHARE, TIE_DB = 1e-5, 1e-4
 
-# atan t = t Σ term_i t^(2i), fitted by Chebyshev interpolation.
-_ARCTAN_TERMS = (0.99999483, -0.33295711, 0.19534659, -0.12044859, 0.05658999, -0.01313038)
-
 
 def phasor(phase_rad: Floats, magnitude: Floats | None = None, out: Complexes | None = None) -> Complexes:
     """magnitude · exp(j phase) as complex64. Two real SIMD calls are many times faster than np.exp."""
@@ -29,24 +26,6 @@ def phasor(phase_rad: Floats, magnitude: Floats | None = None, out: Complexes | 
         else:
             np.multiply(function(phase), magnitude, out=part)
     return out
-
-
-def quick_arctan2(y: Floats, x: Floats) -> Floats:
-    """np.arctan2 to within 4e-6 rad, in single precision. Without AVX-512, NumPy's own takes six times as long.
-
-    In the first quadrant the angle is π/4 + atan t, where t = (y − x) / (y + x) lies within ±1. A polynomial does that.
-    """
-    tiny = np.float32(1e-30)
-    up, across = np.abs(y) + tiny, np.abs(x)
-    ratio = (up - across) / (up + across)
-    square = ratio * ratio
-    series = _ARCTAN_TERMS[-1] * square
-    for term in _ARCTAN_TERMS[-2:0:-1]:
-        series += term
-        series *= square
-    from_the_y_axis = np.float32(np.pi / 4) - ratio * (series + _ARCTAN_TERMS[0])
-    # These quotients are the signs, which np.sign and np.copysign take far longer to give.
-    return np.asarray((np.float32(np.pi / 2) - from_the_y_axis * (x / (across + tiny))) * ((y + tiny) / up))
 
 
 def as_complex(xy: Floats) -> Complexes:

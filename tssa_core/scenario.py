@@ -21,7 +21,7 @@ SCENARIO_FORMAT = 1
 _NOT_WITH_SWEEPS = (
     "channels", "array", "element", "rru_rotations_deg", "rru_downtilt_deg", "rru_positions_m", "user_positions_m",
     "speed_mps", "path_loss", "tracks", "phase_bits", "user_array", "rf_chains", "crowd_per_m2", "crowd_tracks",
-    "body",
+    "body", "area_m",
 )  # fmt: skip
 
 

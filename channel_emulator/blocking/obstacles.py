@@ -1,17 +1,13 @@
 """All that stands in the way of the rays in a batch of frames: the crowd, and each user's own hand and body."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from channel_emulator.blocking.crowd import Crowd
-from channel_emulator.blocking.screens import PERSON, VEHICLE
-from channel_emulator.blocking.surroundings import Arrivals, Hits, Surroundings
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from channel_emulator.propagation.rays import Rays, Scene
-from channel_emulator.propagation.statistical import amplitude_of
 from tssa_core.numeric import Bools, Floats, Ints, as_complex
 from tssa_core.randomness import Draws
 from tssa_core.settings.propagation import Propagation
@@ -31,16 +27,8 @@ class Obstacles:
         self._wavelength_m = LIGHT_M_PER_NS / model.carrier_ghz
         # [B, P], as x + j y, and NaN for a blocker who is off its track.
         self.blockers_m = crowd.places_m(draws) if crowd else np.zeros((len(draws.frames), 0), complex)
-        # For each size of screen: the numbers of its blockers, and how the users see them.
-        self._groups: list[tuple[Ints, Surroundings]] = []
-        self.is_vehicle = is_vehicle = crowd.is_vehicle if crowd else np.zeros(0, bool)
-        for screen, numbers in ((PERSON, np.flatnonzero(~is_vehicle)), (VEHICLE, np.flatnonzero(is_vehicle))):
-            if len(numbers):
-                assert scene.user_xy_m is not None and scene.heights_m, "blockers need the nodes' places"
-                users_m = as_complex(scene.user_xy_m)
-                heights_m = np.broadcast_to(scene.heights_m[1], users_m.shape)
-                places_m = self.blockers_m.take(numbers, axis=1)
-                self._groups.append((numbers, Surroundings(screen, places_m, users_m, heights_m)))
+        self.is_vehicle = crowd.is_vehicle if crowd else np.zeros(0, bool)
+        self.sizes_m = crowd.sizes_m if crowd else np.zeros((0, 2))
 
     def passed(self, rays: Rays) -> Floats:
         """[..., L]: the share of each ray's amplitude that gets through."""
@@ -48,36 +36,24 @@ class Obstacles:
         shape = rays.gain.shape
         viewer = np.broadcast_to((frame * self._scene.los.shape[2] + user)[..., None], shape)
         azimuth_rad, zenith_rad = rays.arrival_rad()
-        loss_db = np.zeros(shape, np.float32)
-        if self._groups:
+        passed = np.ones(shape, np.float32)
+        if len(self.sizes_m):
             scattered = (rays.gain != 0) & ~rays.los
-            arrivals = Arrivals(viewer[scattered], azimuth_rad[scattered], zenith_rad[scattered])
-            loss_db[scattered] = _summed(self._hits(arrivals), len(arrivals.viewer))
-            loss_db += rays.los * self.crowd_loss_db[rays.link][..., None]
+            passed[scattered], _ = self._shadows(viewer[scattered], azimuth_rad[scattered], zenith_rad[scattered])
+            np.copyto(passed, self._los_shadows[0][rays.link][..., None], where=rays.los)
         if self._body_deg:
-            loss_db[self._behind_the_body(viewer, azimuth_rad, zenith_rad)] += BODY_LOSS_DB
-        return amplitude_of(loss_db)
+            passed[self._behind_the_body(viewer, azimuth_rad, zenith_rad)] *= 10 ** (-BODY_LOSS_DB / 20)
+        return passed
 
     @cached_property
     def crowd_loss_db(self) -> Floats:
         """[B, RRUs, K]: what the blockers take from each line of sight, and 0 for a link without one."""
-        los = self._scene.los
-        loss_db = np.zeros(los.shape, np.float32)
-        loss_db[los] = _summed(iter(self._los_hits), int(los.sum()))
-        return loss_db
+        kept = np.maximum(self._los_shadows[0], np.finfo(float).tiny)
+        return np.asarray(20 * np.log10(1 / kept), np.float32)
 
     def worst_blocker(self) -> Ints:
         """[B, RRUs, K]: the number of the blocker who takes most from each line of sight, or −1."""
-        los = self._scene.los
-        of_each_line = np.full(los.sum(), -1)
-        most_db = np.zeros(los.sum(), np.float32)
-        for hits in self._los_hits:
-            np.maximum.at(most_db, hits.ray, hits.loss_db)
-            is_worst = hits.loss_db == most_db[hits.ray]
-            of_each_line[hits.ray[is_worst]] = hits.blocker[is_worst]
-        worst = np.full(los.shape, -1)
-        worst[los] = of_each_line
-        return worst
+        return self._los_shadows[1]
 
     def los_behind_the_body(self) -> Bools:
         """[B, RRUs, K]: the lines of sight that pass through their user's own body."""
@@ -93,25 +69,36 @@ class Obstacles:
         return np.asarray(self.crowd_loss_db + np.float32(BODY_LOSS_DB) * self.los_behind_the_body())
 
     @cached_property
-    def _los_hits(self) -> list[Hits]:
-        """Their ray i is the line of sight of the i-th link that has one, as in np.nonzero(scene.los)."""
+    def _los_shadows(self) -> tuple[Floats, Ints]:
+        """[B, RRUs, K]: the share of each line of sight's amplitude that passes the blockers, and its worst one."""
         scene = self._scene
-        if not self._groups:
-            return []
+        kept, worst = np.ones(scene.los.shape), np.full(scene.los.shape, -1)
+        if not len(self.sizes_m):
+            return kept, worst
         all_rises_m = scene.rise_m
         assert scene.rru_xy_m is not None and scene.user_xy_m is not None and all_rises_m is not None
         frame, rru, user = np.nonzero(scene.los)
         rise_m = all_rises_m[scene.los]
         way_m = as_complex(scene.rru_xy_m[frame, rru]) - as_complex(scene.user_xy_m[frame, user])
         ground_m = np.abs(way_m)
-        length_m = np.hypot(ground_m, rise_m).astype(np.float32)
         viewer = frame * scene.los.shape[2] + user
-        return list(self._hits(Arrivals(viewer, np.angle(way_m), np.arctan2(ground_m, rise_m), length_m)))
+        kept[scene.los], worst[scene.los] = self._shadows(
+            viewer, np.angle(way_m), np.arctan2(ground_m, rise_m), np.hypot(ground_m, rise_m)
+        )
+        return kept, worst
 
-    def _hits(self, arrivals: Arrivals) -> Iterator[Hits]:
-        for numbers, surroundings in self._groups:
-            for hits in surroundings.hits(arrivals, self._wavelength_m):
-                yield hits._replace(blocker=numbers.take(hits.blocker))
+    def _shadows(
+        self, viewer: Ints, azimuth_rad: Floats, zenith_rad: Floats, length_m: Floats | None = None
+    ) -> tuple[Floats, Ints]:
+        # A cell without a crowd is spared the import of Numba.
+        from channel_emulator.blocking.shadows import Arrivals, shadows
+
+        scene = self._scene
+        assert scene.user_xy_m is not None and scene.heights_m, "blockers need the nodes' places"
+        users_m = as_complex(scene.user_xy_m)
+        heights_m = np.broadcast_to(scene.heights_m[1], users_m.shape)
+        rays = Arrivals(viewer, azimuth_rad, zenith_rad, length_m)
+        return shadows(self.blockers_m, self.sizes_m, users_m, heights_m, rays, self._wavelength_m)
 
     def _behind_the_body(self, viewer: Ints, azimuth_rad: Floats, zenith_rad: Floats) -> Bools:
         assert self._body_deg
@@ -119,11 +106,3 @@ class Obstacles:
         off_middle_rad = azimuth_rad - self._heading_rad[viewer] - azimuth_middle
         within_azimuths = np.cos(off_middle_rad) > math.cos(azimuth_half)
         return np.asarray(within_azimuths & (np.abs(zenith_rad - zenith_middle) < zenith_half))
-
-
-def _summed(all_hits: Iterator[Hits], rays: int) -> Floats:
-    """Losses add in dB."""
-    total_db = np.zeros(rays, np.float32)
-    for hits in all_hits:
-        np.add.at(total_db, hits.ray, hits.loss_db)
-    return total_db

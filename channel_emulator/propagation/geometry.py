@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from channel_emulator.propagation import motion
+from channel_emulator.propagation.areas import cell_area
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS, loss
 from channel_emulator.propagation.tracks import Tracks
-from tssa_core.numeric import Bools, Floats
+from tssa_core.numeric import Bools, Floats, as_pairs
 from tssa_core.randomness import Draws
 from tssa_core.settings.layout import Layout
 from tssa_core.settings.propagation import Propagation
@@ -71,13 +72,17 @@ def rru_positions(model: Layout) -> Floats:
     if model.rru_positions_m:
         return np.array(model.rru_positions_m)
     azimuth = 2 * np.pi * np.arange(model.rrus) / model.rrus
-    return np.stack([model.ring_radius_m * np.cos(azimuth), model.ring_radius_m * np.sin(azimuth)], axis=-1)
+    ring_m = model.ring_radius_m * np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)
+    return np.asarray(cell_area(model).middle_m + ring_m)
 
 
 def user_positions(model: Propagation, draws: Draws) -> Floats:
     if model.user_positions_m:
         return np.broadcast_to(model.user_positions_m, (len(draws.frames), model.users, 2))
     uniform = draws.uniform("user positions", model.users, 2)
+    if model.area_m:
+        return as_pairs(cell_area(model).uniform(uniform[..., 0], uniform[..., 1]))
+    # In double precision, unlike the many places of a crowd.
     radius = model.cell_radius_m * np.sqrt(uniform[..., 0])
     azimuth = 2 * np.pi * uniform[..., 1]
     return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth)], axis=-1)

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from channel_emulator.propagation.areas import cell_area
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from tssa_core.numeric import Complexes, Floats, as_complex, as_pairs, blocks, phasor
 from tssa_core.randomness import Draws
@@ -35,45 +36,11 @@ class LinkDraws:
     fading: Complexes  # [B, N, K, L], with a total variance of 1
 
 
-class WalksOnADisc:
-    """Straight walks that bounce off the edge of a disc round the origin. Places and headings are x + j y, [B, K].
-
-    In a circle every chord of such a walk is the one before it, turned by the same angle about the centre. So the
-    place follows from the number of bounces, and from the distance along the present chord.
-    """
-
-    def __init__(self, radius_m: float, start_m: Complexes, heading: Complexes) -> None:
-        self._heading = heading
-        # Turned so that each walk sets out along the real axis.
-        turned_m = start_m * heading.conj()
-        self._aside_m = turned_m.imag
-        self._half_chord_m = half_m = np.sqrt(np.maximum(radius_m**2 - self._aside_m**2, 1e-12))
-        self._first_along_m = turned_m.real + half_m
-        self._turn_rad = np.angle((half_m + 1j * self._aside_m) / (-half_m + 1j * self._aside_m))
-
-    def places_m(self, gone_m: Floats) -> Complexes:
-        along_m, turn = self._on_the_chord(gone_m)
-        return np.asarray((along_m - self._half_chord_m + 1j * self._aside_m) * self._heading * turn)
-
-    def velocities_mps(self, gone_m: Floats, speed_mps: float) -> Complexes:
-        return speed_mps * self._heading * self._on_the_chord(gone_m)[1]
-
-    def _on_the_chord(self, gone_m: Floats) -> tuple[Floats, Complexes]:
-        """How far along its present chord each walk is, and how that chord is turned against the first."""
-        along_m = self._first_along_m + gone_m
-        turn = np.ones(along_m.shape, complex)
-        # Most of a crowd has not bounced yet, and needs none of this.
-        bounced = np.flatnonzero(along_m >= 2 * self._half_chord_m)
-        bounces, along_m.flat[bounced] = np.divmod(along_m.take(bounced), 2 * self._half_chord_m.take(bounced))
-        turn.flat[bounced] = np.exp(1j * bounces * self._turn_rad.take(bounced))
-        return along_m, turn
-
-
 def bounce(model: Propagation, start_m: Floats, draws: Draws) -> tuple[Floats, Floats]:
     """The places in m and the velocities in m/s of users who began their episode at `start_m`. All are [B, K, 2]."""
     heading = np.exp(2j * np.pi * draws.of_episodes(model.dwell_frames).uniform("heading", model.users))
     gone_m = model.speed_mps * model.frame_ms / 1000 * (draws.frames % model.dwell_frames)[:, None]
-    walks = WalksOnADisc(model.cell_radius_m, as_complex(start_m), heading)
+    walks = cell_area(model).walks(as_complex(start_m), heading)
     return as_pairs(walks.places_m(gone_m)), as_pairs(walks.velocities_mps(gone_m, model.speed_mps))
 
 

@@ -13,8 +13,11 @@ from tssa_core import archives
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
 from tssa_core.settings.layout import MAX_METRES
 
-# Version 2 added gaps and vehicles. Tracks without any are still written as version 1, which earlier releases read.
-TRACKS_FORMAT = 2
+TRACKS_FORMAT = 3
+# The version that added each optional array. Tracks are written as the lowest that holds them, for earlier releases.
+_ADDED_IN = {"gaps": 2, "vehicles": 2, "unsure": 3, "types": 3, "bearing_deg": 3}
+# A node that is put in another place takes so long to get there.
+JUMP_S = 1e-6
 # A frame that falls on a track's first or last point is within the track, however the two times were rounded.
 _SAME_TIME_S = 1e-6
 
@@ -25,8 +28,12 @@ class Tracks:
     time_s: Floats  # from 0 on, and rising for each user
     xy_m: Floats  # [points, 2]
     gaps: Ints  # the points after which a user is away until its next one, rising
-    # The users whom the file calls vehicles, rising. It is kept only for a crowd.
-    vehicles: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # The rest is kept only for a crowd, and is empty where a file says nothing.
+    vehicles: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # the users who count as vehicles, rising
+    unsure: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # those who may also be of the other kind
+    types: np.ndarray = field(default_factory=lambda: np.zeros(0, str))  # [K]: each one's, such as "bus", or ""
+    # [points]: where a vehicle heads, clockwise from north, if its place is that of its front bumper. Otherwise NaN.
+    bearing_deg: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def users(self) -> int:
@@ -50,7 +57,8 @@ class Tracks:
 
     @cached_property
     def digest(self) -> bytes:
-        arrays = self.offsets, self.time_s, self.xy_m, self.gaps, self.vehicles
+        """Without the types, which matter only to a scenario that gives sizes."""
+        arrays = self.offsets, self.time_s, self.xy_m, self.gaps, self.vehicles, self.bearing_deg
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def frames(self, frame_ms: float) -> int:
@@ -115,16 +123,21 @@ class Tracks:
 
     def to_bytes(self) -> bytes:
         arrays = {"offsets": self.offsets, "time_s": self.time_s, "xy_m": self.xy_m}
-        later = {name: values for name, values in (("gaps", self.gaps), ("vehicles", self.vehicles)) if len(values)}
-        return archives.pack(TRACKS_FORMAT if later else 1, arrays | later)
+        optional = {name: getattr(self, name) for name in _ADDED_IN if len(getattr(self, name))}
+        return archives.pack(max(map(_ADDED_IN.__getitem__, optional), default=1), arrays | optional)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Tracks":
         with archives.unpack(data, TRACKS_FORMAT, "the file of tracks") as archive:
-            offsets, gaps, vehicles = (
-                np.asarray(archive.get(name, []), np.int64) for name in ("offsets", "gaps", "vehicles")
+            offsets, gaps, vehicles, unsure = (
+                np.asarray(archive.get(name, []), np.int64) for name in ("offsets", "gaps", "vehicles", "unsure")
             )
-            tracks = cls(offsets, archive["time_s"].astype(float), archive["xy_m"].astype(float), gaps, vehicles)
+            time_s, xy_m = archive["time_s"].astype(float), archive["xy_m"].astype(float)
+            types, bearing_deg = (
+                np.asarray(archive.get("types", []), str),
+                np.asarray(archive.get("bearing_deg", []), float),
+            )
+        tracks = cls(offsets, time_s, xy_m, gaps, vehicles, unsure, types, bearing_deg)
         if not tracks._is_sound():
             raise ValueError("its arrays do not fit each other")
         return tracks
@@ -135,8 +148,11 @@ class Tracks:
             (self.offsets.ndim, self.time_s.shape, self.xy_m.shape) == (1, (points,), (points, 2))
             and self.offsets[0] == 0 < self.offsets[-1] == points
             and (np.diff(self.offsets) > 0).all()
-            and self.gaps.ndim == self.vehicles.ndim == 1
-            and ((self.vehicles >= 0) & (self.vehicles < self.users)).all()
+            and self.gaps.ndim == self.vehicles.ndim == self.unsure.ndim == 1
+            and all(((users >= 0) & (users < self.users)).all() for users in (self.vehicles, self.unsure))
+            and self.types.shape in ((0,), (self.users,))
+            and self.bearing_deg.shape in ((0,), (points,))
+            and not np.isinf(self.bearing_deg).any()
             and ((self.gaps >= 0) & (self.gaps < points)).all()
             and not np.isin(self.gaps + 1, self.offsets).any()
             and (np.abs(self.xy_m) <= MAX_METRES).all()

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from channel_emulator.propagation.areas import Disc, Rectangle
+from channel_emulator.propagation.areas import cell_area
 from channel_emulator.propagation.geometry import rru_positions, user_positions
 from channel_emulator.propagation.rays import Scene
 from tssa_core.numeric import Bools, Floats, Ints
@@ -37,7 +37,7 @@ class Source(abc.ABC):
     # The setting that names its file.
     key: ClassVar[str | None] = None
     # In words: what an RRU's array faces, unless the scenario turns it.
-    faced: ClassVar[str] = "the origin, x = y = 0"
+    faced: ClassVar[str] = "the origin, x = y = 0, or the middle of area_m"
 
     @property
     def arrays(self) -> Arrays | None:
@@ -77,29 +77,30 @@ class Source(abc.ABC):
 
     # The site.
 
-    def area(self, layout: Layout) -> Disc | Rectangle:
-        """Where a crowd walks: the cell's disc if the users roam it, and otherwise the rectangle round the nodes."""
+    def places_m(self, layout: Layout) -> Floats | None:
+        """[n, 2]: where the RRUs and the users ever are. None if the users may be anywhere in the cell."""
         if layout.users_roam:
-            return Disc(layout.cell_radius_m)
-        return Rectangle.around(np.concatenate([rru_positions(layout), np.array(layout.user_positions_m)]))
+            return None
+        return np.concatenate([rru_positions(layout), np.array(layout.user_positions_m)])
 
     def centre_m(self, layout: Layout) -> Floats:
-        """[2]: the middle of the nodes that were placed. It is the origin if users roam, or RRUs are on the ring."""
+        """[2]: the middle of the nodes that were placed. It is the cell's if users roam, or RRUs are on the ring."""
         if layout.rru_positions_m and layout.user_positions_m and not layout.speed_mps:
             return middle_of(np.concatenate([layout.rru_positions_m, layout.user_positions_m]))
-        return np.zeros(2)
+        return cell_area(layout).middle_m
 
     def towards_users(self, layout: Layout) -> Floats | None:
         """[RRUs, 2]: from each RRU to what `faced` names. None if the places are not known."""
-        return -rru_positions(layout)
+        return -(rru_positions(layout) - cell_area(layout).middle_m)
 
     def user_azimuths_rad(self, model: Propagation) -> Floats:
         """[users, RRUs]: where a sample of users lies on the map, as each RRU sees them, or NaN without a path."""
         frames = 1 if model.user_positions_m else SAMPLED_USERS // model.users + 1
         return azimuths_from_rrus(model, user_positions(model, Draws(0, np.arange(frames))))
 
-    def lowest_node_m(self, model: Propagation) -> float:
-        return min(model.rru_height_m, model.user_height_m)
+    def heights_m(self, model: Propagation) -> tuple[Floats, Floats]:
+        """Of the RRUs and of the users, each at its lowest."""
+        return np.full(model.rrus, model.rru_height_m), np.full(model.users, model.user_height_m)
 
     # How it fits a scenario.
 

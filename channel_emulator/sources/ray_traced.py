@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from channel_emulator.propagation import survey
-from channel_emulator.propagation.areas import Rectangle
 from channel_emulator.propagation.path_table import PathTable
 from channel_emulator.propagation.rays import Scene
 from channel_emulator.sources.base import SAMPLED_USERS, Source
@@ -50,12 +49,8 @@ class RayTraced(Source):
         """[steps or 1, users, 3], of those that have a path."""
         return self.table.site_xyz_m[:, self.table.reachable]
 
-    @property
-    def _nodes_xyz_m(self) -> Floats:
-        return np.concatenate([self.table.rru_xyz_m.reshape(-1, 3), self._users_xyz_m.reshape(-1, 3)])
-
-    def area(self, layout: Layout) -> Rectangle:
-        return Rectangle.around(self._nodes_xyz_m[:, :2])
+    def places_m(self, layout: Layout) -> Floats:
+        return np.concatenate([self.table.rru_xyz_m.reshape(-1, 3), self._users_xyz_m.reshape(-1, 3)])[:, :2]
 
     def towards_users(self, layout: Layout) -> Floats | None:
         table = self.table
@@ -72,8 +67,8 @@ class RayTraced(Source):
         has_path = table.offsets[links + 1] > first_path
         return np.where(has_path, table.azimuth_rad[np.where(has_path, first_path, 0)], np.nan)
 
-    def lowest_node_m(self, model: Propagation) -> float:
-        return float(self._nodes_xyz_m[:, 2].min())
+    def heights_m(self, model: Propagation) -> tuple[Floats, Floats]:
+        return self.table.rru_xyz_m[..., 2].min(axis=0), self._users_xyz_m[..., 2].min(axis=0)
 
     def defaults(self, layout: Layout) -> dict[str, Any]:
         table = self.table

@@ -76,6 +76,11 @@ class Recorded(Source):
         raise InputError("a blockage fault takes a line of sight away, and a recording has no paths")
 
     def warnings(self, settings: Scenario) -> Iterator[str]:
+        if settings.rrus > 1 and len(settings.sweeps or ()) > 1:
+            yield (
+                f"the files of sweeps are no RRUs: each of the {settings.rrus} RRUs serves with the first file's "
+                "beams, and those of the later files only probe"
+            )
         peak_dbm = np.nanmedian(np.fmax.reduce(self.recording.power_dbm, axis=1))
         if peak_dbm < settings.noise_dbm:
             yield (

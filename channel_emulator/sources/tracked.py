@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from channel_emulator.propagation.areas import Rectangle
 from channel_emulator.propagation.geometry import Geometry, rru_positions
 from channel_emulator.propagation.rays import Scene
+from channel_emulator.propagation.track_speeds import speed_warnings
 from channel_emulator.propagation.tracks import Tracks
 from channel_emulator.sources.base import SAMPLED_USERS, Source, azimuths_from_rrus, middle_of
 from channel_emulator.sources.statistical import modelled_scene
@@ -53,8 +53,8 @@ class Tracked(Source):
     def period_frames(self, layout: Layout) -> int:
         return self.tracks.frames(layout.frame_ms)
 
-    def area(self, layout: Layout) -> Rectangle:
-        return Rectangle.around(np.concatenate([rru_positions(layout), self.tracks.xy_m]))
+    def places_m(self, layout: Layout) -> Floats:
+        return np.concatenate([rru_positions(layout), self.tracks.xy_m])
 
     def centre_m(self, layout: Layout) -> Floats:
         return middle_of(np.concatenate([np.reshape(layout.rru_positions_m or [], (-1, 2)), self.tracks.xy_m]))
@@ -98,6 +98,8 @@ class Tracked(Source):
                 f"{settings.tracks}: nobody is there in {empty_share:.0%} of the frames. "
                 "If the users come late, tracks_start_s begins the tracks later"
             )
+        kind = "person" if settings.path_loss == "inh" else "user"
+        yield from speed_warnings(tracks, np.ones(tracks.users, bool), kind, "tracks", str(settings.tracks))
         extent = np.ptp(tracks.xy_m, axis=0).max()
         some_points_m = tracks.xy_m[:: len(tracks.xy_m) // SAMPLED_USERS + 1]
         to_rrus_m = np.linalg.norm(some_points_m[:, None] - rru_positions(settings), axis=-1)

@@ -32,6 +32,8 @@ def _needs_of_the_channel(scenario: Scenario, config: CellConfig) -> Iterator[tu
     yield from _keys_in_use(scenario)
     if config.shuffles_turns:
         yield 4, "CellConfig.shuffles_turns"
+    if config.crowd_margin_m:
+        yield 4, "CellConfig.crowd_margin_m"
     yield from ((1, label) for label, _ in scenario.faults_of(PhaseError))
     yield from ((1, label) for label, fault in scenario.faults_of(Blockage) if fault.burst_frames)
 

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import tssa
 from channel_emulator.blocking.screens import PERSON, VEHICLE
-from channel_emulator.blocking.surroundings import Arrivals, Surroundings
+from channel_emulator.blocking.shadows import Arrivals, _arctan2, shadows
 from channel_emulator.channel import Channel
 from tests.support import MUNICH, ROOT, cell_of
 from tests.support.plain_crowd import HALL, genie_rates, losses_db
 from tests.support.studies import FULL, tallies
-from tssa_core.numeric import as_complex, quick_arctan2
+from tssa_core.numeric import as_complex
 from tssa_core.randomness import Draws
 
 with (ROOT / "tests/reference/crowd.csv").open() as file:
@@ -52,13 +52,13 @@ def test_the_worked_values_are_taken_from_the_channel(place, settings, loss_db):
 
 
 def found_db(screen, blockers, users, height, azimuth, zenith, length=None, carrier_ghz=28):
-    """[rays, P], where each ray has a user of its own."""
-    near = Surroundings(screen, np.array([blockers]), np.array([users], complex), np.full((1, len(users)), height))
-    rays = Arrivals(np.arange(len(users)), np.asarray(azimuth), np.asarray(zenith), length)
-    losses = np.zeros((len(users), len(blockers)))
-    for hits in near.hits(rays, 0.299792458 / carrier_ghz):
-        np.add.at(losses, (hits.ray, hits.blocker), hits.loss_db)
-    return losses
+    """[rays, P], where each ray has a user of its own. Each blocker stands alone in a frame of its own."""
+    frames, count = len(blockers), len(users)
+    each = (None if values is None else np.tile(values, frames) for values in (azimuth, zenith, length))
+    places = np.reshape(blockers, (-1, 1)), np.array([screen]), np.tile(users, (frames, 1))
+    rays = Arrivals(np.arange(frames * count), *each)
+    kept, _ = shadows(*places, np.full((frames, count), height), rays, 0.299792458 / carrier_ghz)
+    return -20 * np.log10(kept).reshape(frames, count).T
 
 
 def test_the_worked_value_of_a_level_ray():
@@ -87,9 +87,33 @@ def test_the_search_finds_every_blocker_that_takes_a_hundredth_of_a_db(kind, siz
     np.testing.assert_allclose(found[clear_cut], np.where(expected > 0.01, expected, 0)[clear_cut], 5e-3, 2e-4)
 
 
+@pytest.mark.parametrize("los", [False, True])
+def test_a_rays_loss_is_that_of_blockers_of_all_sizes_together_and_the_same_among_any_other_rays(los):
+    rng = np.random.default_rng(1)
+    blockers, user = rng.uniform(-15, 15, (300, 2)) @ [1, 1j], np.array([[1 + 2j]])
+    blockers[::7] = np.nan
+    is_vehicle = np.arange(300) % 30 == 1
+    azimuth, zenith = rng.uniform(-7, 7, 2000), rng.normal(np.pi / 2, 0.2, 2000)
+    length = rng.uniform(1, 20, 2000) if los else None
+
+    def found(some):
+        rays = Arrivals(np.zeros(2000, int)[some], azimuth[some], zenith[some], length[some] if los else None)
+        sizes = np.where(is_vehicle[:, None], VEHICLE, PERSON)
+        return shadows(blockers[None], sizes, user, np.ones((1, 1)), rays, 0.299792458 / 28)
+
+    of_each_kind = (losses_db(blockers, user[0, 0], 1, azimuth, zenith, length, kind) for kind in ("vehicle", "person"))
+    each = np.nan_to_num(np.where(is_vehicle, *of_each_kind))
+    kept, worst = found(slice(None))
+    assert -20 * np.log10(kept) == pytest.approx(np.where(each > 0.01, each, 0).sum(axis=1), rel=1e-3, abs=0.011)
+    assert found(slice(5, None, 13)).kept.tolist() == kept[5::13].tolist()
+    if los:
+        assert worst.tolist() == np.where(each.max(axis=1) > 0.01, each.argmax(axis=1), -1).tolist()
+
+
 def test_the_quick_arctangent_is_numpys():
-    x, y = np.meshgrid(*[np.array([-1e9, -3, -1, -1e-9, 0, 1e-9, 0.2, 1, 7], np.float32)] * 2)
-    assert quick_arctan2(y, x)[(x != 0) | (y != 0)] == pytest.approx(np.arctan2(y, x)[(x != 0) | (y != 0)], abs=5e-6)
+    values = np.array([-1e9, -3, -1, -1e-9, 0, 1e-9, 0.2, 1, 7], np.float32)
+    for y, x in ((y, x) for y in values for x in values if x or y):
+        assert _arctan2(y, x) == pytest.approx(np.arctan2(y, x), abs=5e-6)
 
 
 def write_table():
@@ -146,8 +170,12 @@ def test_a_body_takes_30_db_within_its_region_of_the_turning_users_frame(body, a
 
 @pytest.mark.parametrize(
     ("cell", "people"),
-    [({"cell_radius_m": 6}, 226), ({"rru_positions_m": [[2, 1], [14, 1]], "user_positions_m": [[5, 9]]}, 192)],
-    ids=["disc", "rectangle"],
+    [
+        ({"cell_radius_m": 6}, 226),
+        ({"area_m": [[14, 1], [2, 9]], "cell_radius_m": 400}, 192),
+        ({"rru_positions_m": [[7, 6], [9, 6]], "user_positions_m": [[8, 6]]}, 240),
+    ],
+    ids=["disc", "area", "margin"],
 )
 def test_people_keep_their_speed_and_stay_evenly_spread_over_their_area(cell, people):
     cell = HALL | cell | {"crowd_per_m2": 2, "crowd_speed_mps": 1.5, "frame_ms": 100, "frames": 1000}
@@ -155,7 +183,7 @@ def test_people_keep_their_speed_and_stay_evenly_spread_over_their_area(cell, pe
     steps = abs(np.diff(places, axis=1))
     assert steps.max() < 0.1501 and np.mean(steps > 0.1499) > 0.97
     last = places[:, -1].ravel()
-    shares = [abs(last) ** 2 / 36] if people == 226 else [(last.real - 2) / 12, (last.imag - 1) / 8]
+    shares = [abs(last) ** 2 / 36] if people == 226 else [(last.real - 2) / 12, (last.imag - 1) / (people / 24)]
     for share in shares:
         assert np.quantile(share, [0, 0.25, 0.5, 0.75, 1]) == pytest.approx([0, 0.25, 0.5, 0.75, 1], abs=0.05)
         assert 0 <= share.min() <= share.max() <= 1.00001
@@ -165,7 +193,7 @@ def test_people_keep_their_speed_and_stay_evenly_spread_over_their_area(cell, pe
 
 
 def test_people_cross_a_line_of_sight_as_often_as_the_closed_form_says():
-    cell = IN_SIGHT | {"rru_positions_m": [[10, 0], [-30, -30], [30, 30]], "user_positions_m": [[0, 0]]}
+    cell = IN_SIGHT | {"rru_positions_m": [[10, 0]], "area_m": [[-30, -30], [30, 30]], "user_positions_m": [[0, 0]]}
     truth = tssa.sample(**cell, crowd_per_m2=0.3, crowd_speed_mps=1.3, frame_ms=100, dwell_frames=50, frames=10_000)
     under_their_heads_m, crossings = 10 * (1.7 - 1) / (3 - 1), 0
     for episode in truth.batches(50):
@@ -237,7 +265,7 @@ def test_a_crowd_that_cannot_be_simulated_is_refused(settings, message):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"crowd_per_m2": 1, "rru_positions_m": [[9, 0]], "user_positions_m": [[0, 0]]}, "puts nobody on the 0 m²"),
+        ({"crowd_per_m2": 0.1, "cell_radius_m": 1}, "puts nobody on the 3.14 m²"),
         ({"crowd_speed_mps": 2}, "there are none"),
         ({"handover_ms": 20}, "handover_ms does nothing while every frame has new users"),
         ({"scheme": "nr-sweep", "parameters": {"period_frames": 8}}, "period_frames does nothing"),

@@ -26,6 +26,5 @@ def test_every_ray_loses_what_sionna_says_but_for_the_blockers_that_are_left_out
     there = rays.gain != 0
     assert (theirs - ours)[there].min() > -1e-3 and (theirs - ours)[there].mean() < 0.25
 
-    for module in ("screens", "surroundings"):
-        monkeypatch.setattr(f"channel_emulator.blocking.{module}.LEAST_COVER", 1e-9)
+    monkeypatch.setattr("channel_emulator.blocking.shadows.LEAST_LOSS_DB", 1e-8)
     assert losses_db()[2][there] == pytest.approx(theirs[there], abs=3e-3) and theirs[there].max() > 20

@@ -103,9 +103,10 @@ def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("example", ["hall", pytest.param("recording", marks=SLOW)])
-def test_grouped_containers_give_the_embedded_frames_with_phones_on_tracks_and_on_a_recording(project, example):
+def test_grouped_containers_give_the_embedded_frames_with_phones_in_a_crowd_and_on_a_recording(project, example):
     scenario = ROOT / "examples" / example / "scenario.toml"
-    cell = {"frames": 5, "pilot_length": 16} | ({"user_array": "phone", "rf_chains": 2} if example == "hall" else {})
+    hall = {"user_array": "phone", "rf_chains": 2, "crowd_per_m2": 0.2, "crowd_sizes_m": {"person": [0.4, 1.8]}}
+    cell = {"frames": 5, "pilot_length": 16} | (hall if example == "hall" else {})
     project.generate(scenario, "--processes", 4, **cell)
     project.compose("up")
     embedded = tssa.run(scenario, embedded=True, out="embedded", **cell)

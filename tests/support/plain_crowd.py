@@ -29,7 +29,7 @@ def losses_db(blockers, user, height, azimuth, zenith, length=None, kind="person
     """[..., P]: what each blocker takes from each ray. Places are x + j y, and all but `blockers` [P] are [...]."""
     user, azimuth, zenith = (np.asarray(each, complex)[..., None] for each in (user, azimuth, zenith))
     length = None if length is None else np.asarray(length)[..., None]
-    (width, tall), wavelength = SIZES_M[kind], 0.299792458 / carrier_ghz
+    (width, tall), wavelength = SIZES_M.get(kind, kind), 0.299792458 / carrier_ghz
     above = (blockers - user) * np.exp(-1j * azimuth)
     side = (above.real + 1j * (tall / 2 - height)) * np.exp(-1j * (np.pi / 2 - zenith))
     ground = None if length is None else length * np.sin(zenith.real)

@@ -75,6 +75,7 @@ def _obstruction(view: FrameView) -> Json:
     return {
         "blocker_xy": _rounded(np.reshape(obstruction.xy_m[:], (-1, 2))),
         "vehicles": np.flatnonzero(obstruction.is_vehicle[:]).tolist(),
+        "blocker_width_m": _rounded(np.array(obstruction.width_m[:])),
         "obstructed": [
             [line.rru, line.user, round(line.loss_db), None if line.behind_the_body else line.worst]
             for line in lines

@@ -98,6 +98,9 @@ def _channel_text(scenario: Scenario) -> str:
     if scenario.channels:
         return short_path(Path(scenario.channels))
     places = f"radius {scenario.cell_radius_m:g} m"
+    if scenario.area_m:
+        (x0, y0), (x1, y1) = scenario.area_m
+        places = f"an area of {abs(x1 - x0):g} by {abs(y1 - y0):g} m"
     if scenario.tracks:
         places = f"users on the tracks of {short_path(Path(scenario.tracks))}"
     elif scenario.speed_mps:

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from channel_emulator.blocking.crowd import Crowd
+from channel_emulator.blocking.crowd import MARGIN_M, Crowd
 from channel_emulator.site import Site, rotations_rad
 from channel_emulator.sources import SiteData
 from channel_emulator.sources.base import Arrays, Source
@@ -38,8 +38,8 @@ from tssa_core.wire import ArrayConfig, CellConfig
 
 # A link's clusters and the phases of its rays take the room of about so many complex numbers.
 _CLUSTER_VALUES = 600
-# Likewise the rings and sectors into which a user sorts the blockers, and the state of one walk.
-_INDEX_VALUES, _VALUES_OF_A_WALKER = 1500, 16
+# Likewise the state of one blocker's walk.
+_VALUES_OF_A_BLOCKER = 16
 # Well before the rays' spread overflows single precision, at 3,900 m.
 _HIGHEST_UMI_M = 1000
 
@@ -94,6 +94,8 @@ class Cell:
             digest.update(file.read_bytes())
         digest.update(b"".join(data.digest for data in self.data_by_key.values()))
         digest.update(self.source.also_used(self.scenario))
+        if self.scenario.crowd_sizes_m and self.site_data.crowd_tracks:
+            digest.update(self.site_data.crowd_tracks.types.tobytes())
         if self.scenario.array != "uca":
             digest.update(
                 self.config.array.SerializeToString() + rotations_rad(self.scenario, self.source).round(6).tobytes()
@@ -120,12 +122,8 @@ class Cell:
 
     @property
     def crowd_values(self) -> int:
-        """The room that a frame's blockers take, in complex numbers: each user has its own view of them."""
-        scenario = self.scenario
-        if not scenario.has_crowd:
-            return 0
-        blockers = Crowd(scenario, *self.site_data).size
-        return scenario.users * (2 * blockers + _INDEX_VALUES) + _VALUES_OF_A_WALKER * blockers
+        """The room that a frame's blockers take, in complex numbers."""
+        return _VALUES_OF_A_BLOCKER * Crowd(self.scenario, *self.site_data).size if self.scenario.has_crowd else 0
 
     @property
     def paths_per_link(self) -> int:
@@ -163,6 +161,8 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     if scheme.central:
         config.centre_m.extend(source.centre_m(scenario).tolist())
     config.shuffles_turns = scenario.turns and scenario.users > scenario.chains and not source.draws_users(scenario)
+    if scenario.crowd_surrounds_the_nodes:
+        config.crowd_margin_m = MARGIN_M
     if array_of(config).switched and isinstance(scheme, Scheme):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, source)

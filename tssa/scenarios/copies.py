@@ -122,7 +122,10 @@ def _same_data(files: DataFiles, path_of_copy: Path) -> bool:
     """Field by field. An archive's bytes would not do, since they hold the time of writing."""
     present, copy = read_data(files), read_data(DataFiles(files.key, (path_of_copy,)))
     pairs = ((getattr(present, field.name), getattr(copy, field.name)) for field in fields(present))
-    return all(one is other or np.array_equal(one, other, equal_nan=True) for one, other in pairs)
+    # Names have no NaN, and NumPy refuses to look for one in them.
+    return all(
+        one is other or np.array_equal(one, other, equal_nan=np.asarray(one).dtype.kind != "U") for one, other in pairs
+    )
 
 
 def _of_the_array(settings: RawSettings, folder: Path) -> Iterator[_Copy]:

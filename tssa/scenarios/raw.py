@@ -1,7 +1,6 @@
 """Settings as the user gave them, before they are checked."""
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from home_bs.schemes.interface import Scheme
 from tssa.formats.tables.given import PREFIX, GivenTable, is_table
 from tssa_core.errors import InputError
 from tssa_core.scenario import Scenario
+from tssa_core.settings.fields import key_spelling
 
 RawSettings = dict[str, Any]
 _TABLE_KEYS = Scenario.keys_where(lambda declared: declared.file == "table")
@@ -57,7 +57,7 @@ def tidy(value: Any) -> Any:
         return value
     tidied = {}
     for key, item in value.items():
-        name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
+        name = key_spelling(str(key))
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
         tidied[name] = tidy(_with_tables(item) if name in _TABLE_KEYS else item)

@@ -1,9 +1,11 @@
 """What is allowed in a scenario, but is more often a mistake than meant."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from channel_emulator.propagation.areas import cell_area
 from channel_emulator.propagation.geometry import rru_positions
 from channel_emulator.propagation.path_loss import LIGHT_M_PER_NS
 from channel_emulator.site import Site, rotations_rad
@@ -12,7 +14,7 @@ from channel_emulator.sources.base import Source, middle_of
 from home_bs.schemes.interface import BeamSelector
 from tssa.scenarios.schemes.recordings import sweeps_seen_before
 from tssa_core import nodes
-from tssa_core.numeric import power
+from tssa_core.numeric import as_complex, power
 from tssa_core.radio.arrays import array_of
 from tssa_core.radio.arrays.base import Array
 from tssa_core.scenario import Scenario
@@ -24,6 +26,7 @@ _MOST = 0.55
 # As shares of the disc's radius. RRUs within the first have 94% of the users outside their circle. From the second on,
 # the disc's middle is no longer that of the site.
 _SMALL_SITE, _OFF_CENTRE = 0.25, 0.5
+_FAR_FROM_THE_AREA_M = 100.0
 # An array has a front if its mean direction, weighted by its elements' power, is this long in the horizontal plane.
 _HAS_A_FRONT = 0.25
 
@@ -44,7 +47,7 @@ def scenario_warnings(scenario: Scenario, config: CellConfig, data: SiteData, sc
         # One that begins at the very limit was cleared before its time.
         if scenario.frames <= first_frame < MAX_FRAMES:
             yield f"faults.{position} begins at frame {first_frame}, after the run's last frame"
-    yield from _users_outside_the_site(scenario)
+    yield from (_about_the_area if scenario.area_m else _users_outside_the_site)(scenario)
     yield from _about_the_soundings(scenario)
     yield from scenario.precoding.warnings(scenario, scenario.speed_mps * scenario.carrier_ghz / LIGHT_M_PER_NS)
     if scenario.dwell_frames == 1 and scenario.handover_ms:
@@ -79,8 +82,20 @@ def _users_outside_the_site(scenario: Scenario) -> Iterator[str]:
         yield (
             f"the users are dropped within cell_radius_m = {radius_m:g} of the origin, but the RRUs lie within "
             f"{np.linalg.norm(rru_xy_m - middle_m, axis=1).max():.0f} m of ({middle_m[0]:.0f}, {middle_m[1]:.0f}). "
-            "Place the RRUs round the origin and set cell_radius_m, or give user_positions_m"
+            "Give the site's corners as area_m = [[X0, Y0], [X1, Y1]], or set cell_radius_m or user_positions_m"
         )
+
+
+def _about_the_area(scenario: Scenario) -> Iterator[str]:
+    if scenario.cell_radius_m != Scenario().cell_radius_m:
+        yield "area_m replaces the disc, so cell_radius_m places nobody"
+    if outside := sum(not scenario.is_within(*xy) for xy in scenario.user_positions_m or ()):
+        yield f"{outside} of the {scenario.users} users of user_positions_m are outside area_m"
+    area = cell_area(scenario)
+    # An RRU may well serve a square from across the road.
+    nearest_m = area.distance_m(as_complex(rru_positions(scenario))).min()
+    if nearest_m > max(_FAR_FROM_THE_AREA_M, math.sqrt(area.area_m2)):
+        yield f"the nearest RRU is {nearest_m:.0f} m outside area_m. Are both in the same coordinates?"
 
 
 def _about_the_soundings(scenario: Scenario) -> Iterator[str]:

@@ -59,6 +59,8 @@ def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings
             settings[key] |= value
             continue
         *parents, last = key.split(".")
+        if parents == ["crowd_sizes_m"]:
+            settings["crowd_sizes_m"] = settings.get("crowd_sizes_m") or {}
         target: Any = settings
         try:
             for part in parents:

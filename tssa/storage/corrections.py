@@ -30,6 +30,8 @@ def _errors(version: object, scenario: Scenario) -> Iterator[str]:
         yield f"gave moving users under '{scenario.path_loss}' the correlation distances of 'umi'"
     if version in _BEFORE_0_5 and scenario.has_crowd and scenario.redraws_fading:
         yield "drew the fading of standing users anew in every frame, also in a crowd"
+    if version in _BEFORE_0_5 and scenario.crowd_surrounds_the_nodes:
+        yield "ended the crowd at the rectangle round the nodes, without a margin"
     if version in _BEFORE_0_5 and scenario.turns and scenario.users > scenario.chains:
         yield "timed interruptions by a user's turns alone, and began every episode's turns in the same order"
     if version not in _BEFORE_0_4:
@@ -55,6 +57,7 @@ def as_it_ran(cell: Cell, version: object) -> Cell:
         return cell
     scheme, config = copy.copy(cell.scheme), copy.copy(cell.config)
     config.ClearField("shuffles_turns")
+    config.ClearField("crowd_margin_m")
     if version in _BEFORE_0_4:
         if cell.scenario.scheme in _FITTING_SCHEMES:
             vars(scheme)["detect_phase_jumps"] = True

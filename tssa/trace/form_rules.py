@@ -91,6 +91,7 @@ def _obstruction_defect(truth: Truth, links: int) -> str | None:
         **dict.fromkeys(("crowd_loss_db", "worst", "behind_the_body"), links),
         "xy_m": 2 * blockers,
         "is_vehicle": blockers,
+        "width_m": blockers if obstruction.width_m else 0,
         "rise_m": links if truth.rru_xy_m else 0,
     }
     return _wrong_length("truth.obstruction", obstruction, lengths)

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tssa_core.settings.declaration import HOME, Settings, emulator, setting
 from tssa_core.settings.fields import Number, TrackColumns, TrackFormat, lower_case
 
 MAX_BLOCKERS = 100_000
+_Size = Annotated[list[Annotated[Number, Field(gt=0, le=1000)]], Field(min_length=2, max_length=2)]
 
 
 class CrowdSettings(Settings):
@@ -27,11 +28,22 @@ class CrowdSettings(Settings):
     crowd_tracks_time_unit_s: Number | None = setting(
         None, "As `tracks_time_unit_s`", HOME, reads=("crowd_tracks",), usual="1", ge=1e-12, le=1e6
     )
+    crowd_tracks_length_unit_m: Number | None = setting(
+        None, "As `tracks_length_unit_m`", HOME, reads=("crowd_tracks",), usual="1", ge=1e-9, le=1e6
+    )
+    crowd_tracks_gap_s: Number | None = setting(None, "As `tracks_gap_s`", HOME, reads=("crowd_tracks",), gt=0, le=1e12)
     crowd_tracks_format: TrackFormat = setting(
         None, "As `tracks_format`", HOME, reads=("crowd_tracks",), usual="by the content"
     )
     crowd_kind: Annotated[Literal["person", "vehicle"] | None, BeforeValidator(lower_case)] = setting(
         None, "What all the blockers on tracks are", emulator(since=3), usual="what the file says, or else `person`"
+    )
+    crowd_sizes_m: dict[str, _Size] | None = setting(
+        None,
+        "Blockers' widths and heights, by SUMO's type or a table's column `kind`, or by `person` and `vehicle`",
+        emulator(since=4),
+        usual="the standard's",
+        takes="`{ bus = [12, 3.4] }`, up to 1,000",
     )
     body: Annotated[Literal["none", "portrait", "landscape"], BeforeValidator(lower_case)] = setting(
         "none", "How each user holds its phone", emulator(since=3)

@@ -146,10 +146,22 @@ class TrackFiles(Settings):
         HOME,
         reads=("tracks",),
         usual="by their names",
-        takes="`time`, `user`, `x`, `y`, `latitude`, `longitude`, `-`",
+        takes="`time`, `user`, `x`, `y`, `latitude`, `longitude`, `kind`, `-`",
     )
     tracks_time_unit_s: Number | None = setting(
         None, "The unit of that table's times", HOME, reads=("tracks",), usual="1", ge=1e-12, le=1e6
+    )
+    tracks_length_unit_m: Number | None = setting(
+        None,
+        "The unit of its x and y, such as 0.01 for centimetres",
+        HOME,
+        reads=("tracks",),
+        usual="1",
+        ge=1e-9,
+        le=1e6,
+    )
+    tracks_gap_s: Number | None = setting(
+        None, "A longer pause between two of a user's rows is an absence", HOME, reads=("tracks",), gt=0, le=1e12
     )
     tracks_format: TrackFormat = setting(
         None,

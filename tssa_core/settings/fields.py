@@ -1,5 +1,6 @@
 """The field types that all settings share."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -43,9 +44,11 @@ class OneOf:
 
 def _a_track_layout(names: list[str]) -> list[str]:
     spelt_out = [{"lat": "latitude", "lon": "longitude"}.get(name, name) for name in names]
-    if sorted(name for name in spelt_out if name not in ("-", "user")) not in _TRACK_LAYOUTS or names.count("user") > 1:
+    needed = sorted(name for name in spelt_out if name not in ("-", "user", "kind"))
+    if needed not in _TRACK_LAYOUTS or names.count("user") > 1 or names.count("kind") > 1:
         raise ValueError(
-            "should name time, x and y, or time, latitude and longitude. It may also name user, and - for any other"
+            "should name time, x and y, or time, latitude and longitude. "
+            "It may also name user and kind, and - for any other"
         )
     return spelt_out
 
@@ -55,3 +58,8 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Word = Annotated[str, BeforeValidator(lower_case)]
 TrackColumns = Annotated[list[Word], BeforeValidator(as_list), AfterValidator(_a_track_layout)] | None
 TrackFormat = Annotated[Literal["ns2", "bonnmotion"] | None, BeforeValidator(lower_case)]
+
+
+def key_spelling(name: str) -> str:
+    """In lower case and with underscores, as all keys of a scenario are compared."""
+    return re.sub(r"[-\s]+", "_", name.strip().lower())

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tssa_core import nodes
 from tssa_core.nodes import MAX_RF_CHAINS, MAX_RRUS, MAX_USERS
@@ -21,6 +21,7 @@ from tssa_core.shape import Shape
 
 # Of any coordinate. It leaves room for those of a map, such as UTM's.
 MAX_METRES = 1e8
+_NARROWEST_M = 0.01
 _Position = Annotated[list[Annotated[Number, Field(ge=-MAX_METRES, le=MAX_METRES)]], Field(min_length=2, max_length=2)]
 
 
@@ -30,6 +31,19 @@ _Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidato
 def _usual_dwell_frames(data: dict[str, Any]) -> int:
     crowd_moves = data["crowd_tracks"] or (data["crowd_per_m2"] and data["crowd_speed_mps"])
     return 200 if data["speed_mps"] or data["user_turn_dps"] or data["turns"] or crowd_moves else 1
+
+
+def _has_an_area(corners_m: list[list[float]]) -> list[list[float]]:
+    if min(_sides_m(corners_m)) < _NARROWEST_M:
+        raise ValueError(f"should be opposite corners [[X0, Y0], [X1, Y1]], at least {_NARROWEST_M} m apart in x and y")
+    return corners_m
+
+
+def _sides_m(corners_m: list[list[float]]) -> list[float]:
+    return [abs(one - other) for one, other in zip(*corners_m, strict=True)]
+
+
+_Corners = Annotated[list[_Position], Field(min_length=2, max_length=2), AfterValidator(_has_an_area)]
 
 
 class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
@@ -106,11 +120,17 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
     cell_radius_m: Number = setting(
         400.0, "D, the radius of the disc on which users are dropped", emulator(), gt=0, le=100_000
     )
+    area_m: _Corners | None = setting(
+        None,
+        "A rectangle in place of the disc. Users and the crowd are dropped in it, and bounce off its walls",
+        emulator(since=4),
+        takes="`[[X0, Y0], [X1, Y1]]`",
+    )
     ring_radius_m: Number = setting(
-        lambda data: data["cell_radius_m"] / 2,
-        "The radius of the circle on which the RRUs stand",
+        lambda data: min(*_sides_m(data["area_m"]), 4e5) / 4 if data["area_m"] else data["cell_radius_m"] / 2,
+        "The radius of the circle on which the RRUs stand, round the middle of the disc or of `area_m`",
         emulator(),
-        usual="D/2",
+        usual="D/2, or a quarter of the area's shorter side",
         ge=0,
         le=100_000,
     )
@@ -129,8 +149,9 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
             raise ValueError("positions are for the statistical model; channel data has its own")
         if self.speed_mps and self.channels:
             raise ValueError("speed_mps is for the statistical model; in channel data, the time steps move the users")
-        if self.speed_mps and any(math.hypot(*xy) > self.cell_radius_m for xy in self.user_positions_m or ()):
-            raise ValueError(f"users who move must start within cell_radius_m = {self.cell_radius_m:g} of the origin")
+        if self.speed_mps and not all(self.is_within(*xy) for xy in self.user_positions_m or ()):
+            where = "area_m" if self.area_m else f"cell_radius_m = {self.cell_radius_m:g} of the origin"
+            raise ValueError(f"users who move must start within {where}")
         for key in ("channels", "user_positions_m", "speed_mps") if self.tracks else ():
             if getattr(self, key):
                 raise ValueError(f"{key} cannot go with tracks, which say where the users are")
@@ -143,6 +164,13 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
                 unset = f"{file_keys[0]} is not set" if len(file_keys) == 1 else "neither is set"
                 raise ValueError(f"{key} says how {' or '.join(file_keys)} is read, and {unset}")
         return self
+
+    def is_within(self, x_m: float, y_m: float) -> bool:
+        """Whether a place is in `area_m`, or else on the cell's disc."""
+        if not self.area_m:
+            return math.hypot(x_m, y_m) <= self.cell_radius_m
+        (x0, y0), (x1, y1) = self.area_m
+        return min(x0, x1) <= x_m <= max(x0, x1) and min(y0, y1) <= y_m <= max(y0, y1)
 
     @property
     def shape(self) -> Shape:
@@ -160,8 +188,13 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
 
     @property
     def users_roam(self) -> bool:
-        """Whether they may be anywhere on the cell's disc."""
+        """Whether they may be anywhere on the cell's disc, or in `area_m`."""
         return not self.data_key and bool(self.speed_mps or not self.user_positions_m)
+
+    @property
+    def crowd_surrounds_the_nodes(self) -> bool:
+        """Whether it has walkers, and only the nodes' places say where those walk."""
+        return bool(self.crowd_per_m2) and not (self.area_m or self.users_roam)
 
     @property
     def moving(self) -> bool:

@@ -316,6 +316,7 @@ class Obstruction(_message.Message):
     WORST_FIELD_NUMBER: _builtins.int
     BEHIND_THE_BODY_FIELD_NUMBER: _builtins.int
     RISE_M_FIELD_NUMBER: _builtins.int
+    WIDTH_M_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def blocker(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The numbers of the blockers who are there, rising: first those on tracks, and then the walkers. Of more than 1,000,
@@ -346,6 +347,10 @@ class Obstruction(_message.Message):
     def rise_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For each link, how far its RRU stands above its user; empty if the channel data has no positions."""
 
+    @_builtins.property
+    def width_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each blocker, the width of its screen; empty if all have the standard's sizes."""
+
     def __init__(
         self,
         *,
@@ -356,10 +361,11 @@ class Obstruction(_message.Message):
         worst: _abc.Iterable[_builtins.int] | None = ...,
         behind_the_body: _abc.Iterable[_builtins.bool] | None = ...,
         rise_m: _abc.Iterable[_builtins.float] | None = ...,
+        width_m: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["behind_the_body", b"behind_the_body", "blocker", b"blocker", "crowd_loss_db", b"crowd_loss_db", "is_vehicle", b"is_vehicle", "rise_m", b"rise_m", "worst", b"worst", "xy_m", b"xy_m"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["behind_the_body", b"behind_the_body", "blocker", b"blocker", "crowd_loss_db", b"crowd_loss_db", "is_vehicle", b"is_vehicle", "rise_m", b"rise_m", "width_m", b"width_m", "worst", b"worst", "xy_m", b"xy_m"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -240,6 +240,7 @@ class CellConfig(_message.Message):
     SOUNDINGS_FIELD_NUMBER: _builtins.int
     RF_CHAINS_FIELD_NUMBER: _builtins.int
     SHUFFLES_TURNS_FIELD_NUMBER: _builtins.int
+    CROWD_MARGIN_M_FIELD_NUMBER: _builtins.int
     rrus: _builtins.int
     """N. It is also the number of pilots."""
     users: _builtins.int
@@ -275,6 +276,8 @@ class CellConfig(_message.Message):
     """Revision 4, for the channel emulator: each episode draws the order in which the users first take their turns.
     Otherwise that is the order of their numbers.
     """
+    crowd_margin_m: _builtins.float
+    """Revision 4, for the channel emulator: how far a crowd reaches beyond nodes that were placed, without area_m."""
     @_builtins.property
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageConfig]:
         """A frame's scans, in order. Packet.stage indexes this list.
@@ -313,10 +316,11 @@ class CellConfig(_message.Message):
         soundings: _builtins.int = ...,
         rf_chains: _builtins.int = ...,
         shuffles_turns: _builtins.bool = ...,
+        crowd_margin_m: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "user_array", b"user_array"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rf_chains", b"rf_chains", "rrus", b"rrus", "shuffles_turns", b"shuffles_turns", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "array", b"array", "best_is_rounded", b"best_is_rounded", "central", b"central", "centre_m", b"centre_m", "crowd_margin_m", b"crowd_margin_m", "noise_mw", b"noise_mw", "phase_bits", b"phase_bits", "pilot_length", b"pilot_length", "power_mw", b"power_mw", "rf_chains", b"rf_chains", "rrus", b"rrus", "shuffles_turns", b"shuffles_turns", "soundings", b"soundings", "stages", b"stages", "trace_pas", b"trace_pas", "user_array", b"user_array", "users", b"users"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,7 +8,7 @@ import csv
 import re
 import warnings
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -176,8 +176,11 @@ def sheet_of(name: str, frame: Any) -> Sheet:
 def sheet_in(path: Path, text: str, headers: Iterable[Collection[str]] = ()) -> Sheet:
     """The header is the first line that has all the names of one of `headers`. Failing that, the structure shows it."""
     lines = [line[:200_000] for line in islice(lines_of(text), _FIRST_LINES)]
-    first_lines = [line.rstrip() for line in lines if line.strip()][:4]
     delimiter, header, skipped = _by_names(lines, list(headers)) or _by_structure(text)
+    # Of a long preamble, the end is likeliest to name the columns.
+    above = deque(filter(str.strip, islice(lines_of(text), skipped)), maxlen=2)
+    rows = islice(filter(str.strip, islice(lines_of(text), skipped, None)), 3 if above else 4)
+    first_lines = [line[:200].rstrip() for line in chain(above, rows)]
     if hidden := re.search(rf'^"?#\d+"?{re.escape(delimiter)}.{{0,40}}', text, re.MULTILINE):
         warnings.warn(f"{path}: a line that begins with # is a comment, even {hidden[0].strip()!r}", stacklevel=2)
     return Sheet(path, header, partial(_rows, path, text, delimiter, skipped), first_lines)

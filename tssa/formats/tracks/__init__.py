@@ -46,7 +46,10 @@ def read_tracks(source: Path | GivenTable, options: TrackOptions = _AS_RECOGNISE
         raise Unclear(f"{error}\n{_KNOWN.format(key=options.key)}") from None
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise InputError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
-    return points.tracks()
+    tracks = points.tracks()
+    if points.is_a_plain_table and not options.gap_s:
+        table.warn_of_pauses(tracks, points)
+    return tracks
 
 
 def _read_frame(given: GivenTable, points: Points) -> None:
@@ -64,6 +67,8 @@ def _as_text(file: io.BufferedReader) -> io.TextIOWrapper:
 def _read_text(pieces: Iterator[str], points: Points) -> None:
     path, options = Path(points.source), points.options
     start = next(pieces, "").lstrip("\ufeff")
+    if "\0" in start.rstrip("\0\x1a"):
+        raise Unclear(f"{path}: not a text file (save a spreadsheet as CSV)")
     if start.lstrip().startswith("<"):
         _require_no_table_options(points)
         xml_files.read(_limited(chain([start.lstrip()], pieces), MAX_XML_MILLIONS, path), points)
@@ -80,9 +85,10 @@ def _read_text(pieces: Iterator[str], points: Points) -> None:
 
 
 def _require_no_table_options(points: Points) -> None:
-    if points.options.columns or points.options.time_unit_s:
-        key = points.options.key
-        raise InputError(f"{key}_columns and {key}_time_unit_s are for tables, and {points.source} is none")
+    options = points.options
+    for name in ("columns", "time_unit_s", "length_unit_m", "gap_s"):
+        if getattr(options, name):
+            raise InputError(f"{options.key}_{name} is for tables, and {points.source} is none")
 
 
 def _limited(pieces: Iterator[str], millions: int, path: Path) -> Iterator[str]:

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from channel_emulator.propagation.tracks import JUMP_S
 from tssa.formats.text import lines_of
 from tssa.formats.tracks.points import Points
 
@@ -23,8 +24,6 @@ _COMMAND = re.compile(
     r"""(?P<verb>setdest|set\s+[xyz]_)\s+(?P<values>[^"};]*)["}]?\s*;?""",
     re.IGNORECASE,
 )
-# A jump takes this long, since a track has one place at each time.
-_JUMP_S = 1e-6
 # In SUMO's export, at least this share of a vehicle's orders follow the one before by one step. The rest follow a gap.
 _EVEN_SHARE = 0.8
 
@@ -114,12 +113,12 @@ def _track(orders: list[_Order], points: Points) -> Iterator[Point]:
         if order.verb == "setdest":
             x_m, y_m, speed_mps = order.values
             moves = speed_mps > 0 and (x_m, y_m) != last[1:]
-            goal = (last[0] + max(math.dist(last[1:], (x_m, y_m)) / speed_mps, _JUMP_S), x_m, y_m) if moves else last
+            goal = (last[0] + max(math.dist(last[1:], (x_m, y_m)) / speed_mps, JUMP_S), x_m, y_m) if moves else last
             continue
         if last[0] == order.time_s:
             yield last
         x_m, y_m = (order.values[0], last[2]) if order.verb == "x" else (last[1], order.values[0])
-        last = goal = (order.time_s + _JUMP_S, x_m, y_m)
+        last = goal = (order.time_s + JUMP_S, x_m, y_m)
     yield from (last, goal)
 
 

@@ -1,5 +1,6 @@
 """Gathers the points of tracks as a file gives them, in any order, and makes the tracks of them."""
 
+import math
 import re
 import unicodedata
 import warnings
@@ -11,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_emulator.propagation.tracks import Tracks
+from channel_emulator.propagation.tracks import JUMP_S, Tracks
+from tssa.formats.tracks.kinds import Kinds
 from tssa_core.errors import InputError
 from tssa_core.nodes import MAX_USERS
 from tssa_core.numeric import Bools, Floats
@@ -27,6 +29,8 @@ _WARM_UP_S = 10.0
 _BLOCKERS_COME_WITHIN_S = 60.0
 # The projection is onto a plane, which at this distance from its origin shortens a way by 0.01%.
 _FURTHEST_M = 100_000
+# Rows with a NaN would never count as the same.
+_NO_BEARING = -1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class TrackOptions:
     user_nodes: str | None = None
     columns: tuple[str, ...] | None = None
     time_unit_s: float | None = None
+    length_unit_m: float | None = None
+    gap_s: float | None = None
     start_s: float | None = None
     format: str | None = None
     origin_deg: tuple[float, ...] | None = None
@@ -54,14 +60,15 @@ class Points:
         self.options = options
         # Whether a user waits at its first place until its track begins, and stays at its last one after it.
         self.never_absent = False
+        # Whether nothing but a row without a place says that a user is away.
+        self.is_a_plain_table = False
         # Whether x and y are a longitude and a latitude.
         self.in_degrees = False
         # Whether the times are a clock's, so that nobody would expect frame 0 at their 0.
         self.from_a_clock = False
         # A simulation's time steps, which only SUMO's files have. A user who has no point at one is away.
         self.steps_s: set[float] = set()
-        # Those whom the file calls vehicles, which SUMO's files do.
-        self.vehicles: set[int] = set()
+        self.kinds = Kinds()
         self._user_nodes = NodeRanges.parse(options.user_nodes) if options.user_nodes else None
         self._wanted: dict[int, bool] = {}
         self._users = 0
@@ -73,14 +80,15 @@ class Points:
         """Users who have names count in the order in which they appear."""
         return self._numbers.setdefault((kind, name), len(self._numbers))
 
-    def add(self, user: int, time_s: float, x: float, y: float, line: int) -> None:
+    def add(self, user: int, time_s: float, x: float, y: float, line: int, bearing_deg: float = math.nan) -> None:
+        """`bearing_deg` is where a vehicle heads, clockwise from north, if the place is that of its front bumper."""
         if not (abs(time_s) <= MAX_SECONDS and abs(x) <= MAX_METRES and abs(y) <= MAX_METRES):
             raise self.error(line, f"{time_s:g} s at ({x:g}, {y:g}) is no time in seconds and place in metres")
         if user not in self._wanted:
             self._note_new_user(user)
         if self._wanted[user]:
-            self._values.extend((user, time_s, x, y))
-            if len(self._values) > 4 * MAX_POINTS:
+            self._values.extend((user, time_s, x, y, bearing_deg % 360 if math.isfinite(bearing_deg) else _NO_BEARING))
+            if len(self._values) > 5 * MAX_POINTS:
                 raise self._too_many(f"{MAX_POINTS:,} points")
 
     def add_absence(self, user: int, time_s: float) -> None:
@@ -113,9 +121,11 @@ class Points:
         if not self._values:
             raise InputError(f"{self.source} has no point" + (" of the users in user_nodes" if self._wanted else ""))
         self._warn_of_twin_names()
-        # Each row is a user, a time, x and y, and they are sorted in that order.
-        points: Floats = np.unique(np.frombuffer(self._values).reshape(-1, 4), axis=0)
-        points[:, 2:] = self._in_metres(points[:, 2:])
+        # Each row is a user, a time, x, y and a bearing, and they are sorted in that order.
+        points: Floats = np.unique(np.frombuffer(self._values).reshape(-1, 5), axis=0)
+        if self.options.of_a_crowd and self.steps_s:
+            points = points[~self.kinds.rides(points[:, 0], points[:, 1:4])]
+        points[:, 2:4] = self._in_metres(points[:, 2:4])
         start_s = self._start_s(points[:, 1])
         if self.never_absent:
             points = _from_start_to_end(points, start_s)
@@ -132,8 +142,11 @@ class Points:
             raise InputError(f"tracks_start_s = {start_s:g}, but {self.source} ends at {points[:, 1].max():g} s")
         track, leaves = (np.concatenate(parts) for parts in zip(*kept, strict=True))
         offsets = np.cumsum([0, *(len(each) for each, _ in kept)])
-        vehicles = np.flatnonzero([self.options.of_a_crowd and each[0, 0] in self.vehicles for each in whole])
-        return Tracks(offsets, track[:, 0] - start_s, track[:, 1:].copy(), np.flatnonzero(leaves), vehicles)
+        tracks = Tracks(offsets, track[:, 0] - start_s, track[:, 1:3].copy(), np.flatnonzero(leaves))
+        if not self.options.of_a_crowd:
+            return tracks
+        bearing_deg = np.where(track[:, 3] == _NO_BEARING, np.nan, track[:, 3])
+        return self.kinds.told_to(tracks, [int(each[0, 0]) for each in whole], bearing_deg)
 
     def _warn_of_twin_names(self) -> None:
         spellings = defaultdict(list)
@@ -146,11 +159,12 @@ class Points:
             warnings.warn(f"{self.source}: {problem}", stacklevel=2)
 
     def _leaves(self, track: Floats, steps_s: Floats) -> Bools:
-        """For each of one user's points [n, 4], whether the user is away between it and the next."""
+        """For each of one user's points [n, 5], whether the user is away between it and the next."""
         time_s = track[:, 1]
         missed_a_step = np.diff(steps_s.searchsorted(time_s)) > 1
         said_so = np.diff(np.sort(self._away_s[int(track[0, 0])]).searchsorted(time_s)) > 0
-        return np.append(missed_a_step | said_so, False)
+        paused = np.diff(time_s) > (self.options.gap_s or math.inf) + JUMP_S
+        return np.append(missed_a_step | said_so | paused, False)
 
     def _in_metres(self, places: Floats) -> Floats:
         origin_deg = self.options.origin_deg
@@ -217,11 +231,11 @@ def _projected(source: Path | str, places_deg: Floats, origin_deg: tuple[float, 
 
 
 def _cut_before(start_s: float, track: Floats, leaves: Bools) -> tuple[Floats, Bools]:
-    """One user's times and places [n, 3], and where it leaves [n], without what lies before the start."""
+    """One user's times, places and bearings [n, 4], and where it leaves [n], without what lies before the start."""
     first = int(track[:, 0].searchsorted(start_s))
     if first == 0 or track[first, 0] == start_s or leaves[first - 1]:
         return track[first:], leaves[first:]
-    at_the_start = [start_s, *(np.interp(start_s, track[:, 0], track[:, axis]) for axis in (1, 2))]
+    at_the_start = [start_s, *(np.interp(start_s, track[:, 0], track[:, axis]) for axis in (1, 2)), track[first, 3]]
     return np.vstack([at_the_start, track[first:]]), leaves[first - 1 :]
 
 

@@ -1,10 +1,12 @@
 """Tracks as XML, which is read as a stream: SUMO's floating car data, and GPX."""
 
+import math
 import re
 from collections.abc import Iterable
 from xml.parsers import expat
 
 from tssa.formats.tables.cells import clock_seconds
+from tssa.formats.tracks.kinds import sumo_type
 from tssa.formats.tracks.points import Points
 from tssa_core.errors import InputError
 
@@ -27,9 +29,12 @@ class _Sumo:
             self._points.steps_s.add(self._time_s)
         elif tag in ("vehicle", "person") and self._time_s is not None:
             user = self._points.number_of(attributes["id"], kind=tag)
-            self._points.add(user, self._time_s, float(attributes["x"]), float(attributes["y"]), line)
+            bearing_deg = math.nan
             if tag == "vehicle":
-                self._points.vehicles.add(user)
+                self._points.kinds.vehicles.add(user)
+                bearing_deg = float(attributes.get("angle", "nan"))
+            self._points.kinds.types[user] = sumo_type(attributes.get("type", ""))
+            self._points.add(user, self._time_s, float(attributes["x"]), float(attributes["y"]), line, bearing_deg)
 
     def end(self, tag: str, text: str, line: int) -> None:
         if tag == "fcd-export" and self._skips_empty_steps:

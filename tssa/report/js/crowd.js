@@ -8,20 +8,25 @@ export const VEHICLE_COLOUR = "#b8c2cf";
 const SMALLEST = 1.6;
 const SMALLEST_IN_THE_WAY = 3.5;
 
-const radiusOf = (kind, scale) => (cell.blocker_width_m[kind] * scale) / 2;
+// A frame has widths of its own only if the scenario gives sizes.
+const radiusOf = (frame, at, kind, scale) => ((frame.blocker_width_m[at] ?? cell.blocker_width_m[kind]) * scale) / 2;
 
-// All people are one path of round dots, since a thousand elements would slow the live page down.
+// All blockers of one kind and size are one path of round dots, since a thousand elements would slow the live page down.
 export function drawBlockers({ svg, pixel, scale }, frame) {
   const vehicles = new Set(frame.vehicles);
-  const dots = (wanted) =>
-    frame.blocker_xy.flatMap((place, at) => (vehicles.has(at) === wanted ? `${polyline([pixel(place)])}h0` : []));
   for (const [kind, colour] of [
     ["vehicle", VEHICLE_COLOUR],
     ["person", PERSON_COLOUR],
   ]) {
-    const path = dots(kind === "vehicle").join("");
-    const width = 2 * Math.max(radiusOf(kind, scale), SMALLEST);
-    if (path) stroke(svg, path, colour, width, { "stroke-linecap": "round", opacity: 0.75, class: kind });
+    const pathsByWidth = new Map();
+    frame.blocker_xy.forEach((place, at) => {
+      if (vehicles.has(at) !== (kind === "vehicle")) return;
+      const width = 2 * Math.max(radiusOf(frame, at, kind, scale), SMALLEST);
+      pathsByWidth.set(width, `${pathsByWidth.get(width) ?? ""}${polyline([pixel(place)])}h0`);
+    });
+    for (const [width, path] of pathsByWidth) {
+      stroke(svg, path, colour, width, { "stroke-linecap": "round", opacity: 0.75, class: kind });
+    }
   }
 }
 
@@ -50,7 +55,7 @@ export function drawObstructed({ svg, pixel, scale }, frame, lines, stressed) {
     shape(drawn, "title", {}, `rru-${rru} to user-${user}: ${lossDb} dB lost`);
     if (worst !== null) {
       const [cx, cy] = pixel(frame.blocker_xy[worst]);
-      const radius = radiusOf(frame.vehicles.includes(worst) ? "vehicle" : "person", scale);
+      const radius = radiusOf(frame, worst, frame.vehicles.includes(worst) ? "vehicle" : "person", scale);
       const r = Math.max(radius, SMALLEST_IN_THE_WAY);
       shape(svg, "circle", { cx, cy, r, fill: RED, opacity: stressed(line) && r < 9 ? 1 : 0.45, class: "in-the-way" });
     }

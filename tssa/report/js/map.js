@@ -29,7 +29,8 @@ const CLUSTER_COLOUR = "#882255";
 
 // The ranges of x and y in metres. Drawing another frame must not move the map, so they only grow.
 const cellEdges = cell.cell_radius_m ? [-cell.cell_radius_m, cell.cell_radius_m] : [];
-let bounds = [cellEdges, cellEdges];
+const walls = cell.area_m && [0, 1].map((axis) => extent(cell.area_m.map((corner) => corner[axis])));
+let bounds = walls ?? [cellEdges, cellEdges];
 
 // An empty map with room for these places. Its `pixel` turns [x, y] in metres into a place in the drawing.
 function newMap(target, places) {
@@ -46,6 +47,12 @@ function newMap(target, places) {
   if (cell.cell_radius_m) {
     const [cx, cy] = pixel([0, 0]);
     shape(svg, "circle", { cx, cy, r: cell.cell_radius_m * scale, fill: "#fafcfe", stroke: LINE });
+  }
+  if (walls) {
+    const [[west, east], [south, north]] = walls;
+    const [x, y] = pixel([west, north]);
+    const size = { width: (east - west) * scale, height: (north - south) * scale };
+    shape(svg, "rect", { x, y, ...size, fill: "#fafcfe", stroke: LINE, class: "area" });
   }
   // A round length of up to a fifth of the map.
   const metres = ticks([0, spanX / 5], 1.01).at(-1) || ticks([0, spanX / 5], 3).at(-1);

@@ -23,7 +23,7 @@ _LONG_EPISODES_IN_A_CHUNK = 32
 _OVERHEAD_OF_A_BATCH = 2**19
 _ARITHMETIC_OF_A_LINKS_CLUSTERS = 3600
 # TR 38.901's clusters take so many times as long with soundings, and in a crowd.
-_WITH_SOUNDINGS, _IN_A_CROWD = 3, 20
+_WITH_SOUNDINGS, _IN_A_CROWD = 3, 4
 # A point with fewer frames is over before a second worker has started.
 _WORTH_SHARING_FRAMES = 2000
 # With a lower ratio of arithmetic to overhead, two workers would be hardly quicker than one.
