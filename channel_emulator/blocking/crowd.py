@@ -69,10 +69,12 @@ class Crowd:
         tracks = self._tracks
         if not tracks or not len(tracks.bearing_deg):
             return tracks
-        half_m = (self.sizes_m[:, 0] / 2 * self.is_vehicle)[: self.on_tracks].repeat(np.diff(tracks.offsets))
+        half_m = self.sizes_m[: self.on_tracks, 0] / 2
+        # Those who have turned out to be persons stay where they are.
+        half_m[tracks.unsure[half_m[tracks.unsure] <= _WIDEST_PERSON_M / 2]] = 0
         bearing_rad = np.radians(tracks.bearing_deg)
         ahead = np.nan_to_num(np.column_stack([np.sin(bearing_rad), np.cos(bearing_rad)]))
-        return replace(tracks, xy_m=tracks.xy_m - half_m[:, None] * ahead)
+        return replace(tracks, xy_m=tracks.xy_m - half_m.repeat(np.diff(tracks.offsets))[:, None] * ahead)
 
     def places_m(self, draws: Draws) -> Complexes:
         """[B, P], as x + j y, and NaN for a blocker who is off its track."""

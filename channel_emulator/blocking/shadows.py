@@ -173,10 +173,19 @@ def _twice_round(numbers: Ints, all_rays: Floats) -> tuple[Ints, Floats, Ints]:
 
 
 @_compiled
+def _cover_bound_m2(half_size_m: _Single, distance_m: _Single, wave: _Wave) -> _Single:
+    """The constant c in the bound F ≤ c / (y² − size² / 4), for a screen whose centre is y off a ray that misses it.
+
+    It holds up to this distance from the user, also for a line of sight. It follows from atan′ a ≤ 1 / a².
+    """
+    return _single(_TWO * half_size_m / (_PI * wave.steepness) * np.sqrt(_TWO * distance_m))
+
+
+@_compiled
 def _stretches(screens: Floats, degree_begins: Ints, wave: _Wave) -> tuple[Ints, Ints]:
     """[P] each: the first and the stop of the rays that a blocker can matter to, among those of `_twice_round`.
 
-    F_side is at most 1. So with the bound on F_top, a blocker who stands y beside a ray matters only if
+    F_side is at most 1. So if c_top is that constant for the top view, a blocker y beside a ray matters only if
 
         y² ≤ width² / 4 + c_top / least_cover
     """
@@ -237,8 +246,10 @@ def _near_pairs(screens: Floats, rays: Floats, first: Ints, stop: Ints, wave: _W
 
 
 @_compiled
-def _covers(screens: Floats, blocker_of: Ints, rays: Floats, ray_of: Ints, ends: bool, wave: _Wave) -> Floats:
-    """[pairs]: F_top · F_side, or 0 where that is under the least cover. `ends` says whether the rays do."""
+def _covers(
+    screens: Floats, blocker_of: Ints, rays: Floats, ray_of: Ints, are_lines_of_sight: bool, wave: _Wave
+) -> Floats:
+    """[pairs]: F_top · F_side, or 0 where that is under the least cover."""
     pairs = len(ray_of)
     # All the top views, and then all the side views.
     half_size_m, along_m, off_m, length_m = (
@@ -252,10 +263,10 @@ def _covers(screens: Floats, blocker_of: Ints, rays: Floats, ray_of: Ints, ends:
         along_m[top] = ahead_m
         along_m[side], off_m[side] = _turned(ahead_m, rise_m, rays[_LEVEL, ray], rays[_UPWARD, ray])
         half_size_m[top], half_size_m[side] = screens[_HALF_WIDTH_M, blocker], screens[_HALF_HEIGHT_M, blocker]
-        if ends:
+        if are_lines_of_sight:
             length_m[top], length_m[side] = rays[_LENGTH_M, ray] * rays[_LEVEL, ray], rays[_LENGTH_M, ray]
     cover = np.empty(2 * pairs, _single)
-    if ends:
+    if are_lines_of_sight:
         for view in range(2 * pairs):
             cover[view] = _cover(half_size_m[view], along_m[view], off_m[view], length_m[view], wave)
     else:
@@ -298,15 +309,6 @@ def _fresnel(off_m: _Single, along_m: _Single, length_m: _Single | None, wave: _
     beyond_m = length_m - along_m
     far_m = np.sqrt(beyond_m * beyond_m + off_m * off_m) + beyond_m + _TINY
     return _single(wave.steepness * off_m * np.sqrt(_ONE / near_m + _ONE / far_m))
-
-
-@_compiled
-def _cover_bound_m2(half_size_m: _Single, distance_m: _Single, wave: _Wave) -> _Single:
-    """The constant c in the bound F ≤ c / (y² − size² / 4), for a screen whose centre is y off a ray that misses it.
-
-    It holds up to this distance from the user, also for a line of sight. It follows from atan′ a ≤ 1 / a².
-    """
-    return _single(_TWO * half_size_m / (_PI * wave.steepness) * np.sqrt(_TWO * distance_m))
 
 
 @_compiled

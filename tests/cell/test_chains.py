@@ -142,7 +142,9 @@ def test_on_tracks_the_turn_goes_to_those_who_are_there_and_have_waited_longest(
     Path("tracks.csv").write_text("\n".join(["time_s,user,x_m,y_m", *rows]))
     cell = SMALL | {"rrus": 1, "rru_positions_m": [[0, 0]], "tracks": "tracks.csv", "frame_ms": 1000, "frames": 10}
     run = assert_a_study_gives_the_runs_frames(**cell, turns=True)
-    assert [frame["rru"].index(0) for frame in run.frames()] == [0, 1, 2, 0, 2, 3, 0, 2, 3, 0]
+    served = [frame["rru"].index(0) for frame in run.frames()]
+    # The episode draws the order of the first three. By frame 4, user 1 has left.
+    assert served == [0, 2, 1, 0, 2, 3, 0, 2, 3, 0]
     (row,) = tssa.study(iq=True, workers=1, turns=True, **cell).rows
     assert [row[name] for name in ("coverage", "fairness")] == pytest.approx(
         [run.summary["coverage"], run.summary["fairness"]], abs=1e-3

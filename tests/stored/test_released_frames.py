@@ -29,6 +29,9 @@ def test_a_run_gives_the_released_frames(case, tmp_path, monkeypatch):
     if case["name"] == "hall":
         # The example had no soundings then.
         as_then = {"precoder": "rzf", "sounding_ms": None}
+    if case["name"] == "crowd-in-clusters":
+        # Release 0.4.0 drew the fading anew in every frame, also in a crowd.
+        as_then = {"fading": "redrawn"}
     run = tssa.run(embedded=True, out=tmp_path, **case["settings"], **as_then)
     for frame, released in zip(run.frames(), case["frames"], strict=True):
         for key, value in released.items():

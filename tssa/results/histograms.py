@@ -31,7 +31,7 @@ class Histogram:
 # By their keys in a study's checkpoint.
 HISTOGRAMS = {
     "rate_counts": Histogram(
-        lambda outcome: (outcome.scores.rate, outcome.scores.on_track), step=0.02, highest=1000, slack=TIE_SHARE
+        lambda outcome: (outcome.scores.rate * (1 - TIE_SHARE), outcome.scores.on_track), step=0.02, highest=1000
     ),
     "beam_loss_counts": Histogram(
         lambda outcome: (outcome.scores.beam_loss_db, outcome.served), step=0.1, highest=100, slack=ROUNDING_DB

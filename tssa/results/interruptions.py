@@ -14,7 +14,9 @@ class Interruptions:
     after its first turn, since nobody saw whether its rate dropped there. The same holds once it is back on its track.
     """
 
-    def __init__(self, episodes: int, users: int) -> None:
+    def __init__(self, episodes: int, users: int, in_turns_alone: bool = False) -> None:
+        """With `in_turns_alone`, the time between a user's turns does not count, as up to release 0.4.0."""
+        self._in_turns_alone = in_turns_alone
         # [S, K], as of each user's last turn.
         self._is_followed = np.zeros((episodes, users), bool)
         self._was_under = np.zeros((episodes, users), bool)
@@ -29,7 +31,7 @@ class Interruptions:
         """The next frame of these episodes. All are [episodes, K]."""
         was_under, lasted = self._was_under[episodes], self._lasted[episodes]
         is_under = np.where(has_turn, is_under, was_under)
-        followed = self._is_followed[episodes] & on_track
+        followed = self._is_followed[episodes] & (has_turn if self._in_turns_alone else on_track)
         under = followed & is_under
         onsets = under & ~was_under
         self._followed[episodes] += followed

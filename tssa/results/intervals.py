@@ -99,7 +99,7 @@ class Intervals:
             return "Some metrics have no interval, since too few episodes gave them a value. Run more frames."
         return (
             f"Some metrics have no interval, since a whole episode of dwell_frames = {scenario.dwell_frames} is one "
-            f"sample. Two episodes give a very wide one. Run {frames} frames or more."
+            f"sample. For a useful one, run {frames} frames or more."
         )
 
     @property

@@ -107,6 +107,7 @@ def _channel_text(scenario: Scenario) -> str:
         places += f", users moving at {scenario.speed_mps:g} m/s"
     elif scenario.user_positions_m:
         places = "fixed users"
+    places += f", fading {scenario.fading}" if scenario.fading_matters else ""
     model = "statistical" if scenario.path_loss == "akdeniz" else scenario.path_loss
     return f"{model} channel{' with clusters' if scenario.multipath == 'clusters' else ''}, {places}"
 

@@ -60,12 +60,12 @@ def _added_tallies(tallies: dict[str, Any], more: dict[str, Any]) -> dict[str, A
 class EpisodeSums:
     """Sums up the episodes that have these numbers. Each gets its frames in order, and may end early."""
 
-    def __init__(self, scenario: Scenario, numbers: Ints) -> None:
+    def __init__(self, scenario: Scenario, numbers: Ints, times_turns_alone: bool = False) -> None:
         self._scenario = scenario
         self._numbers = numbers
         self._frames = 0
         self._totals_and_lengths = np.zeros((len(numbers), len(FRAME_METRICS), 2))
-        self._interruptions = Interruptions(len(numbers), scenario.users)
+        self._interruptions = Interruptions(len(numbers), scenario.users, times_turns_alone)
         self._counts: dict[str, Ints] = dict.fromkeys(HISTOGRAMS, np.zeros(0, np.int64))
         self._tails = {name: Tail.empty(name).counts for name in PERCENTILES}
         # For each percentile, the episodes that have given it a value.

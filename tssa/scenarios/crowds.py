@@ -76,14 +76,15 @@ def _about_kinds_and_sizes(scenario: Scenario, crowd: Crowd, tracks: Tracks) -> 
         advice = f"Give their width and height, as in {_example(types)}" if types else "Give SUMO's XML, which says it"
         yield (
             f"{scenario.crowd_tracks} does not say whether {who} are persons or vehicles, and they count as "
-            f"{'vehicles' if crowd.is_vehicle[is_open].all() else 'persons'}. {advice}, or set crowd_kind"
+            f"{'vehicles' if crowd.is_vehicle[is_open].all() else 'persons'}. {advice}. "
+            "If all are of one kind, set crowd_kind"
         )
     is_taken_for_a_car = crowd.is_vehicle & has_no_size & ~is_open & ~np.isin(crowd.types, _CARS)
     if is_taken_for_a_car.any() and "vehicle" not in (scenario.crowd_sizes_m or {}):
         types = set(crowd.types[is_taken_for_a_car].tolist())
         yield (
             f"{scenario.crowd_tracks}: the vehicles of the type {_listed(types)} have no size, and count as cars of "
-            f"{VEHICLE.width_m} by {VEHICLE.height_m} m. Give their length and height, as in {_example(types)}"
+            f"{VEHICLE.width_m} by {VEHICLE.height_m} m. Give their size, as in {_example(types)}"
         )
 
 
@@ -110,4 +111,4 @@ def _listed(names: Collection[str]) -> str:
 
 
 def _example(types: Collection[str]) -> str:
-    return f"crowd_sizes_m = {{ {min(types)[:40]!r} = [12, 3.4] }}"
+    return f"crowd_sizes_m = {{ {min(types)[:40]!r} = [WIDTH, HEIGHT] }}, in metres"

@@ -66,6 +66,11 @@ def as_it_ran(cell: Cell, version: object) -> Cell:
     return replace(cell, scenario=cell.scenario.model_copy(update={"fading": "redrawn"}), scheme=scheme, config=config)
 
 
+def timed_turns_alone(version: object) -> bool:
+    """Whether that release's interruptions left out the time between a user's turns."""
+    return version in _BEFORE_0_5
+
+
 def scheme_repeated(scenario: Scenario) -> list[str]:
     """For results that do not say, as none did up to 0.4.0."""
     sent_alike = scenario.scheme in _SENT_ALIKE and scenario.parameters.get("period_frames", 1) == 1

@@ -21,14 +21,18 @@ def largest_loss(view: FrameView, user: int, rru: int) -> str:
     """A sentence. It is empty for traces before 0.4.0, which do not have the steps."""
     if not view.score.truth.rate_steps:
         return ""
-    losses = _losses_up_to_the_beam(view, user, rru) | losses_after_the_beam(view, user)
+    of_the_link = _losses_up_to_the_beam(view, user, rru)
+    losses = of_the_link | losses_after_the_beam(view, user)
     cause = max(losses, key=losses.__getitem__)
-    if view.truth("blocked")[rru, user]:
-        # The trace does not say how strong that line was.
-        return f"A fault blocked its line of sight. Of the rest, {cause} cost it most: {losses[cause]:.2f} bit/s/Hz."
+    # The precoder may win back some of what one link loses.
+    at_most = "up to " if cause in of_the_link else ""
+    is_blocked = view.truth("blocked")[rru, user]
     if losses[cause] < _NEGLIGIBLE:
-        return "That is all that its link allows."
-    at_most = "up to " if cause.startswith("blockage") else ""
+        return "A fault blocked its line of sight." if is_blocked else "That is all that its link allows."
+    if is_blocked:
+        # The trace does not say how strong that line was.
+        rest = f"Of the rest, {cause} cost it most: {at_most}{losses[cause]:.2f} bit/s/Hz."
+        return f"A fault blocked its line of sight. {rest}"
     return f"What cost it most, {at_most}{losses[cause]:.2f} bit/s/Hz, was {cause}."
 
 

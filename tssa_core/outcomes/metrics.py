@@ -167,7 +167,7 @@ _TABLE = (
         name="mean_rate",
         label="Mean user rate",
         unit="bit/s/Hz",
-        meaning="{mbps:.0f} Mbit/s by Shannon's bound, with no overhead",
+        meaning="{mbps:.0f} Mbit/s by Shannon's bound, before any overhead",
         definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0.",
         tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_rate_is_lost),
         rank=1,

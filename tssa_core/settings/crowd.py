@@ -2,13 +2,23 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from tssa_core.settings.declaration import HOME, Settings, emulator, setting
 from tssa_core.settings.fields import Number, TrackColumns, TrackFormat, lower_case
 
 MAX_BLOCKERS = 100_000
-_Size = Annotated[list[Annotated[Number, Field(gt=0, le=1000)]], Field(min_length=2, max_length=2)]
+# A long train, and well over any vehicle. A person's height in centimetres is more.
+_WIDEST_M, _TALLEST_M = 1000, 30
+
+
+def _a_size(size_m: list[float]) -> list[float]:
+    if len(size_m) != 2 or not (0 < size_m[0] <= _WIDEST_M and 0 < size_m[1] <= _TALLEST_M):
+        raise ValueError(f"should be [WIDTH, HEIGHT] in metres, above 0 and up to [{_WIDEST_M}, {_TALLEST_M}]")
+    return size_m
+
+
+_Size = Annotated[list[Number], AfterValidator(_a_size)]
 
 
 class CrowdSettings(Settings):
@@ -43,7 +53,7 @@ class CrowdSettings(Settings):
         "Blockers' widths and heights, by SUMO's type or a table's column `kind`, or by `person` and `vehicle`",
         emulator(since=4),
         usual="the standard's",
-        takes="`{ bus = [12, 3.4] }`, up to 1,000",
+        takes="`{ bus = [12, 3.4] }`, up to `[1000, 30]`",
     )
     body: Annotated[Literal["none", "portrait", "landscape"], BeforeValidator(lower_case)] = setting(
         "none", "How each user holds its phone", emulator(since=3)

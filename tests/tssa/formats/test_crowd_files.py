@@ -145,7 +145,13 @@ def test_a_rider_blocks_only_while_it_is_out_of_its_vehicle_but_stays_a_user():
         ("vehicle", "type;lane", ["c;5;5;DEFAULT_VEHTYPE;", "ann;0;3;DEFAULT_PEDTYPE;"], [True, False], None),
         ("person", "type;lane", ["ann;0;3;kid;", "bo;1;3;kid;", "c;5;5;DEFAULT_VEHTYPE;"], [False, False, True], None),
         ("person", "type;lane", ["ann;0;3;kid;", "b;5;5;bus;"], [False, False], "type 'bus' are persons or vehicles"),
-        ("vehicle", "", ["c;5;5", "ann;0;3"], [True, True], "SUMO's XML, which says it, or set crowd_kind"),
+        (
+            "vehicle",
+            "",
+            ["c;5;5", "ann;0;3"],
+            [True, True],
+            "SUMO's XML, which says it. If all are of one kind, set crowd_kind",
+        ),
     ],
     ids=["walker first", "mesoscopic", "mesoscopic, walker first", "an open type", "places only"],
 )
@@ -155,6 +161,23 @@ def test_sumos_csv_tells_kinds_by_lanes_and_types_and_not_by_its_header(first, c
     truth, said = told(**LINE, crowd_tracks=name)
     assert truth.blocker_is_vehicle.tolist() == vehicles and (message in said if message else not said)
     assert not told(**LINE, crowd_tracks=name, crowd_kind="person")[1]
+
+
+@pytest.mark.parametrize("kind", [None, "person"])
+def test_a_bus_whose_kind_was_open_stands_behind_its_bumper_and_its_rider_is_no_blocker(kind):
+    rows = (
+        f"{time};{row};90" for time in (0, 1) for row in ("ann;0;3;adult", "b;20;5;bus", "bo;20;5;adult", "k;1;1;kid")
+    )
+    name = written("fcd.csv", "timestep_time;person_id;person_x;person_y;person_type;person_angle", *rows)
+    truth, _ = told(**LINE, crowd_tracks=name, crowd_kind=kind, crowd_sizes_m={"bus": [12, 3.4]})
+    assert truth.blocker_xy_m[0] == pytest.approx(np.array([[0, 3], [14, 5], [1, 1]]))
+
+
+def test_a_size_in_centimetres_is_refused_and_a_table_in_centimetres_gets_its_own_columns_proposed():
+    with pytest.raises(tssa.InputError, match=r"HEIGHT\] in metres"):
+        cell_of(**LINE, crowd_per_m2=0.1, crowd_sizes_m={"person": [25, 120]})
+    with pytest.raises(tssa.InputError, match=r'"time", "user", "x", "y", "kind".*crowd_tracks_length_unit_m'):
+        cell_of(**LINE, crowd_tracks=written("cm.csv", "time_s,user,x_cm,y_cm,kind", "0,a,10,20,bus", "1,a,10,20,bus"))
 
 
 KINDS = ["time_s,user,x_m,y_m,kind", "0,a,0,1,Child", "2,a,0,1,", "0,b,9,9,vehicle", "2,b,9,9,vehicle"]
@@ -258,7 +281,11 @@ def test_the_shared_files_of_pedestrians():
         ("crowd-id-before-frame", {"crowd_tracks_columns": "user,time,x,y,-"}),
     ):
         truth, said, right = case(name, **settings)
-        assert truth.los_loss_db.mean() == pytest.approx(right["mean_los_loss_db"], abs=0.006) and not said
+        plain = dict.fromkeys(("crowd_tracks_columns", "crowd_tracks_time_unit_s"))
+        clean, _, _ = case(name, **plain, crowd_tracks=shared(f"inputs/{name}/right.csv"))
+        assert truth.los_loss_db == pytest.approx(clean.los_loss_db, abs=1e-3) and not said
+        # The second case states 4.94 dB, where its own right.csv gives 4.929.
+        assert truth.los_loss_db.mean() == pytest.approx(right["mean_los_loss_db"], abs=0.012)
     with pytest.raises(tssa.InputError, match=r"# id frame x/m y/m z/m\n +1 +0 +-3.248"):
         tssa.sample(shared("inputs/crowd-id-before-frame/first.toml"))
     truth, _, right = case("tracks-table-gap", tracks_gap_s=1)
@@ -282,7 +309,7 @@ def test_the_shared_files_of_sumo():
 
     assert csv("walker-first")[0].blocker_is_vehicle.tolist() == [False, True]
     assert csv("mesoscopic")[0].blocker_is_vehicle.tolist() == [True, True, True, False]
-    assert "XML, which says it, or set crowd_kind" in csv("places-only")[1]
+    assert "XML, which says it. If all are of one kind, set crowd_kind" in csv("places-only")[1]
 
 
 def test_the_other_shared_files():

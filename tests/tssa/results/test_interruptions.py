@@ -16,13 +16,19 @@ CELL |= {"scheme": "compressive", "beam_steps": 4, "frame_ms": 100, "dwell_frame
 
 
 def visits_of(run, dwell_frames):
-    """Each user's rates in its turns, cut where an episode ends or the user is off its track."""
+    """Each user's rates, cut where an episode ends or the user is off its track. They are None while it waits."""
     frames = list(run.frames())
     for start, user in itertools.product(range(0, len(frames), dwell_frames), range(len(frames[0]["rate"]))):
         episode = frames[start : start + dwell_frames]
         for away, visit in itertools.groupby(episode, lambda frame, user=user: user in frame.get("off_track", ())):
             if not away:
-                yield [frame["rate"][user] for frame in visit if user not in frame.get("waiting", ())]
+                yield [None if user in frame.get("waiting", ()) else frame["rate"][user] for frame in visit]
+
+
+def in_real_time(visit):
+    """From its first turn on, a user who waits is as it was at its last one."""
+    held = itertools.accumulate(visit, lambda last, rate: last if rate is None else rate)
+    return [rate for rate in held if rate is not None]
 
 
 @pytest.mark.parametrize("settings", [{}, {"users": 3, "turns": True}, {"tracks": "users.csv", "dwell_frames": 41}])
@@ -32,9 +38,10 @@ def test_runs_and_studies_count_the_falls_and_the_time_under_the_rate(settings):
     cell = CELL | settings
     run, study = tssa.run(embedded=True, **cell), tssa.study(iq=True, workers=1, **cell)
     visits = list(visits_of(run, cell["dwell_frames"]))
+    rates = np.array([rate for visit in visits for rate in visit if rate is not None])
+    visits = list(map(in_real_time, visits))
     steps = [(before < 3, now < 3) for visit in visits for before, now in itertools.pairwise(visit)]
     onsets, under = steps.count((False, True)), sum(now for _, now in steps)
-    rates = np.concatenate(visits)
     assert onsets > 10
     for found in (run.summary, study.rows[0]):
         assert found["interruptions"] == pytest.approx(onsets / len(steps) / 0.1)
@@ -71,7 +78,8 @@ def test_single_frames_have_no_interruptions_and_a_quiet_episode_has_no_length()
 
 @pytest.mark.parametrize("handover_ms", [30, 99, 250])
 def test_a_handover_costs_its_time_in_the_net_rate_and_nothing_else(handover_ms):
-    free, priced = (list(tssa.run(embedded=True, **CELL, handover_ms=each).frames()) for each in (0, handover_ms))
+    cell = CELL | {"fading": "redrawn"}
+    free, priced = (list(tssa.run(embedded=True, **cell, handover_ms=each).frames()) for each in (0, handover_ms))
     assert [frame | {"net_rate": 0} for frame in free] == [frame | {"net_rate": 0} for frame in priced]
     # In steps of 10 µs.
     time_ms = (np.arange(10_000) + 0.5) / 100

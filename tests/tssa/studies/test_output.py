@@ -115,7 +115,4 @@ def test_a_scheme_keeps_its_colour_in_every_plot_and_a_difference_names_its_base
 def test_the_note_names_the_length_of_interruptions_if_only_that_lacks_an_interval():
     study = tssa.study(**SMALL, frames=60, dwell_frames=20, coverage_rate=2, workers=1)
     assert study.rows[0]["interruption_ms"] and not study.rows[0]["interruption_ms_ci95"]
-    assert (
-        "interruption_ms has no interval, since fewer than 4 episodes had an interruption. Run more frames."
-        in study.notes
-    )
+    assert "(interruption_ms) has no interval, since fewer than 4 episodes had an interruption" in study.notes[-1]

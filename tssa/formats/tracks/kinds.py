@@ -22,7 +22,7 @@ class Kinds:
 
     def rides(self, user: Floats, time_and_place: Floats) -> Bools:
         """For each point [n] and [n, 3]: whether it is a rider's, whom SUMO writes at its vehicle's very place."""
-        drives = np.isin(user, list(self.vehicles))
+        drives = np.isin(user, list(self.vehicles | self.unsure))
         if drives.all() or not drives.any():
             return np.zeros(len(user), bool)
         _, spot = np.unique(time_and_place, axis=0, return_inverse=True)

@@ -54,7 +54,8 @@ def read(sheet: Sheet, points: Points) -> None:
         angles_deg = columns.get(f"{prefix}_angle", np.full(len(there), np.nan))[there]
         values = (columns[name][there] for name in (_TIME, f"{prefix}_x", f"{prefix}_y", "line"))
         for user, angle_deg, time_s, x, y, line in zip(users, angles_deg, *values, strict=True):
-            points.add(user, time_s, x, y, int(line), angle_deg if user in kinds.vehicles else math.nan)
+            may_drive = user in kinds.vehicles or user in kinds.unsure
+            points.add(user, time_s, x, y, int(line), angle_deg if may_drive else math.nan)
 
 
 def _user_parser(points: Points, prefix: str) -> cells.Parser:

@@ -40,10 +40,7 @@ _USUAL_NAMES = {
     **dict.fromkeys(("t", "time", "time_s", "timestamp", "frame"), "time"),
     **dict.fromkeys(("id", "user", "ue", "name", "blocker", "person", "vehicle"), "user"),
     "kind": "kind",
-    "x": "x",
-    "x_m": "x",
-    "y": "y",
-    "y_m": "y",
+    **{axis + unit: axis for axis in "xy" for unit in ("", "_m", "_cm", "_mm", "_px")},
     "lat": "latitude",
     "latitude": "latitude",
     "lon": "longitude",
@@ -97,7 +94,7 @@ def _named_layout(sheet: Sheet, key: str) -> Layout:
     if not sheet.header:
         problem += f" (if it is BonnMotion's, set {key}_format = 'bonnmotion')"
     filled = sum(bool(cell.strip()) for cell in sheet.sample[0]) if sheet.sample else 0
-    example = '["time", "x", "y"]' if filled == 3 else '["time", "user", "x", "y"]'
+    example = json.dumps(["time", "x", "y"] if filled == 3 else ["time", "user", "x", "y", *"-" * min(filled - 4, 20)])
     usual_names = _USUAL_NAMES
     if _y_seems_the_height(sheet):
         problem += ", and y spans so much less than z that it seems to be the height"

@@ -34,7 +34,9 @@ def _run(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _RunTwi
     """A chunk begins with an episode, so a new cell can start there."""
     scenario, dwell_frames = cell.scenario, cell.scenario.dwell_frames
     faulty_cell, clean_cell = EmbeddedCell(cell), EmbeddedCell(_with_faults(cell, []))
-    faulty_episodes, clean_episodes = (EpisodeSums(scenario, chunk.episode_numbers(scenario)) for _ in range(2))
+    faulty_episodes, clean_episodes = (
+        EpisodeSums(scenario, chunk.episode_numbers(scenario), chunk.times_turns_alone) for _ in range(2)
+    )
     statuses: Counter[str] = Counter()
     injected: Counter[str] = Counter()
     worst = None

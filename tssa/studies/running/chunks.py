@@ -47,6 +47,7 @@ class Chunk:
     batch: int  # how many episodes are simulated side by side
     iq: bool
     is_campaign: bool
+    times_turns_alone: bool = False  # for a study that an earlier release began
     version: str = __version__
 
     @property

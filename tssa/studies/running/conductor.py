@@ -13,7 +13,7 @@ from typing import Any
 from tssa.printing import short_path
 from tssa.progress import progress_bar
 from tssa.scenarios.memory import machine_memory
-from tssa.storage.corrections import as_it_ran
+from tssa.storage.corrections import as_it_ran, timed_turns_alone
 from tssa.studies.labels import Look
 from tssa.studies.planning.plan import Point
 from tssa.studies.presenting.csv_files import write_tables
@@ -91,16 +91,16 @@ def _what_is_saved(stored: StoredStudy) -> str:
 
 def _run_the_rest(points: list[Point], stored: StoredStudy, workers: int | None, client: Any, progress: bool) -> None:
     all_data: AllData = list(dict.fromkeys(point.cell.site_data for point in points))
-    done = [result.sums.frames for result in stored.results]
+    done, version = [result.sums.frames for result in stored.results], stored.about["version"]
 
     def work() -> Iterator[tuple[list[int], Task]]:
         """Each chunk that is still to be simulated, with the positions of the points that get its sums."""
         for positions in _run_together(points, done):
             # A study that an earlier release began ends under that release's rules.
-            group = [replace(points[at], cell=as_it_ran(points[at].cell, stored.about["version"])) for at in positions]
+            group = [replace(points[at], cell=as_it_ran(points[at].cell, version)) for at in positions]
             data = all_data.index(group[0].cell.site_data)
             for chunk in chunks_of(group, done[positions[0]], stored.iq):
-                yield positions, (chunk, data)
+                yield positions, (replace(chunk, times_turns_alone=timed_turns_alone(version)), data)
 
     # There may be millions of chunks. The first few tell how many workers are worth starting.
     first_chunks = [chunk for _, (chunk, _) in islice(work(), workers or max(usable_cores(), _QUICK_BATCHES))]

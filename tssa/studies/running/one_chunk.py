@@ -38,18 +38,26 @@ def run_chunk(chunk: Chunk, data: SiteData, progress: Progress = _no_progress) -
     for start in range(0, len(firsts), chunk.batch):
         some = slice(start, start + chunk.batch)
         stops = np.minimum(firsts[some] + scenario.dwell_frames, chunk.frames.stop)
-        simulated = run_episodes(engines, firsts[some], stops, numbers[some], chunk.batch, progress)
+        simulated = run_episodes(
+            engines, firsts[some], stops, numbers[some], chunk.batch, progress, chunk.times_turns_alone
+        )
         against = None if chunk.against is None else simulated[chunk.against]
         all_sums = [sums.plus(episodes.sums(against)) for sums, episodes in zip(all_sums, simulated, strict=True)]
     return all_sums
 
 
 def run_episodes(
-    engines: list[Engine], firsts: Ints, stops: Ints, numbers: Ints, batch_size: int, progress: Progress = _no_progress
+    engines: list[Engine],
+    firsts: Ints,
+    stops: Ints,
+    numbers: Ints,
+    batch_size: int,
+    progress: Progress = _no_progress,
+    times_turns_alone: bool = False,
 ) -> list[EpisodeSums]:
     """Runs the first frame of each episode, then the second of each, and so on. Only the last may be shorter."""
     scenario = engines[0].site.scenario
-    sums = [EpisodeSums(scenario, numbers) for _ in engines]
+    sums = [EpisodeSums(scenario, numbers, times_turns_alone) for _ in engines]
     handed_on: list[Episode | None] = [None] * len(engines)
     # There are two sites at most: one for the schemes that move the arrays to the centre, and one for all others.
     sites = {engine.site.central: engine.site for engine in engines}
