@@ -49,7 +49,7 @@ class Tail:
 
     @classmethod
     def of(cls, metric: str, episodes: int, counts: Ints) -> "Tail":
-        places = np.flatnonzero(counts)
+        places = np.flatnonzero(counts > 0)
         return cls(metric, episodes, len(counts), places, counts.take(places))
 
     @classmethod
@@ -132,9 +132,10 @@ class Tail:
 
     def _of_run(self, run: int) -> tuple[Ints, Ints, Ints]:
         """The group, the bin and the count of each filled bin."""
-        run_and_group, bins = np.divmod(self.places, len(self._edges))
-        own = run_and_group // GROUPS == run
-        return run_and_group[own] % GROUPS, bins[own], self.filled[own]
+        size = len(self._edges)
+        own = slice(*self.places.searchsorted([run * GROUPS * size, (run + 1) * GROUPS * size]))
+        run_and_group = self.places[own] // size
+        return run_and_group - run * GROUPS, self.places[own] - run_and_group * size, self.filled[own]
 
     def _running(self, run: int) -> Floats:
         """[bins + 1]: how many values lie under each bin."""
