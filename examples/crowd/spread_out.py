@@ -50,6 +50,11 @@ def simulate(site: str, rrus: int) -> dict[str, Row]:
     }
 
 
+def value_of(row: Row, name: str) -> float:
+    """Without any interruption, their length has no value."""
+    return np.nan if row[name] is None else float(row[name])
+
+
 def main() -> None:
     figure = Figure((11, 5.6), layout="constrained")
     for site, panels in zip(("hall", "street"), figure.subplots(2, len(METRICS)), strict=True):
@@ -57,11 +62,11 @@ def main() -> None:
         for scheme, marker in zip(found[0], "os^.x", strict=True):
             rows = [each[scheme] for each in found]
             for rrus, row in zip(RRUS, rows, strict=True):
-                values = (f"{name} {row[name]:.3f}" for name in (*METRICS, "handovers"))
+                values = (f"{name} {value_of(row, name):.3f}" for name in (*METRICS, "handovers"))
                 period = f", every {row['parameters.period_frames']} frames" if scheme == "nr-sweep" else ""
                 print(f"{site}, {rrus} RRUs, {scheme}{period}:", ", ".join(values))
             for axes, name in zip(panels, METRICS, strict=True):
-                means = [row[name] for row in rows]
+                means = [value_of(row, name) for row in rows]
                 ends = np.array([row[f"{name}_ci95"] or [np.nan, np.nan] for row in rows]).T
                 errors = np.abs(ends - means)
                 axes.errorbar(list(map(str, RRUS)), means, errors, marker=marker, capsize=2, label=scheme)
