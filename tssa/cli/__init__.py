@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -21,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Before NumPy loads.
     os.environ.update(ONE_THREAD)
     raise_open_file_limit()
+    # Python would otherwise search all objects for garbage as it exits, which takes 0.4 s once Numba is loaded.
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"tssa: warning: {message}\n"
     if options.command != "serve":
         signal.signal(signal.SIGTERM, signal.default_int_handler)
