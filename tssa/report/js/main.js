@@ -64,9 +64,10 @@ function showSummary() {
   document.title = cell.title;
   byId("title").textContent = cell.title;
   byId("headline").textContent = cell.headline;
-  for (const texts of cell.metrics) {
+  for (const [label, value, interval, meaning, name] of cell.metrics) {
     const row = add(byId("metrics"), "tr");
-    for (const text of texts) add(row, "td", text);
+    row.title = name;
+    for (const text of [label, value, interval, meaning]) add(row, "td", text);
   }
   for (const line of cell.tallies) add(byId("tallies"), "p", line).classList.add("note");
 }
