@@ -38,7 +38,7 @@ def test_the_committed_file_runs_the_papers_cell_on_munich_and_down_leaves_nothi
     assert list(exit_codes(project).values()) == [0] * 18, output
     (run,) = project.runs()
     assert stored_frames(tssa.load(run)) == simulate(frames=5, seed=4, channels=MUNICH)
-    assert "mean_rate" in output and f"results/{run.name}" in output
+    assert "Mean user rate" in output and f"results/{run.name}" in output
     assert not any(each["HostConfig"]["PortBindings"] for each in project.containers().values())
     assert (run / "frames.jsonl").stat().st_uid != 0
 
@@ -105,7 +105,7 @@ def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project
 @pytest.mark.parametrize("example", ["hall", pytest.param("recording", marks=SLOW)])
 def test_grouped_containers_give_the_embedded_frames_with_phones_in_a_crowd_and_on_a_recording(project, example):
     scenario = ROOT / "examples" / example / "scenario.toml"
-    hall = {"user_array": "phone", "rf_chains": 2, "crowd_per_m2": 0.2, "crowd_sizes_m": {"person": [0.4, 1.8]}}
+    hall = {"user_array": "phone", "rf_chains": 2, "crowd_per_m2": 0.2, "crowd_sizes_m.person": [0.4, 1.8]}
     cell = {"frames": 5, "pilot_length": 16} | (hall if example == "hall" else {})
     project.generate(scenario, "--processes", 4, **cell)
     project.compose("up")

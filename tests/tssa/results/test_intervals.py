@@ -60,7 +60,7 @@ def test_the_error_of_a_difference_of_ratios_is_the_jackknifes():
 @pytest.mark.parametrize("frames", [1, 5, 6])
 def test_an_episode_and_a_stub_give_no_interval_and_advice_that_works(command, frames):
     printed = " ".join(cli(*command, "--frames", frames, *MOVING).out.split())
-    advised = re.search(r"no interval.* Run (\d+) frames or more", printed)[1]
+    advised = re.search(r"no interval.* run (\d+) frames or more", " ".join(printed.split()))[1]
     assert "no interval" not in cli(*command, "--frames", advised, *MOVING).out
 
 
