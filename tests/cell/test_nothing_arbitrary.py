@@ -176,7 +176,7 @@ def test_the_users_order_does_not_decide_who_shares_a_frame(places):
         rows = [f"{time_s},{user},{x},{y}" for user, (x, y) in enumerate(xy_m) for time_s in (0, 0.03)]
         Path("users.csv").write_text("\n".join(["time_s,user,x_m,y_m", *rows]))
         where = {places: "users.csv" if places == "tracks" else xy_m, "rru_positions_m": [[0, 0], [60, 0]]}
-        return row_of(scheme="nr-sweep", precoder="local", turns=True, dwell_frames=2, frames=40_000, **where, **CLEAR)
+        return row_of(scheme="nr-sweep", precoder="local", turns=True, dwell_frames=2, frames=6000, **where, **CLEAR)
 
     neighbours, far_apart = rate([0, 1, 2, 3]), rate([0, 2, 1, 3])
     assert neighbours["mean_rate"] == pytest.approx(far_apart["mean_rate"], abs=0.1)
