@@ -10,18 +10,16 @@ shows its left and right edges. F_side is of the side view, which shows its uppe
 Few blockers are near any one ray. So each user's rays are sorted by their azimuths, and a blocker meets only the
 stretch of them that it can matter to.
 
-Numba compiles these loops, so import this file only for a crowd. They share a file because Numba's cache notices no
-change in another. They use no `fastmath`, so a ray's loss is rounded alike whichever rays are handled with it.
+Numba compiles these loops, so import this file only for a crowd. They use no `fastmath`, so a ray's loss is rounded
+alike whichever rays are handled with it.
 """
 
-import contextlib
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from channel_emulator.compiling import compiled
 from tssa_core.numeric import Complexes, Floats, Ints
 
 # A blocker that takes less than this from a ray is left out. That raises the mean rate in a crowd by about 0.4%.
@@ -29,26 +27,18 @@ LEAST_LOSS_DB = 0.01
 
 # A loop takes eight numbers at once only if they are all in single precision, its constants too, and if its index
 # has no sign.
-_single, _index = np.float32, np.uint64
-_ZERO, _ONE, _TWO, _PI, _DEG_PER_RAD, _TINY = map(_single, (0, 1, 2, math.pi, 180 / math.pi, 1e-9))
+_Single = np.float32
+_index = np.uint64
+_ZERO, _ONE, _TWO, _PI, _DEG_PER_RAD = map(_Single, (0, 1, 2, math.pi, 180 / math.pi))
+# These keep a quotient finite: a length far under any wavelength, and a number near the smallest of single precision.
+_TINY, _NEARLY_ZERO = _Single(1e-9), _Single(1e-30)
 # atan t = t Σ term_i t^(2i), fitted by Chebyshev interpolation. The highest power comes first.
-_ARCTAN_TERMS = tuple(map(_single, (-0.01313038, 0.05658999, -0.12044859, 0.19534659, -0.33295711, 0.99999483)))
+_ARCTAN_TERMS = tuple(map(_Single, (-0.01313038, 0.05658999, -0.12044859, 0.19534659, -0.33295711, 0.99999483)))
 
 # The rows of `screens` [5, P]: from the user to each centre, in metres, and half of each width and height.
 _EAST_M, _NORTH_M, _RISE_M, _HALF_WIDTH_M, _HALF_HEIGHT_M = range(5)
 # The rows of `rays` [6, n]: the cosine and sine of the azimuth, the sine and cosine of the zenith, and so on.
 _EAST, _NORTH, _LEVEL, _UPWARD, _LENGTH_M, _AZIMUTH_DEG = range(6)
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
-_Single = np.float32
-
-
-def _compiled(function: _Function) -> _Function:
-    compiled = numba.njit(function, error_model="numpy")
-    # Where Numba finds no folder that it may write to, each process compiles for itself.
-    with contextlib.suppress(RuntimeError):
-        compiled.enable_caching()
-    return cast(_Function, compiled)
 
 
 class Arrivals(NamedTuple):
@@ -78,19 +68,19 @@ def shadows(
     `sizes_m` [P, 2] has each screen's width and height, and `heights_m` [B, K] each user's.
     """
     count = len(rays.viewer)
-    azimuth_rad, zenith_rad = rays.azimuth_rad.astype(_single), rays.zenith_rad.astype(_single)
+    azimuth_rad, zenith_rad = rays.azimuth_rad.astype(_Single), rays.zenith_rad.astype(_Single)
     length_m = np.full(count, np.inf) if rays.length_m is None else rays.length_m
     rows = np.cos(azimuth_rad), np.sin(azimuth_rad), np.sin(zenith_rad), np.cos(zenith_rad), length_m
-    wave = _Wave(_single(math.pi / 2 * math.sqrt(math.pi / wavelength_m)), _single(1 - 10 ** (-LEAST_LOSS_DB / 20)))
+    wave = _Wave(_Single(math.pi / 2 * math.sqrt(math.pi / wavelength_m)), _Single(1 - 10 ** (-LEAST_LOSS_DB / 20)))
     found = Shadows(np.ones(count), np.full(count, -1))
     # These are copies, since Numba would compile anew for any other type or order of an array.
     _cast_shadows(
         np.array(blockers_m, complex, order="C"),
-        np.array(sizes_m / 2, _single, order="C"),
+        np.array(sizes_m / 2, _Single, order="C"),
         np.array(users_m, complex, order="C"),
-        np.array(heights_m, _single, order="C"),
+        np.array(heights_m, _Single, order="C"),
         np.array(rays.viewer, np.int64),
-        np.stack([*rows, azimuth_rad * (180 / math.pi)], dtype=_single),
+        np.stack([*rows, azimuth_rad * (180 / math.pi)], dtype=_Single),
         rays.length_m is not None,
         wave,
         found,
@@ -104,7 +94,7 @@ def compile_now() -> None:
     shadows(np.zeros((1, 1), complex), np.ones((1, 2)), np.zeros((1, 1), complex), np.ones((1, 1)), no_rays, 1.0)
 
 
-@_compiled
+@compiled
 def _cast_shadows(
     blockers_m: Complexes,
     half_sizes_m: Floats,
@@ -119,7 +109,7 @@ def _cast_shadows(
     """Fills `found`, for one user's frame at a time."""
     frames, users = users_m.shape
     by_viewer, begins = _sorted_by(viewer, frames * users)
-    most = np.zeros(len(viewer), _single)
+    most = np.zeros(len(viewer), _Single)
     for each in range(frames * users):
         if begins[each] == begins[each + 1]:
             continue
@@ -136,9 +126,9 @@ def _cast_shadows(
                 most[number], found.worst[number] = cover[pair], blocker[pair]
 
 
-@_compiled
+@compiled
 def _seen_from(user_m: complex, height_m: _Single, blockers_m: Complexes, half_sizes_m: Floats) -> Floats:
-    screens = np.empty((5, len(blockers_m)), _single)
+    screens = np.empty((5, len(blockers_m)), _Single)
     for blocker in range(len(blockers_m)):
         offset_m = blockers_m[blocker] - user_m
         screens[_EAST_M, blocker] = offset_m.real
@@ -149,7 +139,7 @@ def _seen_from(user_m: complex, height_m: _Single, blockers_m: Complexes, half_s
     return screens
 
 
-@_compiled
+@compiled
 def _twice_round(numbers: Ints, all_rays: Floats) -> tuple[Ints, Floats, Ints]:
     """These rays by their azimuths from 0° to 720°, so that a stretch across 360° is in one piece.
 
@@ -160,7 +150,7 @@ def _twice_round(numbers: Ints, all_rays: Floats) -> tuple[Ints, Floats, Ints]:
     for at in range(count):
         degree[at] = math.floor(all_rays[_AZIMUTH_DEG, numbers[at]]) % 360
     order, begins = _sorted_by(degree, 360)
-    twice, rays = np.empty(2 * count, np.uint32), np.empty((6, 2 * count), _single)
+    twice, rays = np.empty(2 * count, np.uint32), np.empty((6, 2 * count), _Single)
     for at in range(count):
         twice[at] = twice[at + count] = numbers[order[at]]
     for row in range(6):
@@ -172,16 +162,16 @@ def _twice_round(numbers: Ints, all_rays: Floats) -> tuple[Ints, Floats, Ints]:
     return twice, rays, degree_begins
 
 
-@_compiled
+@compiled
 def _cover_bound_m2(half_size_m: _Single, distance_m: _Single, wave: _Wave) -> _Single:
     """The constant c in the bound F ≤ c / (y² − size² / 4), for a screen whose centre is y off a ray that misses it.
 
     It holds up to this distance from the user, also for a line of sight. It follows from atan′ a ≤ 1 / a².
     """
-    return _single(_TWO * half_size_m / (_PI * wave.steepness) * np.sqrt(_TWO * distance_m))
+    return _Single(_TWO * half_size_m / (_PI * wave.steepness) * np.sqrt(_TWO * distance_m))
 
 
-@_compiled
+@compiled
 def _stretches(screens: Floats, degree_begins: Ints, wave: _Wave) -> tuple[Ints, Ints]:
     """[P] each: the first and the stop of the rays that a blocker can matter to, among those of `_twice_round`.
 
@@ -210,7 +200,7 @@ def _stretches(screens: Floats, degree_begins: Ints, wave: _Wave) -> tuple[Ints,
     return first, stop
 
 
-@_compiled
+@compiled
 def _near_pairs(screens: Floats, rays: Floats, first: Ints, stop: Ints, wave: _Wave) -> tuple[Ints, Ints]:
     """The pairs of a blocker and a ray of its stretch whose bounds on F_top · F_side reach the least cover.
 
@@ -245,7 +235,7 @@ def _near_pairs(screens: Floats, rays: Floats, first: Ints, stop: Ints, wave: _W
     return blocker_of[:pairs], ray_of[:pairs]
 
 
-@_compiled
+@compiled
 def _covers(
     screens: Floats, blocker_of: Ints, rays: Floats, ray_of: Ints, are_lines_of_sight: bool, wave: _Wave
 ) -> Floats:
@@ -253,8 +243,8 @@ def _covers(
     pairs = len(ray_of)
     # All the top views, and then all the side views.
     half_size_m, along_m, off_m, length_m = (
-        np.empty(2 * pairs, _single), np.empty(2 * pairs, _single),
-        np.empty(2 * pairs, _single), np.empty(2 * pairs, _single),
+        np.empty(2 * pairs, _Single), np.empty(2 * pairs, _Single),
+        np.empty(2 * pairs, _Single), np.empty(2 * pairs, _Single),
     )  # fmt: skip
     for top in range(_index(pairs)):
         blocker, ray, side = blocker_of[top], ray_of[top], top + _index(pairs)
@@ -265,7 +255,7 @@ def _covers(
         half_size_m[top], half_size_m[side] = screens[_HALF_WIDTH_M, blocker], screens[_HALF_HEIGHT_M, blocker]
         if are_lines_of_sight:
             length_m[top], length_m[side] = rays[_LENGTH_M, ray] * rays[_LEVEL, ray], rays[_LENGTH_M, ray]
-    cover = np.empty(2 * pairs, _single)
+    cover = np.empty(2 * pairs, _Single)
     if are_lines_of_sight:
         for view in range(2 * pairs):
             cover[view] = _cover(half_size_m[view], along_m[view], off_m[view], length_m[view], wave)
@@ -278,13 +268,13 @@ def _covers(
     return cover[:pairs]
 
 
-@_compiled
+@compiled
 def _turned(x_m: _Single, y_m: _Single, cosine: _Single, sine: _Single) -> tuple[_Single, _Single]:
     """How far a point is along a ray of this direction, and how far off it."""
     return x_m * cosine + y_m * sine, y_m * cosine - x_m * sine
 
 
-@_compiled
+@compiled
 def _cover(half_size_m: _Single, along_m: _Single, off_m: _Single, length_m: _Single | None, wave: _Wave) -> _Single:
     """F = (atan a₂ − atan a₁) / π in one view, and 0 for a screen that does not stand between the ray's ends."""
     first = _fresnel(off_m - half_size_m, along_m, length_m, wave)
@@ -296,7 +286,7 @@ def _cover(half_size_m: _Single, along_m: _Single, off_m: _Single, length_m: _Si
     return cover if along_m > 0 else _ZERO
 
 
-@_compiled
+@compiled
 def _fresnel(off_m: _Single, along_m: _Single, length_m: _Single | None, wave: _Wave) -> _Single:
     """a = π/2 · √(π Δ / λ) of an edge, with the sign of its side of the ray.
 
@@ -305,27 +295,27 @@ def _fresnel(off_m: _Single, along_m: _Single, length_m: _Single | None, wave: _
     """
     near_m = np.sqrt(along_m * along_m + off_m * off_m) + along_m + _TINY
     if length_m is None:
-        return _single(wave.steepness * off_m / np.sqrt(near_m))
+        return _Single(wave.steepness * off_m / np.sqrt(near_m))
     beyond_m = length_m - along_m
     far_m = np.sqrt(beyond_m * beyond_m + off_m * off_m) + beyond_m + _TINY
-    return _single(wave.steepness * off_m * np.sqrt(_ONE / near_m + _ONE / far_m))
+    return _Single(wave.steepness * off_m * np.sqrt(_ONE / near_m + _ONE / far_m))
 
 
-@_compiled
+@compiled
 def _arctan2(y: _Single, x: _Single) -> _Single:
     """np.arctan2 to within 4e-6 rad. That takes one number at a time, and would be most of the search.
 
     In the first quadrant the angle is π/4 + atan t, where t = (y − x) / (y + x) lies within ±1. A polynomial does that.
     """
-    ratio = (abs(y) - abs(x)) / (abs(y) + abs(x) + _single(1e-30))
+    ratio = (abs(y) - abs(x)) / (abs(y) + abs(x) + _NEARLY_ZERO)
     series = _ZERO
     for term in _ARCTAN_TERMS:
         series = series * (ratio * ratio) + term
-    from_the_y_axis = _PI / _single(4) - ratio * series
-    return _single(np.copysign(_PI / _TWO - np.copysign(from_the_y_axis, x), y))
+    from_the_y_axis = _PI / _Single(4) - ratio * series
+    return _Single(np.copysign(_PI / _TWO - np.copysign(from_the_y_axis, x), y))
 
 
-@_compiled
+@compiled
 def _sorted_by(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """A counting sort of keys from 0 to count − 1. It gives their order, and where each key begins [count + 1]."""
     begins, free = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
