@@ -21,9 +21,9 @@ COPY --from=build /opt/libraries /opt/libraries
 COPY --from=build /opt/tssa /opt/tssa
 COPY container /opt/container
 ENV PATH=/opt/tssa/bin:/opt/libraries/bin:$PATH PYTHONPATH=/opt/tssa PYTHONUNBUFFERED=1
-# What Numba compiles for a crowd comes with the image. On another kind of processor, a container compiles it anew.
+# What Numba compiles for crowds and traffic comes with the image. On another kind of processor, a container compiles it anew.
 ENV NUMBA_CACHE_DIR=/var/cache/tssa
-RUN python3 -c "from channel_emulator.blocking.shadows import compile_now; compile_now()" \
+RUN python3 -c "from channel_emulator.service import compile_loops; compile_loops()" \
  && chmod -R a+rwX /var/cache/tssa
 WORKDIR /work
 USER 10001:10001

@@ -16,10 +16,11 @@ from tssa_core.errors import RunError
 from tssa_core.links import checks
 from tssa_core.links.hub import Inbox, Links
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.outcomes.queues import SlotPlan
 from tssa_core.radio.commands import Decision
 from tssa_core.randomness import frame_draws
 from tssa_core.scenario import Scenario
-from tssa_core.wire import Alive, Packet, Ready, Score, Silence, Truth, Welcome
+from tssa_core.wire import Alive, Packet, Ready, Score, ScoreRequest, Silence, Truth, Welcome
 
 Outgoing = Iterator[tuple[str, Packet]]
 
@@ -174,6 +175,15 @@ class Emulator:
             packet.uplink_samples.samples = wire.pack(samples)
             yield node, self._links.send(node, packet)
 
+    def _slot_plan(self, request: ScoreRequest) -> SlotPlan | None:
+        if not self.scenario.traffic:
+            return None
+        if not request.HasField("slots"):
+            raise RunError(f"{HOME} sent no ScoreRequest.slots, and the scenario has traffic")
+        if max(request.slots.queues.mcs, default=0) >= len(self.scenario.mcs_table.block_bits):
+            raise RunError(f"{HOME} sent a block whose MCS is over max_rate")
+        return SlotPlan.read(request)
+
     def _score(self, packet: Packet) -> Score:
         scenario, radio, request = self.scenario, self._radio, packet.score_request
         decision = Decision.read(request, self._config)
@@ -181,7 +191,7 @@ class Emulator:
             raise RunError(f"{HOME} sent {decision.precoders.shape[2]} precoders for each sounding")
         picks = np.array(request.picks[:]).reshape(radio.effective.shape) if request.picks else None
         score = Score(radio_faults=radio_faults_at_work(radio))
-        scoring.judge(radio, decision, picks).fill(score)
+        scoring.judge(radio, decision, self._slot_plan(request), picks).fill(score)
         if scenario.trace != "off":
             score.truth.CopyFrom(self._truth or describe_truth(radio, len(self._config.stages), self._best))
             explanation = explain(radio, decision)

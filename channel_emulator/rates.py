@@ -21,11 +21,12 @@ from tssa_core.settings.data_phase import DataPhase
 
 
 class Received(NamedTuple):
-    """What each chain's user receives at each instant, in mW. All are [B, J, P, N]."""
+    """What each chain's user receives at each instant, in mW. The powers are [B, J, P, N]."""
 
     signal_mw: Floats
     interference_mw: Floats
     quantisation_mw: Floats
+    gains: Floats  # [B, J, P, N, N]: |G W|², for slots in which only some streams are on the air
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,10 @@ class Explanation:
     rate_steps: Floats  # [4, K]: alone, with the precoder, out of sync, and over the frame
 
 
-def rates(radio: Radio, decision: Decision) -> Floats:
+def rates(radio: Radio, decision: Decision, powers: Received) -> Floats:
     """[B, K], and 0 for a user who is not served."""
     settings = radio.scenario
-    rate = _mean_rate(_received_with_all_effects(radio, decision), settings)
+    rate = _mean_rate(powers, settings)
     if settings.fronthaul_gbps and not settings.precoding.is_joint:
         rate = rate / np.maximum(radio.shape.sum_over_each_rru(rate) / settings.fronthaul_rate, 1)
     return by_user(rate, decision.served_user, radio.shape.users, 0.0)
@@ -49,7 +50,7 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
     settings, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
     first, precoder = radio.first_instant(served), decision.precoder[:, None, None]
     own_mw = power(first.diagonal(axis1=-2, axis2=-1)) * stream_mw[:, None, None, None]
-    alone = Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw))
+    alone = Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw), np.zeros(0))
     # An effect that the scenario leaves out changes nothing, and is not worked out.
     powers = received(first, precoder, stream_mw)
     steps = [_mean_rate(alone, settings), _mean_rate(powers, settings)]
@@ -60,11 +61,12 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
         powers = received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw)
     steps.append(_mean_rate(powers, settings) if settings.sounding_ms else steps[-1])
     if settings.fronthaul_gbps:
-        powers = _received_with_all_effects(radio, decision)
+        powers = received_with_all_effects(radio, decision)
 
-    values = np.concatenate([np.array(powers).mean(axis=(2, 3)), steps])[:, 0]
+    received_mw = np.array([powers.signal_mw, powers.interference_mw, powers.quantisation_mw]).mean(axis=(2, 3))
+    values = np.concatenate([received_mw, steps])[:, 0]
     of_users = by_user(values, served.repeat(len(values), axis=0), radio.shape.users, 0.0)
-    return Explanation(of_users[: len(powers)], of_users[len(powers) :])
+    return Explanation(of_users[: len(received_mw)], of_users[len(received_mw) :])
 
 
 def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Received:
@@ -74,10 +76,10 @@ def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Rec
     # Not the sum less the signal, which would round a weak interference away.
     interference = np.vecdot(gains, 1 - np.eye(gains.shape[-1], dtype=gains.dtype))
     stream_mw = stream_mw[:, None, None, None]
-    return Received(signal * stream_mw, interference * stream_mw, np.zeros(signal.shape))
+    return Received(signal * stream_mw, interference * stream_mw, np.zeros(signal.shape), gains)
 
 
-def _received_with_all_effects(radio: Radio, decision: Decision) -> Received:
+def received_with_all_effects(radio: Radio, decision: Decision) -> Received:
     settings, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
     channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
     if not (settings.fronthaul_gbps and settings.precoding.is_joint):

@@ -3,28 +3,40 @@
 import numpy as np
 
 from channel_emulator.radio import Radio
-from channel_emulator.rates import rates
+from channel_emulator.rates import Received, rates, received_with_all_effects
 from channel_emulator.site import Site
 from tssa_core.numeric import TIE_DB, Bools, Complexes, Floats, Ints, by_user, from_db, pick, power, to_db
+from tssa_core.outcomes.delivery import Delivery
 from tssa_core.outcomes.outcome import Scores
+from tssa_core.outcomes.queues import SlotPlan
 from tssa_core.radio.commands import Decision
 
 
-def judge(radio: Radio, decision: Decision, picks: Ints | None, has_picked: Bools | bool = True) -> Scores:
+def judge(
+    radio: Radio, decision: Decision, plan: SlotPlan | None, picks: Ints | None, has_picked: Bools | bool = True
+) -> Scores:
     """The `picks` [B, N, K] are the users' in the last scan, in the frames [B] that had them pick among its steps."""
     misaligned = misaligned_strict = np.full(len(radio.effective), np.nan)
     if picks is not None:
         last_scan = radio.scans[max(radio.scans)] if radio.scans else np.zeros_like(radio.effective)[..., None]
         events = misalignment(last_scan, picks, radio.scenario.tie_db, radio.has_turn)
         misaligned, misaligned_strict = np.where(has_picked, events, np.nan)
+    powers = received_with_all_effects(radio, decision)
     return Scores(
-        rate=rates(radio, decision),
+        rate=rates(radio, decision, powers),
         beam_loss_db=beam_loss_db(radio.matrices.later, radio.effective, decision.served_user, radio.site),
         on_track=radio.matrices.on_track,
         has_turn=radio.has_turn,
         misaligned=misaligned,
         misaligned_strict=misaligned_strict,
+        delivery=_delivery(radio, decision, powers, plan) if plan else None,
     )
+
+
+def _delivery(radio: Radio, decision: Decision, powers: Received, plan: SlotPlan) -> Delivery:
+    received_mw = powers.gains * decision.stream_mw[:, None, None, None, None]
+    noise_mw = radio.scenario.noise_mw + powers.quantisation_mw
+    return radio.site.downlink.carry(radio.draws, decision.served_user, received_mw, noise_mw, plan)
 
 
 def beam_loss_db(links: Complexes, effective: Complexes, served_user: Ints, site: Site) -> Floats:

@@ -33,9 +33,10 @@ class ChannelService(Member, ChannelServiceServicer):
         self._unheard: set[str] = set()
 
     async def take_part(self, home: Stream, welcome: Welcome) -> None:
-        if Scenario.model_validate_json(welcome.scenario_json).has_crowd:
+        scenario = Scenario.model_validate_json(welcome.scenario_json)
+        if scenario.has_crowd or scenario.traffic:
             # In a thread, so that probes are answered meanwhile.
-            await asyncio.to_thread(_compile_for_a_crowd)
+            await asyncio.to_thread(compile_loops, scenario.has_crowd, bool(scenario.traffic))
         self._emulator = emulator = Emulator(welcome)
         self._ticket = welcome.ticket
         self._streams = {HOME: home}
@@ -96,10 +97,15 @@ class ChannelService(Member, ChannelServiceServicer):
         await stream.run(hear)
 
 
-def _compile_for_a_crowd() -> None:
-    from channel_emulator.blocking.shadows import compile_now
+def compile_loops(of_crowds: bool = True, of_traffic: bool = True) -> None:
+    if of_crowds:
+        from channel_emulator.blocking import shadows
 
-    compile_now()
+        shadows.compile_now()
+    if of_traffic:
+        from channel_emulator.packets import downlink
+
+        downlink.compile_now()
 
 
 async def serve(endpoint: Endpoint, home_address: str, wait_s: float | None, advertise: str | None) -> None:

@@ -1,7 +1,7 @@
 """What stays the same from frame to frame: the arrays, how they are mounted, and where the paths come from."""
 
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from tssa_core.radio.commands import codebooks_of
 from tssa_core.randomness import Draws
 from tssa_core.scenario import Scenario
 from tssa_core.wire import CellConfig
+
+if TYPE_CHECKING:
+    from channel_emulator.packets.downlink import Downlink
 
 
 class Best(NamedTuple):
@@ -47,9 +50,16 @@ class Site:
         self._downtilt_rad = np.broadcast_to(np.radians(scenario.rru_downtilt_deg), scenario.rrus)
         shuffle_seed = scenario.seed if config.shuffles_turns else None
         self.turns = Turns(scenario, source, shuffle_seed) if scenario.turns else None
-        self.crowd = Crowd(scenario, *data, config.crowd_margin_m) if scenario.has_crowd else None
+        self.crowd = Crowd(scenario, source, data.crowd_tracks, config.crowd_margin_m) if scenario.has_crowd else None
+        self._traffic_table = data.traffic
         self.central = config.central
         self._centre_m = np.array(config.centre_m[:] or [0.0, 0.0]) if config.central else None
+
+    @cached_property
+    def downlink(self) -> "Downlink":
+        from channel_emulator.packets.downlink import Downlink
+
+        return Downlink(self.scenario, self.source, self._traffic_table)
 
     def scene(self, draws: Draws) -> Scene:
         return self.source.scene(self.scenario, draws, self._centre_m)

@@ -11,11 +11,14 @@ from home_bs.schemes.aligner import Aligner
 from home_bs.schemes.interface import Frames
 from tssa_core import wire
 from tssa_core.numeric import Bools, Complexes, Floats, Ints
-from tssa_core.outcomes.outcome import Spent
+from tssa_core.outcomes.episode import Episode
+from tssa_core.outcomes.outcome import Spent, handover_gap
+from tssa_core.outcomes.queues import Queues, SlotPlan
 from tssa_core.precoders import Precoding
 from tssa_core.radio.commands import REAL_BITS, Decision, Serving, Sweeps
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import Measurement
+from tssa_core.scenario import Scenario
 from tssa_core.shape import Shape
 from tssa_core.wire import CellConfig, StageConfig
 
@@ -105,6 +108,20 @@ async def serve(transport: Transport, serving: Serving, settings: Precoding, sha
     return Decision(
         np.where(active, serving.user, -1), *precoding.precode(settings, shape, correlations, pilot_mw, active)
     )
+
+
+def plan_slots(
+    settings: Scenario, episode: Episode, rru: Ints, spent: Spent, priority: Floats | None
+) -> SlotPlan | None:
+    """With traffic: the slots that the alignment and the handovers leave to users who have got these RRUs [B, K]."""
+    if not settings.traffic:
+        return None
+    overhead = spent.overhead(settings)
+    lost_share = overhead[:, None] + handover_gap(settings, episode.since_handover_with(rru), overhead)
+    # Rounded, so that an alignment which ends with a slot does not take the next.
+    first_slot = np.ceil(np.round(lost_share * settings.slots, 6)).astype(np.int64)
+    queues = episode.queues or Queues.empty(*rru.shape)
+    return SlotPlan(first_slot, np.ones(rru.shape) if priority is None else priority, queues)
 
 
 def at_once(steps: Coroutine[Any, Any, _T]) -> _T:

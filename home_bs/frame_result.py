@@ -68,6 +68,7 @@ def frame_result(
         "absent": absent,
         **({"off_track": score.off_track[:]} if scenario.tracks else {}),
         **({"waiting": score.waiting[:]} if scenario.turns else {}),
+        **({"delivery": outcome.delivery.as_json()} if scenario.traffic else {}),
         **({"delay_ms": delay_ms} if round(delay_ms, 6) > scenario.frame_ms else {}),
         "injected": dict(sorted(injected.items())),
         "messages": dict(sorted(Counter(FATES[record.fate] for record in troubled).items())),

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from home_bs.frame import align, serve
+from home_bs.frame import align, plan_slots, serve
 from home_bs.frame_result import FinishedFrame, frame_result, repeated_bits
 from home_bs.messenger import Exchange, Messenger
 from home_bs.schemes.aligner import Aligner
@@ -18,9 +18,10 @@ from tssa_core.links import checks
 from tssa_core.links.hub import Links
 from tssa_core.links.records import merge_records
 from tssa_core.nodes import CHANNEL, HOME
+from tssa_core.numeric import Floats, Ints
 from tssa_core.outcomes.closing import close_frame
 from tssa_core.outcomes.episode import Episode
-from tssa_core.outcomes.outcome import Scores
+from tssa_core.outcomes.outcome import Scores, Spent
 from tssa_core.radio.commands import Decision, Serving
 from tssa_core.randomness import frame_draws
 from tssa_core.scenario import Scenario
@@ -84,10 +85,10 @@ class HomeBs:
         except SchemeError as error:
             # Only with a score does the channel emulator hand over its records, and the truth.
             request.failure = str(error)
-            Decision.of_nobody(scenario.chains).write(request)
+            self._write(request, Decision.of_nobody(scenario.chains), before, messenger.spent, None)
             _, air_records = await self._score(request, messenger, links)
             raise FailedFrame(str(error), merge_records([*links.drain().records, *air_records], config)) from error
-        decision.write(request)
+        rru = self._write(request, decision, episode, messenger.spent, None)
         request.picks.extend(messenger.picks())
         score, air_records = await self._score(request, messenger, links)
 
@@ -100,7 +101,6 @@ class HomeBs:
 
         if scenario.feedback_retransmissions:
             messenger.spent.feedback_bits += repeated_bits(config, records())
-        rru = scenario.shape.rru_of_user(decision.served_user)
         outcome = close_frame(scenario, np.array([frame]), episode, rru, Scores.from_message(score), messenger.spent)
         self.episode = handed_on = outcome.episode.at(frame + 1, scenario.dwell_frames)
 
@@ -109,6 +109,16 @@ class HomeBs:
             return FinishedFrame(outcome, result | {"memory": handed_on.memory_list()}, records(), handed_on)
 
         return write_up
+
+    def _write(
+        self, request: ScoreRequest, decision: Decision, episode: Episode, spent: Spent, priority: Floats | None
+    ) -> Ints:
+        """Puts the decision into the request, with the plan for its slots. It returns each user's RRU, [1, K]."""
+        decision.write(request)
+        rru = self.scenario.shape.rru_of_user(decision.served_user)
+        if plan := plan_slots(self.scenario, episode, rru, spent, priority):
+            plan.write(request)
+        return rru
 
     async def _open_frame(self, frame: int, roster: list[str], links: Links, exchange: Exchange) -> Messenger:
         """Tells the channel emulator who takes part, unless it expects this very frame with these nodes."""
@@ -144,6 +154,8 @@ class HomeBs:
         if reason := checks.score_defect(reply, air_records, self.config):
             users = self.config.users
             raise RunError(f"{CHANNEL} did not score all {users} users in frame {question.frame}: {reason}")
+        if self.scenario.traffic and not reply.score.HasField("delivery"):
+            raise RunError(f"{CHANNEL} did not run the slots of frame {question.frame}")
         links.note(HOME, CHANNEL, question)
         links.note(CHANNEL, HOME, wire.follow(reply, score=reply.score))
         return reply.score, air_records

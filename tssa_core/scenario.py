@@ -1,11 +1,13 @@
 """A whole scenario: every group of settings under flat keys, and what needs several groups to check or to work out."""
 
+import math
 from typing import Any, Self
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from tssa_core import nodes
 from tssa_core.precoders import Precoding
+from tssa_core.radio.mcs import EFFICIENCIES, McsTable, mcs_table
 from tssa_core.settings.arrays import UserSettings
 from tssa_core.settings.declaration import passed_on, setting
 from tssa_core.settings.fault_plan import FaultSettings
@@ -15,6 +17,7 @@ from tssa_core.settings.metrics import MetricSettings
 from tssa_core.settings.propagation import AKDENIZ_KEYS, Propagation
 from tssa_core.settings.run import RunSettings
 from tssa_core.settings.scheme import SchemeSettings
+from tssa_core.settings.traffic import MAX_USER_SLOTS
 
 SCENARIO_FORMAT = 1
 # A recording takes the place of what these describe.
@@ -80,6 +83,29 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
             )
         return self
 
+    @model_validator(mode="after")
+    def _possible_slots(self) -> Self:
+        if not self.traffic:
+            return self
+        if not math.isclose(self.slots * self.slot_ms, self.frame_ms):
+            raise ValueError(
+                f"frame_ms = {self.frame_ms:g} is {self.frame_ms / self.slot_ms:.6g} slots of slot_ms = "
+                f"{self.slot_ms:g}. With traffic, a frame must be a whole number of slots"
+            )
+        if self.users * self.slots > MAX_USER_SLOTS:
+            raise ValueError(
+                f"with traffic, users × the slots of a frame may be up to {MAX_USER_SLOTS:,}, and here it is "
+                f"{self.users} × {self.slots:,}: lower frame_ms or users"
+            )
+        if self.max_rate and self.max_rate < EFFICIENCIES[0]:
+            raise ValueError(
+                f"max_rate = {self.max_rate:g} leaves traffic no MCS: the lowest has {EFFICIENCIES[0]:.3f}"
+            )
+        if not self.mcs_table.block_bits[0] or self.fronthaul_slot_bits < 1:
+            key = "fronthaul_gbps" if self.mcs_table.block_bits[0] else "bandwidth_mhz"
+            raise ValueError(f"{key} = {getattr(self, key):g} leaves a slot less than one bit of traffic")
+        return self
+
     @model_serializer(mode="wrap")
     def _without_what_follows_from_the_rest(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """Such keys would be refused if the scenario were read again."""
@@ -87,6 +113,17 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
         if self.noise_figure_db is not None:
             implied.add("noise_dbm")
         return {key: value for key, value in dump(self).items() if key not in implied}
+
+    @property
+    def mcs_table(self) -> McsTable:
+        return mcs_table(self.bandwidth_mhz, self.slot_ms, self.link_loss_db, self.max_rate)
+
+    @property
+    def fronthaul_slot_bits(self) -> float:
+        """The data that an RRU may send in a slot. Under a joint precoder, the fronthaul adds noise instead."""
+        if self.precoding.is_joint or not self.fronthaul_gbps:
+            return math.inf
+        return self.fronthaul_gbps * self.slot_ms * 1e6
 
     @property
     def needs_arrivals(self) -> bool:

@@ -30,6 +30,13 @@ class Shape(NamedTuple):
         """[N, N]: the pairs of chains that belong to one RRU."""
         return np.equal.outer(self.rru_of_chain, self.rru_of_chain)
 
+    def groups(self, is_joint: bool) -> Ints:
+        """The chains that are precoded and sent together, as [schedulers, groups of each, chains of each].
+
+        Under a joint precoder the cell has one scheduler, and otherwise each RRU has its own.
+        """
+        return np.arange(self.chains).reshape(1 if is_joint else self.rrus, 1, -1)
+
     def for_each_chain(self, values: NDArray[Any]) -> NDArray[Any]:
         """An RRU's chains share its links: [B, RRUs, ...] gives [B, N, ...]. With one chain, nothing is copied."""
         return np.repeat(values, self.rf_chains, axis=1) if self.rf_chains > 1 else values

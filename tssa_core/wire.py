@@ -25,11 +25,13 @@ from tssa_core.v1.session_pb2 import (
     UserArrayConfig,
     Welcome,
 )
+from tssa_core.v1.slots_pb2 import FrameDelivery, UserQueues
 
 __all__ = [
-    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "Bundle", "CellConfig", "Fate", "Hello", "ListenCommand",
-    "Obstruction", "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score", "ScoreRequest",
-    "Silence", "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkReport", "UserArrayConfig", "Welcome",
+    "Alive", "ArrayConfig", "BeamCommand", "BeamReport", "Bundle", "CellConfig", "Fate", "FrameDelivery", "Hello",
+    "ListenCommand", "Obstruction", "Packet", "Probe", "Ready", "Record", "Report", "Roster", "ScanCommand", "Score",
+    "ScoreRequest", "Silence", "StageConfig", "Stop", "Sweep", "Truth", "UplinkGrant", "UplinkReport",
+    "UserArrayConfig", "UserQueues", "Welcome",
 ]  # fmt: skip
 
 PROTOCOL_VERSION = 1

@@ -48,7 +48,15 @@ class Aligner:
             present = np.ones((len(draws.frames), scenario.chains), bool)
         settings = as_schemes_see_it(scenario)
         return Frames(
-            settings, present, episode.memory, draws, self._array, episode.state, self._user_array, episode.rate
+            settings,
+            present,
+            episode.memory,
+            draws,
+            self._array,
+            episode.state,
+            self._user_array,
+            episode.rate,
+            episode.queued_bits,
         )
 
     def begin(self, frames: Frames) -> None:

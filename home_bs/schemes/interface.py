@@ -137,9 +137,10 @@ class Frames:
     array: Array
     state: State  # from the last frame's Choice, and empty when an episode begins
     user_array: UserArray | None = None  # None if users have a single antenna
-    rate: Floats = field(
-        default_factory=_nothing
-    )  # [B, K]: what each user got in the last frame; 0 when an episode begins
+    # [B, K]: what each user got in the last frame; 0 when an episode begins.
+    rate: Floats = field(default_factory=_nothing)
+    # [B, K]: each user's bits that have arrived and are not acknowledged; 0 without traffic, or as an episode begins.
+    queued_bits: Floats = field(default_factory=_nothing)
 
     @property
     def rru(self) -> Ints:

@@ -4,7 +4,7 @@ from scipy import stats
 
 from channel_emulator import scoring
 from channel_emulator.radio import Radio
-from channel_emulator.rates import rates
+from channel_emulator.rates import rates, received_with_all_effects
 from tests.support import MUNICH, channel_vectors, paths_of, simple_paths, site_of, textbook_steering
 from tssa.formats.channels import read_channels
 from tssa_core.radio.arrays.uca import Uca
@@ -75,7 +75,8 @@ def test_the_rate_counts_interference_and_gives_the_unserved_nothing():
     effective = np.array([[[1, 0, 2], [3, 0, 1]]], complex)
     radio = Radio(site_of(rrus=2, users=3, noise_dbm=0), Draws(0, np.arange(1)))
     radio.effective, precoder = effective, np.eye(2)[None] + 0j
-    rate = rates(radio, Decision(np.array([[2, 0]]), precoder, precoder[:, None, None], np.array([2.0])))
+    decision = Decision(np.array([[2, 0]]), precoder, precoder[:, None, None], np.array([2.0]))
+    rate = rates(radio, decision, received_with_all_effects(radio, decision))
     assert rate[0] == pytest.approx([np.log2(1 + 18 / 3), 0, np.log2(1 + 8 / 3)])
 
 

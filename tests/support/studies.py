@@ -57,4 +57,7 @@ def assert_a_study_gives_the_runs_frames(embedded=True, **settings):
         for name, values in {"rate": batch.scores.rate, **batch.metrics}.items():
             expected = np.array([frame[name] for frame in live], float)
             assert values == pytest.approx(expected, abs=2e-3, nan_ok=True), name
+        if cell.scenario.traffic:
+            for name in ("delivered_bits", "on_time", "first_failures"):
+                assert batch.delivery.users[name].tolist() == [frame["delivery"][name] for frame in live], name
     return run

@@ -5,7 +5,7 @@ from functools import cached_property
 from channel_emulator import scoring
 from channel_emulator.channel import Matrices
 from channel_emulator.radio import Radio
-from home_bs.frame import Agent, align, at_once, serve
+from home_bs.frame import Agent, align, at_once, plan_slots, serve
 from home_bs.schemes.aligner import Aligner
 from tssa.batches.transport import BatchTransport
 from tssa.scenarios.cell import Cell
@@ -49,6 +49,7 @@ class Engine:
             serving = await align(transport, self.aligner, self.aligner.frames(scenario, radio.draws, episode), agent)
             episode = self.aligner.remembered(episode)
         decision = await serve(transport, serving, scenario, radio.shape)
-        scores = scoring.judge(radio, decision, transport.picks, transport.picked)
         rru = radio.shape.rru_of_user(decision.served_user)
+        plan = plan_slots(scenario, episode, rru, transport.spent, None)
+        scores = scoring.judge(radio, decision, plan, transport.picks, transport.picked)
         return close_frame(scenario, frames, episode, rru, scores, transport.spent)

@@ -7,6 +7,8 @@ from tssa.scenarios.cell import Cell
 # Complex values in a batch: enough to spread the cost of each NumPy call.
 _BATCH_VALUES = 2**22
 _MOST_IN_A_BATCH = 256
+# Of an episode's packets, a frame works on few. So a batch may hold so many times more of those.
+_SPARSELY_USED = 4
 
 
 def batch_size(cell: Cell, iq: bool = False) -> int:
@@ -14,8 +16,8 @@ def batch_size(cell: Cell, iq: bool = False) -> int:
 
 
 def room_of_a_frame(cell: Cell, iq: bool) -> int:
-    """About how many complex numbers each frame of a batch holds at once: its own, or those of its largest scan."""
-    return max(values_of_a_frame(cell, iq), cell.scan_values)
+    """About how many complex numbers each frame of a batch holds at once: its own, or those of a scan or of traffic."""
+    return max(values_of_a_frame(cell, iq), cell.scan_values, cell.traffic_values // _SPARSELY_USED)
 
 
 def values_of_a_frame(cell: Cell, iq: bool) -> int:

@@ -1,4 +1,4 @@
-"""The reader for each setting that names a file of channels, sweeps or tracks."""
+"""The reader for each setting that names a file of channels, sweeps, tracks or traffic."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from tssa.formats.recordings.reading import read_recording
 from tssa.formats.tables.given import PREFIX, GivenTable
 from tssa.formats.tracks import read_tracks
 from tssa.formats.tracks.points import TrackOptions
+from tssa.formats.traffic import read_traffic
 from tssa_core.errors import InputError
 from tssa_core.recording import Recording
 
@@ -46,6 +47,7 @@ READERS: dict[str, Callable[[DataFiles], Any]] = {
     "sweeps": _sweeps,
     "tracks": _tracks,
     "crowd_tracks": _tracks,
+    "traffic": lambda files: read_traffic(files.paths[0]),
 }
 
 

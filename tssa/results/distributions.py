@@ -24,6 +24,8 @@ class Distribution:
     share_column: str = "cdf"
     share_label: str = "CDF"
     logarithmic: bool = False
+    # Whether many cells have none. A study then leaves its plot out.
+    may_be_missing: bool = False
 
     def rows(self, values: Floats, shares: Floats) -> list[dict[str, float]]:
         pairs = zip(values.tolist(), shares.tolist(), strict=True)
@@ -34,11 +36,11 @@ def _cdf(histogram: str) -> Curve:
     return lambda sums, _: HISTOGRAMS[histogram].cdf(sums.counts[histogram])
 
 
-def _low_tail(percentile: str) -> Curve:
+def _of_a_percentile(name: str, shape: Callable[[Tail], tuple[Floats, Floats]]) -> Curve:
     def curve(sums: Sums, timing: Timing) -> tuple[Floats, Floats]:
-        tail = sums.tallies[percentile]
+        tail = sums.tallies[name]
         assert isinstance(tail, Tail)
-        return tail.cdf()
+        return shape(tail)
 
     return curve
 
@@ -53,7 +55,12 @@ DISTRIBUTIONS = {
     "rate_cdf": Distribution(_cdf("rate_counts"), "rate", "User rate (bit/s/Hz)"),
     "beam_loss_cdf": Distribution(_cdf("beam_loss_counts"), "beam_loss_db", "Beam loss of a served user (dB)"),
     "rate_tail": Distribution(
-        _low_tail("rate_p5"), "rate", "User rate (bit/s/Hz)", "cdf", "Share of frames under it", logarithmic=True
+        _of_a_percentile("rate_p5", Tail.cdf),
+        "rate",
+        "User rate (bit/s/Hz)",
+        "cdf",
+        "Share of frames under it",
+        logarithmic=True,
     ),
     "interruption_lengths": Distribution(
         _interruption_lengths,
@@ -62,5 +69,15 @@ DISTRIBUTIONS = {
         "share",
         "Share that lasts at least so long",
         logarithmic=True,
+        may_be_missing=True,
+    ),
+    "latency_tail": Distribution(
+        _of_a_percentile("latency_p99_ms", Tail.ccdf),
+        "latency_ms",
+        "Latency (ms)",
+        "share",
+        "Share of packets that take longer",
+        logarithmic=True,
+        may_be_missing=True,
     ),
 }

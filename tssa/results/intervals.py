@@ -50,7 +50,7 @@ class Intervals:
         lowest, highest = self._limits(metric, tally)
         if isinstance(tally, Tail):
             errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
-            # An unseen episode has one user under the percentile all the time, or all users in one frame.
+            # An unseen episode has one user in the tail all the time, or all users in one frame.
             share_struck = 1 / min(self._served, self.scenario.dwell_frames)
             low, high = tally.interval(errors, UNSEEN / samples * share_struck, UNSEEN / samples)
             return [min(max(low, lowest), mean), max(min(high, highest), mean)]
@@ -76,7 +76,7 @@ class Intervals:
         lacking = [
             name
             for name, tally in tallies.items()
-            if tally.mean is not None and self.standard_error(name, tally) is None
+            if tally.mean not in (None, math.inf) and self.standard_error(name, tally) is None
         ]
         if len(lacking) == 1 and (metric := METRICS[lacking[0]]).episodes_must_have:
             cause = f"fewer than {metric.fewest_episodes:g} episodes had {metric.episodes_must_have}"

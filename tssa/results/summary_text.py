@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tssa.printing import printable, short_path
-from tssa.results.documents import Json
+from tssa.results.documents import UNDELIVERED, Json
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
@@ -16,6 +16,9 @@ _FEWEST_SHOWN, _MOST_SHOWN = 5, 6
 _WIDTH = 110
 # The metrics in the order in which they are shown.
 LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
+UNDELIVERED_NOTE = (
+    f"A latency is '{UNDELIVERED}' if it falls among the packets that were still queued at an episode's end."
+)
 
 
 def fading_note(scenario: Scenario) -> str | None:
@@ -37,9 +40,11 @@ def first_instant_note(scenario: Scenario) -> str | None:
     )
 
 
-def number_text(value: float | None) -> str:
+def number_text(value: float | str | None) -> str:
     if value is None:
         return "-"
+    if isinstance(value, str) or value == math.inf:
+        return UNDELIVERED
     if abs(value) >= 100:
         return f"{value:.0f}"
     # Two significant digits, however rare the event.
@@ -47,8 +52,12 @@ def number_text(value: float | None) -> str:
     return f"{value:.{decimals}f}"
 
 
-def interval_text(interval: list[float] | None) -> str:
-    return " to ".join(map(number_text, interval)) if interval else "-"
+def interval_text(interval: Sequence[float | None] | None, between: str = " to ") -> str:
+    """An end without a bound may be None, as in JSON."""
+    if not interval:
+        return "-"
+    ends = zip(interval, ("-∞", "∞"), strict=True)
+    return between.join(unbounded if end is None or math.isinf(end) else number_text(end) for end, unbounded in ends)
 
 
 def scheme_label(name: str, parameters: Mapping[str, Any]) -> str:
@@ -83,7 +92,19 @@ def _description(scenario: Scenario) -> dict[str, str]:
         "Scheme": f"{scheme} with {scenario.precoder}",
         "Cell": f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, {pilots}",
         "Channel": f"{_channel_text(scenario)}{_crowd_text(scenario)}, seed {scenario.seed}",
+        **({"Traffic": _traffic_text(scenario)} if scenario.traffic else {}),
     }
+
+
+def _traffic_text(scenario: Scenario) -> str:
+    load = f"{scenario.traffic_mbps:g} Mbit/s"
+    of_each_user = {
+        "xr": f"XR video of {load} and {scenario.traffic_fps:g} frames/s",
+        "ftp": f"files at {load}",
+        "poisson": f"Poisson packets at {load}",
+        "full": "a full buffer",
+    }.get(str(scenario.traffic), f"the packets of {short_path(Path(str(scenario.traffic)))}")
+    return f"{of_each_user} for each user, over {scenario.bandwidth_mhz:g} MHz"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -133,7 +154,8 @@ def metric_rows(scenario: Scenario, summary: Json, names: Sequence[str] | None =
     in_turn = ", in their turn" if scenario.turns else ""
     for name in names or [name for name in LEADING if summary[name] is not None]:
         metric, value = METRICS[name], summary[name]
-        meaning = metric.meaning.format(in_turn=in_turn, mbps=(value or 0) * scenario.bandwidth_mhz, **dict(scenario))
+        mbps = value * scenario.bandwidth_mhz if isinstance(value, int | float) else 0
+        meaning = metric.meaning.format(in_turn=in_turn, mbps=mbps, **dict(scenario))
         words = "has no value in this run" if value is None else ", ".join(filter(None, [metric.unit, meaning]))
         rows.append([metric.label, number_text(value), interval_text(summary[f"{name}_ci95"]), words, name])
     return rows
@@ -197,13 +219,14 @@ def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -
     done = f"{frames}" if summary["state"] == "done" else f"{frames} of {scenario.frames} ({summary['state']})"
     pace = f"; {summary['frames_per_s']:.1f} frames/s" if summary["frames_per_s"] else ""
     yield "Frames", f"{done}: {frames - degraded - failed} ok, {degraded} degraded, {failed} failed{pace}"
-    lacks_an_interval = any(summary[name] is not None and not summary[f"{name}_ci95"] for name in shown)
+    lacks_an_interval = any(summary[name] not in (None, UNDELIVERED) and not summary[f"{name}_ci95"] for name in shown)
     interval_note = summary.get("interval_note") or ""
     notes = (
         first_instant_note(scenario),
         fading_note(scenario) if any(METRICS[name].counts_in_time for name in shown) else None,
         interval_note if lacks_an_interval or "no interval" not in interval_note else None,
         overrun_note(scenario, summary),
+        UNDELIVERED_NOTE if any(summary[name] == UNDELIVERED for name in shown) else None,
     )
     yield from (("Note", note) for note in notes if note)
     if scenario.users > scenario.chains and not scenario.turns and summary.get("users_never_served"):

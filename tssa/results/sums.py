@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tssa.results.fault_sums import FaultSums
-from tssa.results.histograms import HISTOGRAMS, Histogram, added
+from tssa.results.histograms import HISTOGRAMS, added
 from tssa.results.interruptions import Interruptions
 from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
 from tssa_core.numeric import Bools, Floats, Ints
-from tssa_core.outcomes.definition import OfInterruptions, Percentile
-from tssa_core.outcomes.metrics import FRAME_METRICS, METRICS, PERCENTILES
+from tssa_core.outcomes.definition import MeanOfFrames, OfInterruptions
+from tssa_core.outcomes.metrics import METRICS, PERCENTILES, frame_metrics_of
 from tssa_core.outcomes.outcome import FrameOutcome
 from tssa_core.scenario import Scenario
 
@@ -21,11 +21,9 @@ AnyTally: TypeAlias = Tally | Tail
 ENDED, CUT_SHORT = "ended_interruption_counts", "cut_interruption_counts"
 # All that is counted in bins, by its key in a study's checkpoint.
 COUNTS = (*HISTOGRAMS, ENDED, CUT_SHORT)
-_BINNED: dict[str, Histogram | Percentile] = {**HISTOGRAMS, **PERCENTILES}
-_CUMULATIVE = [row for row, tally in enumerate(FRAME_METRICS.values()) if tally.is_cumulative]
 # A run gathers so many episodes before it adds them up, which is quicker than one by one. Values are binned likewise.
 _EPISODES_AT_ONCE = 256
-_BATCHES_AT_ONCE = 64
+_BATCHES_AT_ONCE, _VALUES_AT_ONCE = 64, 2**20
 
 
 def no_tallies(runs: int = 1) -> dict[str, AnyTally]:
@@ -64,15 +62,21 @@ class EpisodeSums:
         self._scenario = scenario
         self._numbers = numbers
         self._frames = 0
-        self._totals_and_lengths = np.zeros((len(numbers), len(FRAME_METRICS), 2))
+        self._means = frame_metrics_of(scenario)
+        self._percentiles = {name: each for name, each in PERCENTILES.items() if METRICS[name].applies(scenario)}
+        self._cumulative = [row for row, tally in enumerate(self._means.values()) if tally.is_cumulative]
+        self._totals_and_lengths = np.zeros((len(numbers), len(self._means), 2))
         self._interruptions = Interruptions(len(numbers), scenario.users, times_turns_alone)
         self._counts: dict[str, Ints] = dict.fromkeys(HISTOGRAMS, np.zeros(0, np.int64))
-        self._tails = {name: Tail.empty(name).counts for name in PERCENTILES}
+        self._tails = {name: Tail.empty(name).counts for name in self._percentiles}
         # For each percentile, the episodes that have given it a value.
-        self._has_values = {name: np.zeros(len(numbers), bool) for name in PERCENTILES}
+        self._has_values = {name: np.zeros(len(numbers), bool) for name in self._percentiles}
+        # And how many values each episode still awaits.
+        self._awaited = {name: np.zeros(len(numbers), np.int64) for name in self._percentiles}
         # The batches that are yet to be binned: their episodes' positions, and the values for each histogram and
         # percentile.
-        self._waiting: list[tuple[Ints, dict[str, tuple[Floats, Bools]]]] = []
+        self._waiting: list[tuple[Ints, dict[str, tuple[Floats, Bools | Ints]]]] = []
+        self._values_waiting = 0
 
     def add(self, outcome: FrameOutcome, first: int = 0) -> None:
         """The next frame of some episodes in a row, from the one in this position on."""
@@ -80,32 +84,39 @@ class EpisodeSums:
         episodes = slice(first, first + len(outcome.frames))
         self._frames += len(outcome.frames)
         if scenario.dwell_frames > 1:
-            self._totals_and_lengths[episodes, _CUMULATIVE] = 0
+            self._totals_and_lengths[episodes, self._cumulative] = 0
             self._interruptions.add(episodes, ~scenario.is_covered(scores.rate), scores.on_track, scores.has_turn)
-        self._totals_and_lengths[episodes] += _totals_and_lengths(outcome, scenario)
-        values = {name: binned.values(outcome) for name, binned in _BINNED.items()}
+        self._totals_and_lengths[episodes] += _totals_and_lengths(self._means, outcome, scenario)
+        values = {name: binned.values(outcome) for name, binned in (HISTOGRAMS | self._percentiles).items()}
+        for name, percentile in self._percentiles.items():
+            if percentile.awaited:
+                self._awaited[name][episodes] = percentile.awaited(outcome)
         self._waiting.append((np.arange(episodes.start, episodes.stop), values))
-        if len(self._waiting) == _BATCHES_AT_ONCE:
+        self._values_waiting += max(each.size for each, _ in values.values())
+        if len(self._waiting) == _BATCHES_AT_ONCE or self._values_waiting > _VALUES_AT_ONCE:
             self._bin()
 
     def _bin(self) -> None:
         if not self._waiting:
             return
         positions = np.concatenate([positions for positions, _ in self._waiting])
-        for name in _BINNED:
-            values, is_counted = map(np.concatenate, zip(*(batch[name] for _, batch in self._waiting), strict=True))
+        for name in (*HISTOGRAMS, *self._percentiles):
+            batches = [batch[name] for _, batch in self._waiting]
+            values, times = (np.concatenate(each, axis=None) for each in zip(*batches, strict=True))
+            is_counted = times > 0
             if name in HISTOGRAMS:
                 self._counts[name] = added(self._counts[name], HISTOGRAMS[name].counts(values[is_counted]))
-            else:
-                position = positions.repeat(is_counted.sum(axis=1))
-                more = counted(PERCENTILES[name], values[is_counted], self._numbers[position])
-                self._tails[name] = self._tails[name] + more
-                self._has_values[name][position] = True
-        self._waiting = []
+                continue
+            frames, widths = np.array([each.shape for each, _ in batches]).T
+            position = positions.repeat(widths.repeat(frames))[is_counted]
+            more = counted(PERCENTILES[name], values[is_counted], self._numbers[position], times[is_counted])
+            self._tails[name] = self._tails[name] + more
+            self._has_values[name][position] = True
+        self._waiting, self._values_waiting = [], 0
 
     def totals_and_lengths(self) -> dict[str, Floats]:
-        """Each episode's, [episodes, 2], for every metric that is a ratio of sums."""
-        found: dict[str, Floats] = dict(zip(FRAME_METRICS, self._totals_and_lengths.swapaxes(0, 1), strict=True))
+        """Each episode's, [episodes, 2], for every metric of this cell that is a ratio of sums."""
+        found: dict[str, Floats] = dict(zip(self._means, self._totals_and_lengths.swapaxes(0, 1), strict=True))
         for name, metric in METRICS.items():
             if isinstance(metric.tally, OfInterruptions):
                 found[name] = np.column_stack(metric.tally.ratio(self._interruptions.counts, self._scenario))
@@ -128,16 +139,23 @@ class EpisodeSums:
         def tally(name: str) -> AnyTally:
             if name not in PERCENTILES:
                 return Tally.of(np.hstack([run[name] for run in of_episodes]))
-            with_values = np.any([run._has_values[name] for run in runs], axis=0)
-            return Tail.of(name, int(with_values.sum()), np.concatenate([run._tails[name] for run in runs]))
+            with_values = np.any([run._has_values[name] | (run._awaited[name] > 0) for run in runs], axis=0)
+            return Tail.of(name, int(with_values.sum()), np.concatenate([run._tail_so_far(name) for run in runs]))
 
-        return {name: tally(name) for name in METRICS}
+        return no_tallies(len(runs)) | {name: tally(name) for name in (*of_episodes[0], *self._percentiles)}
+
+    def _tail_so_far(self, name: str) -> Ints:
+        """[1, GROUPS, bins], as if the episodes ended here."""
+        if not self._awaited[name].any():
+            return self._tails[name]
+        never = np.full(len(self._numbers), np.inf)
+        return self._tails[name] + counted(PERCENTILES[name], never, self._numbers, self._awaited[name])
 
 
-def _totals_and_lengths(outcome: FrameOutcome, scenario: Scenario) -> Floats:
-    """[B, FRAME_METRICS, 2]: each frame's weighted value and its weight, or zeros where it has no value."""
-    values, lengths = np.empty((2, len(FRAME_METRICS), len(outcome.frames)))
-    for row, (name, tally) in enumerate(FRAME_METRICS.items()):
+def _totals_and_lengths(means: dict[str, MeanOfFrames], outcome: FrameOutcome, scenario: Scenario) -> Floats:
+    """[B, metrics, 2]: each frame's weighted value and its weight, or zeros where it has no value."""
+    values, lengths = np.empty((2, len(means), len(outcome.frames)))
+    for row, (name, tally) in enumerate(means.items()):
         values[row], lengths[row] = outcome.metrics[name], tally.weight(outcome, scenario)
     return np.where(np.isnan(values), 0, [values * lengths, lengths]).T
 

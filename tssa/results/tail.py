@@ -12,9 +12,10 @@ from functools import cache
 import numpy as np
 
 from tssa.results.tally import Tally, value_of
-from tssa_core.numeric import Floats, Ints
+from tssa_core.numeric import Bools, Floats, Ints
 from tssa_core.outcomes.definition import Percentile
 from tssa_core.outcomes.metrics import PERCENTILES
+from tssa_core.outcomes.outcome import FrameOutcome
 
 GROUPS = 20
 # Bin 0 has the values under the first edge, which count as 0. Each further edge is 0.5% over the one before.
@@ -23,17 +24,44 @@ _GROWTH = 1.005
 
 @cache
 def edges_of(percentile: Percentile) -> Floats:
-    """The upper edge of each bin."""
+    """The upper edge of each bin. Values that never came have a last bin of their own, whose edge is infinite."""
     bins = math.ceil(math.log(percentile.largest / percentile.smallest, _GROWTH)) + 1
-    return np.asarray(percentile.smallest * _GROWTH ** np.arange(bins))
+    edges = percentile.smallest * _GROWTH ** np.arange(bins)
+    return np.append(edges, np.inf) if percentile.awaited else edges
 
 
-def counted(percentile: Percentile, values: Floats, episode: Ints) -> Ints:
-    """[GROUPS, bins], from n values and the number of each one's episode."""
+def counted(percentile: Percentile, values: Floats, episode: Ints, times: Ints | None = None) -> Ints:
+    """[GROUPS, bins], from n values, the number of each one's episode, and how many times each counts."""
+    return _counted_by(percentile, values, times, episode % GROUPS, GROUPS)
+
+
+def _counted_by(percentile: Percentile, values: Floats, times: Ints | Bools | None, row: Ints, rows: int) -> Ints:
     smallest, size = percentile.smallest, len(edges_of(percentile))
     growths = np.log(np.maximum(values, smallest / 2) / smallest) / math.log(_GROWTH)
-    bins = np.clip(np.floor(growths) + 1, 0, size - 1).astype(np.int64)
-    return np.bincount(episode % GROUPS * size + bins, minlength=GROUPS * size).reshape(GROUPS, size)
+    highest = size - 1 - np.isfinite(values) if percentile.awaited else size - 1
+    bins = np.clip(np.floor(growths) + 1, 0, highest).astype(np.int64)
+    counts = np.bincount(row * size + bins, times, minlength=rows * size)
+    return counts.astype(np.int64, copy=False).reshape(rows, size)
+
+
+class PercentileSoFar:
+    """Of each of B episodes by itself, while they run."""
+
+    def __init__(self, percentile: Percentile, episodes: int) -> None:
+        self._percentile = percentile
+        self._counts = np.zeros((episodes, len(edges_of(percentile))), np.int64)
+
+    def after(self, outcome: FrameOutcome) -> Floats:
+        """Takes the next frame of each. It gives the upper edge of each percentile's bin [B], or NaN."""
+        percentile = self._percentile
+        values, times = percentile.values(outcome)
+        episode, place = np.nonzero(times)
+        self._counts += _counted_by(percentile, values[episode, place], times[episode, place], episode, len(values))
+        running = np.cumsum(self._counts, axis=1)
+        if percentile.awaited:
+            running[:, -1] += percentile.awaited(outcome)
+        found = np.argmax(running >= percentile.share * running[:, -1:], axis=1)
+        return np.where(running[:, -1] > 0, edges_of(percentile)[found], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +92,8 @@ class Tail:
         return counts
 
     def plus(self, other: "Tail") -> "Tail":
+        if not other.episodes:
+            return self
         return Tail.of(self.metric, self.episodes + other.episodes, self.counts + other.counts)
 
     @property
@@ -80,7 +110,8 @@ class Tail:
 
     @property
     def means(self) -> list[float | None]:
-        return [self._value_at(run, self._share) if self.episodes else None for run in range(self.runs)]
+        """Each is infinite if it falls among the values that never came."""
+        return [self._value_at(run, self._share) if len(self._of_run(run)[0]) else None for run in range(self.runs)]
 
     @property
     def mean(self) -> float | None:
@@ -93,18 +124,19 @@ class Tail:
 
     @property
     def standard_error(self) -> float | None:
-        if self.samples <= 1:
+        if self.samples <= 1 or self.mean is None or math.isinf(self.mean):
             return None
-        low, high = self.interval(errors=1, unseen_under=0, unseen_over=0)
+        low, high = self.interval(errors=1, unseen_within=0, unseen_outside=0)
         return (high - low) / 2
 
-    def interval(self, errors: float, unseen_under: float, unseen_over: float) -> list[float]:
-        """It allows for so many standard errors, and for such shares of unseen values under and over the percentile.
+    def interval(self, errors: float, unseen_within: float, unseen_outside: float) -> list[float]:
+        """It allows for so many standard errors, and for such shares of unseen values within the tail and outside it.
 
         For a difference it joins the two runs' intervals by their correlation (Zou and Donner, Stat. Med. 2008).
         """
-        # Unseen values under it add their whole share. Those over it only dilute those that were seen.
-        unseen = {-1: unseen_under, 1: unseen_over * self._share}
+        # Unseen values in the tail add their whole share. Those outside it only dilute those that were seen.
+        tail_side, tail_share = (-1, self._share) if self._share < 0.5 else (1, 1 - self._share)
+        unseen = {tail_side: unseen_within, -tail_side: unseen_outside * tail_share}
         ends = []
         for side in (-1, 1):
             distance, seen = self._distance(0, side, errors, unseen[side])
@@ -112,7 +144,8 @@ class Tail:
                 other, others_seen = self._distance(1, -side, errors, unseen[-side])
                 # Only what was seen is known to be correlated. An unseen event may strike either run alone.
                 correlation = self._correlation * seen * others_seen
-                distance = math.sqrt(max(distance**2 + other**2 - 2 * correlation * distance * other, 0))
+                squared = distance**2 + other**2 - 2 * correlation * distance * other
+                distance = math.sqrt(max(squared, 0)) if math.isfinite(distance + other) else math.inf
             ends.append((self.mean or 0.0) + side * distance)
         return ends
 
@@ -129,6 +162,13 @@ class Tail:
         total = self._running(0)
         shown = np.flatnonzero((np.diff(total) > 0) & (total[:-1] < total[-1] / 2))
         return self._edges[shown], total[shown + 1] / max(1, total[-1])
+
+    def ccdf(self) -> tuple[Floats, Floats]:
+        """Values, and the share of all values over each. Those that never came are over all of them."""
+        total = self._running(0)
+        shown = np.flatnonzero((np.diff(total) > 0) & np.isfinite(self._edges))
+        # The lower edges, so that the last share is not 0, which a logarithmic axis lacks.
+        return self._edges[shown] / _GROWTH, 1 - total[shown] / max(1, total[-1])
 
     def _of_run(self, run: int) -> tuple[Ints, Ints, Ints]:
         """The group, the bin and the count of each filled bin."""
@@ -148,10 +188,15 @@ class Tail:
 
     def _value_at(self, run: int, share: float) -> float:
         """Within its bin, the values are taken to be spread evenly."""
+        if share >= 1 and PERCENTILES[self.metric].awaited:
+            # Such values have no upper bound.
+            return math.inf
         share = min(share, 1)
         found = self._bin_at(run, share)
         if found < 1:
             return 0.0
+        if math.isinf(self._edges[found]):
+            return math.inf
         running = self._running(run)
         return float(np.interp(share * running[-1], running[found : found + 2], self._edges[found - 1 : found + 1]))
 

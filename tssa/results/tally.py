@@ -81,9 +81,11 @@ class Tally:
 
 
 def value_of(means: list[float | None]) -> float | None:
-    """The metric of one run, or the first run's minus the second's."""
-    first, second, *_ = *means, 0.0
-    return None if first is None or second is None else first - second
+    """The metric of one run, or the first run's minus the second's. An infinite value has no difference."""
+    if len(means) == 1:
+        return means[0]
+    first, second = means
+    return None if first is None or second is None or math.isinf(first + second) else first - second
 
 
 def student_factor(samples: float) -> float:

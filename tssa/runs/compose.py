@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 import yaml
 
+from channel_emulator.sources import BESIDE_THE_SOURCE
 from tssa.formats.channels import enclosing_folder
 from tssa.formats.recordings.reading import file_and_variable, is_index
 from tssa.runs import placement
@@ -156,11 +157,11 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[str, str, Service]]:
         source = Path(scenario.channels)
         folder = enclosing_folder(source)
         yield "channels", str("/channels" / source.relative_to(folder)), _mount(folder, "/channels")
-    for key, tracks in (("tracks", scenario.tracks), ("crowd_tracks", scenario.crowd_tracks)):
-        if tracks:
-            # With its name, which may say its format.
-            inside = f"/{key}/{Path(tracks).name}"
-            yield key, inside, _mount(Path(tracks), _literal(inside))
+    for key in filter(scenario.names_a_file, ("tracks", *BESIDE_THE_SOURCE)):
+        # With its name, which may say its format.
+        table = Path(getattr(scenario, key))
+        inside = f"/{key}/{table.name}"
+        yield key, inside, _mount(table, _literal(inside))
     recordings = [_recording(scenario, number) for number in range(len(scenario.sweeps or ()))]
     for _, mount in recordings:
         yield "sweeps", ",".join(name for name, _ in recordings), mount

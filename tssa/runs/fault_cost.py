@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from tssa.progress import progress_bar
-from tssa.results.documents import Json
+from tssa.results.documents import Json, interval_as_json, value_as_json
 from tssa.results.intervals import Intervals
 from tssa.results.sums import FramesInOrder
 from tssa.runs.embedded import EmbeddedCell
@@ -38,9 +38,9 @@ def fault_cost(faulty_frames: Iterable[Json], clean_frames: Iterable[Json], inte
         pairs.add(faulty, clean)
     return {
         name: {
-            "without_faults": intervals.means(name, tally)[1],
+            "without_faults": value_as_json(intervals.means(name, tally)[1]),
             "change": intervals.value(name, tally),
-            "change_ci95": intervals.of(name, tally),
+            "change_ci95": interval_as_json(intervals.of(name, tally)),
         }
         for name, tally in pairs.sums().changes.items()
     }

@@ -28,6 +28,7 @@ from tssa.scenarios.schemes.parameters import configured, declared, files_named_
 from tssa.scenarios.schemes.recordings import give_recording
 from tssa.scenarios.schemes.switchable import check_switchable
 from tssa.scenarios.site_data import defaults_from, files_named_in, read_site_data
+from tssa.scenarios.traffic import check_traffic, packets_of_an_episode, traffic_warnings
 from tssa.scenarios.validation import array_file_of, validate
 from tssa_core import nodes, wire
 from tssa_core.errors import InputError
@@ -40,6 +41,8 @@ from tssa_core.wire import ArrayConfig, CellConfig
 _CLUSTER_VALUES = 600
 # Likewise the state of one blocker's walk.
 _VALUES_OF_A_BLOCKER = 16
+# Likewise a packet's time and size, and a user's slot with the room for its block.
+_VALUES_OF_A_PACKET, _VALUES_OF_A_SLOT = 2, 10
 # Well before the rays' spread overflows single precision, at 3,900 m.
 _HIGHEST_UMI_M = 1000
 
@@ -72,8 +75,7 @@ class Cell:
     @property
     def data_by_key(self) -> dict[str, Arrays]:
         """What it has from files, under the keys that name those."""
-        by_key = {str(self.source.key): self.source.arrays, "crowd_tracks": self.site_data.crowd_tracks}
-        return {key: arrays for key, arrays in by_key.items() if arrays}
+        return self.site_data.by_key
 
     @property
     def scheme_repeats(self) -> list[str]:
@@ -123,7 +125,16 @@ class Cell:
     @property
     def crowd_values(self) -> int:
         """The room that a frame's blockers take, in complex numbers."""
-        return _VALUES_OF_A_BLOCKER * Crowd(self.scenario, *self.site_data).size if self.scenario.has_crowd else 0
+        if not self.scenario.has_crowd:
+            return 0
+        return _VALUES_OF_A_BLOCKER * Crowd(self.scenario, self.source, self.site_data.crowd_tracks).size
+
+    @property
+    def traffic_values(self) -> int:
+        """Likewise for an episode's packets, and for a frame's slots."""
+        scenario = self.scenario
+        slots = scenario.users * scenario.slots if scenario.traffic else 0
+        return _VALUES_OF_A_PACKET * round(packets_of_an_episode(scenario, self.site_data)) + _VALUES_OF_A_SLOT * slots
 
     @property
     def paths_per_link(self) -> int:
@@ -149,13 +160,14 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     code = code_of(given.scheme) if isinstance(given, GivenScheme) else inputs.code(scenario.scheme)
     found = inputs.scheme(scenario.scheme, code)
     scheme, parameters = configured(scenario.scheme, found, settings.get("parameters", {}))
-    # Blockers come and go in real time, so the rest of the channel must not change with every frame.
-    usual = {"fading": "held"} if scenario.has_crowd and "fading" not in settings else {}
+    # Blockers and packets come and go in real time, so the rest of the channel must not change with every frame.
+    usual = {"fading": "held"} if (scenario.has_crowd or scenario.traffic) and "fading" not in settings else {}
     scenario = scenario.model_copy(update={"parameters": parameters, **usual})
     _check_storable(scenario)
     _check_heights(scenario)
     source.check(scenario, scheme.central)
     check_crowd(scenario, data)
+    check_traffic(scenario, data)
     give_recording(scenario.scheme, scheme)
     config = cell_config(scenario, scheme, array)
     if scheme.central:
@@ -166,7 +178,8 @@ def prepare(settings: RawSettings, inputs: Inputs = _AS_NAMED) -> Cell:
     if array_of(config).switched and isinstance(scheme, Scheme):
         check_switchable(scenario, scheme, config)
     check_faults(scenario, config, source)
-    for warning in (*scenario_warnings(scenario, config, data, scheme), *crowd_warnings(scenario, data)):
+    doubts = scenario_warnings(scenario, config, data, scheme), crowd_warnings(scenario, data)
+    for warning in itertools.chain(*doubts, traffic_warnings(scenario, data)):
         warnings.warn(warning, stacklevel=2)
     return Cell(scenario, scheme, config, data, code)
 

@@ -24,7 +24,7 @@ _TYPES_SHOWN = 8
 def check_crowd(scenario: Scenario, data: SiteData) -> None:
     if not scenario.has_crowd:
         return
-    crowd = Crowd(scenario, *data)
+    crowd = Crowd(scenario, data.source, data.crowd_tracks)
     if crowd.size > MAX_BLOCKERS:
         raise InputError(
             f"crowd_per_m2 = {scenario.crowd_per_m2:g} on {crowd.area.area_m2:,.0f} m² makes {crowd.size:,} blockers, "
@@ -37,7 +37,7 @@ def crowd_warnings(scenario: Scenario, data: SiteData) -> Iterator[str]:
         yield "crowd_speed_mps is for the people of crowd_per_m2, and there are none"
     if not scenario.has_crowd:
         return
-    crowd = Crowd(scenario, *data)
+    crowd = Crowd(scenario, data.source, data.crowd_tracks)
     if scenario.crowd_per_m2 and not crowd.walkers:
         yield f"crowd_per_m2 = {scenario.crowd_per_m2:g} puts nobody on the {crowd.area.area_m2:.3g} m² of the cell"
     known = {"person", "vehicle", *crowd.types.tolist()} - {""}

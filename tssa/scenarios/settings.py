@@ -7,7 +7,7 @@ import tomllib
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import tomli_w
 
@@ -19,7 +19,6 @@ from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
 from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.scenario import Scenario
-from tssa_core.settings.arrays import ARRAYS
 
 _TYPES = get_type_hints(Scenario)
 # TOML has no None, so a command line switches these off with a word.
@@ -29,7 +28,10 @@ _TEXT_KEYS = [
     "name",
     *(key for key in Scenario.keys_where(lambda declared: declared.file) if _TYPES[key] in (str, str | None)),
 ]
-_PATH_KEYS = Scenario.keys_where(lambda declared: declared.file in ("path", "table"))
+_PATH_KEYS = Scenario.keys_where(lambda declared: declared.file in ("path", "table") and not declared.built_in)
+_NAME_OR_PATH_KEYS = Scenario.keys_where(lambda declared: declared.built_in)
+# A dotted key may set one entry of these, even where the scenario does not have them yet.
+_OPTIONAL_TABLES = [key for key, kind in _TYPES.items() if any(get_origin(each) is dict for each in get_args(kind))]
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
@@ -59,8 +61,8 @@ def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings
             settings[key] |= value
             continue
         *parents, last = key.split(".")
-        if parents == ["crowd_sizes_m"]:
-            settings["crowd_sizes_m"] = settings.get("crowd_sizes_m") or {}
+        if len(parents) == 1 and parents[0] in _OPTIONAL_TABLES:
+            settings[parents[0]] = settings.get(parents[0]) or {}
         target: Any = settings
         try:
             for part in parents:
@@ -113,12 +115,12 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     """Makes the paths absolute, and built-in names lower case."""
     for key in settings.keys() & _PATH_KEYS:
         settings[key] = (_one_path if key in _TEXT_KEYS else _several_paths)(settings[key], folder)
+    for key in settings.keys() & _NAME_OR_PATH_KEYS:
+        if isinstance(settings[key], str):
+            settings[key] = _name_or_path(key, settings[key], folder)
     scheme = settings.get("scheme")
     if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
-    array = settings.get("array")
-    if isinstance(array, str):
-        settings["array"] = _array_name(array, folder)
     _gather_parameters(settings, folder)
     return settings
 
@@ -151,11 +153,17 @@ def _gather_parameters(settings: RawSettings, folder: Path) -> None:
         settings["parameters"] = {key: GivenParameter(value, folder, meant_for) for key, value in table.items()}
 
 
-def _array_name(name: str, folder: Path) -> str:
-    if name.strip().lower() in ARRAYS:
-        return name.strip().lower()
-    if not (re.search(r"[./\\]", name) or (name.strip() and os.path.exists(folder / name))):
-        raise InputError(f"array = {name[:60]!r}: {did_you_mean(name.lower(), [*ARRAYS, 'FILE.csv'])}")
+def _name_or_path(key: str, name: str, folder: Path) -> str | None:
+    word, built_in = name.strip().lower(), Scenario.declared(key).built_in
+    if word in built_in:
+        return word
+    # TOML has no None, so a word switches an optional key off.
+    if word in ("", "none") and Scenario.model_fields[key].default is None:
+        return None
+    if name.startswith(PREFIX):
+        return name
+    if not (re.search(r"[./\\]", name) or (word and os.path.exists(folder / name))):
+        raise InputError(f"{key} = {name[:60]!r}: {did_you_mean(name.lower(), [*built_in, 'FILE.csv'])}")
     return absolute(name, folder)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from channel_emulator.sources import SOURCES, SiteData
+from channel_emulator.sources import BESIDE_THE_SOURCE, SOURCES, SiteData
 from channel_emulator.sources.base import DEFAULTS_DEPEND_ON, Source
 from tssa.formats.data_files import READERS, DataFiles
 from tssa.formats.tables.given import GivenTable
@@ -16,10 +16,10 @@ _OF_THE_FILES = [*READERS, *Layout.keys_where(lambda declared: declared.reads)]
 
 
 def files_named_in(settings: RawSettings) -> list[DataFiles]:
-    """The files of the source of channels and of the crowd's tracks, where the settings name any."""
+    """The files of the source of channels, of the crowd's tracks and of the traffic, where the settings name any."""
     early = layout_of(settings, *_OF_THE_FILES)
     found = []
-    for key in filter(None, (early.data_key, early.crowd_tracks and "crowd_tracks")):
+    for key in filter(None, (early.data_key, *filter(early.names_a_file, BESIDE_THE_SOURCE))):
         # A DataFrame from Python passes for a name, and validation has kept only that name.
         names = settings[key] if isinstance(settings[key], list | GivenTable) else getattr(early, key)
         paths = tuple(map(_path_or_table, names if isinstance(names, list) else [names]))
@@ -30,10 +30,10 @@ def files_named_in(settings: RawSettings) -> list[DataFiles]:
 
 def read_site_data(files: Iterable[DataFiles], read: Callable[[DataFiles], Any]) -> SiteData:
     arrays = {each.key: read(each) for each in files}
-    crowd_tracks = arrays.pop("crowd_tracks", None)
+    others = {key: arrays.pop(key, None) for key in BESIDE_THE_SOURCE}
     # At most one key is left, and none for the statistical channel.
     source_key = next(iter(arrays), None)
-    return SiteData(SOURCES[source_key](*arrays.values()), crowd_tracks)
+    return SiteData(SOURCES[source_key](*arrays.values()), **others)
 
 
 def defaults_from(source: Source, settings: RawSettings) -> RawSettings:

@@ -185,5 +185,5 @@ def stored_data(folder: Path, key: str) -> Any:
 
 
 def stored_site_data(folder: Path, scenario: Scenario) -> SiteData:
-    copies = (DataFiles(key, (folder / file,)) for key, file in DATA_FILES.items() if getattr(scenario, key))
+    copies = (DataFiles(key, (folder / file,)) for key, file in DATA_FILES.items() if scenario.names_a_file(key))
     return read_site_data(copies, read_data)

@@ -35,7 +35,7 @@ class Run:
         return run_files.read_frames(self.folder, run_files.stored_scenario(self.folder))
 
     def dataframe(self, table: str = "frames") -> Any:
-        """A pandas DataFrame: "frames", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
+        """A pandas DataFrame: "frames", or a distribution such as "rate_cdf" or "latency_tail"."""
         require_one_of("table", table, ["frames", *DISTRIBUTIONS])
         if table == "frames":
             return data_frame(list(self.frames()))

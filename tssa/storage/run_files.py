@@ -96,7 +96,7 @@ def write_summary(folder: Path, summary: Json) -> None:
 
 def parse_frame(line: bytes, where: str, scenario: Scenario) -> Json:
     result = parse_stored(line, where)
-    if not checked(shapes.Frame, result, where).fits(scenario.rrus, scenario.users, scenario.rf_chains):
+    if not checked(shapes.Frame, result, where).fits(scenario):
         raise InputError(
             f"{where}: not a frame of {scenario.rrus} RRUs and {scenario.users} users, as in {SCENARIO_FILE}"
         )

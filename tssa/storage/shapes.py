@@ -6,9 +6,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
-from tssa.results.documents import Count, Strict, Value
-from tssa_core.outcomes.definition import Metric
+from tssa.results.documents import UNDELIVERED, Count, Strict, Value
+from tssa_core.outcomes.definition import Metric, Percentile
+from tssa_core.outcomes.delivery import DELIVERY, FIELDS
 from tssa_core.outcomes.metrics import METRICS
+from tssa_core.scenario import Scenario
+
+_OF_USERS: dict[str, Any] = {
+    name: (list[Count] if DELIVERY[name].kind == "i" else list[Value | None], ...) for name in FIELDS
+}
+_Delivery = create_model(
+    "_Delivery", __base__=Strict, latencies_ms=(list[Value], ...), packets=(list[Count], ...), **_OF_USERS
+)
 
 
 class _Frame(Strict):
@@ -27,14 +36,21 @@ class _Frame(Strict):
     absent: list[str]
     off_track: list[Count] = Field([])
     waiting: list[Count] = Field([])
+    delivery: _Delivery | None = None
     memory: list[float]
     injected: dict[str, Count]
     messages: dict[str, Count]
 
-    def fits(self, rrus: int, users: int, rf_chains: int) -> bool:
+    def fits(self, scenario: Scenario) -> bool:
         """Whether it has an entry for each user, a beam for just those that are served, and no RRU too many."""
+        rrus, rf_chains, users = scenario.rrus, scenario.rf_chains, scenario.users
+        delivery = dict(self.delivery or {})
+        if bool(delivery) != bool(scenario.traffic) or len(delivery.pop("packets", ())) != len(
+            delivery.pop("latencies_ms", ())
+        ):
+            return False
         angles = [self.azimuth_deg, self.zenith_deg] if self.zenith_deg else [self.azimuth_deg]
-        by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles]
+        by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles, *delivery.values()]
         if any(len(entries) != users for entries in by_user) or len(self.memory) not in (0, users):
             return False
         left_out = self.off_track + self.waiting
@@ -68,10 +84,11 @@ def _optional(metric: Metric) -> Any:
     """A metric may be newer than the run. Only a range with two ends is checked."""
     is_bounded = math.isfinite(metric.highest - metric.lowest)
     value = Annotated[float, Field(ge=metric.lowest, le=metric.highest)] if is_bounded else Value
-    return value | None, None
+    is_awaited = isinstance(metric.tally, Percentile) and metric.tally.awaited
+    return (value | Literal[UNDELIVERED] if is_awaited else value) | None, None
 
 
 _METRICS: dict[str, Any] = {name: _optional(metric) for name, metric in METRICS.items()}
-_INTERVALS: dict[str, Any] = {f"{name}_ci95": (list[Value] | None, None) for name in METRICS}
+_INTERVALS: dict[str, Any] = {f"{name}_ci95": (list[Value | None] | None, None) for name in METRICS}
 Frame = create_model("Frame", __base__=_Frame, **{k: v for k, v in _METRICS.items() if k not in _Frame.model_fields})
 Summary = create_model("Summary", __base__=_Summary, **_METRICS, **_INTERVALS)

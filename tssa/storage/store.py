@@ -60,7 +60,12 @@ class RunStore:
         return self._totals.frames
 
     def restored_episode(self) -> Episode:
-        return restore_episode(self.folder, self.frames_done - 1, self._totals.episode)
+        episode = restore_episode(self.folder, self.frames_done - 1, self._totals.episode)
+        scenario = self._scenario
+        is_within_an_episode = self.frames_done % scenario.dwell_frames and self.frames_done < scenario.frames
+        if scenario.traffic and is_within_an_episode and not episode.queues:
+            raise InputError(f"{self.folder} lacks the state-*.npz with its queues, so the run cannot be resumed")
+        return episode
 
     def change(self, scenario: Scenario) -> None:
         """Keeps a scenario whose faults or length were changed while it ran."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from tssa.results.documents import Json
 from tssa_core.outcomes.closing import close_frame
+from tssa_core.outcomes.delivery import Delivery
 from tssa_core.outcomes.episode import Episode
-from tssa_core.outcomes.metrics import FRAME_METRICS
+from tssa_core.outcomes.metrics import frame_metrics_of
 from tssa_core.outcomes.outcome import FrameOutcome, Scores, Spent, all_but
 from tssa_core.scenario import Scenario
 
@@ -20,7 +21,7 @@ def with_outcomes(results: Iterable[Json], scenario: Scenario) -> Iterator[tuple
         episode = episode.at(frame, scenario.dwell_frames).with_memory_list(result["memory"])
         rru = np.array([[-1 if each is None else each for each in result["rru"]]])
         # None becomes NaN, and so does a metric that is newer than the run.
-        metrics = {name: np.array([result.get(name)], float) for name in FRAME_METRICS}
+        metrics = {name: np.array([result.get(name)], float) for name in frame_metrics_of(scenario)}
         outcome = close_frame(
             scenario, np.array([frame]), episode, rru, _scores(result), Spent(1), stored_metrics=metrics
         )
@@ -37,4 +38,5 @@ def _scores(result: Json) -> Scores:
         has_turn=all_but(off_track + result.get("waiting", []), users),
         misaligned=np.array([result.get("misalignment")], float),
         misaligned_strict=np.array([result.get("misalignment_strict")], float),
+        delivery=Delivery.from_json(result["delivery"]) if "delivery" in result else None,
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tssa.formats.recordings.reading import read_recording
-from tssa.results.documents import Json
+from tssa.results.documents import Json, interval_as_json, value_as_json
 from tssa.results.intervals import Intervals
 from tssa.results.summary_text import first_instant_note
 from tssa.results.sums import FramesInOrder
@@ -98,8 +98,8 @@ class Totals:
             "users_seen": users_seen,
             "users_never_served": never_served,
             "frames_per_s": frames_per_s,
-            **{name: self._intervals.value(name, tally) for name, tally in tallies.items()},
-            **{f"{name}_ci95": self._intervals.of(name, tally) for name, tally in tallies.items()},
+            **{name: value_as_json(self._intervals.value(name, tally)) for name, tally in tallies.items()},
+            **{f"{name}_ci95": interval_as_json(self._intervals.of(name, tally)) for name, tally in tallies.items()},
             _REPEATS: self._intervals.scheme_repeats,
             "rate_note": first_instant_note(scenario),
             "interval_note": self._intervals.note(tallies),

@@ -20,7 +20,7 @@ _LABELS = {key: Scenario.declared(key).label for key in Scenario.model_fields} |
     "restart_after_frames": ("time until the restart", "frames"),
     "thaw_after_frames": ("time until the thaw", "frames"),
 }
-_NAMES_A_FILE = Scenario.keys_where(lambda declared: declared.file in ("choice", "table"))
+_NAMES_A_FILE = Scenario.keys_where(lambda declared: declared.file in ("choice", "table") or declared.built_in)
 # These may name a folder, or a file that has the same name for every site.
 _NAMES_A_PATH = Scenario.keys_where(lambda declared: declared.file == "path")
 

@@ -80,5 +80,6 @@ def _differences(recorded: Message, replayed: Message, tolerance: float, skipped
 
 def _agree(expected: Any, found: Any, tolerance: float, floor: float) -> bool:
     if isinstance(expected, float):
-        return math.isclose(expected, found, rel_tol=tolerance, abs_tol=floor)
+        both_lack_a_value = math.isnan(expected) and math.isnan(found)
+        return both_lack_a_value or math.isclose(expected, found, rel_tol=tolerance, abs_tol=floor)
     return bool(expected == found)

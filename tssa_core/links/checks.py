@@ -9,6 +9,7 @@ import numpy as np
 
 from tssa_core import wire
 from tssa_core.bounds import MAX_ENERGY, SLACK, bad_iq, bad_list, bad_number
+from tssa_core.links import slot_checks
 from tssa_core.nodes import LINKS, MESSAGES, leaves
 from tssa_core.radio.arrays import user_array_of
 from tssa_core.radio.commands import of_each_chain
@@ -150,6 +151,7 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             or bad_number("a weight of the precoder", np.abs(precoder).max(), 0, SLACK)
             or _power(request.stream_power_mw, config)
             or _precoders_defect(request.precoders, config)
+            or (slot_checks.request_defect(request.slots, users) if request.HasField("slots") else None)
         )
     if packet.HasField("score"):
         return (
@@ -157,6 +159,7 @@ def control_defect(packet: Packet, config: CellConfig) -> str | None:
             or bad_list("beam_loss_db", score.beam_loss_db[:], users, math.inf, -math.inf)
             or bad_list("off_track", score.off_track[:], len(set(score.off_track)), users - 1)
             or bad_list("waiting", score.waiting[:], len(set(score.waiting)), users - 1)
+            or (slot_checks.delivery_defect(score.delivery, users) if score.HasField("delivery") else None)
         )
     return None
 

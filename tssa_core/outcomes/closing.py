@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from tssa_core.numeric import Ints
 from tssa_core.outcomes.episode import Episode
-from tssa_core.outcomes.metrics import FRAME_METRICS
+from tssa_core.outcomes.metrics import frame_metrics_of
 from tssa_core.outcomes.outcome import FrameOutcome, Scores, Spent
 from tssa_core.scenario import Scenario
 
@@ -27,9 +27,11 @@ def close_frame(
     since it does not keep all that they were computed from.
     """
     after = episode.after(rru, scores.rate, scores.on_track)
+    if scores.delivery:
+        after = after.after_slots(scores.delivery)
     outcome = FrameOutcome(frames, rru, scores, spent, after, stored_metrics or {})
     if not stored_metrics:
         # In the table's order, so that a metric can use those above it.
-        for name, tally in FRAME_METRICS.items():
+        for name, tally in frame_metrics_of(settings).items():
             outcome.metrics[name] = tally.value(outcome, settings)
     return outcome

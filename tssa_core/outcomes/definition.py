@@ -35,8 +35,13 @@ class Observed(NamedTuple):
 Reach: TypeAlias = Callable[[Observed], float]
 # A value for each frame [B], or one for all.
 OfFrames: TypeAlias = Callable[[FrameOutcome, Scenario], Any]
-# Any number of values for each frame [B, n], and which of them count.
-Values: TypeAlias = Callable[[FrameOutcome], tuple[NDArray[Any], Bools]]
+# Any number of values for each frame [B, n], and how many times each one counts.
+Values: TypeAlias = Callable[[FrameOutcome], tuple[NDArray[Any], Bools | Ints]]
+
+
+def whole_range(observed: Observed) -> float:
+    """The reach of a share."""
+    return 1.0
 
 
 def equally(outcome: FrameOutcome, settings: Scenario) -> int:
@@ -82,6 +87,8 @@ class Percentile:
     largest: float
     # A study's checkpoint keeps its bins under this key.
     stored_as: str
+    # [B]: how many values each episode still awaits after this frame. If it ends there, those count as infinite.
+    awaited: Callable[[FrameOutcome], Ints] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +107,8 @@ class Metric:
     # The highest value that a scenario allows, where that is under `highest`.
     ceiling: Callable[[Scenario], float] = lambda settings: math.inf
     tally: MeanOfFrames | OfInterruptions | Percentile
+    # Whether a scenario has it at all.
+    applies: Callable[[Scenario], bool] = lambda settings: True
     # It has an interval once so many episodes have given it a value. If few have, a note says what they lacked.
     fewest_episodes: float = ABOUT_TWO
     episodes_must_have: str = ""

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.outcomes.delivery import Delivery
+from tssa_core.outcomes.queues import Queues
 
 # Arrays by name, each with the frames as its first axis.
 State: TypeAlias = Mapping[str, NDArray[Any]]
@@ -15,7 +17,7 @@ State: TypeAlias = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Episode:
-    """B episodes side by side. The arrays are [B, K], but for those in `state`."""
+    """B episodes side by side. The arrays are [B, K], but for those in `state` and `queues`."""
 
     # What the scheme keeps: one number for each user, and any arrays by name.
     memory: Floats
@@ -27,6 +29,10 @@ class Episode:
     frames_there: Ints
     # The frames since each user's RRU last changed. It is infinite before the first change.
     since_handover: Floats
+    # With traffic: each user's packets whose delay budget has run out, and those of them that were on time.
+    packets_due: Ints
+    packets_on_time: Ints
+    queues: Queues | None = None  # None until a frame has had slots
 
     @classmethod
     def begin(cls, episodes: int, users: int) -> "Episode":
@@ -38,6 +44,8 @@ class Episode:
             rate_sum=np.zeros((episodes, users)),
             frames_there=np.zeros((episodes, users), np.int64),
             since_handover=np.full((episodes, users), np.inf),
+            packets_due=np.zeros((episodes, users), np.int64),
+            packets_on_time=np.zeros((episodes, users), np.int64),
         )
 
     def at(self, frame: int, dwell_frames: int) -> "Episode":
@@ -47,19 +55,35 @@ class Episode:
     def first(self, episodes: int) -> "Episode":
         """A copy of the first few, which a scheme may change as it likes."""
         arrays = {name: getattr(self, name)[:episodes].copy() for name in _ARRAYS}
-        return Episode(state={key: values[:episodes].copy() for key, values in self.state.items()}, **arrays)
+        state = {key: values[:episodes].copy() for key, values in self.state.items()}
+        return Episode(state=state, queues=self.queues and self.queues.first(episodes), **arrays)
+
+    @property
+    def queued_bits(self) -> Floats:
+        return self.queues.users["bits_queued"].copy() if self.queues else np.zeros(self.rate.shape)
+
+    def since_handover_with(self, rru: Ints) -> Floats:
+        """In a frame that gives each user this RRU or −1."""
+        is_handed_over = (rru >= 0) & (self.last_rru >= 0) & (rru != self.last_rru)
+        return np.where(is_handed_over, 0, self.since_handover + 1)
 
     def after(self, rru: Ints, rate: Floats, on_track: Bools) -> "Episode":
         """Once a frame has given each user this RRU or −1, and this rate."""
-        last_rru = np.where(rru >= 0, rru, self.last_rru)
-        is_handed_over = (last_rru != self.last_rru) & (self.last_rru >= 0)
         return replace(
             self,
-            last_rru=last_rru,
+            last_rru=np.where(rru >= 0, rru, self.last_rru),
             rate=rate,
             rate_sum=self.rate_sum + rate,
             frames_there=self.frames_there + on_track,
-            since_handover=np.where(is_handed_over, 0, self.since_handover + 1),
+            since_handover=self.since_handover_with(rru),
+        )
+
+    def after_slots(self, delivery: Delivery) -> "Episode":
+        return replace(
+            self,
+            packets_due=self.packets_due + delivery.users["due"],
+            packets_on_time=self.packets_on_time + delivery.users["on_time"],
+            queues=delivery.queues,
         )
 
     def memory_list(self) -> list[float]:
@@ -72,11 +96,13 @@ class Episode:
     def saved(self) -> dict[str, NDArray[Any]]:
         """What a run must store in order to resume. All else follows from its frames' results."""
         # The underscore keeps a scheme's names apart from tssa's own.
-        return {f"_{name}": values for name, values in self.state.items()}
+        of_the_scheme = {f"_{name}": values for name, values in self.state.items()}
+        return {**of_the_scheme, **(self.queues.saved() if self.queues else {})}
 
     def restored(self, saved: State) -> "Episode":
         """The counterpart of `saved`, for an episode that has been rebuilt from the frames' results."""
-        return replace(self, state={name[1:]: values for name, values in saved.items() if name.startswith("_")})
+        state = {name[1:]: values for name, values in saved.items() if name.startswith("_")}
+        return replace(self, state=state, queues=Queues.restored(saved))
 
 
-_ARRAYS = [field.name for field in fields(Episode) if field.name != "state"]
+_ARRAYS = [field.name for field in fields(Episode) if field.name not in ("state", "queues")]

@@ -7,8 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssa_core.numeric import ROUNDING_DB, Bools, Floats, Ints
-from tssa_core.outcomes.definition import MeanOfFrames, Metric, Observed, OfInterruptions, Percentile, Reach
-from tssa_core.outcomes.outcome import FrameOutcome
+from tssa_core.outcomes.definition import (
+    MeanOfFrames,
+    Metric,
+    Observed,
+    OfInterruptions,
+    Percentile,
+    Reach,
+    whole_range,
+)
+from tssa_core.outcomes.outcome import FrameOutcome, handover_gap
+from tssa_core.outcomes.packet_metrics import PACKET_METRICS
 from tssa_core.scenario import Scenario
 
 # What a rare event may take from one user: a usual rate in bit/s/Hz, or the gain down to a side lobe.
@@ -47,18 +56,11 @@ def _mean_beam_loss_db(outcome: FrameOutcome, settings: Scenario) -> Floats:
     return _mean_among(outcome.scores.beam_loss_db, np.isfinite(outcome.scores.beam_loss_db))
 
 
-def _overhead(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    spent, pilot_us = outcome.spent, settings.pilot_length / settings.bandwidth_mhz
-    scanning_us = spent.steps * max(settings.beam_step_us, pilot_us) + spent.scans * settings.turnaround_us
-    return np.asarray(np.minimum((scanning_us + spent.soundings * pilot_us) / (1e3 * settings.frame_ms), 1))
-
-
 def _net_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
     for_data = 1 - outcome.metrics["overhead"]
     if not settings.handover_ms:
         return np.asarray(outcome.metrics["mean_rate"] * for_data)
-    # The gap begins where the alignment ends, and may reach into later frames.
-    gap = np.clip(settings.handover_ms / settings.frame_ms - outcome.episode.since_handover, 0, for_data[:, None])
+    gap = handover_gap(settings, outcome.episode.since_handover, outcome.metrics["overhead"])
     return _mean_among(outcome.scores.rate * (for_data[:, None] - gap), outcome.scores.on_track)
 
 
@@ -88,10 +90,6 @@ def _users_at_their_turn(outcome: FrameOutcome, settings: Scenario) -> Ints | in
 
 
 # Reaches: what a rare event may do over one episode. tests/tssa/results/test_calibration.py checks that they suffice.
-
-
-def _whole_range(observed: Observed) -> float:
-    return 1.0
 
 
 def _larger_of(observed: Observed, one_user_always: float, all_users_once: float) -> float:
@@ -170,7 +168,7 @@ _TABLE = (
         meaning="{mbps:.0f} Mbit/s by Shannon's bound, before any overhead",
         definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0.",
         tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_rate_is_lost),
-        rank=1,
+        rank=7,
         ceiling=_highest_mean_rate,
         matters=_always,
     ),
@@ -180,8 +178,8 @@ _TABLE = (
         meaning="of users at {coverage_rate:g} bit/s/Hz or more{in_turn}",
         definition="The share of users whose rate is `coverage_rate` or more. Over time, that is the availability.",
         highest=1,
-        tally=MeanOfFrames(value=_coverage, weight=_users_at_their_turn, reach=_whole_range),
-        rank=3,
+        tally=MeanOfFrames(value=_coverage, weight=_users_at_their_turn, reach=whole_range),
+        rank=9,
         matters=_always,
     ),
     Metric(
@@ -191,8 +189,8 @@ _TABLE = (
         definition="The share of users whose beam is more than `outage_db` under the best beam of their link. A user "
         "who is not served, or whose link has no path, counts too. Any two schemes can be compared on it.",
         highest=1,
-        tally=MeanOfFrames(value=_beam_outage, weight=_users_at_their_turn, reach=_whole_range),
-        rank=7,
+        tally=MeanOfFrames(value=_beam_outage, weight=_users_at_their_turn, reach=whole_range),
+        rank=13,
         matters=_takes_snapshots,
     ),
     Metric(
@@ -202,7 +200,7 @@ _TABLE = (
         definition="The share of the served users whose beam is within `tie_db` of their link's best. It is the top-1 "
         'accuracy of 3GPP TR 38.843 only with `best_among = "codebook"` and `tie_db = 0`.',
         highest=1,
-        tally=MeanOfFrames(value=_top1, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=_whole_range),
+        tally=MeanOfFrames(value=_top1, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=whole_range),
         matters=lambda settings: bool(settings.sweeps),
     ),
     Metric(
@@ -228,7 +226,7 @@ _TABLE = (
         "aligned. A scan that looks the wrong way altogether can still count as aligned, which `beam_outage` catches.",
         highest=1,
         tally=MeanOfFrames(
-            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned, outcome), reach=_whole_range
+            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned, outcome), reach=whole_range
         ),
         is_event=True,
         matters=_takes_snapshots,
@@ -241,7 +239,7 @@ _TABLE = (
         "noise counts as right.",
         highest=1,
         tally=MeanOfFrames(
-            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned_strict, outcome), reach=_whole_range
+            value=lambda outcome, _: _if_anyone_is_there(outcome.scores.misaligned_strict, outcome), reach=whole_range
         ),
         is_event=True,
     ),
@@ -273,7 +271,9 @@ _TABLE = (
         "`turnaround_us`) / (1,000 × `frame_ms`), but at most 1. Link delays are not counted, and uplink pilots only "
         "with `sounding_ms`.",
         highest=1,
-        tally=MeanOfFrames(value=_overhead, reach=_cost_of_scans_and_pairs),
+        tally=MeanOfFrames(
+            value=lambda outcome, settings: outcome.spent.overhead(settings), reach=_cost_of_scans_and_pairs
+        ),
         is_cost=True,
     ),
     Metric(
@@ -282,9 +282,9 @@ _TABLE = (
         unit="bit/s/Hz",
         meaning="in the time that alignment leaves",
         definition="`mean_rate` × (1 − `overhead`). A user whose RRU has changed also loses the `handover_ms` that "
-        "follow that frame's alignment, which may reach into later frames. No other metric counts that time.",
+        "follow that frame's alignment, which may reach into later frames. Otherwise only packets count that time.",
         tally=MeanOfFrames(value=_net_rate, weight=_users_there, reach=_rate_is_lost),
-        rank=2,
+        rank=8,
         ceiling=_highest_mean_rate,
         matters=_always,
     ),
@@ -296,7 +296,7 @@ _TABLE = (
         definition="How often a user changes its RRU within an episode, for each user and second.",
         # A user is handed over in every second frame.
         tally=MeanOfFrames(value=_handovers, weight=_users_there, reach=_events_in_each_frame(0.5)),
-        rank=6,
+        rank=12,
         ceiling=lambda settings: 1000 / settings.frame_ms,
         counts_in_time=True,
         matters=lambda settings: _follows_users(settings) and settings.rrus > 1 and not _shares_chains(settings),
@@ -313,7 +313,7 @@ _TABLE = (
         tally=MeanOfFrames(
             value=_fairness,
             weight=lambda outcome, settings: outcome.frames % settings.dwell_frames + 1,
-            reach=_whole_range,
+            reach=whole_range,
             is_cumulative=True,
         ),
         matters=_shares_chains,
@@ -332,7 +332,7 @@ _TABLE = (
             largest=100,
             stored_as="rate_tails",
         ),
-        rank=5,
+        rank=11,
         ceiling=_highest_rate,
         matters=_takes_snapshots,
     ),
@@ -349,7 +349,7 @@ _TABLE = (
             # A rate that lies on either side of coverage_rate by pure chance drops under it in every fourth frame.
             reach=_events_in_each_frame(0.25),
         ),
-        rank=4,
+        rank=10,
         ceiling=lambda settings: 1000 / settings.frame_ms,
         counts_in_time=True,
         matters=_follows_users,
@@ -373,7 +373,11 @@ _TABLE = (
     ),
 )
 
-METRICS = {metric.name: metric for metric in _TABLE}
+METRICS = {metric.name: metric for metric in (*_TABLE, *PACKET_METRICS)}
 # Those that have a value in a single frame, with their tallies.
-FRAME_METRICS = {metric.name: metric.tally for metric in _TABLE if isinstance(metric.tally, MeanOfFrames)}
-PERCENTILES = {metric.name: metric.tally for metric in _TABLE if isinstance(metric.tally, Percentile)}
+FRAME_METRICS = {name: metric.tally for name, metric in METRICS.items() if isinstance(metric.tally, MeanOfFrames)}
+PERCENTILES = {name: metric.tally for name, metric in METRICS.items() if isinstance(metric.tally, Percentile)}
+
+
+def frame_metrics_of(settings: Scenario) -> dict[str, MeanOfFrames]:
+    return {name: tally for name, tally in FRAME_METRICS.items() if METRICS[name].applies(settings)}

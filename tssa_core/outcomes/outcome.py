@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssa_core.numeric import Bools, Floats, Ints
+from tssa_core.outcomes.delivery import Delivery
 from tssa_core.outcomes.episode import Episode
+from tssa_core.scenario import Scenario
 from tssa_core.wire import Score
 
 
@@ -21,6 +23,12 @@ class Spent:
         self.steps = np.zeros(frames, np.int64)
         self.scans = np.zeros(frames, np.int64)
         self.soundings = np.zeros(frames, np.int64)
+
+    def overhead(self, settings: Scenario) -> Floats:
+        """The share of the frame that all this takes on the air."""
+        pilot_us = settings.pilot_length / settings.bandwidth_mhz
+        scanning_us = self.steps * max(settings.beam_step_us, pilot_us) + self.scans * settings.turnaround_us
+        return np.asarray(np.minimum((scanning_us + self.soundings * pilot_us) / (1e3 * settings.frame_ms), 1))
 
     def forget_bits(self) -> None:
         """For the genie, which is no protocol."""
@@ -38,6 +46,7 @@ class Scores:
     # [B]: 1 if some user was misaligned, else 0, and NaN if the users picked no beam.
     misaligned: Floats
     misaligned_strict: Floats
+    delivery: Delivery | None = None  # with traffic
 
     @classmethod
     def from_message(cls, score: Score) -> "Scores":
@@ -51,6 +60,7 @@ class Scores:
             misaligned_strict=np.array(
                 [score.misaligned_strict if score.HasField("misaligned_strict") else np.nan], float
             ),
+            delivery=Delivery.from_message(score.delivery) if score.HasField("delivery") else None,
         )
 
     def fill(self, score: Score) -> None:
@@ -60,6 +70,8 @@ class Scores:
         score.waiting.extend(np.flatnonzero(self.on_track[0] & ~self.has_turn[0]).tolist())
         if not np.isnan(self.misaligned[0]):
             score.misaligned, score.misaligned_strict = bool(self.misaligned[0]), bool(self.misaligned_strict[0])
+        if self.delivery:
+            self.delivery.fill(score.delivery)
 
 
 @dataclass(frozen=True)
@@ -71,11 +83,24 @@ class FrameOutcome:
     scores: Scores
     spent: Spent
     episode: Episode  # with this frame
-    metrics: dict[str, NDArray[Any]]  # [B] for each of FRAME_METRICS. NaN is no value
+    metrics: dict[str, NDArray[Any]]  # [B] for each of `frame_metrics_of`. NaN is no value
 
     @property
     def served(self) -> Bools:
         return self.rru >= 0
+
+    @property
+    def delivery(self) -> Delivery:
+        assert self.scores.delivery, "only a cell with traffic has one"
+        return self.scores.delivery
+
+
+def handover_gap(settings: Scenario, since_handover: Floats, overhead: Floats) -> Floats:
+    """[B, K]: the share of a frame that each user loses to its last handover.
+
+    The gap begins where the alignment ends, and may reach into later frames.
+    """
+    return np.asarray(np.clip(settings.handover_ms / settings.frame_ms - since_handover, 0, 1 - overhead[:, None]))
 
 
 def all_but(some: Sequence[int], users: int) -> Bools:

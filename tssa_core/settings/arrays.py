@@ -28,7 +28,12 @@ def _signed_axis(value: object) -> object:
 
 class ArraySettings(Settings):
     array: str = setting(
-        "uca", "The kind of array", emulator(since=1), file="choice", takes="`uca`, `ula`, `upa`, a file or a folder"
+        "uca",
+        "The kind of array",
+        emulator(since=1),
+        file="path",
+        built_in=ARRAYS,
+        takes="`uca`, `ula`, `upa`, a file or a folder",
     )
     antennas: Integer = setting(32, "M, on each RRU. An array's file sets it", emulator(), ge=2, le=nodes.MAX_ANTENNAS)
     array_rows: Integer | None = setting(

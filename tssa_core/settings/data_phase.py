@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from tssa_core.numeric import Floats, Ints
 from tssa_core.settings.declaration import emulator, setting
 from tssa_core.settings.fields import (
     Number,
@@ -79,3 +82,9 @@ class DataPhase(RadioSettings, Timing):
     def instants(self) -> int:
         """At how many times a frame needs the channel: at each sounding, and at each age after it."""
         return self.soundings * (1 + len(self.ages_ms)) if self.sounding_ms else 0
+
+    def nearest_instants(self, times_ms: Floats) -> tuple[Ints, Ints]:
+        """For each of these times in a frame: the sounding and the age of the nearest instant at which it is scored."""
+        instants_ms = np.add.outer(np.arange(self.soundings) * (self.sounding_ms or 0), self.ages_ms).ravel()
+        nearest = np.searchsorted((instants_ms[:-1] + instants_ms[1:]) / 2, times_ms)
+        return np.divmod(nearest, len(self.ages_ms))

@@ -38,6 +38,8 @@ class Declared:
     since: int | None
     # Whether the value is a path. For a "table", Python may give a DataFrame. A "choice" may be a built-in name.
     file: Literal["path", "table", "choice"] | None = None
+    # The values of such a key that name no file.
+    built_in: tuple[str, ...] = ()
     # For a key that says how a file is read: the keys that may name that file.
     reads: tuple[str, ...] = ()
     # Its words and its unit on a plot's axis, where the key itself does not say enough.
@@ -53,6 +55,7 @@ def setting(
     needed: Needed,
     *,
     file: Literal["path", "table", "choice"] | None = None,
+    built_in: tuple[str, ...] = (),
     reads: tuple[str, ...] = (),
     label: tuple[str, str] | None = None,
     usual: str | None = None,
@@ -60,7 +63,7 @@ def setting(
     **limits: Any,
 ) -> Any:
     """`limits` are pydantic's, such as ge and le. A default may be a function of the keys that stand before it."""
-    declared = Declared(needed.by_the_emulator, needed.since, file, reads, label, usual, takes)
+    declared = Declared(needed.by_the_emulator, needed.since, file, built_in, reads, label, usual, takes)
     start = {"default_factory" if callable(default) else "default": default}
     return Field(**start, description=meaning, json_schema_extra=asdict(declared), **limits)
 
@@ -78,6 +81,10 @@ class Settings(BaseModel):
     @classmethod
     def keys_where(cls, holds: Callable[[Declared], object]) -> list[str]:
         return [key for key in cls.model_fields if holds(cls.declared(key))]
+
+    def names_a_file(self, key: str) -> bool:
+        value = getattr(self, key)
+        return bool(value) and value not in self.declared(key).built_in
 
     @classmethod
     def reading_keys(cls, file_key: str) -> list[str]:

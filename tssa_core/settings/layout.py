@@ -16,7 +16,7 @@ from tssa_core.settings.fields import (
     Number,
     as_list,
 )
-from tssa_core.settings.run import Timing
+from tssa_core.settings.traffic import TrafficSettings
 from tssa_core.shape import Shape
 
 # Of any coordinate. It leaves room for those of a map, such as UTM's.
@@ -30,7 +30,8 @@ _Tilts = Annotated[list[Annotated[Number, Field(ge=-90, le=90)]], BeforeValidato
 
 def _usual_dwell_frames(data: dict[str, Any]) -> int:
     crowd_moves = data["crowd_tracks"] or (data["crowd_per_m2"] and data["crowd_speed_mps"])
-    return 200 if data["speed_mps"] or data["user_turn_dps"] or data["turns"] or crowd_moves else 1
+    changes_in_time = data["speed_mps"] or data["user_turn_dps"] or data["turns"] or data["traffic"] or crowd_moves
+    return 200 if changes_in_time else 1
 
 
 def _has_an_area(corners_m: list[list[float]]) -> list[list[float]]:
@@ -46,7 +47,7 @@ def _sides_m(corners_m: list[list[float]]) -> list[float]:
 _Corners = Annotated[list[_Position], Field(min_length=2, max_length=2), AfterValidator(_has_an_area)]
 
 
-class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
+class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficSettings):
     rru_positions_m: list[_Position] | None = setting(
         None,
         "`[x, y]` for each RRU. The pages draw a map's large coordinates only to about half a metre",
@@ -113,7 +114,7 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
         "The length of an episode: for how many frames the same users remain",
         emulator(),
         label=("length of an episode", "frames"),
-        usual="1; 200 if users move, turn round or take turns, or a crowd moves; or the length of the data or tracks",
+        usual="1; 200 with traffic, turns or anything that moves; or the length of the data or tracks",
         ge=1,
         le=MAX_DWELL_FRAMES,
     )
@@ -180,6 +181,10 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, Timing):
     def chains(self) -> int:
         """N: those of all RRUs together."""
         return self.rrus * self.rf_chains
+
+    @property
+    def episode_ms(self) -> float:
+        return self.dwell_frames * self.frame_ms
 
     @property
     def data_key(self) -> str | None:

@@ -43,7 +43,7 @@ class MetricSettings(Settings):
     )
     handover_ms: Number = setting(
         0.0,
-        "How long a user gets nothing after its RRU has changed. It counts in `net_rate` alone",
+        "How long a user gets nothing after its RRU has changed. It counts in `net_rate`, and for packets",
         HOME,
         label=("time of a handover", "ms"),
         ge=0,

@@ -9,6 +9,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from tssa_core.v1 import slots_pb2 as _slots_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -64,6 +65,7 @@ class ScoreRequest(_message.Message):
     MEMORY_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
     PRECODERS_FIELD_NUMBER: _builtins.int
+    SLOTS_FIELD_NUMBER: _builtins.int
     precoder: _builtins.bytes
     """[rrus, rrus] row-major, as little-endian float64 (real, imaginary) pairs. Column n carries the stream
     of RRU n's user, and has unit norm or is zero.
@@ -95,6 +97,10 @@ class ScoreRequest(_message.Message):
     def memory(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For the trace: what the scheme remembered of each user as the frame began. Empty means all zero."""
 
+    @_builtins.property
+    def slots(self) -> _slots_pb2.SlotRequest:
+        """Revision 4, with traffic."""
+
     def __init__(
         self,
         *,
@@ -106,10 +112,11 @@ class ScoreRequest(_message.Message):
         memory: _abc.Iterable[_builtins.float] | None = ...,
         failure: _builtins.str = ...,
         precoders: _builtins.bytes = ...,
+        slots: _slots_pb2.SlotRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["slots", b"slots"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "failure", b"failure", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "precoders", b"precoders", "served_user", b"served_user", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent", b"absent", "failure", b"failure", "memory", b"memory", "picks", b"picks", "precoder", b"precoder", "precoders", b"precoders", "served_user", b"served_user", "slots", b"slots", "stream_power_mw", b"stream_power_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -117,7 +124,9 @@ Global___ScoreRequest: _TypeAlias = ScoreRequest  # noqa: Y015
 
 @_typing.final
 class Score(_message.Message):
-    """Channel → home BS: how the frame went. It goes into results and traces. A scheme learns only the rates, one frame later."""
+    """Channel → home BS: how the frame went. It goes into results and traces. A scheme learns only the rates and the
+    queues' lengths, one frame later.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -129,6 +138,7 @@ class Score(_message.Message):
     TRUTH_FIELD_NUMBER: _builtins.int
     OFF_TRACK_FIELD_NUMBER: _builtins.int
     WAITING_FIELD_NUMBER: _builtins.int
+    DELIVERY_FIELD_NUMBER: _builtins.int
     misaligned: _builtins.bool
     """Whether some user was misaligned with every RRU, near-ties counting as aligned. Unset for a scheme that
     does not pick from a scanned codebook.
@@ -161,6 +171,10 @@ class Score(_message.Message):
     def waiting(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Revision 3: the users who wait for their turn. They too get Silence in place of samples."""
 
+    @_builtins.property
+    def delivery(self) -> _slots_pb2.FrameDelivery:
+        """Revision 4, with traffic."""
+
     def __init__(
         self,
         *,
@@ -172,10 +186,11 @@ class Score(_message.Message):
         truth: Global___Truth | None = ...,
         off_track: _abc.Iterable[_builtins.int] | None = ...,
         waiting: _abc.Iterable[_builtins.int] | None = ...,
+        delivery: _slots_pb2.FrameDelivery | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "truth", b"truth"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "delivery", b"delivery", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "truth", b"truth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "off_track", b"off_track", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth", "waiting", b"waiting"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned", "_misaligned_strict", b"_misaligned_strict", "beam_loss_db", b"beam_loss_db", "delivery", b"delivery", "misaligned", b"misaligned", "misaligned_strict", b"misaligned_strict", "off_track", b"off_track", "radio_faults", b"radio_faults", "rate", b"rate", "truth", b"truth", "waiting", b"waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__misaligned: _TypeAlias = _typing.Literal["misaligned"]  # noqa: Y015
     _WhichOneofArgType__misaligned: _TypeAlias = _typing.Literal["_misaligned", b"_misaligned"]  # noqa: Y015

@@ -180,6 +180,7 @@ class Welcome(_message.Message):
     PATH_TABLE_FIELD_NUMBER: _builtins.int
     PATIENCE_S_FIELD_NUMBER: _builtins.int
     CROWD_TRACKS_FIELD_NUMBER: _builtins.int
+    TRAFFIC_FIELD_NUMBER: _builtins.int
     channel_address: _builtins.str
     """To RRUs and users: where the channel emulator listens."""
     ticket: _builtins.str
@@ -194,6 +195,8 @@ class Welcome(_message.Message):
     """How long the home BS may be silent, paused or restarting, before a node should give up on the run."""
     crowd_tracks: _builtins.bytes
     """Revision 3, to the channel emulator: the tracks of the crowd's blockers, like path_table."""
+    traffic: _builtins.bytes
+    """Revision 4, to the channel emulator: the packets of a traffic file, like path_table."""
     @_builtins.property
     def config(self) -> Global___CellConfig:
         """The cell's radio settings."""
@@ -208,10 +211,11 @@ class Welcome(_message.Message):
         path_table: _builtins.bytes = ...,
         patience_s: _builtins.float = ...,
         crowd_tracks: _builtins.bytes = ...,
+        traffic: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["config", b"config"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["channel_address", b"channel_address", "config", b"config", "crowd_tracks", b"crowd_tracks", "path_table", b"path_table", "patience_s", b"patience_s", "scenario_json", b"scenario_json", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channel_address", b"channel_address", "config", b"config", "crowd_tracks", b"crowd_tracks", "path_table", b"path_table", "patience_s", b"patience_s", "scenario_json", b"scenario_json", "ticket", b"ticket", "traffic", b"traffic"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

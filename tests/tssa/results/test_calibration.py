@@ -16,8 +16,6 @@ from tssa.studies.planning.plan import plan
 from tssa.studies.running.one_chunk import run_episodes
 from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 
-RATIOS = [name for name in METRICS if name != "rate_p5"]
-
 SEEDS = 300
 RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.004}], "feedback_retransmissions": 1}
 QUICK = {"precoder": "rzf", "beam_steps": 8}
@@ -33,6 +31,7 @@ CELLS = {
         ["compressive", "genie"],
         HALL | {"beam_steps": 4, "crowd_per_m2": 0.2, "dwell_frames": 12, "frame_ms": 100},
     ),
+    "packets": (["tssa", "compressive"], SMALL | QUICK | {"cell_radius_m": 100, "traffic": "xr", "dwell_frames": 5}),
     "unequal episodes": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
 }
 
@@ -43,14 +42,18 @@ def episodes_of(cells, episodes, frames_each):
     engines = [Engine(cell, iq=False) for cell in cells]
     batches = (np.arange(start, start + 256) * dwell for start in range(0, episodes, 256))
     simulated = (run_episodes(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
+
+    def ratios_of(sums):
+        return np.stack([sums.totals_and_lengths()[name] for name in ratios_in(cells[0])], axis=1)
+
     return np.concatenate([np.dstack([ratios_of(sums) for sums in pair]) for pair in simulated])
 
 
-def ratios_of(episodes):
-    return np.stack([episodes.totals_and_lengths()[name] for name in RATIOS], axis=1)
+def ratios_in(cell):
+    return [name for name, metric in METRICS.items() if name not in PERCENTILES and metric.applies(cell.scenario)]
 
 
-@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "capped rate", "crowd"]))
+@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "packets"]))
 def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, record_property):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
@@ -63,7 +66,7 @@ def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, rec
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
         runs = {"whole": drawn} | ({"broken": np.concatenate([drawn, stubs[:, None]], axis=1)} if dwell > 1 else {})
         for kind, seeds in runs.items():
-            for position, metric in enumerate(RATIOS):
+            for position, metric in enumerate(ratios_in(cells[0])):
                 for part, columns in (("", slice(2)), (" difference", slice(4))):
                     truth = Tally.of(whole[:, position, columns]).mean
                     given = list(
@@ -74,7 +77,8 @@ def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, rec
                         held[count, kind, metric + part] = np.mean(hits)
     record_property("least", float(min(held.values())))
     assert {key: share for key, share in held.items() if share < 0.9} == {}
-    assert {count for count, _, _ in held} == {2, 5, 30, 200}
+    # A stub may well have as many blocks as a whole episode, if that has a stronger link.
+    assert {count for count, _, metric in held if not metric.startswith("bler")} == {2, 5, 30, 200}
     # An interval without bounds would hold too.
     assert name in ("rare rate", "capped rate") or held[200, "whole", "mean_rate"] < 0.995
 
@@ -122,6 +126,41 @@ def test_of_the_fifth_percentile_and_its_difference(name):
         # An interval without bounds would hold too.
         spread = np.std([tail_of(*(each[episodes] for each in runs)).mean for episodes in drawn])
         assert np.median(np.diff(found)) <= 8 * spread + slack
+
+
+def latencies_of(cell, episodes):
+    """[episodes, n]. It is infinite for a packet that was not delivered, and NaN after each episode's last."""
+    engine, dwell, episode, found = Engine(cell, iq=False), cell.scenario.dwell_frames, None, []
+    for turn in range(dwell):
+        outcome = engine.simulate(np.arange(episodes) * dwell + turn, episode)
+        episode = outcome.episode
+        found.append(np.where(outcome.delivery.packets, outcome.delivery.latencies_ms, np.nan))
+    overdue = outcome.delivery.users["overdue"].sum(axis=1, keepdims=True)
+    return np.hstack([*found, np.where(np.arange(overdue.max()) < overdue, np.inf, np.nan)])
+
+
+@pytest.mark.parametrize("name", some_slow(["latency_p50_ms", "latency_p99_ms"], usual=["latency_p99_ms"]))
+def test_of_a_latency_and_its_difference(name):
+    # Users so near that 99% of the packets are delivered.
+    cells = [point.cell for point in plan(CELLS["packets"][1] | {"cell_radius_m": 10}, ["compressive", "nr-sweep"], {})]
+    ours, others = (latencies_of(cell, 2048) for cell in cells)
+    intervals, random, percentile = Intervals(cells[0].scenario), np.random.default_rng(0), PERCENTILES[name]
+
+    def latency_of(*runs):
+        counts = [counted(percentile, run[~np.isnan(run)], np.nonzero(~np.isnan(run))[0]) for run in runs]
+        return Tail.of(name, len(runs[0]), np.stack(counts))
+
+    assert latency_of(ours).mean == pytest.approx(np.nanquantile(ours, percentile.share, method="lower"), rel=0.005)
+    for runs in ([ours], [ours, others]):
+        truth, slack = latency_of(*runs).mean, 0.005 * latency_of(ours).mean
+        for count in (5, 40, 1000):
+            drawn = random.integers(len(ours), size=(60, count))
+            found = (intervals.of(name, latency_of(*(each[episodes] for each in runs))) for episodes in drawn)
+            low, high = np.array(list(filter(None, found))).T
+            assert np.mean((low - slack <= truth) & (truth <= high + slack)) >= 0.9, (len(runs), count)
+        # An interval without bounds would hold too.
+        spread = np.std([latency_of(*(each[episodes] for each in runs)).mean for episodes in drawn])
+        assert np.median(high - low) <= 8 * spread + slack
 
 
 def test_of_a_recording_whose_rows_are_a_sample_of_many():

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.results.documents import Json
+from tssa.results.documents import Json, interval_as_json, value_as_json
 from tssa.storage.run_files import write_whole
 from tssa.studies.labels import label_text
 from tssa.studies.storing.point_result import Result
@@ -26,9 +26,9 @@ def _metric_lines(result: Result) -> Iterator[Json]:
     for column in result.columns:
         value, interval = result.estimate(column)
         if value is not None:
-            low, high = interval or (None, None)
+            low, high = interval_as_json(interval) or (None, None)
             error = result.standard_error(column)
-            yield {"figure": column, "value": value, "low": low, "high": high, "standard_error": error}
+            yield {"figure": column, "value": value_as_json(value), "low": low, "high": high, "standard_error": error}
 
 
 def distribution_lines(name: str, result: Result) -> Iterable[Json]:

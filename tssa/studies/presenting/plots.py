@@ -1,6 +1,7 @@
 """A study's plots, one column wide."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.markers import CARETDOWNBASE, CARETUPBASE
 
 from tssa.drawing import (
     Axes,
@@ -72,10 +74,11 @@ def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
     for column in results[0].columns:
         ending = parts_of(column)[1]
         if _shown(column, results):
-            drawers[column] = partial(_metric_plot, column, x_key, results, look, f"{notes.get(ending, '')} {_BARS}")
+            note = f"{notes.get(ending, '')} {_BARS}{_about_open_ends(column, results)}"
+            drawers[column] = partial(_metric_plot, column, x_key, results, look, note)
     at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
-    for name in DISTRIBUTIONS:
-        if name != "interruption_lengths" or any(len(each.distribution(name)[0]) for each in at_last_value):
+    for name, distribution in DISTRIBUTIONS.items():
+        if not distribution.may_be_missing or any(len(each.distribution(name)[0]) for each in at_last_value):
             drawers[name] = partial(_distribution_plot, name, x_key if swept else "", at_last_value, look)
     if x_key == "beam_steps":
         drawers["tradeoff"] = partial(_tradeoff_plot, results, look)
@@ -85,11 +88,19 @@ def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
     return drawers
 
 
+def _about_open_ends(column: str, results: list[Result]) -> str:
+    values, intervals = zip(*(result.estimate(column) for result in results), strict=True)
+    note = " An arrow is one without an end." if np.isinf([*filter(None, intervals)]).any() else ""
+    return note + (" Points among the undelivered packets are left out." if math.inf in values else "")
+
+
 def _shown(column: str, results: list[Result]) -> list[Result]:
-    """Those that have a value. The baseline's difference from itself is none."""
+    """Those that have a finite value. The baseline's difference from itself is none."""
     is_difference = parts_of(column)[1] == DIFFERENCE
     return [
-        each for each in results if each.estimate(column)[0] is not None and not (is_difference and each.is_baseline)
+        each
+        for each in results
+        if each.estimate(column)[0] not in (None, math.inf) and not (is_difference and each.is_baseline)
     ]
 
 
@@ -173,6 +184,11 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
         if numeric and list(_curve_labels(curve[0], x_key).values()) == ["genie"]:
             style |= {"marker": "none", "color": "#777777", "linestyle": "-"}
         errors = np.maximum(0, [mean - low, high - mean])
+        # An interval without an end gets an arrow in place of that half.
+        for is_open, arrow in zip(np.isinf(errors), (CARETDOWNBASE, CARETUPBASE), strict=True):
+            if is_open.any():
+                axes.plot(x[is_open], mean[is_open], linestyle="none", marker=arrow, color=style["color"])
+        errors[np.isinf(errors)] = 0
         axes.errorbar(x, np.where(seen, mean, np.nan), errors * seen, capsize=1.5, label=label or None, **style)
         if not seen.all():
             axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])

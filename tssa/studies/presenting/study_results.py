@@ -1,5 +1,6 @@
 """A study with its results, as a Python program sees it."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tssa.results.display import data_frame, html_table, require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.results.documents import Json
+from tssa.results.documents import UNDELIVERED, Json
 from tssa.results.summary_text import LEADING
 from tssa.storage import run
 from tssa.studies.labels import Look, label_text
@@ -50,10 +51,15 @@ class Study:
         return text.notes_on(self._results) + ([self._verdict] if self._verdict else [])
 
     def dataframe(self, table: str = "rows") -> Any:
-        """A pandas DataFrame: "rows", "rate_cdf", "beam_loss_cdf", "rate_tail" or "interruption_lengths"."""
+        """A pandas DataFrame: "rows", or a distribution such as "rate_cdf" or "latency_tail".
+
+        A latency that is "undelivered" in `rows` is infinite here, so that its column stays one of numbers.
+        """
         require_one_of("table", table, ["rows", *DISTRIBUTIONS])
         if table == "rows":
-            return data_frame(self.rows)
+            return data_frame(
+                [{key: math.inf if value == UNDELIVERED else value for key, value in row.items()} for row in self.rows]
+            )
         return data_frame([each.labels | line for each in self._results for line in distribution_lines(table, each)])
 
     def plot(

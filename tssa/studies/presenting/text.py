@@ -1,11 +1,19 @@
 """A study's results for a screen: tables that fit it, and the notes under them."""
 
+import math
 import shutil
 from collections.abc import Iterator, Sequence
 
 from tssa.printing import printable
 from tssa.results.fault_sums import BACK_SHARE, recovery_metrics
-from tssa.results.summary_text import LEADING, fading_note, first_instant_note, number_text
+from tssa.results.summary_text import (
+    LEADING,
+    UNDELIVERED_NOTE,
+    fading_note,
+    first_instant_note,
+    interval_text,
+    number_text,
+)
 from tssa.studies.labels import label_text, value_text
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
@@ -42,7 +50,7 @@ def metric_columns(results: list[Result], names: Sequence[str]) -> list[Column]:
         if value is not None and metric.is_count:
             return f"{value:.0f}"
         has_interval = interval and not metric.is_cost
-        return number_text(value) + (f" [{', '.join(map(number_text, interval or ()))}]" if has_interval else "")
+        return number_text(value) + (f" [{interval_text(interval, ', ')}]" if has_interval else "")
 
     columns = ([name, *(cell(result, name) for result in results)] for name in names)
     return [column for column in columns if any(text != "-" for text in column[1:])]
@@ -107,6 +115,7 @@ def notes_on(results: list[Result]) -> list[str]:
         *(first_instant_note(result.scenario) for result in results),
         *(fading_note(result.scenario) for result in results),
         _differences_note(results),
+        *(UNDELIVERED_NOTE for result in results for name in METRICS if result.estimate(name)[0] == math.inf),
         *(result.intervals.note(result.sums.tallies) for result in results),
         *_about_the_campaign(results),
     ]

@@ -34,7 +34,9 @@ def to_json(sums: Sums) -> Json:
     }
     for name, percentile in PERCENTILES.items():
         tails = {group: getattr(sums, group).get(name) for group in _RUNS}
-        stored[percentile.stored_as] = {group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail}
+        stored[percentile.stored_as] = {
+            group: _StoredTail.fields_of(tail) for group, tail in tails.items() if tail and tail.episodes
+        }
     return stored
 
 
@@ -71,7 +73,7 @@ class _StoredTail(Strict):
         except zlib.error as error:
             raise ValueError(error) from None
         counts = np.frombuffer(unpacked, _COUNT).reshape(shape)
-        if not 0 <= counts.min() <= counts.max() < 2**46 or (counts.any(axis=(1, 2)) != bool(self.episodes)).any():
+        if not 0 <= counts.min() <= counts.max() < 2**46 or counts.any() != bool(self.episodes):
             raise ValueError("no frames give these counts")
         return Tail.of(metric, self.episodes, counts)
 

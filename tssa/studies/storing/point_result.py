@@ -1,5 +1,6 @@
 """What a study has found at one point. It needs no scheme and no channel data, so a stored study has it too."""
 
+import math
 import os
 import shlex
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.results.documents import Json
+from tssa.results.documents import Json, interval_as_json, value_as_json
 from tssa.results.fault_sums import recovery_metrics
 from tssa.results.intervals import Intervals
 from tssa.results.sums import AnyTally, Sums
@@ -63,7 +64,8 @@ class Result:
 
     def standard_error(self, column: str) -> float | None:
         metric, ending = parts_of(column)
-        return self.intervals.standard_error(metric, self._tallies[ending][metric])
+        error = self.intervals.standard_error(metric, self._tallies[ending][metric])
+        return None if error == math.inf else error
 
     def distribution(self, name: str) -> tuple[Floats, Floats]:
         return DISTRIBUTIONS[name].curve(self.sums, self.scenario)
@@ -71,7 +73,8 @@ class Result:
     def row(self) -> Json:
         row = {**self.labels, "frames": self.sums.frames}
         for column in self.columns:
-            row[column], row[f"{column}_ci95"] = self.estimate(column)
+            value, interval = self.estimate(column)
+            row[column], row[f"{column}_ci95"] = value_as_json(value), interval_as_json(interval)
         return row | (self._about_the_faults() if self.sums.changes else {})
 
     def _about_the_faults(self) -> Json:
