@@ -111,7 +111,7 @@ class CellVectorEnv(VectorEnv[Any, Any, Any]):
         for name, values in step.metrics.items():
             has_value = ~np.isnan(values) if values.ndim == 1 else np.ones(self.num_envs, bool)
             if has_value.any():
-                infos[name], infos[f"_{name}"] = np.nan_to_num(values), has_value
+                infos[name], infos[f"_{name}"] = np.nan_to_num(values, posinf=np.inf), has_value
         return infos
 
 

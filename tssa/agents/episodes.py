@@ -19,11 +19,14 @@ from tssa.agents.spaces import member_of, spaces_of
 from tssa.batches.channels import channels_of_episodes
 from tssa.batches.engine import Engine
 from tssa.batches.size import batch_size
+from tssa.results.tail import PercentileSoFar
 from tssa.scenarios.cell import Cell
 from tssa.scenarios.validation import validate
 from tssa_core.numeric import Floats, Ints, keep_freed_memory
+from tssa_core.outcomes.definition import Percentile
 from tssa_core.outcomes.episode import Episode
 from tssa_core.outcomes.outcome import FrameOutcome
+from tssa_core.outcomes.packet_metrics import PACKET_METRICS
 from tssa_core.randomness import Draws
 
 
@@ -65,6 +68,8 @@ class Episodes:
         self._reward = np.zeros(count)
         self._metrics: dict[str, np.ndarray] = {}
         self._is_over = False
+        # The percentiles of the present episodes' latencies.
+        self._latencies: dict[str, PercentileSoFar] = {}
 
     @property
     def seed(self) -> int:
@@ -74,7 +79,7 @@ class Episodes:
         """A coroutine cannot be copied. But a frame is a pure function, so the copy runs the present one again."""
         twin = copy.copy(self)
         twin._engine = Engine(self._cell, self._iq)
-        twin._reward = self._reward.copy()
+        twin._reward, twin._latencies = self._reward.copy(), copy.deepcopy(self._latencies)
         if self._waiting and self._under_way:
             frames, episode, actions = self._under_way
             twin._run_to_the_next_ask(twin._episode(frames, episode), None)
@@ -89,6 +94,11 @@ class Episodes:
         episodes = self._next_episode + np.arange(self._count)
         self._next_episode += self._count
         self._reward, self._is_over = np.zeros(self._count), False
+        self._latencies = {
+            metric.name: PercentileSoFar(metric.tally, self._count)
+            for metric in PACKET_METRICS
+            if isinstance(metric.tally, Percentile) and metric.applies(self._cell.scenario)
+        }
         self._run_to_the_next_ask(self._episode(episodes * self._cell.scenario.dwell_frames, None), None)
         if self._is_over:
             raise SchemeError(f"scheme '{self._cell.scenario.scheme}' ran a whole episode without yielding an Ask")
@@ -144,6 +154,9 @@ class Episodes:
             episode = outcome.episode
             self._reward += self._reward_of(outcome, numbers)
             self._metrics = {**outcome.metrics, "frame": numbers, "rate": outcome.scores.rate.copy()}
+            self._metrics |= {name: latency.after(outcome) for name, latency in self._latencies.items()}
+            if outcome.scores.delivery:
+                self._metrics["queued_bits"] = episode.queued_bits
         self._is_over = True
         # A learner values a truncated episode by the observation that would come next. The real next frame has other
         # users, so the last frame's channel stands in for it.
