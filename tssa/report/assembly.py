@@ -61,6 +61,8 @@ def about(folder: Path, scenario: Scenario, array: Array) -> Json:
         "area_m": scenario.area_m,
         "tracks": _outlines(stored_data(folder, "tracks")) if scenario.tracks else [],
         "has_user_arrays": scenario.user_array != "single",
+        "has_traffic": bool(scenario.traffic),
+        "delay_budget_ms": scenario.delay_budget_ms if scenario.has_packets else None,
         "has_crowd": scenario.has_crowd,
         "blocker_width_m": {"person": PERSON.width_m, "vehicle": VEHICLE.width_m},
         "body_deg": BODY_DEG[scenario.body][0] if scenario.has_body else None,

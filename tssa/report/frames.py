@@ -27,6 +27,18 @@ def moment(view: FrameView, result: Json) -> Json:
         "user_xy": _rounded(np.reshape(view.score.truth.user_xy_m[:], (-1, 2))),
         "off_track": view.score.off_track[:],
         "best_deg": _rounded([None if rru is None else best_deg[rru, user] for user, rru in enumerate(result["rru"])]),
+        **(_packets(view) if view.scenario.traffic else {}),
+    }
+
+
+def _packets(view: FrameView) -> Json:
+    """A packet that still waits counts with its age, so that a stall shows while it lasts."""
+    delivery = view.score.delivery
+    return {
+        "goodput_mbps": _rounded(np.array(delivery.delivered_bits[:]) / (1e3 * view.scenario.frame_ms), 1),
+        "mcs": _rounded(delivery.mcs[:], 1),
+        "queued_kb": _rounded(np.array(delivery.queued_bits[:]) / 8000, 1),
+        "latency_ms": _rounded(np.fmax(delivery.latency_ms[:], delivery.waiting_ms[:]), 1),
     }
 
 

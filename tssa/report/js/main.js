@@ -4,6 +4,7 @@ import { add, byId, cell } from "./base.js";
 import { drawLadder } from "./ladder.js";
 import { drawKey, drawMap } from "./map.js";
 import { drawMatrix } from "./matrix.js";
+import { drawPackets } from "./packets.js";
 import { drawTimeline } from "./timeline.js";
 import { drawHeard, drawHistory } from "./user.js";
 
@@ -56,6 +57,7 @@ function showFrame() {
   offerUsers(frame);
   showTimeline(frame);
   drawMatrix(byId("matrix"), frame.matrix, frame.pairing);
+  drawPackets(byId("packets"), frame);
   drawLadder(byId("ladder"), frame.messages);
   showUser();
 }

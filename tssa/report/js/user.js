@@ -5,6 +5,7 @@ import { Chart } from "./chart.js";
 
 // The most that the powers' axis spans.
 const POWER_RANGE_DB = 45;
+const HIGHEST_MCS = 27;
 
 // A chart for each scan, of the power that the user heard from one RRU in each step.
 export function drawHeard(target, frame, user, rru) {
@@ -35,13 +36,39 @@ export function drawHeard(target, frame, user, rru) {
   });
 }
 
+// What is drawn of a user's traffic. Each axis reaches at least `least`. A full buffer has no queue and no latency.
+function packetCharts() {
+  if (!cell.has_traffic) return [];
+  const budgetMs = cell.delay_budget_ms;
+  const mcs = { key: "mcs", title: "MCS", least: HIGHEST_MCS };
+  if (!budgetMs) return [{ key: "goodput_mbps", title: "Goodput (Mbit/s)", least: 1 }, mcs];
+  return [
+    { key: "latency_ms", title: "Longest latency (ms), and its budget", least: 1.2 * budgetMs, limit: budgetMs },
+    { key: "queued_kb", title: "Queue (kB)", least: 1 },
+    mcs,
+  ];
+}
+
 export function drawHistory(target, history, user, shownFrame) {
-  const places = panels(target, 3);
+  const ofPackets = packetCharts();
+  const places = [...panels(target, ofPackets.length + 3)];
   const overFrames = (key) => history.map((moment) => [moment.frame, moment[key][user]]);
   const signed = (key) =>
     overFrames(key).map(([frame, angleDeg]) => [frame, angleDeg > 180 ? angleDeg - 360 : angleDeg]);
   const valuesOf = (points) => points.map(([, value]) => value);
   const common = { x: extent(history.map((moment) => moment.frame)), height: 120 };
+
+  const charts = ofPackets.map(({ key, title, least, limit }) => {
+    const top = Math.ceil(Math.max(least, ...valuesOf(overFrames(key))));
+    const chart = new Chart(places.shift(), { ...common, title, y: [0, top] });
+    if (limit)
+      chart.line(
+        common.x.map((frame) => [frame, limit]),
+        GREY,
+      );
+    chart.dots(overFrames(key), ORANGE, 3);
+    return chart;
+  });
 
   const topRate = Math.ceil(extent(valuesOf(overFrames("rate")))[1]);
   const rates = new Chart(places[0], { ...common, title: "Rate (bit/s/Hz)", y: [0, topRate] });
@@ -55,5 +82,5 @@ export function drawHistory(target, history, user, shownFrame) {
   beams.dots(signed("best_deg"), GREEN, 6);
   beams.dots(signed("azimuth_deg"), BLUE, 2.5);
 
-  for (const chart of [rates, rrus, beams]) chart.mark(shownFrame, "black");
+  for (const chart of [...charts, rates, rrus, beams]) chart.mark(shownFrame, "black");
 }

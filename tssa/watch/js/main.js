@@ -3,6 +3,7 @@
 import { byId, cell } from "../../report/js/base.js";
 import { drawLadder } from "../../report/js/ladder.js";
 import { drawKey, drawMap } from "../../report/js/map.js";
+import { drawPackets } from "../../report/js/packets.js";
 import { drawTimeline } from "../../report/js/timeline.js";
 import { drawHeard, drawHistory } from "../../report/js/user.js";
 import { ask, connect, say, wish } from "./connection.js";
@@ -46,6 +47,7 @@ function drawLatest() {
   if (!live) chart.svg.onpointerdown = (event) => seek(Math.round(chart.xAt(event)));
   if (worthDrawing("map")) drawMap(byId("map"), frame, wish.user, framesSeen, selectedNode);
   showNodes(latest, selectedNode);
+  drawPackets(byId("packets"), frame);
   drawChosenUser(frame);
 }
 
