@@ -216,13 +216,23 @@ def _add_compose(commands: Commands) -> None:
 def _add_trace(commands: Commands) -> None:
     trace = add_command(commands, "trace", None, "read, check or replay the messages of a run")
     tools = trace.add_subparsers(dest="tool", required=True, metavar="TOOL")
-    show = add_command(tools, "show", "traces.show", "print a message ladder, or one user's explanation")
+    show = add_command(
+        tools, "show", "traces.show", "print a message ladder, one user's explanation, or the worst moments"
+    )
     check = add_command(tools, "check", "traces.check", "verify the messages against the protocol")
     replay = add_command(tools, "replay", "traces.replay", "feed a node its recorded inputs, and compare its outputs")
     for parser in (show, check, replay):
         add_folder(parser)
         parser.add_argument("--frame", type=values.span, metavar="N[-M]", help="one frame, or a range with both ends")
     show.add_argument("--user", type=values.user, metavar="K", help="tell what this user heard, reported and got")
+    show.add_argument(
+        "--worst",
+        type=values.count,
+        nargs="?",
+        const=5,
+        metavar="N",
+        help="list the N longest interruptions and latest packets, with their causes (default: 5)",
+    )
     repeatable = {"action": "append", "default": [], "type": str.lower}
     for flag, details in {
         "--node": {"help": "to or from this node, such as rru-2, or any rru or user"},

@@ -13,6 +13,7 @@ from tssa.trace import describe
 from tssa.trace.explanation import explanation
 from tssa.trace.ladder import ladder
 from tssa.trace.reader import EVERY_FRAME, Trace
+from tssa.trace.worst import worst
 from tssa_core import nodes
 from tssa_core.errors import InputError, RunError, did_you_mean
 from tssa_core.links.view import FATES
@@ -24,12 +25,19 @@ _CALL_S = 30
 def show(options: Namespace) -> None:
     trace = Trace(options.folder)
     frames = trace.frames(options.frame or EVERY_FRAME)
+    is_of_messages = options.json or options.node or options.link or options.type or options.fate
     if options.user is not None:
-        if options.json or options.node or options.link or options.type or options.fate:
+        _seat(trace, nodes.user_name(options.user))
+    if options.worst is not None:
+        if is_of_messages:
+            raise InputError("--worst lists no messages, so it takes only --frame and --user")
+        print(*worst(trace, options.frame or EVERY_FRAME, options.user, options.worst), sep="\n")
+        return
+    if options.user is not None:
+        if is_of_messages:
             raise InputError(
                 "--user tells an explanation, and takes no other filter than --frame; for messages use --node"
             )
-        _seat(trace, nodes.user_name(options.user))
         for view in frames:
             print(*explanation(view, options.user), sep="\n")
         return

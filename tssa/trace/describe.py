@@ -12,7 +12,16 @@ from tssa_core.nodes import chain_name
 from tssa_core.radio.commands import of_each_chain
 from tssa_core.radio.reports import report_of
 from tssa_core.radio.reports.base import ReportKind
-from tssa_core.wire import BeamCommand, BeamReport, CellConfig, Record, ScanCommand, StageConfig, rf_chains
+from tssa_core.wire import (
+    BeamCommand,
+    BeamReport,
+    CellConfig,
+    FrameDelivery,
+    Record,
+    ScanCommand,
+    StageConfig,
+    rf_chains,
+)
 
 
 def degrees(angle_rad: float) -> str:
@@ -75,8 +84,14 @@ def content(record: Record, config: CellConfig) -> str:
         case "score_request":
             return f"users {_some(body.served_user, 'd')}"
         case "score":
-            return f"rates {_some(body.rate, '.2f')}"
+            return f"rates {_some(body.rate, '.2f')}{_delivery(body.delivery) if body.HasField('delivery') else ''}"
     return f"{record.size_bytes} bytes"
+
+
+def _delivery(delivery: FrameDelivery) -> str:
+    queued_kb = (bits / 8000 for bits in delivery.queued_bits)
+    text = f"; MCS {_some(delivery.mcs, '.0f')}; queued kB {_some(queued_kb, '.0f')}"
+    return f"{text}; latency ms {_some(delivery.latency_ms, '.1f')}".replace("nan", "-")
 
 
 def _report(report: BeamReport, kind: ReportKind) -> str:

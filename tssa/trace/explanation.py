@@ -22,7 +22,8 @@ def explanation(view: FrameView, user: int) -> Iterator[str]:
     rru = None if chain is None else view.rru_of(chain)
     yield f"{name} in frame {view.number}"
     if away := _why_away(view, user):
-        yield from (f"  {away}", "")
+        yield from (f"  {line}" for line in (away, *_about_its_packets(view, user)))
+        yield ""
         return
     yield f"  {main_cause(view, user)}"
     yield from _truth(view, user, rru)
@@ -37,7 +38,7 @@ def explanation(view: FrameView, user: int) -> Iterator[str]:
         yield from (f"  {r.stage}: {r.type} of {leaf_of(r)}, {describe.trouble(r)}" for r in troubled)
         yield from (printable(f"  {label} acted in this frame") for label in view.score.radio_faults)
     yield from ("", "Outcome")
-    yield from (f"  {line}" for line in _details(view, user))
+    yield from (f"  {line}" for line in (*_details(view, user), *_about_its_packets(view, user)))
     yield ""
 
 
@@ -129,6 +130,32 @@ def outcome(view: FrameView, user: int) -> Iterator[str]:
     """The same and the details, as sentences."""
     away = _why_away(view, user)
     yield from [away] if away else [main_cause(view, user), *_details(view, user)]
+    yield from _about_its_packets(view, user)
+
+
+def _about_its_packets(view: FrameView, user: int) -> Iterator[str]:
+    if not view.scenario.traffic:
+        return
+    delivery = view.score.delivery
+    goodput_mbps = delivery.delivered_bits[user] / (1e3 * view.scenario.frame_ms)
+    if delivery.slots_sent[user]:
+        yield (
+            f"It was sent {delivery.slots_sent[user]} blocks at a mean MCS of {delivery.mcs[user]:.1f}, and "
+            f"{delivery.first_failures[user]} of the {delivery.first_tries[user]} new ones failed. "
+            f"That delivered {goodput_mbps:.1f} Mbit/s."
+        )
+    else:
+        yield "It was sent no block."
+    if not view.scenario.has_packets:
+        return
+    if not math.isnan(delivery.latency_ms[user]):
+        yield f"The latest packet that it got took {delivery.latency_ms[user]:.1f} ms."
+    waiting = (
+        ""
+        if math.isnan(delivery.waiting_ms[user])
+        else f", and the oldest packet has waited {delivery.waiting_ms[user]:.1f} ms"
+    )
+    yield f"Its queue ends the frame with {delivery.queued_bits[user] / 8000:.1f} kB{waiting}."
 
 
 def _details(view: FrameView, user: int) -> Iterator[str]:
