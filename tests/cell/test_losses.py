@@ -172,6 +172,11 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
         assert all(math.isfinite(rate) and rate >= 0 for rate in result["rate"])
         assert result["status"] == ("failed" if not served else "degraded" if result["causes"] else "ok")
         assert result["causes"] or result["status"] == "ok"
+        if delivery := result.get("delivery"):
+            assert all(
+                rru is not None or not sent for rru, sent in zip(result["rru"], delivery["slots_sent"], strict=True)
+            )
+            assert all(0 <= in_time <= due for in_time, due in zip(delivery["on_time"], delivery["due"], strict=True))
         assert not {f"rru-{rru}" for rru in served} & set(result["absent"])
         assert request.stream_power_mw * len(served) <= 1000 * (1 + 1e-9)
         for stage in view.stages:

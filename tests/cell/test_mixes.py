@@ -15,6 +15,7 @@ WITH_A_TIE = (85, 281)
 TIE = pytest.mark.xfail(reason="tssa-plus cannot tell two mirrored zeniths apart, so rounding chooses between them")
 EXAMPLES = ROOT / "examples"
 TRACKS = {"tracks": EXAMPLES / "hall/people.csv", "cell_radius_m": 30}
+OF_TRAFFIC = "goodput_mbps", "on_time", "satisfied", "bler"
 MONDAY = EXAMPLES / "recording/monday.csv"
 SITES = [
     {},
@@ -51,6 +52,9 @@ OF_RAYS = [
 OF_THE_MODEL = [
     (0.4, [{"speed_mps": 1.5}, {"speed_mps": 20}]),
     (0.4, [{"sounding_ms": 5}, {"sounding_ms": 2, "precoder_delay_ms": 1}]),
+]
+OF_PACKETS = [
+    (0.5, [{"traffic": "xr"}, {"traffic": "poisson", "link_loss_db": 2.5}, {"traffic": "ftp"}, {"traffic": "full"}]),
 ]
 FAULTS = [
     {"kind": "drop", "link": "feedback", "probability": 0.3},
@@ -96,7 +100,12 @@ def mix(number):
         settings = {key: value for key, value in settings.items() if key not in ("users", "speed_mps")}
     if settings.get("array") == "table":
         settings["array"] = write_array(zeniths=(70, 90, 110), rows=2, columns=4)
-    return settings | {"faults": rng.sample(FAULTS, rng.choice([0, 0, 1, 2]))}
+    settings["faults"] = rng.sample(FAULTS, rng.choice([0, 0, 1, 2]))
+    # The last draws, so that the mixes without these stay as they were.
+    for chance, variants in OF_PACKETS:
+        if rng.random() < chance:
+            settings |= rng.choice(variants)
+    return settings
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
@@ -116,13 +125,22 @@ def test_a_mix(number, record_property):
         return
     frames = stored_frames(run)
     assert len(frames) == 6 and all(0 <= rate < 100 for frame in frames for rate in frame["rate"])
-    assert all(run.summary.get(name) is None or math.isfinite(run.summary[name]) for name in METRICS)
+    assert all(run.summary[name] in (None, "undelivered") or math.isfinite(run.summary[name]) for name in METRICS)
 
     checked = cli("trace", "check", "run")
     assert checked.status == 0, checked.out + checked.err
     assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames
 
     (row,) = tssa.study(**settings, iq=True, workers=1).rows
-    for name in ("mean_rate", "net_rate", "coverage", "overhead", "handovers", "feedback_bits", "fronthaul_bits"):
+    for name in (
+        "mean_rate",
+        "net_rate",
+        "coverage",
+        "overhead",
+        "handovers",
+        "feedback_bits",
+        "fronthaul_bits",
+        *OF_TRAFFIC,
+    ):
         expected = run.summary[name]
         assert row[name] == (None if expected is None else pytest.approx(expected, rel=2e-3, abs=1e-3)), name

@@ -103,9 +103,13 @@ def test_reverse_order_with_an_own_scheme_tls_health_and_closed_networks(project
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("example", ["hall", pytest.param("recording", marks=SLOW)])
-def test_grouped_containers_give_the_embedded_frames_with_phones_in_a_crowd_and_on_a_recording(project, example):
+def test_grouped_containers_give_the_embedded_frames_with_phones_and_traffic_in_a_crowd_and_on_a_recording(
+    project, example
+):
     scenario = ROOT / "examples" / example / "scenario.toml"
     hall = {"user_array": "phone", "rf_chains": 2, "crowd_per_m2": 0.2, "crowd_sizes_m.person": [0.4, 1.8]}
+    Path("packets.csv").write_text("time_s,bytes\n0,60000\n0.01,1500\n")
+    hall["traffic"] = Path("packets.csv").absolute()
     cell = {"frames": 5, "pilot_length": 16} | (hall if example == "hall" else {})
     project.generate(scenario, "--processes", 4, **cell)
     project.compose("up")

@@ -78,4 +78,8 @@ def random_settings(seed, table, phones=False):
         settings |= {"sync_error_deg": rng.choice([0, 10]), "fronthaul_gbps": rng.choice([None, 0.3])}
     if rng.random() < 0.4:
         settings |= {"rf_chains": rng.choice([2, 3]), "pilot_length": 12, "turns": rng.random() < 0.3}
+    # The last draws, so that the cells without traffic stay as they were.
+    if rng.random() < float(os.environ.get("TSSA_SHARE_WITH_TRAFFIC", 0.4)):
+        settings |= {"traffic": rng.choice(["xr", "poisson", "ftp", "full"]), "handover_ms": rng.choice([0, 25])}
+        settings |= {"dwell_frames": 4}
     return settings
