@@ -6,7 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # The floors' libraries come with their bytecode, as an installed tssa does.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
-from benchmarks import agents, hosts, live, offline, standard
+from benchmarks import agents, hosts, live, offline, packets, standard
 
 _QUICK = (
     live.pace,
@@ -23,6 +23,7 @@ _QUICK = (
     standard.soundings,
     standard.chains,
     standard.crowds,
+    packets.packets,
     agents.agents,
 )
 _LONG = (

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 from sionna.phy.channel import tr38901
+from sionna.sys import OuterLoopLinkAdaptation, PHYAbstraction
 
 import tssa
+from benchmarks.probes import seconds
 from channel_emulator.blocking.screens import PERSON
 from channel_emulator.channel import Channel
 from tssa_core.numeric import Complexes, Floats, as_pairs
@@ -76,3 +78,19 @@ def blockage(scenario: Scenario, channel: Channel, precision: str = "double") ->
         return np.concatenate([direct.numpy()[..., None], scattered.numpy()[..., 0, :]], axis=-1)
 
     return losses_db
+
+
+def link_adaptation(users: int, sinr: float, slots: int = 10) -> Callable[[], float]:
+    """What times a slot of one of so many users. Sionna is spared all that it can be: it is given effective SINRs."""
+    phy = PHYAbstraction()
+    adaptation = OuterLoopLinkAdaptation(phy, num_ut=users, bler_target=0.1)
+    elements, sinr_eff = torch.full((users,), 9125, dtype=torch.int32), torch.full((users,), sinr)
+
+    def run() -> None:
+        feedback = torch.full((users,), -1, dtype=torch.int32)
+        for _ in range(slots):
+            mcs = adaptation(elements, feedback, sinr_eff, mcs_table_index=2, mcs_category=1)
+            _, feedback, *_ = phy(mcs, sinr_eff=sinr_eff, num_allocated_re=elements, mcs_table_index=2, mcs_category=1)
+
+    run()
+    return lambda: seconds(run) / (slots * users)
