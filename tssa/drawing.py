@@ -17,6 +17,7 @@ from tssa.printing import printable
 from tssa.results.distributions import Distribution
 from tssa_core import __version__
 from tssa_core.numeric import Floats
+from tssa_core.scenario import Scenario
 
 # Matplotlib refuses to load with a backend that is not installed here, such as a notebook's. So no other module of tssa
 # may import it before this one has.
@@ -89,7 +90,9 @@ class _SparseNumbers(LogFormatter):
         return f"{x:g}" if super().__call__(x, pos) else ""
 
 
-def draw_distribution(axes: Axes, curves: list[tuple[str, Floats, Floats]], distribution: Distribution) -> None:
+def draw_distribution(
+    axes: Axes, curves: list[tuple[str, Floats, Floats]], distribution: Distribution, scenario: Scenario
+) -> None:
     """Each curve is its name, its values and their shares. Even axes leave out the rarest half percent."""
     right = 1.0
     for (label, values, share), style in zip(curves, styles(), strict=False):
@@ -102,6 +105,8 @@ def draw_distribution(axes: Axes, curves: list[tuple[str, Floats, Floats]], dist
     elif any(len(values) for _, values, _ in curves):
         make_logarithmic(axes.xaxis)
         make_logarithmic(axes.yaxis)
+    if distribution.marked:
+        axes.axvline(getattr(scenario, distribution.marked), color="#777777", linewidth=0.8)
     axes.set(xlabel=distribution.label, ylabel=distribution.share_label)
     axes.grid(linewidth=0.4, alpha=0.5)
 

@@ -135,7 +135,7 @@ def _with_room_for_a_frame(queues: Queues, slots_of_a_frame: int) -> tuple[Recor
 
 def _no_tallies(frames: int, users: int) -> Records:
     tallies = np.zeros((frames, users), DELIVERY)
-    for name in ("latency_ms", "latest_arrival_ms", "waiting_ms"):
+    for name in ("latency_ms", "slowest_arrival_ms", "waiting_ms"):
         tallies[name] = np.nan
     return tallies
 

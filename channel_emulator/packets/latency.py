@@ -89,7 +89,7 @@ def deliver(arrivals: Arrivals, times: Times, queues: Records, delivered_bits: I
                         listed += 1
                     # Written so that it replaces NaN.
                     if not latency_ms <= tally.latency_ms:
-                        tally.latency_ms, tally.latest_arrival_ms = latency_ms, arrival_ms
+                        tally.latency_ms, tally.slowest_arrival_ms = latency_ms, arrival_ms
                     queue.packets_delivered += 1
 
             tally.overdue = max(0, queue.packets_due - queue.packets_delivered)

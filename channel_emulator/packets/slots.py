@@ -15,11 +15,11 @@ import numpy as np
 from channel_emulator.compiling import compiled, compiled_step
 from tssa_core.numeric import Floats, Ints
 from tssa_core.outcomes.columns import Records
-from tssa_core.outcomes.queues import FEEDBACK_SLOTS, NOT_MEASURED
+from tssa_core.outcomes.queues import FEEDBACK_SLOTS, NOT_MEASURED, TDD_PERIOD
 
-# Of so many slots, the last is uplink.
-TDD_PERIOD = 5
-MOST_TRIES = 4
+_MOST_TRIES = 4
+# In place of a block's tries, for bits that have had their last try and wait to be cut into new blocks.
+_TO_BE_CUT_AGAIN = 0
 # The outer loop holds the share of failures at 10% if nine successes undo one failure.
 _FAILURE_DB, _SUCCESS_DB, _MOST_OFFSET_DB = -0.5, 0.5 / 9, 20.0
 # P(error) = Q(1.2816 + (SINR − threshold) / 0.3 dB), which is 10% at the threshold.
@@ -146,15 +146,16 @@ def _learn(queue: _Record, blocks: Records, now: int, highest_mcs: int) -> None:
         if block.known_at != now:
             continue
         # At either end of the table the offset would wind up, and then be slow to follow a change.
-        if block.tries == 1 and block.mcs != (highest_mcs if block.is_decoded else 0):
-            offset_db = queue.offset_db + (_SUCCESS_DB if block.is_decoded else _FAILURE_DB)
-            queue.offset_db = min(max(offset_db, -_MOST_OFFSET_DB), _MOST_OFFSET_DB)
+        if block.tries == 1 and block.is_decoded and block.mcs < highest_mcs:
+            queue.offset_db = min(queue.offset_db + _SUCCESS_DB, _MOST_OFFSET_DB)
+        if block.tries == 1 and not block.is_decoded and block.mcs > 0:
+            queue.offset_db = max(queue.offset_db + _FAILURE_DB, -_MOST_OFFSET_DB)
         if block.is_decoded:
             queue.blocks -= 1
             for later in range(position, queue.blocks):
                 blocks[later] = blocks[later + 1]
-        elif block.tries == MOST_TRIES:
-            block.tries = 0
+        elif block.tries == _MOST_TRIES:
+            block.tries = _TO_BE_CUT_AGAIN
         return
 
 
@@ -167,7 +168,7 @@ def _line_up(rules: Rules, stream: _Record, queue: _Record, blocks: Records, arr
     stream.next_block = position
     if position < queue.blocks:
         stream.waiting_bits = blocks[position].stop_bit - blocks[position].first_bit
-        stream.is_repeat = blocks[position].tries > 0
+        stream.is_repeat = blocks[position].tries != _TO_BE_CUT_AGAIN
     else:
         stream.waiting_bits = arrived_bits - queue.bits_sent
         stream.is_repeat = False

@@ -63,7 +63,14 @@ def test_traffic_changes_no_other_result_and_adds_no_message():
     runs = tssa.run(**CELL, embedded=True), tssa.run(**plain, embedded=True)
     for frame, without in zip(*map(stored_frames, runs), strict=True):
         assert frame | without == frame
-        assert frame.keys() - without.keys() == {"delivery", "goodput_mbps", "on_time", "satisfied", "bler"}
+        assert frame.keys() - without.keys() == {
+            "delivery",
+            "goodput_mbps",
+            "on_time",
+            "satisfied",
+            "bler",
+            "undelivered_share",
+        }
     shown = (cli("trace", "show", run.folder, "--json").out.splitlines() for run in runs)
     ours, others = ([(line["type"], line["sender"]) for line in map(json.loads, lines)] for lines in shown)
     assert ours == others != []
@@ -120,13 +127,13 @@ def test_a_handover_takes_its_slots_and_is_named_as_the_cause():
     # The alignment ends with slot 7. The gap of 240 slots then ends with slot 87 of the next frame.
     expected = [sum(slot % 5 != 4 for slot in range(first, 160)) for first in (7, 160, 87, 7)]
     assert [frame["delivery"]["slots_sent"][0] for frame in frames[1:5]] == expected
-    assert latest_packet(**cell, handover_ms=30).startswith("a handover") and not latest_packet(**cell)
+    assert slowest_packet(**cell, handover_ms=30).startswith("a handover") and not slowest_packet(**cell)
 
 
-def latest_packet(**cell):
+def slowest_packet(**cell):
     """Why it was late, or "" if none was."""
     run = tssa.run(embedded=True, **{"traffic": "xr", "frames": 20} | cell)
-    lines = cli("trace", "show", run.folder, "--worst", 1).out.split("The latest packets")[1].splitlines()
+    lines = cli("trace", "show", run.folder, "--worst", 1).out.split("The slowest packets")[1].splitlines()
     return "" if lines[1] == "  None was late." else lines[2].removeprefix("    because of ")
 
 
@@ -157,6 +164,9 @@ def two_links(apart_m):
     return FAR | places | {"rrus": 2, "precoder": "local", "traffic_mbps": 40, "scheme": "nr-sweep"}
 
 
+# The shortest alignment, and a budget that one slot meets and one repeat does not.
+SMALL_PACKETS = CLEAR | {"traffic": "poisson", "traffic_mbps": 0.5, "delay_budget_ms": 1, "frames": 60, "seed": 1}
+SMALL_PACKETS |= {"beam_step_us": 0, "turnaround_us": 0, "scheme": LooksAway, "los_shadowing_db": 0, "power_dbm": 10}
 KILL = {"kind": "kill", "node": "rru-0", "frame": 5, "restart_after_frames": 3}
 # A cell without late packets, and what makes some late.
 CAUSES = {
@@ -176,6 +186,7 @@ CAUSES = {
     "the alignment": (FAR, {"turnaround_us": 6000}),
     "the fronthaul": (FAR | {"precoder": "local"}, {"fronthaul_gbps": 0.04}),
     "its own load": (FAR, {"traffic_mbps": 600}),
+    "retransmissions": (SMALL_PACKETS, {"link_loss_db": 25}),
 }
 
 
@@ -183,8 +194,8 @@ CAUSES = {
 def test_a_late_packet_has_its_cause_and_none_is_late_without_it(cause):
     Path("walker.csv").write_text("time_s,user,x_m,y_m\n0,0,3,-0.7\n1,0,3,0.7\n")
     cell, change = CAUSES[cause]
-    assert latest_packet(**cell | change).startswith(cause)
-    assert not latest_packet(**cell)
+    assert slowest_packet(**cell | change).startswith(cause)
+    assert not slowest_packet(**cell)
 
 
 def test_the_longest_interruptions_are_listed_with_their_frames_also_without_traffic():
@@ -211,6 +222,7 @@ def test_the_metrics_are_those_of_the_frames_packets_in_a_run_and_in_a_study():
     expected = {
         "goodput_mbps": np.mean([each["delivered_bits"] for each in deliveries]) / 20_000,
         "on_time": on_time.sum() / due.sum(),
+        "undelivered_share": overdue[:, -1].sum() / due.sum(),
         "satisfied": np.mean(on_time.sum(axis=1) >= 0.99 * due.sum(axis=1)),
         "latency_p50_ms": np.sort(delivered_ms)[math.ceil(due.sum() / 2) - 1],
     }
@@ -229,7 +241,7 @@ def test_an_overload_is_a_result_that_every_output_gives_as_undelivered():
     done = cli(
         "study", *sets(**cell), *flags, "--metrics", "latency_p50_ms,latency_p99_ms,latency_tail", "--out", "study"
     )
-    assert done.out.count("undelivered") == 5 and "∞" in done.out and "still queued" in done.out
+    assert done.out.count("undelivered") == 6 and "∞" in done.out and "still queued" in done.out
     assert {"latency_p50_ms.png", "latency_tail.png", "latency_tail.csv"} <= {
         path.name for path in Path("study").iterdir()
     }

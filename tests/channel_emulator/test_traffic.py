@@ -123,3 +123,9 @@ def test_a_real_games_sizes_and_pauses_keep_their_rate():
     time_ms, bits = packets(traffic=trace[["time_s", "bytes"]], dwell_frames=3000)
     assert bits.sum() / 60e6 == pytest.approx(8e-6 * trace.bytes.sum() / trace.pause_s.sum(), rel=0.002)
     assert len(time_ms) == pytest.approx(3600, abs=5)
+
+
+def test_times_in_milliseconds_get_a_warning():
+    Path("rows.csv").write_text("time_s,bytes\n0,60000\n16,60000\n33,60000\n")
+    with pytest.warns(UserWarning, match="a packet every 16.5 s.*Is its time_s in seconds"):
+        cell_of(traffic="rows.csv")

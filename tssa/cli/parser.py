@@ -231,7 +231,7 @@ def _add_trace(commands: Commands) -> None:
         nargs="?",
         const=5,
         metavar="N",
-        help="list the N longest interruptions and latest packets, with their causes (default: 5)",
+        help="list the N longest interruptions and slowest packets, with their causes (default: 5)",
     )
     repeatable = {"action": "append", "default": [], "type": str.lower}
     for flag, details in {

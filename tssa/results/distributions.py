@@ -26,6 +26,9 @@ class Distribution:
     logarithmic: bool = False
     # Whether many cells have none. A study then leaves its plot out.
     may_be_missing: bool = False
+    # The setting whose value a plot marks with a line, and what its footer says.
+    marked: str | None = None
+    note: str = ""
 
     def rows(self, values: Floats, shares: Floats) -> list[dict[str, float]]:
         pairs = zip(values.tolist(), shares.tolist(), strict=True)
@@ -77,6 +80,8 @@ DISTRIBUTIONS = {
         "Latency (ms)",
         "share",
         "Share of packets that take longer",
+        marked="delay_budget_ms",
+        note="The upright line is the delay budget. A curve ends at the share of packets that were never delivered.",
         logarithmic=True,
         may_be_missing=True,
     ),

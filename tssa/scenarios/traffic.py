@@ -58,8 +58,14 @@ def traffic_warnings(scenario: Scenario, data: SiteData) -> Iterator[str]:
             f"an episode lasts {scenario.episode_ms:g} ms, and packets that arrive in its last delay_budget_ms = "
             f"{scenario.delay_budget_ms:g} do not count. That leaves none: raise dwell_frames"
         )
-    if data.traffic and len(data.traffic.user):
-        yield from _about_the_users_packets(scenario, data.traffic)
+    table = data.traffic
+    if table and len(table.user):
+        yield from _about_the_users_packets(scenario, table)
+    elif table and packets_of_an_episode(scenario, data) < scenario.users:
+        yield (
+            f"{scenario.traffic} has a packet every {table.period_s / len(table.time_s):.3g} s, which is less than one "
+            f"in an episode of {scenario.episode_ms / 1e3:g} s. Is its time_s in seconds?"
+        )
 
 
 def _about_the_users_packets(scenario: Scenario, table: TrafficTable) -> Iterator[str]:

@@ -46,14 +46,15 @@ class Run:
         from tssa import drawing
 
         require_one_of("plot", name, [*FRAME_METRICS, *DISTRIBUTIONS])
+        scenario = run_files.stored_scenario(self.folder)
         with drawing.own_style():
             axes = drawing.new_axes()
             if name in DISTRIBUTIONS:
-                drawing.draw_distribution(axes, [("", *self._distribution(name))], DISTRIBUTIONS[name])
+                drawing.draw_distribution(axes, [("", *self._distribution(name))], DISTRIBUTIONS[name], scenario)
             else:
                 axes.plot(np.array([frame.get(name) for frame in self.frames()], float), **next(drawing.styles()))
                 axes.set(xlabel="Frame", ylabel=METRICS[name].axis_label)
-            return drawing.finished(axes, [headline(run_files.stored_scenario(self.folder)), ""])
+            return drawing.finished(axes, [headline(scenario), ""])
 
     def _distribution(self, name: str) -> tuple[Floats, Floats]:
         scenario = run_files.stored_scenario(self.folder)

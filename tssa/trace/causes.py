@@ -1,7 +1,7 @@
 """Why a user was short of rate or of slots over some recorded frames.
 
 The yardstick is the user's strongest link with nobody in the way, on its best beam, and in every slot. The causes are
-then taken in turn, from the blockers to the scheduler, and each is charged the bits that are lost at its step.
+then taken in turn, from the blockers to the scheduler, and each is charged the Shannon rate that is lost at its step.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tssa.trace.losses import rounds_in_use
 from tssa.trace.obstruction import lines_of, who
 from tssa_core import nodes
 from tssa_core.links.view import FrameView, is_delivered, leaf_of
@@ -20,7 +21,7 @@ from tssa_core.radio.mcs import EFFICIENCIES
 from tssa_core.settings.faults import ArrayFault
 
 # A cause that took less than this share of all that was lost is not named.
-_SHARE_WORTH_NAMING = 0.15
+SHARE_WORTH_NAMING = 0.15
 
 
 class Cause(NamedTuple):
@@ -28,6 +29,7 @@ class Cause(NamedTuple):
     detail: str = ""
 
 
+_SHARING = Cause("other users on its chain")
 # A cause, and the rate in bit/s/Hz that it leaves.
 Step = tuple[Cause, float]
 
@@ -38,6 +40,9 @@ class Losses:
 
     possible: float = 0.0
     lost: defaultdict[Cause, float] = field(default_factory=lambda: defaultdict(float))
+    # The blocks of those frames: the new ones, and the repeats.
+    new_blocks: int = 0
+    repeats: int = 0
 
     @property
     def lost_share(self) -> float:
@@ -45,7 +50,9 @@ class Losses:
 
     def add_rate(self, view: FrameView, user: int) -> None:
         """What lowered the user's rate in this frame."""
-        self._add(_best_rate(view, user), _steps(view, user, _mean_interference_mw(view, user)), 1)
+        steps = list(_steps(view, user, _mean_interference_mw(view, user)))
+        steps.append((_SHARING, min(rate for _, rate in steps) / rounds_in_use(view)))
+        self._add(_best_rate(view, user), steps, 1)
 
     def add_slots(self, view: FrameView, user: int, overhead: float, slots: range) -> None:
         """What kept bits from it in these slots of the frame. `overhead` is the share that the alignment took."""
@@ -61,8 +68,10 @@ class Losses:
         steps = list(_steps(view, user, np.nan_to_num(delivery.interference_mw[user])))
         if delivery.slots_wanted[user]:
             sent_share = delivery.slots_sent[user] / delivery.slots_wanted[user]
-            steps.append((Cause("other users on its chain"), sent_share * min(rate for _, rate in steps)))
+            steps.append((_SHARING, sent_share * min(rate for _, rate in steps)))
         self._add(best, steps, share(first, scenario.slots))
+        self.new_blocks += delivery.first_tries[user]
+        self.repeats += delivery.slots_sent[user] - delivery.first_tries[user]
 
     def _add(self, rate: float, steps: Iterable[Step], frames: float) -> None:
         self.possible += rate * frames
@@ -81,7 +90,7 @@ class Losses:
         return [
             f"{cause.kind}{f' ({cause.detail})' if cause.detail else ''} {share:.0%}"
             for cause, share in sorted(shares.items(), key=lambda entry: -entry[1])
-            if share >= _SHARE_WORTH_NAMING
+            if share >= SHARE_WORTH_NAMING
         ]
 
 
@@ -97,7 +106,7 @@ def _rate_of_a_gain(view: FrameView, gain: float) -> float:
     """Without interference, and at one stream's power. If nobody was served, that is as if everyone had been."""
     scenario = view.scenario
     stream_mw = (
-        view.request.stream_power_mw if max(view.request.served_user) >= 0 else scenario.power_mw / scenario.chains
+        view.request.stream_power_mw if max(view.request.served_user) >= 0 else scenario.scan_power_mw / scenario.chains
     )
     return _rate(view, gain * stream_mw / scenario.noise_mw)
 

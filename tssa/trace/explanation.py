@@ -149,7 +149,7 @@ def _about_its_packets(view: FrameView, user: int) -> Iterator[str]:
     if not view.scenario.has_packets:
         return
     if not math.isnan(delivery.latency_ms[user]):
-        yield f"The latest packet that it got took {delivery.latency_ms[user]:.1f} ms."
+        yield f"The slowest packet that it got took {delivery.latency_ms[user]:.1f} ms."
     waiting = (
         ""
         if math.isnan(delivery.waiting_ms[user])

@@ -1,4 +1,4 @@
-"""A run's longest interruptions and its latest packets, each with its causes.
+"""A run's longest interruptions and its slowest packets, each with its causes.
 
 The frames' results show when they were, in one pass. Only their own frames are then read from the trace.
 """
@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 from tssa.printing import printable
 from tssa.results.documents import Json
 from tssa.storage import run_files
-from tssa.trace.causes import Losses
+from tssa.trace.causes import SHARE_WORTH_NAMING, Losses
 from tssa.trace.reader import Trace
 from tssa_core import nodes
+from tssa_core.outcomes.queues import FEEDBACK_SLOTS, TDD_PERIOD
 from tssa_core.scenario import Scenario
 
 # Of a longer spell, only so many frames from its start are searched for causes.
@@ -25,7 +26,7 @@ _MOST_FRAMES = 500
 class _Spell:
     """Frames in a row of one episode, in which something was wrong for one user."""
 
-    # An interruption's length, or the latency of the spell's latest packet.
+    # An interruption's length, or the latency of the spell's slowest packet.
     worst_ms: float
     user: int = field(compare=False)
     # From the run's start: when the trouble began, and when it or that packet's wait ended.
@@ -58,7 +59,7 @@ def worst(trace: Trace, wanted: range, only_user: int | None, count: int) -> Ite
     if scenario.has_packets:
         yield from (
             "",
-            f"The latest packets, one for each spell in which a user's took over {scenario.delay_budget_ms:g} ms",
+            f"The slowest packets, one from each spell of a user's latencies over {scenario.delay_budget_ms:g} ms",
         )
         late = longest(_lateness)
         needed = {frame for spell in late for frame in _frames_of(spell, scenario)}
@@ -97,21 +98,21 @@ def _interruption(spell: _Spell | None, scenario: Scenario, result: Json, user: 
 
 def _lateness(spell: _Spell | None, scenario: Scenario, result: Json, user: int) -> _Spell | None:
     delivery, end_ms = result["delivery"], (result["frame"] + 1) * scenario.frame_ms
-    found = [spell] if spell else []
+    found = []
     if (latency_ms := delivery["latency_ms"][user] or 0) > scenario.delay_budget_ms:
         arrival_ms = (
-            result["frame"] // scenario.dwell_frames * scenario.episode_ms + delivery["latest_arrival_ms"][user]
+            result["frame"] // scenario.dwell_frames * scenario.episode_ms + delivery["slowest_arrival_ms"][user]
         )
         found.append(_Spell(latency_ms, user, arrival_ms, arrival_ms + latency_ms, is_open=False))
     if delivery["overdue"][user]:
         waiting_ms = delivery["waiting_ms"][user] or scenario.delay_budget_ms
         found.append(_Spell(waiting_ms, user, end_ms - waiting_ms, end_ms))
-    if len(found) == bool(spell):
+    if not found:
         return None
-    latest = max(found)
+    found += [spell] if spell else []
+    slowest = max(found)
     # A packet may be late because of the queue that an earlier one's trouble left behind.
-    latest.start_ms = min(each.start_ms for each in found)
-    return latest
+    return replace(slowest, start_ms=min(each.start_ms for each in found))
 
 
 def _frames_of(spell: _Spell, scenario: Scenario) -> range:
@@ -142,13 +143,20 @@ def _about_a_packet(trace: Trace, spell: _Spell, overheads: dict[int, float]) ->
         losses.add_slots(view, spell.user, overheads[view.number], range(first - before, stop - before))
     fate = "was still queued after" if spell.is_open else "took"
     arrival_s = (spell.stop_ms - spell.worst_ms) / 1e3
-    yield f"{_where(spell, frames)}: the packet of {arrival_s:.3f} s {fate} {spell.worst_ms:.1f} ms"
+    yield f"{_where(spell, frames)}: a packet that arrived at {arrival_s:.3f} s {fate} {spell.worst_ms:.1f} ms"
     # Without any loss, the same bits would have been through sooner by the lost share of the time.
     at_best_ms = spell.worst_ms - losses.lost_share * (spell.stop_ms - spell.start_ms)
-    if at_best_ms > scenario.delay_budget_ms or not losses.lost:
-        yield _because([f"its own load: even on its best link it would have taken about {at_best_ms:.0f} ms"])
-    else:
+    if at_best_ms <= scenario.delay_budget_ms:
         yield _because(losses.named())
+        return
+    # The time of the user's new blocks in those frames, with the uplink's slots between them.
+    sending_ms = losses.new_blocks * scenario.slot_ms * TDD_PERIOD / (TDD_PERIOD - 1)
+    if losses.repeats and sending_ms <= scenario.delay_budget_ms:
+        yield _because([f"retransmissions, each of which waits {FEEDBACK_SLOTS} slots"])
+        return
+    yield _because([f"its own load: even on its best link it would have taken about {at_best_ms:.1f} ms"])
+    if losses.lost_share >= SHARE_WORTH_NAMING:
+        yield printable(f"    and the rest because of {', '.join(losses.named())}")
 
 
 def _because(causes: list[str]) -> str:

@@ -20,7 +20,7 @@ DELIVERY = np.dtype(
         ("on_time", np.int64),
         ("overdue", np.int64),
         ("latency_ms", np.float64),
-        ("latest_arrival_ms", np.float64),
+        ("slowest_arrival_ms", np.float64),
         ("waiting_ms", np.float64),
         ("slots_wanted", np.int64),
         ("slots_sent", np.int64),

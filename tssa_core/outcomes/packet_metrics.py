@@ -137,4 +137,19 @@ PACKET_METRICS = (
         applies=_has_traffic,
         matters=lambda settings: settings.traffic == "full",
     ),
+    Metric(
+        name="undelivered_share",
+        label="Undelivered packets",
+        meaning="overdue and still queued as their episode ended",
+        definition="The share of packets that are past their delay budget and still queued when their episode or the "
+        "run ends. A frame's result holds the share so far.",
+        highest=1,
+        tally=MeanOfFrames(
+            value=lambda outcome, _: _ratio(_total(outcome, "overdue"), outcome.episode.packets_due.sum(axis=-1)),
+            weight=lambda outcome, _: outcome.episode.packets_due.sum(axis=-1),
+            reach=whole_range,
+            is_cumulative=True,
+        ),
+        applies=_has_packets,
+    ),
 )

@@ -16,6 +16,8 @@ from tssa_core.numeric import Floats, Ints
 from tssa_core.outcomes.columns import Records, fill, from_message
 from tssa_core.wire import ScoreRequest, UserQueues
 
+# Of so many slots, the last is uplink.
+TDD_PERIOD = 5
 # Whatever a user measures or decodes, the home BS learns so many slots later.
 FEEDBACK_SLOTS = 8
 # In place of an SINR, for a slot in which the user measured none.

@@ -196,7 +196,7 @@ class FrameDelivery(_message.Message):
     ON_TIME_FIELD_NUMBER: _builtins.int
     OVERDUE_FIELD_NUMBER: _builtins.int
     LATENCY_MS_FIELD_NUMBER: _builtins.int
-    LATEST_ARRIVAL_MS_FIELD_NUMBER: _builtins.int
+    SLOWEST_ARRIVAL_MS_FIELD_NUMBER: _builtins.int
     WAITING_MS_FIELD_NUMBER: _builtins.int
     SLOTS_WANTED_FIELD_NUMBER: _builtins.int
     SLOTS_SENT_FIELD_NUMBER: _builtins.int
@@ -232,7 +232,7 @@ class FrameDelivery(_message.Message):
         """The longest latency among the packets that were delivered in this frame."""
 
     @_builtins.property
-    def latest_arrival_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+    def slowest_arrival_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """When that packet arrived, from the episode's start."""
 
     @_builtins.property
@@ -286,7 +286,7 @@ class FrameDelivery(_message.Message):
         on_time: _abc.Iterable[_builtins.int] | None = ...,
         overdue: _abc.Iterable[_builtins.int] | None = ...,
         latency_ms: _abc.Iterable[_builtins.float] | None = ...,
-        latest_arrival_ms: _abc.Iterable[_builtins.float] | None = ...,
+        slowest_arrival_ms: _abc.Iterable[_builtins.float] | None = ...,
         waiting_ms: _abc.Iterable[_builtins.float] | None = ...,
         slots_wanted: _abc.Iterable[_builtins.int] | None = ...,
         slots_sent: _abc.Iterable[_builtins.int] | None = ...,
@@ -300,7 +300,7 @@ class FrameDelivery(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["queues", b"queues"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivered_bits", b"delivered_bits", "due", b"due", "first_failures", b"first_failures", "first_tries", b"first_tries", "interference_mw", b"interference_mw", "latencies_ms", b"latencies_ms", "latency_ms", b"latency_ms", "latest_arrival_ms", b"latest_arrival_ms", "mcs", b"mcs", "on_time", b"on_time", "overdue", b"overdue", "packets", b"packets", "queued_bits", b"queued_bits", "queues", b"queues", "slots_sent", b"slots_sent", "slots_wanted", b"slots_wanted", "waiting_ms", b"waiting_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivered_bits", b"delivered_bits", "due", b"due", "first_failures", b"first_failures", "first_tries", b"first_tries", "interference_mw", b"interference_mw", "latencies_ms", b"latencies_ms", "latency_ms", b"latency_ms", "mcs", b"mcs", "on_time", b"on_time", "overdue", b"overdue", "packets", b"packets", "queued_bits", b"queued_bits", "queues", b"queues", "slots_sent", b"slots_sent", "slots_wanted", b"slots_wanted", "slowest_arrival_ms", b"slowest_arrival_ms", "waiting_ms", b"waiting_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
