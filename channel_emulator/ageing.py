@@ -23,7 +23,7 @@ def over_time(
 
     It gives [B, J, 1 + P, S, N]: at each of the J soundings, and then at the P ages after it.
     """
-    frames, rf_chains = len(users), shape.rf_chains
+    frames, per_rru = len(users), shape.chains_per_rru
     position_of = positions_of(users, shape.users)
     ages_s = np.array([0, *settings.ages_ms], np.float32) / 1000
     period_s = (settings.sounding_ms or 0) / 1000
@@ -34,10 +34,7 @@ def over_time(
         frame, rru, user = rays.link
         # [links, R, rays]: the parts through each of the RRU's chains.
         parts = np.stack(
-            [
-                channel.arrays.through_beams(rays, weights[:, chain::rf_chains], user_beams)
-                for chain in range(rf_chains)
-            ],
+            [channel.arrays.through_beams(rays, weights[:, chain::per_rru], user_beams) for chain in range(per_rru)],
             axis=1,
         )
         assert rays.doppler_hz, "a source that can be sounded must say how its rays turn"
@@ -47,7 +44,7 @@ def over_time(
             at_soundings = _turning(parts[some], rad_per_s[some] * period_s, settings.soundings)
             by_age = phasor(rad_per_s[some, None] * ages_s[:, None])
             position = position_of[frame[some], user[some]]
-            chains = rru[some, None] * rf_chains + np.arange(rf_chains)
+            chains = rru[some, None] * per_rru + np.arange(per_rru)
             found[frame[some, None], :, :, position[:, None], chains] = np.moveaxis(at_soundings, 0, 2) @ by_age.mT
     return found
 

@@ -45,17 +45,20 @@ def impair(settings: FaultSettings, shape: Shape, draws: Draws, weights: Complex
             changed = rounded_phases(weights, fault.bits)
         elif isinstance(fault, PhaseError):
             # Frame 0's draws, so that the errors hold for the whole run.
-            normal = (
-                frame_draws(draws.seed, 0).complex_normal(label, shape.chains, 1, weights.shape[-1], variance=2).real
-            )
+            elements = rrus, 1, shape.rf_chains, weights.shape[-1]
+            normal = frame_draws(draws.seed, 0).complex_normal(label, *elements, variance=2).real
+            # A chain has the same elements in all its rounds.
+            normal = normal.repeat(shape.rounds, axis=2).reshape(1, shape.chains, 1, -1)
             changed = weights * phasor(np.radians(fault.deviation_deg) * normal)
         elif scan is not None:
-            # An RRU's chains share one oscillator.
-            turn = draws.uniform(f"{label}/{scan}", rrus, weights.shape[2], 1).repeat(shape.rf_chains, axis=1)
+            # An RRU's chains share one oscillator, but its rounds scan at different times.
+            turn = draws.uniform(f"{label}/{scan}", rrus * shape.rounds, weights.shape[2], 1).repeat(
+                shape.rf_chains, axis=1
+            )
             changed = weights * phasor(2 * np.pi * turn)
         else:
             continue
-        struck = _covered(fault, draws, nodes.RRU, rrus).repeat(shape.rf_chains, axis=1)
+        struck = _covered(fault, draws, nodes.RRU, rrus).repeat(shape.chains_per_rru, axis=1)
         weights = np.where(struck[..., None, None], changed, weights)
     return weights
 

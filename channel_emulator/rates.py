@@ -7,6 +7,8 @@ Row n of the channel G and column n of the precoder W both belong to chain n's u
 A joint precoder sends samples over the fronthaul. An RRU's active chains share its capacity. With b bits for each
 sample, a chain sends √(1 − 2⁻ᵇ) times its signal, and noise with 2⁻ᵇ of that signal's power. A local precoder needs
 only the users' data, so there the capacity caps the sum of an RRU's rates.
+
+With several users on a chain, all this holds within each round. The rounds that have a user then take equal turns.
 """
 
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_emulator.radio import Radio
-from tssa_core.numeric import Complexes, Floats, by_user, phasor, power
+from tssa_core.numeric import Bools, Complexes, Floats, by_user, phasor, power
 from tssa_core.radio.commands import Decision
 from tssa_core.settings.data_phase import DataPhase
 
@@ -43,22 +45,24 @@ def rates(radio: Radio, decision: Decision, powers: Received) -> Floats:
     rate = _mean_rate(powers, settings)
     if settings.fronthaul_gbps and not settings.precoding.is_joint:
         rate = rate / np.maximum(radio.shape.sum_over_each_rru(rate) / settings.fronthaul_rate, 1)
+    rate = rate / radio.shape.rounds_in_use(decision.served_user)[:, None]
     return by_user(rate, decision.served_user, radio.shape.users, 0.0)
 
 
 def explain(radio: Radio, decision: Decision) -> Explanation:
     settings, served, stream_mw = radio.scenario, decision.served_user, decision.stream_mw
     first, precoder = radio.first_instant(served), decision.precoder[:, None, None]
+    same_round = radio.shape.same_round
     own_mw = power(first.diagonal(axis1=-2, axis2=-1)) * stream_mw[:, None, None, None]
     alone = Received(own_mw, np.zeros_like(own_mw), np.zeros_like(own_mw), np.zeros(0))
     # An effect that the scenario leaves out changes nothing, and is not worked out.
-    powers = received(first, precoder, stream_mw)
+    powers = received(first, precoder, stream_mw, same_round)
     steps = [_mean_rate(alone, settings), _mean_rate(powers, settings)]
     if settings.sync_error_deg:
-        powers = received(_out_of_sync(radio, first), precoder, stream_mw)
+        powers = received(_out_of_sync(radio, first), precoder, stream_mw, same_round)
     steps.append(_mean_rate(powers, settings) if settings.sync_error_deg else steps[-1])
     if settings.sounding_ms:
-        powers = received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw)
+        powers = received(_out_of_sync(radio, radio.data_phase(served)), decision.precoders, stream_mw, same_round)
     steps.append(_mean_rate(powers, settings) if settings.sounding_ms else steps[-1])
     if settings.fronthaul_gbps:
         powers = received_with_all_effects(radio, decision)
@@ -69,26 +73,26 @@ def explain(radio: Radio, decision: Decision) -> Explanation:
     return Explanation(of_users[: len(received_mw)], of_users[len(received_mw) :])
 
 
-def received(channel: Complexes, precoders: Complexes, stream_mw: Floats) -> Received:
-    """G and W [B, J or 1, P or 1, N, N], and the power p [B]."""
+def received(channel: Complexes, precoders: Complexes, stream_mw: Floats, same_round: Bools) -> Received:
+    """G and W [B, J or 1, P or 1, N, N], the power p [B], and the pairs of streams that are sent together [N, N]."""
     gains = power(channel @ precoders)
     signal = gains.diagonal(axis1=-2, axis2=-1)
     # Not the sum less the signal, which would round a weak interference away.
-    interference = np.vecdot(gains, 1 - np.eye(gains.shape[-1], dtype=gains.dtype))
+    interference = np.vecdot(gains, same_round - np.eye(gains.shape[-1], dtype=gains.dtype))
     stream_mw = stream_mw[:, None, None, None]
     return Received(signal * stream_mw, interference * stream_mw, np.zeros(signal.shape), gains)
 
 
 def received_with_all_effects(radio: Radio, decision: Decision) -> Received:
     settings, precoders, stream_mw = radio.scenario, decision.precoders, decision.stream_mw
-    channel = _out_of_sync(radio, radio.data_phase(decision.served_user))
+    channel, same_round = _out_of_sync(radio, radio.data_phase(decision.served_user)), radio.shape.same_round
     if not (settings.fronthaul_gbps and settings.precoding.is_joint):
-        return received(channel, precoders, stream_mw)
+        return received(channel, precoders, stream_mw, same_round)
     bits = settings.fronthaul_rate / np.maximum(radio.shape.sum_over_each_rru(decision.served_user >= 0), 1)
     lost_share = 2 ** -bits[:, None, None, None]
     lost_mw = lost_share * power(precoders).sum(axis=-1)[..., None, :] * stream_mw[:, None, None, None, None]
-    kept = received(channel * np.sqrt(1 - lost_share), precoders, stream_mw)
-    return kept._replace(quantisation_mw=np.vecdot(power(channel), lost_mw))
+    kept = received(channel * np.sqrt(1 - lost_share), precoders, stream_mw, same_round)
+    return kept._replace(quantisation_mw=np.vecdot(power(channel) * same_round, lost_mw))
 
 
 def _out_of_sync(radio: Radio, channel: Complexes) -> Complexes:

@@ -43,7 +43,7 @@ def beam_loss_db(links: Complexes, effective: Complexes, served_user: Ints, site
     """[B, K]: how far each serving beam is under the link's best, and ∞ without a serving link that has a path."""
     frames, chains, users = effective.shape
     frame, chain = np.arange(frames)[:, None], np.arange(chains)
-    best = site.best(links[frame, chain // site.scenario.rf_chains, served_user]).gain
+    best = site.best(links[frame, chain // site.scenario.chains_per_rru, served_user]).gain
     with np.errstate(invalid="ignore"):
         loss_db = to_db(best) - to_db(power(effective[frame, chain, served_user].astype(np.complex128)))
     return by_user(np.where(best > 0, loss_db, np.inf), served_user, users, np.inf)

@@ -89,7 +89,7 @@ async def serve(transport: Transport, serving: Serving, settings: Precoding, sha
     paired = serving.user >= 0
     pairs, spent = paired.sum(axis=1), transport.spent
     beam_bits = serving.bits(len(transport.codebooks[-1]))
-    pilot_mw = precoding.equal_share_mw(settings.power_mw, paired)
+    pilot_mw = precoding.equal_share_mw(settings.power_mw, paired.sum(axis=1), shape)
     user_steps = transport.config.user_array.steps
     if user_steps and serving.user_weights is None:
         spent.fronthaul_bits += pairs * (beam_bits + REAL_BITS)
@@ -101,7 +101,9 @@ async def serve(transport: Transport, serving: Serving, settings: Precoding, sha
     correlations, reported, reports_sent = await transport.sound(serving, pilot_mw)
     # An RRU reports a complex number for each chain, pilot and sounding. A real one keeps them for a local precoder.
     if settings.precoding.is_joint:
-        spent.fronthaul_bits += reports_sent * (2 * REAL_BITS * shape.rf_chains * shape.chains * settings.soundings)
+        spent.fronthaul_bits += reports_sent * (
+            2 * REAL_BITS * shape.chains_per_rru * shape.chains * settings.soundings
+        )
     if settings.sounding_ms:
         spent.soundings[pairs > 0] += settings.soundings
     active = paired & reported
@@ -111,7 +113,7 @@ async def serve(transport: Transport, serving: Serving, settings: Precoding, sha
 
 
 def plan_slots(
-    settings: Scenario, episode: Episode, rru: Ints, spent: Spent, priority: Floats | None
+    settings: Scenario, episode: Episode, rru: Ints, spent: Spent, priority: Floats | float
 ) -> SlotPlan | None:
     """With traffic: the slots that the alignment and the handovers leave to users who have got these RRUs [B, K]."""
     if not settings.traffic:
@@ -121,7 +123,7 @@ def plan_slots(
     # Rounded, so that an alignment which ends with a slot does not take the next.
     first_slot = np.ceil(np.round(lost_share * settings.slots, 6)).astype(np.int64)
     queues = episode.queues or Queues.empty(*rru.shape)
-    return SlotPlan(first_slot, np.ones(rru.shape) if priority is None else priority, queues)
+    return SlotPlan(first_slot, np.full(rru.shape, priority, float), queues)
 
 
 def at_once(steps: Coroutine[Any, Any, _T]) -> _T:

@@ -5,15 +5,15 @@ B counts the frames, J a frame's soundings, and P the ages after a sounding at w
 
 import numpy as np
 
-from tssa_core.numeric import Bools, Complexes, Floats, power
+from tssa_core.numeric import Bools, Complexes, Floats, Ints, power
 from tssa_core.precoders import Precoding
 from tssa_core.precoders.base import Sounded
 from tssa_core.shape import Shape
 
 
-def equal_share_mw(total_mw: float, active: Bools) -> Floats:
-    """The total power over the number of active streams. [B, N] gives [B]."""
-    share: Floats = total_mw / np.maximum(active.sum(axis=-1), 1)
+def equal_share_mw(total_mw: float, streams: Ints, shape: Shape) -> Floats:
+    """[B]: the total power over the streams, or over the RF chains if those are fewer."""
+    share: Floats = total_mw / np.clip(streams, 1, shape.one_round.chains)
     return share
 
 
@@ -23,9 +23,36 @@ def precode(
     """From the RRUs' correlations [B, J, chain, pilot]: the precoders, and each stream's power [B].
 
     The precoder of the first instant is [B, N, N], and those over the frame are [B, J, P or 1, N, N]. Each of those
-    uses only the soundings up to its own.
+    uses only the soundings up to its own. Each round is precoded by itself.
     """
-    stream_mw = equal_share_mw(settings.power_mw, active)
+    stream_mw = equal_share_mw(settings.power_mw, active.sum(axis=1), shape)
+    if shape.rounds == 1:
+        return *_of_one_round(settings, shape, correlations, pilot_mw, stream_mw, active), stream_mw
+    # The rounds of all frames make one batch.
+    chains, rounds = shape.chains_of_rounds, shape.rounds
+    rows, columns = chains[:, :, None], chains[:, None, :]
+    of_rounds = _of_one_round(
+        settings,
+        shape.one_round,
+        np.concatenate(np.moveaxis(correlations[:, :, rows, columns], 2, 1)),
+        pilot_mw.repeat(rounds),
+        stream_mw.repeat(rounds),
+        np.concatenate(active[:, chains]),
+    )
+
+    def joined(weights: Complexes) -> Complexes:
+        """[B · S, ..., N / S, N / S] gives [B, ..., N, N], with zeros between the rounds."""
+        whole = np.zeros((len(active), *weights.shape[1:-2], shape.chains, shape.chains), weights.dtype)
+        whole[..., rows, columns] = np.moveaxis(weights.reshape(len(active), rounds, *weights.shape[1:]), 1, -3)
+        return whole
+
+    first, precoders = map(joined, of_rounds)
+    return first, precoders, stream_mw
+
+
+def _of_one_round(
+    settings: Precoding, shape: Shape, correlations: Complexes, pilot_mw: Floats, stream_mw: Floats, active: Bools
+) -> tuple[Complexes, Complexes]:
     observed = correlations.mT / np.sqrt(pilot_mw)[:, None, None, None]
     error = (settings.noise_mw / (settings.pilot_length * pilot_mw))[:, None, None, None]
     regularisation = (settings.noise_mw / stream_mw)[:, None, None, None]
@@ -37,7 +64,7 @@ def precode(
     if precoders.size > first.size:
         # That is how they travel, and a study must score the same.
         precoders = precoders.astype(np.complex64)
-    return first, precoders, stream_mw
+    return first, precoders
 
 
 def mmse_estimate(observed: Complexes, active: Bools, error: Floats, same_rru: Bools | None = None) -> Complexes:

@@ -85,10 +85,10 @@ class HomeBs:
         except SchemeError as error:
             # Only with a score does the channel emulator hand over its records, and the truth.
             request.failure = str(error)
-            self._write(request, Decision.of_nobody(scenario.chains), before, messenger.spent, None)
+            self._write(request, Decision.of_nobody(scenario.chains), before, messenger.spent, 1.0)
             _, air_records = await self._score(request, messenger, links)
             raise FailedFrame(str(error), merge_records([*links.drain().records, *air_records], config)) from error
-        rru = self._write(request, decision, episode, messenger.spent, None)
+        rru = self._write(request, decision, episode, messenger.spent, serving.priority)
         request.picks.extend(messenger.picks())
         score, air_records = await self._score(request, messenger, links)
 
@@ -111,7 +111,7 @@ class HomeBs:
         return write_up
 
     def _write(
-        self, request: ScoreRequest, decision: Decision, episode: Episode, spent: Spent, priority: Floats | None
+        self, request: ScoreRequest, decision: Decision, episode: Episode, spent: Spent, priority: Floats | float
     ) -> Ints:
         """Puts the decision into the request, with the plan for its slots. It returns each user's RRU, [1, K]."""
         decision.write(request)

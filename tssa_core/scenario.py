@@ -48,8 +48,11 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        needed = " × ".join(["rrus", *(key for key in ("rf_chains", "users_per_chain") if getattr(self, key) > 1)])
+        each = "stream" if self.users_per_chain > 1 else "chain" if self.rf_chains > 1 else "RRU"
+        if self.chains > nodes.MAX_RRUS:
+            raise ValueError(f"{needed} makes {self.chains} {each}s, and the limit is {nodes.MAX_RRUS}")
         if self.pilot_length < self.chains:
-            needed, each = ("rrus", "RRU") if self.rf_chains == 1 else ("rrus × rf_chains", "chain")
             raise ValueError(
                 f"pilot_length = {self.pilot_length} is shorter than {needed} = {self.chains}: "
                 f"orthogonal pilots need at least one symbol for each {each}"
@@ -113,6 +116,11 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
         if self.noise_figure_db is not None:
             implied.add("noise_dbm")
         return {key: value for key, value in dump(self).items() if key not in implied}
+
+    @property
+    def scan_power_mw(self) -> float:
+        """Of all N chains together. The rounds scan one after another, so each has the cell's whole power."""
+        return self.power_mw * self.users_per_chain
 
     @property
     def mcs_table(self) -> McsTable:

@@ -17,7 +17,16 @@ from tssa_core.settings.propagation import Propagation
 from tssa_core.wire import ArrayConfig
 
 # The only keys that are known when a source gives its defaults.
-DEFAULTS_DEPEND_ON = ("frame_ms", "rf_chains", "turns", "crowd_per_m2", "crowd_speed_mps", "crowd_tracks", "traffic")
+DEFAULTS_DEPEND_ON = (
+    "frame_ms",
+    "rf_chains",
+    "users_per_chain",
+    "turns",
+    "crowd_per_m2",
+    "crowd_speed_mps",
+    "crowd_tracks",
+    "traffic",
+)
 # The warnings about a site look at about so many users' places.
 SAMPLED_USERS = 2000
 

@@ -72,7 +72,7 @@ class RayTraced(Source):
 
     def defaults(self, layout: Layout) -> dict[str, Any]:
         table = self.table
-        users = min(table.rrus * layout.rf_chains, len(table.reachable))
+        users = min(table.rrus * layout.chains_per_rru, len(table.reachable))
         # Users that move through time steps are the same users all along.
         dwell_frames = min(table.steps, MAX_DWELL_FRAMES) if table.steps > 1 else layout.dwell_frames
         return {"rrus": table.rrus, "users": users, "dwell_frames": dwell_frames}

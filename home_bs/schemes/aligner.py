@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from home_bs.schemes.checked import checked_memory, checked_serving, checked_state, checked_sweeps, with_user_weights
+from home_bs.schemes.checked import (
+    checked_memory,
+    checked_priority,
+    checked_serving,
+    checked_state,
+    checked_sweeps,
+    with_user_weights,
+)
 from home_bs.schemes.errors import Broken, SchemeError, naming_the_scheme
 from home_bs.schemes.interface import Array, Ask, Choice, Frames, Reports, Scan, Scheme, as_schemes_see_it
 from tssa_core import nodes
@@ -165,7 +172,8 @@ class Aligner:
             serving = with_user_weights(serving, choice.user_weights, serving.user >= 0, (), frames.user_array)
             self.memory = checked_memory(self.memory if choice.memory is None else choice.memory, self._heard.shape)
             self.state = checked_state(self.state if choice.state is None else choice.state, len(self._heard))
-        return serving
+            priority = checked_priority(choice.priority, self._heard.shape)
+        return replace(serving, priority=priority)
 
     def remembered(self, episode: Episode) -> Episode:
         """With what the scheme has chosen to keep for the next frame."""

@@ -96,6 +96,13 @@ def checked_memory(memory: Floats, shape: tuple[int, ...]) -> Floats:
     return memory
 
 
+def checked_priority(priority: Floats | float, shape: tuple[int, ...]) -> Floats:
+    priority = np.asarray(priority, np.float64)
+    if priority.shape not in ((), shape) or not (np.isfinite(priority) & (priority >= 0)).all():
+        raise Broken(f"gives a priority that is not finite numbers from 0 up, of shape {shape}")
+    return priority
+
+
 def checked_state(state: State, frames: int) -> State:
     """A state is stored with the run, so it must be plain numbers under plain names."""
     arrays = {key: np.asarray(values) for key, values in state.items()}

@@ -2,12 +2,13 @@
 
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
 C a scan's steps, M the elements of an RRU's array and U those of a user's. Where RRUs have several RF chains, each
-chain counts as an RRU here. An episode is a run of frames with the same users.
+chain counts as an RRU here, and with users_per_chain as that many. An episode is a run of frames with the same users.
 docs/guide/own-scheme.md is the guide to these classes.
 """
 
 import abc
 import inspect
+import math
 import sys
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -124,6 +125,7 @@ class Choice:
     codeword: Ints | None = None  # a row of the last stage's codebook
     state: State | None = None  # the next frame's Frames.state; None keeps it as it is
     user_weights: Complexes | None = None  # [B, N, U]: the beam of each RRU's user. None lets users find their own
+    priority: Floats | float = 1.0  # [B, K]: with traffic, a factor on each user's priority in this frame's slots
 
 
 @dataclass(frozen=True)
@@ -234,13 +236,25 @@ class Scheme(BeamSelector, abc.ABC):
 
 @dataclass(frozen=True)
 class _ChainsAsRrus:
-    """A view of a scenario, in which `rrus` counts the chains."""
+    """A view of a scenario, in which `rrus` counts the chains, and each round of an RF chain is a chain."""
 
     _scenario: Scenario
 
     @property
     def rrus(self) -> int:
         return self._scenario.chains
+
+    @property
+    def rf_chains(self) -> int:
+        return self._scenario.chains_per_rru
+
+    @property
+    def power_mw(self) -> float:
+        return self._scenario.scan_power_mw
+
+    @property
+    def power_dbm(self) -> float:
+        return self._scenario.power_dbm + 10 * math.log10(self._scenario.users_per_chain)
 
     def __getattr__(self, key: str) -> Any:
         if key.startswith("_"):
@@ -250,7 +264,7 @@ class _ChainsAsRrus:
 
 def as_schemes_see_it(scenario: Scenario) -> Scenario:
     """A user's scheme may size its arrays by settings.rrus. All other code takes the sizes from a Shape."""
-    return scenario if scenario.rf_chains == 1 else cast(Scenario, _ChainsAsRrus(scenario))
+    return scenario if scenario.chains_per_rru == 1 else cast(Scenario, _ChainsAsRrus(scenario))
 
 
 def of_user(values: NDArray[Any], user: Ints, missing: float = np.nan) -> NDArray[Any]:

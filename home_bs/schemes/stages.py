@@ -29,7 +29,7 @@ def cell_config(scenario: Scenario, scheme: BeamSelector, array: ArrayConfig | N
         users=scenario.users,
         antennas=scenario.antennas,
         pilot_length=scenario.pilot_length,
-        power_mw=scenario.power_mw,
+        power_mw=scenario.scan_power_mw,
         noise_mw=scenario.noise_mw,
         trace_pas=scenario.trace != "off",
         central=scheme.central,
@@ -37,7 +37,7 @@ def cell_config(scenario: Scenario, scheme: BeamSelector, array: ArrayConfig | N
         user_array=user_array_config(scenario),
         phase_bits=scenario.phase_bits or 0,
         soundings=scenario.soundings if scenario.soundings > 1 else 0,
-        rf_chains=scenario.rf_chains if scenario.rf_chains > 1 else 0,
+        rf_chains=scenario.chains_per_rru if scenario.chains_per_rru > 1 else 0,
         best_is_rounded=bool(scenario.phase_bits),
     )
     built = array_of(config)

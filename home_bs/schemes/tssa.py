@@ -105,7 +105,9 @@ class Tssa(Scheme):
                 yield from rules.equal("FTPA", record, "power_mw", 0.0)
                 continue
             doubt = 1 - NormalDist(mean, spread).cdf(pbr[rru, pairing[rru]])
-            yield from rules.equal("FTPA", record, "power_mw", settings.power_mw * weight[rru] / sum(weight.values()))
+            yield from rules.equal(
+                "FTPA", record, "power_mw", view.config.power_mw * weight[rru] / sum(weight.values())
+            )
             yield from rules.equal("range", record, "half_range_rad", view.array.half_range_rad * doubt)
             centre = rules.reported_azimuth(view, "coarse", rru, pairing[rru], shared_by="pbr")
             if centre is not None:

@@ -43,6 +43,8 @@ def _needs_of_a_leaf(role: str, config: CellConfig) -> Iterator[tuple[int, str]]
         yield 2, "CellConfig.user_array"
     if config.rf_chains:
         yield 3, "CellConfig.rf_chains"
+    if config.rf_chains > nodes.MAX_RF_CHAINS:
+        yield 4, f"more than {nodes.MAX_RF_CHAINS} CellConfig.rf_chains"
     if role == nodes.RRU and config.soundings:
         yield 3, "CellConfig.soundings"
     if config.array.kind == "switched":

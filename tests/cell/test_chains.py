@@ -100,7 +100,7 @@ def test_the_check_finds_a_scheme_that_cannot_take_chains():
             reports = yield tssa.Scan(np.ones((len(frames.present), 2)))
             return tssa.Choice(tssa.pair(reports.quality), 0.0)
 
-    assert list(tssa.check_scheme(OnlyTwo, **SMALL).problems) == ["several RF chains"]
+    assert list(tssa.check_scheme(OnlyTwo, **SMALL).problems) == ["several RF chains", "several users on a chain"]
 
 
 def test_four_chains_find_their_beams_in_two_steps(record_property):

@@ -168,7 +168,7 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
         assert all(list(explanation(view, user)) for user in range(cell.scenario.users))
         result, request = outcome.result, outcome.records[-2].packet.score_request
         served = [rru for rru in result["rru"] if rru is not None]
-        assert all(served.count(rru) <= cell.scenario.rf_chains for rru in served)
+        assert all(served.count(rru) <= cell.scenario.chains_per_rru for rru in served)
         assert all(math.isfinite(rate) and rate >= 0 for rate in result["rate"])
         assert result["status"] == ("failed" if not served else "degraded" if result["causes"] else "ok")
         assert result["causes"] or result["status"] == "ok"
@@ -178,8 +178,11 @@ def test_a_random_fault_schedule_breaks_no_rule(seed, table, phones):
             )
             assert all(0 <= in_time <= due for in_time, due in zip(delivery["on_time"], delivery["due"], strict=True))
         assert not {f"rru-{rru}" for rru in served} & set(result["absent"])
-        assert request.stream_power_mw * len(served) <= 1000 * (1 + 1e-9)
+        assert request.stream_power_mw * min(len(served), cell.scenario.shape.one_round.chains) <= 1000 * (1 + 1e-9)
         for stage in view.stages:
             for message in ("scan_command", "hold_command", "sweep", "uplink_grant", "uplink_pilot"):
                 # A corrupted power is NaN, and was refused.
-                assert np.nansum([each.power_mw for each in sent(outcome, stage, message).values()]) <= 1000 + 1e-6
+                assert (
+                    np.nansum([each.power_mw for each in sent(outcome, stage, message).values()])
+                    <= 1000 * cell.scenario.users_per_chain + 1e-6
+                )

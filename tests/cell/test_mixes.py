@@ -55,6 +55,7 @@ OF_THE_MODEL = [
 ]
 OF_PACKETS = [
     (0.5, [{"traffic": "xr"}, {"traffic": "poisson", "link_loss_db": 2.5}, {"traffic": "ftp"}, {"traffic": "full"}]),
+    (0.3, [{"users_per_chain": 2}, {"users_per_chain": 3}]),
 ]
 FAULTS = [
     {"kind": "drop", "link": "feedback", "probability": 0.3},

@@ -20,8 +20,7 @@ def reference_cells():
         for row in csv.DictReader(file):
             name, value, error, _ = (row.pop(key) for key in ("figure", "value", "standard_error", "frames"))
             settings = {key: text if text.isalpha() else json.loads(text) for key, text in row.items() if text}
-            if settings.pop("users_per_chain") == 1:
-                cells[json.dumps(settings)][name] = float(value), float(error)
+            cells[json.dumps(settings)][name] = float(value), float(error)
     return cells
 
 

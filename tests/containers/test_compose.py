@@ -109,7 +109,7 @@ def test_grouped_containers_give_the_embedded_frames_with_phones_and_traffic_in_
     scenario = ROOT / "examples" / example / "scenario.toml"
     hall = {"user_array": "phone", "rf_chains": 2, "crowd_per_m2": 0.2, "crowd_sizes_m.person": [0.4, 1.8]}
     Path("packets.csv").write_text("time_s,bytes\n0,60000\n0.01,1500\n")
-    hall["traffic"] = Path("packets.csv").absolute()
+    hall |= {"traffic": Path("packets.csv").absolute(), "users_per_chain": 2}
     cell = {"frames": 5, "pilot_length": 16} | (hall if example == "hall" else {})
     project.generate(scenario, "--processes", 4, **cell)
     project.compose("up")

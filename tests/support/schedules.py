@@ -81,5 +81,5 @@ def random_settings(seed, table, phones=False):
     # The last draws, so that the cells without traffic stay as they were.
     if rng.random() < float(os.environ.get("TSSA_SHARE_WITH_TRAFFIC", 0.4)):
         settings |= {"traffic": rng.choice(["xr", "poisson", "ftp", "full"]), "handover_ms": rng.choice([0, 25])}
-        settings |= {"dwell_frames": 4}
+        settings |= {"dwell_frames": 4} | rng.choice([{}, {"users_per_chain": 2, "pilot_length": 24}])
     return settings

@@ -43,9 +43,9 @@ def start_cluster(processes, count):
     return address, scheduler, workers
 
 
-def assert_a_study_gives_the_runs_frames(embedded=True, **settings):
+def assert_a_study_gives_the_runs_frames(embedded=True, processes=None, **settings):
     """Also that the run's trace keeps every rule. It returns the run."""
-    run = tssa.run(embedded=embedded, **settings)
+    run = tssa.run(embedded=embedded, processes=processes, **settings)
     checked = cli("trace", "check", run.folder)
     assert checked.status == 0, checked.out
     frames, cell = stored_frames(run), cell_of(**settings)

@@ -50,6 +50,6 @@ class Engine:
             episode = self.aligner.remembered(episode)
         decision = await serve(transport, serving, scenario, radio.shape)
         rru = radio.shape.rru_of_user(decision.served_user)
-        plan = plan_slots(scenario, episode, rru, transport.spent, None)
+        plan = plan_slots(scenario, episode, rru, transport.spent, serving.priority)
         scores = scoring.judge(radio, decision, plan, transport.picks, transport.picked)
         return close_frame(scenario, frames, episode, rru, scores, transport.spent)

@@ -27,7 +27,10 @@ def values_of_a_frame(cell: Cell, iq: bool) -> int:
     links_and_beams = scenario.chains * (scenario.users * per_link + scenario.beam_steps * scenario.antennas)
     # One receiver's samples at a time, in about four copies.
     steps = (
-        scenario.beam_steps + cell.config.user_array.steps + scenario.chains + scenario.rf_chains * scenario.soundings
+        scenario.beam_steps
+        + cell.config.user_array.steps
+        + scenario.chains
+        + scenario.chains_per_rru * scenario.soundings
     )
     samples = 4 * (steps - 1) * scenario.pilot_length if iq else 0
     # The channel and the precoder at each instant, in a few copies of double precision.

@@ -10,6 +10,7 @@ from tssa.printing import printable, short_path
 from tssa.results.display import require_one_of
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.results.summary_text import LEADING
+from tssa.studies.presenting.capacity import rows_of
 from tssa.studies.presenting.text import notes_on, screen_width, table_text
 from tssa.studies.storing.study_file import StoredStudy
 from tssa_core.errors import InputError
@@ -26,7 +27,7 @@ def metrics_of(options: Namespace, distributions: Collection[str] = DISTRIBUTION
 
 def print_study(stored: StoredStudy, as_json: bool, metrics: Sequence[str] | None, more_notes: Sequence[str]) -> None:
     results = stored.results
-    print(json.dumps([each.row() for each in results], indent=2) if as_json else f"{table_text(results, metrics)}\n")
+    print(json.dumps(rows_of(results), indent=2) if as_json else f"{table_text(results, metrics)}\n")
     frames = sorted({result.sums.frames for result in results})
     seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 and stored.is_done else ""
     count = f"{frames[0]:,}" if len(frames) == 1 else f"{frames[0]:,} to {frames[-1]:,}"

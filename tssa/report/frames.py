@@ -115,7 +115,7 @@ def _user(view: FrameView, result: Json, user: int, every_rru: bool) -> Json:
 
     def scans(rru: int) -> Iterator[list[Any]]:
         """Those of the chain that serves the user, or else of the RRU's first."""
-        chain = _chain_of(result, user) if rru == result["rru"][user] else rru * view.scenario.rf_chains
+        chain = _chain_of(result, user) if rru == result["rru"][user] else rru * view.scenario.chains_per_rru
         for stage, pas_mw in heard_mw.items():
             if pas_mw is not None and view.command(stage, chain):
                 steps_rad = view.step_azimuths(stage, chain)

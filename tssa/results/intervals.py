@@ -136,7 +136,7 @@ class Intervals:
         if loses_nodes or tally.is_difference:
             return ()
         # With more chains than users, the RRUs that report change from frame to frame.
-        all_report = scenario.rf_chains == 1 or scenario.users >= scenario.chains
+        all_report = scenario.chains_per_rru == 1 or scenario.users >= scenario.chains
         return self.scheme_repeats if all_report else set(self.scheme_repeats) - {"pairs"}
 
     def _limits(self, metric: Metric, tally: AnyTally) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from tssa.printing import printable, short_path
 from tssa.results.documents import UNDELIVERED, Json
+from tssa_core.nodes import MAX_RRUS
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
 
@@ -17,7 +18,8 @@ _WIDTH = 110
 # The metrics in the order in which they are shown.
 LEADING = sorted(METRICS, key=lambda name: METRICS[name].rank)
 UNDELIVERED_NOTE = (
-    f"A latency is '{UNDELIVERED}' if it falls among the packets that were still queued at an episode's end."
+    f"A latency is '{UNDELIVERED}' if it falls among the packets that were still queued when their episode or the run "
+    "ended. The metric undelivered_share says how many those were."
 )
 
 
@@ -32,7 +34,12 @@ def fading_note(scenario: Scenario) -> str | None:
 
 
 def first_instant_note(scenario: Scenario) -> str | None:
-    if scenario.sounding_ms or not scenario.moving or not scenario.precoding.is_joint or scenario.chains == 1:
+    if (
+        scenario.sounding_ms
+        or not scenario.moving
+        or not scenario.precoding.is_joint
+        or scenario.shape.one_round.chains == 1
+    ):
         return None
     return (
         "The rates are those of each frame's first instant. Users who move get less from a joint precoder, "
@@ -83,6 +90,7 @@ def _description(scenario: Scenario) -> dict[str, str]:
     radio = f"{scenario.antennas} recorded beams" if scenario.sweeps else f"{scenario.antennas} antennas{array}"
     own_arrays = {"single": "", "ula": f" with {scenario.user_antennas} antennas each", "phone": " with phones"}
     users = _counted(scenario.users, "user") + own_arrays[scenario.user_array]
+    users += f" (up to {scenario.users_per_chain} on a chain)" if scenario.users_per_chain > 1 else ""
     users += " taking turns" if scenario.turns and scenario.users > scenario.chains else ""
     chains = f" of {scenario.rf_chains} chains" if scenario.rf_chains > 1 else ""
     scheme = scheme_label(scenario.scheme, scenario.parameters)
@@ -231,7 +239,10 @@ def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -
     yield from (("Note", note) for note in notes if note)
     if scenario.users > scenario.chains and not scenario.turns and summary.get("users_never_served"):
         share = f"{summary['users_never_served']} of {summary['users_seen']} users"
-        yield "Note", f"{share} were never served in their episode. With turns = true, they share the chains."
+        enough = math.ceil(scenario.users / scenario.shape.one_round.chains)
+        fits = enough * scenario.shape.one_round.chains <= MAX_RRUS
+        advice = f"users_per_chain = {enough}" if fits else "turns = true"
+        yield "Note", f"{share} were never served in their episode. With {advice}, they share the chains."
     if scenario.faults:
         labels = map(scenario.fault_label, range(len(scenario.faults)))
         yield "Injected", ", ".join(f"{label} × {summary['injected'].get(label, 0)}" for label in labels)

@@ -103,8 +103,9 @@ def _about_the_soundings(scenario: Scenario) -> Iterator[str]:
         return
     if scenario.sounding_ms > scenario.frame_ms:
         yield "sounding_ms is longer than frame_ms, so the rates are scored over more than a frame"
-    if scenario.pilot_length / scenario.bandwidth_mhz > 1000 * scenario.sounding_ms:
-        yield "a pilot lasts longer than sounding_ms, so no time is left for data"
+    if scenario.users_per_chain * scenario.pilot_length / scenario.bandwidth_mhz > 1000 * scenario.sounding_ms:
+        pilots = "a pilot lasts" if scenario.users_per_chain == 1 else "the pilots of a chain's users last"
+        yield f"{pilots} longer than sounding_ms, so no time is left for data"
 
 
 def _arrays_that_face_away(scenario: Scenario, array: Array, source: Source) -> Iterator[str]:

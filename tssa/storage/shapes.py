@@ -43,7 +43,7 @@ class _Frame(Strict):
 
     def fits(self, scenario: Scenario) -> bool:
         """Whether it has an entry for each user, a beam for just those that are served, and no RRU too many."""
-        rrus, rf_chains, users = scenario.rrus, scenario.rf_chains, scenario.users
+        rrus, per_rru, users = scenario.rrus, scenario.chains_per_rru, scenario.users
         delivery = dict(self.delivery or {})
         if bool(delivery) != bool(scenario.traffic) or len(delivery.pop("packets", ())) != len(
             delivery.pop("latencies_ms", ())
@@ -56,7 +56,7 @@ class _Frame(Strict):
         left_out = self.off_track + self.waiting
         if len({user for user in left_out if user < users}) < len(left_out):
             return False
-        if self.chain and [None if chain is None else chain // rf_chains for chain in self.chain] != self.rru:
+        if self.chain and [None if chain is None else chain // per_rru for chain in self.chain] != self.rru:
             return False
         served = [rru is not None for rru in self.rru]
         beams_fit = all([angle is not None for angle in entries] == served for entries in angles)

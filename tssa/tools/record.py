@@ -65,10 +65,10 @@ def _sweeps(site: Site, draws: Draws, codebook: Complexes) -> dict[str, NDArray[
     """Each of a recording's arrays as [B, N, K, ...]. The powers are without noise, at an equal share of P."""
     scenario = site.scenario
     radio = Radio(site, draws)
-    share_mw = np.full((len(draws.frames), scenario.chains), scenario.power_mw / scenario.chains)
+    share_mw = np.full((len(draws.frames), scenario.chains), scenario.scan_power_mw / scenario.chains)
     # Any stage but the first has all the blockages.
     power_dbm = to_db(power(radio.scan(1, site.array.realised(codebook)[None, None], share_mw, radio.wide_beams(1))))
-    power_dbm = power_dbm[:, :: scenario.rf_chains]
+    power_dbm = power_dbm[:, :: scenario.chains_per_rru]
     links = power_dbm.shape[:3]
     position, rru, user = np.indices(links)
     found = {

@@ -75,13 +75,16 @@ def check_scheme(
         "more users than RRUs": lambda: _both_ways(given, users=rrus + 3, user_positions_m=None),
         "fewer users than RRUs": lambda: _both_ways(given, users=max(1, rrus // 2), user_positions_m=None),
         "several RF chains": lambda: _both_ways(given, **_with_chains(cell)),
+        "several users on a chain": lambda: _both_ways(given, **_with_shared_chains(cell)),
         "in another process": lambda: _travelled(cell),
     }
     if cell.scenario.tracks:
         # They fix the number of users.
         del trials["more users than RRUs"], trials["fewer users than RRUs"]
-    if cell.scenario.sweeps or cell.scenario.rf_chains > 1 or 2 * rrus > MAX_RRUS:
+    if cell.scenario.sweeps or cell.scenario.chains_per_rru > 1 or 2 * rrus > MAX_RRUS:
         del trials["several RF chains"]
+    if cell.scenario.users_per_chain > 1 or 2 * rrus > MAX_RRUS:
+        del trials["several users on a chain"]
     problems = {}
     with threadpool_limits(1, "blas"), warnings.catch_warnings():
         # These trials settle what that warning leaves open.
@@ -98,6 +101,11 @@ def check_scheme(
 
 def _with_chains(cell: Cell) -> RawSettings:
     return {"rf_chains": 2, "pilot_length": max(cell.scenario.pilot_length, 2 * cell.scenario.rrus)}
+
+
+def _with_shared_chains(cell: Cell) -> RawSettings:
+    """Without traffic, whose slots would have to be compiled first. A wrong priority shows all the same."""
+    return {"users_per_chain": 2, "pilot_length": max(cell.scenario.pilot_length, 2 * cell.scenario.chains)}
 
 
 def _varied(given: RawSettings, **changes: Any) -> Cell:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from home_bs.messenger import read_uplink
-from home_bs.precoding import precode
+from home_bs.precoding import equal_share_mw, precode
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
 from home_bs.schemes.rules import equal
@@ -77,7 +77,8 @@ def _no_later_sounding(view: FrameView) -> Breaches:
     soundings = wire.soundings(config)
     reports = {rru: body_of(record) for rru, record in view.delivered("uplink", "uplink_report").items()}
     correlations, _ = read_uplink(reports, config)
-    pilot_mw = np.array([config.power_mw / max(1, len(view.copies("uplink", "uplink_grant")))])
+    grants = np.array([len(view.copies("uplink", "uplink_grant"))])
+    pilot_mw = equal_share_mw(view.scenario.power_mw, grants, view.scenario.shape)
     for heard in (2**doublings for doublings in range(soundings.bit_length() + 1)):
         _, expected, _ = precode(
             view.scenario, view.scenario.shape, correlations[:, :heard], pilot_mw, decision.served_user >= 0

@@ -60,15 +60,21 @@ def _rate(view: FrameView, gain: float) -> float:
     return min(rate, view.scenario.max_rate or math.inf)
 
 
+def rounds_in_use(view: FrameView) -> int:
+    return int(view.scenario.shape.rounds_in_use(np.array([view.request.served_user[:]])).item())
+
+
 def losses_after_the_beam(view: FrameView, user: int) -> dict[str, float]:
     """Of the causes that the scenario has. A precoder that joins several RRUs may gain, which is a negative loss."""
     scenario, precoder = view.scenario, view.scenario.precoding
-    rates = [*view.score.truth.rate_steps[user :: scenario.users], view.score.rate[user]]
+    rate = view.score.rate[user]
+    rates = [*view.score.truth.rate_steps[user :: scenario.users], rate * rounds_in_use(view), rate]
     causes = {
         f"{precoder.first_instant_cause.format(name=scenario.precoder)} and the other users": True,
         "the RRUs' errors of phase": bool(scenario.sync_error_deg),
         precoder.ageing_cause: bool(scenario.sounding_ms),
         "the fronthaul": bool(scenario.fronthaul_gbps),
+        "taking turns on its chain": scenario.users_per_chain > 1,
     }
     steps = zip(causes.items(), itertools.pairwise(rates), strict=True)
     return {cause: before - after for (cause, acts), (before, after) in steps if acts}

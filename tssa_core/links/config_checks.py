@@ -22,7 +22,7 @@ def config_defect(config: CellConfig, node: str) -> str | None:
         bad_number("the number of stages", len(config.stages), 0, nodes.MAX_STAGES),
         bad_number("the node's index", nodes.index_of(node), 0, seats - 1),
         bad_number("rrus", config.rrus, 1, nodes.MAX_RRUS),
-        bad_number("rf_chains", config.rf_chains, 0, nodes.MAX_RF_CHAINS),
+        bad_number("rf_chains", config.rf_chains, 0, nodes.MAX_RRUS),
         bad_number("the number of chains", wire.chains(config), 1, nodes.MAX_RRUS),
         bad_number("antennas", config.antennas, 2, nodes.MAX_ANTENNAS),
         bad_number("soundings", config.soundings, 0, nodes.MAX_SOUNDINGS),

@@ -128,10 +128,10 @@ class FrameView:
         return [chain for rru in nodes.by_role(self.roster)[0] for chain in wire.chains_of(self.config, rru)]
 
     def rru_of(self, chain: int) -> int:
-        return chain // self.scenario.rf_chains
+        return chain // self.scenario.chains_per_rru
 
     def chain_name(self, chain: int) -> str:
-        return nodes.chain_name(chain, self.scenario.rf_chains)
+        return nodes.chain_name(chain, self.scenario.chains_per_rru)
 
     @property
     def request(self) -> ScoreRequest:

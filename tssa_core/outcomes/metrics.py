@@ -135,7 +135,9 @@ def _highest_rate(settings: Scenario) -> float:
 
 def _highest_mean_rate(settings: Scenario) -> float:
     # With tracks, all who are there may be served.
-    return _highest_rate(settings) * (1 if settings.tracks else min(1, settings.chains / settings.users))
+    return _highest_rate(settings) * (
+        1 if settings.tracks else min(1, settings.shape.one_round.chains / settings.users)
+    )
 
 
 def _always(settings: Scenario) -> bool:
@@ -166,7 +168,8 @@ _TABLE = (
         label="Mean user rate",
         unit="bit/s/Hz",
         meaning="{mbps:.0f} Mbit/s by Shannon's bound, before any overhead",
-        definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0.",
+        definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0. "
+        "Users who share a chain each get their share of the time.",
         tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_rate_is_lost),
         rank=7,
         ceiling=_highest_mean_rate,
@@ -269,7 +272,7 @@ _TABLE = (
         meaning="of a frame of {frame_ms:g} ms",
         definition="The share of the frame that alignment takes: (steps sent × `beam_step_us` + scans × "
         "`turnaround_us`) / (1,000 × `frame_ms`), but at most 1. Link delays are not counted, and uplink pilots only "
-        "with `sounding_ms`.",
+        "with `sounding_ms`. Steps and pilots count `users_per_chain` times.",
         highest=1,
         tally=MeanOfFrames(
             value=lambda outcome, settings: outcome.spent.overhead(settings), reach=_cost_of_scans_and_pairs

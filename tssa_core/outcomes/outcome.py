@@ -25,10 +25,11 @@ class Spent:
         self.soundings = np.zeros(frames, np.int64)
 
     def overhead(self, settings: Scenario) -> Floats:
-        """The share of the frame that all this takes on the air."""
+        """The share of the frame that all this takes on the air. A chain's users scan and sound one after another."""
         pilot_us = settings.pilot_length / settings.bandwidth_mhz
-        scanning_us = self.steps * max(settings.beam_step_us, pilot_us) + self.scans * settings.turnaround_us
-        return np.asarray(np.minimum((scanning_us + self.soundings * pilot_us) / (1e3 * settings.frame_ms), 1))
+        steps, soundings = self.steps * settings.users_per_chain, self.soundings * settings.users_per_chain
+        scanning_us = steps * max(settings.beam_step_us, pilot_us) + self.scans * settings.turnaround_us
+        return np.asarray(np.minimum((scanning_us + soundings * pilot_us) / (1e3 * settings.frame_ms), 1))
 
     def forget_bits(self) -> None:
         """For the genie, which is no protocol."""

@@ -117,6 +117,7 @@ class Serving:
     weights: Complexes | None = None  # [B, N, M]
     codeword: Ints | None = None  # of the last stage's codebook
     user_weights: Complexes | None = None  # [B, N, U]: of each chain's user
+    priority: Floats | float = 1.0  # [B, K]: the scheme's factor on each user's priority in the slots
 
     def beams(self, array: Array, codebook: Complexes) -> Complexes:
         """[B, N, M]."""

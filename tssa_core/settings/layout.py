@@ -21,7 +21,7 @@ from tssa_core.shape import Shape
 
 # Of any coordinate. It leaves room for those of a map, such as UTM's.
 MAX_METRES = 1e8
-_NARROWEST_M = 0.01
+_NARROWEST_M, _LARGEST_RADIUS_M = 0.01, 100_000
 _Position = Annotated[list[Annotated[Number, Field(ge=-MAX_METRES, le=MAX_METRES)]], Field(min_length=2, max_length=2)]
 
 
@@ -84,21 +84,30 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficS
     )
     rf_chains: Integer = setting(
         1,
-        "R, the RF chains of each RRU. All RRUs together have N = `rrus` × R, which may be up to 128",
+        "R, the RF chains of each RRU",
         emulator(since=3),
         label=("RF chains of each RRU", ""),
         ge=1,
         le=MAX_RF_CHAINS,
     )
+    users_per_chain: Integer = setting(
+        1,
+        "S, the users between whose beams each RF chain switches from slot to slot. The cell can then serve "
+        "N = `rrus` × R × S users, which may be up to 128",
+        emulator(since=4),
+        label=("users on each chain", ""),
+        ge=1,
+        le=MAX_RRUS,
+    )
     users: Integer = setting(
-        lambda data: len(data["user_positions_m"] or ()) or data["rrus"] * data["rf_chains"],
+        lambda data: len(data["user_positions_m"] or ()) or data["rrus"] * data["rf_chains"] * data["users_per_chain"],
         "K. `user_positions_m` and `tracks` set it. Channel data with fewer users lowers the default",
         emulator(),
         usual="N",
         ge=1,
         le=MAX_USERS,
     )
-    turns: bool = setting(False, "Whether users take turns if they are more than the chains", emulator(since=3))
+    turns: bool = setting(False, "Whether users take turns by whole frames if they are more than N", emulator(since=3))
     speed_mps: Number = setting(
         0.0,
         "How fast the users move. They start from `user_positions_m`, if those are given and lie inside the cell",
@@ -119,7 +128,7 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficS
         le=MAX_DWELL_FRAMES,
     )
     cell_radius_m: Number = setting(
-        400.0, "D, the radius of the disc on which users are dropped", emulator(), gt=0, le=100_000
+        400.0, "D, the radius of the disc on which users are dropped", emulator(), gt=0, le=_LARGEST_RADIUS_M
     )
     area_m: _Corners | None = setting(
         None,
@@ -128,12 +137,14 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficS
         takes="`[[X0, Y0], [X1, Y1]]`",
     )
     ring_radius_m: Number = setting(
-        lambda data: min(*_sides_m(data["area_m"]), 4e5) / 4 if data["area_m"] else data["cell_radius_m"] / 2,
+        lambda data: (
+            min(min(_sides_m(data["area_m"])) / 4, _LARGEST_RADIUS_M) if data["area_m"] else data["cell_radius_m"] / 2
+        ),
         "The radius of the circle on which the RRUs stand, round the middle of the disc or of `area_m`",
         emulator(),
         usual="D/2, or a quarter of the area's shorter side",
         ge=0,
-        le=100_000,
+        le=_LARGEST_RADIUS_M,
     )
 
     @model_validator(mode="after")
@@ -142,8 +153,6 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficS
             entries = getattr(self, key)
             if entries is not None and len(entries) != getattr(self, count):
                 raise ValueError(f"{key} has {len(entries)} entries, but {count} = {getattr(self, count)}")
-        if self.chains > MAX_RRUS:
-            raise ValueError(f"rrus × rf_chains makes {self.chains} chains, and the limit is {MAX_RRUS}")
         if len(self.rru_downtilt_deg) not in (1, self.rrus):
             raise ValueError(f"rru_downtilt_deg needs one number, or one for each of {self.rrus} RRUs")
         if self.channels and (self.rru_positions_m or self.user_positions_m):
@@ -175,12 +184,16 @@ class Layout(CrowdSettings, TrackFiles, RecordingFiles, RayTracerFiles, TrafficS
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.rrus, self.rf_chains, self.users)
+        return Shape(self.rrus, self.rf_chains, self.users, self.users_per_chain)
 
     @property
     def chains(self) -> int:
-        """N: those of all RRUs together."""
-        return self.rrus * self.rf_chains
+        """N: those of all RRUs together. An RF chain counts once for each of its users, as Shape explains."""
+        return self.rrus * self.chains_per_rru
+
+    @property
+    def chains_per_rru(self) -> int:
+        return self.rf_chains * self.users_per_chain
 
     @property
     def episode_ms(self) -> float:

@@ -275,6 +275,7 @@ class CellConfig(_message.Message):
     """Revision 3: R, the RF chains of each RRU, up to 8. 0 means 1. Each chain has an array of M elements and a pilot of
     its own, and chain r of RRU i has the number i R + r. Wherever a message has an entry for each RRU or names one by
     its index, it means the chains, except in Truth.
+    With users_per_chain = S, each chain counts S times here, and so does power_mw. From revision 4 on, R may be up to 128.
     """
     shuffles_turns: _builtins.bool
     """Revision 4, for the channel emulator: each episode draws the order in which the users first take their turns.

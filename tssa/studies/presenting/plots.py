@@ -26,6 +26,7 @@ from tssa.drawing import (
 )
 from tssa.results.distributions import DISTRIBUTIONS
 from tssa.studies.labels import Look, label_text, value_text
+from tssa.studies.presenting.capacity import SATISFIED_SHARE, capacities
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, Result, parts_of
 from tssa.system import on_all_cores
 from tssa_core.outcomes.metrics import METRICS
@@ -36,6 +37,8 @@ _MOST_TICKS = 10
 # How many digits fit side by side between the first tick and the last.
 _DIGITS_ACROSS = 40
 _OF_THE_STEPS = ("tradeoff", "best_net_rate")
+# Unless others are asked for, only these get plots of their differences and their changes.
+_WITH_PAIRED_PLOTS = ("mean_rate", "goodput_mbps", "on_time", "satisfied")
 _BARS = "Bars are 95% intervals."
 
 
@@ -46,7 +49,7 @@ def write_plots(folder: Path, results: list[Result], look: Look, metrics: Collec
         metric, ending = parts_of(name)
         if metrics:
             return metric in metrics or name in _OF_THE_STEPS
-        return metric == "mean_rate" or not (ending or (metric in METRICS and METRICS[metric].is_count))
+        return metric in _WITH_PAIRED_PLOTS or not (ending or (metric in METRICS and METRICS[metric].is_count))
 
     with own_style():
         drawers = plots_of(results, look)
@@ -75,6 +78,8 @@ def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
         ending = parts_of(column)[1]
         if _shown(column, results):
             note = f"{notes.get(ending, '')} {_BARS}{_about_open_ends(column, results)}"
+            if (column, x_key) == ("satisfied", "users") and capacities(results):
+                note += " A star marks the XR capacity."
             drawers[column] = partial(_metric_plot, column, x_key, results, look, note)
     at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
     for name, distribution in DISTRIBUTIONS.items():
@@ -91,16 +96,14 @@ def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure
 def _about_open_ends(column: str, results: list[Result]) -> str:
     values, intervals = zip(*(result.estimate(column) for result in results), strict=True)
     note = " An arrow is one without an end." if np.isinf([*filter(None, intervals)]).any() else ""
-    return note + (" Points among the undelivered packets are left out." if math.inf in values else "")
+    return note + (" A cross at the top is a point among the undelivered packets." if math.inf in values else "")
 
 
 def _shown(column: str, results: list[Result]) -> list[Result]:
-    """Those that have a finite value. The baseline's difference from itself is none."""
+    """Those that have a value. The baseline's difference from itself is none."""
     is_difference = parts_of(column)[1] == DIFFERENCE
     return [
-        each
-        for each in results
-        if each.estimate(column)[0] not in (None, math.inf) and not (is_difference and each.is_baseline)
+        each for each in results if each.estimate(column)[0] is not None and not (is_difference and each.is_baseline)
     ]
 
 
@@ -120,10 +123,10 @@ def _metric_plot(column: str, x_key: str, results: list[Result], look: Look, not
 def _distribution_plot(name: str, x_key: str, results: list[Result], look: Look) -> Figure:
     axes = new_axes()
     curves = [(_curve_name(result, x_key, look), *result.distribution(name)) for result in results]
-    draw_distribution(axes, curves, DISTRIBUTIONS[name])
+    draw_distribution(axes, curves, DISTRIBUTIONS[name], results[0].scenario)
     if x_key:
         axes.set_title(plain(look.in_a_legend(x_key, results[0].labels[x_key], results[0].scenario)), fontsize=7)
-    return _finished(axes, results, look, "")
+    return _finished(axes, results, look, DISTRIBUTIONS[name].note)
 
 
 def _tradeoff_plot(results: list[Result], look: Look) -> Figure:
@@ -176,7 +179,13 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
         if not curve:
             continue
         label = _curve_name(curve[0], x_key, look)
-        x, mean, low, high = np.array(sorted(map(place_mean_and_ends, curve))).T
+        points = np.array(sorted(map(place_mean_and_ends, curve)))
+        is_undelivered = np.isinf(points[:, 1])
+        if is_undelivered.any():
+            at_the_top = points[is_undelivered, 0], np.full(is_undelivered.sum(), 0.97)
+            axes.plot(*at_the_top, "x", color=style["color"], transform=axes.get_xaxis_transform())
+            points[is_undelivered, 1:] = np.nan
+        x, mean, low, high = points.T
         # A logarithmic axis has no zero, so there an arrow hangs from the interval's top.
         seen = mean > 0 if is_event else np.ones(len(x), bool)
         style = {**style, "marker": marker, "markersize": 3.5, "markerfacecolor": "white", "elinewidth": 0.7}
@@ -192,6 +201,8 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
         axes.errorbar(x, np.where(seen, mean, np.nan), errors * seen, capsize=1.5, label=label or None, **style)
         if not seen.all():
             axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
+        if (name, x_key) == ("satisfied", "users"):
+            _mark_the_capacity(axes, curve, dict(zip(values, places, strict=True)), style["color"])
     if is_event:
         make_logarithmic(axes.yaxis)
     if logarithmic and to_scale:
@@ -209,6 +220,14 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
     x_label = plain(look.axis(x_key, results[0].scenario))
     axes.set(xlabel=f"{x_label}, not to scale" if numeric and not to_scale else x_label, ylabel=y_label)
     axes.grid(linewidth=0.4, alpha=0.5)
+
+
+def _mark_the_capacity(axes: Axes, curve: list[Result], place_of: dict[int, float], colour: str) -> None:
+    for capacity in capacities(curve):
+        axes.axhline(SATISFIED_SHARE, color="#777777", linewidth=0.8, linestyle=":")
+        if capacity.users:
+            share = next(each for each in curve if each.scenario.users == capacity.users).estimate("satisfied")[0]
+            axes.plot([place_of[capacity.users]], [share or 0], marker="*", markersize=9, color=colour, zorder=3)
 
 
 def _ticks_would_overlap(values: list[float], logarithmic: bool) -> bool:
@@ -234,6 +253,7 @@ def _provenance(results: list[Result]) -> str:
         "antennas": "{} antennas",
         "pilot_length": "{} pilot symbols",
         "precoder": "{}",
+        "traffic": "{} traffic",
         "frames": "{} frames",
         "seed": "seed {}",
     }

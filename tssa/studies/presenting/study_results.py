@@ -14,6 +14,7 @@ from tssa.results.summary_text import LEADING
 from tssa.storage import run
 from tssa.studies.labels import Look, label_text
 from tssa.studies.presenting import text
+from tssa.studies.presenting.capacity import rows_of
 from tssa.studies.presenting.csv_files import distribution_lines
 from tssa.studies.storing.point_result import Result, parts_of
 from tssa.studies.storing.study_file import StoredStudy, study_folder
@@ -38,7 +39,7 @@ class Study:
         """`verdict` says how a repetition compares with the study that it repeats."""
         return cls(
             stored.folder,
-            [result.row() for result in stored.results],
+            rows_of(stored.results),
             stored.results,
             stored.about,
             verdict,

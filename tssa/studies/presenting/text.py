@@ -15,6 +15,7 @@ from tssa.results.summary_text import (
     number_text,
 )
 from tssa.studies.labels import label_text, value_text
+from tssa.studies.presenting.capacity import capacities
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
 from tssa_core.outcomes.metrics import METRICS
@@ -24,6 +25,10 @@ from tssa_core.settings.faults import ProcessFault
 _USUAL_WIDTH = 120
 _GAP = "  "
 CAMPAIGN_NOTE = "Embedded cells run this study, each frame with the faults and without, as tssa run --cost does."
+_CAPACITY_NOTE = (
+    "The XR capacity is the most of the swept users of whom 90% are satisfied. "
+    "In brackets is the same by the two ends of the intervals."
+)
 # One column of a table: its heading, and then a cell for each row.
 Column = list[str]
 
@@ -66,7 +71,7 @@ def table_text(results: list[Result], metrics: Sequence[str] | None = None) -> s
             columns = metric_columns(rows, [name + ending for name in metrics or LEADING])
             blocks = list(_blocks(label_columns(rows), columns, width))
             tables += blocks if metrics else blocks[:1]
-    return "\n\n".join([*tables, *_recovery_table(results, width)])
+    return "\n\n".join([*tables, *_capacity_table(results, width), *_recovery_table(results, width)])
 
 
 def _blocks(labels: list[Column], columns: list[Column], width: int) -> Iterator[str]:
@@ -81,6 +86,12 @@ def _blocks(labels: list[Column], columns: list[Column], width: int) -> Iterator
         padded = [[text.ljust(max(map(len, each))) for text in each] for each in labels + columns[:count]]
         yield "\n".join(_GAP.join(line).rstrip() for line in zip(*padded, strict=True))
         columns = columns[count:]
+
+
+def _capacity_table(results: list[Result], width: int) -> Iterator[str]:
+    if found := capacities(results):
+        labels = [column for column in label_columns([each.points[0] for each in found]) if column[0] != "users"]
+        yield from _blocks(labels, [["XR capacity", *(each.text for each in found)]], width)
 
 
 def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
@@ -115,6 +126,7 @@ def notes_on(results: list[Result]) -> list[str]:
         *(first_instant_note(result.scenario) for result in results),
         *(fading_note(result.scenario) for result in results),
         _differences_note(results),
+        _CAPACITY_NOTE if capacities(results) else "",
         *(UNDELIVERED_NOTE for result in results for name in METRICS if result.estimate(name)[0] == math.inf),
         *(result.intervals.note(result.sums.tallies) for result in results),
         *_about_the_campaign(results),
