@@ -40,7 +40,8 @@ import numpy as np
 from pydantic import Field
 
 from home_bs.schemes import chains, rules
-from home_bs.schemes.interface import Alignment, Array, Frames, Scan, Scheme, Stage
+from home_bs.schemes.interface import Alignment, Array, Choice, Frames, Scan, Scheme, Stage
+from home_bs.schemes.nulling import nulling_beams
 from home_bs.schemes.path_fit import PathFit, fit_paths
 from home_bs.schemes.phase_jumps import jump_warnings
 from home_bs.schemes.probing import probes
@@ -139,6 +140,9 @@ class TssaTrack(Scheme):
     hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
     # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
     detect_phase_jumps: bool = False
+    # Above 0, each beam has nulls towards the users of other RRUs. This is the weight ε of nulling.py. It does best
+    # near the share of the slots in which a user is sent something.
+    nulling: Annotated[float, Field(ge=0, le=1000)] = 0.0
 
     _traits = Traits(idles="if nulled")
 
@@ -192,7 +196,11 @@ class TssaTrack(Scheme):
         }
         if self.hysteresis_db:
             state["served"] = chains.served_links(frames, user)
-        return fit.choice(user, direction, state)
+        if not self.nulling:
+            return fit.choice(user, direction, state)
+        snr = strength[..., 0] / np.where(fit.heard, strength[..., 1], np.inf) / settings.noise_mw
+        beams = nulling_beams(frames, user, fit.azimuth_rad[direction], fit.zenith_rad[direction], self.nulling * snr)
+        return Choice(user, weights=beams, state=state)
 
     def _warnings(self, settings: Scenario, array: Array) -> Iterator[str]:
         return jump_warnings(settings, array, self.detect_phase_jumps)

@@ -216,3 +216,23 @@ def test_the_genie_agrees_with_the_plain_model_in_a_cell_of_no_reference():
         error = math.hypot(found[name].standard_error, np.std(values, ddof=1) / math.sqrt(len(values)))
         assert found[name].mean == pytest.approx(np.mean(values), abs=max(4 * error, 0.02 * np.mean(values))), name
     assert 0.3 < found["on_time"].mean < 0.99
+
+
+def test_nulls_lower_the_interference_at_another_rrus_user_and_leave_a_lone_user_its_beam():
+    # Each user stands on a side lobe of the other's beam.
+    cell = FREE_SPACE | {"rru_positions_m": [[0, 0], [0, 9]], "user_positions_m": [[30, -5], [30, 15]], "array": "ula"}
+    cell |= {
+        "rru_rotations_deg": [0, 0],
+        "antennas": 8,
+        "pilot_length": 16,
+        "scheme": "tssa-track",
+        "precoder": "local",
+    }
+    cell |= {"traffic": "full", "frames": 4, "dwell_frames": 4}
+    nulling = {"parameters.nulling": 0.15}
+    run = assert_a_study_gives_the_runs_frames(**cell | nulling)
+    plain, nulled = simulate(**cell)[-1], list(run.frames())[-1]
+    assert plain["rru"] == nulled["rru"] and max(nulled["beam_loss_db"]) < 1
+    assert (np.divide(plain["delivery"]["interference_mw"], nulled["delivery"]["interference_mw"]) > 10).all()
+    lone = cell | {"user_positions_m": [[30, -5]]}
+    assert simulate(**lone | nulling)[-1]["rate"] == pytest.approx(simulate(**lone)[-1]["rate"], abs=1e-4)

@@ -12,6 +12,7 @@ import pytest
 import tssa
 from tests.support import MUNICH, SLOW, SMALL, cli, reference, sets, simulate, stored_frames
 from tssa_core.outcomes.metrics import METRICS
+from tssa_core.outcomes.packet_metrics import PACKET_METRICS
 
 CELLS = {
     "tssa on odd sizes": {"rrus": 3, "antennas": 7, "pilot_length": 11},
@@ -50,7 +51,9 @@ def test_the_json_summary_stands_alone_and_the_stored_scenario_repeats_the_run(e
     assert (result.status, summary["frames"], summary["frames_degraded"], summary["frames_failed"]) == (0, 5, 0, 0)
     assert summary["frames_per_s"] > 0 and "5/5" in result.err
     assert summary["handovers"] is summary["handovers_ci95"] is None
-    for name in set(METRICS) - {"handovers", "interruptions", "interruption_ms"}:
+    of_traffic = {metric.name for metric in PACKET_METRICS}
+    assert {summary[name] for name in of_traffic} == {None}
+    for name in set(METRICS) - {"handovers", "interruptions", "interruption_ms", *of_traffic}:
         assert summary[f"{name}_ci95"][0] <= summary[name] <= summary[f"{name}_ci95"][1]
     again = tssa.run(Path(summary["folder"]) / "scenario.toml", embedded=True)
     assert again.folder != Path(summary["folder"])
