@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Downlink:
         slots.run_slots(self._rules(soundings, ages), air, frames, queues, blocks, tallies, delivered_bits)
         latencies_ms = latency.deliver(arrivals, times, queues, delivered_bits, tallies)
 
+        bits_by_ms = _by_millisecond(scenario, draws.frames, queues["bits_delivered"], delivered_bits)
         after = Queues(queues, blocks).trimmed()
         tallies["delivered_bits"] = delivered_bits[:, -1] - queues["bits_delivered"]
         queues["bits_delivered"] = delivered_bits[:, -1]
@@ -75,7 +77,7 @@ class Downlink:
         # The slots have summed these.
         for name in ("mcs", "interference_mw"):
             tallies[name] /= np.where(tallies["slots_sent"] > 0, tallies["slots_sent"], np.nan)
-        return Delivery(tallies, _rounded(latencies_ms), (latencies_ms > 0).astype(np.int64), after)
+        return Delivery(tallies, _rounded(latencies_ms), (latencies_ms > 0).astype(np.int64), bits_by_ms, after)
 
     def _arrivals(self, episodes: Ints) -> latency.Arrivals:
         if self._drawn is None or self._drawn[0] != episodes.tolist():
@@ -138,6 +140,19 @@ def _no_tallies(frames: int, users: int) -> Records:
     for name in ("latency_ms", "slowest_arrival_ms", "waiting_ms"):
         tallies[name] = np.nan
     return tallies
+
+
+def _by_millisecond(scenario: Scenario, frames: Ints, bits_before: Ints, delivered_bits: Ints) -> Ints:
+    """[B, K, n], from the bits before the frame [B, K], and by each slot's end [B, Z, K]. It is for `full` alone."""
+    if scenario.has_packets:
+        return np.zeros((*bits_before.shape, 0), np.int64)
+    # A frame that is no whole number of milliseconds may begin within one.
+    touched = math.ceil(scenario.frame_ms) + (not scenario.frame_ms.is_integer())
+    start_ms = np.round(frames * scenario.frame_ms, 6)[:, None]
+    edges_ms = np.floor(start_ms) + np.arange(touched + 1) - start_ms
+    slots_done = np.clip(np.floor(np.round(edges_ms / scenario.slot_ms, 6)), 0, scenario.slots).astype(np.int64)
+    so_far = np.concatenate([bits_before[:, None], delivered_bits], axis=1)
+    return np.diff(np.take_along_axis(so_far, slots_done[..., None], axis=1), axis=1).mT
 
 
 def _as_compiled(values: np.ndarray, dtype: type) -> np.ndarray:

@@ -16,7 +16,12 @@ _OF_USERS: dict[str, Any] = {
     name: (list[Count] if DELIVERY[name].kind == "i" else list[Value | None], ...) for name in FIELDS
 }
 _Delivery = create_model(
-    "_Delivery", __base__=Strict, latencies_ms=(list[Value], ...), packets=(list[Count], ...), **_OF_USERS
+    "_Delivery",
+    __base__=Strict,
+    latencies_ms=(list[Value], ...),
+    packets=(list[Count], ...),
+    bits_by_ms=(list[list[Count]], ...),
+    **_OF_USERS,
 )
 
 
@@ -48,6 +53,8 @@ class _Frame(Strict):
         if bool(delivery) != bool(scenario.traffic) or len(delivery.pop("packets", ())) != len(
             delivery.pop("latencies_ms", ())
         ):
+            return False
+        if len(set(map(len, delivery.get("bits_by_ms", ())))) > 1:
             return False
         angles = [self.azimuth_deg, self.zenith_deg] if self.zenith_deg else [self.azimuth_deg]
         by_user: list[Sized] = [self.rate, self.rru, self.beam_loss_db, *angles, *delivery.values()]

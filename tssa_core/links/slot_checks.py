@@ -30,6 +30,7 @@ def delivery_defect(delivery: FrameDelivery, users: int) -> str | None:
     return (
         bad_list("latencies_ms", delivery.latencies_ms[:], len(delivery.packets), _MOST)
         or bad_list("packets", delivery.packets[:], len(delivery.packets), _MOST)
+        or bad_list("bits_by_ms", delivery.bits_by_ms[:], len(delivery.bits_by_ms) // users * users, _MOST)
         or _queues_defect(delivery.queues, users)
     )
 

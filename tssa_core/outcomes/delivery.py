@@ -41,6 +41,8 @@ class Delivery:
     # [B, n]: the latencies of the packets that were delivered and count, and how many packets had each.
     latencies_ms: Floats
     packets: Ints
+    # [B, K, n]: the link trace, of the milliseconds that the frame touches. n is 0 unless the traffic is `full`.
+    bits_by_ms: Ints
     # What the next frame starts from. A stored frame lacks it.
     queues: Queues | None = None
 
@@ -50,6 +52,7 @@ class Delivery:
             from_message(message, DELIVERY)[None],
             np.array([message.latencies_ms[:]], float),
             np.array([message.packets[:]], np.int64),
+            np.array(message.bits_by_ms[:], np.int64).reshape(1, len(message.due), -1),
             Queues.from_message(message.queues),
         )
 
@@ -60,6 +63,7 @@ class Delivery:
         latencies_ms, packets = np.unique(self.latencies_ms[0].repeat(self.packets[0]), return_counts=True)
         message.latencies_ms.extend(latencies_ms.tolist())
         message.packets.extend(packets.tolist())
+        message.bits_by_ms.extend(self.bits_by_ms.ravel().tolist())
         self.queues.fill(message.queues)
 
     @classmethod
@@ -67,11 +71,12 @@ class Delivery:
         users = np.zeros((1, len(stored["due"])), DELIVERY)
         for name in FIELDS:
             users[name] = np.array(stored[name], float)
-        return cls(users, np.array([stored["latencies_ms"]], float), np.array([stored["packets"]], np.int64))
+        latencies_ms, packets = np.array([stored["latencies_ms"]], float), np.array([stored["packets"]], np.int64)
+        return cls(users, latencies_ms, packets, np.array([stored["bits_by_ms"]], np.int64))
 
     def as_json(self) -> dict[str, Any]:
         """JSON has neither NaN nor the endless queue of `full` traffic, so both become null."""
         of_users = {
             name: [value if math.isfinite(value) else None for value in self.users[name][0].tolist()] for name in FIELDS
         }
-        return of_users | {"latencies_ms": self.latencies_ms[0].tolist(), "packets": self.packets[0].tolist()}
+        return of_users | {name: getattr(self, name)[0].tolist() for name in ("latencies_ms", "packets", "bits_by_ms")}

@@ -207,6 +207,7 @@ class FrameDelivery(_message.Message):
     LATENCIES_MS_FIELD_NUMBER: _builtins.int
     PACKETS_FIELD_NUMBER: _builtins.int
     QUEUES_FIELD_NUMBER: _builtins.int
+    BITS_BY_MS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def delivered_bits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each user: the bits that it got in order."""
@@ -277,6 +278,12 @@ class FrameDelivery(_message.Message):
     def queues(self) -> Global___UserQueues:
         """For the next frame's SlotRequest."""
 
+    @_builtins.property
+    def bits_by_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Under "full": [users, n] row-major. The bits that each user got in each of the n milliseconds that a frame may touch.
+        Those count from the run's start, and the first is the one in which the frame begins.
+        """
+
     def __init__(
         self,
         *,
@@ -297,10 +304,11 @@ class FrameDelivery(_message.Message):
         latencies_ms: _abc.Iterable[_builtins.float] | None = ...,
         packets: _abc.Iterable[_builtins.int] | None = ...,
         queues: Global___UserQueues | None = ...,
+        bits_by_ms: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["queues", b"queues"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivered_bits", b"delivered_bits", "due", b"due", "first_failures", b"first_failures", "first_tries", b"first_tries", "interference_mw", b"interference_mw", "latencies_ms", b"latencies_ms", "latency_ms", b"latency_ms", "mcs", b"mcs", "on_time", b"on_time", "overdue", b"overdue", "packets", b"packets", "queued_bits", b"queued_bits", "queues", b"queues", "slots_sent", b"slots_sent", "slots_wanted", b"slots_wanted", "slowest_arrival_ms", b"slowest_arrival_ms", "waiting_ms", b"waiting_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bits_by_ms", b"bits_by_ms", "delivered_bits", b"delivered_bits", "due", b"due", "first_failures", b"first_failures", "first_tries", b"first_tries", "interference_mw", b"interference_mw", "latencies_ms", b"latencies_ms", "latency_ms", b"latency_ms", "mcs", b"mcs", "on_time", b"on_time", "overdue", b"overdue", "packets", b"packets", "queued_bits", b"queued_bits", "queues", b"queues", "slots_sent", b"slots_sent", "slots_wanted", b"slots_wanted", "slowest_arrival_ms", b"slowest_arrival_ms", "waiting_ms", b"waiting_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
