@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from home_bs.schemes.probing import probes
     from tssa.agents.environment import environment as environment
     from tssa.formats.recordings.reading import read_recording
+    from tssa.link.traces import link_trace
     from tssa.runs.run import run
     from tssa.storage.run import Run
     from tssa.studies.presenting.study_results import Study, load
@@ -40,8 +41,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Alignment", "Array", "Ask", "BeamTracking", "Choice", "Frames", "InputError", "PathFit", "Recording", "Reports",
     "Run", "RunError", "Sample", "Scan", "Scheme", "SchemeCheck", "Stage", "Study", "UserArray", "__version__",
-    "check_scheme", "fit_paths", "from_sionna", "load", "of_user", "pair", "probes", "read_recording", "run", "sample",
-    "study",
+    "check_scheme", "fit_paths", "from_sionna", "link_trace", "load", "of_user", "pair", "probes", "read_recording",
+    "run", "sample", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `tssa --help` and the RRU and user processes stay light.
@@ -64,6 +65,7 @@ _NAMES_IN = {
     "home_bs.schemes.path_fit": ["PathFit", "fit_paths"],
     "home_bs.schemes.probing": ["probes"],
     "tssa.agents.environment": ["environment"],
+    "tssa.link.traces": ["link_trace"],
     "tssa.storage.run": ["Run"],
     "tssa.runs.run": ["run"],
     "tssa.tools.sionna": ["from_sionna"],

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from tssa.cli.link_parser import without_the_program
 from tssa.cli.parser import build_parser
 from tssa.cli.process import quick_imports
 from tssa.system import ONE_THREAD, explain, raise_open_file_limit
@@ -18,8 +19,10 @@ _INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
-    options.arguments = sys.argv[1:] if arguments is None else list(arguments)
+    own, program = without_the_program(sys.argv[1:] if arguments is None else list(arguments))
+    options = build_parser().parse_args(own)
+    # A user's program gets the environment as it was.
+    options.arguments, options.program, options.environment = own, program, dict(os.environ)
     # Before NumPy loads.
     os.environ.update(ONE_THREAD)
     raise_open_file_limit()

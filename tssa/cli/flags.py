@@ -18,6 +18,10 @@ def add_command(commands: Commands, name: str, handler: str | None, summary: str
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", type=Path, metavar="SCENARIO.toml", help="default: the paper's cell")
+    add_overrides(parser)
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         action="append",
@@ -30,6 +34,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
+    add_frames_and_seed(parser)
+
+
+def add_frames_and_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--frames", metavar="N", help="how many frames to run")
     parser.add_argument("--seed", metavar="S", help="the same seed gives the same results")
 

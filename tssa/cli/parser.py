@@ -17,6 +17,7 @@ from tssa.cli.flags import (
     add_watch_url,
     add_yes,
 )
+from tssa.cli.link_parser import add_link
 from tssa_core import __version__
 
 
@@ -35,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_serve(commands)
     _add_compose(commands)
     _add_trace(commands)
+    add_link(commands)
     _add_channels(commands)
     _add_record(commands)
     _add_array(commands)

@@ -74,6 +74,14 @@ def seconds(text: str) -> float:
     return _number(text, 2, 1e6)
 
 
+def delay_ms(text: str) -> float:
+    return _number(text, 0, 10_000)
+
+
+def buffer_kb(text: str) -> float:
+    return _number(text, 1, 1_000_000)
+
+
 def _number(text: str, low: float, high: float) -> float:
     with contextlib.suppress(ValueError):
         if low <= float(text) <= high:
