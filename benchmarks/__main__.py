@@ -6,7 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # The floors' libraries come with their bytecode, as an installed tssa does.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
-from benchmarks import agents, hosts, live, offline, packets, standard
+from benchmarks import agents, hosts, link, live, offline, packets, standard
 
 _QUICK = (
     live.pace,
@@ -37,6 +37,7 @@ _LONG = (
     offline.workers,
     offline.traces,
     offline.tables,
+    link.link,
     hosts.hosts,
 )
 
