@@ -24,7 +24,8 @@ def export(options: Namespace) -> None:
     bits = _trace(options)
     format_name = options.format or ("csv" if options.out.suffix.lower() == ".csv" else "mahimahi")
     write_new_file(options.out, WRITERS[format_name](bits))
-    print(f"{short_path(options.out.absolute())}: {len(bits) / 1e3:g} s at a mean of {bits.mean() / 1e3:.1f} Mbit/s")
+    written = short_path(options.out.absolute())
+    print(f"{written}: {len(bits) / 1e3:g} s at a mean of {bits.mean() / 1e3:.1f} Mbit/s, as {format_name}")
 
 
 def run(options: Namespace) -> int:
@@ -48,6 +49,7 @@ def run(options: Namespace) -> int:
 def _capacity(options: Namespace) -> Capacity:
     if options.scenario.is_dir():
         _refuse_settings(options)
+        # A wrong run is refused before it is waited for.
         scenario_with_full_buffers(options.scenario, options.user)
         if is_running(options.scenario):
             return Live(options.scenario, options.user)

@@ -105,7 +105,9 @@ class Relay:
         self._capacity.advance(now_ms)
         uplink, downlink, written = self._delayed[self._user], self._delayed[self._server], 0
         while uplink and uplink[0][0] <= now_ms:
-            _write(self._server, uplink.popleft()[1])
+            _, packet = uplink.popleft()
+            _write(self._server, packet)
+            self.tally.uplink_bytes += wire_bytes(packet)
             written += 1
         while downlink and downlink[0][0] <= now_ms:
             self._enqueue(*downlink.popleft())

@@ -20,6 +20,8 @@ from tssa_core import __version__
 
 # With more packets late than this, the relay itself has shaped the result.
 _MOST_LATE_SHARE = 0.01
+# Less than this is more likely requests than a transfer.
+_NOTEWORTHY_UPLINK_BYTES = 1_000_000
 # The plot averages over neighbouring bins, so that it has at most so many points.
 _MOST_POINTS = 400
 
@@ -47,7 +49,8 @@ def write_report(folder: Path, finished: Finished, settings: LinkSettings, capac
 
 def _lines(summary: Json, settings: LinkSettings) -> Iterator[tuple[str, str]]:
     def mbps(name: str) -> str:
-        return f"{8e-6 * summary[name] / summary['duration_s']:.1f} Mbit/s"
+        rate_mbps = 8e-6 * summary[name] / summary["duration_s"]
+        return f"{rate_mbps:.1f} Mbit/s" if rate_mbps >= 1 else f"{1e3 * rate_mbps:.1f} kbit/s"
 
     carried, dropped = summary["carried_bytes"], summary["dropped_bytes"]
     yield "Link", f"{summary['duration_s']:.1f} s, with {_delay_and_buffer(settings)}"
@@ -67,7 +70,9 @@ def _delay_and_buffer(settings: LinkSettings) -> str:
 
 
 def _notes(summary: Json, finished: Finished) -> Iterator[str]:
-    if not summary["kept_up"]:
+    if summary["uplink_bytes"] > max(2 * summary["carried_bytes"], _NOTEWORTHY_UPLINK_BYTES):
+        yield "Most data went over the uplink, which has no limit. Let the server send, as with iperf3 -R."
+    if summary["late_share"] > _MOST_LATE_SHARE:
         yield (
             f"This machine could not keep up with the trace: {summary['late_share']:.1%} of the packets were handled "
             f"over {LATE_MS:g} ms late, and the latest by {summary['latest_ms']:.0f} ms."

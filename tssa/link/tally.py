@@ -25,6 +25,7 @@ class _Bin:
 
 class LinkTally:
     def __init__(self, capacity: Capacity) -> None:
+        self.uplink_bytes = 0
         self._capacity = capacity
         self._bins: defaultdict[int, _Bin] = defaultdict(_Bin)
         self._bytes_by_delay: Counter[int] = Counter()
@@ -56,6 +57,7 @@ class LinkTally:
             "capacity_bytes": math.floor(self._capacity.bytes_by(self.duration_ms)),
             "carried_bytes": sum(each.carried_bytes for each in self._bins.values()),
             "dropped_bytes": sum(each.dropped_bytes for each in self._bins.values()),
+            "uplink_bytes": self.uplink_bytes,
             "queued_bytes": self._left_bytes,
             **{
                 f"queue_delay_{name}_ms": self._delay_ms(share)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from array import array
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tssa.formats.link_traces import read_csv
+from tssa.formats.text import start_of
 from tssa.progress import progress_bar
 from tssa.results.documents import Json
 from tssa.runs.embedded import EmbeddedCell
@@ -41,6 +43,10 @@ def link_trace(source: str | os.PathLike[str] | None = None, user: int = 0, **se
 
 
 def is_a_scenario(source: Path) -> bool:
+    if source.is_file() and re.match(r"(\d+\s*\n){2}", start_of(source)):
+        raise InputError(
+            f"{source} is a trace for Mahimahi, which tssa only writes. Export the link as FILE.csv instead"
+        )
     return not source.is_dir() and source.suffix.lower() != ".csv"
 
 

@@ -73,6 +73,7 @@ def test_what_cannot_be_exported_is_refused_with_its_cause():
     tssa.run(embedded=True, out="plain", **SMALL, frames=2)
     tssa.run(embedded=True, out="full", **FULL | {"frames": 4, "dwell_frames": 2})
     Path("gap.csv").write_text("time_ms,bits\n0,5\n2,5\n")
+    Path("mahimahi.down").write_text("1\n1\n2\n")
     Path("later.csv").write_text("time_ms,bits,format\n0,5,2\n")
     for arguments, message in {
         ("plain", "--out", "new"): "was not run with traffic = 'full'",
@@ -81,6 +82,7 @@ def test_what_cannot_be_exported_is_refused_with_its_cause():
         ("full", "--out", "gap.csv"): "never overwrites",
         ("gap.csv", "--out", "new"): "line 3: time_ms must rise by 1",
         ("later.csv", "--out", "new"): "has format 2",
+        ("mahimahi.down", "--out", "new"): "is a trace for Mahimahi",
         ("nothing.toml", "--out", "new"): "nothing.toml",
     }.items():
         done = cli("link", "export", *arguments)

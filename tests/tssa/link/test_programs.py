@@ -80,6 +80,12 @@ def test_a_download_gets_no_more_than_the_trace_allows_and_is_reported(flags):
     )
 
 
+def test_an_upload_is_told_that_the_uplink_has_no_limit():
+    trace_of((1, 10))
+    done = over_the_link("iperf3 -c $TSSA_SERVER -n 20M", "--server", "iperf3 -s")
+    assert "Most data went over the uplink" in done.stderr and report()["uplink_bytes"] > report()["capacity_bytes"]
+
+
 def test_no_round_trip_is_under_the_delay_and_none_ends_in_an_outage():
     trace_of((50, 1500), (0, 1000), (50, 60_000))
     done = over_the_link("ping -D -i 0.05 -c 60 $TSSA_SERVER", "--delay-ms", 30)
