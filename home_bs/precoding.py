@@ -31,13 +31,15 @@ def precode(
     # The rounds of all frames make one batch.
     chains, rounds = shape.chains_of_rounds, shape.rounds
     rows, columns = chains[:, :, None], chains[:, None, :]
+    # [B, J, S, N / S, N / S]: what each round's chains heard of its own pilots.
+    heard = correlations[:, :, rows, columns]
     of_rounds = _of_one_round(
         settings,
         shape.one_round,
-        np.concatenate(np.moveaxis(correlations[:, :, rows, columns], 2, 1)),
+        heard.swapaxes(1, 2).reshape(-1, heard.shape[1], *heard.shape[3:]),
         pilot_mw.repeat(rounds),
         stream_mw.repeat(rounds),
-        np.concatenate(active[:, chains]),
+        active[:, chains].reshape(-1, chains.shape[1]),
     )
 
     def joined(weights: Complexes) -> Complexes:

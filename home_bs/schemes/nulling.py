@@ -19,7 +19,7 @@ from tssa_core.numeric import Complexes, Floats, Ints
 def nulling_beams(frames: Frames, user: Ints, azimuth_rad: Floats, zenith_rad: Floats, leakage: Floats) -> Complexes:
     """[B, N, M] for the pairing [B, N], from each link's direction and its ε · SNR, which are all [B, N, K]."""
     batch, per_rru = len(user), frames.array.rf_chains
-    # An RRU's chains share its links, so the first speaks for them all.
+    # To a scheme, rf_chains counts the rounds too. An RRU's chains share its links, so its first speaks for them all.
     first = np.s_[:, ::per_rru]
     response = _unit_rows(frames.array.response(azimuth_rad[first], zenith_rad[first]).astype(np.complex128))
     is_own = served_links(frames, user)[first]

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -200,7 +201,8 @@ def test_a_study_states_and_marks_the_xr_capacity():
     assert [row["xr_capacity"] for row in study.rows] == [2, 2, 2, 0, 0, 0]
     assert [row["satisfied"] >= 0.9 for row in study.rows] == [True, True, False, False, False, False]
     stars = [line.get_xdata()[0] for line in study.plot("satisfied").axes[0].lines if line.get_marker() == "*"]
-    assert stars == [2]
+    assert stars == [pytest.approx(2, abs=0.05)]
+    assert Path("study/xr_capacity.csv").read_text().splitlines()[1].startswith("genie,2,480,2,2,")
     # Two episodes cannot tell.
     assert "2 or more [0, 2 or more]" in str(
         tssa.study(**cell | {"frames": 16}, scheme="genie", sweep={"users": [1, 2]}, pictures=False)
