@@ -3,7 +3,7 @@
 import nbclient
 import nbformat
 
-from tests.support import ROOT
+from tests.support import ROOT, SLOW
 
 
 def executed(name, probe):
@@ -39,6 +39,7 @@ def test_the_predictor_is_short_and_beats_the_measured_beams_on_new_users():
     assert predicted["mean_beam_loss_db"] < measured["mean_beam_loss_db"] / 2 and shown(cells[-1], "image/png")
 
 
+@SLOW
 def test_the_agent_learns_and_beats_random_probing_but_not_tssa_track():
     cells, (curve, rows) = executed("train_an_agent.ipynb", "[np.array(curve).tolist(), study.rows]")
     trained, track, _ = (row["net_rate_difference_ci95"] for row in rows)

@@ -8,7 +8,7 @@ import pytest
 
 import tssa
 from channel_emulator.propagation.areas import Rectangle
-from tests.support import cell_of, cli, sets
+from tests.support import SLOW, cell_of, cli, sets
 from tests.support.studies import assert_a_study_gives_the_runs_frames
 from tssa.storage.corrections import as_it_ran
 
@@ -111,6 +111,7 @@ def test_only_a_crowd_imports_numba(crowd_per_m2):
     assert (" numba\n" in done.stderr) == bool(crowd_per_m2)
 
 
+@SLOW
 def test_a_channel_emulator_that_has_yet_to_compile_keeps_its_seat(monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     settings = sets(**HALL | {"crowd_per_m2": 0.1, "frames": 2, "peer_deadline_s": 2})

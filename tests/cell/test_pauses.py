@@ -39,6 +39,7 @@ def test_pauses_cost_no_seat_and_no_frame(processes):
 
 
 @pytest.mark.parametrize("hub", ["channel", pytest.param("home-bs", marks=SLOW)])
+@SLOW
 def test_a_freeze_fault_follows_a_deadline_that_is_longer_than_the_wait_for_nodes(hub):
     faults = [{"kind": "freeze", "node": hub, "frame": 2, "thaw_after_frames": 1}]
     cell = {**SMALL, "rrus": 1, "frames": 4, "faults": faults, "peer_deadline_s": 20, "join_timeout_s": 9}
