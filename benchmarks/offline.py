@@ -29,7 +29,7 @@ from tssa_core.recording import Recording
 def study_frame(**settings: Any) -> Callable[[], float]:
     (point,) = plan({"frames": 1024, **settings}, None, {})
     chunks = list(chunks_of([point], 0, iq=False))
-    return lambda: seconds(lambda: [run_chunk(chunk, point.cell.site_data) for chunk in chunks]) / point.frames
+    return lambda: seconds(lambda: [run_chunk(chunk, [point.cell.site_data]) for chunk in chunks]) / point.frames
 
 
 def other_arrays(folder: Path) -> dict[str, dict[str, Any]]:

@@ -20,9 +20,12 @@ class Matrices:
     first: Complexes  # in a frame's first scan
     later: Complexes  # in the rest of it
     on_track: Bools  # [B, K]: the users who are there
+    user_xy_m: Floats | None  # [B, K, 2]
+    rru_xy_m: Floats | None  # [B, RRUs, 2]
 
     def part(self, frames: slice) -> "Matrices":
-        return Matrices(self.first[frames], self.later[frames], self.on_track[frames])
+        places_m = (None if each is None else each[frames] for each in (self.user_xy_m, self.rru_xy_m))
+        return Matrices(self.first[frames], self.later[frames], self.on_track[frames], *places_m)
 
 
 class Channel(Matrices):
@@ -41,7 +44,7 @@ class Channel(Matrices):
         first = later = self._summed([struck for _, fault, struck in self.blockages if not fault.between_stages])
         if any(fault.between_stages for _, fault, _ in self.blockages):
             later = self._summed([struck for _, _, struck in self.blockages])
-        super().__init__(first, later, self.scene.on_track)
+        super().__init__(first, later, self.scene.on_track, self.scene.user_xy_m, self.scene.rru_xy_m)
 
     def _summed(self, struck: list[Bools]) -> Complexes:
         scene, arrays = self.scene, self.arrays

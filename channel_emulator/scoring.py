@@ -30,6 +30,8 @@ def judge(
         misaligned=misaligned,
         misaligned_strict=misaligned_strict,
         delivery=_delivery(radio, decision, powers, plan) if plan else None,
+        user_xy_m=radio.matrices.user_xy_m,
+        rru_xy_m=radio.matrices.rru_xy_m,
     )
 
 

@@ -118,6 +118,11 @@ class Scenario(FaultSettings, MetricSettings, SchemeSettings, UserSettings, Prec
         return {key: value for key, value in dump(self).items() if key not in implied}
 
     @property
+    def episodes(self) -> int:
+        """The last of them may be cut short."""
+        return math.ceil(self.frames / self.dwell_frames)
+
+    @property
     def scan_power_mw(self) -> float:
         """Of all N chains together. The rounds scan one after another, so each has the cell's whole power."""
         return self.power_mw * self.users_per_chain

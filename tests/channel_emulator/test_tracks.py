@@ -71,7 +71,7 @@ def test_a_user_off_its_track_counts_in_no_metric_in_any_mode(scheme, multipath)
     rates = [rate for frame in frames for user, rate in enumerate(frame["rate"]) if user not in frame["off_track"]]
     assert run.summary["mean_rate"] == pytest.approx(np.mean(rates)) and run.summary["coverage"] == 1
     cell = cell_of(**settings)
-    (sums,) = run_chunk(next(chunks_of([Point({}, cell)], 0, iq=True)), cell.site_data)
+    (sums,) = run_chunk(next(chunks_of([Point({}, cell)], 0, iq=True)), [cell.site_data])
     assert sums.counts["rate_counts"].sum() == len(rates) == run.dataframe("rate_cdf")["cdf"].iloc[-1] * len(rates)
     for name, tally in sums.tallies.items():
         assert tally.mean == pytest.approx(run.summary[name], abs=2e-3), name

@@ -26,7 +26,7 @@ FAULTS = [
 
 def tallies(iq=False, **settings):
     (point,) = plan({key: str(value) if key == "channels" else value for key, value in settings.items()}, None, {})
-    total, *rest = (run_chunk(chunk, point.cell.site_data)[0] for chunk in chunks_of([point], 0, iq))
+    total, *rest = (run_chunk(chunk, [point.cell.site_data])[0] for chunk in chunks_of([point], 0, iq))
     for sums in rest:
         total = total.plus(sums)
     return total.tallies

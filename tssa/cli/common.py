@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tssa.scenarios.raw import RawSettings
-from tssa.scenarios.settings import override, parse_value, settings_in
+from tssa.scenarios.settings import of_one_cell, override, parse_value, settings_in
 from tssa_core.errors import InputError
 from tssa_core.settings.fields import MAX_FRAMES
 
@@ -26,6 +26,8 @@ def settings_of(options: Namespace) -> RawSettings:
     settings = settings_in(options.scenario, overridden={key.lower().replace("-", "_") for key, _ in options.set})
     for key, text in (*options.set, *flags):
         settings = override(settings, {key: parse_value(key, text)})
+    if options.command != "study":
+        settings = of_one_cell(settings)
     if getattr(options, "watch", None) is None:
         return settings
     if str(settings.get("trace")).lower() == "off":

@@ -118,7 +118,9 @@ def _add_study(commands: Commands) -> None:
         metavar="KEY=V1,V2",
         help="try each of these values of a setting; may be repeated",
     )
-    study.add_argument("--against", metavar="SCHEME", help="also give each metric's paired difference from this scheme")
+    study.add_argument(
+        "--against", metavar="NAME", help="also give each metric's paired difference from this variant or scheme"
+    )
     preset = study.add_mutually_exclusive_group()
     preset.add_argument("--paper", action="store_true", help="the paper's three schemes, at pilot lengths 16 to 1024")
     preset.add_argument(

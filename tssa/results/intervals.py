@@ -34,10 +34,13 @@ class Intervals:
     recorded_sweeps: int | None = None
     # What the scheme says that it does alike in every frame: "scans", and perhaps "pairs".
     scheme_repeats: Collection[str] = ()
+    # The scenario of the second run of a difference, where that may have other settings.
+    baseline: Scenario | None = None
 
     def means(self, name: str, tally: AnyTally) -> list[float | None]:
         """In each run. The bins of a percentile, or rounding, could put one over its ceiling."""
-        return [mean and min(mean, METRICS[name].ceiling(self.scenario)) for mean in tally.means]
+        pairs = zip(tally.means, self._scenarios(tally), strict=True)
+        return [mean and min(mean, METRICS[name].ceiling(scenario)) for mean, scenario in pairs]
 
     def value(self, name: str, tally: AnyTally) -> float | None:
         return value_of(self.means(name, tally))
@@ -51,7 +54,7 @@ class Intervals:
         if isinstance(tally, Tail):
             errors = student_factor(min(samples, GROUPS)) * math.sqrt(tally.samples / samples)
             # An unseen episode has one user in the tail all the time, or all users in one frame.
-            share_struck = 1 / min(self._served, self.scenario.dwell_frames)
+            share_struck = 1 / min(min(each.chains, each.users, each.dwell_frames) for each in self._scenarios(tally))
             low, high = tally.interval(errors, UNSEEN / samples * share_struck, UNSEEN / samples)
             return [min(max(low, lowest), mean), max(min(high, highest), mean)]
         student = student_factor(samples) * error
@@ -102,9 +105,9 @@ class Intervals:
             f"sample. For a useful one, run {frames} frames or more."
         )
 
-    @property
-    def _served(self) -> int:
-        return min(self.scenario.chains, self.scenario.users)
+    def _scenarios(self, tally: AnyTally) -> list[Scenario]:
+        """Of each run."""
+        return [self.scenario, self.baseline or self.scenario] if tally.is_difference else [self.scenario]
 
     @property
     def _recorded_episodes(self) -> float:
@@ -127,7 +130,7 @@ class Intervals:
             scans_are_fixed="scans" in fixed,
             pairs_are_fixed="pairs" in fixed,
         )
-        return metric.tally.reach(observed)
+        return max(metric.tally.reach(observed._replace(settings=each)) for each in self._scenarios(tally))
 
     def _fixed(self, tally: Tally) -> Collection[str]:
         """Of what the scheme repeats, that which the rest of the cell does not change either."""
@@ -140,5 +143,7 @@ class Intervals:
         return self.scheme_repeats if all_report else set(self.scheme_repeats) - {"pairs"}
 
     def _limits(self, metric: Metric, tally: AnyTally) -> tuple[float, float]:
-        highest = min(metric.highest, metric.ceiling(self.scenario))
-        return (metric.lowest - highest, highest - metric.lowest) if tally.is_difference else (metric.lowest, highest)
+        highest = [min(metric.highest, metric.ceiling(each)) for each in self._scenarios(tally)]
+        if tally.is_difference:
+            return metric.lowest - highest[1], highest[0] - metric.lowest
+        return metric.lowest, highest[0]

@@ -8,6 +8,7 @@ import numpy as np
 from tssa.results.fault_sums import FaultSums
 from tssa.results.histograms import HISTOGRAMS, added
 from tssa.results.interruptions import Interruptions
+from tssa.results.site_map import MapSums, SiteMap
 from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
 from tssa_core.numeric import Bools, Floats, Ints
@@ -39,6 +40,7 @@ class Sums:
     differences: dict[str, AnyTally] = field(default_factory=dict)
     changes: dict[str, AnyTally] = field(default_factory=dict)
     faults: FaultSums = field(default_factory=FaultSums)
+    site_map: SiteMap | None = None
 
     def plus(self, other: "Sums") -> "Sums":
         return Sums(
@@ -48,6 +50,7 @@ class Sums:
             _added_tallies(self.differences, other.differences),
             _added_tallies(self.changes, other.changes),
             self.faults.plus(other.faults),
+            self.site_map.plus(other.site_map) if self.site_map and other.site_map else self.site_map or other.site_map,
         )
 
 
@@ -77,6 +80,7 @@ class EpisodeSums:
         # percentile.
         self._waiting: list[tuple[Ints, dict[str, tuple[Floats, Bools | Ints]]]] = []
         self._values_waiting = 0
+        self._map = MapSums(scenario, len(numbers))
 
     def add(self, outcome: FrameOutcome, first: int = 0) -> None:
         """The next frame of some episodes in a row, from the one in this position on."""
@@ -87,6 +91,7 @@ class EpisodeSums:
             self._totals_and_lengths[episodes, self._cumulative] = 0
             self._interruptions.add(episodes, ~scenario.is_covered(scores.rate), scores.on_track, scores.has_turn)
         self._totals_and_lengths[episodes] += _totals_and_lengths(self._means, outcome, scenario)
+        self._map.add(outcome, episodes)
         values = {name: binned.values(outcome) for name, binned in (HISTOGRAMS | self._percentiles).items()}
         for name, percentile in self._percentiles.items():
             if percentile.awaited:
@@ -127,7 +132,7 @@ class EpisodeSums:
         tallies = self._tallies()
         counts = self._counts | {ENDED: self._interruptions.ended, CUT_SHORT: self._interruptions.cut_short}
         differences, changes = (self._tallies(other) if other else {} for other in (against, without_faults))
-        return Sums(self._frames, tallies, counts, differences, changes)
+        return Sums(self._frames, tallies, counts, differences, changes, site_map=self._map.site_map())
 
     def _tallies(self, *subtracted: "EpisodeSums") -> dict[str, AnyTally]:
         """Of this run, or of this one minus another."""
@@ -142,7 +147,8 @@ class EpisodeSums:
             with_values = np.any([run._has_values[name] | (run._awaited[name] > 0) for run in runs], axis=0)
             return Tail.of(name, int(with_values.sum()), np.concatenate([run._tail_so_far(name) for run in runs]))
 
-        return no_tallies(len(runs)) | {name: tally(name) for name in (*of_episodes[0], *self._percentiles)}
+        names = [{*means, *run._percentiles} for run, means in zip(runs, of_episodes, strict=True)]
+        return no_tallies(len(runs)) | {name: tally(name) for name in set.intersection(*names)}
 
     def _tail_so_far(self, name: str) -> Ints:
         """[1, GROUPS, bins], as if the episodes ended here."""

@@ -15,6 +15,8 @@ from tssa_core.scenario import Scenario
 from tssa_core.settings.fields import key_spelling
 
 RawSettings = dict[str, Any]
+# Two keys that are no settings of a cell: named sets of settings, and the name of the one to take.
+VARIANTS, VARIANT = "variants", "variant"
 _TABLE_KEYS = Scenario.keys_where(lambda declared: declared.file == "table")
 
 
@@ -60,7 +62,11 @@ def tidy(value: Any) -> Any:
         name = key_spelling(str(key))
         if name in tidied:
             raise InputError(f"{name} is set twice, in different spellings")
-        tidied[name] = tidy(_with_tables(item) if name in _TABLE_KEYS else item)
+        if name == VARIANTS and isinstance(item, Mapping):
+            # Their names are the user's own words.
+            tidied[name] = {str(variant): tidy(settings) for variant, settings in item.items()}
+        else:
+            tidied[name] = tidy(_with_tables(item) if name in _TABLE_KEYS else item)
     return tidied
 
 

@@ -13,12 +13,14 @@ import tomli_w
 
 from tssa.formats.tables.given import PREFIX
 from tssa.formats.text import read_text_and_encoding
+from tssa.printing import printable
 from tssa.scenarios.copies import SCENARIO_FILE, with_copies
 from tssa.scenarios.hints import nearest_key, toml_hint
-from tssa.scenarios.raw import GivenParameter, RawSettings, absolute, tidy
+from tssa.scenarios.raw import VARIANT, VARIANTS, GivenParameter, RawSettings, absolute, tidy
 from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.scenario import Scenario
+from tssa_core.settings.fields import key_spelling
 
 _TYPES = get_type_hints(Scenario)
 # TOML has no None, so a command line switches these off with a word.
@@ -36,7 +38,43 @@ _OPTIONAL_TABLES = [key for key, kind in _TYPES.items() if any(get_origin(each) 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
     """A scenario file's settings with the overrides on top. Paths count from the file, or from here."""
+    return of_one_cell(read_with_variants(path, overrides))
+
+
+def read_with_variants(path: Path | None, overrides: Mapping[str, Any]) -> RawSettings:
     return override(settings_in(path, overridden={*tidy(dict(overrides))}), overrides)
+
+
+def variants_of(settings: RawSettings) -> tuple[RawSettings, dict[str, RawSettings]]:
+    """The settings that all variants start from, and each one's own. The key `variant` leaves only one of them."""
+    common = {key: value for key, value in settings.items() if key not in (VARIANTS, VARIANT)}
+    variants = settings.get(VARIANTS) or {}
+    if settings.get(VARIANT) is None:
+        return common, variants
+    name = variant_named(str(settings[VARIANT]), variants)
+    return common, {name: variants[name]}
+
+
+def variant_named(name: str, variants: Collection[str]) -> str:
+    """As the scenario spells it."""
+    for known in variants:
+        if key_spelling(known) == key_spelling(name):
+            return known
+    hint = did_you_mean(name, variants) if variants else "the scenario has no [variants.NAME]"
+    raise InputError(f"there is no variant {name[:60]!r}; {hint}")
+
+
+def of_one_cell(settings: RawSettings) -> RawSettings:
+    """For all but a study. Without the key `variant`, it is the cell that the variants start from."""
+    common, variants = variants_of(settings)
+    if settings.get(VARIANT) is not None:
+        return merged(common, *variants.values())
+    if variants:
+        advice = f"To take one, set variant to one of {', '.join(map(repr, variants))}"
+        warnings.warn(
+            printable(f"only a study runs the scenario's variants, and this leaves them out. {advice}"), stacklevel=2
+        )
+    return common
 
 
 def settings_in(path: Path | None, overridden: Collection[str]) -> RawSettings:
@@ -55,12 +93,21 @@ def read_scenario_file(path: Path) -> RawSettings:
 
 def override(settings: RawSettings, overrides: Mapping[str, Any]) -> RawSettings:
     """A copy with some settings replaced. A key such as "faults.0.probability" reaches into a list."""
+    return merged(settings, _anchored(tidy(dict(overrides)), Path.cwd()))
+
+
+def merged(settings: RawSettings, changes: RawSettings) -> RawSettings:
+    """The same for changes that have been tidied and anchored."""
     settings = copy.deepcopy(settings)
-    for key, value in _anchored(tidy(dict(overrides)), Path.cwd()).items():
+    for key, value in copy.deepcopy(changes).items():
         if key == "parameters" and isinstance(value, dict) and isinstance(settings.get(key), dict):
             settings[key] |= value
             continue
         *parents, last = key.split(".")
+        if parents[:1] == [VARIANTS] and len(parents) > 1:
+            name = variant_named(parents[1], settings.get(VARIANTS) or {})
+            settings[VARIANTS][name] = override(settings[VARIANTS][name], {".".join([*parents[2:], last]): value})
+            continue
         if len(parents) == 1 and parents[0] in _OPTIONAL_TABLES:
             settings[parents[0]] = settings.get(parents[0]) or {}
         target: Any = settings
@@ -122,7 +169,22 @@ def _anchored(settings: RawSettings, folder: Path) -> RawSettings:
     if isinstance(scheme, str):
         settings["scheme"] = _scheme_name(scheme.strip(), folder)
     _gather_parameters(settings, folder)
+    if settings.get(VARIANTS) is not None:
+        settings[VARIANTS] = {
+            name: _anchored(own, folder) for name, own in _checked_variants(settings[VARIANTS]).items()
+        }
     return settings
+
+
+def _checked_variants(variants: object) -> dict[str, RawSettings]:
+    if not isinstance(variants, dict) or not all(isinstance(own, dict) for own in variants.values()):
+        raise InputError("variants must be tables of settings by name, as in [variants.NAME] or {NAME: {KEY: VALUE}}")
+    if len(set(map(key_spelling, variants))) < len(variants) or not all(map(str.strip, variants)):
+        raise InputError("each variant needs a name, and two must differ in more than their case and spaces")
+    for name, own in variants.items():
+        if nested := own.keys() & {VARIANTS, VARIANT}:
+            raise InputError(f"variant {name[:60]!r} sets {min(nested)}, but variants cannot be nested")
+    return variants
 
 
 def _one_path(path: Any, folder: Path) -> Any:

@@ -25,6 +25,15 @@ _NAMES_A_FILE = Scenario.keys_where(lambda declared: declared.file in ("choice",
 _NAMES_A_PATH = Scenario.keys_where(lambda declared: declared.file == "path")
 
 
+def swept_keys(labels: Mapping[str, Any]) -> list[str]:
+    """A point's first label is its variant or its scheme, and all others count as swept."""
+    return list(labels)[1:]
+
+
+def swept_values(labels: Mapping[str, Any]) -> str:
+    return repr([labels[key] for key in swept_keys(labels)])
+
+
 def label_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
@@ -63,7 +72,7 @@ class Look:
         for name in self.labels:
             if name not in known:
                 hint = did_you_mean(name, known)
-                raise InputError(f"the study has no scheme, swept key or value {name!r} to label; {hint}")
+                raise InputError(f"the study has no scheme, variant, swept key or value {name!r} to label; {hint}")
 
     def value(self, key: str, value: Any) -> str:
         text = value_text(key, value)
@@ -74,7 +83,7 @@ class Look:
         return self.labels.get(key, words[0].upper() + words[1:] + (f" ({unit})" if unit else ""))
 
     def in_a_legend(self, key: str, value: Any, scenario: Scenario) -> str:
-        if key == "scheme" or value_text(key, value) in self.labels:
+        if key in ("scheme", "variant") or value_text(key, value) in self.labels:
             return self.value(key, value)
         words, unit = (self.labels[key], "") if key in self.labels else words_and_unit(key, scenario)
         return f"{words} = {self.value(key, value)} {unit}".replace(" °", "°").strip()

@@ -9,7 +9,7 @@ from typing import Any
 
 from home_bs.schemes.interface import Scheme
 from tssa.scenarios.schemes.code import ClassOrInstance, code_notice
-from tssa.scenarios.settings import read_settings
+from tssa.scenarios.settings import read_with_variants
 from tssa.studies.planning.plan import plan
 from tssa.studies.presenting.study_results import Study
 from tssa.studies.running.conductor import conduct
@@ -23,6 +23,7 @@ def study(
     scenario: str | os.PathLike[str] | None = None,
     *,
     schemes: Sequence[str | ClassOrInstance] | None = None,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     against: str | ClassOrInstance | None = None,
     seeds: int = 1,
@@ -35,12 +36,15 @@ def study(
     pictures: bool = True,
     **settings: Any,
 ) -> Study:
-    """Does what `tssa study` does: runs every scheme under every combination of the swept values.
+    """Does what `tssa study` does: runs every scheme or variant under every combination of the swept values.
 
     `scenario` is a file, or else the folder of a stored study, which is then simulated again as it was.
+    `variants` are sets of settings by name, and take the place of the file's. `against` names a variant or a scheme.
     """
     path = None if scenario is None else Path(scenario)
     folder = None if out is None else Path(out)
+    if variants is not None:
+        settings["variants"] = variants
     # Only what departs from the defaults was asked for.
     options = {"schemes": schemes, "sweep": sweep, "against": against, "cost": cost, "iq": iq}
     asked = {key: value for key, value in options.items() if value} | settings
@@ -56,7 +60,7 @@ def study(
             schemes = schemes.split(",")
         elif isinstance(schemes, type | Scheme):
             schemes = [schemes]
-        points = plan(read_settings(path, settings), schemes, sweep or {}, against, seeds, cost)
+        points = plan(read_with_variants(path, settings), schemes, sweep or {}, against, seeds, cost)
     simulated = conduct(
         points, iq, _as_a_call(path, asked), folder, workers, cluster, progress, earlier.look if earlier else None
     )

@@ -35,6 +35,7 @@ class Observed(NamedTuple):
 Reach: TypeAlias = Callable[[Observed], float]
 # A value for each frame [B], or one for all.
 OfFrames: TypeAlias = Callable[[FrameOutcome, Scenario], Any]
+OfUsers: TypeAlias = Callable[[FrameOutcome, Scenario], tuple[NDArray[Any], NDArray[Any]]]
 # Any number of values for each frame [B, n], and how many times each one counts.
 Values: TypeAlias = Callable[[FrameOutcome], tuple[NDArray[Any], Bools | Ints]]
 
@@ -56,6 +57,8 @@ class MeanOfFrames:
     # A whole number. For a mean over some of a frame's users, it is how many those are.
     weight: OfFrames = equally
     reach: Reach
+    # For a metric that each user has, and that can so be mapped: its value and its weight, each [B, K].
+    of_users: OfUsers | None = None
     # Whether a frame's value is that of its episode so far. It then replaces the earlier frames' values.
     is_cumulative: bool = False
 

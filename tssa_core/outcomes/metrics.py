@@ -11,7 +11,9 @@ from tssa_core.outcomes.definition import (
     MeanOfFrames,
     Metric,
     Observed,
+    OfFrames,
     OfInterruptions,
+    OfUsers,
     Percentile,
     Reach,
     whole_range,
@@ -22,8 +24,6 @@ from tssa_core.scenario import Scenario
 
 # What a rare event may take from one user: a usual rate in bit/s/Hz, or the gain down to a side lobe.
 _USUAL_RATE, _SIDE_LOBE_DB = 5.0, 20.0
-
-# Values in a frame, each [B].
 
 
 def _mean_among(values: NDArray[Any], among: Bools) -> Floats:
@@ -36,32 +36,56 @@ def _if_anyone_is_there(values: NDArray[Any], outcome: FrameOutcome) -> Floats:
     return np.where(outcome.scores.on_track.any(axis=-1), values, np.nan)
 
 
-def _mean_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(outcome.scores.rate, outcome.scores.on_track)
+# What each user has, and the users who count. Both are [B, K].
 
 
-def _coverage(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(settings.is_covered(outcome.scores.rate), outcome.scores.has_turn)
+def _rate(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Bools]:
+    return outcome.scores.rate, outcome.scores.on_track
 
 
-def _beam_outage(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(settings.is_in_outage(outcome.scores.beam_loss_db), outcome.scores.has_turn)
+def _is_covered(outcome: FrameOutcome, settings: Scenario) -> tuple[Bools, Bools]:
+    return settings.is_covered(outcome.scores.rate), outcome.scores.has_turn
 
 
-def _top1(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(outcome.scores.beam_loss_db <= settings.tie_db + ROUNDING_DB, outcome.served)
+def _is_in_outage(outcome: FrameOutcome, settings: Scenario) -> tuple[Bools, Bools]:
+    return settings.is_in_outage(outcome.scores.beam_loss_db), outcome.scores.has_turn
 
 
-def _mean_beam_loss_db(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    return _mean_among(outcome.scores.beam_loss_db, np.isfinite(outcome.scores.beam_loss_db))
+def _has_the_best_beam(outcome: FrameOutcome, settings: Scenario) -> tuple[Bools, Bools]:
+    return outcome.scores.beam_loss_db <= settings.tie_db + ROUNDING_DB, outcome.served
+
+
+def _beam_loss_db(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Bools]:
+    return outcome.scores.beam_loss_db, np.isfinite(outcome.scores.beam_loss_db)
+
+
+def _users_net_rate(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Bools]:
+    overhead = outcome.metrics["overhead"]
+    gap = handover_gap(settings, outcome.episode.since_handover, overhead)
+    return outcome.scores.rate * ((1 - overhead)[:, None] - gap), outcome.scores.on_track
+
+
+def _users_handovers(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Bools]:
+    in_a_second = (outcome.episode.since_handover == 0) * (1e3 / settings.frame_ms)
+    return in_a_second, outcome.scores.on_track & (settings.dwell_frames > 1)
+
+
+def _mean_over_users(of_users: OfUsers, weight: OfFrames, reach: Reach) -> MeanOfFrames:
+    return MeanOfFrames(
+        value=lambda outcome, settings: _mean_among(*of_users(outcome, settings)),
+        of_users=of_users,
+        weight=weight,
+        reach=reach,
+    )
+
+
+# Other values in a frame, each [B].
 
 
 def _net_rate(outcome: FrameOutcome, settings: Scenario) -> Floats:
-    for_data = 1 - outcome.metrics["overhead"]
     if not settings.handover_ms:
-        return np.asarray(outcome.metrics["mean_rate"] * for_data)
-    gap = handover_gap(settings, outcome.episode.since_handover, outcome.metrics["overhead"])
-    return _mean_among(outcome.scores.rate * (for_data[:, None] - gap), outcome.scores.on_track)
+        return np.asarray(outcome.metrics["mean_rate"] * (1 - outcome.metrics["overhead"]))
+    return _mean_among(*_users_net_rate(outcome, settings))
 
 
 def _handovers(outcome: FrameOutcome, settings: Scenario) -> Floats:
@@ -170,7 +194,7 @@ _TABLE = (
         meaning="{mbps:.0f} Mbit/s by Shannon's bound, before any overhead",
         definition="A user's rate log2(1 + SINR), which is Shannon's bound. A user who is not served counts as 0. "
         "Users who share a chain each get their share of the time.",
-        tally=MeanOfFrames(value=_mean_rate, weight=_users_there, reach=_rate_is_lost),
+        tally=_mean_over_users(_rate, weight=_users_there, reach=_rate_is_lost),
         rank=7,
         ceiling=_highest_mean_rate,
         matters=_always,
@@ -181,7 +205,7 @@ _TABLE = (
         meaning="of users at {coverage_rate:g} bit/s/Hz or more{in_turn}",
         definition="The share of users whose rate is `coverage_rate` or more. Over time, that is the availability.",
         highest=1,
-        tally=MeanOfFrames(value=_coverage, weight=_users_at_their_turn, reach=whole_range),
+        tally=_mean_over_users(_is_covered, weight=_users_at_their_turn, reach=whole_range),
         rank=9,
         matters=_always,
     ),
@@ -192,7 +216,7 @@ _TABLE = (
         definition="The share of users whose beam is more than `outage_db` under the best beam of their link. A user "
         "who is not served, or whose link has no path, counts too. Any two schemes can be compared on it.",
         highest=1,
-        tally=MeanOfFrames(value=_beam_outage, weight=_users_at_their_turn, reach=whole_range),
+        tally=_mean_over_users(_is_in_outage, weight=_users_at_their_turn, reach=whole_range),
         rank=13,
         matters=_takes_snapshots,
     ),
@@ -203,7 +227,9 @@ _TABLE = (
         definition="The share of the served users whose beam is within `tie_db` of their link's best. It is the top-1 "
         'accuracy of 3GPP TR 38.843 only with `best_among = "codebook"` and `tie_db = 0`.',
         highest=1,
-        tally=MeanOfFrames(value=_top1, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=whole_range),
+        tally=_mean_over_users(
+            _has_the_best_beam, weight=lambda outcome, _: outcome.served.sum(axis=-1), reach=whole_range
+        ),
         matters=lambda settings: bool(settings.sweeps),
     ),
     Metric(
@@ -214,8 +240,8 @@ _TABLE = (
         definition="How far a served user's beam is under its link's best. That can be negative, where a beam gathers "
         "several paths. It leaves out a user who hears nothing at all on its beam, whom `top1` counts as a miss.",
         lowest=-math.inf,
-        tally=MeanOfFrames(
-            value=_mean_beam_loss_db,
+        tally=_mean_over_users(
+            _beam_loss_db,
             weight=lambda outcome, _: np.isfinite(outcome.scores.beam_loss_db).sum(axis=-1),
             reach=_on_a_side_lobe,
         ),
@@ -286,7 +312,7 @@ _TABLE = (
         meaning="in the time that alignment leaves",
         definition="`mean_rate` × (1 − `overhead`). A user whose RRU has changed also loses the `handover_ms` that "
         "follow that frame's alignment, which may reach into later frames. Otherwise only packets count that time.",
-        tally=MeanOfFrames(value=_net_rate, weight=_users_there, reach=_rate_is_lost),
+        tally=MeanOfFrames(value=_net_rate, of_users=_users_net_rate, weight=_users_there, reach=_rate_is_lost),
         rank=8,
         ceiling=_highest_mean_rate,
         matters=_always,
@@ -298,7 +324,9 @@ _TABLE = (
         meaning="for each user",
         definition="How often a user changes its RRU within an episode, for each user and second.",
         # A user is handed over in every second frame.
-        tally=MeanOfFrames(value=_handovers, weight=_users_there, reach=_events_in_each_frame(0.5)),
+        tally=MeanOfFrames(
+            value=_handovers, of_users=_users_handovers, weight=_users_there, reach=_events_in_each_frame(0.5)
+        ),
         rank=12,
         ceiling=lambda settings: 1000 / settings.frame_ms,
         counts_in_time=True,

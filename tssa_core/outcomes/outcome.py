@@ -48,6 +48,9 @@ class Scores:
     misaligned: Floats
     misaligned_strict: Floats
     delivery: Delivery | None = None  # with traffic
+    # For a study's maps. No message carries them, and some channel data has none.
+    user_xy_m: Floats | None = None  # [B, K, 2]
+    rru_xy_m: Floats | None = None  # [B, RRUs, 2]
 
     @classmethod
     def from_message(cls, score: Score) -> "Scores":

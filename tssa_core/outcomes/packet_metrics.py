@@ -30,6 +30,10 @@ def _goodput_mbps(outcome: FrameOutcome, settings: Scenario) -> Floats:
     return _ratio(_total(outcome, "delivered_bits") / (1e3 * settings.frame_ms), _users_there(outcome, settings))
 
 
+def _users_goodput_mbps(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Bools]:
+    return outcome.delivery.users["delivered_bits"] / (1e3 * settings.frame_ms), outcome.scores.on_track
+
+
 def _goodput_is_lost(observed: Observed) -> float:
     """One user gets nothing for a whole episode, or the whole cell for a frame. A user may have had twice the mean."""
     return observed.largest_mean * max(min(1, 2 / observed.served), 1 / observed.settings.dwell_frames)
@@ -39,10 +43,29 @@ def _has_had_packets(outcome: FrameOutcome) -> Bools:
     return outcome.episode.packets_due > 0
 
 
-def _satisfied(outcome: FrameOutcome, settings: Scenario) -> Floats:
+def _is_satisfied(outcome: FrameOutcome, settings: Scenario) -> tuple[Bools, Bools]:
     episode, is_judged = outcome.episode, _has_had_packets(outcome)
-    is_satisfied = is_judged & (100 * episode.packets_on_time >= _SATISFYING_PERCENT * episode.packets_due)
+    return is_judged & (100 * episode.packets_on_time >= _SATISFYING_PERCENT * episode.packets_due), is_judged
+
+
+def _satisfied(outcome: FrameOutcome, settings: Scenario) -> Floats:
+    is_satisfied, is_judged = _is_satisfied(outcome, settings)
     return _ratio(is_satisfied.sum(axis=-1), is_judged.sum(axis=-1))
+
+
+def _share(part: str, whole: str) -> MeanOfFrames:
+    """Of two fields of the delivery."""
+
+    def of_users(outcome: FrameOutcome, settings: Scenario) -> tuple[Floats, Ints]:
+        users = outcome.delivery.users
+        return _ratio(users[part], users[whole]), users[whole]
+
+    return MeanOfFrames(
+        value=lambda outcome, _: _ratio(_total(outcome, part), _total(outcome, whole)),
+        weight=lambda outcome, _: _total(outcome, whole),
+        of_users=of_users,
+        reach=whole_range,
+    )
 
 
 def _users_times_frames(outcome: FrameOutcome, settings: Scenario) -> Ints:
@@ -87,7 +110,9 @@ PACKET_METRICS = (
         unit="Mbit/s",
         meaning="delivered to each user",
         definition="The bits that a user has decoded in order, over the time that it was there.",
-        tally=MeanOfFrames(value=_goodput_mbps, weight=_users_there, reach=_goodput_is_lost),
+        tally=MeanOfFrames(
+            value=_goodput_mbps, of_users=_users_goodput_mbps, weight=_users_there, reach=_goodput_is_lost
+        ),
         rank=1,
         applies=_has_traffic,
         matters=_has_traffic,
@@ -99,11 +124,7 @@ PACKET_METRICS = (
         definition="The share of packets that are delivered within `delay_budget_ms` of their arrival. A packet counts "
         "in the frame in which that time runs out, so those of an episode's last `delay_budget_ms` never count.",
         highest=1,
-        tally=MeanOfFrames(
-            value=lambda outcome, _: _ratio(_total(outcome, "on_time"), _total(outcome, "due")),
-            weight=lambda outcome, _: _total(outcome, "due"),
-            reach=whole_range,
-        ),
+        tally=_share("on_time", "due"),
         rank=2,
         applies=_has_packets,
         matters=_has_packets,
@@ -115,7 +136,9 @@ PACKET_METRICS = (
         definition="The share of users who get 99% of an episode's packets on time, as in 3GPP TR 38.838. A user "
         "without any packet does not count. A frame's result holds the share so far.",
         highest=1,
-        tally=MeanOfFrames(value=_satisfied, weight=_users_times_frames, reach=whole_range, is_cumulative=True),
+        tally=MeanOfFrames(
+            value=_satisfied, of_users=_is_satisfied, weight=_users_times_frames, reach=whole_range, is_cumulative=True
+        ),
         rank=3,
         applies=_has_packets,
         matters=_has_packets,
@@ -128,11 +151,7 @@ PACKET_METRICS = (
         meaning="of first tries; link adaptation aims at 0.1",
         definition="The share of blocks whose first try fails.",
         highest=1,
-        tally=MeanOfFrames(
-            value=lambda outcome, _: _ratio(_total(outcome, "first_failures"), _total(outcome, "first_tries")),
-            weight=lambda outcome, _: _total(outcome, "first_tries"),
-            reach=whole_range,
-        ),
+        tally=_share("first_failures", "first_tries"),
         rank=6,
         applies=_has_traffic,
         matters=lambda settings: settings.traffic == "full",

@@ -49,6 +49,16 @@ class MetricSettings(Settings):
         ge=0,
         le=60_000,
     )
+    map_cell_m: Number | None = setting(
+        None, "A study then maps the users' metrics over the site, in squares with this side", HOME, ge=0.01, le=100_000
+    )
+    map_fewest_users: Integer = setting(
+        5,
+        "A map leaves out a square in which fewer users have been. Each episode has its own users",
+        HOME,
+        ge=1,
+        le=10**9,
+    )
 
     def is_covered(self, rate: Floats) -> Bools:
         """A rate that is capped at coverage_rate counts, however it was rounded."""

@@ -7,19 +7,21 @@ import numpy as np
 import pytest
 
 import tssa
-from tests.support import SMALL, STREET, some_slow
+from tests.support import SLOW, SMALL, STREET, some_slow
 from tssa.batches.engine import Engine
 from tssa.results.intervals import Intervals
 from tssa.results.tail import Tail, counted
 from tssa.results.tally import Tally
 from tssa.studies.planning.plan import plan
 from tssa.studies.running.one_chunk import run_episodes
+from tssa.studies.sharing import channel_key
 from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 
 SEEDS = 300
 RARE_LOSS = {"faults": [{"kind": "drop", "link": "feedback", "probability": 0.004}], "feedback_retransmissions": 1}
 QUICK = {"precoder": "rzf", "beam_steps": 8}
 HALL = {"path_loss": "inh", "cell_radius_m": 10, "rrus": 2, "array": "ula", "antennas": 8, "power_dbm": -10}
+LAYOUTS = {"one": {"rrus": 1, "rf_chains": 2, "max_rate": 3}, "two": {"scheme": "compressive"}}
 CELLS = {
     "skewed episodes": (["tssa", "oses"], SMALL | {"speed_mps": 10, "dwell_frames": 10, "pilot_length": 8}),
     "rare outage": (["compressive", "genie"], STREET | QUICK | {"rrus": 3}),
@@ -32,6 +34,8 @@ CELLS = {
         HALL | {"beam_steps": 4, "crowd_per_m2": 0.2, "dwell_frames": 12, "frame_ms": 100},
     ),
     "packets": (["tssa", "compressive"], SMALL | QUICK | {"cell_radius_m": 100, "traffic": "xr", "dwell_frames": 5}),
+    # Without schemes, the two cells are variants. The second is the baseline, and may have far higher rates.
+    "layouts": (None, SMALL | QUICK | {"cell_radius_m": 50, "dwell_frames": 3, "traffic": "xr", "variants": LAYOUTS}),
     "unequal episodes": (["tssa-track", "tssa-plus"], SMALL | QUICK | {"users": 5, "speed_mps": 3, "dwell_frames": 6}),
 }
 
@@ -41,7 +45,16 @@ def episodes_of(cells, episodes, frames_each):
     dwell = cells[0].scenario.dwell_frames
     engines = [Engine(cell, iq=False) for cell in cells]
     batches = (np.arange(start, start + 256) * dwell for start in range(0, episodes, 256))
-    simulated = (run_episodes(engines, firsts, firsts + frames_each, firsts // frames_each, 256) for firsts in batches)
+    # Variants may have channels of their own.
+    groups = [engines] if len({channel_key(cell.scenario) for cell in cells}) == 1 else [[each] for each in engines]
+    simulated = (
+        [
+            sums
+            for group in groups
+            for sums in run_episodes(group, firsts, firsts + frames_each, firsts // frames_each, 256)
+        ]
+        for firsts in batches
+    )
 
     def ratios_of(sums):
         return np.stack([sums.totals_and_lengths()[name] for name in ratios_in(cells[0])], axis=1)
@@ -53,14 +66,15 @@ def ratios_in(cell):
     return [name for name, metric in METRICS.items() if name not in PERCENTILES and metric.applies(cell.scenario)]
 
 
-@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "packets"]))
+@pytest.mark.parametrize("name", some_slow(CELLS, usual=["rare outage", "layouts"]))
 def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, record_property):
     schemes, settings = CELLS[name]
     cells = [point.cell for point in plan(settings, schemes, {})]
     dwell = cells[0].scenario.dwell_frames
     whole = episodes_of(cells, 8192 if dwell == 1 else 2048, dwell)
     stubs = episodes_of(cells, 512, 1)[-SEEDS:] if dwell > 1 else None
-    intervals, random = Intervals(cells[0].scenario, None, cells[0].scheme_repeats), np.random.default_rng(0)
+    intervals = Intervals(cells[0].scenario, None, cells[0].scheme_repeats, baseline=cells[1].scenario)
+    random = np.random.default_rng(0)
     held = {}
     for count in (1, 2, 5, 30, 200):
         drawn = whole[random.integers(len(whole), size=(SEEDS, count))]
@@ -80,7 +94,7 @@ def test_of_every_metric_and_difference_with_whole_and_broken_episodes(name, rec
     # A stub may well have as many blocks as a whole episode, if that has a stronger link.
     assert {count for count, _, metric in held if not metric.startswith("bler")} == {2, 5, 30, 200}
     # An interval without bounds would hold too.
-    assert name in ("rare rate", "capped rate") or held[200, "whole", "mean_rate"] < 0.995
+    assert name in ("rare rate", "capped rate", "layouts") or held[200, "whole", "mean_rate"] < 0.995
 
 
 def rates_of(cell, episodes):
@@ -176,6 +190,7 @@ def test_of_a_recording_whose_rows_are_a_sample_of_many():
 
 
 @pytest.mark.parametrize("frames", some_slow([10, 40, 150], usual=[10, 40]))
+@SLOW
 def test_of_a_scheme_that_serves_nobody_in_a_few_frames_against_its_twin_that_never_fails(frames):
     (point,) = plan({"antennas": 8, "cell_radius_m": 40, "precoder": "rzf"}, ["genie"], {})
     random, twin = np.random.default_rng(0), rates_of(point.cell, 8192)

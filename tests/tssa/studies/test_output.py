@@ -54,7 +54,7 @@ def test_the_halls_long_episodes_are_shared_out_and_tell_their_progress_as_they_
     assert len(list(chunks_of(plan(hall | {"frames": 64032}, None, {}), 0, iq=False))) >= 2
     (point,) = plan(SMALL | {"frames": 30, "dwell_frames": 15}, None, {})
     told = []
-    run_chunk(next(chunks_of([point], 0, iq=False)), point.cell.site_data, told.append)
+    run_chunk(next(chunks_of([point], 0, iq=False)), [point.cell.site_data], told.append)
     assert told == [2] * 15
 
 

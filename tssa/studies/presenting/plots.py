@@ -25,10 +25,13 @@ from tssa.drawing import (
     styles,
 )
 from tssa.results.distributions import DISTRIBUTIONS
-from tssa.studies.labels import Look, label_text, value_text
+from tssa.results.site_map import MAPPED
+from tssa.studies.labels import Look, label_text, swept_keys, value_text
 from tssa.studies.presenting.capacity import SATISFIED_SHARE, capacities
+from tssa.studies.presenting.maps import draw_maps
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, Result, parts_of
 from tssa.system import on_all_cores
+from tssa_core.numeric import Floats
 from tssa_core.outcomes.metrics import METRICS
 
 _DOTS_PER_INCH = 300
@@ -39,13 +42,18 @@ _DIGITS_ACROSS = 40
 _OF_THE_STEPS = ("tradeoff", "best_net_rate")
 # Unless others are asked for, only these get plots of their differences and their changes.
 _WITH_PAIRED_PLOTS = ("mean_rate", "goodput_mbps", "on_time", "satisfied")
-_BARS = "Bars are 95% intervals."
+_USUAL_MAPS = ("mean_rate", "coverage", "on_time", "satisfied")
+# Curves are set apart sideways by this share of the axis each, but all together by no more than the second.
+_DODGE, _WIDEST_DODGE = 0.012, 0.06
+_BARS = "Bars are 95% intervals, and curves are set slightly apart."
 
 
 def write_plots(folder: Path, results: list[Result], look: Look, metrics: Collection[str] | None) -> None:
     """Those of these metrics and distributions, or else the usual ones."""
 
     def is_wanted(name: str) -> bool:
+        if name.endswith("_map"):
+            return name.removesuffix("_map") in (metrics or _USUAL_MAPS)
         metric, ending = parts_of(name)
         if metrics:
             return metric in metrics or name in _OF_THE_STEPS
@@ -70,21 +78,27 @@ def _write(stem: Path, draw: Callable[[], Figure]) -> None:
 
 def plots_of(results: list[Result], look: Look) -> dict[str, Callable[[], Figure]]:
     """What draws each plot: the metrics against the first swept key, and the distributions at its last value."""
-    swept = [key for key in results[0].labels if key != "scheme"]
-    x_key = swept[0] if swept else "scheme"
-    notes = {DIFFERENCE: "Both have the same channels.", CHANGE: "Against the same frames without faults."}
+    swept, compared = swept_keys(results[0].labels), next(iter(results[0].labels))
+    x_key = swept[0] if swept else compared
+    notes = {
+        DIFFERENCE: "Both have the same channels." if compared == "scheme" else "Paired episode by episode.",
+        CHANGE: "Against the same frames without faults.",
+    }
     drawers: dict[str, Callable[[], Figure]] = {}
     for column in results[0].columns:
         ending = parts_of(column)[1]
         if _shown(column, results):
             note = f"{notes.get(ending, '')} {_BARS}{_about_open_ends(column, results)}"
             if (column, x_key) == ("satisfied", "users") and capacities(results):
-                note += " A star marks the XR capacity."
+                note += " A star marks the XR capacity, the most users at or over the dotted 90%."
             drawers[column] = partial(_metric_plot, column, x_key, results, look, note)
     at_last_value = [each for each in results if not swept or each.labels[x_key] == results[-1].labels[x_key]]
     for name, distribution in DISTRIBUTIONS.items():
         if not distribution.may_be_missing or any(len(each.distribution(name)[0]) for each in at_last_value):
             drawers[name] = partial(_distribution_plot, name, x_key if swept else "", at_last_value, look)
+    if mapped := [each for each in at_last_value if each.sums.site_map]:
+        for name in (name for name in MAPPED if any(METRICS[name].applies(each.scenario) for each in mapped)):
+            drawers[f"{name}_map"] = partial(_map_plot, name, x_key if swept else "", mapped, look)
     if x_key == "beam_steps":
         drawers["tradeoff"] = partial(_tradeoff_plot, results, look)
     elif "beam_steps" in swept:
@@ -116,7 +130,7 @@ def _metric_plot(column: str, x_key: str, results: list[Result], look: Look, not
     _draw_metric(axes, column, x_key, results, look)
     if parts_of(column)[1] == DIFFERENCE:
         baseline = next(each for each in results if each.is_baseline)
-        axes.set_title(plain(f"Against {look.value('scheme', baseline.labels['scheme'])}"), fontsize=7)
+        axes.set_title(plain(f"Against {look.value(*next(iter(baseline.labels.items())))}"), fontsize=7)
     return _finished(axes, results, look, note)
 
 
@@ -127,6 +141,16 @@ def _distribution_plot(name: str, x_key: str, results: list[Result], look: Look)
     if x_key:
         axes.set_title(plain(look.in_a_legend(x_key, results[0].labels[x_key], results[0].scenario)), fontsize=7)
     return _finished(axes, results, look, DISTRIBUTIONS[name].note)
+
+
+def _map_plot(name: str, x_key: str, results: list[Result], look: Look) -> Figure:
+    panels = [(_curve_name(each, x_key, look), each) for each in results]
+    axes = draw_maps(name, panels)
+    at_the_value = f"At {look.in_a_legend(x_key, results[0].labels[x_key], results[0].scenario)}. " if x_key else ""
+    note = (
+        f"{at_the_value}Triangles are RRUs. A blank square had fewer than {results[0].scenario.map_fewest_users} users."
+    )
+    return _finished(axes, results, look, note)
 
 
 def _tradeoff_plot(results: list[Result], look: Look) -> Figure:
@@ -175,11 +199,20 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
         value, interval = result.estimate(name)
         return [places[values.index(result.labels[x_key])], value or 0.0, *(interval or [value or 0.0] * 2)]
 
-    for curve, style, marker in zip(curves.values(), styles(), itertools.cycle("os^Dv<>P")):
+    def set_apart(x: Floats, rank: int) -> Floats:
+        """So that the bars of several curves do not hide each other."""
+        share = (rank - (len(drawn) - 1) / 2) * min(_DODGE, _WIDEST_DODGE / len(drawn))
+        if logarithmic and to_scale:
+            return np.asarray(x * (max(places) / min(places)) ** share)
+        return np.asarray(x + share * (max(places) - min(places) + (not numeric)))
+
+    drawn = [key for key, curve in curves.items() if curve]
+    for (key, curve), style, marker in zip(curves.items(), styles(), itertools.cycle("os^Dv<>P")):
         if not curve:
             continue
         label = _curve_name(curve[0], x_key, look)
         points = np.array(sorted(map(place_mean_and_ends, curve)))
+        points[:, 0] = set_apart(points[:, 0], drawn.index(key))
         is_undelivered = np.isinf(points[:, 1])
         if is_undelivered.any():
             at_the_top = points[is_undelivered, 0], np.full(is_undelivered.sum(), 0.97)
@@ -202,7 +235,8 @@ def _draw_metric(axes: Axes, name: str, x_key: str, results: list[Result], look:
         if not seen.all():
             axes.errorbar(x[~seen], high[~seen], high[~seen] / 3, uplims=True, linestyle="none", color=style["color"])
         if (name, x_key) == ("satisfied", "users"):
-            _mark_the_capacity(axes, curve, dict(zip(values, places, strict=True)), style["color"])
+            own_places = set_apart(np.array(places), drawn.index(key))
+            _mark_the_capacity(axes, curve, dict(zip(values, own_places, strict=True)), style["color"])
     if is_event:
         make_logarithmic(axes.yaxis)
     if logarithmic and to_scale:
@@ -249,6 +283,7 @@ def _provenance(results: list[Result]) -> str:
         "channels": "{}",
         "rrus": "{} RRUs",
         "users": "{} users",
+        "users_per_chain": "up to {} on a chain",
         "array": "{}",
         "antennas": "{} antennas",
         "pilot_length": "{} pilot symbols",
@@ -257,12 +292,14 @@ def _provenance(results: list[Result]) -> str:
         "frames": "{} frames",
         "seed": "seed {}",
     }
-    swept = [key for key in results[0].labels if key not in (*words, "scheme")]
+    swept = [key for key in results[0].labels if key not in (*words, "scheme", "variant")]
     columns = {key: [getattr(scenario, key) for scenario in scenarios] for key in words}
     columns |= {key: [result.labels[key] for result in results] for key in swept}
     shared = [
         words.get(key, f"{key} = {{}}").format(value_text(key, column[0]))
         for key, column in columns.items()
-        if column[0] not in ("", None) and all(value == column[0] for value in column)
+        if column[0] not in ("", None)
+        and (key, column[0]) != ("users_per_chain", 1)
+        and all(value == column[0] for value in column)
     ]
     return ", ".join(shared) + (f" and those after it, {results[0].seeds} in all" if results[0].seeds > 1 else "")

@@ -15,9 +15,10 @@ from tssa.storage import run
 from tssa.studies.labels import Look, label_text
 from tssa.studies.presenting import text
 from tssa.studies.presenting.capacity import rows_of
-from tssa.studies.presenting.csv_files import distribution_lines
+from tssa.studies.presenting.csv_files import distribution_lines, map_lines
 from tssa.studies.storing.point_result import Result, parts_of
 from tssa.studies.storing.study_file import StoredStudy, study_folder
+from tssa_core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,11 +53,15 @@ class Study:
         return text.notes_on(self._results) + ([self._verdict] if self._verdict else [])
 
     def dataframe(self, table: str = "rows") -> Any:
-        """A pandas DataFrame: "rows", or a distribution such as "rate_cdf" or "latency_tail".
+        """A pandas DataFrame: "rows", "map", or a distribution such as "rate_cdf" or "latency_tail".
 
         A latency that is "undelivered" in `rows` is infinite here, so that its column stays one of numbers.
         """
-        require_one_of("table", table, ["rows", *DISTRIBUTIONS])
+        require_one_of("table", table, ["rows", "map", *DISTRIBUTIONS])
+        if table == "map":
+            if not any(each.scenario.map_cell_m for each in self._results):
+                raise InputError("this study has no map: run it with map_cell_m, the side of a square")
+            return data_frame([each.labels | line for each in self._results for line in map_lines(each)])
         if table == "rows":
             return data_frame(
                 [{key: math.inf if value == UNDELIVERED else value for key, value in row.items()} for row in self.rows]

@@ -16,6 +16,7 @@ from tssa.results.summary_text import (
 )
 from tssa.studies.labels import label_text, value_text
 from tssa.studies.presenting.capacity import capacities
+from tssa.studies.sharing import shared_by
 from tssa.studies.storing.point_result import CHANGE, DIFFERENCE, PLAIN, Result, parts_of
 from tssa.studies.storing.study_file import how_to_finish
 from tssa_core.outcomes.metrics import METRICS
@@ -27,7 +28,7 @@ _GAP = "  "
 CAMPAIGN_NOTE = "Embedded cells run this study, each frame with the faults and without, as tssa run --cost does."
 _CAPACITY_NOTE = (
     "The XR capacity is the most of the swept users of whom 90% are satisfied. "
-    "In brackets is the same by the two ends of the intervals."
+    "The brackets give it by the lower and by the upper ends of the intervals of satisfied."
 )
 # One column of a table: its heading, and then a cell for each row.
 Column = list[str]
@@ -38,7 +39,7 @@ def screen_width() -> int:
 
 
 def label_columns(results: list[Result]) -> list[Column]:
-    """The scheme and the swept values. Paths are shortened, unless two of them would then look alike."""
+    """The variant or scheme, and the swept values. Paths are shortened, unless two would then look alike."""
     columns = []
     for key in results[0].labels:
         whole = [label_text(result.labels[key]) for result in results]
@@ -111,9 +112,28 @@ def _recovery_table(results: list[Result], width: int) -> Iterator[str]:
     yield from _blocks([*labels, faults], [until_back, longest, not_back], width)
 
 
-def _differences_note(results: list[Result]) -> str:
-    baselines = [value_text("scheme", result.labels["scheme"]) for result in results if result.is_baseline]
-    return printable(f"Differences are from {baselines[0]}, on the same channels.") if baselines else ""
+def _about_the_differences(results: list[Result]) -> Iterator[str]:
+    baseline = next((each for each in results if each.is_baseline), None)
+    if baseline is None:
+        return
+    if next(iter(baseline.labels)) == "scheme":
+        yield printable(f"Differences are from {value_text('scheme', baseline.name)}, on the same channels.")
+        return
+    yield printable(f"Differences are from {baseline.name!r}, episode by episode.")
+    # What each variant shares with it at all the swept values.
+    shared: dict[str, list[str]] = {}
+    for result in results:
+        if result.baseline and not result.is_baseline:
+            found = shared_by(result.scenario, result.baseline)
+            shared[result.name] = [each for each in shared.get(result.name, found) if each in found]
+    for things in dict.fromkeys(map(tuple, shared.values())):
+        names = _listed([repr(name) for name in shared if tuple(shared[name]) == things])
+        what = f"the same {_listed(things)}" if things else "other users, so that pairing gains little"
+        yield printable(f"{names} {'have' if list(shared.values()).count(list(things)) > 1 else 'has'} {what}.")
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def notes_on(results: list[Result]) -> list[str]:
@@ -125,7 +145,7 @@ def notes_on(results: list[Result]) -> list[str]:
         f"{unfinished} {how_to_finish(results[0].folder.parents[1])}" if simulated < planned else "",
         *(first_instant_note(result.scenario) for result in results),
         *(fading_note(result.scenario) for result in results),
-        _differences_note(results),
+        " ".join(_about_the_differences(results)),
         _CAPACITY_NOTE if capacities(results) else "",
         *(UNDELIVERED_NOTE for result in results for name in METRICS if result.estimate(name)[0] == math.inf),
         *(result.intervals.note(result.sums.tallies) for result in results),

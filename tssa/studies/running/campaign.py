@@ -39,11 +39,11 @@ def _run(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _RunTwi
     )
     statuses: Counter[str] = Counter()
     injected: Counter[str] = Counter()
-    worst = None
-    for frame in chunk.frames:
+    worst, frames = None, chunk.frames_of(scenario)
+    for frame in frames:
         with_faults, without = faulty_cell.simulate(frame, scenario.away(frame)), clean_cell.simulate(frame, set())
         faulty, clean = with_faults.result, without.result
-        episode = (frame - chunk.frames.start) // dwell_frames
+        episode = (frame - frames.start) // dwell_frames
         faulty_episodes.add(with_faults.outcome, episode)
         clean_episodes.add(without.outcome, episode)
         statuses[faulty["status"]] += 1
@@ -52,7 +52,7 @@ def _run(cell: Cell, chunk: Chunk, progress: Callable[[int], object]) -> _RunTwi
         if without_faults - rate > (worst.drop if worst else 0):
             worst = WorstFrame(seed=scenario.seed, frame=frame, mean_rate=rate, without_faults=without_faults)
         progress(1)
-    strikes = [(label, fault) for label, fault in scenario.faults_of(ProcessFault) if fault.frame in chunk.frames]
+    strikes = [(label, fault) for label, fault in scenario.faults_of(ProcessFault) if fault.frame in frames]
     recoveries = {label: [frames_until_back(cell, fault)] for label, fault in strikes}
     faults = FaultSums(frames_by_status=dict(statuses), injected=dict(injected), recoveries=recoveries, worst=worst)
     return _RunTwice(faulty_episodes, clean_episodes, faults)

@@ -37,13 +37,13 @@ _CAMPAIGN_FRAMES = 64
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some frames, for schemes that share their channels. It is all that a worker needs, but for the channel data."""
+    """Some episodes, for the points that are compared or share channels. A worker needs only their data besides."""
 
     variants: tuple[PackedCell, ...]
     against: int | None  # the variant from which the differences are taken
     seed_offset: int  # how far the seed lies after the scenario's
-    frames: range
-    dwell_frames: int
+    episodes: range
+    frames_of_an_episode: int  # the most that any variant's has
     batch: int  # how many episodes are simulated side by side
     iq: bool
     is_campaign: bool
@@ -54,34 +54,40 @@ class Chunk:
     def batch_count(self) -> int:
         """How many batches it takes for all its variants. An embedded cell's frame takes about as long as a batch."""
         side_by_side = 1 if self.is_campaign else self.batch
-        of_each = math.ceil(len(self.frames) / self.dwell_frames / side_by_side) * min(
-            self.dwell_frames, len(self.frames)
-        )
-        return of_each * len(self.variants)
+        return math.ceil(len(self.episodes) / side_by_side) * self.frames_of_an_episode * len(self.variants)
+
+    def frames_of(self, scenario: Scenario) -> range:
+        dwell_frames = scenario.dwell_frames
+        return range(self.episodes.start * dwell_frames, min(self.episodes.stop * dwell_frames, scenario.frames))
 
     def episode_numbers(self, scenario: Scenario) -> Ints:
         """The chunk's episodes, numbered through all the seeds: the second seed's follow the first one's."""
-        earlier = self.seed_offset * math.ceil(scenario.frames / scenario.dwell_frames)
-        first = earlier + self.frames.start // scenario.dwell_frames
-        return first + np.arange(math.ceil(len(self.frames) / scenario.dwell_frames))
+        return np.asarray(self.seed_offset * scenario.episodes + np.array(self.episodes))
 
 
-def chunks_of(points: Sequence[Point], frames_done: int, iq: bool) -> Iterator[Chunk]:
-    """The points differ only in their schemes."""
-    point = points[0]
-    scenario, batch = point.cell.scenario, batch_size(point.cell, iq)
-    # Whole episodes, since a scheme may remember within one.
-    episodes = (
-        max(1, _CAMPAIGN_FRAMES // scenario.dwell_frames) if point.is_campaign else _episodes_in_a_chunk(point.cell, iq)
-    )
-    length = episodes * scenario.dwell_frames
+def episodes_done(scenario: Scenario, frames_done: int) -> int:
+    """Through all the seeds."""
+    seeds_done, frames = divmod(frames_done, scenario.frames)
+    return seeds_done * scenario.episodes + frames // scenario.dwell_frames
+
+
+def chunks_of(points: Sequence[Point], first_episode: int, iq: bool) -> Iterator[Chunk]:
+    """The points all have as many episodes. A chunk has whole ones, since a scheme may remember within one."""
+    point, scenarios = points[0], [each.cell.scenario for each in points]
+    batch = min(batch_size(each.cell, iq) for each in points)
+    longest = max(min(each.dwell_frames, each.frames) for each in scenarios)
+    if point.is_campaign:
+        length = max(1, _CAMPAIGN_FRAMES // longest)
+    else:
+        length = min(_episodes_in_a_chunk(each.cell, iq) for each in points)
     variants = tuple(PackedCell.of(each.cell) for each in points)
     against = next((position for position, each in enumerate(points) if each.is_baseline), None)
-    seeds_done, first_frame = divmod(frames_done, scenario.frames)
+    count = scenarios[0].episodes
+    seeds_done, first = divmod(first_episode, count)
     for seed_offset in range(seeds_done, point.seeds):
-        for start in range(first_frame if seed_offset == seeds_done else 0, scenario.frames, length):
-            frames = range(start, min(start + length, scenario.frames))
-            yield Chunk(variants, against, seed_offset, frames, scenario.dwell_frames, batch, iq, point.is_campaign)
+        for start in range(first if seed_offset == seeds_done else 0, count, length):
+            episodes = range(start, min(start + length, count))
+            yield Chunk(variants, against, seed_offset, episodes, longest, batch, iq, point.is_campaign)
 
 
 def _episodes_in_a_chunk(cell: Cell, iq: bool) -> int:
@@ -91,7 +97,7 @@ def _episodes_in_a_chunk(cell: Cell, iq: bool) -> int:
     """
     scenario, batch = cell.scenario, batch_size(cell, iq)
     most = max(batch * _BATCHES_IN_A_CHUNK // scenario.dwell_frames, min(batch, _LONG_EPISODES_IN_A_CHUNK))
-    episodes = math.ceil(scenario.frames / scenario.dwell_frames)
+    episodes = scenario.episodes
     # Of arithmetic to overhead, if all the episodes were in one batch.
     ratio = episodes * _arithmetic_of_a_frame(cell, iq) / _OVERHEAD_OF_A_BATCH
     if episodes > most or scenario.frames < _WORTH_SHARING_FRAMES or ratio < _RATIO_FOR_TWO_CHUNKS:

@@ -81,8 +81,8 @@ def run_on_cluster(
         while True:
             # Tasks far ahead of the oldest keep every worker busy, in bounded memory.
             window = 16 + 8 * _threads(client)
-            for chunk, data in islice(waiting, max(0, window - len(futures))):
-                futures.append(client.submit(_run, chunk, shipped[data], pure=False))
+            for chunk, positions in islice(waiting, max(0, window - len(futures))):
+                futures.append(client.submit(_run, chunk, [shipped[at] for at in positions], pure=False))
             if not futures:
                 return
             for _ in range(max(1, len(futures) // 4)):
@@ -129,6 +129,6 @@ def _unpacked(key: str | None, welcome: bytes) -> SiteData:
     return SiteData.unpacked(key, Welcome.FromString(welcome))
 
 
-def _run(chunk: Chunk, data: SiteData) -> list[Sums]:
+def _run(chunk: Chunk, data: AllData) -> list[Sums]:
     _use_one_blas_thread()
     return run_chunk(chunk, data)

@@ -18,8 +18,9 @@ from tssa.studies.labels import Look
 from tssa.studies.planning.plan import Point
 from tssa.studies.presenting.csv_files import write_tables
 from tssa.studies.running import cluster as dask_cluster
-from tssa.studies.running.chunks import chunks_of
+from tssa.studies.running.chunks import chunks_of, episodes_done
 from tssa.studies.running.workers import AllData, Task, run_here, run_on_cores
+from tssa.studies.sharing import channel_key
 from tssa.studies.storing.point_folders import write_inputs
 from tssa.studies.storing.resuming import locked, resume_or_begin
 from tssa.studies.storing.study_file import StoredStudy
@@ -91,14 +92,15 @@ def _what_is_saved(stored: StoredStudy) -> str:
 
 def _run_the_rest(points: list[Point], stored: StoredStudy, workers: int | None, client: Any, progress: bool) -> None:
     all_data: AllData = list(dict.fromkeys(point.cell.site_data for point in points))
-    done, version = [result.sums.frames for result in stored.results], stored.about["version"]
+    done = [episodes_done(result.scenario, result.sums.frames) for result in stored.results]
+    version = stored.about["version"]
 
     def work() -> Iterator[tuple[list[int], Task]]:
         """Each chunk that is still to be simulated, with the positions of the points that get its sums."""
         for positions in _run_together(points, done):
             # A study that an earlier release began ends under that release's rules.
             group = [replace(points[at], cell=as_it_ran(points[at].cell, version)) for at in positions]
-            data = all_data.index(group[0].cell.site_data)
+            data = [all_data.index(point.cell.site_data) for point in group]
             for chunk in chunks_of(group, done[positions[0]], stored.iq):
                 yield positions, (replace(chunk, times_turns_alone=timed_turns_alone(version)), data)
 
@@ -112,7 +114,7 @@ def _run_the_rest(points: list[Point], stored: StoredStudy, workers: int | None,
     to_add, to_run = tee(work())
     queue = (task for _, task in to_run)
     saved_at = time.monotonic()
-    with progress_bar(stored.frames_planned, progress, sum(done)) as bar:
+    with progress_bar(stored.frames_planned, progress, stored.frames_done) as bar:
         if client:
             simulated = dask_cluster.run_on_cluster(queue, all_data, bar.update, client)
         elif workers > 1:
@@ -132,8 +134,13 @@ def _run_the_rest(points: list[Point], stored: StoredStudy, workers: int | None,
 
 
 def _run_together(points: list[Point], done: list[int]) -> Iterable[list[int]]:
-    """The positions of the points that share their channels. An earlier release may have left them unequally far."""
-    together: dict[tuple[str, int], list[int]] = {}
+    """The positions of the points that are paired, or else that share their channels.
+
+    An earlier release may have left them unequally far.
+    """
+    are_paired = any(point.is_baseline for point in points)
+    together: dict[tuple[str, str, int], list[int]] = {}
     for position, point in enumerate(points):
-        together.setdefault((point.swept_values, done[position]), []).append(position)
+        channel = "" if are_paired else channel_key(point.cell.scenario)
+        together.setdefault((point.swept_values, channel, done[position]), []).append(position)
     return together.values()

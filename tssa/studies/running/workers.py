@@ -23,8 +23,8 @@ from tssa.studies.running.one_chunk import Progress, run_chunk
 from tssa.system import child_environment, explain, python_command, require_open_files
 from tssa_core.errors import RunError, TssaError
 
-# A chunk, and the position of its channel data in the study's list of them.
-Task = tuple[Chunk, int]
+# A chunk, and the position of each variant's data in the study's list of them.
+Task = tuple[Chunk, list[int]]
 AllData = list[SiteData]
 _RESTARTS = 3
 _TELL_EVERY_S = 0.2
@@ -32,8 +32,8 @@ _TELL_EVERY_S = 0.2
 
 def run_here(tasks: Iterable[Task], all_data: AllData, progress: Progress) -> Generator[list[Sums], None, None]:
     with threadpool_limits(1, "blas"):
-        for chunk, data in tasks:
-            yield run_chunk(chunk, all_data[data], progress)
+        for chunk, positions in tasks:
+            yield run_chunk(chunk, [all_data[at] for at in positions], progress)
 
 
 def run_on_cores(
@@ -47,9 +47,9 @@ def run_on_cores(
         idle.put(each)
 
     def simulate(task: Task) -> list[Sums]:
-        worker = idle.get()
+        worker, (chunk, positions) = idle.get(), task
         try:
-            return worker.simulate(task[0], all_data[task[1]], progress)
+            return worker.simulate(chunk, [all_data[at] for at in positions], progress)
         finally:
             idle.put(worker)
 
@@ -68,11 +68,11 @@ def run_on_cores(
 class _Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._data: SiteData | None = None
+        self._data: AllData | None = None
         self._dismissed = False
         self._lock = threading.Lock()
 
-    def simulate(self, chunk: Chunk, data: SiteData, progress: Progress) -> list[Sums]:
+    def simulate(self, chunk: Chunk, data: AllData, progress: Progress) -> list[Sums]:
         """Until its answer, the worker sends how many of the chunk's frames it has simulated so far."""
         told = 0
         for _ in range(_RESTARTS + 1):
@@ -80,7 +80,7 @@ class _Worker:
             assert process.stdin and process.stdout
             try:
                 # The worker keeps its last data, so that travels once.
-                same_data = data is self._data
+                same_data = data == self._data
                 pickle.dump((chunk, same_data, None if same_data else data), process.stdin)
                 process.stdin.flush()
                 self._data = data
@@ -147,7 +147,7 @@ def _work() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     parent = os.getppid()
-    data = SiteData()
+    data: AllData = []
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:

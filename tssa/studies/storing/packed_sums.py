@@ -10,6 +10,7 @@ from pydantic import Field, create_model, model_validator
 
 from tssa.results.documents import Count, Json, Strict, Value
 from tssa.results.fault_sums import FaultSums
+from tssa.results.site_map import SiteMap
 from tssa.results.sums import COUNTS, AnyTally, Sums, no_tallies
 from tssa.results.tail import Tail
 from tssa.results.tally import Tally
@@ -18,6 +19,7 @@ from tssa_core.outcomes.metrics import METRICS, PERCENTILES
 _RATIOS = METRICS.keys() - PERCENTILES.keys()
 # The three groups of tallies in Sums, and how many runs each compares.
 _RUNS = {"tallies": 1, "differences": 2, "changes": 2}
+_Square = Annotated[list[Annotated[int, Field(ge=-(2**53), le=2**53)]], Field(min_length=2, max_length=2)]
 _COUNT = np.dtype("<i8")
 
 
@@ -32,6 +34,8 @@ def to_json(sums: Sums) -> Json:
         "changes": _StoredDifference.fields_of_all(sums.changes),
         "faults": sums.faults.model_dump(),
     }
+    if sums.site_map:
+        stored["map"] = _StoredMap.fields_of(sums.site_map)
     for name, percentile in PERCENTILES.items():
         tails = {group: getattr(sums, group).get(name) for group in _RUNS}
         stored[percentile.stored_as] = {
@@ -52,7 +56,7 @@ def from_json(stored: dict[str, Any]) -> Sums:
             if groups[group] and tail:
                 groups[group][name] = tail.tail(name, runs)
     counts: dict[str, Any] = {name: np.array(getattr(given, name), np.int64) for name in COUNTS}
-    return Sums(given.frames, counts=counts, faults=given.faults, **groups)
+    return Sums(given.frames, counts=counts, faults=given.faults, site_map=given.map and given.map.site_map(), **groups)
 
 
 class _StoredTail(Strict):
@@ -115,6 +119,24 @@ class _StoredTally(Strict):
         return Tally(self.episodes, np.array([self.total, self.frames], float), np.array(products))
 
 
+class _StoredMap(Strict):
+    squares: list[_Square] = Field(min_length=1)
+    users: list[Count]
+    sums: dict[str, list[list[Value]]]
+    rrus_m: list[list[Value]]
+
+    @staticmethod
+    def fields_of(site_map: SiteMap) -> Json:
+        arrays = {name: getattr(site_map, name).tolist() for name in ("squares", "users", "rrus_m")}
+        return arrays | {"sums": {name: sums.tolist() for name, sums in site_map.sums.items()}}
+
+    def site_map(self) -> SiteMap:
+        """Lists of the wrong lengths raise a ValueError."""
+        count = len(self.squares)
+        sums = {name: np.reshape(values, (count, 2)) for name, values in self.sums.items()}
+        return SiteMap(np.array(self.squares), np.reshape(self.users, count), sums, np.reshape(self.rrus_m, (-1, 2)))
+
+
 class _StoredRatios(Strict):
     frames: Count
     tallies: dict[str, _StoredTally]
@@ -122,6 +144,7 @@ class _StoredRatios(Strict):
     differences: dict[str, _StoredDifference] = Field({})
     changes: dict[str, _StoredDifference] = Field({})
     faults: FaultSums = Field(default_factory=FaultSums)
+    map: _StoredMap | None = None
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

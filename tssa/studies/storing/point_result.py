@@ -3,7 +3,7 @@
 import math
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from tssa.results.fault_sums import recovery_metrics
 from tssa.results.intervals import Intervals
 from tssa.results.sums import AnyTally, Sums
 from tssa.scenarios.copies import SCENARIO_FILE
+from tssa.studies.labels import swept_values
 from tssa.studies.storing import packed_sums
 from tssa_core.numeric import Floats
 from tssa_core.outcomes.metrics import METRICS
@@ -31,13 +32,23 @@ def parts_of(column: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Result:
-    labels: Json  # the scheme and the swept values
+    labels: Json  # the variant or the scheme, and then the swept values
     scenario: Scenario
     is_baseline: bool
     seeds: int
     intervals: Intervals
     folder: Path  # the point's own
     sums: Sums
+    # That of the point from which its differences are taken.
+    baseline: Scenario | None = None
+
+    @property
+    def name(self) -> str:
+        """Its variant's or its scheme's."""
+        return str(next(iter(self.labels.values())))
+
+    def _intervals(self, ending: str) -> Intervals:
+        return replace(self.intervals, baseline=self.baseline) if ending == DIFFERENCE else self.intervals
 
     @cached_property
     def sums_as_json(self) -> Json:
@@ -60,7 +71,8 @@ class Result:
             return None, None
         if ending == DIFFERENCE and self.is_baseline:
             return 0.0, [0.0, 0.0]
-        return self.intervals.value(metric, tally), self.intervals.of(metric, tally)
+        intervals = self._intervals(ending)
+        return intervals.value(metric, tally), intervals.of(metric, tally)
 
     def standard_error(self, column: str) -> float | None:
         metric, ending = parts_of(column)
@@ -71,7 +83,7 @@ class Result:
         return DISTRIBUTIONS[name].curve(self.sums, self.scenario)
 
     def row(self) -> Json:
-        row = {**self.labels, "frames": self.sums.frames}
+        row = {**self.labels, "scheme": self.labels.get("scheme", self.scenario.scheme), "frames": self.sums.frames}
         for column in self.columns:
             value, interval = self.estimate(column)
             row[column], row[f"{column}_ci95"] = value_as_json(value), interval_as_json(interval)
@@ -96,3 +108,8 @@ class Result:
         out = f"seed-{worst.seed}-frame-{worst.frame}"
         flags = f"--embedded --seed {worst.seed} --frames {worst.frame + 1} --set trace=on --out {out}"
         return f"tssa run {shlex.quote(scenario)} {flags} && tssa trace show {out} --frame {worst.frame}"
+
+
+def with_baselines(results: list[Result]) -> list[Result]:
+    baselines = {swept_values(each.labels): each.scenario for each in results if each.is_baseline}
+    return [replace(each, baseline=baselines.get(swept_values(each.labels))) for each in results]

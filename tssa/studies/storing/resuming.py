@@ -20,7 +20,7 @@ from tssa.scenarios.copies import STUDY_FILE
 from tssa.storage.corrections import as_it_ran
 from tssa.storage.folder import RESULTS_ROOT, new_folder
 from tssa.studies.planning.plan import Point
-from tssa.studies.storing.point_result import Result
+from tssa.studies.storing.point_result import Result, with_baselines
 from tssa.studies.storing.study_file import StoredStudy, point_folder
 from tssa_core import __version__
 from tssa_core.errors import InputError
@@ -44,7 +44,7 @@ def resume_or_begin(points: list[Point], iq: bool, out: Path | None, command: st
     folder = new_folder(out, "study")
     about = {"version": __version__, "command": command, "libraries": libraries()}
     results = [_result(point, point_folder(folder, position), Sums()) for position, point in enumerate(points)]
-    return StoredStudy(folder, about, False, iq, points[0].is_campaign, results, fingerprints)
+    return StoredStudy(folder, about, False, iq, points[0].is_campaign, with_baselines(results), fingerprints)
 
 
 def libraries() -> dict[str, str]:
@@ -63,12 +63,12 @@ def _resumed(stored: StoredStudy, points: list[Point]) -> StoredStudy:
     stored.warn_of_corrections()
     as_begun = [replace(point, cell=as_it_ran(point.cell, stored.about["version"])) for point in points]
     pairs = zip(as_begun, stored.results, strict=True)
-    return replace(stored, results=[_result(point, old.folder, old.sums) for point, old in pairs])
+    return replace(stored, results=with_baselines([_result(point, old.folder, old.sums) for point, old in pairs]))
 
 
 def _difference(stored: StoredStudy, points: list[Point], iq: bool, fingerprints: list[str]) -> str | None:
     if len(stored.results) != len(points) or stored.iq != iq:
-        return "its schemes, sweeps or --iq differ"
+        return "its schemes, variants, sweeps or --iq differ"
     if (stored.results[0].seeds, stored.is_campaign) != (points[0].seeds, points[0].is_campaign):
         return "--seeds or --cost differs"
     for old, point in zip(stored.results, points, strict=True):

@@ -18,10 +18,11 @@ from tssa.storage import run_files
 from tssa.storage.corrections import scheme_repeated, unknown_to, warn_of_corrections
 from tssa.studies.labels import Look
 from tssa.studies.storing import packed_sums
-from tssa.studies.storing.point_result import Result
+from tssa.studies.storing.point_result import Result, with_baselines
 from tssa_core.errors import InputError
 
-STUDY_FORMAT = 1
+# Format 2 may have variants and maps. A study without either is written in format 1.
+STUDY_FORMAT = 2
 
 
 class _Point(Strict):
@@ -98,7 +99,9 @@ class StoredStudy:
                 scenario, sums = validate(point.scenario), packed_sums.from_json(point.sums)
             except (InputError, ValueError):
                 raise InputError(f"{path}: damaged at point {position}") from None
-            if "scheme" not in point.labels or point.labels.keys() != given.points[0].labels.keys():
+            if list(point.labels)[:1] not in (["scheme"], ["variant"]) or list(point.labels) != list(
+                given.points[0].labels
+            ):
                 raise InputError(f"{path}: damaged at the labels of point {position}")
             own_folder = point_folder(folder.absolute(), position)
             repeats = scheme_repeated(scenario) if point.scheme_repeats is None else point.scheme_repeats
@@ -108,7 +111,14 @@ class StoredStudy:
         fingerprints = [point.fingerprint for point in given.points]
         look = Look(given.plot_labels, given.plot_footer)
         return cls(
-            folder.absolute(), about, given.state == "done", given.iq, given.is_campaign, found, fingerprints, look
+            folder.absolute(),
+            about,
+            given.state == "done",
+            given.iq,
+            given.is_campaign,
+            with_baselines(found),
+            fingerprints,
+            look,
         )
 
     @staticmethod
@@ -148,7 +158,9 @@ class StoredStudy:
             for result, fingerprint in zip(self.results, self.fingerprints, strict=True)
         ]
         document = {
-            "format": STUDY_FORMAT,
+            "format": STUDY_FORMAT
+            if any("variant" in each.labels or each.scenario.map_cell_m for each in self.results)
+            else 1,
             **self.about,
             "state": "done" if self.is_done else "running",
             "iq": self.iq,
