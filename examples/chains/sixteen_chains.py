@@ -30,23 +30,25 @@ class AtTheCentre(Probing):
 
 
 def main() -> None:
-    layouts = {1: (AtTheCentre, 2), 4: (Probing, 4), 16: (Probing, 16)}
-    rows: dict[tuple[float, str, int], dict[str, Any]] = {}
-    for sites, (scheme, rrus) in layouts.items():
-        sweep: dict[str, Any] = {"speed_mps": SPEEDS_MPS, "precoder": PRECODERS}
-        study = tssa.study(scheme=scheme, rrus=rrus, rf_chains=16 // rrus, sweep=sweep, **CELL)
-        rows |= {(row["speed_mps"], row["precoder"], sites): row for row in study.rows}
+    layouts: dict[str, dict[str, Any]] = {
+        "1": {"scheme": AtTheCentre, "rrus": 2, "rf_chains": 8},
+        "4": {"scheme": Probing, "rrus": 4, "rf_chains": 4},
+        "16": {"scheme": Probing, "rrus": 16, "rf_chains": 1},
+    }
+    sweep: dict[str, Any] = {"speed_mps": SPEEDS_MPS, "precoder": PRECODERS}
+    study = tssa.study(variants=layouts, sweep=sweep, **CELL)
+    rows = {(row["speed_mps"], row["precoder"], row["variant"]): row for row in study.rows}
 
     figure = Figure((8, 3), layout="constrained")
     for axes, speed_mps in zip(figure.subplots(1, 3, sharey=True), SPEEDS_MPS, strict=True):
         for precoder, marker in zip(PRECODERS, "os^", strict=True):
             # A single RRU hears all that there is, so its local precoder is the joint one.
             found = [
-                rows[speed_mps, "rzf" if (precoder, sites) == ("local", 1) else precoder, sites] for sites in layouts
+                rows[speed_mps, "rzf" if (precoder, sites) == ("local", "1") else precoder, sites] for sites in layouts
             ]
             rates = [row["mean_rate"] for row in found]
             errors = [row["mean_rate_ci95"][1] - row["mean_rate"] for row in found]
-            axes.errorbar(list(map(str, layouts)), rates, errors, marker=marker, capsize=2, label=precoder)
+            axes.errorbar(list(layouts), rates, errors, marker=marker, capsize=2, label=precoder)
             print(f"{speed_mps} m/s, {precoder}:", *(f"{rate:.2f}" for rate in rates), f"± {max(errors):.2f}")
         axes.set(title=f"{speed_mps} m/s" if speed_mps else "Standing", xlabel="RRUs", ylim=(0, 10.5))
         axes.grid(alpha=0.3)

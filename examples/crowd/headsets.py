@@ -34,11 +34,15 @@ def best_sweep(layout: Settings) -> Settings:
     return scheme | {key: best[key] for key in sweep}
 
 
-def curve(settings: Settings) -> dict[int, Row]:
-    found = {}
+def curves(layout: Settings, schemes: dict[str, Settings]) -> dict[str, dict[int, Row]]:
+    """Each scheme's rows, by the number of users."""
+    found: dict[str, dict[int, Row]] = {name: {} for name in schemes}
     for users in USERS:
-        (found[users],) = rows_of(settings | {"users": users})
-        if found[users]["satisfied"] < FEWEST_SATISFIED:
+        rows = rows_of(layout | {"users": users, "variants": schemes})
+        for row in rows:
+            found[row["variant"]][users] = row
+        schemes = {row["variant"]: schemes[row["variant"]] for row in rows if row["satisfied"] >= FEWEST_SATISFIED}
+        if not schemes:
             break
     return found
 
@@ -55,12 +59,11 @@ def main() -> None:
             "genie": {"scheme": "genie"},
             "genie, without the crowd": {"scheme": "genie", "crowd_per_m2": 0},
         }
-        for (name, scheme), marker in zip(schemes.items(), "os^D.x", strict=True):
-            rows = curve(layout | scheme)
+        for (name, rows), marker in zip(curves(layout, schemes).items(), "os^D.x", strict=True):
             shares = {users: row["satisfied"] for users, row in rows.items()}
             capacity = max((users for users, share in shares.items() if share >= 0.9), default=0)
             listed = ", ".join(f"{share:.2f} of {users}" for users, share in shares.items())
-            print(f"{rrus} RRUs, {name} {scheme}: holds {capacity}. Satisfied are {listed}", flush=True)
+            print(f"{rrus} RRUs, {name} {schemes[name]}: holds {capacity}. Satisfied are {listed}", flush=True)
             (line,) = axes.plot(list(shares), list(shares.values()), marker=marker, markersize=4, label=name)
             low, high = zip(*(row["satisfied_ci95"] for row in rows.values()), strict=True)
             axes.fill_between(list(shares), low, high, color=line.get_color(), alpha=0.08, linewidth=0)

@@ -32,22 +32,23 @@ def layout(site: str, rrus: int) -> dict[str, Any]:
 
 
 def simulate(site: str, rrus: int) -> dict[str, Row]:
-    cell: dict[str, Any] = CELL | layout(site, rrus) | {"rf_chains": 8 // rrus}
-
-    def rows(scheme: str, **settings: Any) -> list[Row]:
-        scenario = Path(__file__).with_name(f"{site}.toml")
-        return tssa.study(scenario, scheme=scheme, pictures=False, **cell | settings).rows
-
-    # It gets the hysteresis that the scenario gives to tssa-track, and reacts to the very first bad frame.
+    # nr-sweep gets the hysteresis that the scenario gives to tssa-track, and reacts to the very first bad frame.
     quick = {"hysteresis_db": 1.5, "failure_frames": 1}
-    periods = rows("nr-sweep", beam_steps=16, parameters=quick, sweep={"parameters.period_frames": PERIODS})
-    return {
-        "tssa": rows("tssa", beam_steps=16)[0],
-        "nr-sweep": max(periods, key=lambda row: row["net_rate"]),
-        "tssa-track": rows("tssa-track")[0],
-        "genie": rows("genie")[0],
-        "genie, nobody in the way": rows("genie", crowd_per_m2=0, crowd_tracks=None, crowd_kind=None)[0],
+    sweeps: dict[str, dict[str, Any]] = {
+        f"every {period}": {"scheme": "nr-sweep", "beam_steps": 16, "parameters": quick | {"period_frames": period}}
+        for period in PERIODS
     }
+    others: dict[str, dict[str, Any]] = {
+        "tssa": {"scheme": "tssa", "beam_steps": 16},
+        "tssa-track": {"scheme": "tssa-track"},
+        "genie": {"scheme": "genie"},
+        "genie, nobody in the way": {"scheme": "genie", "crowd_per_m2": 0, "crowd_tracks": None, "crowd_kind": None},
+    }
+    cell: dict[str, Any] = CELL | layout(site, rrus) | {"rf_chains": 8 // rrus}
+    study = tssa.study(Path(__file__).with_name(f"{site}.toml"), variants=sweeps | others, pictures=False, **cell)
+    rows = {row["variant"]: row for row in study.rows}
+    best_sweep = max((rows[name] for name in sweeps), key=lambda row: row["net_rate"])
+    return {"tssa": rows["tssa"], "nr-sweep": best_sweep} | {name: rows[name] for name in others}
 
 
 def value_of(row: Row, name: str) -> float:
@@ -63,7 +64,7 @@ def main() -> None:
             rows = [each[scheme] for each in found]
             for rrus, row in zip(RRUS, rows, strict=True):
                 values = (f"{name} {value_of(row, name):.3f}" for name in (*METRICS, "handovers"))
-                period = f", every {row['parameters.period_frames']} frames" if scheme == "nr-sweep" else ""
+                period = f", {row['variant']} frames" if scheme == "nr-sweep" else ""
                 print(f"{site}, {rrus} RRUs, {scheme}{period}:", ", ".join(values))
             for axes, name in zip(panels, METRICS, strict=True):
                 means = [value_of(row, name) for row in rows]
