@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 2**16
 
 @dataclass(frozen=True)
 class SiteMap:
-    """Of the n squares in which a user has been."""
+    """The sums of each of the n squares in which a user has been."""
 
     squares: Ints  # [n, 2]
     users: Ints  # [n]: how many. Each episode has its own
