@@ -36,6 +36,8 @@ from matplotlib.axes import Axes as Axes
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure as Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine as ConstrainedLayoutEngine
+from matplotlib.markers import CARETDOWNBASE as CARETDOWNBASE
+from matplotlib.markers import CARETUPBASE as CARETUPBASE
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter
 

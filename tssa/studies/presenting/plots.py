@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.markers import CARETDOWNBASE, CARETUPBASE
 
 from tssa.drawing import (
+    CARETDOWNBASE,
+    CARETUPBASE,
     Axes,
     ConstrainedLayoutEngine,
     Figure,
