@@ -98,7 +98,7 @@ def overrides():
 
     def read(file):
         pairs = [line.partition("=")[::2] for line in file.read_text(errors="surrogateescape").split("\n")]
-        _resolve(settings_of(Namespace(scenario=None, set=pairs)))
+        _resolve(settings_of(Namespace(command="run", scenario=None, set=pairs)))
 
     return read
 
