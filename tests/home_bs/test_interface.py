@@ -176,8 +176,9 @@ def test_a_wide_beam_spreads_its_power_over_its_sector(array, half_deg):
 @pytest.mark.parametrize("name", ["nr-sweep", "hierarchical", "compressive", "tssa-track"])
 def test_a_built_in_scheme_needs_only_the_public_names(name):
     # These stand in for the names of types, and for one formula.
-    preamble = "Bools = Floats = Ints = State = object\nfrom_db = lambda db: 10 ** (db / 10)\n"
-    for module, copy in ((name.replace("-", "_"), "copy"), ("chains", "chains"), ("beam_failure", "beam_failure")):
+    preamble = "Bools = Complexes = Floats = Ints = State = object\nfrom_db = lambda db: 10 ** (db / 10)\n"
+    helpers = "chains", "beam_failure", "nulling"
+    for module, copy in ((name.replace("-", "_"), "copy"), *zip(helpers, helpers, strict=True)):
         source = (ROOT / f"home_bs/schemes/{module}.py").read_text()
         # Traits, warnings and the rules for checking a trace are no part of running.
         source = re.sub(
@@ -187,9 +188,9 @@ def test_a_built_in_scheme_needs_only_the_public_names(name):
             source.partition("    def breaches")[0].partition("def watched_beams")[0].replace(", watched_beams", "")
         )
         source = source.replace("from home_bs.schemes import chains, rules", "import chains")
-        source = source.replace("from home_bs.schemes.beam_failure", "from beam_failure").replace(
-            "Scan, State,", "Scan,"
-        )
+        for helper in helpers:
+            source = source.replace(f"from home_bs.schemes.{helper} ", f"from {helper} ")
+        source = source.replace("Scan, State,", "Scan,")
         source = re.sub(r"from home_bs\.(scheduler|schemes\.\w+) ", "from tssa ", source).replace("fit_grid, ", "")
         Path(f"{copy}.py").write_text(preamble + re.sub(r"from (home_bs|tssa_core).*", "", source))
     settings = {**STREET, "rrus": 2, "rf_chains": 2, "frames": 2, "dwell_frames": 2}
