@@ -48,7 +48,9 @@ def test_the_index_names_every_page():
 
 @pytest.mark.plots
 def test_a_stored_study_becomes_a_latex_table_and_a_plot(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/studies.md").read_text(), re.DOTALL)
-    exec(code)
+    variants, for_a_paper = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/studies.md").read_text(), re.DOTALL)
+    exec(variants)
+    assert re.search(r"mean_rate_difference.*\ntracking ", capsys.readouterr().out)
+    exec(for_a_paper)
     assert re.search(r"\\toprule.*pilot\\_length.*\n64 & \d\.\d\d \[", capsys.readouterr().out, re.DOTALL)
     assert Path("rate.pdf").is_file()
