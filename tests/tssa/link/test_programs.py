@@ -135,7 +135,11 @@ def test_a_command_or_a_server_that_cannot_start_is_named():
 @pytest.mark.parametrize(
     "number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL], ids=lambda each: each.name
 )
-def test_nothing_is_left_after_a_signal(processes, number):
+def test_nothing_is_left_after_a_signal(processes, number, request):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        # Under nohup the link would inherit that, and rightly keep to it.
+        signal.signal(number, signal.SIG_DFL)
+        request.addfinalizer(lambda: signal.signal(number, signal.SIG_IGN))
     trace_of((50, 10))
     # Both leave a daemon behind, and the command does not heed SIGTERM.
     script = "setsid sleep 300 & trap '' TERM; touch began; exec sleep 300"
