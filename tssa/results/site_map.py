@@ -16,6 +16,7 @@ from tssa_core.scenario import Scenario
 
 # The metrics that each user has.
 MAPPED = {name: tally for name, tally in FRAME_METRICS.items() if tally.of_users}
+# Rows are summed up once there are so many, which bounds the memory of a long episode.
 _ROWS_AT_ONCE = 2**16
 
 

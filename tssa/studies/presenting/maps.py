@@ -9,8 +9,11 @@ from tssa.studies.storing.point_result import Result
 from tssa_core.numeric import Floats
 from tssa_core.outcomes.metrics import METRICS
 
+# Three panels of this width and the colour bar fit across a page that lies on its side.
 _MOST_COLUMNS = 3
 _PANEL_IN = 2.9
+# A panel's height over its width. A street or a corridor would otherwise leave no room for the labels.
+_ASPECT_LIMITS = 0.3, 1.5
 
 
 def draw_maps(metric: str, panels: list[tuple[str, Result]]) -> Axes:
@@ -20,7 +23,7 @@ def draw_maps(metric: str, panels: list[tuple[str, Result]]) -> Axes:
     limits = (shown.min(), shown.max()) if len(shown) else (0, 1)
     columns = min(len(panels), _MOST_COLUMNS)
     rows = math.ceil(len(panels) / columns)
-    aspect = float(np.clip(np.ptp(grids[0][1]) / np.ptp(grids[0][0]), 0.3, 1.5))
+    aspect = float(np.clip(np.ptp(grids[0][1]) / np.ptp(grids[0][0]), *_ASPECT_LIMITS))
     figure = new_figure(_PANEL_IN * columns + 1, (_PANEL_IN * aspect + 0.4) * rows + 0.8)
     all_axes: list[Axes] = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel())
     for axes, (title, result), grid in zip(all_axes, panels, grids, strict=False):
