@@ -11,6 +11,7 @@ from benchmarks import agents, hosts, link, live, offline, packets, standard
 _QUICK = (
     live.pace,
     live.grouped,
+    live.station,
     live.latency,
     live.start,
     live.embedded,
@@ -25,6 +26,7 @@ _QUICK = (
     standard.crowds,
     packets.packets,
     agents.agents,
+    agents.environments,
 )
 _LONG = (
     live.large,

@@ -20,7 +20,7 @@ _ROLES = ("launcher", "home-bs", "channel", "rru", "user")
 
 
 def pace() -> None:
-    """The paper's cell in each mode, against bare gRPC and against release 0.3.0"""
+    """The paper's cell in each mode, against bare gRPC and against release 0.4.0"""
     with earlier_release() as release:
         bare, old, traced, untraced, shared, alone = race(
             lambda lines: Runner([sys.executable, floor.__file__, "launch", str(lines)], lines),
@@ -31,15 +31,24 @@ def pace() -> None:
             variant("--embedded"),
             turns=15,
         )
-    report("18 processes / 0.3.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
+    report("18 processes / 0.4.0", f"{1 / traced:.1f} / {1 / old:.1f} frames/s", old / traced)
     report("18 processes / floor", f"{1 / traced:.1f} / {1 / bare:.1f} frames/s", bare / traced)
     report("4 processes / floor", f"{1 / shared:.1f} / {1 / bare:.1f} frames/s", bare / shared)
     report("embedded / floor", f"{1 / alone:.1f} / {1 / bare:.1f} frames/s", bare / alone)
     report("trace on / off", f"{traced * 1e3:.1f} / {untraced * 1e3:.1f} ms", traced / untraced)
 
 
+def station() -> None:
+    """The station hall, with its crowd and its soundings, in each mode against release 0.4.0"""
+    with earlier_release() as release:
+        hall = str(release / "examples/station.toml")
+        for mode in ([], ["--processes=4"], ["--embedded"]):
+            old, present = race(variant(hall, *mode, checkout=release), variant(hall, *mode), turns=10)
+            report(" ".join(mode) or "9 processes", f"{1 / present:.1f} / {1 / old:.1f} frames/s", old / present)
+
+
 def grouped() -> None:
-    """Cells with --processes 4, against release 0.3.0"""
+    """Cells with --processes 4, against release 0.4.0"""
     cells = {"the paper's cell": {}, "32 RRUs, 128 users, 64 symbols": {"rrus": 32, "users": 128, "pilot_length": 64}}
     with earlier_release() as release:
         for name, settings in cells.items():
@@ -85,12 +94,12 @@ def start() -> None:
 
 
 def embedded() -> None:
-    """The embedded cell against release 0.3.0, and with other arrays"""
+    """The embedded cell against release 0.4.0, and with other arrays"""
     with earlier_release() as release, scratch() as folder:
         cells = {"no trace": {"trace": "off"}, **other_arrays(folder)}
         variants = (variant("--embedded", checkout=None, **each) for each in ({}, *cells.values()))
         old, own, *others = race(variant("--embedded", checkout=release), *variants, turns=8)
-    report("pace / 0.3.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
+    report("pace / 0.4.0", f"{1 / own:.1f} / {1 / old:.1f} frames/s", old / own)
     for name, took in zip(cells, others, strict=True):
         report(f"a frame with {name} / the paper's", f"{took * 1e3:.1f} / {own * 1e3:.1f} ms", took / own)
 

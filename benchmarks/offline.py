@@ -1,8 +1,6 @@
 """Studies, traces and channel data."""
 
 import math
-import subprocess
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -64,7 +62,7 @@ def study() -> None:
 
 
 def release() -> None:
-    """Whole studies on one core, against release 0.3.0"""
+    """Whole studies on one core, against release 0.4.0"""
 
     def study_s(checkout: Path | None, arguments: list[str]) -> float:
         with scratch() as folder:
@@ -75,45 +73,32 @@ def release() -> None:
         # In the short one, the plots take longer than the frames.
         "10,000 frames": ["--frames=10000"],
         "100,000 frames": ["--frames=100000"],
+        "the station hall": [str(ROOT / "examples/station.toml"), "--frames=4000"],
         "six schemes on the street": [
             *street,
             "--scheme=tssa,oses-scheduled,nr-sweep,hierarchical,tssa-plus,compressive",
         ],
     }
-    # Both at once, each on a core: a study lasts too long for taking turns to even out the machine's slow spells.
+    # Both at once, each on a core: a study lasts too long for interleaving to cancel the machine's drift.
     with earlier_release() as earlier, ThreadPoolExecutor(2) as cores:
         for name, arguments in studies.items():
             rounds = [list(cores.map(study_s, (None, earlier), (arguments, arguments))) for _ in range(3)]
             present, old = np.mean(rounds, axis=0)
-            report(f"{name}: pace / 0.3.0", f"{present:.1f} / {old:.1f} s", old / present)
+            report(f"{name}: pace / 0.4.0", f"{present:.1f} / {old:.1f} s", old / present)
 
 
 def waiting() -> None:
-    """What a user waits for in a quick study, a long one and one with many users, against release 0.3.0"""
+    """What a user waits for in a quick study, against release 0.4.0"""
 
-    def study_s(checkout: Path | None, *arguments: str) -> float:
+    def study_s(checkout: Path | None, *flags: str) -> float:
         with scratch() as folder:
-            return cost("study", *arguments, f"--out={folder}", checkout=checkout)[0]
+            quick = "--scheme=tssa,oses", "--sweep=pilot_length=16,64", "--frames=100"
+            return cost("study", *quick, *flags, f"--out={folder}", checkout=checkout)[0]
 
-    def pair_s(checkout: Path) -> float:
-        setup = "import numpy; from tssa import pair; score = numpy.random.default_rng(0).random((1, 8, 1024))"
-        timing = f"import timeit; print(min(timeit.repeat('pair(score)', {setup!r}, number=1)))"
-        return float(subprocess.check_output([sys.executable, "-c", timing], cwd=checkout))
-
-    quick = ["--scheme=tssa,oses", "--sweep=pilot_length=16,64", "--frames=100"]
     with earlier_release() as earlier:
-        old, table, whole = medians(
-            partial(study_s, earlier, *quick),
-            partial(study_s, None, *quick, "--no-pictures"),
-            partial(study_s, None, *quick),
-        )
-        report("100 frames, no plots / 0.3.0", f"{table:.1f} / {old:.1f} s", table / old)
-        report("100 frames, with plots / 0.3.0", f"{whole:.1f} / {old:.1f} s", whole / old)
-        present, old = medians(partial(pair_s, ROOT), partial(pair_s, earlier), rounds=3)
-        report("pairing 8 × 1,024: 0.3.0 / now", f"{old * 1e3:.0f} / {present * 1e3:.2f} ms", old / present)
-        hall = [str(earlier / "examples/hall/scenario.toml"), "--frames=64032", "--workers=2"]
-        present, old = medians(partial(study_s, None, *hall), partial(study_s, earlier, *hall), rounds=1)
-        report("the hall on two workers / 0.3.0", f"{present:.0f} / {old:.0f} s", present / old)
+        for name, flags in (("no plots", ["--no-pictures"]), ("with plots", [])):
+            old, present = medians(partial(study_s, earlier, *flags), partial(study_s, None, *flags))
+            report(f"100 frames, {name}: pace / 0.4.0", f"{present:.1f} / {old:.1f} s", old / present)
 
 
 def _best_gains(site: dict[str, Any]) -> object:

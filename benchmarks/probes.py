@@ -23,11 +23,11 @@ _TURN_S = 1.0
 
 
 def report(what: str, measured: str, ratio: float | None = None) -> None:
-    print(f"  {what:<42}{measured:<46}{'' if ratio is None else f'{ratio:.2f}':>6}".rstrip(), flush=True)
+    print(f"  {what:<48}{measured:<46}{'' if ratio is None else f'{ratio:.2f}':>6}".rstrip(), flush=True)
 
 
 def medians(*trials: Callable[[], float], rounds: int = 5) -> list[float]:
-    """The trials take turns, so that a slow spell of the machine strikes them alike."""
+    """The trials take turns, so that drift in the machine's speed cancels."""
     samples = [[trial() for trial in trials] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*samples, strict=True)]
 
@@ -137,12 +137,10 @@ def variant(*flags: str, checkout: Path | None = None, **settings: object) -> Ca
 
 @contextlib.contextmanager
 def earlier_release() -> Iterator[Path]:
-    """Release 0.3.0, from this clone's history."""
+    """Release 0.4.0, from this clone's history."""
     with scratch() as folder:
-        archive = subprocess.check_output(["git", "archive", "e092895"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", "f2af8b2"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        # That release ran its workers with loky.
-        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", folder, "loky"], check=True)
         yield folder
 
 
