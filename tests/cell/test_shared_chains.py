@@ -238,3 +238,11 @@ def test_nulls_lower_the_interference_at_another_rrus_user_and_leave_a_lone_user
     assert (np.divide(plain["delivery"]["interference_mw"], nulled["delivery"]["interference_mw"]) > 10).all()
     lone = cell | {"user_positions_m": [[30, -5]]}
     assert simulate(**lone | nulling)[-1]["rate"] == pytest.approx(simulate(**lone)[-1]["rate"], abs=1e-4)
+
+
+def test_the_genie_leaves_a_round_empty_that_it_does_not_need():
+    """A second round in use would halve every rate."""
+    places = {"rru_positions_m": [[0, 0], [90, 0], [0, 90]], "user_positions_m": [[3, 2], [93, 2], [3, 92]]}
+    cell = {**FREE_SPACE, **places, "scheme": "genie", "precoder": "local", "frames": 20, "workers": 1}
+    alone, shared = (tssa.study(**cell, users_per_chain=rounds).rows[0]["mean_rate"] for rounds in (1, 3))
+    assert shared == pytest.approx(alone, rel=1e-3)

@@ -24,7 +24,7 @@ class Genie(BeamSelector):
         best, gain, user_beams = map(radio.shape.for_each_chain, radio.site.best(radio.matrices.later))
         with np.errstate(divide="ignore"):
             user = pair(np.where(radio.has_turn[:, None], np.log(gain), np.nan))
-        user = in_order(user, radio.scenario.rf_chains)
+        user = in_order(user, radio.scenario.chains_per_rru)
         beam = pick(best, user)
         user_weights = of_user(user_beams, user, missing=0)
         return Serving(user, grid.azimuth_rad[beam], grid.zenith_rad[beam], user_weights=user_weights)
