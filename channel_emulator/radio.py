@@ -39,7 +39,8 @@ class Radio:
 
     def wide_beams(self, *steps: int) -> Complexes:
         """[B, K, *steps, U], to be filled with the beams that users have set."""
-        return np.tile(self.site.user_array.wide, (len(self.draws.frames), self.scenario.users, *steps, 1))
+        wide = self.site.user_array.wide
+        return np.full((len(self.draws.frames), self.scenario.users, *steps, len(wide)), wide)
 
     def scan(self, stage: int, weights: Complexes, power_mw: Floats, user_beams: Complexes) -> Complexes:
         """√p_n hᴴ w_{n,c}. Weights [B, N, C, M], powers [B, N] and users' beams [B, K, C or 1, U] give [B, N, K, C]."""

@@ -13,7 +13,7 @@ from tssa_core.shape import Shape
 
 def equal_share_mw(total_mw: float, streams: Ints, shape: Shape) -> Floats:
     """[B]: the total power over the streams, or over the RF chains if those are fewer."""
-    share: Floats = total_mw / np.clip(streams, 1, shape.one_round.chains)
+    share: Floats = total_mw / np.minimum(np.maximum(streams, 1), shape.rrus * shape.rf_chains)
     return share
 
 

@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     @property
     def chains(self) -> int:
         """N."""
-        return self.rrus * self.chains_per_rru
+        return self.rrus * self.rounds * self.rf_chains
 
     @property
     def one_round(self) -> "Shape":
@@ -38,12 +38,13 @@ class Shape(NamedTuple):
     @property
     def rru_of_chain(self) -> Ints:
         """[N]."""
-        return np.arange(self.chains) // self.chains_per_rru
+        return np.arange(self.rrus).repeat(self.chains_per_rru)
 
     @property
     def same_rru(self) -> Bools:
         """[N, N]: the pairs of chains that belong to one RRU."""
-        return np.equal.outer(self.rru_of_chain, self.rru_of_chain)
+        rru = self.rru_of_chain
+        return np.equal.outer(rru, rru)
 
     @property
     def same_round(self) -> Bools:

@@ -29,6 +29,7 @@ class Terminal:
         self._array = array_of(config)
         self._own_array = user_array_of(config)
         self._noise_mw = config.noise_mw / config.pilot_length
+        self._reports = [report_of(stage, config) for stage in config.stages]
         self._user_scan: _UserScan | None = None
 
     def __call__(self, packet: Packet) -> Packet:
@@ -54,7 +55,7 @@ class Terminal:
         return correlate(samples, wire.chains(self._config)).T
 
     def _report(self, packet: Packet, reply: Packet) -> None:
-        report = report_of(self._config.stages[packet.stage], self._config)
+        report = self._reports[packet.stage]
         correlations = self._correlations(packet)
         report.encode(report.measure(correlations[None, :, None], self._array), reply.beam_report)
         if self._config.trace_pas:

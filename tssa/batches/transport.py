@@ -27,9 +27,8 @@ class BatchTransport(Transport):
         self.picks: Ints | None = None
         self.picked: Bools = np.zeros(frames, bool)
         # The beam that each chain's user has for the data phase, [B, N, U]. It is wide until a user scan finds one.
-        self._user_beam = np.broadcast_to(
-            radio.site.user_array.wide, (frames, wire.chains(config), radio.site.user_array.antennas)
-        )
+        wide = radio.site.user_array.wide
+        self._user_beam = np.full((frames, wire.chains(config), len(wide)), wide)
         self._radio = radio
         self._array = radio.site.array
         self._iq = iq
@@ -83,7 +82,7 @@ class BatchTransport(Transport):
     def _reached(self, serving: Serving, message: str, stage: str) -> Bools:
         """[B, N]: the chains that have a user, and whose user got this message."""
         lost, _ = self._losses(message, stage)
-        return (serving.user >= 0) & ~np.take_along_axis(lost, serving.user, axis=1)
+        return (serving.user >= 0) & ~lost[np.arange(len(lost))[:, None], serving.user]
 
     def _uplink(self, stage: int, amplitude: Complexes) -> Complexes:
         """The RRUs' correlator outputs, from the noiseless ones. Both are [B, J, chain, pilot]."""

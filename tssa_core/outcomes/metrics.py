@@ -28,8 +28,9 @@ _USUAL_RATE, _SIDE_LOBE_DB = 5.0, 20.0
 
 def _mean_among(values: NDArray[Any], among: Bools) -> Floats:
     """Over some of the users. It is NaN where those are none."""
-    count = among.sum(axis=-1)
-    return np.asarray(np.where(among, values, 0).sum(axis=-1) / np.where(count > 0, count, np.nan))
+    count = among.sum(axis=-1, dtype=float)
+    count[count == 0] = np.nan
+    return np.asarray(np.where(among, values, 0).sum(axis=-1) / count)
 
 
 def _if_anyone_is_there(values: NDArray[Any], outcome: FrameOutcome) -> Floats:
