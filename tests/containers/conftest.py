@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import uuid
+import warnings
 from pathlib import Path
 
 import pytest
@@ -26,13 +27,27 @@ class Project:
         assert result.status == 0, result.err
         (self.folder / "docker-compose.yml").write_text(result.out)
 
-    def compose(self, *arguments, **variables):
+    def compose(self, *arguments, check=True, **variables):
         environment = {**os.environ, "TSSA_IMAGE": IMAGE, "COMPOSE_HTTP_TIMEOUT": "300"}
         environment.update({f"TSSA_{name.upper()}": str(value) for name, value in variables.items()})
         command = [*self._tool, "--project-name", self.name, *arguments]
         done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True, timeout=500)
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert not (check and done.returncode), done.stdout + done.stderr
         return done.stdout + done.stderr
+
+    def down(self, *flags):
+        """Requires that nothing is left, but for a network that the engine wrongly believes to be in use."""
+        output = self.compose("down", *flags, check=False)
+        assert self.containers() == {}, output
+        left = docker("network", "ls", "-q", "--filter", f"label=com.docker.compose.project={self.name}").stdout.split()
+        for network in left:
+            attached = docker("ps", "-a", "--filter", f"network={network}", "--format", "{{.Names}}").stdout.split()
+            assert not attached, f"{attached} were left on a network\n{output}"
+        if left:
+            # The engine can miscount a network's endpoints (moby 42119), and Compose then stops at that network.
+            assert "has active endpoints" in output, output
+            warnings.warn("Docker would not remove a network that has no container", stacklevel=2)
+            docker("network", "rm", *left, check=False)
 
     def containers(self):
         """{node: its `docker inspect`}."""
@@ -52,7 +67,7 @@ def compose_tool():
     if not works("docker", "info"):
         unable("no Docker engine is running")
     if not works("docker", "image", "inspect", base):
-        unable(f"the base image is missing: run `docker pull {base}`, or see docs/guide/compose.md")
+        unable(f"the base image is missing: run `docker pull {base}`, or see CONTRIBUTING.md")
     tools = [os.environ["TSSA_COMPOSE"]] if "TSSA_COMPOSE" in os.environ else ["docker compose", "docker-compose"]
     tool = next((words for words in map(shlex.split, tools) if works(*words, "version")), None)
     if tool is None:
@@ -67,4 +82,4 @@ def project(compose_tool, monkeypatch):
     monkeypatch.chdir(folder)
     made = Project(compose_tool, folder)
     yield made
-    made.compose("down", "--timeout", "1", "--remove-orphans")
+    made.down("--timeout", "1", "--remove-orphans")

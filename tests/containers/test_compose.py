@@ -46,9 +46,21 @@ def test_the_committed_file_runs_the_papers_cell_on_munich_and_down_leaves_nothi
     drop = "os.setuid(65534)" if os.getuid() == 0 else ""
     script = f"import os, shutil\n{drop}\nopen('{run.name}/frames.jsonl').read()\nshutil.rmtree('{run.name}')"
     subprocess.run([sys.executable, "-c", script], cwd=run.parent, check=True)
-    project.compose("down")
-    assert project.containers() == {}
-    assert docker("network", "ls", "-q", "--filter", f"name={project.name}").stdout == ""
+    project.down()
+
+
+def test_down_tells_the_engines_phantom_endpoint_from_a_container_that_was_left(project, monkeypatch):
+    network = f"{project.name}_air"
+    docker("network", "create", "--internal", "--label", f"com.docker.compose.project={project.name}", network)
+    stray = docker("run", "-d", "--network", network, "--entrypoint", "sleep", "tssa-test:latest", 60).stdout.strip()
+    with monkeypatch.context() as engine:
+        # The engine's fault cannot be provoked, so this stands in for what Compose then prints.
+        engine.setattr(project, "compose", lambda *_, **__: f"network {network} has active endpoints")
+        with pytest.raises(AssertionError, match="left on a network"):
+            project.down()
+        docker("rm", "-f", stray)
+        with pytest.warns(UserWarning, match="has no container"):
+            project.down()
 
 
 @SLOW
