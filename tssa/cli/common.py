@@ -12,8 +12,21 @@ from tssa_core.errors import InputError
 from tssa_core.settings.fields import MAX_FRAMES
 
 
+def settings_with_variants(options: Namespace) -> RawSettings:
+    """The scenario file, then each --set in turn, then --frames and --seed."""
+    settings = settings_in(options.scenario, overridden={key.lower().replace("-", "_") for key, _ in options.set})
+    for key, text in _overrides(options):
+        settings = override(settings, {key: parse_value(key, text)})
+    return settings
+
+
+def _overrides(options: Namespace) -> list[tuple[str, str]]:
+    flags = [(key, vars(options)[key]) for key in ("frames", "seed") if vars(options).get(key) is not None]
+    return [*options.set, *flags]
+
+
 def settings_of(options: Namespace) -> RawSettings:
-    """The scenario file, then each --set in turn, then --frames and --seed. A watched cell has no end of its own."""
+    """The settings of a single cell. A watched cell has no end of its own."""
     if getattr(options, "watch_url", None) and options.watch is None:
         raise InputError("--watch-url names the address of the page that --watch serves, so it needs that too")
     # In "--watch cell.toml", the file is taken for the port.
@@ -22,17 +35,12 @@ def settings_of(options: Namespace) -> RawSettings:
             raise InputError(f"--watch {options.watch}: a port is a number up to 65535")
         options.scenario = options.watch
         options.watch = 0
-    flags = [(key, vars(options)[key]) for key in ("frames", "seed") if vars(options).get(key) is not None]
-    settings = settings_in(options.scenario, overridden={key.lower().replace("-", "_") for key, _ in options.set})
-    for key, text in (*options.set, *flags):
-        settings = override(settings, {key: parse_value(key, text)})
-    if options.command != "study":
-        settings = of_one_cell(settings)
+    settings = of_one_cell(settings_with_variants(options))
     if getattr(options, "watch", None) is None:
         return settings
     if str(settings.get("trace")).lower() == "off":
         raise InputError("--watch shows what the trace records, so it cannot go with trace = 'off'")
-    limited = any(key.lower() == "frames" for key, _ in (*options.set, *flags))
+    limited = any(key.lower() == "frames" for key, _ in _overrides(options))
     return settings if limited else settings | {"frames": MAX_FRAMES}
 
 

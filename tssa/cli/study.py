@@ -7,7 +7,7 @@ from typing import Any
 
 from home_bs.schemes.interface import Scheme
 from home_bs.schemes.registry import BUILT_IN, built_in
-from tssa.cli.common import settings_of
+from tssa.cli.common import settings_with_variants
 from tssa.cli.confirm import agree_to_run
 from tssa.cli.study_output import metrics_of, print_study
 from tssa.scenarios.raw import RawSettings
@@ -65,7 +65,7 @@ def study(options: Namespace) -> None:
 
 
 def _planned(options: Namespace) -> list[Point]:
-    settings = settings_of(options)
+    settings = settings_with_variants(options)
     schemes = [name.strip() for names in options.scheme for name in names.split(",") if name.strip()] or None
     sweeps = {key: _values(key, text) for key, text in options.sweep}
     if len(sweeps) < len(options.sweep):

@@ -4,9 +4,12 @@ Square (i, j) has the places with ⌊x / side⌋ = i and ⌊y / side⌋ = j. A u
 then is, and a square's metric is Σ weight · value / Σ weight over those frames.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tssa.results.documents import Json
 from tssa_core.numeric import Floats, Ints
@@ -30,9 +33,9 @@ class SiteMap:
     rrus_m: Floats  # [RRUs, 2]
 
     def plus(self, other: "SiteMap") -> "SiteMap":
-        both = [np.column_stack([each.users, *(each.sums[name] for name in self.sums)]) for each in (self, other)]
-        squares, summed = _summed_by(np.concatenate([self.squares, other.squares]), np.concatenate(both))
-        return _site_map(squares, summed, list(self.sums), self.rrus_m)
+        squares, add_up = _grouped(np.concatenate([self.squares, other.squares]))
+        sums = {name: add_up(np.concatenate([self.sums[name], other.sums[name]])) for name in self.sums}
+        return SiteMap(squares, add_up(np.concatenate([self.users, other.users])), sums, self.rrus_m)
 
     def values(self, metric: str, fewest_users: int) -> Floats:
         """[n], and NaN where there are too few users or no value."""
@@ -59,8 +62,9 @@ class MapSums:
         self._metrics = {name: tally for name, tally in MAPPED.items() if METRICS[name].applies(scenario)}
         # A visit is one user in one square: the user's number through all the episodes, and the square's two.
         self._visits: list[Ints] = []
-        # For each: its frames, and each metric's total and weight.
-        self._sums: list[Floats] = []
+        self._frames: list[Ints] = []
+        # Each metric's weighted total and its weight, [visits, 2].
+        self._sums: dict[str, list[Floats]] = {name: [] for name in self._metrics}
         self._unsummed_rows = 0
         # Of a metric that is only settled by an episode's end: each user's value and weight so far.
         self._latest = {
@@ -76,50 +80,45 @@ class MapSums:
             return
         if self._rrus_m is None:
             self._rrus_m = scores.rru_xy_m[0]
-        columns = [np.ones(scores.rate.shape)]
-        for name, tally in self._metrics.items():
-            assert tally.of_users
-            value, weight = tally.of_users(outcome, scenario)
-            columns += [np.where(weight > 0, value, 0) * weight, weight]
-            if name in self._latest:
-                self._latest[name][episodes] = np.stack(columns[-2:], axis=-1)
         episode, user = np.nonzero(scores.on_track)
         square = np.floor(scores.user_xy_m[episode, user] / scenario.map_cell_m).astype(np.int64)
         self._visits.append(np.column_stack([(episodes.start + episode) * scenario.users + user, square]))
-        self._sums.append(np.stack(columns, axis=-1)[episode, user])
+        self._frames.append(np.ones(len(user), np.int64))
+        for name, tally in self._metrics.items():
+            assert tally.of_users
+            value, weight = tally.of_users(outcome, scenario)
+            sums = np.stack([np.where(weight > 0, value, 0) * weight, weight], axis=-1, dtype=float)
+            self._sums[name].append(sums[episode, user])
+            if name in self._latest:
+                self._latest[name][episodes] = sums
         self._unsummed_rows += len(user)
         if self._unsummed_rows > _ROWS_AT_ONCE:
             self._sum_up()
 
     def _sum_up(self) -> None:
-        visits, sums = _summed_by(np.concatenate(self._visits), np.concatenate(self._sums))
-        self._visits, self._sums, self._unsummed_rows = [visits], [sums], 0
+        visits, add_up = _grouped(np.concatenate(self._visits))
+        self._visits = [visits]
+        self._frames = [add_up(np.concatenate(self._frames))]
+        self._sums = {name: [add_up(np.concatenate(parts))] for name, parts in self._sums.items()}
+        self._unsummed_rows = 0
 
     def site_map(self) -> SiteMap | None:
         if self._rrus_m is None or not any(map(len, self._visits)):
             return None
         self._sum_up()
-        visits, sums = self._visits[0], self._sums[0].copy()
-        for position, name in enumerate(self._metrics):
-            if name in self._latest:
-                # The user's final value counts wherever it has been, by its frames there.
-                sums[:, 1 + 2 * position : 3 + 2 * position] = (
-                    sums[:, :1] * self._latest[name].reshape(-1, 2)[visits[:, 0]]
-                )
-        # From here on, the first column counts users and not frames.
-        sums[:, 0] = 1
-        return _site_map(*_summed_by(visits[:, 1:], sums), list(self._metrics), self._rrus_m)
+        (visits,), (frames,) = self._visits, self._frames
+        sums = {name: parts[0] for name, parts in self._sums.items()}
+        for name, latest in self._latest.items():
+            # The user's final value counts wherever it has been, by its frames there.
+            sums[name] = frames[:, None] * latest.reshape(-1, 2)[visits[:, 0]]
+        squares, add_up = _grouped(visits[:, 1:])
+        users = add_up(np.ones(len(visits), np.int64))
+        return SiteMap(squares, users, {name: add_up(each) for name, each in sums.items()}, self._rrus_m)
 
 
-def _site_map(squares: Ints, summed: Floats, metrics: list[str], rrus_m: Floats) -> SiteMap:
-    """`summed` has the users, and then two columns for each metric."""
-    sums = dict(zip(metrics, np.split(summed[:, 1:], len(metrics), axis=1), strict=True))
-    return SiteMap(squares, summed[:, 0].astype(np.int64), sums, rrus_m)
-
-
-def _summed_by(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """The distinct rows of `keys` [n, k], and for each the sum of its rows of `values` [n, v]."""
+def _grouped(keys: Ints) -> tuple[Ints, Callable[[NDArray[Any]], NDArray[Any]]]:
+    """The distinct rows of `keys` [n, k], and a function that adds values [n, ...] up for each of them."""
     order = np.lexsort(keys.T[::-1])
     keys = keys[order]
     firsts = np.flatnonzero(np.append(True, np.diff(keys, axis=0).any(axis=1)))[: len(keys)]
-    return keys[firsts], np.add.reduceat(values[order], firsts)
+    return keys[firsts], lambda values: np.add.reduceat(values[order], firsts)
