@@ -3,7 +3,7 @@
 # The last two are paths inside the folder TSSA_DATA, by default this one.
 
 x-node: &node
-  image: ${TSSA_IMAGE:-tssa:0.5.0.dev0}
+  image: ${TSSA_IMAGE:-tssa:0.5.0}
   pull_policy: never
   environment:
     OPENBLAS_CORETYPE: null

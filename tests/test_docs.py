@@ -9,9 +9,10 @@ from pathlib import Path
 
 import pytest
 
+import tssa
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_first_hour_ends_with_a_metric_in_which_the_new_scheme_beats_its_sweep():
@@ -19,8 +20,8 @@ def test_the_first_hour_ends_with_a_metric_in_which_the_new_scheme_beats_its_swe
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(["bash", "-ec", commands], env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
-    assert Path("results/first/report.html").is_file() and Path("results/figure/mean_rate.pdf").is_file()
-    with Path("results/figure/results.csv").open() as file:
+    assert Path("results/first/report.html").is_file() and Path("results/comparison/mean_rate.pdf").is_file()
+    with Path("results/comparison/results.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if (row["figure"], row["beam_steps"]) == ("mean_rate", "8")]
     matched, sweep, _ = (float(row["value"]) for row in rows)
     assert matched > sweep
@@ -44,6 +45,11 @@ def test_the_index_names_every_page():
     assert [
         page.name for page in (ROOT / "docs").glob("*/*.md") if f"{page.parent.name}/{page.name})" not in index
     ] == []
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs/reference/python.md").read_text()
+    assert [name for name in [*tssa.__all__, "environment"] if not re.search(rf"(### |`tssa\.){name}\b", page)] == []
 
 
 @pytest.mark.plots

@@ -38,6 +38,10 @@ def test_an_installed_tssa_runs_outside_the_checkout(source):
     where = run("env/bin/python", "-c", "import tssa; print(tssa.__file__)", env=environment)
     assert Path(where.strip()).is_relative_to(Path("env").absolute())
 
+    site = Path(where.strip()).parents[1]
+    # A user's type checker follows the public names into these packages.
+    assert all((site / name / "py.typed").is_file() for name in ("tssa", "tssa_core", "home_bs"))
+
     cell = {**SMALL, "rrus": 1, "frames": 1}
     summary = json.loads(run("env/bin/tssa", "run", "--json", *sets(**cell), env=environment))
     assert summary["mean_rate"] == simulate(**cell)[0]["mean_rate"]

@@ -1,4 +1,4 @@
-"""An emulator of a millimetre-wave cell with distributed antennas. docs/reference/python.md describes these names."""
+"""An emulator of a millimetre-wave cell with distributed antennas. docs/reference/python.md lists these names."""
 
 import importlib
 import sys

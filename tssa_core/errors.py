@@ -11,13 +11,13 @@ class TssaError(Exception):
 
 
 class InputError(TssaError, ValueError):
-    """A setting, a file or an argument is wrong."""
+    """A setting, a file or an argument is wrong. Nothing has been started."""
 
     exit_status = 2
 
 
 class RunError(TssaError):
-    """A run began but could not finish."""
+    """A run began but could not finish. Its folder has the frames so far."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

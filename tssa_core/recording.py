@@ -20,23 +20,25 @@ LOWEST_DBM, HIGHEST_DBM = -300.0, 30.0
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    power_dbm: Floats  # [sweeps, M], and NaN for a beam that was not heard
-    # The first so many beams may serve a user. The others only probe.
-    serving_beams: int
-    # If tssa made the recording: each beam's weights [M, antennas], and the direction of each serving beam.
-    codebook: Complexes | None = None
-    azimuth_deg: Floats | None = None
-    zenith_deg: Floats | None = None
+    """The powers that a receiver heard from each beam of a radio, sweep by sweep."""
+
+    power_dbm: Floats  #: [sweeps, beams], and NaN for a beam that was not heard
+    serving_beams: int  #: The first so many beams may serve a user. The others only probe
+    codebook: Complexes | None = None  #: [beams, antennas]: each beam's weights, if `tssa record` made the recording
+    azimuth_deg: Floats | None = None  #: Each serving beam's azimuth, in that case
+    zenith_deg: Floats | None = None  #: Each serving beam's zenith, in that case
 
     def __repr__(self) -> str:
         return f"<tssa.Recording: {self.sweeps} sweeps of {self.beams} beams, of which {self.serving_beams} may serve>"
 
     @property
     def sweeps(self) -> int:
+        """The number of sweeps."""
         return len(self.power_dbm)
 
     @property
     def beams(self) -> int:
+        """The number of beams."""
         return int(self.power_dbm.shape[1])
 
     @cached_property

@@ -33,16 +33,18 @@ _FULL_SNR_DB, _FULL_AGE_FRAMES, _FULL_RATE = 60.0, 32, 20.0
 
 
 class BeamTracking(Scheme):
-    """Its state has the table `snr` [B, R, K, Q], the entries that were `served`, and each beam's `age` [B, R, Q]."""
+    """The scheme behind the environment tssa/BeamTracking-v0. Its policy probes at random, so derive a better one."""
 
-    # The environment's cell, unless it is given another.
+    # Its state has the table `snr` [B, R, K, Q], the entries that were `served`, and each beam's `age` [B, R, Q].
+
+    #: The settings of the environment's cell, unless it is given another
     CELL: ClassVar[dict[str, Any]] = {
         "rrus": 3, "users": 5, "beam_steps": 4, "speed_mps": 10, "dwell_frames": 100, "precoder": "rzf",
     }  # fmt: skip
 
-    # The most beams to choose from. By default, as many as the array tells apart.
+    #: The most beams in the codebook. By default, as many as the array tells apart
     beams: Annotated[int, Field(ge=1, le=4096)] | None = None
-    # By so much in each frame, an old measurement counts for less than a new one.
+    #: How much a stored SNR falls in each frame in which it is not measured
     fade_db: Annotated[float, Field(ge=0, le=100)] = 0.5
 
     def stages_for(self, array: Array, beam_steps: int) -> list[Stage]:
@@ -64,6 +66,7 @@ class BeamTracking(Scheme):
         return Box(0, 1, (*shape, len(FEATURES)), np.float32), Box(-1, 1, shape, np.float32)
 
     def policy(self, observation: Floats) -> Floats:
+        """The scores [B, RRUs, beams] for observations [B, RRUs, beams, 6]. Each RRU probes its highest."""
         return observation[..., FEATURES.index("chance")]
 
     def align(self, frames: Frames) -> Alignment:

@@ -32,9 +32,9 @@ from tssa_core.scenario import Scenario
 
 
 class Compressive(Scheme):
-    # Which of the many equally good sets of probes it sends. Sweep it to see how much a result owes to one set.
+    #: Which of the many equally good sets of probes it sends. Sweep it to see how much a result owes to one set.
     probe_set: Annotated[int, Field(ge=0, le=10**6)] = 0
-    # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
+    #: Whether the home BS looks for jumps of the carrier's phase. Without jumps, that costs rate on links of many paths
     detect_phase_jumps: bool = False
 
     _traits = Traits(idles="if nulled")

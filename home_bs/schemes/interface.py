@@ -3,7 +3,7 @@
 A scheme works on a batch of B frames at once: one in a live cell, many in a study. N counts the RRUs, K the users,
 C a scan's steps, M the elements of an RRU's array and U those of a user's. Where RRUs have several RF chains, each
 chain counts as an RRU here, and with users_per_chain as that many. An episode is a run of frames with the same users.
-docs/guide/own-scheme.md is the guide to these classes.
+docs/guide/own-scheme.md is the guide to these classes. The manual's reference is generated from this file.
 """
 
 import abc
@@ -47,56 +47,61 @@ def _nothing() -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class Stage:
-    """One scan of a frame: its name, its number of beam steps, and what users report beside the best step."""
+    """One scan of a frame. A scheme may have up to 64."""
 
-    name: str
-    steps: int
+    name: str  #: What traces and faults call it
+    steps: int  #: Its number of beam steps, C
+    #: What users report beside the best step. The manual's page on schemes describes each kind
     report: Literal["index", "pbr", "peak", "fit", "top", "powers", "complex"] = "index"
-    codebook: Complexes | None = None  # [Q, M]: beams that the nodes learn when they join
-    top: int = 4  # how many steps a "top" report holds
-    detect_phase_jumps: bool = True  # for a "fit": whether users fit the magnitudes alone where the phase seems to jump
+    #: [Q, M]: at least C beams, which the nodes learn when they join. All codebooks may hold 16,777,216 weights
+    codebook: Complexes | None = None
+    top: int = 4  #: How many steps a `top` report holds
+    #: For a `fit`: whether users fit the magnitudes alone where the carrier's phase seems to jump
+    detect_phase_jumps: bool = True
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Each RRU's power and beams, as numbers or [B, N]. The default is the field of view, or the codebook in order."""
+    """Each RRU's power and beams in one stage. Without beams, it sweeps the field of view or the codebook in order."""
 
-    power_mw: Floats | float
-    centre_rad: Floats | float = FIELD_OF_VIEW
+    power_mw: Floats | float  #: A number or [B, N]. An RRU without power is silent
+    centre_rad: Floats | float = FIELD_OF_VIEW  #: A number or [B, N]: the middle of a sector
+    #: A number or [B, N]: half the sector's width. The steps cross the sector evenly from its lower edge
     half_range_rad: Floats | float = FIELD_OF_VIEW
-    zenith_rad: Floats | float | None = None  # None is the array's own
-    weights: Complexes | None = None  # [B, N, C, M] or [C, M]
-    codewords: Ints | None = None  # [B, N, C] or [C]: rows of the stage's codebook
-    skip: Bools | bool = False  # [B]: the frames that leave this scan out, and spend nothing on it
-    user_weights: Complexes | None = None  # [B, K, C, U] or [C, U]: the users' beams. None leaves them wide
+    zenith_rad: Floats | float | None = None  #: The sector's zenith. None is the array's own
+    weights: Complexes | None = None  #: [B, N, C, M] or [C, M]: any beams with a norm of at most 1
+    codewords: Ints | None = None  #: [B, N, C] or [C]: rows of the stage's codebook
+    skip: Bools | bool = False  #: [B]: the frames that leave this scan out, and spend no time or bits on it
+    user_weights: Complexes | None = None  #: [B, K, C, U] or [C, U]: the users' beams. None leaves them wide
 
 
 @dataclass(frozen=True)
 class Reports:
-    """What the users made of a scan, [B, N, K]. Values are NaN where no report came or the RRU did not scan."""
+    """What the users reported of a scan. Values are NaN where no report came or the RRU did not scan."""
 
-    azimuth_rad: Floats  # of the best step in a sector, or of a fit
-    quality: Floats  # the PBR, the power in mW, or 1, as the stage asked
-    zenith_rad: Floats = field(default_factory=_nothing)
-    step: Ints = field(default_factory=_nothing)  # the best one, or −1
+    azimuth_rad: Floats  #: [B, N, K]: the direction of the best step in a sector, or of a fit
+    quality: Floats  #: [B, N, K]: the PBR under a `pbr` report, 1 under `index`, and otherwise the power in mW
+    zenith_rad: Floats = field(default_factory=_nothing)  #: [B, N, K]: that direction's zenith
+    step: Ints = field(default_factory=_nothing)  #: [B, N, K]: the best step, or −1
     _drop: Ints | None = None
     _phase: Ints | None = None
 
     @property
     def log_quality(self) -> Floats:
+        """[B, N, K]: ln(quality), which is a good score for `pair`."""
         with np.errstate(divide="ignore"):
             return np.log(self.quality)
 
     @cached_property
     def power_mw(self) -> Floats:
-        """[B, N, K, C]: each step's power."""
+        """[B, N, K, C]: each step's power, from a `top`, `powers` or `complex` report."""
         if self._drop is None:
             raise ValueError("power_mw needs the report 'top', 'powers' or 'complex'")
         return step_powers_mw(self.quality, self._drop)
 
     @cached_property
     def amplitude(self) -> Complexes:
-        """[B, N, K, C]: √p hᴴ w of each step in √mW, turned so that the strongest has the phase 0."""
+        """[B, N, K, C]: √p hᴴ w of each step of a `complex` report, in √mW. The strongest has the phase 0."""
         if self._drop is None or self._phase is None:
             raise ValueError("amplitude needs the report 'complex'")
         return step_amplitudes(self.quality, self._drop, self._phase)
@@ -115,33 +120,37 @@ class Ask:
 
 @dataclass(frozen=True)
 class Choice:
-    """Each RRU's user, or −1 for none, and its serving beam: a direction, weights or a codeword. All [B, N]."""
+    """Each RRU's user and serving beam. The beam is a direction, weights or a codeword."""
 
-    user: Ints
-    azimuth_rad: Floats | None = None
-    memory: Floats | None = None  # [B, K]: the next frame's Frames.memory; None keeps it as it is
-    zenith_rad: Floats | None = None  # None is the array's own
-    weights: Complexes | None = None  # [B, N, M]
-    codeword: Ints | None = None  # a row of the last stage's codebook
-    state: State | None = None  # the next frame's Frames.state; None keeps it as it is
-    user_weights: Complexes | None = None  # [B, N, U]: the beam of each RRU's user. None lets users find their own
-    priority: Floats | float = 1.0  # [B, K]: with traffic, a factor on each user's priority in this frame's slots
+    user: Ints  #: [B, N]: each RRU's user, or −1 for none
+    azimuth_rad: Floats | None = None  #: [B, N]: the beam's direction
+    #: [B, K]: the next frame's `Frames.memory`, which frames.jsonl records too. None keeps it as it is
+    memory: Floats | None = None
+    zenith_rad: Floats | None = None  #: [B, N]: that direction's zenith. None is the array's own
+    weights: Complexes | None = None  #: [B, N, M]: any beam. The results give the direction in which it peaks
+    codeword: Ints | None = None  #: [B, N]: a row of the last stage's codebook
+    state: State | None = None  #: Named arrays [B, ...] for the next frame's `Frames.state`. None keeps it as it is
+    #: [B, N, U]: the beam of each RRU's user. The frame then has no user scan. None lets users find their own beams
+    user_weights: Complexes | None = None
+    #: [B, K]: with traffic, a factor on each user's priority in this frame's slots. It is finite and not negative
+    priority: Floats | float = 1.0
 
 
 @dataclass(frozen=True)
 class Frames:
-    """All that the home BS knows before the first scan."""
+    """All that the home BS knows of a batch of frames before the first scan."""
 
-    settings: Scenario  # in which rrus counts the chains
-    present: Bools  # [B, N]: the RRUs that are there
-    memory: Floats  # [B, K]: a number for each user from the last frame's Choice, and 0 when an episode begins
+    settings: Scenario  #: Every setting as an attribute, and also `power_mw` and `noise_mw`. `rrus` counts the chains
+    present: Bools  #: [B, N]: the RRUs that are there
+    memory: Floats  #: [B, K]: a number for each user from the last frame's Choice, and 0 when an episode begins
     _draws: Draws
-    array: Array
-    state: State  # from the last frame's Choice, and empty when an episode begins
-    user_array: UserArray | None = None  # None if users have a single antenna
-    # [B, K]: what each user got in the last frame; 0 when an episode begins.
+    array: Array  #: The RRUs' array
+    state: State  #: The named arrays of the last frame's Choice. It is empty when an episode begins
+    user_array: UserArray | None = None  #: The users' array, or None if they have a single antenna
+    #: [B, K]: each user's rate in the last frame, in bit/s/Hz. It is 0 when an episode begins
     rate: Floats = field(default_factory=_nothing)
-    # [B, K]: each user's bits that have arrived and are not acknowledged; 0 without traffic, or as an episode begins.
+    #: [B, K]: each user's bits that have arrived and are not yet acknowledged. It is 0 without traffic and when an
+    #: episode begins, and otherwise infinite under `full`
     queued_bits: Floats = field(default_factory=_nothing)
 
     @property
@@ -161,14 +170,14 @@ class Frames:
         return self._draws.uniform(f"scheme/{purpose}", *shape)
 
 
-# A Scan is answered with Reports, and an Ask with an action.
+#: The type of what `Scheme.align` returns: a generator that yields a Scan or an Ask, and returns a Choice
 Alignment: TypeAlias = Generator[Scan | Ask, Any, Choice]
 
 
 class BeamSelector:
     """What schemes have in common with the genie. Private names are for tssa's own, and leave all others to users."""
 
-    # Whether all arrays stand at the cell's centre.
+    #: Whether all arrays stand at the cell's centre
     central: ClassVar[bool] = False
     _traits: ClassVar[Traits] = Traits()
     # What `_recording_wanted` has asked for. A service reads no file, so it is put here before the first frame.
@@ -179,7 +188,7 @@ class BeamSelector:
         raise NotImplementedError("a scheme needs stages or stages_for")
 
     def stages_for(self, array: Array, beam_steps: int) -> Sequence[Stage]:
-        """The same, for a scheme whose stages depend on the array."""
+        """Takes the place of `stages` in a scheme whose stages depend on the array."""
         return self.stages(beam_steps)
 
     def _recording_wanted(self) -> RecordingWanted | None:
@@ -201,7 +210,13 @@ class BeamSelector:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Scheme(BeamSelector, abc.ABC):
-    """A subclass declares its parameters as a dataclass does: each is a line such as `width: int = 2`."""
+    """The class from which a scheme of beam alignment derives. It needs `stages` or `stages_for`, and `align`.
+
+    A subclass declares its parameters as a dataclass does, with a line such as `width: int = 2` for each. The type may
+    be bool, int, float, str, pathlib.Path, a Literal, a list of those, or one of them `| None`. For a range, use
+    `Annotated[int, pydantic.Field(ge=1)]`. An attribute of any other type, such as a trained model, can be given only
+    to the constructor. The constructor's values override the scenario's, except when a stored run is repeated.
+    """
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Python 3.14 works annotations out on first use, and a pickle made before that would lose the parameters."""

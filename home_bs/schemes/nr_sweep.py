@@ -102,16 +102,17 @@ def _gain(reports: Reports, user: Ints, sent_mw: Floats) -> Floats:
 
 
 class NrSweep(Scheme):
-    # The steps that P2 takes, or 0 for a sweep without one. By default that follows from beam_steps.
+    #: The steps that P2 takes, or 0 for a sweep without one. By default, about a quarter of `beam_steps`
     p2_steps: Annotated[int, Field(ge=0)] | None = None
-    # How many beams a user reports in P1. NR allows up to four.
+    #: How many beams a user reports in P1. NR allows up to four
     reported_beams: Annotated[int, Field(ge=1, le=4)] = 4
-    # A sweep comes every so many frames.
+    #: It sweeps once in so many frames, and watches its serving beams in between
     period_frames: Annotated[int, Field(ge=1)] = 1
-    # Between sweeps: so many frames in a row, in which a serving beam has dropped by so much, bring a sweep at once.
+    #: So many frames in a row with a failed serving beam bring a sweep at once
     failure_frames: Annotated[int, Field(ge=1)] = 2
+    #: A serving beam has failed if its power has dropped by so much
     failure_drop_db: Annotated[float, Field(gt=0, le=100)] = 6.0
-    # A link that is being served counts as this much stronger in the next pairing, as in NR's event A3.
+    #: A link that is being served counts as this much stronger in the next pairing, as in NR's event A3
     hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
 
     # The watching step comes on top of beam_steps, so that the sweep has the same steps under every period.

@@ -45,15 +45,15 @@ _FAINT_MARGIN = 3
 class PathFit:
     """How well each of G directions explains each link's report. A direction is an index into that lattice."""
 
-    grid: tuple[int, int]  # the lattice's columns and rows. Directions count along a row first
-    azimuth_rad: Floats  # [G]
-    zenith_rad: Floats  # [G]
-    # [G]: the probes' summed gain towards each direction, over the gain of that direction's own beam.
+    grid: tuple[int, int]  #: The lattice's columns and rows. Directions count along a row first
+    azimuth_rad: Floats  #: [G]: each direction's azimuth
+    zenith_rad: Floats  #: [G]: each direction's zenith
+    #: [G]: the probes' summed gain towards each direction, over the gain of that direction's own beam
     probe_gain: Floats
-    amplitude: Floats  # [B, N, K, G]: √explained(g), in √mW
-    total_mw: Floats  # [B, N, K]: the power of all steps together
-    best: Ints  # [B, N, K]: the direction that explains most
-    heard: Bools  # [B, N, K]: the links whose reports came. The others have no amplitude
+    amplitude: Floats  #: [B, N, K, G]: the square root of the power that each direction explains, in √mW
+    total_mw: Floats  #: [B, N, K]: the power of all steps together
+    best: Ints  #: [B, N, K]: the direction that explains most
+    heard: Bools  #: [B, N, K]: the links whose reports came. The others have no amplitude
     _frames: Frames
     _scans: int = 1  # how many chains' reports were fitted together. Each adds its noise to what a path explains
 

@@ -50,11 +50,13 @@ def half_range_rad(pbr: Floats, mean: float, spread: float) -> Floats:
 class Tssa(Scheme):
     """Two-stage schedule-and-align, as published."""
 
-    # The share of the steps that the coarse stage takes.
+    #: The share of the steps that the coarse scan takes
     coarse_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
-    # ν, μ and σ. One that is not given is taken from the setting of the same name.
+    #: ν. By default it is the setting of this name
     ftpa_decay: Annotated[float, Field(ge=0, le=1)] | None = None
+    #: μ. By default it is the setting of this name
     range_mean: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    #: σ. By default it is the setting of this name
     range_spread: Annotated[float, Field(ge=1e-9, le=1e6)] | None = None
 
     _traits = Traits(idles="never", runs_on_recordings=True)

@@ -38,11 +38,13 @@ _SHARE_OF_ONE_LATER_SCAN, _SHARE_OF_LATER_SCANS = 3 / 8, 1 / 2
 
 
 class TssaLearn(Scheme):
-    # The files to learn from, their unit and their beams, as sweeps, sweeps_unit and sweeps_columns take them.
+    #: The file or files to learn from. They must have the beams that the cell runs
     recording: list[Path] | None = None
+    #: Their unit, as the setting `sweeps_unit` takes it
     unit: Literal["dbm", "db", "linear"] | None = None
+    #: Their columns, as the setting `sweeps_columns` takes them
     columns: str | None = None
-    # More scans find the best beam more often from the same steps, and each costs a turnaround.
+    #: How many scans share the steps. More find the best beam more often, and each costs a turnaround
     scans: Annotated[int, Field(ge=1, le=32)] = 3
 
     _traits = Traits(idles="never", runs_on_recordings=True, needs_parameter="recording")

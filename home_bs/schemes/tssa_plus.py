@@ -57,10 +57,11 @@ def weigh_links(
 
 
 class TssaPlus(Scheme):
-    # A link stays idle if it reports under this many times the correlator's noise. Noise alone stays under 3 five
-    # times out of six, and a higher bar idles more real links. It was tuned on the paper's cell, with zero-forcing.
+    # Noise alone stays under 3 five times out of six, and a higher bar idles more real links. That default was tuned on
+    # the paper's cell, with zero-forcing.
+    #: A link stays idle if it reports under this many times the correlator's noise. With 0, none does
     idle_below: Annotated[float, Field(ge=0, le=1e6)] = 3.0
-    # Whether users look for a carrier that jumps in phase. With very few steps they also find jumps that are not there.
+    #: Whether users look for a carrier that jumps in phase. With very few steps they also find false jumps.
     detect_phase_jumps: bool = True
 
     _traits = Traits(idles="always")

@@ -135,13 +135,13 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
 class TssaTrack(Scheme):
     """Its state has, for each link, the `belief`, the `odds`, the recent `level_mw` and the `strength`."""
 
-    # A link that is being served counts as this much stronger in the next pairing. That spares handovers between RRUs
-    # that are about equally good, and keeps a user a little too long on one that fades.
+    #: A link that is being served counts as this much stronger in the next pairing. That spares handovers between
+    #: RRUs that are about equally good, and keeps a user a little too long on one that fades
     hysteresis_db: Annotated[float, Field(ge=0, le=100)] = 0.0
-    # For radios whose carrier jumps in phase between steps. On a sound one it costs rate where links have many paths.
+    #: Whether the home BS looks for jumps of the carrier's phase. Without jumps, that costs rate on links of many paths
     detect_phase_jumps: bool = False
-    # Above 0, each beam has nulls towards the users of other RRUs. This is the weight ε of nulling.py. It does best
-    # near the share of the slots in which a user is sent something.
+    #: Above 0, each beam has nulls towards the users of other RRUs, and this is the weight ε of the leakage to them.
+    #: It does best near the share of the slots in which a user is sent something, such as 0.15 for XR video
     nulling: Annotated[float, Field(ge=0, le=1000)] = 0.0
 
     _traits = Traits(idles="if nulled")

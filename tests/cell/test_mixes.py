@@ -3,6 +3,7 @@
 import math
 import os
 import random
+from pathlib import Path
 
 import pytest
 
@@ -15,7 +16,7 @@ WITH_A_TIE = (85, 281)
 TIE = pytest.mark.xfail(reason="tssa-plus cannot tell two mirrored zeniths apart, so rounding chooses between them")
 EXAMPLES = ROOT / "examples"
 TRACKS = {"tracks": EXAMPLES / "hall/people.csv", "cell_radius_m": 30}
-OF_TRAFFIC = "goodput_mbps", "on_time", "satisfied", "bler"
+OF_TRAFFIC = "goodput_mbps", "on_time", "satisfied", "bler", "undelivered_share"
 MONDAY = EXAMPLES / "recording/monday.csv"
 SITES = [
     {},
@@ -56,6 +57,12 @@ OF_THE_MODEL = [
 OF_PACKETS = [
     (0.5, [{"traffic": "xr"}, {"traffic": "poisson", "link_loss_db": 2.5}, {"traffic": "ftp"}, {"traffic": "full"}]),
     (0.3, [{"users_per_chain": 2}, {"users_per_chain": 3}]),
+    (0.1, [{"traffic": "packets.csv"}]),
+    (0.2, [{"slot_ms": 0.5}, {"delay_budget_ms": 3}, {"traffic_mbps": 400, "traffic_fps": 120}]),
+    (0.3, [{"fading": "held"}, {"fading": "redrawn"}]),
+    (0.2, [{"area_m": [[-10, -5], [30, 20]]}]),
+    (0.1, [{"crowd_sizes_m": {"person": [0.5, 1.9]}}]),
+    (0.3, [{"map_cell_m": 10, "map_fewest_users": 1}]),
 ]
 FAULTS = [
     {"kind": "drop", "link": "feedback", "probability": 0.3},
@@ -106,7 +113,17 @@ def mix(number):
     for chance, variants in OF_PACKETS:
         if rng.random() < chance:
             settings |= rng.choice(variants)
+    if settings.get("traffic") == "packets.csv":
+        Path("packets.csv").write_text("time_s,bytes\n0,60000\n0.004,1500\n0.011,9000\n")
+    if settings["scheme"] == "tssa-track" and rng.random() < 0.5:
+        settings["parameters"] = settings.get("parameters", {}) | {"nulling": 0.15}
     return settings
+
+
+def as_a_variant(settings):
+    """The same cell, as a study's variant of a plainer one."""
+    own = {key: settings[key] for key in ("scheme", "parameters", "beam_steps", "precoder", "rrus") if key in settings}
+    return {key: value for key, value in settings.items() if key not in own} | {"variants": {"mix": own}}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
@@ -132,7 +149,8 @@ def test_a_mix(number, record_property):
     assert checked.status == 0, checked.out + checked.err
     assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames
 
-    (row,) = tssa.study(**settings, iq=True, workers=1).rows
+    (row,) = tssa.study(**(as_a_variant(settings) if number % 2 else settings), iq=True, workers=1, out="study").rows
+    assert tssa.study("study", workers=1).rows == [row]
     for name in (
         "mean_rate",
         "net_rate",

@@ -10,6 +10,7 @@ from tssa_core.randomness import Draws
 
 pytest.importorskip("sionna.phy")
 peer = pytest.importorskip("benchmarks.sionna_peer")
+pytestmark = pytest.mark.peer
 
 
 @pytest.mark.parametrize("carrier_ghz", [28, 60])

@@ -17,6 +17,7 @@ from tssa_core.randomness import Draws
 
 phy = pytest.importorskip("sionna.phy")
 peer = pytest.importorskip("benchmarks.sionna_peer")
+pytestmark = pytest.mark.peer
 PRESETS = {"umi": {"cell_radius_m": 100}, "uma": {"cell_radius_m": 200}, "inh": {"cell_radius_m": 60}}
 
 

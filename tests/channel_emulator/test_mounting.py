@@ -40,6 +40,7 @@ def test_a_presets_links_have_its_loss_shadowing_and_lines_of_sight(preset):
 
 @pytest.mark.parametrize(("carrier_ghz", "user_height_m"), [(28, 1.5), (0.9, 1.5), (3.5, 2), (60, 2.5)])
 @pytest.mark.parametrize("preset", ["umi", "uma", "inh"])
+@pytest.mark.peer
 def test_a_preset_agrees_with_sionnas_on_both_sides_of_the_breakpoint(preset, carrier_ghz, user_height_m):
     standard, torch = pytest.importorskip("sionna.phy.channel.tr38901"), pytest.importorskip("torch")
     ground_m, model = np.geomspace(2, 4000, 60), Scenario(path_loss=preset)

@@ -11,7 +11,7 @@ from tests.support import ROOT
 FILES = sorted(Path(__file__).parent.glob("frames-*.jsonl"))
 CASES = [json.loads(line) for file in FILES for line in file.read_text().splitlines()]
 # Room for the float32 kernels of other processors. All else must be equal.
-ROUNDING = {"rate": 2e-3, "azimuth_deg": 2e-2, "zenith_deg": 2e-2}
+ROUNDING = {"rate": 2e-3, "azimuth_deg": 2e-2, "zenith_deg": 2e-2, "goodput_mbps": 1e-3}
 
 
 def cases(kind):

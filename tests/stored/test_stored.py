@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ def stored(request):
 def test_a_run_opens_with_every_frame_and_metric(stored):
     run = tssa.load(stored / "run")
     written = json.loads((run.folder / "summary.json").read_text())
+    # The intervals are computed from this key, which is no result.
+    written.pop("scheme_repeats", None)
     assert written.items() <= run.summary.items()
     assert [frame["frame"] for frame in run.frames()] == list(range(written["frames"]))
     # Without its summary, the metrics have to come from the frames.
@@ -59,25 +62,51 @@ def test_a_run_cut_short_within_an_episode_resumes_to_the_frames_of_a_whole_one(
         assert [frame[key] for frame in resumed] == [pytest.approx(frame[key]) for frame in whole]
 
 
-def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
-    (point,) = json.loads((stored / "study/study.json").read_text())["points"]
-    assert 0 < point["sums"]["frames"] < 2000
-    (row,) = tssa.study(stored / "study.toml", workers=1, out=stored / "study").rows
+def frames_saved(stored):
+    return [point["sums"]["frames"] for point in json.loads((stored / "study/study.json").read_text())["points"]]
+
+
+def whole_study(stored):
+    """Each point's metrics, as the release gave them when it was not cut short."""
+    points = defaultdict(dict)
     with (stored / "whole-study.csv").open() as file:
-        expected = {line["figure"]: float(line["value"]) for line in csv.DictReader(file)}
-    assert row["frames"] == 2000 and {name: row[name] for name in expected} == pytest.approx(expected, abs=2e-3)
+        for line in csv.DictReader(file):
+            points[line.get("variant")][line["figure"]] = (
+                line["value"] if line["value"].isalpha() else float(line["value"])
+            )
+    return list(points.values())
+
+
+def test_a_study_cut_short_resumes_to_the_table_of_a_whole_one(stored):
+    assert 0 < frames_saved(stored)[-1] < 2000
+    rows = tssa.study(stored / "study.toml", workers=1, out=stored / "study").rows
+    for row, expected in zip(rows, whole_study(stored), strict=True):
+        assert row["frames"] == 2000 and {name: row[name] for name in expected} == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_study_opens_as_far_as_it_came_and_repeats_from_its_folder(stored):
-    (point,) = json.loads((stored / "study/study.json").read_text())["points"]
-    (row,) = tssa.load(stored / "study").rows
-    assert row["frames"] == point["sums"]["frames"]
-    assert f"{row['mean_rate']:.3f} [" in cli("summary", stored / "study").out
-    with (stored / "whole-study.csv").open() as file:
-        whole = float(next(csv.DictReader(file))["value"])
-    assert row["mean_rate_ci95"][0] < whole < row["mean_rate_ci95"][1]
+    rows = tssa.load(stored / "study").rows
+    assert [row["frames"] for row in rows] == frames_saved(stored)
+    for row, whole in zip(rows, whole_study(stored), strict=True):
+        assert f"{row['mean_rate']:.3f} [" in cli("summary", stored / "study", "--metrics", "mean_rate").out
+        assert row["mean_rate_ci95"][0] < whole["mean_rate"] < row["mean_rate_ci95"][1]
     # A repetition has today's corrections, as a new study of its scenario does.
     assert tssa.study(stored / "study", workers=1).rows == tssa.study(stored / "study.toml", workers=1).rows
+
+
+def test_the_packets_the_map_and_the_link_of_0_5_0_open_whole():
+    stored = Path(shutil.copytree(Path(__file__).with_name("release-0.5.0"), "stored"))
+    with pytest.warns(UserWarning, match="is gone, so the run's copy"):
+        again = tssa.run(stored / "run/scenario.toml", embedded=True)
+    for frame, written in zip(again.frames(), tssa.load(stored / "run").frames(), strict=True):
+        assert frame["delivery"] == written["delivery"]
+        assert frame["rate"] == pytest.approx(written["rate"], abs=2e-3)
+    assert "The slowest packets" in cli("trace", "show", stored / "run", "--worst").out
+    squares = tssa.load(stored / "study").dataframe("map").groupby("variant").size()
+    # The hall of 20 by 12 m has 4 by 3 squares.
+    assert squares.to_dict() == {"apart": 12, "together": 12}
+    written_bits = np.loadtxt(stored / "link.csv", delimiter=",", skiprows=1)[:, 1]
+    np.testing.assert_array_equal(tssa.link_trace(stored / "link.csv"), written_bits)
 
 
 def test_a_run_that_0_2_0_got_wrong_stays_as_it_is_opens_checks_and_says_so(monkeypatch):

@@ -44,7 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_watch(commands: Commands) -> None:
-    watch = add_command(commands, "watch", "watch.watch", "run a stored run in a browser")
+    watch = add_command(commands, "watch", "watch.watch", "replay a stored run in a browser")
     add_folder(watch)
     watch.add_argument("--port", type=values.port, default=0, help="on loopback (default: a free one)")
     add_watch_url(watch)
@@ -136,7 +136,7 @@ def _add_study(commands: Commands) -> None:
     add_json(study)
     add_yes(study)
     _add_metrics(study, "the metrics to show and to draw")
-    study.add_argument("--no-pictures", action="store_true", help="write only the tables")
+    study.add_argument("--no-pictures", action="store_true", help="draw no plots, which is much quicker")
     study.add_argument(
         "--label",
         action="append",

@@ -28,11 +28,15 @@ def metrics_of(options: Namespace, distributions: Collection[str] = DISTRIBUTION
 def print_study(stored: StoredStudy, as_json: bool, metrics: Sequence[str] | None, more_notes: Sequence[str]) -> None:
     results = stored.results
     print(json.dumps(rows_of(results), indent=2) if as_json else f"{table_text(results, metrics)}\n")
+    shown = None if as_json else metrics
     frames = sorted({result.sums.frames for result in results})
     seeds = f" from {results[0].seeds:,} seeds" if results[0].seeds > 1 and stored.is_done else ""
     count = f"{frames[0]:,}" if len(frames) == 1 else f"{frames[0]:,} to {frames[-1]:,}"
     others = "" if as_json or metrics else " For other metrics, add --metrics A,B or --metrics all."
-    notes = [f"Each point has {count} frames{seeds}, and brackets hold 95% intervals.{others}", *notes_on(results)]
+    notes = [
+        f"Each point has {count} frames{seeds}, and brackets hold 95% intervals.{others}",
+        *notes_on(results, shown),
+    ]
     for note in filter(None, [*notes, *more_notes, f"Results: {short_path(stored.folder)}"]):
         # A command on a line of its own stays whole.
         sentences, *commands = note.split("\n")

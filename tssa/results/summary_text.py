@@ -97,7 +97,7 @@ def _description(scenario: Scenario) -> dict[str, str]:
     soundings = f" every {scenario.sounding_ms:g} ms" if scenario.sounding_ms else ""
     pilots = f"{scenario.pilot_length} pilot symbols{soundings}"
     return {
-        "Scheme": f"{scheme} with {scenario.precoder}",
+        "Scheme": f"{scheme} with the precoder {scenario.precoder}",
         "Cell": f"{_counted(scenario.rrus, 'RRU')}{chains}, {users}, {radio}, {pilots}",
         "Channel": f"{_channel_text(scenario)}{_crowd_text(scenario)}, seed {scenario.seed}",
         **({"Traffic": _traffic_text(scenario)} if scenario.traffic else {}),

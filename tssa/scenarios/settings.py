@@ -21,6 +21,7 @@ from tssa.scenarios.schemes.code import is_object
 from tssa_core.errors import InputError, did_you_mean
 from tssa_core.scenario import Scenario
 from tssa_core.settings.fields import key_spelling
+from tssa_core.settings.run import MAX_NAME_LENGTH
 
 _TYPES = get_type_hints(Scenario)
 # TOML has no None, so a command line switches these off with a word.
@@ -68,7 +69,9 @@ def of_one_cell(settings: RawSettings) -> RawSettings:
     """For all but a study. Without the key `variant`, it is the cell that the variants start from."""
     common, variants = variants_of(settings)
     if settings.get(VARIANT) is not None:
-        return merged(common, *variants.values())
+        ((name, own),) = variants.items()
+        label = f"{common['name']} ({name})" if common.get("name") else name
+        return merged(common | ({"name": label} if len(label) <= MAX_NAME_LENGTH else {}), own)
     if variants:
         advice = f"To take one, set variant to one of {', '.join(map(repr, variants))}"
         warnings.warn(

@@ -25,13 +25,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Run:
-    """A stored run. `summary` is the object that `tssa run --json` prints."""
+    """A stored run. A notebook shows it as a table."""
 
-    folder: Path
-    summary: Json
+    folder: Path  #: Where its files are
+    summary: Json  #: The object that `tssa run --json` prints
 
     def frames(self) -> Iterator[Json]:
-        """Each frame's results, in order."""
+        """Each frame's results as a dict, in order."""
         return run_files.read_frames(self.folder, run_files.stored_scenario(self.folder))
 
     def dataframe(self, table: str = "frames") -> Any:

@@ -38,8 +38,10 @@ def study(
 ) -> Study:
     """Does what `tssa study` does: runs every scheme or variant under every combination of the swept values.
 
-    `scenario` is a file, or else the folder of a stored study, which is then simulated again as it was.
-    `variants` are sets of settings by name, and take the place of the file's. `against` names a variant or a scheme.
+    `scenario` is a file, or else the folder of a stored study, which is then repeated. The last of its `notes` then
+    says whether the metrics agree. `sweep` maps each key, such as "users" or "parameters.width", to a list of values.
+    `variants` maps names to settings, and takes the place of the file's variants. `against` names a variant or a
+    scheme. A scheme may be a name, a class or an instance. The other arguments are the flags of the same names.
     """
     path = None if scenario is None else Path(scenario)
     folder = None if out is None else Path(out)

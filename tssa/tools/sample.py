@@ -40,14 +40,17 @@ def sample(scenario: str | os.PathLike[str] | None = None, **settings: Any) -> "
 
 
 class Sample:
-    """Some frames as they really are. Arrays have the axes F (frames), N (RRUs), K (users) and M (antennas)."""
+    """The true channels of F frames. Here N counts the RRUs, since the chains of one RRU share its links.
+
+    Channels that would take over a quarter of the machine's memory are refused. Go through `batches()` in that case.
+    """
 
     def __init__(self, cell: Cell, site: Site, frames: range) -> None:
-        self.frames = frames
-        self.settings = cell.scenario
-        self.array = site.array
-        self.user_array = site.user_array.if_steerable
-        # [N]: where each array's boresight points on the map.
+        self.frames = frames  #: The frames' numbers, as a range
+        self.settings = cell.scenario  #: Every setting, as an attribute
+        self.array = site.array  #: The RRUs' array
+        self.user_array = site.user_array.if_steerable  #: The users' array, or None if they have a single antenna
+        #: [N]: where each array's boresight points on the map
         self.rotation_rad = site.rotation_rad
         self._cell = cell
         self._site = site
@@ -85,12 +88,12 @@ class Sample:
 
     @property
     def rru_xy_m(self) -> Floats | None:
-        """[F, N, 2], or None if the channel data has no positions."""
+        """[F, N, 2]: the RRUs' places, or None if the channel data has no positions."""
         return self._drawn().get("rru_xy_m")
 
     @property
     def user_xy_m(self) -> Floats | None:
-        """[F, K, 2], or None likewise."""
+        """[F, K, 2]: the users' places, or None if the channel data has no positions."""
         return self._drawn().get("user_xy_m")
 
     @property
@@ -100,12 +103,12 @@ class Sample:
 
     @property
     def blocker_xy_m(self) -> Floats | None:
-        """[F, P, 2], or None without a crowd. Those on tracks come first, and are NaN while they are away."""
+        """[F, P, 2]: the places of P blockers, or None. Those on tracks come first, and are NaN while away."""
         return self._drawn().get("blocker_xy_m")
 
     @property
     def blocker_is_vehicle(self) -> Bools | None:
-        """[P], or None likewise."""
+        """[P]: which blockers are vehicles, or None without a crowd."""
         return self._site.crowd.is_vehicle if self._site.crowd else None
 
     @property
@@ -128,17 +131,17 @@ class Sample:
 
     @property
     def best_gain(self) -> Floats:
-        """[F, N, K]: |hᴴ w|² on that beam, and 0 for a link without a path."""
+        """[F, N, K]: |hᴴ w|² on the best beam, and 0 for a link without a path."""
         return self._best().gain
 
     @property
     def best_azimuth_rad(self) -> Floats:
-        """[F, N, K], in the array's own frame."""
+        """[F, N, K]: the best beam's azimuth, in the array's own frame."""
         return self._site.reference.azimuth_rad[self._best().beam]
 
     @property
     def best_zenith_rad(self) -> Floats:
-        """[F, N, K]."""
+        """[F, N, K]: the best beam's zenith, in the array's own frame."""
         return self._site.reference.zenith_rad[self._best().beam]
 
     def _refuse_a_scheme(self) -> None:

@@ -31,13 +31,14 @@ _RATE_TOLERANCE = 0.02
 
 @dataclass(frozen=True)
 class SchemeCheck:
-    """`problems` says what went wrong in each of the `trials` that failed."""
+    """The result of `check_scheme`. Print it to see what broke."""
 
-    trials: list[str]
-    problems: dict[str, str]
+    trials: list[str]  #: The names of all trials
+    problems: dict[str, str]  #: What went wrong in each trial that failed
 
     @property
     def ok(self) -> bool:
+        """Whether every trial passed."""
         return not self.problems
 
     def __bool__(self) -> bool:
@@ -54,7 +55,11 @@ class SchemeCheck:
 def check_scheme(
     scheme: str | ClassOrInstance, scenario: str | os.PathLike[str] | None = None, **settings: Any
 ) -> SchemeCheck:
-    """Tries a scheme in a cell with these settings, and says what broke. It raises only if there is no such cell."""
+    """Tries a scheme in a cell with these settings, and says what broke. It raises only if there is no such cell.
+
+    The trials have lost reports, absent nodes, more and fewer users than RRUs, several RF chains, shared chains and
+    batches of several sizes. They also check that the scheme repeats itself, and can be sent to another process.
+    """
     given = read_settings(None if scenario is None else Path(scenario), settings | {"scheme": scheme})
     given |= {"trace": "off", "faults": [], "dwell_frames": _EPISODE_FRAMES, "frames": _LIVE_FRAMES}
     cell = prepare(given)

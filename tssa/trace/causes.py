@@ -1,6 +1,6 @@
 """Why a user was short of rate or of slots over some recorded frames.
 
-The yardstick is the user's strongest link with nobody in the way, on its best beam, and in every slot. The causes are
+The reference is the user's strongest link with nobody in the way, on its best beam, and in every slot. The causes are
 then taken in turn, from the blockers to the scheduler, and each is charged the Shannon rate that is lost at its step.
 """
 

@@ -59,7 +59,7 @@ def worst(trace: Trace, wanted: range, only_user: int | None, count: int) -> Ite
     if scenario.has_packets:
         yield from (
             "",
-            f"The slowest packets, one from each spell of a user's latencies over {scenario.delay_budget_ms:g} ms",
+            f"The slowest packets, one for each period with latencies over {scenario.delay_budget_ms:g} ms",
         )
         late = longest(_lateness)
         needed = {frame for spell in late for frame in _frames_of(spell, scenario)}

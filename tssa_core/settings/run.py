@@ -7,10 +7,12 @@ from pydantic import BeforeValidator
 from tssa_core.settings.declaration import Settings, emulator, passed_on, setting
 from tssa_core.settings.fields import MAX_FRAMES, Integer, Number, lower_case
 
+MAX_NAME_LENGTH = 200
+
 
 class RunSettings(Settings):
     format: Literal[1] = setting(1, "The version of the scenario format", passed_on())
-    name: str = setting("", "A label for summaries", passed_on(), max_length=200)
+    name: str = setting("", "A label for summaries", passed_on(), max_length=MAX_NAME_LENGTH)
     frames: Integer = setting(100, "How many frames to simulate", emulator(), ge=1, le=MAX_FRAMES)
     seed: Integer = setting(0, "Fixes every random number", emulator(), ge=0, le=2**63 - 1)
     trace: Annotated[Literal["off", "on", "full"], BeforeValidator(lower_case)] = setting(

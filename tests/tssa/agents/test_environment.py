@@ -277,6 +277,7 @@ tssa.environment
 
 @SLOW
 @pytest.mark.timeout(1500)
+@pytest.mark.peer
 def test_ppo_trains_on_it_without_glue():
     baselines = pytest.importorskip("stable_baselines3")
     cell = {"rrus": 1, "users": 1, "antennas": 16, "beam_steps": 2, "speed_mps": 0, "dwell_frames": 8}
@@ -291,6 +292,15 @@ def test_ppo_trains_on_it_without_glue():
 
     trained, _ = tssa.study(**cell, schemes=[Trained], against=tssa.BeamTracking, seed=9, frames=800, workers=1).rows
     assert trained["net_rate_difference_ci95"][0] > 0
+
+
+@SLOW
+@pytest.mark.peer
+def test_the_guides_agent_trains_and_runs(capsys):
+    pytest.importorskip("stable_baselines3")
+    first, training, _ = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guide/agents.md").read_text(), re.DOTALL)
+    exec(first + training, {"__name__": "guide"})
+    assert re.search(r"\nTrained +\d", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("turns", [np.arange(6), np.arange(7)], ids=["it fails", "it leaves its space"])

@@ -71,6 +71,7 @@ def assert_same_paths(table, step, rru, site, gain_db, phase_deg, azimuth_deg, z
     assert table.los[ours].tolist() == (los == 1).tolist()
 
 
+@pytest.mark.peer
 def test_deepmimos_own_loader_agrees_on_a_dynamic_scenario():
     deepmimo = pytest.importorskip("deepmimo")
     folder, _ = case("deepmimo-dynamic")
@@ -84,6 +85,7 @@ def test_deepmimos_own_loader_agrees_on_a_dynamic_scenario():
         assert_same_paths(table, step, 0, site, *columns)
 
 
+@pytest.mark.peer
 def test_deepmimos_own_parser_agrees_on_insite():
     parser = pytest.importorskip("deepmimo.converters.wireless_insite.p2m_parser")
     folder, _ = case("insite-p2m")
@@ -96,6 +98,7 @@ def test_deepmimos_own_parser_agrees_on_insite():
 
 
 @pytest.mark.parametrize("version", ["v2", "v3"])
+@pytest.mark.peer
 def test_deepmimo_3s_own_reader_agrees(version):
     deepmimo = pytest.importorskip("DeepMIMOv3")
     folder, _ = case(f"deepmimo-v3/{version}")

@@ -93,6 +93,7 @@ def test_describing_munich_gives_its_published_metrics():
     assert set("01234567o.x") <= set(plot)
 
 
+@pytest.mark.peer
 def test_deepmimos_own_loader_gives_the_same_paths():
     deepmimo = pytest.importorskip("deepmimo")
     folder, _ = site("deepmimo")
@@ -117,6 +118,7 @@ def test_deepmimos_own_loader_gives_the_same_paths():
     assert rru == 3
 
 
+@pytest.mark.peer
 def test_the_sionna_conversion_gives_sionnas_own_channel_for_a_circular_array():
     rt = pytest.importorskip("sionna.rt")
     mitsuba = pytest.importorskip("mitsuba")
@@ -139,6 +141,7 @@ def test_the_sionna_conversion_gives_sionnas_own_channel_for_a_circular_array():
         tssa.from_sionna(paths, "other")
 
 
+@pytest.mark.peer
 def test_a_turned_and_tilted_panel_has_sionnas_own_channel_in_phase_too():
     rt = pytest.importorskip("sionna.rt")
     pytest.importorskip("drjit").set_thread_count(1)
@@ -164,6 +167,7 @@ def test_a_turned_and_tilted_panel_has_sionnas_own_channel_in_phase_too():
     assert error < 1e-4
 
 
+@pytest.mark.peer
 def test_a_link_between_two_turned_arrays_has_sionnas_own_matrix_in_phase_too():
     rt = pytest.importorskip("sionna.rt")
     pytest.importorskip("drjit").set_thread_count(1)
@@ -188,6 +192,7 @@ def test_a_link_between_two_turned_arrays_has_sionnas_own_matrix_in_phase_too():
     assert error < 1e-3, error
 
 
+@pytest.mark.peer
 def test_a_sequence_of_sionnas_traces_becomes_time_steps():
     pytest.importorskip("sionna.rt")
     traces = runpy.run_path(str(ROOT / "examples/sionna/walk.py"))["traces"]()
@@ -196,6 +201,7 @@ def test_a_sequence_of_sionnas_traces_becomes_time_steps():
     assert_los_follows_the_positions(table)
 
 
+@pytest.mark.peer
 def test_from_sionna_warns_of_an_antenna_that_is_not_isotropic():
     rt = pytest.importorskip("sionna.rt")
     example = runpy.run_path(str(ROOT / "examples/sionna/street_canyon.py"))

@@ -116,3 +116,16 @@ def test_the_note_names_the_length_of_interruptions_if_only_that_lacks_an_interv
     study = tssa.study(**SMALL, frames=60, dwell_frames=20, coverage_rate=2, workers=1)
     assert study.rows[0]["interruption_ms"] and not study.rows[0]["interruption_ms_ci95"]
     assert "(interruption_ms) has no interval, since fewer than 4 episodes had an interruption" in study.notes[-1]
+
+
+def test_the_notes_are_about_the_metrics_that_were_asked_for():
+    flags = (
+        "study",
+        "--set=rrus=1",
+        "--set=traffic=xr",
+        "--set=traffic_mbps=5000",
+        "--set=dwell_frames=2",
+        "--frames=40",
+    )
+    assert "undelivered_share says" in " ".join(cli(*flags, "--workers=1").out.split())
+    assert "undelivered" not in cli(*flags, "--workers=1", "--metrics=on_time").out

@@ -210,3 +210,8 @@ def test_a_variants_name_stays_text_and_bars_that_overlap_stand_apart():
     places = np.array([bars.lines[0].get_xdata() for bars in axes.containers], float)
     assert len(axes.get_legend_handles_labels()[1]) == 3 and places.mean(axis=0) == pytest.approx([10, 20])
     assert (np.diff(places, axis=0) > 0.1).all() and np.ptp(places, axis=0).max() < 0.6
+
+
+def test_a_run_of_a_variant_is_named_after_it():
+    Path("cell.toml").write_text('name = "Hall"\nrrus = 1\nframes = 1\n[variants.long]\npilot_length = 8\n')
+    assert tssa.run("cell.toml", variant="LONG", embedded=True).summary["name"] == "Hall (long)"

@@ -1,4 +1,4 @@
-"""The genie, a yardstick for studies. It is told every link's best beam, so it is no protocol, and no Scheme."""
+"""The genie, a reference for studies. It is told every link's best beam, so it is no protocol, and no Scheme."""
 
 import numpy as np
 

@@ -26,11 +26,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Study:
-    """`rows` is the list that `tssa study --json` prints. `about` has the command, and the versions that ran it."""
+    """A study's results. A notebook shows them as a table, and `print` gives the table of the command line."""
 
-    folder: Path
-    rows: list[Json]
+    folder: Path  #: Where its files are
+    rows: list[Json]  #: The list that `tssa study --json` prints, with a dict for each point
     _results: list[Result] = field(default_factory=list, repr=False, compare=False)
+    #: Its `command`, tssa's `version`, and those of the `libraries`
     about: Json = field(default_factory=dict, repr=False, compare=False)
     _verdict: str = field(default="", repr=False, compare=False)
     _look: Look = field(default_factory=Look, repr=False, compare=False)
@@ -71,7 +72,10 @@ class Study:
     def plot(
         self, name: str = "mean_rate", *, labels: Mapping[Any, str] | None = None, footer: bool = True
     ) -> "Figure":
-        """A Matplotlib figure, by the name that its file has in the study's folder."""
+        """A Matplotlib figure of any metric, difference or distribution, or another plot of the study's folder.
+
+        `labels` says what to call schemes, swept keys and values. `footer` is the text under the plot.
+        """
         from tssa.drawing import own_style
         from tssa.studies.presenting.plots import plots_of
 

@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tssa.printing import printable
 from tssa.results.fault_sums import BACK_SHARE, recovery_metrics
@@ -14,6 +14,7 @@ from tssa.results.summary_text import (
     interval_text,
     number_text,
 )
+from tssa.results.sums import AnyTally
 from tssa.studies.labels import label_text, value_text
 from tssa.studies.presenting.capacity import capacities
 from tssa.studies.sharing import shared_by
@@ -136,8 +137,9 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def notes_on(results: list[Result]) -> list[str]:
-    """What a reader of the table should know, such as why a metric has no interval."""
+def notes_on(results: list[Result], metrics: Sequence[str] | None = None) -> list[str]:
+    """What a reader of these metrics should know, such as why one has no interval. By default they are all."""
+    shown = [name for name in METRICS if not metrics or name in metrics]
     simulated = sum(result.sums.frames for result in results)
     planned = sum(result.seeds * result.scenario.frames for result in results)
     unfinished = f"The study is unfinished: it has {simulated:,} of its {planned:,} frames."
@@ -147,11 +149,15 @@ def notes_on(results: list[Result]) -> list[str]:
         *(fading_note(result.scenario) for result in results),
         " ".join(_about_the_differences(results)),
         _CAPACITY_NOTE if capacities(results) else "",
-        *(UNDELIVERED_NOTE for result in results for name in METRICS if result.estimate(name)[0] == math.inf),
-        *(result.intervals.note(result.sums.tallies) for result in results),
+        *(UNDELIVERED_NOTE for result in results for name in shown if result.estimate(name)[0] == math.inf),
+        *(result.intervals.note(_among(result.sums.tallies, shown)) for result in results),
         *_about_the_campaign(results),
     ]
     return list(dict.fromkeys(filter(None, notes)))
+
+
+def _among(tallies: Mapping[str, AnyTally], names: Sequence[str]) -> dict[str, AnyTally]:
+    return {name: tally for name, tally in tallies.items() if name in names}
 
 
 def _about_the_campaign(results: list[Result]) -> Iterator[str]:

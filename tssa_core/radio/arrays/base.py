@@ -58,30 +58,30 @@ def strongest(rows: Complexes, beams: Complexes) -> tuple[Ints, Floats]:
 
 
 class Array(abc.ABC):
-    antennas: int
-    # How many beams it can tell apart across its field of view: in azimuth, and in zenith.
+    """An antenna array in its own frame: the azimuth θ runs anticlockwise from its boresight, and the zenith z down."""
+
+    antennas: int  #: M
+    #: How many beams it can tell apart across its field of view: in azimuth, and in zenith
     resolution: tuple[float, float]
-    # The field of view, and the zenith of a scan that names none.
-    centre_rad = math.pi
-    half_range_rad = math.pi
-    zenith_rad = math.pi / 2
-    # Whether it is the radio of a recording, which has fixed beams in place of elements.
+    centre_rad = math.pi  #: The middle of its field of view
+    half_range_rad = math.pi  #: Half the width of its field of view
+    zenith_rad = math.pi / 2  #: The zenith of a scan that names none
+    #: Whether it is the radio of a recording. Its beams are then the rows of the identity matrix, and none is wide
     switched = False
     # The bits of its phase shifters, or None if they are exact.
     phase_bits: int | None = None
-    # How many such arrays an RRU has, one for each of its RF chains.
-    rf_chains = 1
+    rf_chains = 1  #: How many such arrays an RRU has, one for each of its RF chains
 
     @abc.abstractmethod
     def _response(self, azimuth_rad: Floats, zenith_rad: Floats | None, gains: bool) -> Complexes:
         """Float32 angles [n] give a new [n, M]. Without `gains`, every magnitude is 1."""
 
     def response(self, azimuth_rad: ArrayLike, zenith_rad: ArrayLike | None = None) -> Complexes:
-        """a(θ, z). Angles [...] give [..., M]."""
+        """The response a(θ, z). Angles [...] give [..., M]. Through the beam w, a path from there is heard as aᴴ w."""
         return self._shaped(azimuth_rad, zenith_rad, gains=True)
 
     def beam(self, azimuth_rad: ArrayLike, zenith_rad: ArrayLike | None = None) -> Complexes:
-        """The phases of a(θ, z), with magnitudes 1/√M. Angles [...] give [..., M]."""
+        """The beam towards a direction: the phases of a(θ, z), with magnitudes 1/√M. Angles [...] give [..., M]."""
         weights = self._shaped(azimuth_rad, zenith_rad, gains=False)
         weights *= 1 / math.sqrt(self.antennas)
         return weights
@@ -141,6 +141,7 @@ class Array(abc.ABC):
 
     @property
     def two_axes(self) -> bool:
+        """Whether it tells zeniths apart."""
         return self.resolution[1] > 1
 
     def direction(self, across: Floats, down: Floats) -> Angles:
@@ -149,7 +150,7 @@ class Array(abc.ABC):
         return azimuth_rad, np.full(np.shape(down), self.zenith_rad)
 
     def lattice(self, columns: int, rows: int = 1) -> Angles:
-        """The middles of columns × rows tiles of the field of view, row by row. Both [rows · columns]."""
+        """Cuts the field of view into equal tiles, and gives their middles' azimuths and zeniths, row by row."""
         down, across = np.divmod(np.arange(columns * rows), columns)
         return self.direction((across + 0.5) / columns, (down + 0.5) / rows)
 
@@ -193,7 +194,10 @@ class Array(abc.ABC):
         zenith_rad: ArrayLike | None = None,
         half_height_rad: ArrayLike | None = None,
     ) -> Complexes:
-        """A beam of norm 1 that covers a sector, and a range of zeniths if it has a height. [...] give [..., M]."""
+        """A beam of norm 1 that covers a sector, and a range of zeniths if it has a height. [...] give [..., M].
+
+        It is found by iteration, so make it once, for a codebook.
+        """
         # As many points for any sector, so that a beam does not depend on the others of its batch.
         columns, rows = self.fine_shape(_COVERED_FINENESS)
         across, down, distance = square(columns, 0 if half_height_rad is None else rows)

@@ -17,7 +17,10 @@ _PHONE_GAIN_DB, _PHONE_WIDTH_RAD, _PHONE_DEPTH_DB = 5, math.pi / 2, 25
 
 
 class UserArray(Array):
-    """b_u = g exp(jπ (column − (Q−1)/2) sin z sin θ) for u = row Q + column, with θ from that row's boresight."""
+    """A user's array of U elements, in rows of Q. It has `antennas`, `response` and `beam` as an Array does.
+
+    b_u = g exp(jπ (column − (Q−1)/2) sin z sin θ) for u = row Q + column, with θ from that row's boresight.
+    """
 
     def __init__(self, columns: int, is_phone: bool) -> None:
         self.columns = columns
