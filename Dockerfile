@@ -17,15 +17,15 @@ COPY . .
 RUN /opt/libraries/bin/pip install --quiet --no-deps --target /opt/tssa .
 
 FROM ${BASE_IMAGE}
-COPY --from=build /opt/libraries /opt/libraries
-COPY --from=build /opt/tssa /opt/tssa
-COPY container /opt/container
-ENV PATH=/opt/tssa/bin:/opt/libraries/bin:$PATH PYTHONPATH=/opt/tssa PYTHONUNBUFFERED=1
-# What Numba compiles for crowds and traffic comes with the image. On another kind of processor, a container compiles it anew.
-ENV NUMBA_CACHE_DIR=/var/cache/tssa
-RUN python3 -c "from channel_emulator.service import compile_loops; compile_loops()" \
- && chmod -R a+rwX /var/cache/tssa
+# These come first, since some engines take seconds for each step after the large layer.
+ENV PATH=/opt/tssa/bin:/opt/libraries/bin:$PATH PYTHONPATH=/opt/tssa PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/tssa
 WORKDIR /work
-USER 10001:10001
 ENTRYPOINT ["tssa"]
 CMD ["--help"]
+COPY container /opt/container
+COPY --from=build /opt/libraries /opt/libraries
+COPY --from=build /opt/tssa /opt/tssa
+# What Numba compiles for crowds and traffic comes with the image. On another kind of processor, a container compiles it anew.
+RUN python3 -c "from channel_emulator.service import compile_loops; compile_loops()" \
+ && chmod -R a+rwX /var/cache/tssa
+USER 10001:10001

@@ -1,6 +1,6 @@
 """How many headsets does the station hall hold? This prints the XR capacities, and draws headsets.png.
 
-Every layout has 8 RF chains, two users on each, and the same total power. It takes about 15 minutes on 2 cores.
+Every layout has the same total power, and two users on each RF chain. It takes about 20 minutes on 2 cores.
 """
 
 import tempfile
@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 import tssa
 
 HALL = Path(__file__).parents[1] / "station.toml"
-RRUS = [1, 2, 4, 8]
+# The RRUs, and the RF chains of each. All layouts but the last have 8 chains.
+LAYOUTS = [(1, 8), (2, 4), (4, 2), (8, 1), (4, 1)]
 USERS = [1, 2, 3, 4, 6, 8, 10, 12]
 CELL: dict[str, Any] = {"traffic": "xr", "users_per_chain": 2, "frames": 5000}
 # A curve is not followed far beyond the capacity.
@@ -48,9 +49,10 @@ def curves(layout: Settings, schemes: dict[str, Settings]) -> dict[str, dict[int
 
 
 def main() -> None:
-    figure = Figure((11, 3.6), layout="constrained")
-    for rrus, axes in zip(RRUS, figure.subplots(1, len(RRUS), sharey=True), strict=True):
-        layout = {"rrus": rrus, "rf_chains": 8 // rrus}
+    figure = Figure((12, 3.6), layout="constrained")
+    for (rrus, chains), axes in zip(LAYOUTS, figure.subplots(1, len(LAYOUTS), sharey=True), strict=True):
+        layout = {"rrus": rrus, "rf_chains": chains}
+        title = f"{rrus} RRU{'s' * (rrus > 1)} of {chains} chain{'s' * (chains > 1)}"
         schemes: dict[str, Settings] = {
             "tssa": {"scheme": "tssa", "beam_steps": 16},
             "nr-sweep": best_sweep(layout),
@@ -63,12 +65,11 @@ def main() -> None:
             shares = {users: row["satisfied"] for users, row in rows.items()}
             capacity = max((users for users, share in shares.items() if share >= 0.9), default=0)
             listed = ", ".join(f"{share:.2f} of {users}" for users, share in shares.items())
-            print(f"{rrus} RRUs, {name} {schemes[name]}: holds {capacity}. Satisfied are {listed}", flush=True)
+            print(f"{title}, {name} {schemes[name]}: holds {capacity}. Satisfied are {listed}", flush=True)
             (line,) = axes.plot(list(shares), list(shares.values()), marker=marker, markersize=4, label=name)
             low, high = zip(*(row["satisfied_ci95"] for row in rows.values()), strict=True)
             axes.fill_between(list(shares), low, high, color=line.get_color(), alpha=0.08, linewidth=0)
         axes.axhline(0.9, color="grey", linestyle=":")
-        title = f"{rrus} RRU{'s' * (rrus > 1)} of {8 // rrus} chain{'s' * (rrus < 8)}"
         axes.set(title=title, xlabel="Users", xticks=USERS, ylim=(0, 1.02))
         axes.grid(alpha=0.3)
     figure.axes[0].set(ylabel="Satisfied users")

@@ -126,6 +126,16 @@ def as_a_variant(settings):
     return {key: value for key, value in settings.items() if key not in own} | {"variants": {"mix": own}}
 
 
+def row_of_a_study(settings):
+    try:
+        (row,) = tssa.study(**settings, iq=True, workers=1, out="study").rows
+    except tssa.InputError as error:
+        # A campaign draws no map, which is all that a study may refuse and a run accept.
+        assert settings["faults"] and "leave map_cell_m out" in str(error)
+        return row_of_a_study({key: value for key, value in settings.items() if key != "map_cell_m"})
+    return row
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(
     "number", [pytest.param(number, marks=TIE if number in WITH_A_TIE else ()) for number in range(MIXES)]
@@ -149,7 +159,7 @@ def test_a_mix(number, record_property):
     assert checked.status == 0, checked.out + checked.err
     assert stored_frames(tssa.run("run/scenario.toml", embedded=True)) == frames
 
-    (row,) = tssa.study(**(as_a_variant(settings) if number % 2 else settings), iq=True, workers=1, out="study").rows
+    row = row_of_a_study(as_a_variant(settings) if number % 2 else settings)
     assert tssa.study("study", workers=1).rows == [row]
     for name in (
         "mean_rate",
