@@ -12,7 +12,7 @@ from tests.support import MUNICH, ROOT, SCHEMES, cli, stored_frames, write_array
 from tssa_core.outcomes.metrics import METRICS
 
 MIXES = int(os.environ.get("TSSA_MIXES", "16"))
-WITH_A_TIE = (85, 281)
+WITH_A_TIE = (281,)
 TIE = pytest.mark.xfail(reason="tssa-plus cannot tell two mirrored zeniths apart, so rounding chooses between them")
 EXAMPLES = ROOT / "examples"
 TRACKS = {"tracks": EXAMPLES / "hall/people.csv", "cell_radius_m": 30}
@@ -130,8 +130,8 @@ def row_of_a_study(settings):
     try:
         (row,) = tssa.study(**settings, iq=True, workers=1, out="study").rows
     except tssa.InputError as error:
-        # A campaign draws no map, which is all that a study may refuse and a run accept.
-        assert settings["faults"] and "leave map_cell_m out" in str(error)
+        # Campaigns and recordings have no map, which is all that a study may refuse and a run accept.
+        assert "map_cell_m" in str(error) and (settings["faults"] or "sweeps" in settings)
         return row_of_a_study({key: value for key, value in settings.items() if key != "map_cell_m"})
     return row
 

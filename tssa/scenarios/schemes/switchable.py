@@ -18,7 +18,7 @@ from tssa_core.wire import CellConfig
 
 def check_switchable(scenario: Scenario, scheme: Scheme, config: CellConfig) -> None:
     """A scheme shows its weights only as it runs. So a copy of it runs one frame of made-up reports."""
-    links = (1, scenario.rrus, scenario.users)
+    links = (1, scenario.chains, scenario.users)
     aligner = Aligner(copy.copy(scheme), config)
     try:
         aligner.begin(aligner.frames(scenario, frame_draws(scenario.seed, 0), Episode.begin(1, scenario.users)))
