@@ -147,6 +147,12 @@ def test_a_wrong_priority_is_the_schemes_error(priority):
         slots_of(priority)
 
 
+def test_several_rrus_of_a_recording_may_share_their_chains():
+    cell = {"sweeps": ROOT / "examples/recording/tuesday.csv", "scheme": "oses-scheduled", "rrus": 2, "users": 4}
+    (frame,) = simulate(**cell, users_per_chain=2, precoder="local", frames=1)
+    assert len(frame["rate"]) == 4 and min(frame["rate"]) > 0
+
+
 def test_the_check_finds_a_scheme_that_cannot_take_shared_chains():
     class OwnPower(tssa.Scheme):
         def stages(self, steps):
@@ -167,7 +173,7 @@ def test_a_late_packet_names_the_other_users_of_its_chain():
     )
     assert "because of other users on its chain" in cli("trace", "show", crowded.folder, "--worst", 1).out
     assert "None was late" in cli("trace", "show", alone.folder, "--worst").out
-    assert "was taking turns on its chain" in cli("trace", "show", crowded.folder, "--user", 0, "--frame", 3).out
+    assert "of other users on its chain" in cli("trace", "show", crowded.folder, "--user", 0, "--frame", 3).out
 
 
 def test_the_defaults_the_limits_and_the_advice():

@@ -8,6 +8,7 @@ import numpy as np
 from home_bs.schemes.beam_failure import WATCH
 from tssa.printing import printable
 from tssa.trace import describe
+from tssa.trace.causes import SHARE_WORTH_NAMING, Losses
 from tssa.trace.describe import dbm, degrees
 from tssa.trace.losses import largest_loss, losses_after_the_beam
 from tssa.trace.obstruction import in_the_way, lines_of, who
@@ -123,7 +124,24 @@ def main_cause(view: FrameView, user: int) -> str:
         return f"{_why_no_rru(view, nodes.user_name(user))}, so it got nothing."
     if user not in view.request.served_user:
         return "The uplink of its RRU did not reach the home BS, so it got nothing."
+    if view.scenario.traffic:
+        return _what_its_slots_lost(view, user)
     return f"It got {view.score.rate[user]:.2f} bit/s/Hz. {largest_loss(view, user, view.rru_of(chain))}".strip()
+
+
+def _what_its_slots_lost(view: FrameView, user: int) -> str:
+    """With the causes that a late packet gets, in the slots that the alignment and a handover have left."""
+    losses = Losses()
+    losses.add_slots(view, user, overhead=0, slots=range(view.request.slots.first_slot[user], view.scenario.slots))
+    delivered = f"Its slots delivered {_goodput_mbps(view, user):.1f} Mbit/s."
+    if losses.lost_share < SHARE_WORTH_NAMING:
+        return delivered
+    causes = ", ".join(losses.named()) or "many small losses"
+    return printable(f"{delivered} They fell short of its best link because of {causes}.")
+
+
+def _goodput_mbps(view: FrameView, user: int) -> float:
+    return view.score.delivery.delivered_bits[user] / (1e3 * view.scenario.frame_ms)
 
 
 def outcome(view: FrameView, user: int) -> Iterator[str]:
@@ -137,12 +155,14 @@ def _about_its_packets(view: FrameView, user: int) -> Iterator[str]:
     if not view.scenario.traffic:
         return
     delivery = view.score.delivery
-    goodput_mbps = delivery.delivered_bits[user] / (1e3 * view.scenario.frame_ms)
     if delivery.slots_sent[user]:
+        met_mw = delivery.interference_mw[user]
+        met = f"the interference averaged {dbm(met_mw):.1f} dBm" if met_mw else "nobody interfered"
+        yield f"In the slots that it really got, {met}."
         yield (
             f"It was sent {delivery.slots_sent[user]} blocks at a mean MCS of {delivery.mcs[user]:.1f}, and "
             f"{delivery.first_failures[user]} of the {delivery.first_tries[user]} new ones failed. "
-            f"That delivered {goodput_mbps:.1f} Mbit/s."
+            f"That delivered {_goodput_mbps(view, user):.1f} Mbit/s."
         )
     else:
         yield "It was sent no block."
@@ -162,7 +182,7 @@ def _details(view: FrameView, user: int) -> Iterator[str]:
     """Which RRU and which beam the user got, against the best ones, and its rate."""
     chain = _chain_of(view, user)
     yield from in_the_way(view, user, chain)
-    rate = f"Rate: {view.score.rate[user]:.2f} bit/s/Hz."
+    rate = f"{'Shannon rate' if view.scenario.traffic else 'Rate'}: {view.score.rate[user]:.2f} bit/s/Hz."
     if chain is None:
         yield f"{_why_no_rru(view, nodes.user_name(user))}. {rate}"
         return
@@ -185,7 +205,10 @@ def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
     powers = {"signal": signal_mw, "interference": interference_mw, "noise": scenario.noise_mw}
     powers |= {"the fronthaul's noise": quantisation_mw} if quantisation_mw else {}
     listed = ", ".join(f"{name} {f'{dbm(mw):.1f} dBm' if mw else 'none'}" for name, mw in powers.items())
-    yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
+    if scenario.traffic:
+        yield f"Shannon's rate assumes that every user always has data. It would then receive: {listed}."
+    else:
+        yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
 
     changes = ", ".join(f"{cause} {0.0 - loss:+.2f}" for cause, loss in losses_after_the_beam(view, user).items())
     yield f"Its beam alone would give {truth.rate_steps[user]:.2f} bit/s/Hz. To that add: {changes}."

@@ -74,7 +74,7 @@ def losses_after_the_beam(view: FrameView, user: int) -> dict[str, float]:
         "the RRUs' errors of phase": bool(scenario.sync_error_deg),
         precoder.ageing_cause: bool(scenario.sounding_ms),
         "the fronthaul": bool(scenario.fronthaul_gbps),
-        "taking turns on its chain": scenario.users_per_chain > 1,
+        "the cell's time sharing": scenario.users_per_chain > 1,
     }
     steps = zip(causes.items(), itertools.pairwise(rates), strict=True)
     return {cause: before - after for (cause, acts), (before, after) in steps if acts}

@@ -71,9 +71,9 @@ def in_the_way(view: FrameView, user: int, chain: int | None) -> Iterator[str]:
     if chain is None or serving is None:
         return
     if serving not in lines:
-        yield f"It was served round them by rru-{serving}, over a link without a line of sight."
+        yield f"It was served by rru-{serving} instead, over a link without a line of sight."
     elif not lines[serving].is_blocked:
-        yield f"It was served round them by rru-{serving}, whose line of sight lost {lines[serving].loss_db:.1f} dB."
+        yield f"It was served by rru-{serving} instead, whose line of sight lost {lines[serving].loss_db:.1f} dB."
     elif not _points_away(view, user, chain):
         clear = ", ".join(nodes.rru_name(rru) for rru, line in lines.items() if not line.is_blocked)
         yield f"It was served through the blocked line, {f'though {clear}' if clear else 'and no RRU'} had a clear one."

@@ -50,7 +50,7 @@ def worst(trace: Trace, wanted: range, only_user: int | None, count: int) -> Ite
     def longest(follow: _Follow) -> list[_Spell]:
         return heapq.nlargest(count, _spells(results(), scenario, users, follow))
 
-    yield f"The longest interruptions, in which a user's rate was under {scenario.coverage_rate:g} bit/s/Hz"
+    yield f"The longest interruptions, in which a user's Shannon rate was under {scenario.coverage_rate:g} bit/s/Hz"
     interruptions = longest(_interruption)
     for spell in interruptions:
         yield from _about_an_interruption(trace, spell)

@@ -29,3 +29,29 @@ def test_an_explanation_begins_with_what_cost_the_user_most(settings, cause):
     Path("person.csv").write_text("time_s,x_m,y_m\n0,18,6.3\n1,18,6.3\n")
     tssa.run(embedded=True, out="run", **ONE_LINK | settings)
     assert re.search(cause, cli("trace", "show", "run", "--user", 0).out.splitlines()[1])
+
+
+def test_with_traffic_it_blames_what_the_slots_met_and_not_what_full_buffers_would():
+    # The first RRU has two users, so the cell has two rounds. The last user has its RRU to itself, far from the others.
+    places = {"rru_positions_m": [[0, 0], [5000, 0]], "user_positions_m": [[20, 7], [-20, 7], [5020, 7]]}
+    cell = ONE_LINK | places | {"users_per_chain": 2, "precoder": "local", "max_rate": 7.41}
+    shannon, packets = (
+        cli("trace", "show", tssa.run(embedded=True, **cell | each).folder, "--user", 2).out
+        for each in ({}, {"traffic": "full"})
+    )
+    assert "was the cell's time sharing" in shannon.splitlines()[1]
+    assert re.fullmatch(r"  Its slots delivered \d+\.\d Mbit/s\.", packets.splitlines()[1])
+
+
+def test_the_interference_in_a_users_slots_is_less_than_that_of_full_buffers():
+    places = {"rru_positions_m": [[0, 0], [0, 1]], "user_positions_m": [[20, 7], [20, 8]]}
+    levels_dbm = {}
+    for traffic in ("full", "poisson"):
+        run = tssa.run(embedded=True, **ONE_LINK | places, precoder="local", traffic=traffic, traffic_mbps=20)
+        text = cli("trace", "show", run.folder, "--user", 0).out
+        levels_dbm[traffic] = [float(each) for each in re.findall(r"interference (?:averaged )?(-[\d.]+) dBm", text)]
+        assert traffic == "poisson" or "because of interference" in text.splitlines()[1]
+    assumed, met = levels_dbm["full"]
+    assert met == pytest.approx(assumed, abs=0.1)
+    assumed, met = levels_dbm["poisson"]
+    assert met < assumed - 1
