@@ -262,5 +262,9 @@ class Conductor:
         return [node for node in not_ready if can_get_ready or node == CHANNEL or node not in seats.held]
 
     def _gave_up(self, wanted: list[str]) -> str:
-        missing = ", ".join(self._missing(wanted))
-        return f"gave up waiting for {missing} after {self._scenario.join_deadline_s:g} s (join_timeout_s)"
+        missing = self._missing(wanted)
+        message = (
+            f"gave up waiting for {', '.join(missing)} after {self._scenario.join_deadline_s:g} s (join_timeout_s)"
+        )
+        refusals = [self._seats.refusals[node] for node in missing if node in self._seats.refusals]
+        return f"{message}. One was refused: {refusals[0]}" if refusals else message

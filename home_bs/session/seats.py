@@ -52,6 +52,8 @@ class Seats:
         self.on_packet: Callable[[str, Packet], None] = lambda node, packet: None
         # The nodes that lost their seats only to make them dial a dead air link again.
         self.redialling: set[str] = set()
+        # Why each node was last refused for its revision, unless it has come in since.
+        self.refusals: dict[str, str] = {}
         self._home = home
         # Names the channel emulator's present session, so that no node attaches to another cell's.
         self._ticket = ""
@@ -69,7 +71,9 @@ class Seats:
         lack = revisions.lack(role, greeting.revision, self._home.scenario, self._home.config)
         if lack:
             reason = f"{node} has revision {greeting.revision} of the protocol, and this cell needs {lack}"
+            self.refusals[node] = reason
             await refuse(context, grpc.StatusCode.FAILED_PRECONDITION, reason)
+        self.refusals.pop(node, None)
         stream = await accepted(context, greeting)
         while holder := self.held.get(node):
             if await self._answers(holder):

@@ -134,3 +134,10 @@ def test_nodes_that_never_come_are_named(processes):
     present.close()
     assert home.wait() == 1
     assert "gave up waiting for channel, rru-1, user-0 after 3 s" in home.err
+
+
+def test_a_node_that_was_refused_is_named_with_the_reason_when_the_home_bs_gives_up(processes):
+    home = start(processes, rrus=1, users=1, scheme="nr-sweep", join_timeout_s=3)
+    assert call(home.address, "Feedback", "user-0").get().code() == grpc.StatusCode.FAILED_PRECONDITION
+    assert home.wait() == 1
+    assert "(join_timeout_s). One was refused: user-0 has revision 0" in home.err

@@ -24,7 +24,7 @@ from tssa_core.settings.faults import MessageFault, ProcessFault
 
 # The advice asks for so many episodes, which leaves room for some in which nobody is served. A recording must have the
 # sweeps for as many, since a long run on a shorter one looks far surer than it is.
-_ADVISED_EPISODES = 10
+ADVISED_EPISODES = 10
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Intervals:
     def standard_error(self, name: str, tally: AnyTally) -> float | None:
         error, samples = tally.standard_error, self._samples(tally)
         fewest = METRICS[name].fewest_episodes
-        if error is None or tally.samples < fewest or self._recorded_episodes < _ADVISED_EPISODES:
+        if error is None or tally.samples < fewest or self._recorded_episodes < ADVISED_EPISODES:
             return None
         return error * math.sqrt(tally.samples / samples)
 
@@ -89,16 +89,16 @@ class Intervals:
                 source = "channel data" if scenario.channels else "tracks"
                 return f"The intervals hold for the places in the {source}, and say nothing of other places."
             return ""
-        frames = _ADVISED_EPISODES * scenario.dwell_frames
+        frames = ADVISED_EPISODES * scenario.dwell_frames
         if scenario.sweeps and self.recorded_sweeps is None:
             return "The metrics have no interval, since the folder does not say how long its recording was."
-        if self._recorded_episodes < _ADVISED_EPISODES:
+        if self._recorded_episodes < ADVISED_EPISODES:
             sweeps = frames * scenario.rrus * scenario.users
             return (
                 f"Some metrics have no interval, since the recording has only {self.recorded_sweeps} sweeps, and "
                 f"replaying them tells nothing new. Record {sweeps} or more, and run at least {frames} frames."
             )
-        if max(tally.samples for tally in tallies.values()) >= _ADVISED_EPISODES:
+        if max(tally.samples for tally in tallies.values()) >= ADVISED_EPISODES:
             return "Some metrics have no interval, since too few episodes gave them a value. Run more frames."
         return (
             f"Some metrics have no interval, since a whole episode of dwell_frames = {scenario.dwell_frames} is one "

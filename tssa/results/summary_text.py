@@ -8,6 +8,7 @@ from typing import Any
 
 from tssa.printing import printable, short_path
 from tssa.results.documents import UNDELIVERED, Json
+from tssa.results.intervals import ADVISED_EPISODES
 from tssa_core.nodes import MAX_RRUS
 from tssa_core.outcomes.metrics import METRICS
 from tssa_core.scenario import Scenario
@@ -233,6 +234,7 @@ def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -
         first_instant_note(scenario),
         fading_note(scenario) if any(METRICS[name].counts_in_time for name in shown) else None,
         interval_note if lacks_an_interval or "no interval" not in interval_note else None,
+        None if lacks_an_interval else _few_episodes_note(scenario, frames),
         overrun_note(scenario, summary),
         UNDELIVERED_NOTE if any(summary[name] == UNDELIVERED for name in shown) else None,
     )
@@ -250,6 +252,13 @@ def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -
         yield "Messages", ", ".join(f"{count} {fate}" for fate, count in summary["messages"].items())
     if summary["absent"]:
         yield "Absent", ", ".join(f"{node} in {count} frames" for node, count in summary["absent"].items())
+
+
+def _few_episodes_note(scenario: Scenario, frames: int) -> str | None:
+    episodes = math.ceil(frames / scenario.dwell_frames)
+    if not 1 < episodes < min(frames, ADVISED_EPISODES):
+        return None
+    return f"The intervals are wide, since these frames make only {episodes} episodes. More frames narrow them."
 
 
 def overrun_note(scenario: Scenario, summary: Json) -> str | None:

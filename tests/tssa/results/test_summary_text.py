@@ -41,3 +41,10 @@ def test_a_run_shows_the_metrics_that_are_named_and_refuses_others_before_it_sta
     assert rows_of(cli(*run, "--metrics", "top1,feedback-bits").out) == ["Top-1 beam accuracy", "Feedback"]
     refused = cli(*run, "--metrics", "coverge", "--out", "never")
     assert refused.status == 2 and "'coverage'" in refused.err and not Path("never").exists()
+
+
+@pytest.mark.parametrize(("frames", "dwell_frames", "is_said"), [(8, 2, True), (20, 2, False), (4, 1, False)])
+def test_a_summary_says_when_its_intervals_rest_on_few_episodes(frames, dwell_frames, is_said):
+    flags = "--embedded", "--frames", frames, "--metrics", "mean_rate"
+    printed = cli("run", *flags, *sets(**SMALL, dwell_frames=dwell_frames)).out
+    assert (f"only {frames // dwell_frames} episodes" in printed) == is_said
