@@ -1,6 +1,6 @@
 """How many headsets does the station hall hold? This prints the XR capacities, and draws headsets.png.
 
-Every layout has the same total power, and two users on each RF chain. It takes about 20 minutes on 2 cores.
+Every layout has the same total power, and two users on each RF chain. It takes about 15 minutes on 2 cores.
 """
 
 import tempfile
