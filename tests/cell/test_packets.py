@@ -170,7 +170,7 @@ SMALL_PACKETS |= {"beam_step_us": 0, "turnaround_us": 0, "scheme": LooksAway, "l
 KILL = {"kind": "kill", "node": "rru-0", "frame": 5, "restart_after_frames": 3}
 # A cell without late packets, and what makes some late.
 CAUSES = {
-    "a blocker (person 0)": (INDOORS, {"crowd_tracks": "walker.csv"}),
+    "a blocker (person 0, towards rru-0)": (INDOORS, {"crowd_tracks": "walker.csv"}),
     "a bad beam": (FAR | {"scheme": LooksAway}, {"parameters.off_rad": 0.6}),
     "a fault (rru-0 was absent)": (FAR, {"faults": [KILL]}),
     "a fault (user-0 was absent)": (FAR, {"faults": [KILL | {"node": "user-0"}]}),

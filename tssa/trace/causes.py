@@ -174,7 +174,7 @@ def _steps(view: FrameView, user: int, interference_mw: float) -> Iterator[Step]
 def _blocker(view: FrameView, user: int, rru: int) -> Cause:
     line = next((line for line in lines_of(view, user) if line.rru == rru and line.loss_db), None)
     # Without the distance, which changes from frame to frame.
-    return Cause("a blocker", who(view, line).partition(",")[0] if line else "")
+    return Cause("a blocker", f"{who(view, line).partition(',')[0]}, towards rru-{rru}" if line else "")
 
 
 def _why_not_served(view: FrameView, user: int) -> Cause:

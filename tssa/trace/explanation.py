@@ -89,7 +89,7 @@ def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterat
     floor_dbm = scenario.noise_dbm - 10 * math.log10(scenario.pilot_length)
     lost = "" if name in view.delivered(stage, "beam_report") else "; no report reached the home BS"
     yield from ("", f"Stage {stage} (noise after correlation: {floor_dbm:.1f} dBm){lost}")
-    yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'points at':>10}{'PBR':>8}"
+    yield f"  {'':<8}{'beams':>22}{'power':>10}{'heard':>12}{'step':>6}{'noiseless':>11}{'points at':>12}{'PBR':>8}"
     noiseless = view.truth("noiseless_index")[view.scans.index(stage), :, user]
     for chain, command in view.by_chain(stage, "scan_command").items():
         scan = command.packet.scan_command
@@ -102,7 +102,7 @@ def _scan(view: FrameView, stage: str, user: int, serving: int | None) -> Iterat
             step = report.beam_index[chain]
             picked = "fit" if view.plan(stage).fit_azimuths else step
             line += f"{picked:>6}{noiseless[chain] if noiseless[chain] >= 0 else '-':>11}"
-            line += f"{_pointing(view, stage, chain, step):>10}"
+            line += f"{_pointing(view, stage, chain, step):>12}"
             line += f"{report.pbr[chain]:8.2f}" if report.pbr else f"{'-':>8}"
         yield line
 
@@ -211,7 +211,7 @@ def _about_the_rate(view: FrameView, user: int) -> Iterator[str]:
         yield f"{'On average it' if scenario.sounding_ms else 'It'} received: {listed}."
 
     changes = ", ".join(f"{cause} {0.0 - loss:+.2f}" for cause, loss in losses_after_the_beam(view, user).items())
-    yield f"Its beam alone would give {truth.rate_steps[user]:.2f} bit/s/Hz. To that add: {changes}."
+    yield f"Its beam alone would give {truth.rate_steps[user]:.2f} bit/s/Hz. That changes by: {changes}."
 
 
 def _why_no_rru(view: FrameView, name: str) -> str:

@@ -67,13 +67,13 @@ def in_the_way(view: FrameView, user: int, chain: int | None) -> Iterator[str]:
     blocked.sort(key=lambda line: (line.rru != serving, -line.loss_db))
     named = [f"{line.loss_db:.0f} dB towards rru-{line.rru} ({who(view, line)})" for line in blocked]
     more = f", and more towards {len(named) - _MOST_NAMED} others" if len(named) > _MOST_NAMED else ""
-    yield f"Those in the way took {', '.join(named[:_MOST_NAMED])}{more}."
+    yield f"Blockers cost it {', '.join(named[:_MOST_NAMED])}{more}."
     if chain is None or serving is None:
         return
     if serving not in lines:
-        yield f"It was served by rru-{serving} instead, over a link without a line of sight."
+        yield f"It was served by rru-{serving}, over a link without a line of sight."
     elif not lines[serving].is_blocked:
-        yield f"It was served by rru-{serving} instead, whose line of sight lost {lines[serving].loss_db:.1f} dB."
+        yield f"It was served by rru-{serving}, whose line of sight lost {lines[serving].loss_db:.1f} dB."
     elif not _points_away(view, user, chain):
         clear = ", ".join(nodes.rru_name(rru) for rru, line in lines.items() if not line.is_blocked)
         yield f"It was served through the blocked line, {f'though {clear}' if clear else 'and no RRU'} had a clear one."
