@@ -58,7 +58,7 @@ def test_the_explanation_says_who_was_in_the_way_and_how_the_cell_got_round():
     text, rrus = explanation(10)
     assert (rrus[0], rrus[10], rrus[20]) == (0, 1, 0)
     loss_db = tssa.sample(**CROSSING).los_loss_db[10, 0, 0]
-    assert f"took {loss_db:.0f} dB towards rru-0 (person 0, 0.7 m away)" in text and loss_db > 10
+    assert f"cost it {loss_db:.0f} dB towards rru-0 (person 0, 0.7 m away)" in text and loss_db > 10
     assert "served by rru-1, whose line of sight lost 0.0 dB" in text
     assert "in the way" not in explanation(0)[0]
     assert (
