@@ -60,7 +60,7 @@ def test_the_explanation_says_who_was_in_the_way_and_how_the_cell_got_round():
     loss_db = tssa.sample(**CROSSING).los_loss_db[10, 0, 0]
     assert f"cost it {loss_db:.0f} dB towards rru-0 (person 0, 0.7 m away)" in text and loss_db > 10
     assert "served by rru-1, whose line of sight lost 0.0 dB" in text
-    assert "in the way" not in explanation(0)[0]
+    assert "Blockers cost it" in text and "Blockers cost it" not in explanation(0)[0]
     assert (
         "through the blocked line, and no RRU had a clear one"
         in explanation(10, rru_positions_m=[[4, 0]], rru_rotations_deg=[170])[0]
