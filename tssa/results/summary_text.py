@@ -256,7 +256,7 @@ def _about_the_frames(scenario: Scenario, summary: Json, shown: Sequence[str]) -
 
 def _few_episodes_note(scenario: Scenario, frames: int) -> str | None:
     episodes = math.ceil(frames / scenario.dwell_frames)
-    if not 1 < episodes < min(frames, ADVISED_EPISODES):
+    if scenario.dwell_frames == 1 or not 1 < episodes < ADVISED_EPISODES:
         return None
     return f"The intervals are wide, since these frames make only {episodes} episodes. More frames narrow them."
 

@@ -94,6 +94,10 @@ class Losses:
         ]
 
 
+def because_of(causes: list[str]) -> str:
+    return f"because of {', '.join(causes) or 'many small losses'}"
+
+
 def _rate(view: FrameView, sinr: float) -> float:
     return min(math.log2(1 + sinr), _highest_rate(view))
 

@@ -8,7 +8,7 @@ import numpy as np
 from home_bs.schemes.beam_failure import WATCH
 from tssa.printing import printable
 from tssa.trace import describe
-from tssa.trace.causes import SHARE_WORTH_NAMING, Losses
+from tssa.trace.causes import SHARE_WORTH_NAMING, Losses, because_of
 from tssa.trace.describe import dbm, degrees
 from tssa.trace.losses import largest_loss, losses_after_the_beam
 from tssa.trace.obstruction import in_the_way, lines_of, who
@@ -136,8 +136,7 @@ def _what_its_slots_lost(view: FrameView, user: int) -> str:
     delivered = f"Its slots delivered {_goodput_mbps(view, user):.1f} Mbit/s."
     if losses.lost_share < SHARE_WORTH_NAMING:
         return delivered
-    causes = ", ".join(losses.named()) or "many small losses"
-    return printable(f"{delivered} They fell short of its best link because of {causes}.")
+    return printable(f"{delivered} They fell short of its best link {because_of(losses.named())}.")
 
 
 def _goodput_mbps(view: FrameView, user: int) -> float:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from tssa.printing import printable
 from tssa.results.documents import Json
 from tssa.storage import run_files
-from tssa.trace.causes import SHARE_WORTH_NAMING, Losses
+from tssa.trace.causes import SHARE_WORTH_NAMING, Losses, because_of
 from tssa.trace.reader import Trace
 from tssa_core import nodes
 from tssa_core.outcomes.queues import FEEDBACK_SLOTS, TDD_PERIOD
@@ -160,4 +160,4 @@ def _about_a_packet(trace: Trace, spell: _Spell, overheads: dict[int, float]) ->
 
 
 def _because(causes: list[str]) -> str:
-    return printable(f"    because of {', '.join(causes) or 'many small losses'}")
+    return printable(f"    {because_of(causes)}")
