@@ -1,4 +1,4 @@
-"""A notebook's surroundings. CI runs this file on the newest Python, with none of the development tools."""
+"""A notebook's surroundings. CI also runs this file on the newest Python, with none of the development tools."""
 
 import subprocess
 import sys
